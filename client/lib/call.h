@@ -1,0 +1,51 @@
+/* One request and its reply, carried through reconnects and changes of daemon.
+ *
+ * A request is sent again, to the next daemon, when its connection fails or its daemon answers
+ * "unavailable" or "unknown", so it must be safe to repeat. Requests are sent, and sent again, in
+ * the order in which they were started. */
+#pragma once
+
+#include <baton.h>
+#include <baton.pb-c.h>
+#include <stdbool.h>
+
+#include "common/macros.h"
+
+typedef struct {
+    /* How long the daemon may take, counted from call_start. The call ends a little later. */
+    int64_t timeout_ms;
+
+    /* After an attempt without a sure answer the request carries `again`, and the call ends as
+     * BATON_UNKNOWN where it would have ended as timeout, unavailable, limit, denied or protocol.
+     */
+    bool changes_state;
+
+    /* Gets each partial reply, on any thread and with the client locked: it may not call back. */
+    void (*on_partial)(void *context, const Baton__Reply *reply);
+    void *context;
+} call_options;
+
+/* Queues a copy of `request`, whose id and timeout it fills in. It is sent by baton_flush or by
+ * the next call_finish on this client. */
+baton_status call_start(baton_client *client, const Baton__Request *request,
+                        const call_options *options, baton_call **out) MUST_CHECK;
+
+/* The options' context. */
+void *call_context(const baton_call *call);
+
+/* Waits for the end of the call and frees it. If `reply` is not NULL it receives the daemon's last
+ * reply, or NULL if there was none; call_free_reply frees that. A failure sets baton_last_error. */
+baton_status call_finish(baton_call *call, Baton__Reply **reply) MUST_CHECK;
+
+/* call_start, then call_finish. */
+baton_status call_run(baton_client *client, const Baton__Request *request,
+                      const call_options *options, Baton__Reply **reply) MUST_CHECK;
+
+/* Accepts NULL. */
+void call_free_reply(Baton__Reply *reply);
+
+/* Sets baton_last_error, whose old text may be among the arguments, and returns `status`. */
+baton_status call_error(baton_status status, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* For experiments: keeps the client with a daemon that has gone silent. Call it before any use. */
+void client_stay_when_silent(baton_client *client);

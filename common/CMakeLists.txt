@@ -1,0 +1,17 @@
+# Three libraries, so that libbaton needs neither libconfig nor MySQL.
+
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+add_library(baton_common STATIC ${sources})
+target_link_libraries(baton_common PUBLIC PkgConfig::OPENSSL)
+
+if(BATON_PROGRAMS)
+  file(GLOB sources CONFIGURE_DEPENDS config/*.c)
+  add_library(baton_config STATIC ${sources})
+  target_link_libraries(baton_config PUBLIC baton_common PkgConfig::CONFIG)
+
+  file(GLOB sources CONFIGURE_DEPENDS mysql/*.c)
+  if(sources)
+    add_library(baton_mysql STATIC ${sources})
+    target_link_libraries(baton_mysql PUBLIC baton_config PkgConfig::MYSQL)
+  endif()
+endif()

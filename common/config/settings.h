@@ -1,0 +1,80 @@
+/* batond's settings. The coordinator reads the same file, to reach the same stores.
+ * Text that is not set is NULL, unless the table in settings.c gives it a default. */
+#pragma once
+
+#include "common/config/table.h"
+
+typedef struct {
+    char *host;
+    int64_t port;
+    char *user;
+    char *password;
+    int64_t database;
+    char *key_prefix;
+    bool tls;
+    char *tls_ca;
+    text_list sentinels;
+    char *master;
+    char *sentinel_password;
+    int64_t timeout_ms;
+    bool allow_eviction;
+} redis_settings;
+
+typedef struct {
+    char *host;
+    int64_t port;
+    char *socket;
+    char *user;
+    char *password;
+    char *database;
+    int64_t pool;
+    bool tls;
+    char *tls_ca;
+    int64_t idle_timeout_ms; /* the session's wait_timeout: how long a frozen daemon keeps locks */
+} mysql_settings;
+
+typedef enum { RIGHT_LOCKS = 1, RIGHT_LEDGER = 2, RIGHT_ADMIN = 4 } access_right;
+
+typedef struct {
+    char *name;
+    char *token;
+    text_list allow;
+    text_list prefixes; /* empty: every name */
+    unsigned rights;    /* `allow`, as access_right bits */
+} token_settings;
+
+typedef struct {
+    int64_t connections;
+    int64_t requests;
+    int64_t locks;
+    int64_t waiters;
+    int64_t unread_bytes;
+    int64_t handshake_ms;
+} limit_settings;
+
+typedef struct {
+    char *node;
+    text_list listen;
+    char *http;
+    char *socket_mode;
+    char *socket_group;
+    int64_t drain_ms;
+    redis_settings redis;
+    mysql_settings mysql;
+    int64_t lease_ttl_ms;
+    int64_t cron_keep_ms;
+    char *tls_cert;
+    char *tls_key;
+    token_settings *tokens;
+    size_t token_count;
+    limit_settings limits;
+    char *log_level;
+    char *log_format;
+} settings;
+
+/* Every setting but those inside auth.tokens; ended by a row without a path. */
+extern const setting settings_table[];
+
+/* Defaults, then the file (which may be NULL), then BATOND_* variables. Free after success only. */
+bool settings_load(const char *path, settings *out, failure *why) MUST_CHECK;
+void settings_free(settings *self);

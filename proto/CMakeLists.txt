@@ -1,0 +1,13 @@
+file(MAKE_DIRECTORY ${BATON_GENERATED})
+set(generated ${BATON_GENERATED}/baton.pb-c.c ${BATON_GENERATED}/ledger.pb-c.c)
+add_custom_command(
+  OUTPUT ${generated} ${BATON_GENERATED}/baton.pb-c.h ${BATON_GENERATED}/ledger.pb-c.h
+  COMMAND ${PROTOC_C} --c_out=${BATON_GENERATED} baton.proto ledger.proto
+  WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
+  DEPENDS baton.proto ledger.proto
+  VERBATIM)
+set_source_files_properties(${generated} PROPERTIES COMPILE_OPTIONS -w)
+
+file(GLOB sources CONFIGURE_DEPENDS *.c)
+add_library(baton_proto STATIC ${sources} ${generated})
+target_link_libraries(baton_proto PUBLIC baton_common PkgConfig::PROTOBUF_C)

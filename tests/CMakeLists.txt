@@ -1,0 +1,26 @@
+# Each unit/<area>/test_*.c is one cmocka program, linked with its area's library.
+function(baton_unit_tests area library)
+  file(GLOB sources CONFIGURE_DEPENDS unit/${area}/test_*.c)
+  foreach(source IN LISTS sources)
+    get_filename_component(name ${source} NAME_WE)
+    add_executable(${area}_${name} ${source})
+    target_link_libraries(${area}_${name} PRIVATE ${library} PkgConfig::CMOCKA)
+    set_target_properties(${area}_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+    add_test(NAME ${area}_${name} COMMAND ${area}_${name})
+  endforeach()
+endfunction()
+
+baton_unit_tests(common baton_config)
+baton_unit_tests(proto baton_proto)
+baton_unit_tests(daemon baton_daemon)
+baton_unit_tests(cli baton_verbs)
+baton_unit_tests(coordinator baton_lab)
+
+# Each library/test_*.c is a cmocka program on libbaton.so, which pytest runs against real daemons.
+file(GLOB sources CONFIGURE_DEPENDS library/test_*.c)
+foreach(source IN LISTS sources)
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(library_${name} ${source})
+  target_link_libraries(library_${name} PRIVATE baton PkgConfig::CMOCKA Threads::Threads)
+  set_target_properties(library_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+endforeach()
