@@ -52,6 +52,15 @@ typedef struct baton_client baton_client;
 /* A request in flight. */
 typedef struct baton_call baton_call;
 
+typedef struct baton_client_options {
+    size_t size;
+    const char *servers;
+    const char *token;
+    const char *tls_ca;
+    int tls;
+} baton_client_options;
+
+BATON_API baton_status baton_open(const baton_client_options *options, baton_client **out);
 BATON_API void baton_close(baton_client *client);
 /* Sends the requests that *_start functions have queued. Every *_finish does so too. */
 BATON_API void baton_flush(baton_client *client);

@@ -33,6 +33,8 @@ typedef struct {
     int64_t idle_timeout_ms; /* the session's wait_timeout: how long a frozen daemon keeps locks */
 } mysql_settings;
 
+enum { SENTINEL_DEFAULT_PORT = 26379 };
+
 typedef enum { RIGHT_LOCKS = 1, RIGHT_LEDGER = 2, RIGHT_ADMIN = 4 } access_right;
 
 typedef struct {

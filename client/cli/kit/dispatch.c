@@ -1,0 +1,128 @@
+/* Finds the verb among the arguments and runs it. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "client/cli/kit/output.h"
+#include "client/cli/kit/verb.h"
+#include "common/memory.h"
+#include "common/name.h"
+
+/* The index of the first word from `start` that is neither a shared option nor its value. */
+static int skip_options(int argc, char **argv, int start)
+{
+    int at = start;
+    for (; at < argc && argv[at][0] == '-'; at++) {
+        at += strcmp(argv[at], "--servers") == 0 || strcmp(argv[at], "--token-file") == 0 ||
+              strcmp(argv[at], "--tls-ca") == 0;
+    }
+    return MIN(at, argc);
+}
+
+static bool in_family(const verb *candidate, const char *word)
+{
+    size_t length = strlen(word);
+    return strncmp(candidate->name, word, length) == 0 && candidate->name[length] == ' ';
+}
+
+static void list_verbs(const verb *const *verbs, const char *family, FILE *stream)
+{
+    fprintf(stream, "Usage: baton VERB [OPTIONS] [ARGUMENTS]\n\n");
+    for (; *verbs; verbs++) {
+        if (!family || in_family(*verbs, family))
+            fprintf(stream, "  %-16s %s\n", (*verbs)->name, (*verbs)->summary);
+    }
+    fprintf(stream, "\n'baton VERB --help' shows a verb's options.\n");
+}
+
+static bool has_argument(int argc, char **argv, const char *one, const char *other)
+{
+    for (int i = 1; i < argc; i++) {
+        if (strcmp(argv[i], one) == 0 || strcmp(argv[i], other) == 0)
+            return true;
+    }
+    return false;
+}
+
+static int explain_no_verb(const verb *const *verbs, int argc, char **argv, const char *word)
+{
+    if (!word && has_argument(argc, argv, "--version", "-V")) {
+        puts("baton " BATON_BUILD_VERSION);
+        return EXIT_DONE;
+    }
+    const verb *nearest = *verbs;
+    bool is_family = false;
+    for (const verb *const *each = verbs; word && *each; each++) {
+        is_family = is_family || in_family(*each, word);
+        if (name_distance(word, (*each)->name) < name_distance(word, nearest->name))
+            nearest = *each;
+    }
+    if (word && !is_family) {
+        if (name_distance(word, nearest->name) <= 2)
+            complain("unknown verb '%s'; did you mean '%s'?", word, nearest->name);
+        else
+            complain("unknown verb '%s'; 'baton --help' lists them", word);
+        return EXIT_USAGE;
+    }
+    bool asked = has_argument(argc, argv, "--help", "-h");
+    if (word && !asked)
+        complain("'%s' must be followed by one of the words below", word);
+    list_verbs(verbs, word, asked ? stdout : stderr);
+    return asked ? EXIT_DONE : EXIT_USAGE;
+}
+
+/* `first` and `second` are the positions of the verb's words. */
+static int run_verb(const verb *chosen, int argc, char **argv, int first, int second)
+{
+    invocation call = {
+        .verb = chosen,
+        .arguments = xcalloc((size_t)argc, sizeof(char *)),
+        .words = xcalloc((size_t)argc, sizeof(char *)),
+    };
+    for (int i = 1, count = 0; i < argc; i++) {
+        if (i != first && i != second)
+            call.arguments[count++] = argv[i];
+    }
+    int exit_code = chosen->run(&call);
+    baton_close(call.client);
+    text_list_free(&call.owned);
+    free(call.words);
+    free(call.arguments);
+    if (fflush(stdout) != 0 || ferror(stdout)) {
+        complain("cannot write the result to standard output: %s", strerror(errno));
+        return exit_code == EXIT_DONE ? EXIT_OUTPUT : exit_code;
+    }
+    return exit_code;
+}
+
+/* A socket that took the number of a closed standard stream would receive our messages. The
+ * stand-ins close on exec, so a command finds its streams as they were. */
+static void occupy_standard_streams(void)
+{
+    int descriptor = 0;
+    do
+        descriptor = open("/dev/null", O_RDONLY | O_CLOEXEC);
+    while (descriptor >= 0 && descriptor <= STDERR_FILENO);
+    if (descriptor >= 0)
+        close(descriptor);
+}
+
+int verbs_main(const verb *const *verbs, int argc, char **argv)
+{
+    static char help_option[] = "--help";
+    occupy_standard_streams();
+    if (argc > 1 && strcmp(argv[1], "help") == 0)
+        argv[1] = help_option;
+    int first = skip_options(argc, argv, 1);
+    int second = skip_options(argc, argv, first + 1);
+    for (const verb *const *each = verbs; first < argc && *each; each++) {
+        if (strcmp((*each)->name, argv[first]) == 0)
+            return run_verb(*each, argc, argv, first, first);
+        if (second < argc && in_family(*each, argv[first]) &&
+            strcmp(strchr((*each)->name, ' ') + 1, argv[second]) == 0)
+            return run_verb(*each, argc, argv, first, second);
+    }
+    return explain_no_verb(verbs, argc, argv, argv[first]);
+}

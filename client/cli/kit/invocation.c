@@ -1,0 +1,119 @@
+/* An invocation's client, and how it reports failure. */
+#include "client/cli/kit/output.h"
+#include "client/cli/kit/verb.h"
+#include "common/buffer.h"
+
+int exit_code_for(baton_status status)
+{
+    switch (status) {
+    case BATON_OK:
+    case BATON_SKIPPED:
+        return EXIT_DONE;
+    case BATON_UNAVAILABLE:
+    case BATON_LIMIT:
+    case BATON_PROTOCOL:
+        return EXIT_UNAVAILABLE;
+    case BATON_NO_RESOURCES:
+        return EXIT_SYSTEM;
+    case BATON_UNKNOWN:
+    case BATON_LOST:
+        return EXIT_UNKNOWN;
+    case BATON_INVALID:
+        return EXIT_USAGE;
+    case BATON_INVALID_AMOUNT:
+    case BATON_CONFLICT:
+        return EXIT_BAD_DATA;
+    case BATON_DENIED:
+    case BATON_UNSAFE_STRATEGY:
+        return EXIT_DENIED;
+    default:
+        return EXIT_REFUSED;
+    }
+}
+
+static void report(const invocation *call, const char *status, const char *message)
+{
+    complain("%s", message);
+    if (call->json) {
+        json_object *document = json_object_new_object();
+        json_set_text(document, "status", status);
+        json_set_text(document, "error", message);
+        json_print(document);
+    }
+}
+
+PRINTF_LIKE(3, 0)
+static void report_formatted(const invocation *call, const char *status, const char *format,
+                             va_list arguments)
+{
+    buffer message = {0};
+    buffer_vprintf(&message, format, arguments);
+    report(call, status, buffer_text(&message));
+    buffer_free(&message);
+}
+
+int invocation_usage_error(const invocation *call, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    report_formatted(call, "invalid", format, arguments);
+    va_end(arguments);
+    fprintf(stderr, "Usage: baton %s [OPTIONS] %s\nSee 'baton %s --help'.\n", call->verb->name,
+            call->verb->usage, call->verb->name);
+    return EXIT_USAGE;
+}
+
+static const char *status_for(int exit_code)
+{
+    switch (exit_code) {
+    case EXIT_USAGE:
+    case EXIT_BAD_DATA:
+    case EXIT_BAD_CONFIG:
+        return "invalid";
+    case EXIT_UNAVAILABLE:
+        return "unavailable";
+    case EXIT_UNKNOWN:
+        return "unknown";
+    case EXIT_DENIED:
+        return "denied";
+    default:
+        return "failed";
+    }
+}
+
+int invocation_fail(const invocation *call, int exit_code, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    report_formatted(call, status_for(exit_code), format, arguments);
+    va_end(arguments);
+    return exit_code;
+}
+
+int invocation_refused(const invocation *call, baton_status status)
+{
+    report(call, baton_status_name(status), baton_last_error());
+    return exit_code_for(status);
+}
+
+baton_status invocation_new_client(const invocation *call, const char *servers, baton_client **out)
+{
+    baton_client_options options = {
+        .size = sizeof options,
+        .servers = servers,
+        .token = call->token,
+        .tls_ca = call->tls_ca,
+        .tls = call->tls,
+    };
+    return baton_open(&options, out);
+}
+
+baton_client *invocation_connect(invocation *call)
+{
+    if (!call->client) {
+        baton_status status = invocation_new_client(call, call->servers, &call->client);
+        if (status != BATON_OK)
+            call->exit_code = invocation_refused(call, status);
+    }
+    return call->client;
+}

@@ -1,0 +1,231 @@
+#include "common/config/settings.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "common/address.h"
+#include "common/duration.h"
+#include "common/memory.h"
+#include "common/name.h"
+
+#define AT(member) offsetof(settings, member)
+
+enum { SECOND = 1000, HOUR = 3600 * SECOND, MEBIBYTE = 1 << 20 };
+
+const setting settings_table[] = {
+    {"node", SETTING_TEXT, AT(node), NULL, 0, 0},
+    {"listen", SETTING_LIST, AT(listen), "127.0.0.1:7420", 0, 0},
+    {"http", SETTING_TEXT, AT(http), NULL, 0, 0},
+    {"drain", SETTING_DURATION, AT(drain_ms), "10s", 0, HOUR},
+    {"socket.mode", SETTING_TEXT, AT(socket_mode), "0660", 0, 0},
+    {"socket.group", SETTING_TEXT, AT(socket_group), NULL, 0, 0},
+    {"redis.host", SETTING_TEXT, AT(redis.host), "127.0.0.1", 0, 0},
+    {"redis.port", SETTING_NUMBER, AT(redis.port), "6379", 1, 65535},
+    {"redis.user", SETTING_TEXT, AT(redis.user), NULL, 0, 0},
+    {"redis.password", SETTING_SECRET, AT(redis.password), NULL, 0, 0},
+    {"redis.database", SETTING_NUMBER, AT(redis.database), "0", 0, 65535},
+    {"redis.key_prefix", SETTING_TEXT, AT(redis.key_prefix), "lock:", 0, 0},
+    {"redis.tls", SETTING_FLAG, AT(redis.tls), "false", 0, 0},
+    {"redis.tls_ca", SETTING_TEXT, AT(redis.tls_ca), NULL, 0, 0},
+    {"redis.sentinels", SETTING_LIST, AT(redis.sentinels), NULL, 0, 0},
+    {"redis.master", SETTING_TEXT, AT(redis.master), NULL, 0, 0},
+    {"redis.sentinel_password", SETTING_SECRET, AT(redis.sentinel_password), NULL, 0, 0},
+    {"redis.timeout", SETTING_DURATION, AT(redis.timeout_ms), "3s", 100, 60 * SECOND},
+    {"redis.allow_eviction", SETTING_FLAG, AT(redis.allow_eviction), "false", 0, 0},
+    {"mysql.host", SETTING_TEXT, AT(mysql.host), "127.0.0.1", 0, 0},
+    {"mysql.port", SETTING_NUMBER, AT(mysql.port), "3306", 1, 65535},
+    {"mysql.socket", SETTING_TEXT, AT(mysql.socket), NULL, 0, 0},
+    {"mysql.user", SETTING_TEXT, AT(mysql.user), "baton", 0, 0},
+    {"mysql.password", SETTING_SECRET, AT(mysql.password), "", 0, 0},
+    {"mysql.database", SETTING_TEXT, AT(mysql.database), "baton", 0, 0},
+    {"mysql.pool", SETTING_NUMBER, AT(mysql.pool), "8", 2, 256},
+    {"mysql.tls", SETTING_FLAG, AT(mysql.tls), "false", 0, 0},
+    {"mysql.tls_ca", SETTING_TEXT, AT(mysql.tls_ca), NULL, 0, 0},
+    {"mysql.idle_timeout", SETTING_DURATION, AT(mysql.idle_timeout_ms), "10s", 2 * SECOND, HOUR},
+    {"lease.ttl", SETTING_DURATION, AT(lease_ttl_ms), "30s", 100, 24 * HOUR},
+    {"cron.keep", SETTING_DURATION, AT(cron_keep_ms), "90d", SECOND, DURATION_MAX_MS},
+    {"tls.cert", SETTING_TEXT, AT(tls_cert), NULL, 0, 0},
+    {"tls.key", SETTING_TEXT, AT(tls_key), NULL, 0, 0},
+    {"auth.tokens", SETTING_OTHER, 0, NULL, 0, 0},
+    {"limits.connections", SETTING_NUMBER, AT(limits.connections), "16384", 1, 1000000},
+    {"limits.requests", SETTING_NUMBER, AT(limits.requests), "1024", 1, 1000000},
+    {"limits.locks", SETTING_NUMBER, AT(limits.locks), "131072", 1, 10000000},
+    {"limits.waiters", SETTING_NUMBER, AT(limits.waiters), "16384", 1, 1000000},
+    {"limits.unread_bytes", SETTING_NUMBER, AT(limits.unread_bytes), "16777216", 2 * MEBIBYTE,
+     1024 * MEBIBYTE},
+    {"limits.handshake", SETTING_DURATION, AT(limits.handshake_ms), "5s", 100, HOUR},
+    {"log.level", SETTING_TEXT, AT(log_level), "info", 0, 0},
+    {"log.format", SETTING_TEXT, AT(log_format), "text", 0, 0},
+    {0},
+};
+
+static const setting token_table[] = {
+    {"name", SETTING_TEXT, offsetof(token_settings, name), NULL, 0, 0},
+    {"token", SETTING_SECRET, offsetof(token_settings, token), NULL, 0, 0},
+    {"allow", SETTING_LIST, offsetof(token_settings, allow), NULL, 0, 0},
+    {"prefixes", SETTING_LIST, offsetof(token_settings, prefixes), NULL, 0, 0},
+    {0},
+};
+
+/* The position of `word` among `choices`, which ends with NULL, or -1. */
+static int choice_index(const char *word, const char *const *choices)
+{
+    for (int i = 0; choices[i]; i++) {
+        if (strcmp(word, choices[i]) == 0)
+            return i;
+    }
+    return -1;
+}
+
+static bool check_token(const settings *all, token_settings *token, failure *why)
+{
+    static const char *const rights[] = {"locks", "ledger", "admin", NULL};
+    if (!token->name || !token->token || !*token->token || token->allow.count == 0)
+        return fail(why, "each of auth.tokens needs a name, a token (or token_file) and allow");
+    for (size_t i = 0; i < token->allow.count; i++) {
+        int right = choice_index(token->allow.items[i], rights);
+        if (right < 0)
+            return fail(why, "'%s' is not a right; allow takes \"locks\", \"ledger\" and \"admin\"",
+                        token->allow.items[i]);
+        token->rights |= 1U << right;
+    }
+    for (const token_settings *other = all->tokens; other < token; other++) {
+        if (strcmp(other->name, token->name) == 0 || strcmp(other->token, token->token) == 0)
+            return fail(why, "the tokens '%s' and '%s' have the same name or the same secret",
+                        other->name, token->name);
+    }
+    return true;
+}
+
+static bool read_tokens(const config_setting_t *list, const char *path, settings *out, failure *why)
+{
+    static const char shape[] = "'auth.tokens' must look like ( { name = ...; }, { ... } )";
+    if (!config_setting_is_list(list))
+        return fail(why, "%s:%u: %s", path, config_setting_source_line(list), shape);
+    size_t count = (size_t)config_setting_length(list);
+    out->tokens = xcalloc(count, sizeof *out->tokens);
+    while (out->token_count < count) {
+        const config_setting_t *group = config_setting_get_elem(list, (unsigned)out->token_count);
+        token_settings *token = &out->tokens[out->token_count++];
+        if (!config_setting_is_group(group))
+            return fail(why, "%s:%u: %s", path, config_setting_source_line(group), shape);
+        if (!table_apply_group(token_table, group, path, token, why))
+            return false;
+        if (!check_token(out, token, why))
+            return fail(why, "%s:%u: %s", path, config_setting_source_line(group), why->text);
+    }
+    return true;
+}
+
+static bool read_file(const char *path, settings *out, failure *why)
+{
+    config_t file;
+    if (!table_read_file(path, &file, why))
+        return false;
+    const config_setting_t *tokens = config_lookup(&file, "auth.tokens");
+    bool good = table_apply_group(settings_table, config_root_setting(&file), path, out, why) &&
+                (!tokens || read_tokens(tokens, path, out, why));
+    config_destroy(&file);
+    return good;
+}
+
+static bool check_addresses(const settings *self, failure *why)
+{
+    address parsed;
+    if (self->listen.count == 0)
+        return fail(why, "'listen' is empty; give at least one address");
+    for (size_t i = 0; i < self->listen.count; i++) {
+        if (!address_parse(self->listen.items[i], BATON_DEFAULT_PORT, &parsed, why))
+            return fail(why, "in 'listen', %s", why->text);
+        if (!address_is_local(&parsed) && self->token_count == 0)
+            return fail(why,
+                        "'listen' has %s, which other hosts can reach, but 'auth.tokens' is "
+                        "empty; add a token, or listen on loopback or a Unix socket",
+                        self->listen.items[i]);
+    }
+    if (self->http && !address_parse(self->http, 0, &parsed, why))
+        return fail(why, "in 'http', %s", why->text);
+    for (size_t i = 0; i < self->redis.sentinels.count; i++) {
+        if (!address_parse(self->redis.sentinels.items[i], SENTINEL_DEFAULT_PORT, &parsed, why))
+            return fail(why, "in 'redis.sentinels', %s", why->text);
+        for (size_t j = 0; j < i; j++) {
+            if (strcmp(self->redis.sentinels.items[i], self->redis.sentinels.items[j]) == 0)
+                return fail(why, "'redis.sentinels' lists %s twice",
+                            self->redis.sentinels.items[i]);
+        }
+    }
+    return true;
+}
+
+static bool check_name(const char *path, const char *text, failure *why)
+{
+    const char *fault = name_fault(text, strlen(text));
+    return !fault || fail(why, "'%s' %s", path, fault);
+}
+
+static bool check(const settings *self, failure *why)
+{
+    static const char *const levels[] = {"debug", "info", "warning", "error", NULL};
+    static const char *const formats[] = {"text", "json", NULL};
+    size_t digits = strspn(self->socket_mode, "01234567");
+    if (digits < 3 || digits > 4 || self->socket_mode[digits])
+        return fail(why, "'socket.mode' must be octal digits in quotes, such as \"0660\"");
+    if (choice_index(self->log_level, levels) < 0)
+        return fail(why, "'log.level' must be \"debug\", \"info\", \"warning\" or \"error\"");
+    if (choice_index(self->log_format, formats) < 0)
+        return fail(why, "'log.format' must be \"text\" or \"json\"");
+    if (!self->tls_cert != !self->tls_key)
+        return fail(why, "'tls.cert' and 'tls.key' go together; set both or neither");
+    if (!self->redis.master != (self->redis.sentinels.count == 0))
+        return fail(why, "'redis.sentinels' and 'redis.master' go together; set both or neither");
+    if (self->redis.tls_ca && !self->redis.tls)
+        return fail(why, "'redis.tls_ca' is set but 'redis.tls' is not true");
+    if (self->mysql.tls_ca && !self->mysql.tls)
+        return fail(why, "'mysql.tls_ca' is set but 'mysql.tls' is not true");
+    return check_name("node", self->node, why) && check_name("redis.host", self->redis.host, why) &&
+           check_name("mysql.database", self->mysql.database, why) &&
+           (!*self->redis.key_prefix ||
+            check_name("redis.key_prefix", self->redis.key_prefix, why)) &&
+           check_addresses(self, why);
+}
+
+/* An empty value turns an optional setting off, which is the only way to from the environment. */
+static void drop_empty_texts(settings *self)
+{
+    for (const setting *row = settings_table; row->path; row++) {
+        char **text = (char **)(void *)((char *)self + row->offset);
+        bool is_text = row->kind == SETTING_TEXT || row->kind == SETTING_SECRET;
+        if (is_text && !row->fallback && *text && !**text) {
+            free(*text);
+            *text = NULL;
+        }
+    }
+}
+
+bool settings_load(const char *path, settings *out, failure *why)
+{
+    *out = (settings){0};
+    table_set_defaults(settings_table, out);
+    bool good = (!path || read_file(path, out, why)) &&
+                table_apply_environment(settings_table, "BATOND_", out, why);
+    drop_empty_texts(out);
+    if (!out->node) {
+        char host[NAME_SIZE] = "";
+        out->node = xstrdup(gethostname(host, sizeof host - 1) == 0 && *host ? host : "batond");
+    }
+    if (good && !check(out, why))
+        good = fail(why, "%s: %s", path ? path : "settings", why->text);
+    if (!good)
+        settings_free(out);
+    return good;
+}
+
+void settings_free(settings *self)
+{
+    for (size_t i = 0; i < self->token_count; i++)
+        table_free(token_table, &self->tokens[i]);
+    free(self->tokens);
+    table_free(settings_table, self);
+    *self = (settings){0};
+}
