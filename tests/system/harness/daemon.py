@@ -1,0 +1,163 @@
+"""batond, alone or in a cluster on shared stores."""
+
+import http.client
+import signal
+
+from .process import Server, program
+from .waiting import PATIENCE_S
+
+
+def merged(base, overrides):
+    """Groups merge; anything else replaces; None removes a setting."""
+    result = {}
+    for name, value in {**base, **overrides}.items():
+        if isinstance(value, dict):
+            below = base.get(name)
+            value = merged(below if isinstance(below, dict) else {}, value)
+        if value is not None:
+            result[name] = value
+    return result
+
+
+def _libconfig_value(value):
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int):
+        return f"{value}L" if abs(value) >= 2**31 else str(value)
+    if isinstance(value, float):
+        return str(value)
+    if isinstance(value, dict):
+        return "{ " + libconfig_text(value).replace("\n", " ") + "}"
+    if isinstance(value, (list, tuple)):
+        items = ", ".join(map(_libconfig_value, value))
+        return f"( {items} )" if value and isinstance(value[0], dict) else f"[ {items} ]"
+    escapes = {ord("\\"): "\\\\", ord('"'): '\\"', ord("\n"): "\\n"}
+    return f'"{str(value).translate(escapes)}"'
+
+
+def libconfig_text(settings):
+    return "".join(f"{name} = {_libconfig_value(value)};\n" for name, value in settings.items())
+
+
+class Daemon(Server):
+    """A batond that is not started yet. At the end of the test it must exit 0 on SIGTERM.
+
+    `wrapper` is a command that executes batond in its own place, such as ["prlimit", "-n64"].
+    """
+
+    def __init__(self, scope, settings, env=None, wrapper=()):
+        self._scope = scope
+        self.env = env
+        self.wrapper = wrapper
+        self.port, self.http_port = scope.port(), scope.port()
+        self.address = f"127.0.0.1:{self.port}"
+        self.config_path = scope.new_folder("batond") / "batond.conf"
+        self.settings = {"listen": [self.address], "http": f"127.0.0.1:{self.http_port}"}
+        self.configure(settings)
+        self._runs = []
+        self._expected_to_run = False
+        scope.defer(self._finish)
+
+    @property
+    def node(self):
+        return self.settings.get("node")
+
+    def configure(self, overrides):
+        """Rewrites the file. It takes effect at reload() or the next start()."""
+        self.settings = merged(self.settings, overrides)
+        self.config_path.write_text(libconfig_text(self.settings))
+        self.config_path.chmod(0o600)
+
+    def start(self, wait=True):
+        """With wait=False, follow with wait_listening(), wait_ready() or wait_exit()."""
+        assert not self.running
+        self.process = self._scope.spawn(*self.wrapper, program("batond"), "--config",
+                                         self.config_path, env=self.env,
+                                         label=f"batond-{self.node}")
+        self._runs.append(self.process)
+        self._expected_to_run = True
+        return self.wait_ready() if wait else self
+
+    def wait_listening(self):
+        self._wait_for(lambda: self.http("/healthz"), f"{self.node} to listen", OSError)
+        return self
+
+    def wait_ready(self):
+        self._wait_for(lambda: self.ready, f"{self.node} to be ready", OSError)
+        return self
+
+    def wait_exit(self):
+        """For a daemon that is meant to end by itself. Returns the exit code."""
+        self._expected_to_run = False
+        return self.process.wait()
+
+    def kill(self):
+        self._expected_to_run = False
+        super().kill()
+
+    def terminate(self):
+        self._expected_to_run = False
+        return super().terminate()
+
+    def restart(self, wait=True):
+        """SIGTERM if it still runs, then start()."""
+        if self.running:
+            assert self.terminate() == 0, self.process
+        return self.start(wait)
+
+    def reload(self):
+        self.process.send_signal(signal.SIGHUP)
+
+    @property
+    def log(self):
+        """Of every run so far."""
+        return "".join(run.stderr for run in self._runs)
+
+    def wait_for_log(self, text):
+        """Looks at the current run only."""
+        self.process.wait_for_output(text)
+
+    def http(self, path, method="GET"):
+        """Returns (status, body)."""
+        connection = http.client.HTTPConnection("127.0.0.1", self.http_port, timeout=PATIENCE_S)
+        try:
+            connection.request(method, path)
+            response = connection.getresponse()
+            return response.status, response.read().decode()
+        finally:
+            connection.close()
+
+    @property
+    def ready(self):
+        return self.http("/readyz")[0] == 200
+
+    def metrics(self):
+        """Every sample, by its name with its labels as /metrics prints them."""
+        lines = self.http("/metrics")[1].splitlines()
+        samples = (line.rsplit(" ", 1) for line in lines if line and not line.startswith("#"))
+        return {name: float(value) for name, value in samples}
+
+    def metric(self, name):
+        return self.metrics()[name]
+
+    def _finish(self):
+        if self._expected_to_run:
+            assert self.terminate() == 0, f"batond must exit 0 on SIGTERM: {self.process!r}"
+
+
+class Cluster(list):
+    """A list of daemons."""
+
+    @property
+    def servers(self):
+        """The value for --servers."""
+        return self.servers_from(0)
+
+    def servers_from(self, index):
+        """Every daemon, the one at `index` (modulo their number) first."""
+        index %= len(self)
+        return ",".join(daemon.address for daemon in self[index:] + self[:index])
+
+    def metric(self, name):
+        """Summed over the daemons that run."""
+        return sum(daemon.metric(name) for daemon in self if daemon.running)

@@ -1,0 +1,119 @@
+"""A real MariaDB, and a database on it for each test."""
+
+import getpass
+import secrets
+from urllib.parse import unquote, urlsplit
+
+import pymysql
+import pytest
+
+from .process import Server
+
+SMALL = ["--innodb-log-file-size=32M", "--innodb-use-native-aio=0"]
+
+
+class MysqlServer(Server):
+    """`user` has every privilege, so that a test can make users and databases of its own."""
+
+    host = "127.0.0.1"
+    user = "tester"
+
+    def __init__(self, scope, *arguments):
+        self._scope = scope
+        self._arguments = arguments
+        self.folder = scope.new_folder("mysql")
+        self.port = scope.port()
+        self.socket = str(self.folder / "socket")
+        self.password = secrets.token_hex(12)
+        self._common = ["--no-defaults", f"--datadir={self.folder}/data", *SMALL]
+        scope.run("mariadb-install-db", *self._common, "--skip-test-db", "--skip-name-resolve",
+                  expect=0)
+        (self.folder / "init.sql").write_text("".join(
+            f"CREATE USER IF NOT EXISTS {self.user}@'{host}' IDENTIFIED BY '{self.password}';\n"
+            f"GRANT ALL ON *.* TO {self.user}@'{host}' WITH GRANT OPTION;\n"
+            for host in ("localhost", "%")))
+        self.start()
+
+    def start(self, *arguments):
+        """Also after kill() or terminate(): the same data on the same port."""
+        self._own_process()
+        self.process = self._scope.spawn(
+            "mariadbd", *self._common, f"--user={getpass.getuser()}", f"--port={self.port}",
+            f"--bind-address={self.host}", f"--socket={self.socket}", "--skip-name-resolve",
+            f"--init-file={self.folder}/init.sql", *self._arguments, *arguments)
+        self._wait_for(lambda: self.query("SELECT 1"), "MariaDB's first answer", pymysql.Error)
+
+    def restart(self):
+        """SIGKILL, then crash recovery."""
+        self.kill()
+        self.start()
+
+    def connect(self, **options):
+        """A PyMySQL connection, in autocommit mode unless told otherwise."""
+        return pymysql.connect(**{
+            "host": self.host, "port": self.port, "user": self.user, "password": self.password,
+            "autocommit": True, "charset": "utf8mb4", **options})
+
+    def query(self, statement, *parameters, **options):
+        """Runs one statement on a connection of its own, and returns a list of rows."""
+        with self.connect(**options) as connection, connection.cursor() as cursor:
+            cursor.execute(statement, parameters or None)
+            return list(cursor.fetchall())
+
+
+class SuppliedMysql(MysqlServer):
+    """The user's own server, from a URL such as mysql://user:password@host:3306."""
+
+    def __init__(self, url):
+        parts = urlsplit(url)
+        self.host, self.port = parts.hostname, parts.port or 3306
+        self.user, self.password = unquote(parts.username or ""), unquote(parts.password or "")
+
+    def _own_process(self):
+        pytest.skip("needs control over MySQL, and BATON_TEST_MYSQL names a server of yours")
+
+    @property
+    def socket(self):
+        return self._own_process()
+
+
+class Database:
+    """A new, empty database on `server`."""
+
+    def __init__(self, server):
+        self.server = server
+        self.name = f"baton_test_{secrets.token_hex(6)}"
+        self.host, self.port = server.host, server.port
+        self.user, self.password = server.user, server.password
+        server.query(f"CREATE DATABASE {self.name}")
+
+    @property
+    def settings(self):
+        """The `mysql` group of a daemon's configuration."""
+        return {"host": self.host, "port": self.port, "user": self.user,
+                "password": self.password, "database": self.name}
+
+    def connect(self, **options):
+        return self.server.connect(**{"database": self.name, **options})
+
+    def query(self, statement, *parameters):
+        return self.server.query(statement, *parameters, database=self.name)
+
+    def value(self, statement, *parameters):
+        """The first column of the first row, or None."""
+        rows = self.query(statement, *parameters)
+        return rows[0][0] if rows else None
+
+    def kill_connections(self):
+        """Ends every connection that uses this database."""
+        listing = "SELECT id FROM information_schema.processlist WHERE db = %s"
+        for (number,) in self.server.query(listing, self.name):
+            try:
+                self.server.query(f"KILL {number}")
+            except pymysql.Error as error:
+                if error.args[0] != pymysql.constants.ER.NO_SUCH_THREAD:
+                    raise
+
+    def drop(self):
+        self.kill_connections()  # a transaction left open would block the DROP
+        self.server.query(f"DROP DATABASE IF EXISTS {self.name}")
