@@ -1,0 +1,95 @@
+#!/bin/sh
+# Installs the Debian packages that the build and the sandbox need.
+set -eu
+
+usage() {
+    echo "usage: $0 [--tests] [--list]"
+    echo "  --tests  also what tests/run.sh needs: test frameworks, linters, a browser"
+    echo "  --list   print the packages and install nothing"
+}
+
+build="gcc libc6-dev make cmake ninja-build pkg-config libhiredis-dev libevent-dev
+    default-libmysqlclient-dev libprotobuf-c-dev protobuf-c-compiler libconfig-dev libjson-c-dev
+    libcsv-dev libssl-dev uthash-dev libsystemd-dev"
+mariadb="mariadb-server-core mariadb-client-core"
+tests="g++ libcmocka-dev protobuf-compiler python3-pytest python3-pytest-xdist
+    python3-pytest-timeout python3-redis python3-pymysql python3-protobuf clang-format clang-tidy
+    shellcheck flake8 mypy faketime tmux procps openssl chromium"
+
+with_tests=false
+list_only=false
+for argument in "$@"; do
+    case $argument in
+    --tests) with_tests=true ;;
+    --list) list_only=true ;;
+    -h | --help) usage && exit 0 ;;
+    *) usage >&2 && exit 64 ;;
+    esac
+done
+
+have() {
+    PATH="$PATH:/usr/sbin:/usr/libexec" command -v "$1" >/dev/null
+}
+
+# A server that is already here serves the sandbox, wherever it came from.
+wanted=$build
+if $with_tests; then
+    wanted="$wanted $tests"
+fi
+if $list_only || ! have redis-server; then
+    wanted="$wanted redis-server"
+fi
+if $list_only || $with_tests || ! { have mariadbd || have mysqld; }; then
+    wanted="$wanted $mariadb"
+fi
+
+if $list_only; then
+    echo "$wanted" | xargs -n 1
+    exit 0
+fi
+if ! have apt-get; then
+    echo "This script knows apt only. Install your system's equivalents of:" >&2
+    echo "$wanted" | xargs >&2
+    exit 69
+fi
+
+installed=$(dpkg-query --show --showformat '${db:Status-Status} ${Package}\n')
+missing=
+for package in $wanted; do
+    echo "$installed" | grep -qxF "installed $package" || missing="$missing $package"
+done
+[ -n "$missing" ] || exit 0
+
+if [ "$(id -u)" -ne 0 ]; then
+    echo "These packages are missing:$missing" >&2
+    if ! have sudo; then
+        echo "There is no sudo here. Run this as root, then try again: $0 $*" >&2
+        exit 77
+    fi
+    echo "Installing them needs root, so this script now runs itself through sudo." >&2
+    exec sudo -- "$0" "$@"
+fi
+
+echo "Installing:$missing" >&2
+
+# The sandbox starts servers of its own, so Debian's redis-server service is not wanted.
+policy=/usr/sbin/policy-rc.d
+if [ ! -e $policy ] && [ ! -L $policy ]; then
+    trap 'rm -f $policy' EXIT
+    trap 'exit 130' HUP INT TERM
+    printf '#!/bin/sh\nexit 101\n' >$policy
+    chmod 755 $policy
+fi
+
+export DEBIAN_FRONTEND=noninteractive
+apt-get -qq update || echo "apt-get update failed; trying with the package lists at hand." >&2
+# shellcheck disable=SC2086 # a list of words
+apt-get -qq -o DPkg::Lock::Timeout=300 install --no-install-recommends --no-remove $missing >&2
+
+case "$missing " in
+*" redis-server "*)
+    if have systemctl && systemctl --quiet disable redis-server 2>/dev/null; then
+        echo "The redis-server service is off. To use it: systemctl enable --now redis-server" >&2
+    fi
+    ;;
+esac

@@ -1,0 +1,35 @@
+#!/bin/sh
+# Installs what is missing, builds with sanitizers, lints, and runs every test.
+# Arguments go to pytest, as in: tests/run.sh -k sandbox
+set -eu
+
+cd -- "$(dirname -- "$0")/.."
+BATON_BUILD=${BATON_BUILD:-$PWD/build-test}
+export BATON_BUILD
+
+step() {
+    printf '\n== %s\n' "$1"
+}
+
+# Exit 69 means a system without apt, where the packages may be present under other names.
+deploy/install-deps.sh --tests || [ $? -eq 69 ]
+
+step "Build"
+cmake -S . -B "$BATON_BUILD" -G Ninja --log-level=WARNING -DCMAKE_BUILD_TYPE=Debug \
+    -DCMAKE_C_FLAGS_DEBUG="-O1 -g" -DBATON_TESTS=ON -DBATON_WERROR=ON \
+    -DBATON_SANITIZE=address,undefined
+cmake --build "$BATON_BUILD"
+
+step "Lint"
+tests/lint.sh
+
+step "Unit tests"
+(cd "$BATON_BUILD" && ctest --output-on-failure --no-tests=error --parallel "$(nproc)")
+
+step "System tests"
+# These spend most of their time waiting for leases to run out, hence more workers than cores.
+workers=$(($(nproc) * 2))
+[ "$workers" -le 12 ] || workers=12
+[ -z "${BATON_TEST_REDIS:-}" ] || workers=0
+# Debian's own interpreter: another python3 on PATH would not see Debian's modules.
+"${PYTHON:-/usr/bin/python3}" -m pytest -q -n "${BATON_TEST_WORKERS:-$workers}" "$@"
