@@ -1,0 +1,21 @@
+/* The ledger's verbs, for the table in main.c. */
+#pragma once
+
+#include "client/cli/kit/verb.h"
+
+extern const verb verb_account_create;
+extern const verb verb_account_show;
+extern const verb verb_account_history;
+extern const verb verb_account_list;
+extern const verb verb_deduct;
+extern const verb verb_credit;
+extern const verb verb_transfer;
+extern const verb verb_hold;
+extern const verb verb_capture;
+extern const verb verb_void;
+extern const verb verb_audit;
+
+#define LEDGER_VERBS                                                                               \
+    &verb_account_create, &verb_account_show, &verb_account_history, &verb_account_list,           \
+        &verb_deduct, &verb_credit, &verb_transfer, &verb_hold, &verb_capture, &verb_void,         \
+        &verb_audit

@@ -1,0 +1,216 @@
+#include "common/mysql/handle.h"
+
+#include <poll.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/socket.h>
+
+/* By number, because each client library's header lacks the other server's codes. */
+static db_status classify(unsigned number)
+{
+    switch (number) {
+    case 1062: /* duplicate entry */
+        return DB_DUPLICATE;
+    case 1205: /* lock wait timeout */
+    case 3572: /* NOWAIT, on MySQL */
+        return DB_BUSY;
+    case 1020: /* row changed since the snapshot */
+    case 1213: /* deadlock */
+    case 3058: /* GET_LOCK deadlock, on MySQL */
+        return DB_DEADLOCK;
+    case 1053: /* shutting down */
+    case 1180: /* error during COMMIT */
+    case 1317: /* interrupted */
+    case 1927: /* killed, on MariaDB */
+    case 3169: /* killed, on MySQL */
+    case 4031: /* idle too long, on MySQL */
+        return DB_LOST;
+    default: {
+        bool from_network = number >= 1152 && number <= 1161;
+        bool from_client = number >= 2000 && number < 3000;
+        return from_network || from_client ? DB_LOST : DB_FAILED;
+    }
+    }
+}
+
+static db_status note_error(db *self)
+{
+    enum { READ_ONLY_OPTION = 1290, READ_ONLY_MODE = 1836 };
+    self->error_number = mysql_errno(self->mysql);
+    db_status status = classify(self->error_number);
+    fail(&self->error, "%s: %s (error %u)",
+         status == DB_LOST ? "the connection to MySQL was lost" : "MySQL said",
+         mysql_error(self->mysql), self->error_number);
+    /* A demoted primary keeps its connections open, and the address may now lead elsewhere. */
+    if (status == DB_LOST || self->error_number == READ_ONLY_OPTION ||
+        self->error_number == READ_ONLY_MODE)
+        db_break(self);
+    return status;
+}
+
+static bool read_rows(db *self, unsigned index, db_row_callback *on_row, void *context)
+{
+    MYSQL_RES *result = mysql_use_result(self->mysql);
+    if (!result)
+        return false;
+    db_row row = {.result = index, .count = mysql_num_fields(result)};
+    while ((row.cells = mysql_fetch_row(result))) {
+        row.sizes = mysql_fetch_lengths(result);
+        if (on_row)
+            on_row(context, &row);
+    }
+    bool complete = mysql_errno(self->mysql) == 0;
+    mysql_free_result(result);
+    return complete;
+}
+
+db_status db_query(db *self, const char *sql, db_row_callback *on_row, void *context)
+{
+    self->affected = 0;
+    if (self->broken)
+        return DB_LOST;
+    /* An error does not carry the server's status flags. */
+    self->maybe_in_transaction = true;
+    if (mysql_real_query(self->mysql, sql, strlen(sql)) != 0)
+        return note_error(self);
+
+    unsigned results = 0;
+    int next = 0;
+    do {
+        if (mysql_field_count(self->mysql) == 0) {
+            self->affected += mysql_affected_rows(self->mysql);
+            if (mysql_insert_id(self->mysql) != 0)
+                self->insert_id = mysql_insert_id(self->mysql);
+        } else if (!read_rows(self, results++, on_row, context)) {
+            return note_error(self);
+        }
+        next = mysql_next_result(self->mysql);
+    } while (next == 0);
+    if (next > 0)
+        return note_error(self);
+    self->maybe_in_transaction = (self->mysql->server_status & SERVER_STATUS_IN_TRANS) != 0;
+    return DB_OK;
+}
+
+PRINTF_LIKE(4, 0)
+static db_status query_formatted(db *self, db_row_callback *on_row, void *context,
+                                 const char *format, va_list arguments)
+{
+    buffer sql = {0};
+    buffer_vprintf(&sql, format, arguments);
+    db_status status = db_query(self, buffer_text(&sql), on_row, context);
+    buffer_free(&sql);
+    return status;
+}
+
+db_status db_queryf(db *self, db_row_callback *on_row, void *context, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    db_status status = query_formatted(self, on_row, context, format, arguments);
+    va_end(arguments);
+    return status;
+}
+
+db_status db_run(db *self, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    db_status status = query_formatted(self, NULL, NULL, format, arguments);
+    va_end(arguments);
+    return status;
+}
+
+static void keep_number(void *out, const db_row *row)
+{
+    if (row->cells[0])
+        *(int64_t *)out = db_row_number(row, 0);
+}
+
+db_status db_number(db *self, int64_t *out, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    db_status status = query_formatted(self, keep_number, out, format, arguments);
+    va_end(arguments);
+    return status;
+}
+
+void db_rollback(db *self)
+{
+    if (self->broken || !self->maybe_in_transaction)
+        return;
+    if (mysql_rollback(self->mysql) != 0)
+        db_break(self);
+    self->maybe_in_transaction = false;
+}
+
+int64_t db_row_number(const db_row *row, unsigned column)
+{
+    return strtoll(db_row_text(row, column), NULL, 10);
+}
+
+const char *db_row_text(const db_row *row, unsigned column)
+{
+    return row->cells[column] ? row->cells[column] : "";
+}
+
+uint64_t db_affected(const db *self)
+{
+    return self->affected;
+}
+
+uint64_t db_insert_id(const db *self)
+{
+    return self->insert_id;
+}
+
+const char *db_error(const db *self)
+{
+    return self->error.text[0] ? self->error.text : "the connection to MySQL was lost";
+}
+
+unsigned db_error_number(const db *self)
+{
+    return self->error_number;
+}
+
+bool db_is_broken(const db *self)
+{
+    return self->broken;
+}
+
+void db_break(db *self)
+{
+    self->broken = true;
+    db_interrupt(self);
+}
+
+bool db_is_alive(db *self)
+{
+    /* The server never speaks first, except to say goodbye. */
+    struct pollfd socket = {.fd = self->socket, .events = POLLIN};
+    if (!self->broken && poll(&socket, 1, 0) > 0)
+        db_break(self);
+    return !self->broken;
+}
+
+void db_interrupt(const db *self)
+{
+    shutdown(self->socket, SHUT_RDWR);
+}
+
+bool db_is_mariadb(const db *self)
+{
+    return strstr(db_server_version(self), "MariaDB") != NULL;
+}
+
+const char *db_server_version(const db *self)
+{
+    return mysql_get_server_info(self->mysql);
+}
+
+uint64_t db_connection_id(const db *self)
+{
+    return mysql_thread_id(self->mysql);
+}

@@ -1,0 +1,17 @@
+/* What connect.c and db.c share. */
+#pragma once
+
+#include <mysql.h>
+
+#include "common/mysql/db.h"
+
+struct db {
+    MYSQL *mysql;
+    int socket; /* a duplicate: the library closes its own on an error, and the number is reused */
+    bool broken;
+    bool maybe_in_transaction;
+    uint64_t affected;
+    uint64_t insert_id;
+    unsigned error_number;
+    failure error;
+};

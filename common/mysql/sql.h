@@ -1,0 +1,21 @@
+/* Bytes as SQL literals that mean the same in every sql_mode and character set. */
+#pragma once
+
+#include "common/buffer.h"
+#include "common/name.h"
+
+void sql_append_bytes(buffer *sql, const void *bytes, size_t size);
+void sql_append_text(buffer *sql, const char *text);
+/* A condition: the binary `column` starts with `prefix`. It can use an index. */
+void sql_append_starts_with(buffer *sql, const char *column, const char *prefix);
+
+typedef struct {
+    char text[2 * NAME_MAX_BYTES + 4];
+} sql_literal;
+
+/* For "%s" in a format. `name` has at most NAME_MAX_BYTES bytes. */
+sql_literal sql_name(const char *name);
+
+/* A quoted GET_LOCK name. Those are server-wide, short, and not case-sensitive everywhere, so this
+ * is a hash of all three parts. */
+sql_literal sql_lock_name(const char *database, const char *kind, const char *name);

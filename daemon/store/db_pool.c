@@ -1,0 +1,457 @@
+#include "daemon/store/db_pool.h"
+
+#include <pthread.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/eventfd.h>
+#include <unistd.h>
+#include <utlist.h>
+
+#include "common/clock.h"
+#include "common/memory.h"
+#include "daemon/observe/log.h"
+#include "daemon/store/migrate.h"
+
+enum {
+    STATEMENT_TIMEOUT_MS = 3000,
+    SLOW_TIMEOUT_MS = 3600 * 1000,
+    RECONNECT_MS = 250,
+    LONGEST_PING_INTERVAL_MS = 2000,
+};
+
+typedef struct db_worker {
+    db_pool *pool;
+    pthread_t thread;
+    db *connection; /* changed only by its worker, under the mutex */
+    int64_t ping_at_ms;
+} db_worker;
+
+struct db_pool {
+    struct event_base *base;
+    const mysql_settings *config;
+    const char *label;
+    int wake_fd;
+    struct event *wake;
+    db_worker *workers;
+    size_t threads;
+
+    /* The loop's view, which follows `connected` and `fault`. */
+    bool up;
+    failure shown_fault;
+    void (*changed)(void *context);
+    void *changed_context;
+
+    pthread_mutex_t mutex;    /* guards the rest */
+    pthread_cond_t work;      /* connected workers wait here */
+    pthread_cond_t reconnect; /* and the others here */
+    db_task *queue, *finished, *signalled;
+    size_t queued, busy, connected;
+    bool connecting; /* one worker at a time, so that a server that is down sees one attempt */
+    int64_t connect_at_ms;
+    bool failed; /* the last attempt to connect */
+    failure fault;
+    bool stopping;
+};
+
+static void wake_loop(db_pool *self)
+{
+    (void)eventfd_write(self->wake_fd, 1);
+}
+
+/* ---- With the mutex held ---- */
+
+static void finish(db_pool *self, db_task *task, db_task_end end)
+{
+    task->end = end;
+    task->worker = NULL;
+    DL_APPEND(self->finished, task);
+}
+
+static void dequeue(db_pool *self, db_task *task)
+{
+    DL_DELETE(self->queue, task);
+    task->queued = false;
+    self->queued--;
+}
+
+static void refuse_queue_if_down(db_pool *self)
+{
+    if (!self->stopping && (self->connected > 0 || !self->failed))
+        return;
+    while (self->queue) {
+        db_task *task = self->queue;
+        dequeue(self, task);
+        finish(self, task, DB_TASK_UNAVAILABLE);
+    }
+    wake_loop(self);
+}
+
+static void wait_ms(db_pool *self, pthread_cond_t *condition, int64_t duration_ms)
+{
+    struct timespec until;
+    clock_gettime(CLOCK_MONOTONIC, &until);
+    int64_t nanoseconds = until.tv_nsec + duration_ms * 1000000;
+    until.tv_sec += nanoseconds / 1000000000;
+    until.tv_nsec = nanoseconds % 1000000000;
+    pthread_cond_timedwait(condition, &self->mutex, &until);
+}
+
+static void schedule_ping(db_worker *worker)
+{
+    int64_t interval_ms = MIN(worker->pool->config->idle_timeout_ms / 3, LONGEST_PING_INTERVAL_MS);
+    worker->ping_at_ms = clock_now_ms() + MAX(interval_ms, 100);
+}
+
+/* ---- On a worker. These are entered with the mutex held, and drop it around MySQL calls. ---- */
+
+static void close_connection(db_worker *worker)
+{
+    db *old = worker->connection;
+    worker->connection = NULL;
+    pthread_mutex_unlock(&worker->pool->mutex);
+    db_close(old);
+    pthread_mutex_lock(&worker->pool->mutex);
+}
+
+static bool open_connection(db_worker *worker, int64_t timeout_ms, failure *why)
+{
+    db_pool *self = worker->pool;
+    pthread_mutex_unlock(&self->mutex);
+    db_options options = {.timeout_ms = timeout_ms, .create_database = true};
+    db *connection = db_connect(self->config, &options, why);
+    int idle_s = (int)((self->config->idle_timeout_ms + 999) / 1000);
+    if (connection &&
+        db_run(connection,
+               "SET wait_timeout = %d, net_read_timeout = %d, net_write_timeout = %d, "
+               "innodb_lock_wait_timeout = 1, lock_wait_timeout = 1;"
+               "SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED",
+               idle_s, idle_s, idle_s) != DB_OK) {
+        fail(why, "%s", db_error(connection));
+        db_close(connection);
+        connection = NULL;
+    }
+    pthread_mutex_lock(&self->mutex);
+    worker->connection = connection;
+    if (connection && self->stopping)
+        db_interrupt(connection);
+    return connection != NULL;
+}
+
+/* Every new connection checks the schema: the address may lead to another server by now. */
+static bool open_migrated(db_worker *worker, failure *why)
+{
+    db_pool *self = worker->pool;
+    if (!open_connection(worker, STATEMENT_TIMEOUT_MS, why))
+        return false;
+    pthread_mutex_unlock(&self->mutex);
+    bool current = migrate_schema(worker->connection, self->config->database, why);
+    pthread_mutex_lock(&self->mutex);
+    if (!current)
+        close_connection(worker);
+    return current;
+}
+
+static void connect_in_turn(db_worker *worker)
+{
+    db_pool *self = worker->pool;
+    int64_t early_ms = self->connect_at_ms - clock_now_ms();
+    if (self->connecting || early_ms > 0) {
+        wait_ms(self, &self->reconnect, self->connecting ? RECONNECT_MS : early_ms);
+        return;
+    }
+    failure why;
+    self->connecting = true;
+    self->failed = !open_migrated(worker, &why);
+    self->connecting = false;
+    if (self->failed) {
+        self->fault = why;
+        self->connect_at_ms = clock_now_ms() + RECONNECT_MS;
+        /* The idle connections may be dead as well. */
+        for (size_t i = 0; i < self->threads; i++)
+            self->workers[i].ping_at_ms = 0;
+        pthread_cond_broadcast(&self->work);
+        refuse_queue_if_down(self);
+    } else {
+        self->connected++;
+        schedule_ping(worker);
+        pthread_cond_signal(&self->reconnect);
+    }
+    wake_loop(self);
+}
+
+static void disconnect(db_worker *worker)
+{
+    db_pool *self = worker->pool;
+    self->connected--;
+    refuse_queue_if_down(self);
+    if (self->queue)
+        pthread_cond_signal(&self->work);
+    close_connection(worker);
+}
+
+static void ping(db_worker *worker)
+{
+    pthread_mutex_unlock(&worker->pool->mutex);
+    if (db_run(worker->connection, "DO 0") != DB_OK)
+        db_break(worker->connection);
+    pthread_mutex_lock(&worker->pool->mutex);
+    schedule_ping(worker);
+}
+
+/* The library fixes its timeouts when it connects, so a slow task gets a connection of its own. */
+static bool swap_for_slow_connection(db_worker *worker)
+{
+    failure why;
+    close_connection(worker);
+    return open_connection(worker, SLOW_TIMEOUT_MS, &why);
+}
+
+static void run_task(db_worker *worker, db_task *task)
+{
+    db_pool *self = worker->pool;
+    dequeue(self, task);
+    task->worker = worker;
+    self->busy++;
+    db_task_end end = DB_TASK_RAN;
+    if (task->slow && !swap_for_slow_connection(worker))
+        end = DB_TASK_UNAVAILABLE;
+    else if (clock_now_ms() >= task->deadline_ms)
+        end = DB_TASK_EXPIRED;
+
+    if (end == DB_TASK_RAN) {
+        pthread_mutex_unlock(&self->mutex);
+        task->run(task, worker->connection);
+        db_rollback(worker->connection);
+        pthread_mutex_lock(&self->mutex);
+        schedule_ping(worker);
+    }
+    bool was_slow = task->slow;
+    self->busy--;
+    finish(self, task, end);
+    pthread_mutex_unlock(&self->mutex);
+    wake_loop(self);
+    pthread_mutex_lock(&self->mutex);
+    if (was_slow)
+        disconnect(worker);
+}
+
+static void *work(void *argument)
+{
+    db_worker *worker = argument;
+    db_pool *self = worker->pool;
+    pthread_mutex_lock(&self->mutex);
+    while (!self->stopping) {
+        if (!worker->connection)
+            connect_in_turn(worker);
+        else if (db_is_broken(worker->connection) ||
+                 (self->queue && !db_is_alive(worker->connection)))
+            disconnect(worker);
+        else if (self->queue)
+            run_task(worker, self->queue);
+        else if (clock_now_ms() >= worker->ping_at_ms)
+            ping(worker);
+        else
+            wait_ms(self, &self->work, MAX(worker->ping_at_ms - clock_now_ms(), 1));
+    }
+    close_connection(worker);
+    pthread_mutex_unlock(&self->mutex);
+    db_thread_end();
+    return NULL;
+}
+
+void db_task_signal(db_task *task)
+{
+    pthread_mutex_lock(&task->pool->mutex);
+    LL_PREPEND2(task->pool->signalled, task, next_signalled);
+    pthread_mutex_unlock(&task->pool->mutex);
+    wake_loop(task->pool);
+}
+
+void db_task_postpone(db_task *task, int64_t deadline_ms)
+{
+    pthread_mutex_lock(&task->pool->mutex);
+    task->deadline_ms = MAX(task->deadline_ms, deadline_ms);
+    pthread_mutex_unlock(&task->pool->mutex);
+}
+
+/* ---- On the loop ---- */
+
+static void show_state(db_pool *self, bool up, const failure *fault)
+{
+    bool flipped = up != self->up;
+    if (up && flipped)
+        log_event(LEVEL_INFO, "mysql_up", "connected to MySQL (%s pool)", self->label);
+    if (!up && (flipped || strcmp(fault->text, self->shown_fault.text) != 0)) {
+        log_event(LEVEL_ERROR, "mysql_down", "%s (%s pool)", fault->text, self->label);
+        self->shown_fault = *fault;
+    }
+    self->up = up;
+    if (flipped && self->changed)
+        self->changed(self->changed_context);
+}
+
+/* Returns false if there was no task to complete. */
+static bool deliver(db_pool *self)
+{
+    pthread_mutex_lock(&self->mutex);
+    db_task *signalled = self->signalled;
+    db_task *finished = self->finished;
+    self->signalled = self->finished = NULL;
+    bool up = self->connected > 0;
+    bool settled = !self->stopping && (up || self->failed);
+    failure fault = self->fault;
+    pthread_mutex_unlock(&self->mutex);
+
+    if (settled)
+        show_state(self, up, &fault);
+    for (db_task *task = signalled; task; task = task->next_signalled)
+        task->signalled(task);
+    db_task *task = NULL;
+    db_task *following = NULL;
+    DL_FOREACH_SAFE (finished, task, following) {
+        event_free(task->timer);
+        task->done(task, task->end);
+    }
+    return finished != NULL;
+}
+
+static void on_wake(evutil_socket_t fd, short events, void *context)
+{
+    (void)events;
+    eventfd_t count = 0;
+    (void)eventfd_read(fd, &count);
+    deliver(context);
+}
+
+static void arm(db_task *task)
+{
+    int64_t left_ms = MIN(MAX(task->deadline_ms - clock_now_ms(), 1), SLOW_TIMEOUT_MS);
+    event_add(task->timer, &(struct timeval){left_ms / 1000, left_ms % 1000 * 1000});
+}
+
+static void on_deadline(evutil_socket_t fd, short events, void *context)
+{
+    (void)fd, (void)events;
+    db_task *task = context;
+    db_pool *self = task->pool;
+    pthread_mutex_lock(&self->mutex);
+    if (clock_now_ms() < task->deadline_ms) {
+        arm(task);
+    } else if (task->queued) {
+        dequeue(self, task);
+        finish(self, task, DB_TASK_EXPIRED);
+        wake_loop(self);
+    } else if (task->worker && task->worker->connection) {
+        db_interrupt(task->worker->connection);
+    }
+    pthread_mutex_unlock(&self->mutex);
+}
+
+void db_pool_submit(db_pool *self, db_task *task)
+{
+    task->pool = self;
+    task->timer = evtimer_new(self->base, on_deadline, task);
+    if (!task->timer)
+        out_of_memory();
+    arm(task);
+    pthread_mutex_lock(&self->mutex);
+    task->queued = true;
+    DL_APPEND(self->queue, task);
+    self->queued++;
+    refuse_queue_if_down(self);
+    pthread_mutex_unlock(&self->mutex);
+    pthread_cond_signal(&self->work);
+}
+
+static void start_workers(db_pool *self)
+{
+    sigset_t all;
+    sigset_t before;
+    sigfillset(&all);
+    pthread_sigmask(SIG_SETMASK, &all, &before);
+    for (size_t i = 0; i < self->threads; i++) {
+        self->workers[i].pool = self;
+        if (pthread_create(&self->workers[i].thread, NULL, work, &self->workers[i]) != 0)
+            out_of_memory();
+    }
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
+}
+
+db_pool *db_pool_new(struct event_base *base, const mysql_settings *config, size_t threads,
+                     const char *label)
+{
+    db_pool *self = xcalloc(1, sizeof *self);
+    *self = (db_pool){.base = base, .config = config, .label = label, .threads = threads};
+    fail(&self->shown_fault, "still connecting to MySQL");
+    self->workers = xcalloc(threads, sizeof *self->workers);
+    self->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+    self->wake = event_new(base, self->wake_fd, EV_READ | EV_PERSIST, on_wake, self);
+    if (self->wake_fd < 0 || !self->wake || event_add(self->wake, NULL) != 0)
+        out_of_memory();
+
+    pthread_condattr_t monotonic;
+    pthread_condattr_init(&monotonic);
+    pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
+    pthread_cond_init(&self->work, &monotonic);
+    pthread_cond_init(&self->reconnect, &monotonic);
+    pthread_condattr_destroy(&monotonic);
+    pthread_mutex_init(&self->mutex, NULL);
+    start_workers(self);
+    return self;
+}
+
+void db_pool_free(db_pool *self)
+{
+    if (!self)
+        return;
+    pthread_mutex_lock(&self->mutex);
+    self->stopping = true;
+    refuse_queue_if_down(self);
+    for (size_t i = 0; i < self->threads; i++) {
+        if (self->workers[i].connection)
+            db_interrupt(self->workers[i].connection);
+    }
+    pthread_cond_broadcast(&self->work);
+    pthread_cond_broadcast(&self->reconnect);
+    pthread_mutex_unlock(&self->mutex);
+    for (size_t i = 0; i < self->threads; i++)
+        pthread_join(self->workers[i].thread, NULL);
+
+    self->up = false;
+    fail(&self->shown_fault, "the daemon is stopping");
+    while (deliver(self))
+        continue;
+
+    pthread_mutex_destroy(&self->mutex);
+    pthread_cond_destroy(&self->reconnect);
+    pthread_cond_destroy(&self->work);
+    event_free(self->wake);
+    close(self->wake_fd);
+    free(self->workers);
+    free(self);
+}
+
+bool db_pool_is_up(const db_pool *self)
+{
+    return self->up;
+}
+
+const char *db_pool_fault(const db_pool *self)
+{
+    return self->up ? "MySQL refused a further connection" : self->shown_fault.text;
+}
+
+void db_pool_watch(db_pool *self, void (*changed)(void *context), void *context)
+{
+    self->changed = changed;
+    self->changed_context = context;
+}
+
+db_pool_usage db_pool_get_usage(db_pool *self)
+{
+    pthread_mutex_lock(&self->mutex);
+    db_pool_usage usage = {self->threads, self->busy, self->queued};
+    pthread_mutex_unlock(&self->mutex);
+    return usage;
+}
