@@ -1,0 +1,393 @@
+#include "daemon/ledger/batcher.h"
+
+#include <pthread.h>
+#include <utlist.h>
+
+#include "common/clock.h"
+#include "common/memory.h"
+#include "daemon/ledger/runner.h"
+
+enum {
+    LANES_PER_SWEEP = 256,
+    MOST_SWEEPS = 2,
+    SLOW_SWEEP_MS = 50, /* a second sweep halves the batches, so it starts only behind a slow one */
+    ROUND_TIMEOUT_MS = 30000,
+};
+
+typedef struct lane {
+    batcher *batcher;
+    char *name;
+    char *accounts[2];
+    job *jobs;      /* under the batcher's mutex */
+    bool alone;     /* its jobs pause on purpose, so it shares no transaction */
+    bool contended; /* its last round found it locked */
+    bool stuck;
+    unsigned failures;
+    struct event *timer;      /* for the pause after a failure */
+    struct lane *prev, *next; /* in `ready`, or in a batch_round */
+    UT_hash_handle hh;
+} lane;
+
+struct batcher {
+    ledger *ledger;
+    pthread_mutex_t mutex; /* guards each lane's `jobs`, and each job's `lane` */
+    lane *lanes;
+    lane *ready;
+    size_t rounds;
+    size_t sweeps;
+    int64_t last_sweep_ms;
+    struct event *dispatch;
+};
+
+typedef struct {
+    job *job;
+    lane *lane;
+} taken_job;
+
+typedef struct {
+    db_task task;
+    batcher *batcher;
+    lane *lanes;
+    bool sweep;
+    attempt attempt;
+    bool locked; /* the attempt got as far as its locks */
+    taken_job *taken;
+    lane **missed; /* a sweep's lanes that had a busy account */
+    size_t missed_count;
+} batch_round;
+
+/* ---- On the worker ---- */
+
+static bool has_busy_account(const book *state, const lane *each)
+{
+    for (size_t i = 0; i < 2 && each->accounts[i]; i++) {
+        if (book_find_account(state, each->accounts[i])->state == ACCOUNT_BUSY)
+            return true;
+    }
+    return false;
+}
+
+static void take(batch_round *self, lane *from)
+{
+    attempt *current = &self->attempt;
+    job *first = from->jobs;
+    DL_DELETE(from->jobs, first);
+    first->lane = NULL;
+    if (current->count % 64 == 0) {
+        self->taken = xrealloc(self->taken, current->count + 64, sizeof *self->taken);
+        current->orders = xrealloc(current->orders, current->count + 64, sizeof(order *));
+    }
+    self->taken[current->count] = (taken_job){first, from};
+    current->orders[current->count++] = first->orders;
+    current->deadline_ms = MAX(current->deadline_ms, first->deadline_ms);
+    current->think_us = MAX(current->think_us, first->think_us);
+    current->announce |= first->announce != NULL;
+}
+
+static void collect(batch_round *self)
+{
+    pthread_mutex_lock(&self->batcher->mutex);
+    for (lane *each = self->lanes; each; each = each->next) {
+        if (has_busy_account(&self->attempt.book, each)) {
+            self->missed = xrealloc(self->missed, self->missed_count + 1, sizeof(lane *));
+            self->missed[self->missed_count++] = each;
+            continue;
+        }
+        while (each->jobs && self->attempt.count < ORDERS_PER_COMMIT)
+            take(self, each);
+    }
+    pthread_mutex_unlock(&self->batcher->mutex);
+}
+
+static void work(db_task *task, db *connection)
+{
+    batch_round *self = CONTAINER_OF(task, batch_round, task);
+    attempt *current = &self->attempt;
+    current->connection = connection;
+    for (const lane *each = self->lanes; each; each = each->next) {
+        for (size_t i = 0; i < 2 && each->accounts[i]; i++)
+            book_add_account(&current->book, each->accounts[i]);
+    }
+    self->locked = self->sweep ? attempt_lock_free(current, true) : attempt_lock(current);
+    collect(self);
+
+    if (self->locked && current->count > 0) {
+        db_task_postpone(task, current->deadline_ms);
+        if (attempt_decide(current) && attempt_commit_locked(current))
+            metrics_observe(self->batcher->ledger->meters, METRIC_BATCH_SIZE,
+                            (int64_t)current->count);
+    } else if (current->result == ATTEMPT_BUSY) {
+        attempt_replay(current);
+    }
+    attempt_end(current);
+}
+
+/* ---- On the loop: lanes ---- */
+
+static void make_ready(lane *self)
+{
+    DL_APPEND(self->batcher->ready, self);
+    /* At the end of this turn of the loop, so that requests that arrive together start together. */
+    event_active(self->batcher->dispatch, EV_TIMEOUT, 0);
+}
+
+static void on_pause_over(evutil_socket_t fd, short events, void *context)
+{
+    (void)fd, (void)events;
+    make_ready(context);
+}
+
+static void free_lane(lane *self)
+{
+    if (self->timer)
+        event_free(self->timer);
+    free(self->accounts[0]);
+    free(self->accounts[1]);
+    free(self->name);
+    free(self);
+}
+
+static lane *lane_for(batcher *self, const job *added)
+{
+    const char *ids[2];
+    size_t count = order_accounts(added->orders, ids);
+    bool alone = added->think_us > 0;
+    char *name = xprintf("%s\n%s%s", ids[0], count == 2 ? ids[1] : "", alone ? "\n" : "");
+    lane *found = NULL;
+    HASH_FIND_STR(self->lanes, name, found);
+    if (found) {
+        free(name);
+        return found;
+    }
+    found = xcalloc(1, sizeof *found);
+    *found = (lane){.batcher = self, .name = name, .alone = alone};
+    for (size_t i = 0; i < count; i++)
+        found->accounts[i] = xstrdup(ids[i]);
+    HASH_ADD_KEYPTR(hh, self->lanes, name, strlen(name), found);
+    make_ready(found);
+    return found;
+}
+
+static void on_deadline(job *late)
+{
+    batcher *self = late->ledger->batcher;
+    pthread_mutex_lock(&self->mutex);
+    lane *waiting_in = late->lane;
+    if (waiting_in)
+        DL_DELETE(waiting_in->jobs, late);
+    pthread_mutex_unlock(&self->mutex);
+    if (waiting_in)
+        job_time_out(late);
+    else
+        job_set_deadline_timer(late, COMMIT_GRACE_MS, job_abandon);
+}
+
+void batcher_add(batcher *self, job *added)
+{
+    lane *into = lane_for(self, added);
+    job_set_deadline_timer(added, 0, on_deadline);
+    pthread_mutex_lock(&self->mutex);
+    added->lane = into;
+    DL_APPEND(into->jobs, added);
+    pthread_mutex_unlock(&self->mutex);
+}
+
+/* ---- On the loop: the end of a round. No worker can see its lanes any more. ---- */
+
+/* Returns true if the job is to go back into its lane. */
+static bool conclude_job(const batch_round *self, job *ended)
+{
+    const attempt *current = &self->attempt;
+    job_record(ended, current);
+    if (ended->orders->settled) {
+        job_succeed(ended);
+        return false;
+    }
+    if (ended->answered || job_is_late(ended)) {
+        job_time_out(ended);
+        return false;
+    }
+    if (current->result != ATTEMPT_BUSY || current->may_wait) {
+        ended->retries++;
+        metrics_add(ended->ledger->meters, METRIC_JOB_RETRIES, 1);
+    }
+    /* Any one job may be the cause, so each goes on by itself. */
+    if (current->result == ATTEMPT_FAILED || current->result == ATTEMPT_DUPLICATE ||
+        (current->result == ATTEMPT_BUSY && self->locked)) {
+        evtimer_del(ended->timer);
+        runner_start(ended);
+        return false;
+    }
+    return true;
+}
+
+static void conclude_jobs(batch_round *self)
+{
+    for (size_t i = 0; i < self->attempt.count; i++) {
+        if (!conclude_job(self, self->taken[i].job))
+            self->taken[i].job = NULL;
+    }
+    for (size_t i = self->attempt.count; i-- > 0;) {
+        taken_job back = self->taken[i];
+        if (back.job) {
+            back.job->lane = back.lane;
+            DL_PREPEND(back.lane->jobs, back.job);
+            job_set_deadline_timer(back.job, 0, on_deadline);
+        }
+    }
+}
+
+static void refuse_jobs(lane *self, const char *cause)
+{
+    while (self->jobs) {
+        job *first = self->jobs;
+        DL_DELETE(self->jobs, first);
+        job_fail(first, BATON__STATUS__STATUS_UNAVAILABLE, "%s", cause);
+    }
+}
+
+static void release_lane(const batch_round *from, lane *self, bool busy)
+{
+    const attempt *current = &from->attempt;
+    if (!self->jobs) {
+        HASH_DEL(self->batcher->lanes, self);
+        free_lane(self);
+        return;
+    }
+    bool waited = busy && current->may_wait;
+    bool pause = busy ? self->contended && !waited : current->result != ATTEMPT_DONE;
+    self->contended = busy;
+    self->stuck = busy && (self->stuck || waited);
+    self->failures = pause ? self->failures + 1 : 0;
+    if (!pause) {
+        make_ready(self);
+        return;
+    }
+    if (!self->timer)
+        self->timer = ledger_new_timer(self->batcher->ledger, on_pause_over, self);
+    timer_set_us(self->timer, ledger_backoff_us(self->failures));
+}
+
+static void on_done(db_task *task, db_task_end end)
+{
+    batch_round *self = CONTAINER_OF(task, batch_round, task);
+    batcher *owner = self->batcher;
+    owner->rounds--;
+    owner->sweeps -= self->sweep ? 1 : 0;
+    if (self->attempt.may_wait)
+        ledger_return_permit(owner->ledger);
+    if (self->attempt.result == ATTEMPT_DEADLOCK)
+        metrics_add(owner->ledger->meters, METRIC_DEADLOCKS, 1);
+    conclude_jobs(self);
+
+    size_t missed = 0;
+    while (self->lanes) {
+        lane *each = self->lanes;
+        DL_DELETE(self->lanes, each);
+        bool skipped = missed < self->missed_count && self->missed[missed] == each;
+        missed += skipped ? 1 : 0;
+        if (end == DB_TASK_UNAVAILABLE)
+            refuse_jobs(each, db_pool_fault(task->pool));
+        release_lane(self, each,
+                     skipped || (!self->locked && self->attempt.result == ATTEMPT_BUSY));
+    }
+    if (owner->ready)
+        event_active(owner->dispatch, EV_TIMEOUT, 0);
+    free(self->attempt.orders);
+    free(self->missed);
+    free(self->taken);
+    free(self);
+}
+
+static void on_signal(db_task *task)
+{
+    batch_round *self = CONTAINER_OF(task, batch_round, task);
+    for (size_t i = 0; i < self->attempt.count; i++)
+        job_announce(self->taken[i].job);
+}
+
+/* ---- On the loop: starting rounds ---- */
+
+static void start_round(batcher *self, lane *lanes, bool sweep, bool may_wait)
+{
+    batch_round *started = xcalloc(1, sizeof *started);
+    *started = (batch_round){
+        .task = {.run = work,
+                 .done = on_done,
+                 .signalled = on_signal,
+                 .deadline_ms = clock_now_ms() + ROUND_TIMEOUT_MS},
+        .batcher = self,
+        .lanes = lanes,
+        .sweep = sweep,
+        .attempt = {.task = &started->task, .may_wait = may_wait, .trace = BATON__ATTEMPT__INIT},
+    };
+    self->rounds++;
+    db_pool_submit(self->ledger->pool, &started->task);
+}
+
+static void start_own_rounds(batcher *self)
+{
+    bool only_lane = self->rounds == 0 && self->ready && !self->ready->next;
+    lane *each = NULL;
+    lane *following = NULL;
+    DL_FOREACH_SAFE (self->ready, each, following) {
+        bool may_wait = (only_lane || each->contended || each->alone) &&
+                        ledger_take_permit(self->ledger, each->stuck);
+        if (may_wait || each->alone) {
+            lane *lanes = NULL;
+            DL_DELETE(self->ready, each);
+            DL_APPEND(lanes, each);
+            start_round(self, lanes, false, may_wait);
+        }
+    }
+}
+
+static void start_sweep(batcher *self)
+{
+    lane *lanes = NULL;
+    for (size_t i = 0; i < LANES_PER_SWEEP && self->ready; i++) {
+        lane *first = self->ready;
+        DL_DELETE(self->ready, first);
+        DL_APPEND(lanes, first);
+    }
+    self->sweeps++;
+    self->last_sweep_ms = clock_now_ms();
+    start_round(self, lanes, true, false);
+}
+
+static void dispatch(evutil_socket_t fd, short events, void *context)
+{
+    (void)fd, (void)events;
+    batcher *self = context;
+    start_own_rounds(self);
+    if (!self->ready || self->sweeps == MOST_SWEEPS)
+        return;
+    int64_t early_ms = self->last_sweep_ms + SLOW_SWEEP_MS - clock_now_ms();
+    if (self->sweeps == 0 || early_ms <= 0)
+        start_sweep(self);
+    else
+        timer_set_us(self->dispatch, early_ms * 1000);
+}
+
+batcher *batcher_new(ledger *service)
+{
+    batcher *self = xcalloc(1, sizeof *self);
+    self->ledger = service;
+    self->dispatch = ledger_new_timer(service, dispatch, self);
+    pthread_mutex_init(&self->mutex, NULL);
+    return self;
+}
+
+void batcher_free(batcher *self)
+{
+    lane *each = self->lanes;
+    HASH_CLEAR(hh, self->lanes);
+    while (each) {
+        lane *following = each->hh.next;
+        free_lane(each);
+        each = following;
+    }
+    event_free(self->dispatch);
+    pthread_mutex_destroy(&self->mutex);
+    free(self);
+}

@@ -1,0 +1,90 @@
+#include "daemon/ledger/expiry.h"
+
+#include "common/clock.h"
+#include "common/memory.h"
+#include "daemon/ledger/strategy/strategy.h"
+
+enum { INTERVAL_US = 1000000, TIMEOUT_MS = 5000 };
+
+struct expiry {
+    db_task task;
+    ledger *ledger;
+    struct event *timer;
+    text_list accounts;
+    size_t running;
+};
+
+static void note_account(void *context, const db_row *row)
+{
+    expiry *self = context;
+    text_list_add(&self->accounts, db_row_text(row, 0));
+}
+
+static void search(db_task *task, db *connection)
+{
+    expiry *self = CONTAINER_OF(task, expiry, task);
+    /* After a failure the next search finds the same holds. */
+    db_status status = db_query(connection,
+                                "SELECT DISTINCT account FROM baton_holds FORCE INDEX (by_expiry) "
+                                "WHERE expires_at <= UTC_TIMESTAMP(6) LIMIT 1000",
+                                note_account, self);
+    (void)status;
+}
+
+static void one_less(expiry *self)
+{
+    if (--self->running == 0)
+        timer_set_us(self->timer, INTERVAL_US);
+}
+
+static void on_released(job *ended)
+{
+    one_less(ended->context);
+}
+
+static void on_searched(db_task *task, db_task_end end)
+{
+    (void)end;
+    expiry *self = CONTAINER_OF(task, expiry, task);
+    for (size_t i = 0; i < self->accounts.count; i++) {
+        job *release = job_new(self->ledger, 1);
+        release->orders->operation = BATON__OPERATION__OPERATION_EXPIRE;
+        release->orders->account = xstrdup(self->accounts.items[i]);
+        release->strategy = &strategy_batch;
+        release->deadline_ms = clock_now_ms() + TIMEOUT_MS;
+        release->done = on_released;
+        release->context = self;
+        self->running++;
+        job_start(release);
+    }
+    text_list_free(&self->accounts);
+    self->accounts = (text_list){0};
+    one_less(self);
+}
+
+static void on_timer(evutil_socket_t fd, short events, void *context)
+{
+    (void)fd, (void)events;
+    expiry *self = context;
+    if (self->ledger->stopping)
+        return;
+    self->running = 1;
+    self->task =
+        (db_task){.run = search, .done = on_searched, .deadline_ms = clock_now_ms() + TIMEOUT_MS};
+    db_pool_submit(self->ledger->pool, &self->task);
+}
+
+expiry *expiry_new(ledger *service)
+{
+    expiry *self = xcalloc(1, sizeof *self);
+    self->ledger = service;
+    self->timer = ledger_new_timer(service, on_timer, self);
+    timer_set_us(self->timer, INTERVAL_US);
+    return self;
+}
+
+void expiry_free(expiry *self)
+{
+    event_free(self->timer);
+    free(self);
+}

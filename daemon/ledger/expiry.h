@@ -1,0 +1,12 @@
+/* Looks for overdue holds once a second, and has their accounts release them.
+ *
+ * No promise depends on this: every job releases its own accounts' overdue holds first. It keeps
+ * the tables current for accounts that nobody touches. */
+#pragma once
+
+#include "daemon/ledger/service.h"
+
+typedef struct expiry expiry;
+
+expiry *expiry_new(ledger *service);
+void expiry_free(expiry *self);

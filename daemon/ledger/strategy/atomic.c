@@ -1,0 +1,93 @@
+/* One conditional UPDATE for each account: the check and the write are the same statement.
+ *
+ * The read before it only supplies the account's scale. The read after it, under the lock that the
+ * UPDATE took, supplies the figures for the journal. */
+#include <inttypes.h>
+
+#include "common/clock.h"
+#include "daemon/ledger/strategy/strategy.h"
+
+static int64_t change_to(const account *subject, const order *wanted, int64_t units)
+{
+    bool pays = wanted->operation != BATON__OPERATION__OPERATION_CREDIT &&
+                strcmp(subject->id, wanted->account) == 0;
+    return pays ? -units : units;
+}
+
+static void append_update(buffer *sql, const account *subject, int64_t change)
+{
+    buffer_printf(sql,
+                  "UPDATE baton_accounts SET balance = balance + %" PRId64
+                  ", version = version + 1 "
+                  "WHERE id = %s AND ",
+                  change, sql_name(subject->id).text);
+    if (change < 0)
+        buffer_printf(sql, "balance - held >= %" PRId64 ";", -change);
+    else
+        buffer_printf(sql, "balance <= %" PRId64 ";", INT64_MAX - change);
+}
+
+static void forget_figures(book *state)
+{
+    for (account *each = state->accounts; each; each = each->hh.next)
+        each->state = ACCOUNT_UNREAD;
+}
+
+/* Sets `matched` if every condition held. The book then has the figures from before the UPDATE. */
+static bool update(attempt *current, int64_t units, bool *matched)
+{
+    book *state = &current->book;
+    const order *wanted = current->orders[0];
+    buffer sql = {0};
+    tables_append_begin(&sql, state, current->may_wait);
+    for (const account *each = state->accounts; each; each = each->hh.next)
+        append_update(&sql, each, change_to(each, wanted, units));
+    forget_figures(state);
+    db_status status =
+        tables_read_accounts(current->connection, state, READ_PLAIN, buffer_text(&sql));
+    buffer_free(&sql);
+
+    *matched = status == DB_OK && db_affected(current->connection) == HASH_COUNT(state->accounts);
+    for (account *each = state->accounts; each && *matched; each = each->hh.next) {
+        each->read.balance -= change_to(each, wanted, units);
+        each->read.version--;
+    }
+    return attempt_check(current, status);
+}
+
+/* True if the rules, given the figures from before the UPDATE, do just what it did. */
+static bool rules_agree(attempt *current)
+{
+    rules_decide(&current->book, current->orders, 1);
+    return current->book.planned && current->orders[0]->outcome.status == BATON__STATUS__STATUS_OK;
+}
+
+static bool run(attempt *current)
+{
+    if (!attempt_read(current) || !attempt_decide(current))
+        return false;
+    const order *wanted = current->orders[0];
+    int64_t units = 0;
+    bool matched = false;
+    /* Overdue holds have to be released, which takes more than one statement can do. */
+    bool simple = !current->book.overdue && wanted->outcome.has_balance &&
+                  amount_to_units(wanted->amount, wanted->outcome.scale, &units, NULL);
+    current->trace.locked_us = 0; /* the row lock is the protection, and the UPDATE takes it */
+    if (simple && !update(current, units, &matched))
+        return false;
+
+    if (matched && rules_agree(current)) {
+        current->trace.locked_us = (uint64_t)clock_now_us();
+        current->trace.read_us = current->trace.written_us = current->trace.locked_us;
+        current->trace.released_us = current->trace.locked_us;
+        return attempt_commit_journal(current);
+    }
+    /* A refusal is journalled with the balance that caused it, and that needs the row lock. */
+    db_rollback(current->connection);
+    book_free(&current->book);
+    book_add_accounts_of(&current->book, wanted);
+    current->think_us = 0;
+    return attempt_under_row_lock(current);
+}
+
+const strategy strategy_atomic = {.name = "atomic", .safe = true, .attempt = run};

@@ -1,0 +1,8 @@
+/* SELECT ... FOR UPDATE, one job a transaction. */
+#include "daemon/ledger/strategy/strategy.h"
+
+const strategy strategy_for_update = {
+    .name = "for-update",
+    .safe = true,
+    .attempt = attempt_under_row_lock,
+};

@@ -1,0 +1,214 @@
+#include "daemon/server/ledger_jobs.h"
+
+#include "common/memory.h"
+#include "daemon/ledger/accounts.h"
+#include "daemon/ledger/rows.h"
+#include "daemon/ledger/strategy/strategy.h"
+#include "proto/bytes.h"
+
+enum { LONGEST_THINK_US = 60 * 1000 * 1000 };
+
+void ledger_reply(request *incoming, Baton__Status status, const char *message,
+                  Baton__LedgerReply *body)
+{
+    /* A message that was cut short may end inside a character, which a `string` must not. */
+    failure shown;
+    Baton__Reply reply = BATON__REPLY__INIT;
+    reply.status = status;
+    reply.message = name_printable(shown.text, sizeof shown.text, message, strlen(message));
+    reply.body_case = BATON__REPLY__BODY_LEDGER;
+    reply.ledger = body;
+    request_reply(incoming, &reply);
+}
+
+static void start(job *made, request *incoming, void (*done)(job *ended))
+{
+    made->received_us = incoming->arrived_us;
+    made->deadline_ms = incoming->deadline_ms;
+    made->unsure = incoming->message->again;
+    made->done = done;
+    made->context = incoming;
+    job_start(made);
+}
+
+/* Frees the job if the request is refused. */
+static bool permit(request *incoming, job *made)
+{
+    bool limited = request_prefixes(incoming)->count > 0;
+    for (size_t i = 0; limited && i < made->count; i++) {
+        const order *each = &made->orders[i];
+        if ((each->account && !request_permit(incoming, RIGHT_LEDGER, each->account)) ||
+            (each->to && !request_permit(incoming, RIGHT_LEDGER, each->to))) {
+            job_free(made);
+            return false;
+        }
+    }
+    return true;
+}
+
+/* ---- One job ---- */
+
+static void send_announcement(job *running)
+{
+    Baton__Reply reply = BATON__REPLY__INIT;
+    reply.partial = true;
+    request_reply(running->context, &reply);
+}
+
+static void send_result(job *ended)
+{
+    Baton__JobResult result = BATON__JOB_RESULT__INIT;
+    result.key = bytes_of(ended->orders->key);
+    result.retries = ended->retries;
+    result.stale_writes = ended->stale_writes;
+    result.received_us = ended->trace ? (uint64_t)ended->received_us : 0;
+    result.n_attempts = ended->attempt_count;
+    result.attempts = xcalloc(ended->attempt_count, sizeof(Baton__Attempt *));
+    for (size_t i = 0; i < ended->attempt_count; i++)
+        result.attempts[i] = &ended->attempts[i];
+
+    Baton__Status status = ended->status;
+    if (status == BATON__STATUS__STATUS_OK) {
+        const outcome *end = &ended->orders->outcome;
+        status = end->status;
+        result.replayed = end->replayed;
+        result.has_balance = end->has_balance;
+        result.balance = end->balance;
+        result.scale = end->scale;
+        order_explain(ended->orders, &ended->why);
+    }
+    Baton__LedgerReply body = BATON__LEDGER_REPLY__INIT;
+    body.body_case = BATON__LEDGER_REPLY__BODY_JOB;
+    body.job = &result;
+    ledger_reply(ended->context, status, ended->why.text, &body);
+    free(result.attempts);
+}
+
+static bool take_options(const Baton__Job *message, job *made, failure *why)
+{
+    char name[NAME_SIZE];
+    if (!bytes_to_optional_name(message->strategy, "the strategy", name, why))
+        return false;
+    made->strategy = strategy_find(name, why);
+    if (!made->strategy)
+        return false;
+    if (message->operation > BATON__OPERATION__OPERATION_TRANSFER &&
+        made->strategy != &strategy_batch)
+        return fail(why, "holds are placed and settled with the strategy 'batch' only");
+    if (made->orders->to && made->strategy->no_transfers)
+        return fail(why, "the strategy '%s' protects one account, and cannot transfer", name);
+
+    const Baton__Experiment *experiment = message->experiment;
+    made->no_wait = message->no_wait;
+    made->orders->scratch_only = experiment || !made->strategy->safe;
+    made->orders->origin = order_new_origin();
+    if (experiment) {
+        made->think_us = experiment->think_us;
+        made->trace = experiment->trace;
+        made->announce = experiment->announce ? send_announcement : NULL;
+    }
+    return made->think_us <= LONGEST_THINK_US || fail(why, "an experiment pauses at most a minute");
+}
+
+static bool token_covers(const request *incoming, const char *id)
+{
+    const text_list *prefixes = request_prefixes(incoming);
+    for (size_t i = 0; i < prefixes->count; i++) {
+        if (strncmp(id, prefixes->items[i], strlen(prefixes->items[i])) == 0)
+            return true;
+    }
+    return prefixes->count == 0;
+}
+
+static void on_hold_found(query *search)
+{
+    job *made = search->context;
+    request *incoming = made->context;
+    if (search->status != BATON__STATUS__STATUS_OK) {
+        ledger_reply(incoming, search->status, search->why.text, &search->reply);
+        job_free(made);
+    } else if (!token_covers(incoming, search->found.items[0])) {
+        /* Not request_permit, whose refusal would tell the client whose hold it is. */
+        request_refuse(incoming, BATON__STATUS__STATUS_DENIED,
+                       "this token does not cover the account of that hold");
+        job_free(made);
+    } else {
+        made->orders->account = xstrdup(search->found.items[0]);
+        start(made, incoming, send_result);
+    }
+}
+
+static void find_hold(job *made, request *incoming)
+{
+    query *search = query_new(made->ledger);
+    search->run = accounts_find_hold;
+    snprintf(search->name, sizeof search->name, "%s", made->orders->key);
+    search->deadline_ms = incoming->deadline_ms;
+    search->done = on_hold_found;
+    search->context = made;
+    made->context = incoming;
+    query_start(search);
+}
+
+void ledger_jobs_handle_job(ledger *service, request *incoming)
+{
+    const Baton__Job *message = incoming->message->ledger->job;
+    failure why;
+    job *made = job_new(service, 1);
+    Baton__Status status = order_parse(message, made->orders, &why);
+    if (status == BATON__STATUS__STATUS_OK && !take_options(message, made, &why))
+        status = BATON__STATUS__STATUS_INVALID;
+
+    if (status != BATON__STATUS__STATUS_OK) {
+        request_refuse(incoming, status, "%s", why.text);
+        job_free(made);
+    } else if (order_settles_hold(made->orders)) {
+        find_hold(made, incoming);
+    } else if (permit(incoming, made)) {
+        start(made, incoming, send_result);
+    }
+}
+
+/* ---- Rows ---- */
+
+static void send_row_results(job *ended)
+{
+    size_t count = ended->status == BATON__STATUS__STATUS_OK ? ended->count : 0;
+    Baton__RowResult *rows = xcalloc(count, sizeof *rows);
+    Baton__RowResults results = BATON__ROW_RESULTS__INIT;
+    results.n_results = count;
+    results.results = xcalloc(count, sizeof(Baton__RowResult *));
+    for (size_t i = 0; i < count; i++) {
+        const outcome *end = &ended->orders[i].outcome;
+        baton__row_result__init(&rows[i]);
+        rows[i].status = (uint32_t)end->status;
+        rows[i].replayed = end->replayed;
+        rows[i].has_balance = end->has_balance;
+        rows[i].balance = end->balance;
+        rows[i].scale = end->scale;
+        results.results[i] = &rows[i];
+    }
+    Baton__LedgerReply body = BATON__LEDGER_REPLY__INIT;
+    body.body_case = BATON__LEDGER_REPLY__BODY_ROWS;
+    body.rows = &results;
+    ledger_reply(ended->context, ended->status, count ? "" : ended->why.text, &body);
+    free(results.results);
+    free(rows);
+}
+
+job *ledger_jobs_check_rows(ledger *service, request *incoming, const Baton__Rows *rows)
+{
+    failure why;
+    Baton__Status status = BATON__STATUS__STATUS_OK;
+    job *made = rows_new_job(service, rows, &status, &why);
+    if (!made)
+        request_refuse(incoming, status, "%s", why.text);
+    return made && permit(incoming, made) ? made : NULL;
+}
+
+void ledger_jobs_handle_rows(ledger *service, request *incoming)
+{
+    job *made = ledger_jobs_check_rows(service, incoming, incoming->message->ledger->apply_rows);
+    if (made)
+        start(made, incoming, send_row_results);
+}

@@ -1,0 +1,216 @@
+#include "daemon/server/ledger_requests.h"
+
+#include "daemon/ledger/accounts.h"
+#include "daemon/ledger/audit.h"
+#include "daemon/ledger/detached.h"
+#include "daemon/ledger/submissions.h"
+#include "daemon/ledger/write_behind.h"
+#include "daemon/server/ledger_jobs.h"
+#include "proto/bytes.h"
+
+#define MOST_ROWS (UINT64_C(1) << 40)
+
+/* ---- Replies ---- */
+
+static void send_reply(query *ended)
+{
+    ledger_reply(ended->context, ended->status, ended->why.text, &ended->reply);
+}
+
+static void on_dropped(query *ended)
+{
+    for (size_t i = 0; i < ended->found.count; i++)
+        write_behind_forget(ended->ledger, ended->found.items[i]);
+    send_reply(ended);
+}
+
+static void on_flushed(void *incoming, const char *fault)
+{
+    Baton__LedgerReply empty = BATON__LEDGER_REPLY__INIT;
+    ledger_reply(incoming, fault ? BATON__STATUS__STATUS_UNAVAILABLE : BATON__STATUS__STATUS_OK,
+                 fault ? fault : "", &empty);
+}
+
+static void on_scratch_found(query *ended)
+{
+    if (ended->status == BATON__STATUS__STATUS_OK)
+        write_behind_flush(ended->ledger, &ended->found, ended->deadline_ms, on_flushed,
+                           ended->context);
+    else
+        send_reply(ended);
+}
+
+static void on_uploaded(query *ended)
+{
+    if (ended->reply.submission && strcmp(ended->reply.submission->state, "queued") == 0)
+        detached_wake(ended->ledger->detached);
+    send_reply(ended);
+}
+
+/* ---- Checks. Each returns false after refusing the request. ---- */
+
+static bool refuse(query *self, Baton__Status status)
+{
+    request_refuse(self->context, status, "%s", self->why.text);
+    return false;
+}
+
+static bool require(query *self, bool condition, const char *message)
+{
+    return condition || fail(&self->why, "%s", message) ||
+           refuse(self, BATON__STATUS__STATUS_INVALID);
+}
+
+static bool take_name(query *self, ProtobufCBinaryData bytes, const char *what)
+{
+    return bytes_to_name(bytes, what, self->name, &self->why) ||
+           refuse(self, BATON__STATUS__STATUS_INVALID);
+}
+
+static bool take_permitted(query *self, ProtobufCBinaryData bytes, const char *what)
+{
+    return take_name(self, bytes, what) && request_permit(self->context, RIGHT_LEDGER, self->name);
+}
+
+static void take_limit(query *self, uint32_t limit)
+{
+    self->limit = limit > 0 && limit < PAGE_LIMIT ? limit : PAGE_LIMIT;
+}
+
+static bool check_page(query *self, const Baton__Page *page)
+{
+    take_limit(self, page->limit);
+    return (bytes_to_optional_name(page->prefix, "the prefix", self->name, &self->why) &&
+            bytes_to_optional_name(page->after, "the name to start after", self->after,
+                                   &self->why)) ||
+           refuse(self, BATON__STATUS__STATUS_INVALID);
+}
+
+static bool check_create(query *self, const Baton__CreateAccount *message)
+{
+    int64_t balance = 0;
+    if (!take_permitted(self, message->account, "the account id"))
+        return false;
+    Baton__Status status = accounts_check_opening(message, &balance, &self->why);
+    return status == BATON__STATUS__STATUS_OK || refuse(self, status);
+}
+
+static bool check_find(query *self, const Baton__FindAccounts *message)
+{
+    bool valid = require(self, message->n_accounts > 0 && message->n_accounts <= ORDERS_PER_COMMIT,
+                         "a request finds 1 to 2000 accounts");
+    for (size_t i = 0; valid && i < message->n_accounts; i++)
+        valid = take_permitted(self, message->accounts[i], "the account id");
+    return valid;
+}
+
+static bool check_submission(query *self, ProtobufCBinaryData name, ProtobufCBinaryData digest,
+                             uint64_t row)
+{
+    return take_name(self, name, "the job's name") &&
+           require(self, digest.len == DIGEST_SIZE, "a digest has 32 bytes") &&
+           require(self, row < MOST_ROWS, "a submission has fewer than 2^40 rows");
+}
+
+static bool check_upload(query *self, const Baton__UploadRows *message)
+{
+    if (!check_submission(self, message->name, message->digest, message->first_row))
+        return false;
+    job *valid = ledger_jobs_check_rows(self->ledger, self->context, message->rows);
+    if (valid)
+        job_free(valid);
+    return valid != NULL;
+}
+
+static bool check(query *self, const Baton__LedgerRequest *message)
+{
+    switch (message->body_case) {
+    case BATON__LEDGER_REQUEST__BODY_CREATE_ACCOUNT:
+        return check_create(self, message->create_account);
+    case BATON__LEDGER_REQUEST__BODY_DROP_SCRATCH:
+        return take_permitted(self, message->drop_scratch->prefix, "the prefix");
+    case BATON__LEDGER_REQUEST__BODY_FLUSH_SCRATCH:
+        return take_permitted(self, message->flush_scratch->prefix, "the prefix");
+    case BATON__LEDGER_REQUEST__BODY_SHOW_ACCOUNT:
+        return take_permitted(self, message->show_account->account, "the account id");
+    case BATON__LEDGER_REQUEST__BODY_LIST_ACCOUNTS:
+        return check_page(self, message->list_accounts);
+    case BATON__LEDGER_REQUEST__BODY_FIND_ACCOUNTS:
+        return check_find(self, message->find_accounts);
+    case BATON__LEDGER_REQUEST__BODY_SHOW_HISTORY:
+        take_limit(self, message->show_history->limit);
+        return take_permitted(self, message->show_history->account, "the account id");
+    case BATON__LEDGER_REQUEST__BODY_AUDIT:
+        return true;
+    case BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION:
+        return check_submission(self, message->open_submission->name,
+                                message->open_submission->digest, message->open_submission->rows);
+    case BATON__LEDGER_REQUEST__BODY_UPLOAD_ROWS:
+        return check_upload(self, message->upload_rows);
+    case BATON__LEDGER_REQUEST__BODY_SHOW_SUBMISSION:
+        return take_name(self, message->show_submission->name, "the job's name");
+    case BATON__LEDGER_REQUEST__BODY_LIST_SUBMISSIONS:
+        return check_page(self, message->list_submissions);
+    default:
+        return require(self, false, "the ledger request is empty, or newer than this daemon");
+    }
+}
+
+/* ---- Dispatch ---- */
+
+static const struct {
+    query_function *run;
+    void (*done)(query *ended);
+    bool changes_state;
+    bool slow;
+} queries[] = {
+    [BATON__LEDGER_REQUEST__BODY_CREATE_ACCOUNT] = {accounts_create, send_reply, true, false},
+    [BATON__LEDGER_REQUEST__BODY_DROP_SCRATCH] = {accounts_drop_scratch, on_dropped, true, false},
+    [BATON__LEDGER_REQUEST__BODY_FLUSH_SCRATCH] = {accounts_find_scratch, on_scratch_found, false,
+                                                   false},
+    [BATON__LEDGER_REQUEST__BODY_SHOW_ACCOUNT] = {accounts_show, send_reply, false, false},
+    [BATON__LEDGER_REQUEST__BODY_LIST_ACCOUNTS] = {accounts_list, send_reply, false, false},
+    [BATON__LEDGER_REQUEST__BODY_FIND_ACCOUNTS] = {accounts_find, send_reply, false, false},
+    [BATON__LEDGER_REQUEST__BODY_SHOW_HISTORY] = {accounts_history, send_reply, false, false},
+    [BATON__LEDGER_REQUEST__BODY_AUDIT] = {audit_run, send_reply, false, true},
+    [BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION] = {submissions_open, send_reply, true, false},
+    [BATON__LEDGER_REQUEST__BODY_UPLOAD_ROWS] = {submissions_upload, on_uploaded, true, false},
+    [BATON__LEDGER_REQUEST__BODY_SHOW_SUBMISSION] = {submissions_show, send_reply, false, false},
+    [BATON__LEDGER_REQUEST__BODY_LIST_SUBMISSIONS] = {submissions_list, send_reply, false, false},
+};
+
+static void handle_query(ledger *service, request *incoming)
+{
+    const Baton__LedgerRequest *message = incoming->message->ledger;
+    query *self = query_new(service);
+    self->context = incoming;
+    if (!check(self, message)) {
+        query_free(self);
+        return;
+    }
+    self->run = queries[message->body_case].run;
+    self->done = queries[message->body_case].done;
+    self->changes_state = queries[message->body_case].changes_state;
+    self->slow = queries[message->body_case].slow;
+    self->request = message;
+    self->again = incoming->message->again;
+    self->deadline_ms = incoming->deadline_ms;
+    /* A copy, because a reload may replace the token while a worker reads them. */
+    const text_list *prefixes = request_prefixes(incoming);
+    for (size_t i = 0; i < prefixes->count; i++)
+        text_list_add(&self->prefixes, prefixes->items[i]);
+    query_start(self);
+}
+
+void ledger_requests_handle(ledger *service, request *incoming)
+{
+    if (!request_permit(incoming, RIGHT_LEDGER, NULL))
+        return;
+    Baton__LedgerRequest__BodyCase kind = incoming->message->ledger->body_case;
+    if (kind == BATON__LEDGER_REQUEST__BODY_JOB)
+        ledger_jobs_handle_job(service, incoming);
+    else if (kind == BATON__LEDGER_REQUEST__BODY_APPLY_ROWS)
+        ledger_jobs_handle_rows(service, incoming);
+    else
+        handle_query(service, incoming);
+}
