@@ -1,0 +1,16 @@
+#include "client/cli/ledger/one_job.h"
+#include "client/cli/ledger/verbs.h"
+
+static int run(invocation *call)
+{
+    return one_job_move_funds(call, BATON_TRANSFER);
+}
+
+const verb verb_transfer = {
+    .name = "transfer",
+    .usage = "FROM TO AMOUNT",
+    .summary = "move an amount between two accounts, exactly once",
+    .run = run,
+    .least_words = 3,
+    .most_words = 3,
+};

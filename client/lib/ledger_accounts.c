@@ -1,0 +1,192 @@
+#include "client/lib/ledger_call.h"
+
+#include <stdio.h>
+
+#include "common/amount.h"
+#include "proto/bytes.h"
+
+#define FIRST_ACCOUNT_SIZE (offsetof(baton_account, scale) + sizeof(unsigned))
+#define FIRST_AUDIT_SIZE (offsetof(baton_audit_result, mismatches) + sizeof(uint64_t))
+
+enum { DEFAULT_AUDIT_WAIT_MS = 10 * 60 * 1000 };
+
+static const call_options reading = {.timeout_ms = LEDGER_DEFAULT_WAIT_MS};
+
+static char *text_of(char out[NAME_SIZE], ProtobufCBinaryData bytes)
+{
+    return name_printable(out, NAME_SIZE, bytes.data, bytes.len);
+}
+
+static baton_account account_of(const Baton__Account *message)
+{
+    baton_account out = {.size = sizeof out, .scale = message->scale};
+    text_of(out.id, message->account);
+    snprintf(out.balance, sizeof out.balance, "%s",
+             amount_format(message->balance, out.scale).text);
+    snprintf(out.held, sizeof out.held, "%s", amount_format(message->held, out.scale).text);
+    return out;
+}
+
+static baton_status ask_for_account(baton_client *client, const Baton__LedgerRequest *body,
+                                    const call_options *options, baton_account *account)
+{
+    Baton__Reply *reply = NULL;
+    baton_status status = ledger_check_size(account, FIRST_ACCOUNT_SIZE);
+    if (status == BATON_OK)
+        status = ledger_call_run(client, body, options, BATON__LEDGER_REPLY__BODY_ACCOUNT, &reply);
+    if (status == BATON_OK && reply) {
+        baton_account full = account_of(reply->ledger->account);
+        ledger_copy_out(account, &full, sizeof full);
+    }
+    call_free_reply(reply);
+    return status;
+}
+
+baton_status baton_account_create(baton_client *client, const char *id, const char *balance,
+                                  unsigned scale, baton_account *account)
+{
+    if (balance && !balance[0])
+        return call_error(BATON_INVALID_AMOUNT, "the balance is empty");
+    Baton__CreateAccount message = BATON__CREATE_ACCOUNT__INIT;
+    message.account = bytes_of(id);
+    message.balance = bytes_of(balance);
+    message.scale = scale;
+    Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
+    body.body_case = BATON__LEDGER_REQUEST__BODY_CREATE_ACCOUNT;
+    body.create_account = &message;
+    call_options options = {.timeout_ms = LEDGER_DEFAULT_WAIT_MS, .changes_state = true};
+    return ask_for_account(client, &body, &options, account);
+}
+
+baton_status baton_account_show(baton_client *client, const char *id, baton_account *account)
+{
+    Baton__ShowAccount message = BATON__SHOW_ACCOUNT__INIT;
+    message.account = bytes_of(id);
+    Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
+    body.body_case = BATON__LEDGER_REQUEST__BODY_SHOW_ACCOUNT;
+    body.show_account = &message;
+    return ask_for_account(client, &body, &reading, account);
+}
+
+baton_status baton_account_list(baton_client *client, const char *prefix, const char *after,
+                                baton_account_visitor *visit, void *context)
+{
+    Baton__Page page = BATON__PAGE__INIT;
+    page.prefix = bytes_of(prefix);
+    page.after = bytes_of(after);
+    Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
+    body.body_case = BATON__LEDGER_REQUEST__BODY_LIST_ACCOUNTS;
+    body.list_accounts = &page;
+
+    baton_status status = visit ? BATON_OK : call_error(BATON_INVALID, "the visitor is NULL");
+    baton_account last;
+    for (bool more = visit != NULL; more;) {
+        Baton__Reply *reply = NULL;
+        status =
+            ledger_call_run(client, &body, &reading, BATON__LEDGER_REPLY__BODY_ACCOUNTS, &reply);
+        const Baton__Accounts *found = status == BATON_OK ? reply->ledger->accounts : NULL;
+        more = found && found->n_accounts > 0;
+        for (size_t i = 0; more && i < found->n_accounts; i++) {
+            last = account_of(found->accounts[i]);
+            page.after = bytes_of(last.id);
+            more = visit(context, &last) == 0;
+        }
+        more = more && found->more;
+        call_free_reply(reply);
+    }
+    return status;
+}
+
+static int visit_entry(const Baton__Entry *message, baton_entry_visitor *visit, void *context)
+{
+    char key[NAME_SIZE];
+    char other[NAME_SIZE];
+    amount_text amount = amount_format(message->amount, message->scale);
+    amount_text change = amount_format(message->delta, message->scale);
+    amount_text balance = amount_format(message->balance, message->scale);
+    baton_entry entry = {.seq = message->seq,
+                         .unix_ms = message->unix_ms,
+                         .operation = (baton_operation)message->operation,
+                         .status = (baton_status)message->status,
+                         .key = text_of(key, message->key),
+                         .other = text_of(other, message->other),
+                         .amount = amount.text,
+                         .change = change.text,
+                         .balance = balance.text};
+    return visit(context, &entry);
+}
+
+baton_status baton_account_history(baton_client *client, const char *id, uint64_t after,
+                                   int newest_first, baton_entry_visitor *visit, void *context)
+{
+    Baton__ShowHistory page = BATON__SHOW_HISTORY__INIT;
+    page.account = bytes_of(id);
+    page.after = after;
+    page.newest_first = newest_first != 0;
+    Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
+    body.body_case = BATON__LEDGER_REQUEST__BODY_SHOW_HISTORY;
+    body.show_history = &page;
+
+    baton_status status = visit ? BATON_OK : call_error(BATON_INVALID, "the visitor is NULL");
+    for (bool more = visit != NULL; more;) {
+        Baton__Reply *reply = NULL;
+        status =
+            ledger_call_run(client, &body, &reading, BATON__LEDGER_REPLY__BODY_HISTORY, &reply);
+        const Baton__History *found = status == BATON_OK ? reply->ledger->history : NULL;
+        more = found && found->n_entries > 0;
+        for (size_t i = 0; more && i < found->n_entries; i++) {
+            page.after = found->entries[i]->seq;
+            more = visit_entry(found->entries[i], visit, context) == 0;
+        }
+        more = more && found->more;
+        call_free_reply(reply);
+    }
+    return status;
+}
+
+static int visit_mismatch(const Baton__Mismatch *message, baton_mismatch_visitor *visit,
+                          void *context)
+{
+    if (!message->stored)
+        return 0;
+    baton_account stored = account_of(message->stored);
+    amount_text balance = amount_format(message->journal_balance, stored.scale);
+    amount_text held = amount_format(message->journal_held, stored.scale);
+    amount_text open_holds = amount_format(message->open_holds, stored.scale);
+    baton_mismatch mismatch = {.account = stored.id,
+                               .balance = message->missing ? NULL : stored.balance,
+                               .held = message->missing ? NULL : stored.held,
+                               .journal_balance = balance.text,
+                               .journal_held = held.text,
+                               .open_holds = open_holds.text};
+    return visit(context, &mismatch);
+}
+
+baton_status baton_audit(baton_client *client, int64_t wait_ms, baton_mismatch_visitor *visit,
+                         void *context, baton_audit_result *result)
+{
+    if (!result || wait_ms < 0)
+        return call_error(BATON_INVALID, "an audit needs a result, and a wait of 0 or more");
+    Baton__Audit message = BATON__AUDIT__INIT;
+    Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
+    body.body_case = BATON__LEDGER_REQUEST__BODY_AUDIT;
+    body.audit = &message;
+    call_options options = {.timeout_ms = wait_ms ? wait_ms : DEFAULT_AUDIT_WAIT_MS};
+
+    Baton__Reply *reply = NULL;
+    baton_status status = ledger_check_size(result, FIRST_AUDIT_SIZE);
+    if (status == BATON_OK)
+        status = ledger_call_run(client, &body, &options, BATON__LEDGER_REPLY__BODY_AUDIT, &reply);
+    if (status == BATON_OK && reply) {
+        const Baton__AuditReport *report = reply->ledger->audit;
+        baton_audit_result full = {.accounts = report->accounts,
+                                   .mismatches = report->mismatch_count};
+        ledger_copy_out(result, &full, sizeof full);
+        for (size_t i = 0; visit && i < report->n_mismatches; i++) {
+            if (visit_mismatch(report->mismatches[i], visit, context) != 0)
+                break;
+        }
+    }
+    call_free_reply(reply);
+    return status;
+}
