@@ -13,9 +13,13 @@ extern const verb verb_transfer;
 extern const verb verb_hold;
 extern const verb verb_capture;
 extern const verb verb_void;
+extern const verb verb_submit;
+extern const verb verb_job_show;
+extern const verb verb_job_wait;
+extern const verb verb_job_list;
 extern const verb verb_audit;
 
 #define LEDGER_VERBS                                                                               \
     &verb_account_create, &verb_account_show, &verb_account_history, &verb_account_list,           \
         &verb_deduct, &verb_credit, &verb_transfer, &verb_hold, &verb_capture, &verb_void,         \
-        &verb_audit
+        &verb_submit, &verb_job_show, &verb_job_wait, &verb_job_list, &verb_audit

@@ -1,0 +1,12 @@
+/* Amounts as people write them, with thousands separators and either decimal mark. */
+#pragma once
+
+#include "client/cli/ledger/file/spool.h"
+#include "client/cli/ledger/file/text.h"
+
+/* A positive amount, read with `mark` as the decimal mark. Separators must group the digits
+ * properly, so "12,50" has only one reading and "1,234" has two. */
+bool number_read(text_span text, decimal_mark mark, decimal *out, failure *why) MUST_CHECK;
+
+/* True for text such as 1.23457E+15, which is what a spreadsheet makes of a long run of digits. */
+bool number_is_scientific(text_span text);

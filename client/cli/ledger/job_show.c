@@ -1,0 +1,23 @@
+#include "client/cli/ledger/submission/record.h"
+#include "client/cli/ledger/verbs.h"
+
+static int run(invocation *call)
+{
+    if (!invocation_parse(call, NULL) || !invocation_connect(call))
+        return call->exit_code;
+    Baton__Reply *reply = NULL;
+    baton_status status = record_fetch(call->client, call->words[0], &reply);
+    if (status == BATON_OK)
+        record_print(call, reply->ledger->submission);
+    call_free_reply(reply);
+    return status == BATON_OK ? EXIT_DONE : invocation_refused(call, status);
+}
+
+const verb verb_job_show = {
+    .name = "job show",
+    .usage = "NAME",
+    .summary = "how far a detached submission has got",
+    .run = run,
+    .least_words = 1,
+    .most_words = 1,
+};

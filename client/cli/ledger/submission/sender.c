@@ -1,0 +1,212 @@
+#include "client/cli/ledger/submission/sender.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "client/cli/kit/output.h"
+#include "client/cli/ledger/submission/chunk.h"
+#include "client/cli/ledger/submission/results.h"
+#include "common/clock.h"
+#include "common/memory.h"
+#include "common/random.h"
+#include "proto/bytes.h"
+
+enum { RETRY_PAUSE_US = 200000 };
+
+bool status_is_passing(baton_status status)
+{
+    return status == BATON_UNAVAILABLE || status == BATON_UNKNOWN || status == BATON_LIMIT ||
+           status == BATON_TIMEOUT;
+}
+
+/* A request that is sent again and again until it is answered or the wait is over. */
+typedef struct {
+    Baton__LedgerRequest body;
+    Baton__LedgerReply__BodyCase expected;
+    int64_t deadline_ms;
+    baton_status status;
+    baton_call *call;
+} exchange;
+
+static void send_once(const sender *self, exchange *current)
+{
+    call_options options = {.timeout_ms = MAX(current->deadline_ms - clock_now_ms(), 1),
+                            .changes_state = true};
+    current->status = ledger_call_start(self->client, &current->body, &options, &current->call);
+    baton_flush(self->client);
+}
+
+static void begin(const sender *self, exchange *current)
+{
+    current->deadline_ms = clock_now_ms() + self->wait_ms;
+    send_once(self, current);
+}
+
+static baton_status await(const sender *self, exchange *current, Baton__Reply **reply)
+{
+    for (bool unsure = false;; send_once(self, current)) {
+        *reply = NULL;
+        baton_status status = current->status;
+        if (status == BATON_OK)
+            status = ledger_call_finish(current->call, current->expected, reply);
+        unsure |= status == BATON_UNKNOWN;
+        if (!status_is_passing(status))
+            return status;
+        if (clock_now_ms() + 2 * RETRY_PAUSE_US / 1000 >= current->deadline_ms)
+            return unsure ? BATON_UNKNOWN : status;
+        call_free_reply(*reply);
+        clock_sleep_us(RETRY_PAUSE_US);
+    }
+}
+
+/* ---- The submission's record ---- */
+
+const Baton__Submission *sender_submission(const sender *self)
+{
+    const Baton__Reply *reply = self->latest;
+    bool present = reply && reply->body_case == BATON__REPLY__BODY_LEDGER &&
+                   reply->ledger->body_case == BATON__LEDGER_REPLY__BODY_SUBMISSION;
+    return present ? reply->ledger->submission : NULL;
+}
+
+void sender_free(sender *self)
+{
+    call_free_reply(self->latest);
+    self->latest = NULL;
+}
+
+static baton_status update_record(sender *self, const Baton__LedgerRequest *body)
+{
+    exchange current = {.body = *body, .expected = BATON__LEDGER_REPLY__BODY_SUBMISSION};
+    sender_free(self);
+    begin(self, &current);
+    return await(self, &current, &self->latest);
+}
+
+static ProtobufCBinaryData digest_of(const sender *self)
+{
+    return (ProtobufCBinaryData){sizeof self->survey->digest, (uint8_t *)self->survey->digest};
+}
+
+baton_status sender_open(sender *self, bool detach)
+{
+    Baton__OpenSubmission message = BATON__OPEN_SUBMISSION__INIT;
+    message.name = bytes_of(self->name);
+    message.digest = digest_of(self);
+    message.rows = self->file->intake.rows;
+    message.detach = detach;
+    Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
+    body.body_case = BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION;
+    body.open_submission = &message;
+    return update_record(self, &body);
+}
+
+static baton_status check_end(const sender *self, baton_status status)
+{
+    failure why;
+    if (status == BATON_OK && !job_file_was_read(self->file, &why))
+        return call_error(BATON_NO_RESOURCES, "%s", why.text);
+    return status;
+}
+
+baton_status sender_upload(sender *self)
+{
+    chunk *rows = xcalloc(1, sizeof *rows);
+    Baton__UploadRows message = BATON__UPLOAD_ROWS__INIT;
+    message.name = bytes_of(self->name);
+    message.digest = digest_of(self);
+    message.rows = &rows->message;
+    Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
+    body.body_case = BATON__LEDGER_REQUEST__BODY_UPLOAD_ROWS;
+    body.upload_rows = &message;
+
+    baton_status status = BATON_OK;
+    self->progress = progress_new("storing");
+    job_file_rewind(self->file);
+    while (status == BATON_OK) {
+        /* An earlier run, or one beside this, may have stored rows that are still to come here. */
+        uint64_t stored = sender_submission(self)->uploaded;
+        while (self->file->position < stored && job_file_next(self->file, &rows->rows[0]))
+            continue;
+        progress_show(&self->progress, stored, self->file->intake.rows);
+        if (!chunk_fill(rows, self->file))
+            break;
+        message.first_row = rows->first_row;
+        status = update_record(self, &body);
+        if (status == BATON_OK && sender_submission(self)->uploaded <= rows->first_row)
+            status = call_error(BATON_UNAVAILABLE, "the rows were not stored");
+    }
+    progress_erase(&self->progress);
+    free(rows);
+    return check_end(self, status);
+}
+
+/* ---- Applying ---- */
+
+static void count_row(sender *self, const job_row *row, const Baton__RowResult *outcome)
+{
+    tally *counts = &self->tally;
+    bool applied = outcome->status == BATON_OK;
+    decimal amount = job_file_amount(self->file, row);
+    if (self->results)
+        results_write_row(self->results, row, amount, outcome);
+    if (!applied && counts->refused + counts->replayed_refusals < REFUSALS_SHOWN) {
+        progress_erase(&self->progress);
+        complain("line %" PRIu64 ": %s%s: %s %s, account '%s', key '%s'", row->line,
+                 results_status_word(outcome), outcome->replayed ? " (as before)" : "",
+                 baton_operation_name(row->operation),
+                 amount_format(amount.digits, amount.places).text, row->account, row->key);
+    }
+    if (outcome->replayed) {
+        counts->replayed++;
+        counts->replayed_refusals += applied ? 0 : 1;
+    } else if (applied) {
+        counts->applied++;
+    } else {
+        counts->refused++;
+    }
+}
+
+static void begin_rows(const sender *self, exchange *current, chunk *rows, uint64_t origin)
+{
+    rows->message.origin = origin + rows->first_row;
+    *current =
+        (exchange){.body = BATON__LEDGER_REQUEST__INIT, .expected = BATON__LEDGER_REPLY__BODY_ROWS};
+    current->body.body_case = BATON__LEDGER_REQUEST__BODY_APPLY_ROWS;
+    current->body.apply_rows = &rows->message;
+    begin(self, current);
+}
+
+/* One chunk is in flight at a time: with two, a failure of the first would let the second overtake
+ * it. Reading the next and counting the last overlap with the daemon's work instead. */
+baton_status sender_apply(sender *self)
+{
+    chunk *chunks = xcalloc(2, sizeof *chunks);
+    uint64_t origin = random_below(UINT64_C(1) << 61) + 1;
+    baton_status status = BATON_OK;
+    exchange current;
+    self->progress = progress_new("applying");
+    job_file_rewind(self->file);
+    bool in_flight = chunk_fill(&chunks[0], self->file);
+    if (in_flight)
+        begin_rows(self, &current, &chunks[0], origin);
+
+    for (size_t turn = 0; in_flight; turn ^= 1) {
+        const chunk *sent = &chunks[turn];
+        progress_show(&self->progress, sent->first_row, self->file->intake.rows);
+        bool more = chunk_fill(&chunks[turn ^ 1], self->file);
+        Baton__Reply *reply = NULL;
+        status = await(self, &current, &reply);
+        if (status == BATON_OK && reply->ledger->rows->n_results != sent->count)
+            status = call_error(BATON_PROTOCOL, "the daemon did not answer every row");
+        in_flight = more && status == BATON_OK;
+        if (in_flight)
+            begin_rows(self, &current, &chunks[turn ^ 1], origin);
+        for (size_t i = 0; status == BATON_OK && i < sent->count; i++)
+            count_row(self, &sent->rows[i], reply->ledger->rows->results[i]);
+        call_free_reply(reply);
+    }
+    progress_erase(&self->progress);
+    free(chunks);
+    return check_end(self, status);
+}
