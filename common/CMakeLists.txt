@@ -2,7 +2,7 @@
 
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_library(baton_common STATIC ${sources})
-target_link_libraries(baton_common PUBLIC PkgConfig::OPENSSL)
+target_link_libraries(baton_common PUBLIC PkgConfig::OPENSSL Threads::Threads)
 
 if(BATON_PROGRAMS)
   file(GLOB sources CONFIGURE_DEPENDS config/*.c)

@@ -1,7 +1,7 @@
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS */*.c)
 add_library(baton_daemon STATIC ${sources})
 target_link_libraries(baton_daemon PUBLIC baton_proto baton_mysql PkgConfig::HIREDIS PkgConfig::EVENT
-                      PkgConfig::EVENT_OPENSSL PkgConfig::SYSTEMD PkgConfig::JSON Threads::Threads)
+                      PkgConfig::SYSTEMD PkgConfig::JSON Threads::Threads)
 
 file(GLOB files CONFIGURE_DEPENDS store/schema/*.sql)
 baton_embed(baton_daemon schema_files ${files})

@@ -1,0 +1,233 @@
+#include "daemon/store/redis_connection.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <utlist.h>
+
+#include "common/clock.h"
+#include "common/duration.h"
+#include "common/memory.h"
+#include "daemon/store/stream.h"
+#include "daemon/store/timer.h"
+
+typedef struct command {
+    struct command *prev, *next;
+    redis_callback *callback;
+    void *context;
+} command;
+
+struct redis_connection {
+    redis_dialing how;
+    stream *stream; /* NULL once closed */
+    redisReader *reader;
+    command *unanswered;
+    int64_t progress_ms; /* the last input, or when the wait for some began */
+    timer *watch;
+    bool watching;
+    bool overdue;
+    bool dispatching;
+};
+
+/* "<kind><number>\r\n", written backwards so that it ends at `end`. */
+static char *encode_length(char *end, char kind, uint64_t number)
+{
+    *--end = '\n';
+    *--end = '\r';
+    do
+        *--end = (char)('0' + number % 10);
+    while ((number /= 10) > 0);
+    *--end = kind;
+    return end;
+}
+
+static void append_length(buffer *out, char kind, size_t length)
+{
+    char text[24];
+    const char *start = encode_length(text + sizeof text, kind, length);
+    buffer_append(out, start, (size_t)(text + sizeof text - start));
+}
+
+static void append_argument(buffer *out, const void *bytes, size_t size)
+{
+    append_length(out, '$', size);
+    buffer_append(out, bytes, size);
+    buffer_append(out, "\r\n", 2);
+}
+
+void redis_add_bytes(redis_arguments *self, const void *bytes, size_t size)
+{
+    append_argument(&self->encoded, bytes, size);
+    self->count++;
+}
+
+void redis_add_text(redis_arguments *self, const char *text)
+{
+    redis_add_bytes(self, text, strlen(text));
+}
+
+void redis_add_number(redis_arguments *self, uint64_t number)
+{
+    char text[24];
+    const char *digits = encode_length(text + sizeof text, ':', number) + 1;
+    redis_add_bytes(self, digits, (size_t)(text + sizeof text - 2 - digits));
+}
+
+bool redis_error_is(const redisReply *reply, const char *word)
+{
+    size_t length = strlen(word);
+    return reply && reply->type == REDIS_REPLY_ERROR && strncmp(reply->str, word, length) == 0 &&
+           (reply->str[length] == ' ' || reply->str[length] == '\0');
+}
+
+const redisReply *redis_item(const redisReply *list, size_t index)
+{
+    bool there = list && list->type == REDIS_REPLY_ARRAY && index < list->elements;
+    return there ? list->element[index] : NULL;
+}
+
+const char *redis_text(const redisReply *list, size_t index)
+{
+    const redisReply *item = redis_item(list, index);
+    return item && item->type == REDIS_REPLY_STRING ? item->str : "";
+}
+
+int64_t redis_number(const redisReply *list, size_t index)
+{
+    const redisReply *item = redis_item(list, index);
+    if (item && item->type == REDIS_REPLY_INTEGER)
+        return item->integer;
+    return strtoll(redis_text(list, index), NULL, 10);
+}
+
+static void dispatch(redis_connection *self, const redisReply *reply)
+{
+    if (self->how.message && strcmp(redis_text(reply, 0), "message") == 0) {
+        self->how.message(self->how.owner, redis_text(reply, 2));
+        return;
+    }
+    command *oldest = self->unanswered;
+    command answered = {0};
+    if (oldest) {
+        answered = *oldest;
+        DL_DELETE(self->unanswered, oldest);
+        free(oldest);
+    }
+    if (answered.callback)
+        answered.callback(answered.context, reply);
+    else if (reply->type == REDIS_REPLY_ERROR)
+        self->how.failed(self->how.owner, reply->str);
+}
+
+static void destroy(redis_connection *self)
+{
+    redisReaderFree(self->reader);
+    free(self);
+}
+
+static void on_received(void *owner, const char *bytes, size_t size)
+{
+    redis_connection *self = owner;
+    self->progress_ms = clock_now_ms();
+    self->dispatching = true;
+    redisReaderFeed(self->reader, bytes, size);
+    while (self->stream) {
+        void *reply = NULL;
+        if (redisReaderGetReply(self->reader, &reply) != REDIS_OK)
+            self->how.failed(self->how.owner, "it does not answer as a Redis server would");
+        if (!reply)
+            break;
+        dispatch(self, reply);
+        freeReplyObject(reply);
+    }
+    self->dispatching = false;
+    if (!self->stream)
+        destroy(self);
+}
+
+static void on_closed(void *owner, const char *reason)
+{
+    const redis_connection *self = owner;
+    self->how.failed(self->how.owner, reason);
+}
+
+static void on_watch(void *context)
+{
+    redis_connection *self = context;
+    int64_t left_ms = self->how.timeout_ms - redis_connection_silence_ms(self);
+    if (left_ms <= 0 && self->overdue) {
+        failure why;
+        fail(&why, "no answer within %s", duration_format(self->how.timeout_ms).text);
+        self->how.failed(self->how.owner, why.text);
+        return;
+    }
+    /* If this process was the one that stood still, the answer is waiting: read once more. */
+    self->overdue = left_ms <= 0;
+    self->watching = self->unanswered != NULL;
+    if (self->watching)
+        timer_start(self->watch, MAX(left_ms, 10));
+}
+
+redis_connection *redis_connection_open(const redis_dialing *how)
+{
+    static const stream_events events = {on_received, on_closed};
+    redis_connection *self = xcalloc(1, sizeof *self);
+    self->how = *how;
+    self->reader = redisReaderCreate();
+    if (!self->reader)
+        out_of_memory();
+    self->watch = timer_new(how->base, on_watch, self);
+    self->stream = stream_dial(how->base, &how->to, how->tls, &events, self);
+    const char *password = how->password ? how->password : "";
+    if (how->user)
+        redis_connection_send(self, (const char *[]){"AUTH", how->user, password, NULL}, NULL, NULL,
+                              NULL);
+    else if (how->password)
+        redis_connection_send(self, (const char *[]){"AUTH", password, NULL}, NULL, NULL, NULL);
+    return self;
+}
+
+void redis_connection_close(redis_connection *self)
+{
+    if (!self)
+        return;
+    stream_free(self->stream);
+    self->stream = NULL;
+    timer_free(self->watch);
+    command *each = NULL;
+    command *following = NULL;
+    DL_FOREACH_SAFE (self->unanswered, each, following) {
+        if (each->callback)
+            each->callback(each->context, NULL);
+        free(each);
+    }
+    if (!self->dispatching)
+        destroy(self);
+}
+
+void redis_connection_send(redis_connection *self, const char *const *words,
+                           const redis_arguments *more, redis_callback *callback, void *context)
+{
+    size_t count = 0;
+    while (words[count])
+        count++;
+    buffer *out = stream_output(self->stream);
+    append_length(out, '*', count + (more ? more->count : 0));
+    for (size_t i = 0; i < count; i++)
+        append_argument(out, words[i], strlen(words[i]));
+    if (more)
+        buffer_append(out, buffer_text(&more->encoded), more->encoded.size);
+
+    if (!self->unanswered)
+        self->progress_ms = clock_now_ms();
+    if (!self->watching)
+        timer_start(self->watch, self->how.timeout_ms);
+    self->watching = true;
+    command *sent = xcalloc(1, sizeof *sent);
+    *sent = (command){.callback = callback, .context = context};
+    DL_APPEND(self->unanswered, sent);
+}
+
+int64_t redis_connection_silence_ms(const redis_connection *self)
+{
+    return self->unanswered ? clock_now_ms() - self->progress_ms : 0;
+}

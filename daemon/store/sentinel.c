@@ -1,0 +1,173 @@
+#include "daemon/store/sentinel.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "common/clock.h"
+#include "common/memory.h"
+#include "daemon/store/timer.h"
+
+typedef struct {
+    sentinel_watch *watch;
+    redis_dialing how;
+    redis_connection *connection;
+    bool asking;
+    sentinel_verdict draft;
+    sentinel_verdict vote; /* confirmed_ms is 0 before the first */
+    failure fault;
+} voter;
+
+struct sentinel_watch {
+    const char *master;
+    voter *voters;
+    size_t count;
+    int64_t period_ms;
+    timer *timer;
+    void (*answered)(void *owner);
+    void *owner;
+};
+
+static void hang_up(voter *self)
+{
+    redis_connection *connection = self->connection;
+    self->connection = NULL;
+    self->asking = false;
+    redis_connection_close(connection);
+}
+
+static void on_failed(void *owner, const char *reason)
+{
+    voter *self = owner;
+    fail(&self->fault, "%s: %s", address_format(&self->how.to).text, reason);
+    hang_up(self);
+}
+
+static void on_address(void *context, const redisReply *reply)
+{
+    voter *self = context;
+    if (!reply)
+        return;
+    address *primary = &self->draft.primary;
+    snprintf(primary->host, sizeof primary->host, "%s", redis_text(reply, 0));
+    primary->port = (int)redis_number(reply, 1);
+    if (primary->port == 0)
+        on_failed(self, reply->type == REDIS_REPLY_ERROR
+                            ? reply->str
+                            : "it does not know the name in redis.master");
+}
+
+static void on_details(void *context, const redisReply *reply)
+{
+    voter *self = context;
+    if (!reply)
+        return;
+    if (reply->type == REDIS_REPLY_ERROR) {
+        on_failed(self, reply->str);
+        return;
+    }
+    for (size_t i = 0; redis_item(reply, i); i += 2) {
+        if (strcmp(redis_text(reply, i), "config-epoch") == 0)
+            self->draft.term = (uint64_t)redis_number(reply, i + 1);
+    }
+    self->vote = self->draft;
+    self->asking = false;
+    self->fault.text[0] = '\0';
+    self->watch->answered(self->watch->owner);
+}
+
+static void ask_all(void *context)
+{
+    sentinel_watch *self = context;
+    for (voter *each = self->voters; each < self->voters + self->count; each++) {
+        if (each->asking)
+            continue;
+        if (!each->connection)
+            each->connection = redis_connection_open(&each->how);
+        each->asking = true;
+        each->draft = (sentinel_verdict){.confirmed_ms = clock_now_ms()};
+        const char *address_words[] = {"SENTINEL", "get-master-addr-by-name", self->master, NULL};
+        const char *details_words[] = {"SENTINEL", "master", self->master, NULL};
+        redis_connection_send(each->connection, address_words, NULL, on_address, each);
+        redis_connection_send(each->connection, details_words, NULL, on_details, each);
+    }
+    timer_start(self->timer, self->period_ms);
+}
+
+sentinel_watch *sentinel_watch_new(struct event_base *base, const redis_settings *settings,
+                                   SSL_CTX *tls, int64_t period_ms, void (*answered)(void *owner),
+                                   void *owner)
+{
+    sentinel_watch *self = xcalloc(1, sizeof *self);
+    *self = (sentinel_watch){
+        .master = settings->master,
+        .voters = xcalloc(settings->sentinels.count, sizeof(voter)),
+        .count = settings->sentinels.count,
+        .period_ms = period_ms,
+        .timer = timer_new(base, ask_all, self),
+        .answered = answered,
+        .owner = owner,
+    };
+    for (size_t i = 0; i < self->count; i++) {
+        voter *each = &self->voters[i];
+        each->watch = self;
+        each->how = (redis_dialing){
+            .base = base,
+            .tls = tls,
+            .password = settings->sentinel_password,
+            .timeout_ms = settings->timeout_ms,
+            .failed = on_failed,
+            .owner = each,
+        };
+        if (!address_parse(settings->sentinels.items[i], SENTINEL_DEFAULT_PORT, &each->how.to,
+                           &each->fault))
+            abort(); /* settings_load checked it */
+    }
+    timer_start(self->timer, 0);
+    return self;
+}
+
+void sentinel_watch_free(sentinel_watch *self)
+{
+    if (!self)
+        return;
+    for (size_t i = 0; i < self->count; i++)
+        hang_up(&self->voters[i]);
+    timer_free(self->timer);
+    free(self->voters);
+    free(self);
+}
+
+/* Whether a majority has voted like `vote`, and no earlier. Raises its term to theirs. */
+static bool has_majority(const sentinel_watch *self, sentinel_verdict *vote)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < self->count; i++) {
+        const sentinel_verdict *other = &self->voters[i].vote;
+        if (other->confirmed_ms >= vote->confirmed_ms &&
+            other->primary.port == vote->primary.port &&
+            strcmp(other->primary.host, vote->primary.host) == 0) {
+            count++;
+            vote->term = MAX(vote->term, other->term);
+        }
+    }
+    return count > self->count / 2;
+}
+
+bool sentinel_watch_verdict(const sentinel_watch *self, int64_t since_ms, sentinel_verdict *out,
+                            failure *why)
+{
+    const char *fault = "";
+    bool found = false;
+    for (size_t i = 0; i < self->count; i++) {
+        sentinel_verdict vote = self->voters[i].vote;
+        if (vote.confirmed_ms >= MAX(since_ms, 1) && has_majority(self, &vote)) {
+            *out = vote;
+            since_ms = vote.confirmed_ms;
+            found = true;
+        }
+        fault = *self->voters[i].fault.text ? self->voters[i].fault.text : fault;
+    }
+    return found || fail(why, "no majority of the %zu Sentinels names a primary for '%s'%s%s",
+                         self->count, self->master, *fault ? "; " : "", fault);
+}
