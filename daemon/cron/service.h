@@ -1,0 +1,28 @@
+/* Serves cron requests, on a MySQL connection of its own so that ledger jobs cannot starve them. */
+#pragma once
+
+#include "daemon/cron/rules.h"
+#include "daemon/observe/metrics.h"
+#include "daemon/store/db_pool.h"
+
+typedef struct cron_service cron_service;
+
+cron_service *cron_service_new(struct event_base *base, const settings *config, metrics *meters);
+const db_pool *cron_service_pool(const cron_service *self);
+/* Answers the orders that are outstanding. */
+void cron_service_free(cron_service *self);
+
+/* What it points to lives until `answer`, which is called once and never inside cron_serve. */
+typedef struct {
+    const Baton__CronRequest *message;
+    char job[NAME_SIZE]; /* checked; "" to list all jobs */
+    char after_job[NAME_SIZE];
+    const char *host;
+    const text_list *prefixes;
+    int64_t fired_us; /* on clock_now_us */
+    int64_t deadline_ms;
+    void (*answer)(void *request, Baton__Reply *reply);
+    void *request;
+} cron_order;
+
+void cron_serve(cron_service *self, const cron_order *order);

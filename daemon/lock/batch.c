@@ -1,0 +1,180 @@
+/* Gathers the operations of one turn of the loop into one script call. */
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "common/clock.h"
+#include "common/memory.h"
+#include "daemon/lock/internal.h"
+#include "daemon/lock/token.h"
+
+/* Few batches in flight make larger ones under load, and bound what Redis has to buffer. */
+enum { BATCH_MOST_OPERATIONS = 256, MOST_BATCHES_IN_FLIGHT = 2, REPLY_HEADER_ITEMS = 4 };
+
+typedef struct {
+    lock_service *service;
+    int64_t sent_ms;
+    uint64_t epoch;
+    size_t count;
+    bool had_waiters;
+    lease *leases[BATCH_MOST_OPERATIONS];
+} batch;
+
+static bool is_listed(const lease *which)
+{
+    return which->due_prev != NULL;
+}
+
+void batch_add(lease *which)
+{
+    which->due = true;
+    if (which->in_flight || is_listed(which))
+        return;
+    if (!which->service->due)
+        timer_start(which->service->batch_timer, 0);
+    DL_APPEND2(which->service->due, which, due_prev, due_next);
+}
+
+void batch_remove(lease *which)
+{
+    which->due = false;
+    if (is_listed(which)) {
+        DL_DELETE2(which->service->due, which, due_prev, due_next);
+        which->due_prev = NULL;
+    }
+}
+
+static lease_operation choose_operation(const lease *self, uint64_t epoch)
+{
+    switch (self->state) {
+    case LEASE_WAITING:
+        return OPERATION_ACQUIRE;
+    case LEASE_OFFERED:
+        return OPERATION_RENEW;
+    case LEASE_RESUMING:
+        return OPERATION_RESUME;
+    case LEASE_HELD:
+        return self->epoch == epoch ? OPERATION_RENEW : OPERATION_RESUME;
+    case LEASE_PARKED:
+    case LEASE_LEAVING:
+        return OPERATION_PARK;
+    case LEASE_ENDING:
+        return OPERATION_RELEASE;
+    case LEASE_OVER:
+        break;
+    }
+    return OPERATION_NONE;
+}
+
+static void add_description(redis_arguments *out, const lease *self, int64_t now_ms)
+{
+    char text[5 * NAME_SIZE];
+    redis_add_text(out, self->claim.kind);
+    redis_add_number(out, (uint64_t)self->in_flight_ttl_ms);
+    if (self->in_flight == OPERATION_RESUME) {
+        /* Only the client that was given a lease can put it back after Redis has lost it. */
+        bool proven = self->state == LEASE_HELD || self->receipt == lease_receipt(self);
+        snprintf(text, sizeof text, "%" PRIu64 " %" PRIu64 " %" PRId64, token_epoch(self->token),
+                 token_counter(self->token), now_ms - self->since_us / 1000);
+        redis_add_text(out, proven ? text : "unproven");
+    } else if (self->ticket != 0) {
+        redis_add_number(out, self->ticket);
+    } else {
+        redis_add_text(out, self->wait_until_ms ? "new" : "try");
+    }
+    stpcpy(stpcpy(text, self->session->identity), self->claim.note ? self->claim.note : "\t");
+    redis_add_text(out, text);
+}
+
+static void add_operation(redis_arguments *out, lease *self, int64_t now_ms)
+{
+    /* Generation 0 promises the script that nothing is stored about the lease yet. */
+    if (self->generation == 0 && self->sent)
+        self->generation = 1;
+    redis_add_bytes(out, &(char){(char)self->in_flight}, 1);
+    redis_add_text(out, self->id);
+    redis_add_number(out, self->generation);
+    redis_add_text(out, self->claim.names);
+    if (self->in_flight == OPERATION_ACQUIRE || self->in_flight == OPERATION_RESUME)
+        add_description(out, self, now_ms);
+    else if (self->in_flight == OPERATION_RENEW)
+        redis_add_number(out, (uint64_t)self->in_flight_ttl_ms);
+    else if (self->in_flight == OPERATION_PARK)
+        self->parked_generation = ++self->generation;
+    self->sent = true;
+}
+
+static void on_reply(void *context, const redisReply *reply)
+{
+    batch *self = context;
+    lock_service *service = self->service;
+    bool ran = epoch_accepts(service->epoch, reply);
+    service->batches_in_flight--;
+    for (size_t i = 0; i < self->count; i++) {
+        size_t at = REPLY_HEADER_ITEMS + 3 * i;
+        operation_result result = {
+            .operation = self->leases[i]->in_flight,
+            .sent_ms = self->sent_ms,
+            .epoch = self->epoch,
+            .code = ran ? redis_number(reply, at) : 0,
+            .first = (uint64_t)redis_number(reply, at + 1),
+            .second = (uint64_t)redis_number(reply, at + 2),
+            .recovering = redis_number(reply, 1) > 0,
+        };
+        self->leases[i]->in_flight = OPERATION_NONE;
+        results_apply(self->leases[i], &result);
+    }
+    const redisReply *notices = redis_item(reply, 3);
+    for (size_t i = 0; redis_item(notices, i); i++)
+        results_apply_notice(service, redis_text(notices, i));
+    if (redis_number(reply, 2) != 0 && self->had_waiters)
+        watchdog_requeue_all(service); /* others may have taken this daemon for dead */
+    if (service->due)
+        timer_start(service->batch_timer, 0);
+    free(self);
+}
+
+static void send_batch(lock_service *service)
+{
+    batch *self = xrealloc(NULL, 1, sizeof *self);
+    self->service = service;
+    self->sent_ms = clock_now_ms();
+    self->epoch = epoch_number(service->epoch);
+    self->had_waiters = service->lines != NULL;
+    self->count = 0;
+    while (service->due && self->count < BATCH_MOST_OPERATIONS) {
+        lease *next = service->due;
+        batch_remove(next);
+        int64_t ttl_ms = lease_next_ttl_ms(next, self->sent_ms);
+        next->in_flight = choose_operation(next, self->epoch);
+        next->in_flight_ttl_ms = MAX(ttl_ms, 1);
+        self->leases[self->count++] = next;
+    }
+    redis_arguments arguments = epoch_arguments(service->epoch);
+    redis_add_text(&arguments, redis_link_daemon_id(service->link));
+    redis_add_number(&arguments, (uint64_t)self->sent_ms);
+    redis_add_number(&arguments, self->count);
+    for (size_t i = 0; i < self->count; i++)
+        add_operation(&arguments, self->leases[i], self->sent_ms);
+    service->batches_in_flight++;
+    service->last_batch_ms = self->sent_ms;
+    redis_script_run(&service->operations, service->link, &arguments, on_reply, self);
+}
+
+static bool may_send(const lock_service *service)
+{
+    return epoch_is_ready(service->epoch) && service->batches_in_flight < MOST_BATCHES_IN_FLIGHT;
+}
+
+void batch_send_due(void *service)
+{
+    lock_service *self = service;
+    while (self->due && may_send(self))
+        send_batch(self);
+}
+
+void batch_send_presence(lock_service *service)
+{
+    if (may_send(service))
+        send_batch(service);
+}

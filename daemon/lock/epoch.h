@@ -1,0 +1,33 @@
+/* Knows whether the leases in Redis can be believed, and starts a new epoch when they cannot.
+ *
+ * A new epoch is: a nonce written to Redis, the epoch raised in MySQL, then installed only if the
+ * nonce is still there. So no epoch is installed twice, and none out of order. */
+#pragma once
+
+#include "daemon/observe/metrics.h"
+#include "daemon/store/db_pool.h"
+#include "daemon/store/redis_script.h"
+
+typedef struct epoch_keeper epoch_keeper;
+
+/* `became_ready` runs each time lease operations can be sent again. */
+epoch_keeper *epoch_keeper_new(struct event_base *base, const settings *config, redis_link *link,
+                               metrics *meters, void (*became_ready)(void *owner), void *owner);
+/* After the link has been stopped. */
+void epoch_keeper_free(epoch_keeper *self);
+
+bool epoch_is_ready(const epoch_keeper *self);
+/* While not ready: why, and for how long. */
+const char *epoch_fault(const epoch_keeper *self);
+int64_t epoch_unready_ms(const epoch_keeper *self);
+
+/* The latest one seen; 0 before the first. */
+uint64_t epoch_number(const epoch_keeper *self);
+const char *epoch_secret(const epoch_keeper *self);
+int64_t epoch_recovery_ms(const epoch_keeper *self);
+
+/* The arguments with which every script but epoch.lua starts. */
+redis_arguments epoch_arguments(const epoch_keeper *self);
+/* Checks such a script's reply. False if it did not run to its end; the keeper then looks again. */
+bool epoch_accepts(epoch_keeper *self, const redisReply *reply) MUST_CHECK;
+void epoch_link_changed(epoch_keeper *self);

@@ -1,0 +1,149 @@
+/* Showing, listing and breaking locks, through scripts/inspect.lua. */
+#include <stdlib.h>
+
+#include "common/memory.h"
+#include "daemon/lock/internal.h"
+#include "daemon/lock/token.h"
+#include "proto/bytes.h"
+
+enum { REPLY_HEADER_ITEMS = 3 };
+
+typedef struct {
+    lock_service *service;
+    lock_answer *answer;
+    void *request;
+} inspection;
+
+/* The next of the fields that tabs separate. It stays in the reply's memory. */
+static ProtobufCBinaryData next_field(const char **cursor)
+{
+    ProtobufCBinaryData field = {strcspn(*cursor, "\t"), (uint8_t *)*cursor};
+    *cursor += field.len + ((*cursor)[field.len] != '\0');
+    return field;
+}
+
+static Baton__Party *read_party(const redisReply *row)
+{
+    Baton__Party *party = xcalloc(1, sizeof *party);
+    baton__party__init(party);
+    const char *kind = redis_text(row, 1);
+    const char *info = redis_text(row, 8);
+    party->id = bytes_of(redis_text(row, 0));
+    party->foreign = strcmp(kind, "foreign") == 0;
+    party->permits = (uint32_t)redis_number(row, 1);
+    if (party->permits > 0)
+        party->mode = BATON__MODE__MODE_SEMAPHORE;
+    else if (strcmp(kind, "s") == 0)
+        party->mode = BATON__MODE__MODE_SHARED;
+    party->token = token_pack((uint64_t)redis_number(row, 2), (uint64_t)redis_number(row, 3));
+    party->since_ms = (uint64_t)redis_number(row, 4);
+    party->age_ms = (uint64_t)MAX(redis_number(row, 5), 0);
+    party->expires_ms = redis_number(row, 6);
+    party->broken = redis_number(row, 7) != 0;
+    party->node = next_field(&info);
+    party->host = next_field(&info);
+    party->pid = (uint32_t)strtoul((const char *)next_field(&info).data, NULL, 10);
+    party->label = next_field(&info);
+    party->value = next_field(&info);
+    return party;
+}
+
+static Baton__Party **read_parties(const redisReply *rows, size_t *count)
+{
+    *count = rows ? rows->elements : 0;
+    Baton__Party **parties = xcalloc(*count, sizeof(Baton__Party *));
+    for (size_t i = 0; i < *count; i++)
+        parties[i] = read_party(redis_item(rows, i));
+    return parties;
+}
+
+static Baton__LockState *read_lock(const redisReply *row)
+{
+    Baton__LockState *lock = xcalloc(1, sizeof *lock);
+    baton__lock_state__init(lock);
+    lock->name = bytes_of(redis_text(row, 0));
+    lock->holder_count = (uint32_t)redis_number(row, 1);
+    lock->waiter_count = (uint32_t)redis_number(row, 2);
+    lock->holders = read_parties(redis_item(row, 3), &lock->n_holders);
+    lock->waiters = read_parties(redis_item(row, 4), &lock->n_waiters);
+    return lock;
+}
+
+static void free_parties(Baton__Party **parties, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        free(parties[i]);
+    free(parties);
+}
+
+static void answer_with_page(const inspection *self, const redisReply *rows)
+{
+    Baton__LockPage page = BATON__LOCK_PAGE__INIT;
+    page.recovery_ms = (uint64_t)redis_number(rows, 1);
+    page.cursor = strtoull(redis_text(rows, 2), NULL, 10);
+    page.locks = xcalloc(rows->elements, sizeof(Baton__LockState *));
+    for (size_t i = REPLY_HEADER_ITEMS; i < rows->elements; i++) {
+        const char *name = redis_text(rows->element[i], 0);
+        if (!name_fault(name, strlen(name))) /* other programs' keys can be anything */
+            page.locks[page.n_locks++] = read_lock(rows->element[i]);
+    }
+    Baton__Reply reply = BATON__REPLY__INIT;
+    reply.body_case = BATON__REPLY__BODY_LOCKS;
+    reply.locks = &page;
+    self->answer(self->request, &reply);
+    for (size_t i = 0; i < page.n_locks; i++) {
+        free_parties(page.locks[i]->holders, page.locks[i]->n_holders);
+        free_parties(page.locks[i]->waiters, page.locks[i]->n_waiters);
+        free(page.locks[i]);
+    }
+    free(page.locks);
+}
+
+static void on_reply(void *context, const redisReply *reply)
+{
+    inspection *self = context;
+    if (epoch_accepts(self->service->epoch, reply))
+        answer_with_page(self, reply);
+    else
+        service_refuse(self->answer, self->request, BATON__STATUS__STATUS_UNAVAILABLE,
+                       epoch_fault(self->service->epoch));
+    free(self);
+}
+
+static void inspect(inspection asked, const char *action, const char *subject, uint64_t position)
+{
+    lock_service *service = asked.service;
+    if (!epoch_is_ready(service->epoch)) {
+        service_refuse(asked.answer, asked.request, BATON__STATUS__STATUS_UNAVAILABLE,
+                       epoch_fault(service->epoch));
+        return;
+    }
+    inspection *self = xcalloc(1, sizeof *self);
+    *self = asked;
+    redis_arguments arguments = epoch_arguments(service->epoch);
+    redis_add_text(&arguments, action);
+    redis_add_text(&arguments, subject);
+    redis_add_number(&arguments, position);
+    redis_script_run(&service->inspection, service->link, &arguments, on_reply, self);
+}
+
+void lock_show(lock_service *self, const char *name, uint32_t offset, lock_answer *answer,
+               void *request)
+{
+    inspect((inspection){self, answer, request}, "show", name, offset);
+}
+
+void lock_break(lock_service *self, const char *name, lock_answer *answer, void *request)
+{
+    inspect((inspection){self, answer, request}, "break", name, 0);
+}
+
+void lock_list(lock_service *self, uint64_t cursor, lock_answer *answer, void *request)
+{
+    buffer pattern = {0};
+    for (const char *c = self->config->redis.key_prefix; *c; c++)
+        buffer_printf(&pattern, "%s%c", strchr("*?[]\\", *c) ? "\\" : "", *c);
+    buffer_puts(&pattern, "*");
+    inspect((inspection){self, answer, request}, "list", buffer_text(&pattern), cursor);
+    buffer_free(&pattern);
+}

@@ -1,0 +1,273 @@
+/* A lease's life in this daemon, from the request to being forgotten. */
+#include <assert.h>
+#include <stdlib.h>
+
+#include "common/clock.h"
+#include "common/memory.h"
+#include "daemon/lock/internal.h"
+#include "daemon/observe/log.h"
+#include "proto/lease_timing.h"
+
+#define TO(state) (1U << LEASE_##state)
+
+static const unsigned allowed_moves[] = {
+    [LEASE_WAITING] = TO(OFFERED) | TO(PARKED) | TO(LEAVING) | TO(ENDING) | TO(OVER),
+    [LEASE_OFFERED] = TO(WAITING) | TO(PARKED) | TO(HELD) | TO(LEAVING) | TO(ENDING) | TO(OVER),
+    [LEASE_PARKED] = TO(WAITING) | TO(LEAVING) | TO(ENDING) | TO(OVER),
+    /* Never parked: that would free a lock which the client may be using. */
+    [LEASE_RESUMING] = TO(HELD) | TO(ENDING) | TO(OVER),
+    [LEASE_HELD] = TO(ENDING) | TO(OVER),
+    [LEASE_LEAVING] = TO(OVER),
+    [LEASE_ENDING] = TO(OVER),
+    [LEASE_OVER] = TO(OVER),
+};
+
+void lease_format_id(const lock_session *session, uint64_t number, char out[LEASE_ID_SIZE])
+{
+    memcpy(out, session->id, SESSION_ID_SIZE - 1);
+    char *at = out + SESSION_ID_SIZE - 1;
+    *at++ = '.';
+    for (int shift = (63 - __builtin_clzll(number | 1)) / 4 * 4; shift >= 0; shift -= 4)
+        *at++ = "0123456789abcdef"[number >> shift & 15];
+    *at = '\0';
+}
+
+lease *lease_find(const lock_service *service, const char *id)
+{
+    lease *found = NULL;
+    HASH_FIND_STR(service->by_id, id, found);
+    return found;
+}
+
+static bool is_waiting(const lease *self)
+{
+    return self->state <= LEASE_PARKED;
+}
+
+static lease **list_of(lease *self)
+{
+    if (!self->session)
+        return &self->service->orphans;
+    return is_waiting(self) ? &self->session->waiting : &self->session->holding;
+}
+
+static void enter_list(lease *self)
+{
+    lease **list = list_of(self);
+    DL_APPEND(*list, self);
+    if (is_waiting(self)) {
+        self->session->waiting_count++;
+        self->service->waiting_count++;
+    }
+}
+
+static void leave_list(lease *self)
+{
+    lease **list = list_of(self);
+    DL_DELETE(*list, self);
+    if (is_waiting(self)) {
+        self->session->waiting_count--;
+        self->service->waiting_count--;
+    }
+}
+
+lease *lease_new(lock_session *session, lock_claim *claim, lease_state state)
+{
+    lock_service *service = session->service;
+    lease *self = xcalloc(1, sizeof *self);
+    self->service = service;
+    self->session = session;
+    self->claim = *claim;
+    self->state = state;
+    self->generation = (uint64_t)claim->generation << GENERATION_SHIFT;
+    self->sent = claim->generation > 0;
+    self->since_us = clock_now_us();
+    lease_format_id(session, claim->number, self->id);
+    HASH_ADD_STR(service->by_id, id, self);
+    enter_list(self);
+    service->lease_count++;
+    if (session->lease_count++ == 0)
+        DL_APPEND(service->busy_sessions, session);
+    watchdog_wake(service);
+    return self;
+}
+
+static void leave_session(lease *self)
+{
+    lock_service *service = self->service;
+    HASH_DEL(service->by_id, self);
+    service->lease_count--;
+    if (--self->session->lease_count == 0)
+        DL_DELETE(service->busy_sessions, self->session);
+    self->session = NULL;
+}
+
+static void destroy(lease *self)
+{
+    assert(!self->request);
+    batch_remove(self);
+    leave_list(self);
+    timer_free(self->timer);
+    lock_claim_free(&self->claim);
+    free(self);
+}
+
+void lease_move(lease *self, lease_state state)
+{
+    assert(allowed_moves[self->state] & 1U << state);
+    if (!self->sent && state >= LEASE_LEAVING && !self->request)
+        state = LEASE_OVER;
+    line_leave(self);
+    bool stays = is_waiting(self) && state <= LEASE_PARKED; /* keeps its place in the list */
+    if (!stays)
+        leave_list(self);
+    if (state >= LEASE_LEAVING && self->session)
+        leave_session(self);
+    self->state = state;
+    if (!stays)
+        enter_list(self);
+
+    if (state == LEASE_OVER && !self->in_flight) {
+        destroy(self);
+    } else if (state == LEASE_OVER || state == LEASE_OFFERED || state == LEASE_HELD) {
+        batch_remove(self);
+    } else {
+        batch_add(self);
+        if (state >= LEASE_LEAVING && !self->request) /* after a TTL, Redis forgets it anyway */
+            lease_await(self, NULL, NULL, clock_now_ms() + self->service->config->lease_ttl_ms);
+    }
+}
+
+static void on_timer(void *context)
+{
+    lease *self = context;
+    const epoch_keeper *epoch = self->service->epoch;
+    int64_t now_ms = clock_now_ms();
+    const char *fault = epoch_is_ready(epoch) ? "Redis did not answer in time" : epoch_fault(epoch);
+    bool queued = is_waiting(self) && self->ticket != 0 && self->wait_until_ms != 0;
+    bool late = now_ms >= self->deadline_ms;
+    if (queued && (late || (now_ms >= self->wait_until_ms && self->state != LEASE_OFFERED))) {
+        if (lock_service_health(self->service).stalled_ms >= UNREADY_PATIENCE_MS) {
+            lease_give_up(self, fault);
+            return;
+        }
+        metrics_add(self->service->meters, METRIC_LOCK_TIMEOUTS, 1);
+        lease_refuse(self, BATON__STATUS__STATUS_TIMEOUT, "the lock was not free in time");
+        lease_move(self, LEASE_ENDING);
+    } else if (!late) {
+        lease_set_timer(self);
+    } else if (self->request) {
+        lease_give_up(self, fault);
+    } else {
+        lease_move(self, LEASE_OVER);
+    }
+}
+
+void lease_set_timer(lease *self)
+{
+    bool queued =
+        (self->state == LEASE_WAITING || self->state == LEASE_PARKED) && self->ticket != 0;
+    int64_t at_ms = queued && self->wait_until_ms ? MIN(self->wait_until_ms, self->deadline_ms)
+                                                  : self->deadline_ms;
+    int64_t delay_ms = at_ms - clock_now_ms();
+    if (!self->timer)
+        self->timer = timer_new(self->service->base, on_timer, self);
+    timer_start(self->timer, MAX(delay_ms, 1));
+}
+
+void lease_await(lease *self, lock_answer *answer, void *request, int64_t deadline_ms)
+{
+    assert(!self->request);
+    self->answer = answer;
+    self->request = request;
+    self->deadline_ms = deadline_ms;
+    lease_set_timer(self);
+}
+
+void lease_reply(lease *self, Baton__Reply *reply)
+{
+    void *request = self->request;
+    if (!request)
+        return;
+    self->request = NULL;
+    timer_free(self->timer);
+    self->timer = NULL;
+    self->answer(request, reply);
+}
+
+void lease_refuse(lease *self, Baton__Status status, const char *message)
+{
+    Baton__Reply reply = BATON__REPLY__INIT;
+    reply.status = status;
+    reply.message = (char *)message;
+    lease_reply(self, &reply);
+}
+
+void lease_give_up(lease *self, const char *message)
+{
+    lease_refuse(self, BATON__STATUS__STATUS_UNAVAILABLE, message);
+    if (self->state == LEASE_ENDING)
+        lease_await(self, NULL, NULL, clock_now_ms() + self->service->config->lease_ttl_ms);
+    else
+        lease_move(self, is_waiting(self) ? LEASE_ENDING : LEASE_OVER);
+}
+
+void lease_lose(lease *self, const char *reason)
+{
+    metrics_add(self->service->meters, METRIC_LEASES_LOST, 1);
+    log_event(LEVEL_WARNING, "lease_lost", "the lease on '%s' is lost: %s", self->claim.names,
+              reason);
+    if (self->request)
+        lease_refuse(self, BATON__STATUS__STATUS_LOST, reason);
+    else
+        session_tell(self, BATON__NEWS_KIND__NEWS_LOST);
+    lease_move(self, LEASE_OVER);
+}
+
+uint64_t lease_receipt(const lease *self)
+{
+    const char *parts[] = {epoch_secret(self->service->epoch), self->id, self->claim.kind,
+                           self->claim.names, NULL};
+    uint64_t token = htole64(self->token);
+    unsigned char digest[32];
+    service_digest(self->service, parts, &token, sizeof token, digest);
+    uint64_t receipt = 0;
+    memcpy(&receipt, digest, sizeof receipt);
+    return le64toh(receipt);
+}
+
+void lease_send_grant(lease *self)
+{
+    Baton__Grant grant = BATON__GRANT__INIT;
+    grant.token = self->token;
+    grant.receipt = lease_receipt(self);
+    grant.ttl_ms = (uint32_t)self->claim.ttl_ms;
+    grant.echo_ms = self->session->echo_ms;
+    grant.valid_ms = (uint64_t)MAX(self->valid_until_ms - self->session->heard_ms, 0);
+    Baton__Reply reply = BATON__REPLY__INIT;
+    reply.body_case = BATON__REPLY__BODY_GRANT;
+    reply.grant = &grant;
+    lease_move(self, LEASE_HELD);
+    lease_reply(self, &reply);
+}
+
+void lease_try_deliver(lease *self)
+{
+    int64_t now_us = clock_now_us();
+    if (self->valid_until_ms - now_us / 1000 < self->claim.ttl_ms * 2 / 5) {
+        if (!self->in_flight)
+            batch_add(self);
+    } else if (!self->probing) {
+        metrics_add(self->service->meters, METRIC_LOCK_GRANTS, 1);
+        metrics_observe(self->service->meters, METRIC_LOCK_WAIT_US, now_us - self->since_us);
+        self->since_us = now_us;
+        lease_send_grant(self);
+    }
+}
+
+int64_t lease_next_ttl_ms(const lease *self, int64_t now_ms)
+{
+    if (self->claim.max_hold_ms == 0 || is_waiting(self))
+        return self->claim.ttl_ms;
+    return MIN(self->claim.ttl_ms, self->since_us / 1000 + self->claim.max_hold_ms - now_ms);
+}

@@ -1,0 +1,116 @@
+#include "daemon/lock/local.h"
+
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "common/memory.h"
+#include "common/random.h"
+#include "daemon/lock/internal.h"
+
+/* Bounds how long a daemon that dies or freezes holds up the others. */
+enum { LOCAL_LONGEST_TTL_MS = 10000 };
+
+struct local_lease {
+    lock_service *service;
+    uint64_t number;
+    char *names;
+    uint64_t token;
+
+    /* The answer is passed on from a timer, because the callback may call the service. */
+    Baton__Status status;
+    char *message;
+    timer *timer;
+    local_lease_callback *callback;
+    void *context;
+    local_lease *prev, *next; /* among those not yet called back */
+};
+
+static void destroy(local_lease *self)
+{
+    free(self->message);
+    free(self->names);
+    free(self);
+}
+
+static void call_back(void *context)
+{
+    local_lease *self = context;
+    timer_free(self->timer);
+    DL_DELETE(self->service->local_leases, self);
+    bool granted = self->status == BATON__STATUS__STATUS_OK;
+    self->callback(self->context, self->status, self->message, granted ? self : NULL);
+    if (!granted)
+        destroy(self);
+}
+
+static void on_answer(void *request, Baton__Reply *reply)
+{
+    local_lease *self = request;
+    self->status = reply->status;
+    self->message = xstrdup(reply->message);
+    if (reply->body_case == BATON__REPLY__BODY_GRANT)
+        self->token = reply->grant->token;
+    timer_start(self->timer, 0);
+}
+
+lock_session *local_session_open(lock_service *service)
+{
+    uint8_t secret[16];
+    random_bytes(secret, sizeof secret);
+    lock_client client = {
+        {sizeof secret, secret}, service->config->node, (uint32_t)getpid(), on_answer, NULL, NULL};
+    lock_session *session = lock_session_open(service, &client);
+    session->is_local = true;
+    return session;
+}
+
+void local_leases_fail(lock_service *service)
+{
+    while (service->local_leases) {
+        while (service->local_session->waiting)
+            lease_give_up(service->local_session->waiting, "the daemon is stopping");
+        service->local_leases->status = BATON__STATUS__STATUS_UNAVAILABLE;
+        call_back(service->local_leases);
+    }
+}
+
+static lock_claim claim_of(const local_lease *self)
+{
+    return (lock_claim){
+        .number = self->number,
+        .kind = "x",
+        .ttl_ms = MIN(self->service->config->lease_ttl_ms, LOCAL_LONGEST_TTL_MS),
+        .names = xstrdup(self->names),
+    };
+}
+
+void local_lease_acquire(lock_service *locks, const char *name, bool wait, int64_t deadline_ms,
+                         local_lease_callback *callback, void *context)
+{
+    local_lease *self = xcalloc(1, sizeof *self);
+    *self = (local_lease){
+        .service = locks,
+        .number = ++locks->local_count,
+        .names = xprintf("\001own:%s", name),
+        .timer = timer_new(locks->base, call_back, self),
+        .callback = callback,
+        .context = context,
+    };
+    DL_APPEND(locks->local_leases, self);
+    Baton__Acquire details = BATON__ACQUIRE__INIT;
+    details.wait_ms = wait ? UINT64_MAX : 0;
+    lock_claim claim = claim_of(self);
+    lock_acquire(locks->local_session, &claim, &details, deadline_ms, self);
+}
+
+uint64_t local_lease_token(const local_lease *self)
+{
+    return self->token;
+}
+
+void local_lease_release(local_lease *self)
+{
+    lock_claim claim = claim_of(self);
+    lock_release(self->service->local_session, &claim, true, 0, NULL);
+    destroy(self);
+}

@@ -1,0 +1,154 @@
+-- Runs a batch of lease operations, from ARGV[8] on. Each is safe to run twice.
+--
+-- An operation is its letter, the lease's id, a generation, its names, then its own arguments, and
+-- gives three numbers: one of the results below and two details. A record with a higher generation
+-- belongs to the daemon that the client has moved to, and is left alone.
+
+local GRANTED, HELD, QUEUED, BUSY, SUPERSEDED, GONE, BROKEN, DISAGREES, FULL, DONE =
+  1, 2, 3, 4, 5, 6, 7, 8, 9, 10
+local FOREIGN_POLL_MS = 50
+
+local function is_newer(record, generation)
+  return record.generation ~= generation and tonumber(record.generation) > tonumber(generation)
+end
+
+-- Extends a lease if it holds all of its names. With `info`, also moves it to this daemon.
+local function keep(id, generation, names, ttl, info)
+  local holders = {}
+  for i, name in ipairs(names) do
+    holders[i] = find_holder(load(name), id)
+    if not holders[i] then return GONE end
+    if is_newer(holders[i], generation) then return SUPERSEDED end
+  end
+  local broken = false
+  for i, holder in ipairs(holders) do
+    broken = broken or holder.broken == '1'
+    if info then
+      holder.generation, holder.daemon, holder.info = generation, me, info
+      rewrite_holder(load(names[i]), holder)
+    end
+  end
+  if broken then return BROKEN end
+  for _, name in ipairs(names) do extend_holder(load(name), id, ttl) end
+  return HELD, tonumber(holders[1].token_epoch), tonumber(holders[1].counter)
+end
+
+-- The permits of a semaphore that holds, or waits last for, one of the names, if they differ.
+local function other_permits(w)
+  if not tonumber(w.kind) then return nil end
+  for _, name in ipairs(w.names) do
+    local last = call('ZRANGE', queue_prefix .. name, -1, -1)[1]
+    last = last and find_waiter(last)
+    local permits = tonumber(load(name).kind or '') or (last and tonumber(last.kind))
+    if permits and permits ~= tonumber(w.kind) then return permits end
+  end
+end
+
+-- When the lock may be free without anyone saying so.
+local function poll_in(w)
+  if recovery_ms > 0 then return recovery_ms end
+  local soonest = 60000
+  for _, name in ipairs(w.names) do
+    local lock = load(name)
+    if lock.kind == 'foreign' then return FOREIGN_POLL_MS end
+    if lock.kind then
+      local first = is_group(lock) and call('ZRANGE', select(2, group_keys(lock)), 0, 0)[1]
+      soonest = math.min(soonest, math.max(expires_in(lock, first), 0) + 1)
+    end
+  end
+  return soonest
+end
+
+-- `place` is 'try', 'new', or the ticket that the waiter was given before.
+local function acquire(id, generation, names, kind, ttl, place, info)
+  local is_first = generation == '0' -- nothing can be stored about it yet
+  local result, token_epoch, number = GONE, nil, nil
+  if not is_first then result, token_epoch, number = keep(id, generation, names, ttl, info) end
+  if result ~= GONE then return result, token_epoch, number end
+
+  local earlier = not is_first and find_waiter(id)
+  if earlier and is_newer(earlier, generation) then return SUPERSEDED end
+  local w = { id = id, generation = generation, daemon = me, kind = kind, ttl = ttl, names = names,
+              info = info, ticket = earlier and earlier.ticket or match(place, '^%d+$') }
+  if not w.ticket then
+    if is_full then return FULL end
+    local permits = other_permits(w)
+    if permits then return DISAGREES, permits end
+    local changed = {}
+    local is_free = recovery_ms == 0 and may_take(w, changed)
+    if is_free then take(w, next_counter(), ttl) end
+    serve(changed, 'poll')
+    if is_free then return GRANTED, tonumber(epoch), w.counter end
+    if place == 'try' then return BUSY end
+    w.ticket = next_ticket()
+  end
+  join_queues(w)
+  serve(names, 'poll', w)
+  if w.counter then return GRANTED, tonumber(epoch), w.counter end
+  return QUEUED, tonumber(w.ticket), poll_in(w)
+end
+
+-- Of two leases that cannot both be valid, the one granted first is the one that has ended.
+local function is_older(record, holder)
+  local a, b = tonumber(record.token_epoch), tonumber(holder.token_epoch)
+  return a < b or (a == b and tonumber(record.counter) < tonumber(holder.counter))
+end
+
+-- Carries on a lease that a client holds. During the recovery wait, puts back one that Redis lost.
+local function resume(id, generation, names, kind, ttl, history, info)
+  local result, token_epoch, number = keep(id, generation, names, ttl, info)
+  local holder = { id = id, generation = generation, daemon = me, broken = '0', info = info }
+  local held_ms
+  holder.token_epoch, holder.counter, held_ms = match(history, '^(%d+) (%d+) (%d+)$')
+  if result ~= GONE or recovery_ms == 0 or not held_ms then return result, token_epoch, number end
+
+  holder.since = format('%d', math.max(now - held_ms, 0))
+  local in_the_way = {}
+  for _, name in ipairs(names) do
+    local lock = load(name)
+    if lock.kind and (lock.kind ~= kind or kind == 'x') then
+      if lock.kind == 'foreign' or not is_older(lock.holder or lock, holder) then return GONE end
+      in_the_way[#in_the_way + 1] = lock
+    end
+  end
+  for _, lock in ipairs(in_the_way) do clear(lock) end
+  for _, name in ipairs(names) do add_holder(load(name), kind, holder, ttl) end
+  return HELD, tonumber(holder.token_epoch), tonumber(holder.counter)
+end
+
+-- Ends a lease or a wait. `leave` is what happens to a waiter.
+local function let_go(id, generation, names, leave)
+  local result, cause = GONE, 'release'
+  for _, name in ipairs(names) do
+    local lock = load(name)
+    local holder = find_holder(lock, id)
+    if holder and is_newer(holder, generation) then return SUPERSEDED end
+    if holder then
+      remove_holder(lock, id)
+      result, cause = DONE, now - holder.since < BUSY_HOLD_MS and 'busy' or 'release'
+    end
+  end
+  local w = result == GONE and find_waiter(id)
+  if w and is_newer(w, generation) then return SUPERSEDED end
+  if w then leave(w) end
+  serve(names, cause)
+  return result
+end
+
+local operations = {
+  a = { 4, acquire },
+  m = { 4, resume },
+  k = { 1, keep },
+  r = { 0, function(id, generation, names) return let_go(id, generation, names, remove_waiter) end },
+  p = { 0, function(id, generation, names) return let_go(id, generation, names, leave_queues) end },
+}
+
+local reply, size, at = { 1, recovery_ms, was_absent and 1 or 0, notices }, 4, 8
+for _ = 1, operation_count do
+  local extra, operation = unpack(operations[ARGV[at]])
+  local result, first, second = operation(ARGV[at + 1], ARGV[at + 2], split_names(ARGV[at + 3]),
+                                          unpack(ARGV, at + 4, at + 3 + extra))
+  reply[size + 1], reply[size + 2], reply[size + 3] = result, first or 0, second or 0
+  size, at = size + 3, at + 4 + extra
+end
+return reply

@@ -1,0 +1,128 @@
+/* batond: reads its arguments and wires the parts together. */
+#include <getopt.h>
+#include <openssl/ssl.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "common/channel.h"
+#include "common/exit_code.h"
+#include "common/memory.h"
+#include "daemon/observe/log.h"
+#include "daemon/server/http.h"
+#include "daemon/server/lifecycle.h"
+
+static const char usage[] =
+    "Usage: batond --config FILE [--check]\n"
+    "Serves locks, cron runs and ledger jobs from a Redis and a MySQL shared with other daemons.\n"
+    "\n"
+    "  -c, --config FILE  the settings; BATOND_* variables override them\n"
+    "      --check        check the settings and exit, without connecting to anything\n"
+    "  -V, --version      show the version\n"
+    "  -h, --help         show this help\n";
+
+static struct event_base *new_loop(void)
+{
+    struct event_config *wishes = event_config_new();
+    if (!wishes)
+        out_of_memory();
+    /* Without the cached time, a timer set after the process stood still counts from now. */
+    event_config_set_flag(wishes, EVENT_BASE_FLAG_NO_CACHE_TIME);
+    struct event_base *base = event_base_new_with_config(wishes);
+    event_config_free(wishes);
+    if (!base)
+        out_of_memory();
+    return base;
+}
+
+static int serve(const char *path, const settings *config, SSL_CTX *tls)
+{
+    log_start(config->node, strcmp(config->log_format, "json") == 0);
+    log_set_level(config->log_level);
+    log_event(LEVEL_INFO, "starting", "batond %s", BATON_BUILD_VERSION);
+    struct event_base *base = new_loop();
+    services all;
+    server listening;
+    http_status *http = NULL;
+    failure why;
+    int exit_code = EXIT_BAD_CONFIG;
+    if (services_start(&all, base, config, &why)) {
+        if (server_start(&listening, &all, tls, &why) &&
+            (!config->http || (http = http_status_start(&listening, &why)))) {
+            lifecycle_run(&listening, path);
+            exit_code = EXIT_DONE;
+        }
+        http_status_stop(http);
+        server_stop(&listening);
+        services_stop(&all);
+    } else {
+        SSL_CTX_free(tls);
+    }
+    if (exit_code == EXIT_DONE)
+        log_event(LEVEL_INFO, "stopped", "batond has stopped");
+    else
+        log_event(LEVEL_ERROR, "start_failed", "%s", why.text);
+    event_base_free(base);
+    return exit_code;
+}
+
+static int check(const char *path, const settings *config)
+{
+    const char *authorities[] = {config->redis.tls_ca, config->mysql.tls_ca};
+    for (size_t i = 0; i < COUNT_OF(authorities); i++) {
+        failure why;
+        SSL_CTX *tls = authorities[i] ? tls_client_context(authorities[i], &why) : NULL;
+        if (authorities[i] && !tls) {
+            fprintf(stderr, "batond: %s\n", why.text);
+            return EXIT_BAD_CONFIG;
+        }
+        SSL_CTX_free(tls);
+    }
+    printf("%s: the settings are valid\n", path);
+    return EXIT_DONE;
+}
+
+static int start(const char *path, bool only_check)
+{
+    settings config;
+    SSL_CTX *tls = NULL;
+    failure why;
+    if (!lifecycle_load(path, &config, &tls, &why)) {
+        fprintf(stderr, "batond: %s\n", why.text);
+        return EXIT_BAD_CONFIG;
+    }
+    int exit_code = only_check ? check(path, &config) : serve(path, &config, tls);
+    if (only_check)
+        SSL_CTX_free(tls);
+    settings_free(&config);
+    return exit_code;
+}
+
+int main(int argc, char **argv)
+{
+    static const struct option options[] = {
+        {"config", required_argument, NULL, 'c'},
+        {"check", no_argument, NULL, 'k'},
+        {"version", no_argument, NULL, 'V'},
+        {"help", no_argument, NULL, 'h'},
+        {0},
+    };
+    const char *path = NULL;
+    bool only_check = false;
+    lifecycle_block_signals();
+    for (int letter = 0; (letter = getopt_long(argc, argv, "c:Vh", options, NULL)) != -1;) {
+        if (letter == 'c') {
+            path = optarg;
+        } else if (letter == 'k') {
+            only_check = true;
+        } else {
+            fputs(letter == 'V' ? "batond " BATON_BUILD_VERSION "\n" : usage,
+                  letter == '?' ? stderr : stdout);
+            return letter == '?' ? EXIT_USAGE : EXIT_DONE;
+        }
+    }
+    if (!path || optind < argc) {
+        fputs(usage, stderr);
+        return EXIT_USAGE;
+    }
+    return start(path, only_check);
+}

@@ -1,0 +1,152 @@
+#include "daemon/server/lifecycle.h"
+
+#include <openssl/ssl.h>
+#include <signal.h>
+#include <systemd/sd-daemon.h>
+
+#include "common/channel.h"
+#include "common/clock.h"
+#include "common/memory.h"
+#include "daemon/observe/log.h"
+#include "daemon/store/timer.h"
+
+enum { DRAIN_CHECK_MS = 10 };
+
+static const int handled_signals[] = {SIGTERM, SIGINT, SIGHUP};
+
+typedef struct {
+    server *server;
+    const char *config_path;
+    settings reloaded;
+    timer *drain;
+    int64_t drain_until_ms;
+    timer *keep_alive;
+    uint64_t watchdog_us;
+} lifecycle;
+
+bool lifecycle_load(const char *path, settings *config, SSL_CTX **tls, failure *why)
+{
+    if (!settings_load(path, config, why))
+        return false;
+    *tls = config->tls_cert ? tls_server_context(config->tls_cert, config->tls_key, why) : NULL;
+    if (*tls || !config->tls_cert)
+        return true;
+    settings_free(config);
+    return false;
+}
+
+/* The listeners stay as they are, so a reload may not take away what protects them. */
+static bool keeps_protection(const server *running, const settings *next, failure *why)
+{
+    if (running->access->token_count > 0 && next->token_count == 0)
+        return fail(why, "removing every one of auth.tokens needs a restart");
+    return !running->tls == !next->tls_cert || fail(why, "turning TLS on or off needs a restart");
+}
+
+static void reload(lifecycle *self)
+{
+    settings next;
+    SSL_CTX *tls = NULL;
+    failure why;
+    sd_notify(0, "RELOADING=1");
+    bool loaded = lifecycle_load(self->config_path, &next, &tls, &why);
+    if (loaded && keeps_protection(self->server, &next, &why)) {
+        settings_free(&self->reloaded);
+        self->reloaded = next;
+        server_reload(self->server, &self->reloaded, tls);
+        log_event(LEVEL_INFO, "reloaded", "tokens, certificates and the log level are reloaded");
+        log_set_level(next.log_level);
+    } else {
+        log_event(LEVEL_ERROR, "reload_failed", "%s; the old settings stay in force", why.text);
+        SSL_CTX_free(tls);
+        if (loaded)
+            settings_free(&next);
+    }
+    sd_notify(0, "READY=1");
+}
+
+static void check_drained(void *context)
+{
+    const lifecycle *self = context;
+    const services *all = self->server->services;
+    lock_health locks = lock_service_health(all->locks);
+    db_pool_usage pool = db_pool_get_usage(all->pool);
+    bool drained =
+        !self->server->connections && (locks.idle || locks.fault) && pool.busy + pool.queued == 0;
+    if (drained || clock_now_ms() >= self->drain_until_ms)
+        event_base_loopbreak(all->base);
+    else
+        timer_start(self->drain, DRAIN_CHECK_MS);
+}
+
+static void on_signal(evutil_socket_t number, short what, void *argument)
+{
+    (void)what;
+    lifecycle *self = argument;
+    const services *all = self->server->services;
+    if (number == SIGHUP) {
+        if (!self->server->draining)
+            reload(self);
+    } else if (self->server->draining) {
+        event_base_loopbreak(all->base);
+    } else {
+        log_event(LEVEL_INFO, "draining",
+                  "finishing the jobs in flight; clients move to other daemons");
+        sd_notify(0, "STOPPING=1");
+        self->drain_until_ms = clock_now_ms() + all->config->drain_ms;
+        ledger_stop(all->ledger);
+        server_drain(self->server);
+        timer_start(self->drain, 0);
+    }
+}
+
+/* From the loop, so that systemd restarts a daemon whose loop has stopped. */
+static void keep_alive(void *context)
+{
+    const lifecycle *self = context;
+    sd_notify(0, "WATCHDOG=1");
+    timer_start(self->keep_alive, (int64_t)(self->watchdog_us / 3000) + 1);
+}
+
+static void mask_signals(int how)
+{
+    sigset_t set;
+    sigemptyset(&set);
+    for (size_t i = 0; i < COUNT_OF(handled_signals); i++)
+        sigaddset(&set, handled_signals[i]);
+    pthread_sigmask(how, &set, NULL);
+}
+
+void lifecycle_block_signals(void)
+{
+    signal(SIGPIPE, SIG_IGN);
+    mask_signals(SIG_BLOCK);
+}
+
+void lifecycle_run(server *running, const char *config_path)
+{
+    struct event_base *base = running->services->base;
+    lifecycle self = {.server = running, .config_path = config_path};
+    self.drain = timer_new(base, check_drained, &self);
+    self.keep_alive = timer_new(base, keep_alive, &self);
+    struct event *signals[COUNT_OF(handled_signals)];
+    for (size_t i = 0; i < COUNT_OF(signals); i++) {
+        signals[i] = evsignal_new(base, handled_signals[i], on_signal, &self);
+        if (!signals[i] || event_add(signals[i], NULL) != 0)
+            out_of_memory();
+    }
+    if (sd_watchdog_enabled(0, &self.watchdog_us) > 0)
+        keep_alive(&self);
+    sd_notify(0, "READY=1");
+
+    mask_signals(SIG_UNBLOCK);
+    event_base_dispatch(base);
+    mask_signals(SIG_BLOCK);
+
+    for (size_t i = 0; i < COUNT_OF(signals); i++)
+        event_free(signals[i]);
+    timer_free(self.keep_alive);
+    timer_free(self.drain);
+    running->access = running->services->config;
+    settings_free(&self.reloaded);
+}

@@ -1,0 +1,115 @@
+/* Checks lock requests, and passes them to the lock service. */
+#include "daemon/server/connection.h"
+#include "proto/bytes.h"
+
+/* Otherwise the request has been refused. */
+static bool read_claim(request *self, const Baton__Claim *message, lock_claim *out)
+{
+    failure why;
+    if (!request_permit(self, RIGHT_LOCKS, NULL))
+        return false;
+    int64_t longest_ttl_ms = self->connection->server->services->config->lease_ttl_ms;
+    if (!lock_claim_read(message, longest_ttl_ms, out, &why)) {
+        request_refuse(self, BATON__STATUS__STATUS_INVALID, "%s", why.text);
+        return false;
+    }
+    for (size_t i = 0; request_prefixes(self)->count > 0 && i < message->n_names; i++) {
+        char name[NAME_SIZE];
+        if (bytes_to_name(message->names[i], "", name, &why) &&
+            !request_permit(self, RIGHT_LOCKS, name)) {
+            lock_claim_free(out);
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool read_name(request *self, ProtobufCBinaryData bytes, access_right right,
+                      char out[NAME_SIZE])
+{
+    failure why;
+    if (!request_permit(self, right, NULL))
+        return false;
+    if (bytes_to_name(bytes, "the lock name", out, &why))
+        return request_permit(self, right, out);
+    request_refuse(self, BATON__STATUS__STATUS_INVALID, "%s", why.text);
+    return false;
+}
+
+/* Leaves out the locks that the client's token does not cover. */
+static void answer_listing(void *context, Baton__Reply *reply)
+{
+    request *self = context;
+    Baton__LockPage *page = reply->body_case == BATON__REPLY__BODY_LOCKS ? reply->locks : NULL;
+    size_t all = page ? page->n_locks : 0;
+    size_t shown = 0;
+    for (size_t i = 0; i < all; i++) {
+        Baton__LockState *lock = page->locks[i];
+        if (access_covers(&self->connection->pass, lock->name.data, lock->name.len)) {
+            page->locks[i] = page->locks[shown];
+            page->locks[shown++] = lock;
+        }
+    }
+    if (page)
+        page->n_locks = shown;
+    request_reply(self, reply);
+    if (page)
+        page->n_locks = all; /* the service frees them */
+}
+
+static void handle_resume(request *self)
+{
+    Baton__Resume *resume = self->message->resume;
+    lock_claim claim;
+    /* The daemon that granted the lease may allow a longer TTL than this one. */
+    if (resume->claim)
+        resume->claim->ttl_ms = (uint32_t)MIN(
+            resume->claim->ttl_ms, self->connection->server->services->config->lease_ttl_ms);
+    if (read_claim(self, resume->claim, &claim))
+        lock_resume(self->connection->session, &claim, resume, self->deadline_ms, self);
+}
+
+static void handle_release(request *self)
+{
+    const Baton__Release *release = self->message->release;
+    Baton__Claim which = BATON__CLAIM__INIT;
+    which.lease = release->lease;
+    which.names = release->names;
+    which.n_names = release->n_names;
+    lock_claim claim;
+    if (read_claim(self, &which, &claim))
+        lock_release(self->connection->session, &claim, self->message->again, self->deadline_ms,
+                     self);
+}
+
+void lock_requests_handle(lock_service *locks, request *self)
+{
+    const Baton__Request *message = self->message;
+    lock_claim claim;
+    char name[NAME_SIZE];
+    access_right to_look = self->connection->pass.rights & RIGHT_ADMIN ? RIGHT_ADMIN : RIGHT_LOCKS;
+    switch (message->body_case) {
+    case BATON__REQUEST__BODY_ACQUIRE:
+        if (read_claim(self, message->acquire->claim, &claim))
+            lock_acquire(self->connection->session, &claim, message->acquire, self->deadline_ms,
+                         self);
+        break;
+    case BATON__REQUEST__BODY_RESUME:
+        handle_resume(self);
+        break;
+    case BATON__REQUEST__BODY_RELEASE:
+        handle_release(self);
+        break;
+    case BATON__REQUEST__BODY_INSPECT:
+        if (read_name(self, message->inspect->name, to_look, name))
+            lock_show(locks, name, message->inspect->offset, request_answer, self);
+        break;
+    case BATON__REQUEST__BODY_BREAK_LOCK:
+        if (read_name(self, message->break_lock->name, RIGHT_ADMIN, name))
+            lock_break(locks, name, request_answer, self);
+        break;
+    default:
+        if (request_permit(self, to_look, NULL))
+            lock_list(locks, message->list_locks->cursor, answer_listing, self);
+    }
+}

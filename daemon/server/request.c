@@ -1,0 +1,80 @@
+#include "daemon/server/request.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "daemon/observe/log.h"
+#include "daemon/server/connection.h"
+
+bool request_is_job(const Baton__Request *message)
+{
+    Baton__Request__BodyCase body = message->body_case;
+    return body != BATON__REQUEST__BODY_HEARTBEAT && body != BATON__REQUEST__BODY_ACQUIRE &&
+           body != BATON__REQUEST__BODY_RESUME && body != BATON__REQUEST__BODY_RELEASE;
+}
+
+void request_drop(request *self)
+{
+    connection *owner = self->connection;
+    owner->jobs -= request_is_job(self->message);
+    baton__request__free_unpacked(self->message, NULL);
+    free(self);
+    connection_release(owner);
+}
+
+void request_reply(request *self, Baton__Reply *reply)
+{
+    reply->id = self->message->id;
+    connection_send(self->connection, reply);
+    if (!reply->partial)
+        request_drop(self);
+}
+
+void request_answer(void *self, Baton__Reply *reply)
+{
+    request_reply(self, reply);
+}
+
+void request_refuse(request *self, Baton__Status status, const char *format, ...)
+{
+    buffer text = {0};
+    va_list arguments;
+    va_start(arguments, format);
+    buffer_vprintf(&text, format, arguments);
+    va_end(arguments);
+    Baton__Reply reply = BATON__REPLY__INIT;
+    reply.status = status;
+    reply.message = (char *)buffer_text(&text);
+    request_reply(self, &reply);
+    buffer_free(&text);
+}
+
+bool request_abandoned(const request *self)
+{
+    return self->connection->ending;
+}
+
+bool request_permit(request *self, access_right right, const char *name)
+{
+    const connection *owner = self->connection;
+    failure why;
+    if (!(owner->pass.rights & right))
+        fail(&why, "the token '%s' does not have the right '%s'", owner->pass.name,
+             right == RIGHT_LOCKS    ? "locks"
+             : right == RIGHT_LEDGER ? "ledger"
+                                     : "admin");
+    else if (!access_covers(&owner->pass, name, name ? strlen(name) : 0))
+        fail(&why, "the token '%s' is limited to prefixes that do not cover %s%s%s",
+             owner->pass.name, *name ? "'" : "", *name ? name : "every name", *name ? "'" : "");
+    else
+        return true;
+    metrics_add(owner->server->services->meters, METRIC_AUTH_FAILURES, 1);
+    log_event(LEVEL_WARNING, "request_denied", "%s: %s", owner->peer, why.text);
+    request_refuse(self, BATON__STATUS__STATUS_DENIED, "%s", why.text);
+    return false;
+}
+
+const text_list *request_prefixes(const request *self)
+{
+    return &self->connection->pass.prefixes;
+}
