@@ -13,6 +13,7 @@ enum {
     FRAME_MAX_BYTES = 1 << 20,
     REQUEST_DEFAULT_TIMEOUT_MS = 5000,
     CLAIM_MAX_NAMES = 64,
+    INSPECT_PAGE_PARTIES = 256,
 };
 
 /* Appends one frame of `message` followed by `packed`, more fields of it that are already encoded.

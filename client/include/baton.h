@@ -1,4 +1,21 @@
-/* libbaton: locks, cron runs and exactly-once ledger jobs through batond. */
+/* libbaton: leased, fenced locks and exactly-once ledger jobs through batond.
+ *
+ *     baton_client *client;
+ *     baton_lock *lock;
+ *     if (baton_open(NULL, &client) == BATON_OK &&
+ *         baton_lock_acquire(client, "backup", 5000, NULL, &lock) == BATON_OK) {
+ *         do_work(baton_lock_token(lock));
+ *         baton_lock_release(lock);
+ *     }
+ *     baton_close(client);
+ *
+ * Any number of threads may share a client. Heartbeats, reconnects and moves to another daemon run
+ * by themselves, on one thread per client. The library installs no signal handler, raises no
+ * SIGPIPE, never prints or exits, and opens every descriptor close-on-exec. A child made by fork
+ * may not use or close its parent's clients.
+ *
+ * Zero a struct that starts with `size`, then set `size` to its sizeof: later releases add members
+ * at the end. Text is UTF-8 and is copied. Names have 1 to 255 bytes and no control characters. */
 #ifndef BATON_H
 #define BATON_H
 
@@ -48,22 +65,117 @@ BATON_API const char *baton_status_name(baton_status status);
 /* Why this thread's last failed call failed, as a sentence. */
 BATON_API const char *baton_last_error(void);
 
+/* The library's release, such as "0.1.0". */
+BATON_API const char *baton_version(void);
+
+/* ---- Clients ---- */
+
 typedef struct baton_client baton_client;
-/* A request in flight. */
+
+/* A request in flight, from a *_start function. The matching *_finish waits for it and frees it. */
 typedef struct baton_call baton_call;
 
 typedef struct baton_client_options {
     size_t size;
+    /* "HOST:PORT" or "unix:PATH", separated by commas and tried in order. A host name stands for
+     * all of its addresses. Default: BATON_SERVERS, else the local daemon. */
     const char *servers;
-    const char *token;
-    const char *tls_ca;
-    int tls;
+    const char *token;  /* default: BATON_TOKEN */
+    const char *tls_ca; /* a PEM file of authorities; turns TLS on for TCP */
+    int tls;            /* turns TLS on, with the system's authorities */
 } baton_client_options;
 
+/* `options` may be NULL. The client connects on first use. On failure `*out` is NULL. */
 BATON_API baton_status baton_open(const baton_client_options *options, baton_client **out);
+
+/* Releases the client's locks, waiting at most a second for that, and frees it with all of its
+ * locks and calls. No other thread may be using them. Accepts NULL. */
 BATON_API void baton_close(baton_client *client);
+
 /* Sends the requests that *_start functions have queued. Every *_finish does so too. */
 BATON_API void baton_flush(baton_client *client);
+
+/* ---- Locks ---- */
+
+/* One lease. Each acquire makes its own, so threads that share a client exclude each other. */
+typedef struct baton_lock baton_lock;
+
+#define BATON_FOREVER (-1)
+
+typedef enum baton_mode {
+    BATON_EXCLUSIVE = 0,
+    BATON_SHARED = 1,   /* any number of holders; a waiting writer stops later readers */
+    BATON_SEMAPHORE = 2 /* up to `permits` holders */
+} baton_mode;
+
+typedef struct baton_lock_options {
+    size_t size;
+    baton_mode mode;
+    uint32_t permits;
+    int64_t ttl_ms;          /* how long a dead holder keeps it; default: the daemon's lease.ttl */
+    int64_t max_hold_ms;     /* it is not renewed past this; default: no limit */
+    const char *const *also; /* up to 63 further names, taken all together or not at all */
+    size_t also_count;
+    const char *label; /* shown to operators */
+    const char *value; /* for baton_lock_watch, such as a leader's address; at most 255 bytes */
+
+    /* Called at most once, on the client's thread, when baton_lock_status turns to BATON_LOST.
+     * It may release the lock but not close the client, and must return soon: renewals wait. */
+    void (*on_loss)(baton_lock *lock, void *context);
+    void *context;
+} baton_lock_options;
+
+/* Waits in line for up to `wait_ms`, which may be 0 or BATON_FOREVER. `options` may be NULL.
+ * Gives BATON_BUSY if it would not wait, and BATON_TIMEOUT if the wait ran out. */
+BATON_API baton_status baton_lock_acquire(baton_client *client, const char *name, int64_t wait_ms,
+                                          const baton_lock_options *options, baton_lock **out);
+
+/* Frees the handle, whatever it returns, unless the lock has been re-entered. BATON_LOST means that
+ * the lease ended early, so someone else may have held the lock meanwhile. After any other failure
+ * the lock was held to the end, and is free within its TTL. */
+BATON_API baton_status baton_lock_release(baton_lock *lock);
+
+/* Takes a held lock once more, keeping its token. On success it needs one more release. */
+BATON_API baton_status baton_lock_reenter(baton_lock *lock);
+
+/* The fencing token: below 2^63, and larger than that of every earlier grant of the name. Have the
+ * resource refuse a smaller token than it has seen, and a paused holder can do no harm. */
+BATON_API uint64_t baton_lock_token(const baton_lock *lock);
+
+/* For how long nobody else can get the lock. It costs no round trip, and 0 is final. */
+BATON_API int64_t baton_lock_valid_ms(baton_lock *lock);
+
+/* BATON_OK, or BATON_LOST: stop working and release it. After `baton lock break` some validity is
+ * left to stop in. baton_last_error gives the reason. */
+BATON_API baton_status baton_lock_status(baton_lock *lock);
+
+/* A descriptor that becomes readable on loss; -1 if none can be opened. Poll it; do not read or
+ * close it. The kernel times it, so it fires on time even if every thread is busy. */
+BATON_API int baton_lock_loss_fd(baton_lock *lock);
+
+/* The pipelined forms: start many, then finish them. baton_lock_cancel, instead of
+ * baton_lock_finish, gives up the wait or the lock without blocking. */
+BATON_API baton_status baton_lock_start(baton_client *client, const char *name, int64_t wait_ms,
+                                        const baton_lock_options *options, baton_call **out);
+BATON_API baton_status baton_lock_finish(baton_call *call, baton_lock **out);
+BATON_API void baton_lock_cancel(baton_call *call);
+BATON_API baton_status baton_lock_release_start(baton_lock *lock, baton_call **out);
+BATON_API baton_status baton_lock_release_finish(baton_call *call);
+
+typedef struct baton_holder {
+    size_t size;
+    uint64_t token; /* 0 if the lock is free, or held by another library */
+    uint32_t pid;
+    char host[256];
+    char label[256];
+    char value[256];
+} baton_holder;
+
+/* Fills in the lock's holder (of several, the newest), once its token differs from the one in
+ * `holder`. After `wait_ms` without a change it fills it in and gives BATON_TIMEOUT, or BATON_OK if
+ * `wait_ms` is 0. It looks ten times a second, so it can miss a brief holder. */
+BATON_API baton_status baton_lock_watch(baton_client *client, const char *name, int64_t wait_ms,
+                                        baton_holder *holder);
 
 #include "baton_ledger.h"
 

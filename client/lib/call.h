@@ -20,6 +20,9 @@ typedef struct {
      */
     bool changes_state;
 
+    /* Ends the call as soon as every daemon has been tried once. */
+    bool impatient;
+
     /* Gets each partial reply, on any thread and with the client locked: it may not call back. */
     void (*on_partial)(void *context, const Baton__Reply *reply);
     void *context;
@@ -47,5 +50,15 @@ void call_free_reply(Baton__Reply *reply);
 /* Sets baton_last_error, whose old text may be among the arguments, and returns `status`. */
 baton_status call_error(baton_status status, const char *format, ...) PRINTF_LIKE(2, 3);
 
+/* Copies a struct that starts with its `size`, or zeroes `out` if `given` is NULL. Members that the
+ * caller's release lacks are zero; those that this release lacks must be. */
+baton_status call_read_options(const void *given, void *out, size_t size) MUST_CHECK;
+
 /* For experiments: keeps the client with a daemon that has gone silent. Call it before any use. */
 void client_stay_when_silent(baton_client *client);
+
+/* Where a client looks when nothing says otherwise. */
+const char *client_default_servers(void);
+
+/* The TTL that the daemon gave the lock. */
+int64_t lock_ttl_ms(const baton_lock *lock);

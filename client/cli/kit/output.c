@@ -148,3 +148,14 @@ void text_table_print(text_table *table, FILE *stream)
     free(widths);
     text_list_free(&table->cells);
 }
+
+void output_either(bool json, json_object *document, text_table *table)
+{
+    if (json) {
+        json_print(document);
+        text_list_free(&table->cells);
+    } else {
+        text_table_print(table, stdout);
+        json_object_put(document);
+    }
+}

@@ -46,3 +46,6 @@ text_table text_table_start(const char *headings, const char *alignment);
 void text_table_cell(text_table *table, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Prints the table and frees it. */
 void text_table_print(text_table *table, FILE *stream);
+
+/* Prints one of the two on standard output, and frees both. */
+void output_either(bool json, json_object *document, text_table *table);

@@ -1,0 +1,52 @@
+/* Hands the coordinator's verbs to baton-coordinator, so that baton itself needs no MySQL. */
+#include <errno.h>
+#include <libgen.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "client/cli/verbs.h"
+#include "common/memory.h"
+
+static int hand_over(invocation *call)
+{
+    static char program[] = "baton-coordinator";
+    size_t count = 0;
+    while (call->arguments[count])
+        count++;
+    char **arguments = xcalloc(count + 3, sizeof *arguments);
+    arguments[0] = program;
+    arguments[1] = (char *)call->verb->name;
+    memcpy(arguments + 2, call->arguments, count * sizeof *arguments);
+
+    char own_path[PATH_MAX] = "";
+    if (readlink("/proc/self/exe", own_path, sizeof own_path - 1) > 0) {
+        char *beside = xprintf("%s/%s", dirname(own_path), program);
+        execv(beside, arguments);
+        free(beside);
+    }
+    execvp(program, arguments);
+    int error = errno;
+    free(arguments);
+    return invocation_fail(call, EXIT_UNAVAILABLE, "'%s' needs %s, beside baton or on PATH: %s",
+                           call->verb->name, program, strerror(error));
+}
+
+const verb verb_sandbox = {
+    .name = "sandbox",
+    .summary = "Start a private Redis, MySQL and daemons around a command or a shell.",
+    .run = hand_over};
+const verb verb_compare = {
+    .name = "compare",
+    .summary = "Race the locking strategies, and show which stay correct at what cost.",
+    .run = hand_over};
+const verb verb_anomalies = {.name = "anomalies",
+                             .summary = "Show which isolation anomalies a MySQL server allows.",
+                             .run = hand_over};
+const verb verb_advise = {.name = "advise",
+                          .summary =
+                              "Measure the safe strategies on a workload, and recommend one.",
+                          .run = hand_over};
+const verb verb_bench = {
+    .name = "bench", .summary = "Measure locks or deductions.", .run = hand_over};

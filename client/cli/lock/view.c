@@ -1,0 +1,123 @@
+#include "client/cli/lock/view.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+#include "common/duration.h"
+
+printable printable_of(ProtobufCBinaryData bytes)
+{
+    printable out;
+    name_printable(out.text, sizeof out.text, bytes.data, bytes.len);
+    return out;
+}
+
+static const char *mode_of(const Baton__Party *party)
+{
+    if (party->foreign)
+        return "foreign";
+    if (party->mode == BATON__MODE__MODE_SEMAPHORE)
+        return "semaphore";
+    return party->mode == BATON__MODE__MODE_SHARED ? "shared" : "exclusive";
+}
+
+void party_to_json(json_object *list, const Baton__Party *party, bool holds)
+{
+    json_object *row = json_add_object(list);
+    json_set_text(row, "mode", mode_of(party));
+    if (holds)
+        json_set_number(row, "expires_ms", party->expires_ms);
+    if (party->foreign)
+        return;
+    if (party->mode == BATON__MODE__MODE_SEMAPHORE)
+        json_set_number(row, "permits", party->permits);
+    json_set_text(row, "host", printable_of(party->host).text);
+    json_set_number(row, "pid", party->pid);
+    json_set_text(row, "label", printable_of(party->label).text);
+    json_set_text(row, "value", printable_of(party->value).text);
+    json_set_text(row, "node", printable_of(party->node).text);
+    json_set_text(row, "since", time_format((int64_t)party->since_ms).text);
+    json_set_number(row, "age_ms", (int64_t)party->age_ms);
+    if (holds) {
+        json_set_digits(row, "token", party->token);
+        json_set_flag(row, "broken", party->broken);
+    }
+}
+
+void party_to_cells(text_table *table, const Baton__Party *party)
+{
+    char permits[24] = "";
+    if (party->mode == BATON__MODE__MODE_SEMAPHORE)
+        snprintf(permits, sizeof permits, " of %" PRIu32, party->permits);
+    text_table_cell(table, "%s%s%s", mode_of(party), permits, party->broken ? " (broken)" : "");
+    if (party->foreign) {
+        for (int i = 0; i < 4; i++)
+            text_table_cell(table, "-");
+        text_table_cell(table, "another program's key%s",
+                        party->expires_ms < 0 ? ", with no expiry" : "");
+        return;
+    }
+    text_table_cell(table, "%s", printable_of(party->host).text);
+    text_table_cell(table, "%" PRIu32, party->pid);
+    text_table_cell(table, "%s", duration_format_roughly((int64_t)party->age_ms).text);
+    if (party->token)
+        text_table_cell(table, "%" PRIu64, party->token);
+    else
+        text_table_cell(table, "-");
+    text_table_cell(table, "%s%s%s%s", printable_of(party->label).text,
+                    party->label.len && party->value.len ? " " : "",
+                    party->value.len ? "value=" : "", printable_of(party->value).text);
+}
+
+lock_view lock_view_start(const char *name)
+{
+    lock_view self = {
+        .document = json_object_new_object(),
+        .holders = text_table_start("STATE|" PARTY_HEADINGS, "l" PARTY_ALIGNMENT),
+    };
+    json_set_text(self.document, "name", name);
+    json_set_list(self.document, "holders");
+    json_set_list(self.document, "waiters");
+    return self;
+}
+
+void lock_view_add(void *view, const Baton__LockState *page, uint64_t recovery_ms)
+{
+    lock_view *self = view;
+    self->recovery_ms = recovery_ms;
+    for (size_t i = 0; i < page->n_holders; i++) {
+        party_to_json(json_object_object_get(self->document, "holders"), page->holders[i], true);
+        text_table_cell(&self->holders, "holds");
+        party_to_cells(&self->holders, page->holders[i]);
+    }
+    for (size_t i = 0; i < page->n_waiters; i++) {
+        party_to_json(json_object_object_get(self->document, "waiters"), page->waiters[i], false);
+        text_table_cell(&self->waiters, "waits");
+        party_to_cells(&self->waiters, page->waiters[i]);
+    }
+}
+
+void lock_view_print(lock_view *self, bool json)
+{
+    json_set_number(self->document, "recovery_ms", (int64_t)self->recovery_ms);
+    for (size_t i = 0; i < self->waiters.cells.count; i++)
+        text_list_add(&self->holders.cells, self->waiters.cells.items[i]);
+    if (json)
+        json_print(json_object_get(self->document));
+    else if (self->holders.cells.count > strlen(self->holders.alignment))
+        text_table_print(&self->holders, stdout);
+    else
+        printf("%s is free\n",
+               json_object_get_string(json_object_object_get(self->document, "name")));
+    if (!json && self->recovery_ms > 0)
+        complain("Redis lost its data, so nothing is granted for another %s",
+                 duration_format_roughly((int64_t)self->recovery_ms).text);
+    lock_view_free(self);
+}
+
+void lock_view_free(lock_view *self)
+{
+    json_object_put(self->document);
+    text_list_free(&self->holders.cells);
+    text_list_free(&self->waiters.cells);
+}

@@ -1,0 +1,34 @@
+/* A lock's holders and waiters, as JSON and as rows of a table. */
+#pragma once
+
+#include "client/cli/kit/output.h"
+#include "client/lib/inspect.h"
+#include "common/name.h"
+
+typedef struct {
+    char text[NAME_SIZE];
+} printable;
+
+printable printable_of(ProtobufCBinaryData bytes);
+
+void party_to_json(json_object *list, const Baton__Party *party, bool holds);
+
+/* The headings and alignment of the cells that party_to_cells adds. */
+#define PARTY_HEADINGS "MODE|HOST|PID|FOR|TOKEN|LABEL"
+#define PARTY_ALIGNMENT "llrrrl"
+void party_to_cells(text_table *table, const Baton__Party *party);
+
+/* The document of `lock show`, gathered page by page. */
+typedef struct {
+    json_object *document;
+    text_table holders;
+    text_table waiters;
+    uint64_t recovery_ms;
+} lock_view;
+
+lock_view lock_view_start(const char *name);
+/* An inspect_callback. */
+void lock_view_add(void *view, const Baton__LockState *page, uint64_t recovery_ms);
+/* Prints the view and frees it. */
+void lock_view_print(lock_view *self, bool json);
+void lock_view_free(lock_view *self);

@@ -1,0 +1,22 @@
+/* BATON_HELD: the locks of the runs that enclose this process, so that a nested run re-enters.
+ *
+ * A line is "GUARD_PID TOKEN KIND NAME". It counts only if that guard is an ancestor, and so will
+ * kill this process before the lock passes on, and if the daemons know that token as the holder. */
+#pragma once
+
+#include <baton.h>
+#include <sys/types.h>
+
+#include "common/buffer.h"
+
+typedef struct {
+    uint64_t token; /* 0: no enclosing run holds the name */
+    bool covers;    /* it holds it in a way that gives all that is wanted */
+} enclosing_hold;
+
+baton_status nesting_find(baton_client *client, const char *name, const baton_lock_options *wanted,
+                          enclosing_hold *out) MUST_CHECK;
+
+/* The inherited lines, and one for each name of the new lock, which may be NULL. */
+buffer nesting_describe(pid_t guard_pid, const baton_lock *lock, const char *name,
+                        const baton_lock_options *options);

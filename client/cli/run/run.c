@@ -1,0 +1,170 @@
+/* baton run: flock(1) for a fleet. */
+#include <inttypes.h>
+#include <string.h>
+
+#include "client/cli/kit/output.h"
+#include "client/cli/run/nesting.h"
+#include "client/cli/run/supervise.h"
+#include "client/cli/verbs.h"
+#include "client/lib/call.h"
+#include "common/clock.h"
+#include "common/name.h"
+
+typedef struct {
+    supervision supervision;
+    int64_t mode;
+    int64_t permits;
+    int64_t wait_ms;
+    int64_t conflict_code;
+    bool no_wait, verbose, unlock, no_fork, version;
+    text_list also;
+    const char *label;
+    const char *value;
+
+    text_list missing; /* the names that no enclosing run holds */
+    uint64_t token;    /* of the first name */
+} run_plan;
+
+static baton_status find_missing(run_plan *plan, invocation *call, const baton_lock_options *wanted)
+{
+    for (size_t i = 0; i <= plan->also.count; i++) {
+        const char *name = i == 0 ? call->words[0] : plan->also.items[i - 1];
+        enclosing_hold outer;
+        baton_status status = nesting_find(call->client, name, wanted, &outer);
+        if (status != BATON_OK)
+            return status;
+        if (outer.token && !outer.covers && plan->wait_ms == BATON_FOREVER)
+            return call_error(
+                BATON_INVALID,
+                "an enclosing run holds '%s' in another mode, so this one would wait for ever",
+                name);
+        if (!outer.covers)
+            text_list_add(&plan->missing, name);
+        else if (i == 0)
+            plan->token = outer.token;
+    }
+    return BATON_OK;
+}
+
+static int report_conflict(const run_plan *plan, const invocation *call, baton_status status)
+{
+    if (call->json)
+        invocation_refused(call, status);
+    else if (plan->verbose)
+        complain(status == BATON_BUSY ? "failed to get lock" : "timeout while waiting to get lock");
+    return (int)plan->conflict_code;
+}
+
+static int lock_and_run(run_plan *plan, invocation *call)
+{
+    supervision *child = &plan->supervision;
+    baton_lock_options options = supervision_lock_options(child);
+    options.mode = plan->permits ? BATON_SEMAPHORE : (baton_mode)plan->mode;
+    options.permits = (uint32_t)plan->permits;
+    char label[NAME_SIZE]; /* the program only: its arguments may be secret */
+    options.label = plan->label ? plan->label
+                                : name_printable(label, sizeof label, child->command[0],
+                                                 strlen(child->command[0]));
+    options.value = plan->value;
+
+    int64_t began_us = clock_now_us();
+    baton_lock *lock = NULL;
+    baton_status status = find_missing(plan, call, &options);
+    const char *first = plan->missing.count > 0 ? plan->missing.items[0] : NULL;
+    if (status == BATON_OK && first) {
+        options.also = (const char *const *)plan->missing.items + 1;
+        options.also_count = plan->missing.count - 1;
+        status = baton_lock_acquire(call->client, first, plan->wait_ms, &options, &lock);
+    }
+    if (status == BATON_BUSY || status == BATON_TIMEOUT)
+        return report_conflict(plan, call, status);
+    if (status != BATON_OK)
+        return invocation_refused(call, status);
+    if (plan->verbose) {
+        int64_t took_us = clock_now_us() - began_us;
+        printf("baton: getting lock took %" PRId64 ".%06" PRId64 " seconds\nbaton: executing %s\n",
+               took_us / 1000000, took_us % 1000000, child->command[0]);
+    }
+    buffer held = nesting_describe(child->guard.pid, lock, first, &options);
+    guard_report report =
+        supervision_run(child, lock, call->words[0],
+                        plan->token ? plan->token : baton_lock_token(lock), buffer_text(&held));
+    buffer_free(&held);
+    return supervision_release(lock, call->words[0], report);
+}
+
+static int carry_out(run_plan *plan, invocation *call)
+{
+    if (plan->version) {
+        printf("baton %s\n", baton_version());
+        return EXIT_DONE;
+    }
+    if (plan->unlock)
+        return invocation_usage_error(call,
+                                      "-u has nothing to unlock: a lock ends with its command. To "
+                                      "take one from another process, use 'baton lock break NAME'");
+    if (plan->no_fork)
+        return invocation_usage_error(call, "-F cannot work: baton must stay, to renew the lock "
+                                            "and to stop the command if it is lost");
+    if (call->word_count == 0)
+        return invocation_usage_error(call, "no lock name is given");
+    if (plan->permits && plan->mode == BATON_SHARED)
+        return invocation_usage_error(call, "--permits and -s cannot go together");
+    if (plan->no_wait)
+        plan->wait_ms = 0;
+    if (!supervision_prepare(&plan->supervision, call))
+        return call->exit_code;
+    int exit_code = lock_and_run(plan, call);
+    supervision_finish(&plan->supervision);
+    return exit_code;
+}
+
+static int run(invocation *call)
+{
+    run_plan plan = {
+        .supervision = SUPERVISION_START, .wait_ms = BATON_FOREVER, .conflict_code = EXIT_REFUSED};
+    bool ignored = false;
+    const option options[] = {
+        {"shared", 's', OPTION_CHOICE, &plan.mode, NULL, "take a shared lock", BATON_SHARED, 0},
+        {"exclusive", 'x', OPTION_CHOICE, &plan.mode, NULL,
+         "take an exclusive lock (the default; also -e)", BATON_EXCLUSIVE, 0},
+        {"exclusive", 'e', OPTION_CHOICE, &plan.mode, NULL, NULL, BATON_EXCLUSIVE, 0},
+        {"permits", 0, OPTION_NUMBER, &plan.permits, "N", "take one of a semaphore's N permits", 1,
+         1000000},
+        {"also", 0, OPTION_LIST, &plan.also, "NAME", "take NAME too, all or nothing (repeatable)",
+         0, 0},
+        {"nonblock", 'n', OPTION_FLAG, &plan.no_wait, NULL, "fail rather than wait", 0, 0},
+        {"nonblocking", 0, OPTION_FLAG, &plan.no_wait, NULL, NULL, 0, 0},
+        {"nb", 0, OPTION_FLAG, &plan.no_wait, NULL, NULL, 0, 0},
+        {"timeout", 'w', OPTION_DURATION, &plan.wait_ms, "D", "wait for at most D (also --wait)", 0,
+         0},
+        {"wait", 0, OPTION_DURATION, &plan.wait_ms, "D", NULL, 0, 0},
+        {"conflict-exit-code", 'E', OPTION_NUMBER, &plan.conflict_code, "N",
+         "exit with N, not 1, if the lock is not won", 0, 255},
+        SUPERVISION_OPTIONS(&plan.supervision),
+        {"label", 0, OPTION_TEXT, &plan.label, "TEXT", "shown to operators (the command's name)", 0,
+         0},
+        {"value", 0, OPTION_TEXT, &plan.value, "TEXT",
+         "for others to read and watch, such as a leader's address", 0, 0},
+        {"verbose", 0, OPTION_FLAG, &plan.verbose, NULL,
+         "say how long the wait took, or why it failed", 0, 0},
+        {"close", 'o', OPTION_FLAG, &ignored, NULL, NULL, 0,
+         0}, /* the command never has the lock's descriptor */
+        {"unlock", 'u', OPTION_FLAG, &plan.unlock, NULL, NULL, 0, 0},
+        {"no-fork", 'F', OPTION_FLAG, &plan.no_fork, NULL, NULL, 0, 0},
+        {"version", 'V', OPTION_FLAG, &plan.version, NULL, NULL, 0, 0},
+        {0},
+    };
+    int exit_code = invocation_parse(call, options) ? carry_out(&plan, call) : call->exit_code;
+    text_list_free(&plan.missing);
+    text_list_free(&plan.also);
+    return exit_code;
+}
+
+const verb verb_run = {"run",
+                       "NAME [--] COMMAND...",
+                       "Run a command under a lock, as flock(1) does on one host.",
+                       run,
+                       0,
+                       1,
+                       true};
