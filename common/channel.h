@@ -1,7 +1,7 @@
 /* A connected, non-blocking socket, with or without TLS. It never raises SIGPIPE. */
 #pragma once
 
-#include <openssl/types.h>
+#include <openssl/bio.h>
 #include <stdbool.h>
 #include <sys/types.h>
 

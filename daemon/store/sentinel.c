@@ -94,15 +94,15 @@ static void ask_all(void *context)
     timer_start(self->timer, self->period_ms);
 }
 
-sentinel_watch *sentinel_watch_new(struct event_base *base, const redis_settings *settings,
+sentinel_watch *sentinel_watch_new(struct event_base *base, const redis_settings *config,
                                    SSL_CTX *tls, int64_t period_ms, void (*answered)(void *owner),
                                    void *owner)
 {
     sentinel_watch *self = xcalloc(1, sizeof *self);
     *self = (sentinel_watch){
-        .master = settings->master,
-        .voters = xcalloc(settings->sentinels.count, sizeof(voter)),
-        .count = settings->sentinels.count,
+        .master = config->master,
+        .voters = xcalloc(config->sentinels.count, sizeof(voter)),
+        .count = config->sentinels.count,
         .period_ms = period_ms,
         .timer = timer_new(base, ask_all, self),
         .answered = answered,
@@ -114,12 +114,12 @@ sentinel_watch *sentinel_watch_new(struct event_base *base, const redis_settings
         each->how = (redis_dialing){
             .base = base,
             .tls = tls,
-            .password = settings->sentinel_password,
-            .timeout_ms = settings->timeout_ms,
+            .password = config->sentinel_password,
+            .timeout_ms = config->timeout_ms,
             .failed = on_failed,
             .owner = each,
         };
-        if (!address_parse(settings->sentinels.items[i], SENTINEL_DEFAULT_PORT, &each->how.to,
+        if (!address_parse(config->sentinels.items[i], SENTINEL_DEFAULT_PORT, &each->how.to,
                            &each->fault))
             abort(); /* settings_load checked it */
     }

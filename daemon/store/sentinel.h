@@ -13,7 +13,7 @@ typedef struct {
 } sentinel_verdict;
 
 /* `answered` runs after each Sentinel's answer. */
-sentinel_watch *sentinel_watch_new(struct event_base *base, const redis_settings *settings,
+sentinel_watch *sentinel_watch_new(struct event_base *base, const redis_settings *config,
                                    SSL_CTX *tls, int64_t period_ms, void (*answered)(void *owner),
                                    void *owner);
 void sentinel_watch_free(sentinel_watch *self);
