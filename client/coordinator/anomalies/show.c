@@ -1,0 +1,111 @@
+#include "client/coordinator/anomalies/show.h"
+
+#include <string.h>
+
+#include "client/cli/kit/output.h"
+#include "client/coordinator/base/terminal.h"
+
+enum { COLUMN = 46 };
+
+/* An anomaly is bad news. What runs once merely describes the server. */
+static painted_text verdict_of(const finding *self)
+{
+    if (self->error)
+        return paint(TONE_BAD, "error");
+    if (!self->level)
+        return paint(TONE_PLAIN, self->observed ? "yes" : "no");
+    return self->observed ? paint(TONE_BAD, "YES") : paint(TONE_GOOD, "no");
+}
+
+static void print_table(text_table *table)
+{
+    size_t headings = strlen(table->alignment);
+    if (table->cells.count > headings) {
+        putchar('\n');
+        text_table_print(table, stdout);
+    } else {
+        text_list_free(&table->cells);
+    }
+}
+
+void findings_print_tables(const finding *findings, size_t count)
+{
+    text_table levels = text_table_start(
+        "Did it happen?|read uncommitted|read committed|repeatable read|serializable", "lllll");
+    text_table once = text_table_start("Locks|seen|what was looked for", "lll");
+    for (const finding *each = findings; each < findings + count; each++) {
+        text_table *table = each->level ? &levels : &once;
+        if (!each->level || each->level == isolation_levels)
+            text_table_cell(table, "%s", each->experiment->name);
+        text_table_cell(table, "%s", verdict_of(each).text);
+        if (!each->level)
+            text_table_cell(table, "%s", each->experiment->meaning);
+    }
+    print_table(&levels);
+    print_table(&once);
+}
+
+/* How much of `text` goes on one line. */
+static int fitting(const char *text, int width)
+{
+    if ((int)strlen(text) <= width)
+        return (int)strlen(text);
+    for (int length = width; length > 0; length--) {
+        if (text[length] == ' ')
+            return length;
+    }
+    return width;
+}
+
+static void print_event(const event *self)
+{
+    static const char *const marks[] = {
+        [EVENT_STATEMENT] = "", [EVENT_WAIT] = "  ... ", [EVENT_RESULT] = "  -> ", [EVENT_ERROR] = "  !! "};
+    const char *mark = marks[self->kind];
+    if (self->party == 'C') {
+        printf("  %s%s\n", self->kind == EVENT_STATEMENT ? "Afterwards: " : mark, self->text);
+        return;
+    }
+    int indent = (int)strlen(mark);
+    for (const char *at = self->text; *at; at += strspn(at, " ")) {
+        int length = fitting(at, COLUMN - indent);
+        if (self->party == 'A')
+            printf("  %*s%-*.*s |\n", indent, mark, COLUMN - indent, length, at);
+        else
+            printf("  %*s | %*s%.*s\n", COLUMN, "", indent, mark, length, at);
+        at += length;
+        indent = MAX(indent, 4);
+        mark = "";
+    }
+}
+
+void finding_print_timeline(const finding *self)
+{
+    printf("\n%s%s%s: %s\n", paint(TONE_STRONG, self->experiment->name).text,
+           self->level ? " at " : "", self->level ? self->level->sql : "", verdict_of(self).text);
+    printf("Looked for: %s.\n", self->experiment->meaning);
+    printf("  %-*s | B%s\n", COLUMN, "A", self->experiment->pool ? " (a pool)" : "");
+    for (size_t i = 0; i < self->event_count; i++)
+        print_event(&self->events[i]);
+}
+
+void finding_add_json(const finding *self, bool with_timeline, json_object *list)
+{
+    static const char *const kinds[] = {
+        [EVENT_STATEMENT] = "statement", [EVENT_WAIT] = "wait", [EVENT_RESULT] = "result", [EVENT_ERROR] = "error"};
+    json_object *row = json_add_object(list);
+    json_set_text(row, "name", self->experiment->name);
+    json_set_text(row, "isolation", self->level ? self->level->name : NULL);
+    json_set_flag(row, "observed", self->observed);
+    json_set_text(row, "meaning", self->experiment->meaning);
+    json_set_text(row, "error", self->error);
+    if (!with_timeline)
+        return;
+    json_object *timeline = json_set_list(row, "timeline");
+    for (const event *each = self->events; each < self->events + self->event_count; each++) {
+        json_object *entry = json_add_object(timeline);
+        json_set_text(entry, "party", (char[]){each->party, '\0'});
+        json_set_text(entry, "kind", kinds[each->kind]);
+        json_set_text(entry, "text", each->text);
+    }
+}

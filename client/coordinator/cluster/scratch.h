@@ -1,0 +1,32 @@
+/* Scratch accounts under a random prefix. Nothing here can reach a real account: the daemon accepts
+ * experiments on scratch accounts only, and removes only those. */
+#pragma once
+
+#include "client/coordinator/cluster/target.h"
+
+typedef struct {
+    const target *cluster;
+    baton_client *client;
+    char prefix[32];
+} scratch;
+
+typedef struct {
+    char text[64];
+} scratch_name;
+
+/* Call scratch_remove in either case. */
+bool scratch_create(scratch *out, const target *cluster, size_t accounts, int64_t balance,
+                    failure *why) MUST_CHECK;
+
+scratch_name scratch_account(const scratch *self, size_t index);
+scratch_name scratch_key(const scratch *self, size_t index);
+/* The index in one of those names, or SIZE_MAX. */
+size_t scratch_index(const scratch *self, const char *name);
+
+/* Waits until no job is still on its way from Redis to MySQL. */
+bool scratch_flush(const scratch *self, failure *why) MUST_CHECK;
+/* Says on standard error if something is left behind. */
+void scratch_remove(scratch *self);
+
+/* Makes a client connect, so that its first job does not pay for that. */
+bool client_warm_up(baton_client *client, failure *why) MUST_CHECK;

@@ -1,0 +1,124 @@
+#include "client/coordinator/compare/fault.h"
+
+#include <assert.h>
+#include <inttypes.h>
+#include <signal.h>
+
+#include "client/coordinator/base/interrupt.h"
+#include "common/clock.h"
+
+enum { ERROR_NO_SUCH_THREAD = 1094 };
+
+/* Whether a strategy that writes to MySQL later is behind when Redis dies would be a matter of
+ * luck. Holding the account's row, as any slow transaction might, makes sure that it is. */
+static bool holds_row(const trial *run)
+{
+    return run->fault == FAULT_REDIS_RESTART && run->strategy->writes_later;
+}
+
+static bool run_sql(const trial *run, const char *sql, failure *why)
+{
+    return db_query(run->cluster->mysql, sql, NULL, NULL) == DB_OK ||
+           fail(why, "cannot inject the fault: %s", db_error(run->cluster->mysql));
+}
+
+bool fault_prepare(trial *run, failure *why)
+{
+    assert(run->cluster->sandbox);
+    if (!holds_row(run))
+        return true;
+    buffer sql = {0};
+    buffer_printf(&sql, "BEGIN; SELECT id FROM baton_accounts WHERE id = %s FOR UPDATE",
+                  sql_name(scratch_account(&run->space, 0).text).text);
+    bool held = run_sql(run, buffer_text(&sql), why);
+    buffer_free(&sql);
+    return held;
+}
+
+static void list_id(void *context, const db_row *row)
+{
+    text_list_add(context, db_row_text(row, 0));
+}
+
+static bool disconnect_daemons(db *mysql, failure *why)
+{
+    text_list ids = {0};
+    bool good = db_query(mysql,
+                         "SELECT id FROM information_schema.processlist "
+                         "WHERE db = DATABASE() AND id <> CONNECTION_ID()",
+                         list_id, &ids) == DB_OK;
+    for (size_t i = 0; good && i < ids.count; i++) {
+        good = db_run(mysql, "KILL CONNECTION %s", ids.items[i]) == DB_OK ||
+               db_error_number(mysql) == ERROR_NO_SUCH_THREAD;
+    }
+    text_list_free(&ids);
+    return good || fail(why, "cannot kill the daemons' connections: %s", db_error(mysql));
+}
+
+bool fault_begin(trial *run, failure *why)
+{
+    sandbox *box = run->cluster->sandbox;
+    bool done = true;
+    if (run->fault == FAULT_PAUSE)
+        child_pause(&box->nodes[0].process);
+    else if (run->fault == FAULT_KILL)
+        child_end(&box->nodes[0].process, 0);
+    else if (run->fault == FAULT_REDIS_RESTART)
+        child_end(&box->redis.process, 0);
+    else
+        done = disconnect_daemons(run->cluster->mysql, why);
+    run->events.fault = (fault_record){.kind = run->fault, .from_us = clock_now_us()};
+    return done;
+}
+
+bool fault_end(trial *run, failure *why)
+{
+    sandbox *box = run->cluster->sandbox;
+    bool done = true;
+    if (run->fault == FAULT_PAUSE) {
+        done = interrupt_sleep_ms(FAULT_PAUSE_MS, why);
+        run->events.fault.until_us = clock_now_us();
+        child_signal(&box->nodes[0].process, SIGCONT);
+        return done;
+    }
+    if (run->fault == FAULT_REDIS_RESTART)
+        done = (!holds_row(run) || run_sql(run, "ROLLBACK", why)) && sandbox_restart_redis(box, why);
+    run->events.fault.until_us = clock_now_us();
+    return done;
+}
+
+/* The victim announced its read before the fault, and writes no sooner than a window after it. A
+ * killed daemon leaves no trace of that read, but it cannot have come before the job was sent. */
+static bool landed(const trial *run)
+{
+    const operation *victim = &run->events.operations[0];
+    int64_t fault_us = run->events.fault.from_us;
+    int64_t read_us = victim->sent_us;
+    for (size_t i = 0; i < victim->section_count; i++) {
+        if (victim->sections[i].read_us <= fault_us)
+            read_us = MAX(read_us, victim->sections[i].read_us);
+    }
+    return fault_us < read_us + run->window_ms * 1000;
+}
+
+/* The killed daemon's workers went on to the next one. */
+static void follow_workers(history *events)
+{
+    for (size_t i = 0; i < events->operation_count; i++) {
+        operation *each = &events->operations[i];
+        if (each->instance == 0 && each->received_us > events->fault.from_us)
+            each->instance = 1;
+    }
+}
+
+bool fault_heal(trial *run, failure *why)
+{
+    sandbox *box = run->cluster->sandbox;
+    run->events.fault.landed = landed(run);
+    if (run->fault == FAULT_KILL) {
+        follow_workers(&run->events);
+        if (!sandbox_revive(box, 0, why))
+            return false;
+    }
+    return sandbox_await_nodes(box, why);
+}

@@ -1,0 +1,19 @@
+/* The strategies that batond offers, by name. Nothing here says how one will fare. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+typedef struct {
+    const char *name;
+    const char *protection;
+    bool for_real_accounts;
+    bool writes_later; /* it answers first, and carries the job to MySQL afterwards */
+} strategy_info;
+
+extern const strategy_info strategies[];
+
+/* A choice_name. */
+const char *strategy_name_at(size_t index);
+
+#define STRATEGIES_FOR_REAL_ACCOUNTS "batch,for-update,atomic,optimistic,get-lock,redis"

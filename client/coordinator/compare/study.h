@@ -1,0 +1,80 @@
+/* Many trials: each strategy under each condition, several times over. */
+#pragma once
+
+#include <json-c/json.h>
+
+#include "client/coordinator/base/choice.h"
+#include "client/coordinator/base/statistics.h"
+#include "client/coordinator/cluster/target.h"
+#include "client/coordinator/compare/checker.h"
+#include "client/coordinator/compare/strategies.h"
+#include "client/coordinator/compare/timeline.h"
+#include "client/coordinator/compare/timing.h"
+#include "client/coordinator/compare/workload.h"
+
+enum { MOST_CONDITIONS = 12, MOST_REPEATS = 100 };
+
+typedef struct {
+    workload load;
+    fault_kind fault;
+    int64_t point; /* of a sweep */
+} condition;
+
+typedef struct {
+    judgement verdict;
+    timing times;
+    text_list proof;
+    char *error; /* of the first job that failed, or NULL */
+    bool fault_landed;
+} outcome;
+
+/* One strategy under one condition. */
+typedef struct {
+    const strategy_info *strategy;
+    const condition *condition;
+    outcome *runs;
+    size_t run_count;
+    size_t worst;     /* among the runs */
+    timeline picture; /* of that run */
+} cell;
+
+typedef struct {
+    /* Set by the caller. */
+    choice strategies;
+    condition conditions[MOST_CONDITIONS];
+    size_t condition_count;
+    const char *sweep; /* what the conditions vary, as in "workers"; or NULL */
+    int64_t repeat;
+
+    /* Set by study_run. */
+    cell *cells;
+    json_object *facts;
+} study;
+
+bool study_run(study *self, target *cluster, failure *why) MUST_CHECK;
+void study_free(study *self);
+
+/* A strategy's cells are adjacent. */
+const cell *study_cell(const study *self, size_t strategy, size_t condition_index);
+bool study_has_faults(const study *self);
+
+/* Counts come from one run, the worst, so that they add up. Times are taken over all runs. */
+typedef struct {
+    const cell *cell; /* of the worst run */
+    const outcome *worst;
+    int64_t runs;
+    int64_t violated_runs;
+    int64_t faults;
+    spread total_ms;
+    spread p50_ms;
+    spread p99_ms;
+    spread stall_ms;
+    spread per_second;
+    spread attempts_per_success;
+} summary;
+
+summary summary_of(const cell *cells, size_t count);
+/* Over all of a strategy's conditions. */
+summary study_summary(const study *self, size_t strategy);
+/* Jobs that got no yes or no in the worst run. */
+int64_t summary_unserved(const summary *self);

@@ -1,0 +1,145 @@
+#include "client/coordinator/sandbox/stores.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "common/memory.h"
+#include "common/mysql/db.h"
+#include "common/random.h"
+
+enum { DEFAULT_MAX_CONNECTIONS = 151, CONNECTIONS_A_NODE = 12, SPARE_CONNECTIONS = 30 };
+
+static bool choose_program(child *process, const folder *home, const char *const *names,
+                           failure *why)
+{
+    char *path = child_find_program(names);
+    if (!path)
+        return fail(why, "the sandbox needs %s, which is not on PATH; deploy/install-deps.sh "
+                         "installs it", names[0]);
+    text_list_add(&process->arguments, path);
+    process->log_path = xprintf("%s/%s.log", home->path, names[0]);
+    free(path);
+    return true;
+}
+
+static bool prepare(sandbox_store *store, const folder *home, const char *const *names,
+                    failure *why)
+{
+    random_hex(store->password, sizeof store->password);
+    return choose_program(&store->process, home, names, why) && port_claim(&store->port, why);
+}
+
+static bool redis_is_ready(const void *context)
+{
+    const sandbox_store *redis = context;
+    return port_answers(&redis->port, "PING\r\n", "-NOAUTH");
+}
+
+bool sandbox_restart_redis(sandbox *self, failure *why)
+{
+    child_end(&self->redis.process, 0);
+    return child_start(&self->redis.process, self->home.path, why) &&
+           child_await(&self->redis.process, redis_is_ready, &self->redis, why);
+}
+
+bool stores_start_redis(sandbox *self, failure *why)
+{
+    static const char *const names[] = {"redis-server", "valkey-server", NULL};
+    if (!prepare(&self->redis, &self->home, names, why))
+        return false;
+    child_add_argument(&self->redis.process, "./redis.conf");
+    return folder_write(&self->home, "redis.conf", why,
+                        "bind 127.0.0.1\nport %d\nrequirepass %s\nsave \"\"\n",
+                        self->redis.port.number, self->redis.password) &&
+           sandbox_restart_redis(self, why);
+}
+
+/* Paths are relative to the sandbox where they can be: the installer is a shell script that splits
+ * them at spaces, and a socket's path has room for about 100 bytes. */
+static void add_shared_arguments(child *process, const char *data)
+{
+    child_add_argument(process, "--no-defaults");
+    child_add_argument(process, "--datadir=%s/data", data);
+    child_add_argument(process, "--innodb-log-file-size=48M");
+    child_add_argument(process, "--skip-name-resolve");
+}
+
+static bool install_mysql(sandbox *self, failure *why)
+{
+    static const char *const script[] = {"mariadb-install-db", NULL};
+    static const char *const oracle[] = {"mysqld", NULL};
+    bool is_mariadb = strcmp(basename(self->mysql.process.arguments.items[0]), "mariadbd") == 0;
+    child installer = {0};
+    if (!choose_program(&installer, &self->home, is_mariadb ? script : oracle, why))
+        return false;
+    add_shared_arguments(&installer, is_mariadb ? "." : self->home.path);
+    child_add_argument(&installer, is_mariadb ? "--skip-test-db" : "--initialize-insecure");
+    if (!is_mariadb && geteuid() == 0)
+        child_add_argument(&installer, "--user=root");
+    bool installed =
+        child_start(&installer, self->home.path, why) && child_await(&installer, NULL, NULL, why);
+    child_free(&installer);
+    return installed;
+}
+
+static bool mysql_is_ready(const void *context)
+{
+    const sandbox_store *store = context;
+    mysql_settings login = {.host = "127.0.0.1",
+                            .port = store->port.number,
+                            .user = "baton",
+                            .password = (char *)store->password,
+                            .database = "baton"};
+    failure ignored;
+    db *connection = db_connect(&login, NULL, &ignored);
+    bool ready = connection != NULL;
+    db_close(connection);
+    return ready;
+}
+
+static void add_server_arguments(sandbox *self, const sandbox_options *options)
+{
+    child *server = &self->mysql.process;
+    add_shared_arguments(server, self->home.path);
+    child_add_argument(server, "--bind-address=127.0.0.1");
+    child_add_argument(server, "--port=%d", self->mysql.port.number);
+    child_add_argument(server, "--socket=mysql.sock");
+    child_add_argument(server, "--tmpdir=%s", self->home.path);
+    child_add_argument(server, "--init-file=%s/init.sql", self->home.path);
+    child_add_argument(server, "--loose-mysqlx=OFF");
+    if (geteuid() == 0) /* a change of user would also cancel the signal on our death */
+        child_add_argument(server, "--user=root");
+    int64_t connections = options->nodes * CONNECTIONS_A_NODE + SPARE_CONNECTIONS;
+    if (connections > DEFAULT_MAX_CONNECTIONS)
+        child_add_argument(server, "--max-connections=%" PRId64, connections);
+    for (size_t i = 0; i < options->mysql_options.count; i++) {
+        const char *text = options->mysql_options.items[i];
+        child_add_argument(server, "--%s", text + strspn(text, "-"));
+    }
+}
+
+bool stores_start_mysql(sandbox *self, const sandbox_options *options, failure *why)
+{
+    static const char *const names[] = {"mariadbd", "mysqld", NULL};
+    sandbox_store *store = &self->mysql;
+    if (!prepare(store, &self->home, names, why) || !install_mysql(self, why))
+        return false;
+    add_server_arguments(self, options);
+    /* The installer's accounts have no password. Those of 127.0.0.1 would be open to every user of
+     * this host; that of localhost is behind a socket in our private folder. */
+    return folder_write(&self->home, "init.sql", why,
+                        "DROP USER IF EXISTS root@'127.0.0.1', root@'::1';\n"
+                        "CREATE DATABASE baton;\n"
+                        "CREATE USER baton@'127.0.0.1' IDENTIFIED BY '%s';\n"
+                        "GRANT PROCESS ON *.* TO baton@'127.0.0.1';\n"
+                        "GRANT ALL ON baton.* TO baton@'127.0.0.1';\n",
+                        store->password) &&
+           folder_write(&self->home, "my.cnf", why,
+                        "[client]\nhost=127.0.0.1\nport=%d\nuser=baton\npassword=%s\n"
+                        "[mysql]\ndatabase=baton\n",
+                        store->port.number, store->password) &&
+           child_start(&store->process, self->home.path, why) &&
+           child_await(&store->process, mysql_is_ready, store, why);
+}

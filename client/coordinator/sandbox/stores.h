@@ -1,0 +1,7 @@
+/* How the sandbox sets up and starts its Redis and its MySQL. */
+#pragma once
+
+#include "client/coordinator/sandbox/sandbox.h"
+
+bool stores_start_redis(sandbox *self, failure *why) MUST_CHECK;
+bool stores_start_mysql(sandbox *self, const sandbox_options *options, failure *why) MUST_CHECK;
