@@ -5,7 +5,9 @@ int main(int argc, char **argv)
 {
     static const verb *const verbs[] = {
         &sandbox_verb,
+        &compare_verb,
         &anomalies_verb,
+        &advise_verb,
         NULL,
     };
     interrupt_install();

@@ -15,7 +15,8 @@ typedef struct {
     int64_t wait_ms;
 } workload;
 
-enum { BALANCE_ENOUGH = -1, MOST_WORKERS = 2000, MOST_ACCOUNTS = 10000, MOST_JOBS = 200000 };
+enum { BALANCE_ENOUGH = -1, BALANCE_UNSET = -2 };
+enum { MOST_WORKERS = 2000, MOST_ACCOUNTS = 10000, MOST_JOBS = 200000 };
 
 #define MOST_MONEY INT64_C(1000000000000)
 

@@ -1,0 +1,224 @@
+#include "client/coordinator/report/tables.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "client/coordinator/compare/fault_kinds.h"
+#include "client/coordinator/report/words.h"
+#include "common/memory.h"
+
+typedef enum {
+    SHOW_COUNT,
+    SHOW_HARM,    /* a count that is a violation unless it is 0 */
+    SHOW_TIME,    /* a median */
+    SHOW_SPREAD,  /* a median with its range */
+    SHOW_OVERLAPS,
+    SHOW_VERDICT,
+} format;
+
+typedef struct {
+    const char *heading; /* NULL ends a list */
+    format format;
+    size_t offset;  /* in a judgement for counts, in a summary for times */
+    bool only_if_seen;
+} column;
+
+#define COUNTED(member) offsetof(judgement, member)
+#define TIMED(member) offsetof(summary, member)
+
+static const column plain_columns[] = {
+    {"applied", SHOW_COUNT, COUNTED(applied), false},
+    {"refused", SHOW_COUNT, COUNTED(refused), false},
+    {"timed out", SHOW_COUNT, COUNTED(timed_out), false},
+    {"failed", SHOW_COUNT, COUNTED(failed), true},
+    {"unknown", SHOW_COUNT, COUNTED(unknown), true},
+    {"retries", SHOW_COUNT, COUNTED(retries), false},
+    {"balance", SHOW_COUNT, COUNTED(final_balance), false},
+    {"lost updates", SHOW_HARM, COUNTED(lost_updates), false},
+    {"overdrafts", SHOW_HARM, COUNTED(overdrafts), true},
+    {"time ms", SHOW_SPREAD, TIMED(total_ms), false},
+    {"p50", SHOW_TIME, TIMED(p50_ms), false},
+    {"p99", SHOW_TIME, TIMED(p99_ms), false},
+    {"verdict", SHOW_VERDICT, 0, false},
+    {0},
+};
+
+static const column fault_columns[] = {
+    {"applied", SHOW_COUNT, COUNTED(applied), false},
+    {"refused", SHOW_COUNT, COUNTED(refused), true},
+    {"timed out", SHOW_COUNT, COUNTED(timed_out), true},
+    {"failed", SHOW_COUNT, COUNTED(failed), true},
+    {"unknown", SHOW_COUNT, COUNTED(unknown), true},
+    {"lost updates", SHOW_HARM, COUNTED(lost_updates), false},
+    {"overdrafts", SHOW_HARM, COUNTED(overdrafts), false},
+    {"vanished", SHOW_HARM, COUNTED(vanished), false},
+    {"overlaps", SHOW_OVERLAPS, 0, false},
+    {"stale refused", SHOW_COUNT, COUNTED(stale_writes), false},
+    {"stall ms", SHOW_TIME, TIMED(stall_ms), false},
+    {"verdict", SHOW_VERDICT, 0, false},
+    {0},
+};
+
+static int64_t count_in(const summary *row, const column *wanted)
+{
+    int64_t count = 0;
+    memcpy(&count, (const char *)&row->worst->verdict + wanted->offset, sizeof count);
+    return count;
+}
+
+static void add_verdict(grid *table, const summary *row)
+{
+    if (!row->violated_runs)
+        grid_add(table, TONE_GOOD, "correct");
+    else if (row->runs == 1)
+        grid_add(table, TONE_BAD, "violated");
+    else
+        grid_add(table, TONE_BAD, "violated %" PRId64 "/%" PRId64, row->violated_runs, row->runs);
+}
+
+static void add_time(grid *table, const summary *row, const column *wanted)
+{
+    spread times;
+    memcpy(&times, (const char *)row + wanted->offset, sizeof times);
+    if (wanted->format == SHOW_TIME || row->runs == 1)
+        grid_add(table, TONE_PLAIN, "%s", figure_format(times.median).text);
+    else
+        grid_add(table, TONE_PLAIN, "%s (%s-%s)", figure_format(times.median).text,
+                 figure_format(times.least).text, figure_format(times.most).text);
+}
+
+static void add_value(grid *table, const summary *row, const column *wanted)
+{
+    int64_t overlaps = row->worst->times.overlaps;
+    switch (wanted->format) {
+    case SHOW_COUNT:
+    case SHOW_HARM:
+        grid_add(table, wanted->format == SHOW_HARM && count_in(row, wanted) ? TONE_BAD : TONE_PLAIN,
+                 "%" PRId64, count_in(row, wanted));
+        break;
+    case SHOW_TIME:
+    case SHOW_SPREAD:
+        add_time(table, row, wanted);
+        break;
+    case SHOW_OVERLAPS:
+        grid_add(table, TONE_PLAIN, overlaps < 0 ? "?" : "%" PRId64, overlaps);
+        break;
+    case SHOW_VERDICT:
+        add_verdict(table, row);
+        break;
+    }
+}
+
+static grid *start_table(tables *all, const char *id, const char *title, const char *note)
+{
+    grid *table = &all->items[all->count++];
+    *table = (grid){.note = note ? xstrdup(note) : NULL};
+    snprintf(table->id, sizeof table->id, "%s", id);
+    snprintf(table->title, sizeof table->title, "%s", title);
+    grid_add_column(table, 'l', "strategy");
+    return table;
+}
+
+static void start_row(grid *table, const study *results, size_t index)
+{
+    const strategy_info *strategy = study_cell(results, index, 0)->strategy;
+    bool was_real = index == 0 || study_cell(results, index - 1, 0)->strategy->for_real_accounts;
+    if (strategy->for_real_accounts != was_real)
+        grid_add_divider(table, was_real ? "Not for real accounts:" : "For real accounts:");
+    grid_add(table, TONE_PLAIN, "%s", strategy->name);
+}
+
+static bool is_shown(const study *results, size_t under, const column *wanted)
+{
+    for (size_t i = 0; wanted->only_if_seen && i < results->strategies.count; i++) {
+        summary row = summary_of(study_cell(results, i, under), 1);
+        if (count_in(&row, wanted))
+            return true;
+    }
+    return !wanted->only_if_seen;
+}
+
+/* One condition, with many figures. */
+static void fill_details(grid *table, const study *results, size_t under, const column *columns)
+{
+    for (const column *each = columns; each->heading; each++) {
+        if (is_shown(results, under, each))
+            grid_add_column(table, each->format == SHOW_VERDICT ? 'l' : 'r', each->heading);
+    }
+    for (size_t i = 0; i < results->strategies.count; i++) {
+        summary row = summary_of(study_cell(results, i, under), 1);
+        start_row(table, results, i);
+        for (const column *each = columns; each->heading; each++) {
+            if (is_shown(results, under, each))
+                add_value(table, &row, each);
+        }
+    }
+}
+
+/* One figure, under every condition. */
+static void fill_matrix(grid *table, const study *results, column wanted)
+{
+    for (size_t i = 0; i < results->condition_count; i++) {
+        const condition *under = &results->conditions[i];
+        char point[24];
+        snprintf(point, sizeof point, "%" PRId64, under->point);
+        grid_add_column(table, wanted.format == SHOW_VERDICT ? 'l' : 'r',
+                        under->fault ? fault_infos[under->fault].name : point);
+    }
+    for (size_t i = 0; i < results->strategies.count; i++) {
+        start_row(table, results, i);
+        for (size_t under = 0; under < results->condition_count; under++) {
+            summary row = summary_of(study_cell(results, i, under), 1);
+            if (wanted.format == SHOW_VERDICT && !row.violated_runs && summary_unserved(&row))
+                grid_add(table, TONE_GOOD, "correct, %" PRId64 " unserved", summary_unserved(&row));
+            else
+                add_value(table, &row, &wanted);
+        }
+    }
+}
+
+static void add_sweep(tables *out, const study *results, const char *id, const char *what,
+                      column wanted)
+{
+    char title[80];
+    snprintf(title, sizeof title, "%s, by %s", what, results->sweep);
+    bool ranged = wanted.format == SHOW_SPREAD && results->repeat > 1;
+    fill_matrix(start_table(out, id, title, ranged ? "Median (least-most)." : NULL), results, wanted);
+}
+
+static void add_faults(tables *out, const study *results)
+{
+    if (results->condition_count > 1)
+        fill_matrix(start_table(out, "verdicts", "Verdicts", NULL), results,
+                    (column){.format = SHOW_VERDICT});
+    for (size_t i = 0; i < results->condition_count; i++) {
+        const fault_info *fault = &fault_infos[results->conditions[i].fault];
+        char title[80];
+        snprintf(title, sizeof title, "Fault: %s", fault->name);
+        fill_details(start_table(out, fault->name, title, fault->description), results, i,
+                     fault_columns);
+    }
+}
+
+void tables_of(const study *results, tables *out)
+{
+    out->count = 0;
+    if (study_has_faults(results)) {
+        add_faults(out, results);
+    } else if (results->sweep) {
+        add_sweep(out, results, "time", "Milliseconds to serve all",
+                  (column){.format = SHOW_SPREAD, .offset = TIMED(total_ms)});
+        add_sweep(out, results, "attempts", "Attempts per success",
+                  (column){.format = SHOW_SPREAD, .offset = TIMED(attempts_per_success)});
+        add_sweep(out, results, "verdicts", "Verdicts", (column){.format = SHOW_VERDICT});
+    } else {
+        fill_details(start_table(out, "results", "Results", NULL), results, 0, plain_columns);
+    }
+}
+
+void tables_free(tables *self)
+{
+    for (size_t i = 0; i < self->count; i++)
+        grid_free(&self->items[i]);
+}

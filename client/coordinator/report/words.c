@@ -1,0 +1,147 @@
+#include "client/coordinator/report/words.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "client/coordinator/compare/fault_kinds.h"
+#include "common/duration.h"
+#include "common/memory.h"
+
+figure_text figure_format(double value)
+{
+    figure_text out;
+    snprintf(out.text, sizeof out.text, "%.*f", value < 0.995 ? 2 : value < 9.95 ? 1 : 0, value);
+    return out;
+}
+
+/* "3 instances"; or "10 to 200 workers", if the study sweeps over them. */
+static void put_count(buffer *text, const study *results, int64_t count, const char *plural)
+{
+    int length = (int)strlen(plural);
+    if (results->sweep && strcmp(results->sweep, plural) == 0 && results->condition_count > 1)
+        buffer_printf(text, "%" PRId64 " to %" PRId64 " %s", results->conditions[0].point,
+                      results->conditions[results->condition_count - 1].point, plural);
+    else
+        buffer_printf(text, "%" PRId64 " %.*s", count, length - (count == 1), plural);
+}
+
+char *words_workload(const study *results)
+{
+    const workload *load = &results->conditions[0].load;
+    buffer text = {0};
+    put_count(&text, results, load->workers, "workers");
+    buffer_puts(&text, " on ");
+    put_count(&text, results, load->instances, "instances");
+    buffer_printf(&text, ", each deducting %" PRId64, load->amount);
+    if (load->requests > 1)
+        buffer_printf(&text, " in each of %" PRId64 " requests", load->requests);
+    buffer_puts(&text, ", from ");
+    put_count(&text, results, load->accounts, "accounts");
+    if (load->balance == BALANCE_ENOUGH)
+        buffer_puts(&text, " with enough for all");
+    else
+        buffer_printf(&text, " with a balance of %" PRId64, load->balance);
+    if (load->think_ms)
+        buffer_printf(&text, ", with %s between read and write", duration_format(load->think_ms).text);
+    buffer_puts(&text, ".");
+    if (results->repeat > 1)
+        buffer_printf(&text, " Times are medians of %" PRId64 " runs; counts are from the worst.",
+                      results->repeat);
+    return (char *)buffer_text(&text);
+}
+
+static void put_list(buffer *text, const text_list *names)
+{
+    for (size_t i = 0; i < names->count; i++)
+        buffer_printf(text, "%s%s", i == 0 ? "" : i + 1 == names->count ? " and " : ", ", names->items[i]);
+}
+
+typedef struct {
+    text_list sound; /* for real accounts, and correct */
+    text_list violated;
+    text_list incomplete;
+    bool real_one_violated;
+    const char *fastest;
+    double fastest_ms;
+} standings;
+
+static standings standings_of(const study *results)
+{
+    standings out = {0};
+    for (size_t i = 0; i < results->strategies.count; i++) {
+        summary all = study_summary(results, i);
+        const strategy_info *strategy = all.cell->strategy;
+        if (all.violated_runs) {
+            text_list_add(&out.violated, strategy->name);
+            out.real_one_violated = out.real_one_violated || strategy->for_real_accounts;
+            continue;
+        }
+        if (summary_unserved(&all))
+            text_list_add(&out.incomplete, strategy->name);
+        if (!strategy->for_real_accounts)
+            continue;
+        text_list_add(&out.sound, strategy->name);
+        if (!summary_unserved(&all) && (!out.fastest || all.total_ms.median < out.fastest_ms)) {
+            out.fastest = strategy->name;
+            out.fastest_ms = all.total_ms.median;
+        }
+    }
+    return out;
+}
+
+static void put_good_news(buffer *text, const study *results, const standings *table)
+{
+    if (table->sound.count == 1)
+        buffer_puts(text, table->sound.items[0]);
+    else
+        buffer_printf(text, "%s %zu strategies for real accounts",
+                      table->sound.count == 2 ? "the" : "all", table->sound.count);
+    buffer_puts(text, " stayed correct");
+    if (table->sound.count > 1 && table->fastest && !results->sweep && !study_has_faults(results))
+        buffer_printf(text, ", and %s was the fastest at %s ms", table->fastest,
+                      figure_format(table->fastest_ms).text);
+}
+
+char *words_headline(const study *results)
+{
+    standings table = standings_of(results);
+    buffer text = {0};
+    if (!study_has_faults(results))
+        buffer_puts(&text, "With nothing going wrong, ");
+    else if (results->condition_count == 1)
+        buffer_printf(&text, "Under %s, ", fault_infos[results->conditions[0].fault].name);
+    else
+        buffer_printf(&text, "Under %zu kinds of fault, ", results->condition_count);
+    bool has_good_news = table.sound.count && !table.real_one_violated;
+    if (has_good_news)
+        put_good_news(&text, results, &table);
+    if (table.violated.count) {
+        buffer_puts(&text, has_good_news ? "; " : "");
+        put_list(&text, &table.violated);
+        buffer_puts(&text, " got the money wrong");
+    } else if (!has_good_news) {
+        buffer_puts(&text, "no violation was seen");
+    }
+    if (table.incomplete.count) {
+        buffer_puts(&text, "; ");
+        put_list(&text, &table.incomplete);
+        buffer_puts(&text, " left jobs unserved");
+    }
+    buffer_puts(&text, table.real_one_violated ? ". No strategy for real accounts should." : ".");
+    text_list_free(&table.sound);
+    text_list_free(&table.violated);
+    text_list_free(&table.incomplete);
+    return (char *)buffer_text(&text);
+}
+
+char *words_cell(const study *results, const cell *which)
+{
+    const condition *under = which->condition;
+    if (under->fault)
+        return xprintf("%s under %s", which->strategy->name, fault_infos[under->fault].name);
+    if (results->sweep)
+        return xprintf("%s, %" PRId64 " %.*s", which->strategy->name, under->point,
+                       (int)strlen(results->sweep) - (under->point == 1), results->sweep);
+    return xstrdup(which->strategy->name);
+}

@@ -1,0 +1,68 @@
+/* baton advise: measures the safe strategies on a workload, and recommends one. */
+#include <string.h>
+
+#include "client/cli/kit/output.h"
+#include "client/coordinator/compare/advice.h"
+#include "client/coordinator/compare/conduct.h"
+#include "client/coordinator/report/publish.h"
+#include "client/coordinator/verbs/verbs.h"
+
+static int recommend(const invocation *call, const study *results, bool is_row, const char *html_path)
+{
+    advice given = advice_of(results, is_row);
+    json_object *chosen = json_object_new_object();
+    json_set_text(chosen, "strategy", given.found ? given.best.cell->strategy->name : NULL);
+    json_set_text(chosen, "resource", is_row ? "row" : "other");
+    report whole = {.results = results, .headline = given.headline, .reasons = &given.reasons};
+    int exit_code = publish(call, &whole, html_path, chosen);
+    json_object_put(chosen);
+    advice_free(&given);
+    return given.found ? exit_code : EXIT_REFUSED;
+}
+
+static int advise(invocation *call, target *cluster, study_request *asked, const char *resource,
+                  const char *html_path)
+{
+    bool is_row = strcmp(resource, "row") == 0;
+    if (!is_row && strcmp(resource, "other") != 0)
+        return invocation_usage_error(call, "--resource is 'row' for a row in MySQL, or 'other' "
+                                            "for anything else, such as a file or a remote service");
+    asked->strategies = advice_candidates(is_row);
+    study results = {0};
+    int exit_code = conduct_study(call, cluster, asked, html_path, &results)
+                        ? recommend(call, &results, is_row, html_path)
+                        : call->exit_code;
+    study_free(&results);
+    return exit_code;
+}
+
+static int run(invocation *call)
+{
+    target cluster = {0};
+    study_request asked = {.load = WORKLOAD_DEFAULTS, .repeat = 5};
+    const char *resource = "row";
+    const char *html_path = NULL;
+    const option options[] = {
+        target_sandbox_option(&cluster),
+        target_config_option(&cluster),
+        WORKLOAD_OPTIONS(asked.load),
+        {"resource", 0, OPTION_TEXT, &resource, "row|other",
+         "whether the lock guards a row in MySQL (row)", 0, 0},
+        {"repeat", 0, OPTION_NUMBER, &asked.repeat, "N", "runs of each strategy (5)", 1, MOST_REPEATS},
+        publish_html_option(&html_path),
+        target_mysql_option(&cluster.wanted),
+        {0},
+    };
+    int exit_code = invocation_parse(call, options)
+                        ? advise(call, &cluster, &asked, resource, html_path)
+                        : call->exit_code;
+    target_close(&cluster);
+    return exit_code;
+}
+
+const verb advise_verb = {
+    .name = "advise",
+    .usage = "(--sandbox N | --servers A,B --config FILE)",
+    .summary = "Measure the safe strategies on your workload, and recommend one",
+    .run = run,
+};

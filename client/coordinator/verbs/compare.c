@@ -1,0 +1,54 @@
+/* baton compare: the same deductions under each locking strategy. */
+#include <stdlib.h>
+
+#include "client/coordinator/compare/conduct.h"
+#include "client/coordinator/report/publish.h"
+#include "client/coordinator/report/words.h"
+#include "client/coordinator/verbs/verbs.h"
+
+static int run(invocation *call)
+{
+    target cluster = {0};
+    study_request asked = {.load = WORKLOAD_DEFAULTS};
+    asked.load.balance = BALANCE_UNSET;
+    const char *html_path = NULL;
+    const option options[] = {
+        target_sandbox_option(&cluster),
+        target_config_option(&cluster),
+        {"strategies", 0, OPTION_TEXT, &asked.strategies, "A,B",
+         "which to compare (all; in a sweep, those for real accounts)", 0, 0},
+        WORKLOAD_OPTIONS(asked.load),
+        {"balance", 0, OPTION_NUMBER, &asked.load.balance, "N",
+         "of each account (100; in a sweep, enough for all)", 0, MOST_MONEY},
+        {"amount", 0, OPTION_NUMBER, &asked.load.amount, "N", "of each deduction (1)", 1, MOST_MONEY},
+        {"repeat", 0, OPTION_NUMBER, &asked.repeat, "N", "runs of each strategy (1; in a sweep, 3)",
+         1, MOST_REPEATS},
+        {"fault", 0, OPTION_TEXT, &asked.faults, "F",
+         "pause, kill, redis-restart, mysql-disconnect or all", 0, 0},
+        {"sweep", 0, OPTION_TEXT, &asked.sweep, "WHAT", "vary workers, instances or accounts", 0, 0},
+        {"points", 0, OPTION_TEXT, &asked.points, "A,B", "the values to sweep over", 0, 0},
+        publish_html_option(&html_path),
+        target_mysql_option(&cluster.wanted),
+        {0},
+    };
+    study results = {0};
+    bool done = invocation_parse(call, options) &&
+                conduct_study(call, &cluster, &asked, html_path, &results);
+    target_close(&cluster);
+    int exit_code = call->exit_code;
+    if (done) {
+        char *headline = words_headline(&results);
+        report whole = {.results = &results, .headline = headline, .reasons = &(text_list){0}};
+        exit_code = publish(call, &whole, html_path, NULL);
+        free(headline);
+    }
+    study_free(&results);
+    return exit_code;
+}
+
+const verb compare_verb = {
+    .name = "compare",
+    .usage = "(--sandbox N | --servers A,B --config FILE)",
+    .summary = "Race workers under each locking strategy, and see which stay correct",
+    .run = run,
+};
