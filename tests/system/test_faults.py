@@ -1,0 +1,72 @@
+"""baton compare --fault: real faults, aimed at the critical section."""
+
+import signal
+
+import pytest
+
+from harness import wait_until
+from harness.lab import REAL, alive, by_strategy, children, own, sandboxes, state_of
+
+
+def under(baton, fault, strategies):
+    results = by_strategy(baton.json("compare", "--sandbox", 3, "--fault", fault, "--workers", 40,
+                                     "--balance", 40, "--strategies", ",".join(strategies),
+                                     timeout=150))
+    for name, result in results.items():
+        (condition,) = result["conditions"]
+        assert condition["fault"] == fault and result["faults"] == 1
+        assert condition["runs"][0]["fault_landed"], name
+    for name in REAL:
+        result = results[name]
+        assert (result["verdict"], result["unknown"]) == ("correct", 0), result
+        assert (result["applied"], result["final_balance"]) == (40, "0"), result
+    return results
+
+
+def test_a_pause_breaks_a_lease_alone_and_the_token_refuses_the_stale_write(baton):
+    results = under(baton, "pause", [*REAL, "redis-unfenced"])
+    assert results["redis"]["stale_writes"] >= 1 and results["redis"]["overlaps"] >= 1
+    assert results["for-update"]["overlaps"] == 0
+    unfenced = results["redis-unfenced"]
+    assert unfenced["verdict"] == "violated" and unfenced["lost_updates"] > 0
+    story = [line.partition(" ms  ")[2] for line in unfenced["proof"][1:]]
+    assert story[0].startswith("worker 1 on n1 reads") and story[1] == "n1 is paused"
+    assert story[-2] == "n1 runs again" and story[-1].startswith("worker 1 on n1 writes")
+
+
+def test_a_redis_restart_loses_what_redis_alone_had_acknowledged(baton):
+    result = under(baton, "redis-restart", [*REAL, "redis-decr"])["redis-decr"]
+    assert result["verdict"] == "violated" and result["vanished"] > 0
+    assert any("Redis is killed" in line for line in result["proof"])
+
+
+def test_real_strategies_survive_a_killed_daemon(baton):
+    under(baton, "kill", REAL)
+
+
+def test_real_strategies_survive_the_loss_of_their_mysql_connections(baton):
+    results = under(baton, "mysql-disconnect", REAL)
+    assert results["for-update"]["retries"] >= 1
+
+
+def test_all_faults_make_one_table(baton):
+    output = baton("compare", "--sandbox", 2, "--fault", "all", "--strategies", "atomic",
+                   "--workers", 8, expect=0).stdout
+    verdicts = output[output.index("\nVerdicts"):].split()
+    assert verdicts[1:11] == ["strategy", "pause", "kill", "redis-restart", "mysql-disconnect",
+                              "atomic", *["correct"] * 4]
+
+
+def test_faults_are_refused_on_any_cluster_but_a_sandbox(baton, make_cluster):
+    done = baton("compare", *own(make_cluster(2)), "--fault", "mysql-disconnect", expect=64)
+    assert "--sandbox" in done.stderr
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL], ids=lambda each: each.name)
+def test_an_interrupted_pause_leaves_no_stopped_daemon(baton, scope, number):
+    run = baton.start("compare", "--sandbox", 2, "--fault", "pause", "--workers", 4)
+    wait_until(lambda: "T" in map(state_of, children(run)), "the pause", ignoring=OSError)
+    servers = children(run)
+    run.send_signal(number)
+    assert run.wait() == -number
+    wait_until(lambda: not alive(servers) and not sandboxes(scope), "everything to be gone")
