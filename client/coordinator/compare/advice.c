@@ -64,8 +64,28 @@ static void compare_with_next(advice *self, const summary *next)
                                         "the one that is simpler for you." : ""));
 }
 
+static void add_think_remark(advice *self, const summary *ranked, size_t count)
+{
+    if (!ranked->cell->condition->load.think_ms || !ranked->cell->strategy->shares_think)
+        return;
+    const summary *other = ranked;
+    while (other < ranked + count && other->cell->strategy->shares_think)
+        other++;
+    buffer text = {0};
+    buffer_puts(&text, "batch spends the time in the critical section once for a whole batch, and "
+                       "atomic spends it before its UPDATE, with no lock. If each job must do that "
+                       "work on a balance that cannot change, ");
+    if (other < ranked + count)
+        buffer_printf(&text, "use %s, which took %s ms.", name_of(other),
+                      figure_format(other->total_ms.median).text);
+    else
+        buffer_puts(&text, "no strategy coped.");
+    add_reason(self, (char *)buffer_text(&text));
+}
+
 static void add_row_remarks(advice *self, const summary *ranked, size_t count)
 {
+    add_think_remark(self, ranked, count);
     if (strcmp(name_of(ranked), "batch") == 0 && count > 1)
         add_reason(self, xprintf("batch needs the jobs to go through batond, which commits many at "
                                  "once. If you write the SQL yourself, use %s: %s.",

@@ -9,32 +9,6 @@
 
 enum { ERROR_NO_SUCH_THREAD = 1094 };
 
-/* Whether a strategy that writes to MySQL later is behind when Redis dies would be a matter of
- * luck. Holding the account's row, as any slow transaction might, makes sure that it is. */
-static bool holds_row(const trial *run)
-{
-    return run->fault == FAULT_REDIS_RESTART && run->strategy->writes_later;
-}
-
-static bool run_sql(const trial *run, const char *sql, failure *why)
-{
-    return db_query(run->cluster->mysql, sql, NULL, NULL) == DB_OK ||
-           fail(why, "cannot inject the fault: %s", db_error(run->cluster->mysql));
-}
-
-bool fault_prepare(trial *run, failure *why)
-{
-    assert(run->cluster->sandbox);
-    if (!holds_row(run))
-        return true;
-    buffer sql = {0};
-    buffer_printf(&sql, "BEGIN; SELECT id FROM baton_accounts WHERE id = %s FOR UPDATE",
-                  sql_name(scratch_account(&run->space, 0).text).text);
-    bool held = run_sql(run, buffer_text(&sql), why);
-    buffer_free(&sql);
-    return held;
-}
-
 static void list_id(void *context, const db_row *row)
 {
     text_list_add(context, db_row_text(row, 0));
@@ -58,6 +32,7 @@ static bool disconnect_daemons(db *mysql, failure *why)
 bool fault_begin(trial *run, failure *why)
 {
     sandbox *box = run->cluster->sandbox;
+    assert(box);
     bool done = true;
     if (run->fault == FAULT_PAUSE)
         child_pause(&box->nodes[0].process);
@@ -82,7 +57,7 @@ bool fault_end(trial *run, failure *why)
         return done;
     }
     if (run->fault == FAULT_REDIS_RESTART)
-        done = (!holds_row(run) || run_sql(run, "ROLLBACK", why)) && sandbox_restart_redis(box, why);
+        done = sandbox_restart_redis(box, why);
     run->events.fault.until_us = clock_now_us();
     return done;
 }

@@ -17,8 +17,6 @@ enum {
     FAULT_LEAST_WAIT_MS = 10000,
 };
 
-/* Before any worker starts. */
-bool fault_prepare(trial *run, failure *why) MUST_CHECK;
 /* When the victim has read. */
 bool fault_begin(trial *run, failure *why) MUST_CHECK;
 /* When the rest have started. */

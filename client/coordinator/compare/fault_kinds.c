@@ -11,7 +11,7 @@ const fault_info fault_infos[] = {
                     "n1 is killed"},
     [FAULT_REDIS_RESTART] = {"redis-restart",
                              "Redis is killed between a job's read and its write, and comes back "
-                             "empty. A strategy that writes to MySQL later is behind at that moment.",
+                             "empty.",
                              "Redis is killed, and comes back empty"},
     [FAULT_MYSQL_DISCONNECT] = {"mysql-disconnect",
                                 "MySQL kills every connection of every daemon between a job's "

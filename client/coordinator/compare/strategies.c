@@ -1,18 +1,18 @@
 #include "client/coordinator/compare/strategies.h"
 
 const strategy_info strategies[] = {
-    {"batch", "FOR UPDATE, then every job queued meanwhile in one commit", true, false},
-    {"for-update", "SELECT ... FOR UPDATE, one job a transaction", true, false},
-    {"atomic", "one conditional UPDATE", true, false},
-    {"optimistic", "a version column, retried with backoff", true, false},
-    {"get-lock", "GET_LOCK, released after COMMIT", true, false},
-    {"redis", "a Redis lease, with its fencing token checked in the row", true, false},
-    {"optimistic-once", "a version column, never retried", false, false},
-    {"none", "nothing", false, false},
-    {"local-mutex", "a mutex inside each daemon", false, false},
-    {"get-lock-early-release", "GET_LOCK, released before COMMIT", false, false},
-    {"redis-unfenced", "a Redis lease alone", false, false},
-    {"redis-decr", "check and decrement in Redis, carried to MySQL later", false, true},
+    {"batch", "FOR UPDATE, then every job queued meanwhile in one commit", .for_real_accounts = true, .shares_think = true},
+    {"for-update", "SELECT ... FOR UPDATE, one job a transaction", .for_real_accounts = true},
+    {"atomic", "one conditional UPDATE", .for_real_accounts = true, .shares_think = true},
+    {"optimistic", "a version column, retried with backoff", .for_real_accounts = true},
+    {"get-lock", "GET_LOCK, released after COMMIT", .for_real_accounts = true},
+    {"redis", "a Redis lease, with its fencing token checked in the row", .for_real_accounts = true},
+    {"optimistic-once", "a version column, never retried", .for_real_accounts = false},
+    {"none", "nothing", .for_real_accounts = false},
+    {"local-mutex", "a mutex inside each daemon", .for_real_accounts = false},
+    {"get-lock-early-release", "GET_LOCK, released before COMMIT", .for_real_accounts = false},
+    {"redis-unfenced", "a Redis lease alone", .for_real_accounts = false},
+    {"redis-decr", "check and decrement in Redis, carried to MySQL later", .writes_later = true},
     {0},
 };
 

@@ -9,6 +9,7 @@ typedef struct {
     const char *protection;
     bool for_real_accounts;
     bool writes_later; /* it answers first, and carries the job to MySQL afterwards */
+    bool shares_think; /* its jobs do not spend --think one after the other */
 } strategy_info;
 
 extern const strategy_info strategies[];

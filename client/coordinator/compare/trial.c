@@ -26,12 +26,8 @@ static bool await_victim(trial *self, crew *workers, failure *why)
     return true;
 }
 
-static bool run_with_fault(trial *self, crew *workers, failure *why)
+static bool strike(trial *self, crew *workers, failure *why)
 {
-    if (!fault_prepare(self, why))
-        return false;
-    self->events.started_us = clock_now_us();
-    crew_release(workers, WAVE_LEAD_IN);
     await_workers(self, workers);
     crew_release(workers, WAVE_VICTIM);
     if (!await_victim(self, workers, why) || !fault_begin(self, why))
@@ -46,13 +42,9 @@ static bool run_workers(trial *self, failure *why)
     crew *workers = crew_start(&plan, why);
     if (!workers)
         return false;
-    bool good = true;
-    if (self->fault == FAULT_NONE) {
-        self->events.started_us = clock_now_us();
-        crew_release(workers, WAVE_LEAD_IN);
-    } else {
-        good = run_with_fault(self, workers, why);
-    }
+    self->events.started_us = clock_now_us();
+    crew_release(workers, WAVE_LEAD_IN);
+    bool good = self->fault == FAULT_NONE || strike(self, workers, why);
     await_workers(self, workers);
     crew_finish(workers);
     if (!good || !interrupt_check(why))

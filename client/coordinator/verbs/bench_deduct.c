@@ -1,0 +1,117 @@
+/* baton bench deduct: deductions of 1 from scratch accounts, as fast as they go. */
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "client/coordinator/bench/bench.h"
+#include "client/coordinator/cluster/scratch.h"
+#include "client/coordinator/verbs/verbs.h"
+#include "common/clock.h"
+#include "common/memory.h"
+#include "common/random.h"
+
+#define OPENING_BALANCE INT64_C(1000000000000000)
+
+typedef struct {
+    const char *strategy;
+    scratch space;
+    atomic_int_least64_t *applied; /* by account */
+} books;
+
+typedef struct {
+    baton_call *call;
+    size_t account;
+    int64_t started_us;
+} slot;
+
+static bool set_up(bench *self, failure *why)
+{
+    books *state = self->state;
+    state->applied = xcalloc((size_t)self->names, sizeof *state->applied);
+    return scratch_create(&state->space, &self->cluster, (size_t)self->names, OPENING_BALANCE, why);
+}
+
+static void start(bench *self, bench_client *me, slot *next, unsigned short seed[3])
+{
+    const books *state = self->state;
+    next->account = (size_t)(nrand48(seed) % self->names);
+    scratch_name account = scratch_account(&state->space, next->account);
+    baton_job job = {.size = sizeof job,
+                     .operation = BATON_DEDUCT,
+                     .account = account.text,
+                     .amount = "1",
+                     .strategy = state->strategy,
+                     .wait_ms = BENCH_WAIT_MS};
+    next->started_us = clock_now_us();
+    if (!bench_accept(self, baton_job_start(me->client, &job, &next->call)))
+        next->call = NULL;
+}
+
+static void finish(bench *self, bench_client *me, slot *oldest)
+{
+    books *state = self->state;
+    if (bench_accept(self, baton_job_finish(oldest->call, NULL))) {
+        state->applied[oldest->account]++;
+        bench_count(self, me, oldest->started_us);
+    }
+    oldest->call = NULL;
+}
+
+/* A whole window at a time, which leaves in one write. */
+static void drive(bench *self, bench_client *me)
+{
+    unsigned short seed[3];
+    random_bytes(seed, sizeof seed);
+    slot *slots = xcalloc((size_t)self->pipeline, sizeof *slots);
+    while (bench_continues(self)) {
+        for (int64_t i = 0; i < self->pipeline; i++)
+            start(self, me, &slots[i], seed);
+        for (int64_t i = 0; i < self->pipeline; i++) {
+            if (slots[i].call)
+                finish(self, me, &slots[i]);
+        }
+    }
+    free(slots);
+}
+
+static bool verify(bench *self, failure *why)
+{
+    books *state = self->state;
+    if (!scratch_flush(&state->space, why))
+        return bench_accept(self, BATON_UNAVAILABLE);
+    for (size_t i = 0; i < (size_t)self->names; i++) {
+        baton_account account = {.size = sizeof account};
+        if (!bench_accept(self, baton_account_show(state->space.client,
+                                                   scratch_account(&state->space, i).text, &account)))
+            return false;
+        int64_t applied = state->applied[i];
+        int64_t charged = OPENING_BALANCE - strtoll(account.balance, NULL, 10);
+        if (charged != applied)
+            return fail(why, "account %zu acknowledged %" PRId64 " deductions of 1, and its balance "
+                             "fell by %" PRId64, i + 1, applied, charged);
+    }
+    return true;
+}
+
+static void tear_down(bench *self)
+{
+    books *state = self->state;
+    scratch_remove(&state->space);
+    free(state->applied);
+}
+
+static int run(invocation *call)
+{
+    static const bench_kind kind = {set_up, drive, verify, tear_down,
+                                    "each balance against its acknowledged deductions"};
+    books state = {0};
+    return bench_main(call, &kind, &state,
+                      (option){"strategy", 0, OPTION_TEXT, &state.strategy, "S",
+                               "the locking strategy (batch)", 0, 0});
+}
+
+const verb bench_deduct_verb = {
+    .name = "bench deduct",
+    .usage = "[--sandbox N]",
+    .summary = "Measure deductions a second, on scratch accounts",
+    .run = run,
+};
