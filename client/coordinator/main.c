@@ -4,11 +4,7 @@
 int main(int argc, char **argv)
 {
     static const verb *const verbs[] = {
-        &sandbox_verb,
-        &compare_verb,
-        &anomalies_verb,
-        &advise_verb,
-        NULL,
+        &sandbox_verb, &compare_verb, &anomalies_verb, &advise_verb, NULL,
     };
     interrupt_install();
     int exit_code = verbs_main(verbs, argc, argv);

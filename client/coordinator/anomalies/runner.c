@@ -81,9 +81,8 @@ static bool run_quietly(play *self, const char *script, failure *why)
     char *sql = expand(script, self->prefix, "");
     db_status status = db_query(self->watcher, sql, NULL, NULL);
     free(sql);
-    return status == DB_OK ||
-           fail(why, "cannot create or drop the scratch tables %s*: %s", self->prefix,
-                db_error(self->watcher));
+    return status == DB_OK || fail(why, "cannot create or drop the scratch tables %s*: %s",
+                                   self->prefix, db_error(self->watcher));
 }
 
 static void record_answer(play *self, const turn *answered)
@@ -98,8 +97,9 @@ static void record_answer(play *self, const turn *answered)
         record(self->finding, who, EVENT_RESULT,
                xprintf("%s%s", resumed, result->has_rows ? result->value : "no row"));
     } else if (strstr(sql, "{")) {
-        record(self->finding, who, EVENT_RESULT,
-               xprintf("%s%s row%s", resumed, result->value, strcmp(result->value, "1") ? "s" : ""));
+        record(
+            self->finding, who, EVENT_RESULT,
+            xprintf("%s%s row%s", resumed, result->value, strcmp(result->value, "1") ? "s" : ""));
     }
 }
 

@@ -112,6 +112,8 @@ bool session_is_blocked(const session *self, db *watcher, bool *out, failure *wh
                                  self->id);
     *out = wanted.blocked;
     return status == DB_OK ||
-           fail(why, "cannot ask MySQL which statements are blocked, which takes the PROCESS "
-                     "privilege: %s", db_error(watcher));
+           fail(why,
+                "cannot ask MySQL which statements are blocked, which takes the PROCESS "
+                "privilege: %s",
+                db_error(watcher));
 }

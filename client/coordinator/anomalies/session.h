@@ -24,8 +24,8 @@ typedef struct {
     statement_result result;
 } session;
 
-bool session_open(session *self, const mysql_settings *config, const char *isolation, failure *why)
-    MUST_CHECK;
+bool session_open(session *self, const mysql_settings *config, const char *isolation,
+                  failure *why) MUST_CHECK;
 /* Accepts a zeroed or a busy session. */
 void session_close(session *self);
 

@@ -59,8 +59,10 @@ static int fitting(const char *text, int width)
 
 static void print_event(const event *self)
 {
-    static const char *const marks[] = {
-        [EVENT_STATEMENT] = "", [EVENT_WAIT] = "  ... ", [EVENT_RESULT] = "  -> ", [EVENT_ERROR] = "  !! "};
+    static const char *const marks[] = {[EVENT_STATEMENT] = "",
+                                        [EVENT_WAIT] = "  ... ",
+                                        [EVENT_RESULT] = "  -> ",
+                                        [EVENT_ERROR] = "  !! "};
     const char *mark = marks[self->kind];
     if (self->party == 'C') {
         printf("  %s%s\n", self->kind == EVENT_STATEMENT ? "Afterwards: " : mark, self->text);
@@ -91,8 +93,10 @@ void finding_print_timeline(const finding *self)
 
 void finding_add_json(const finding *self, bool with_timeline, json_object *list)
 {
-    static const char *const kinds[] = {
-        [EVENT_STATEMENT] = "statement", [EVENT_WAIT] = "wait", [EVENT_RESULT] = "result", [EVENT_ERROR] = "error"};
+    static const char *const kinds[] = {[EVENT_STATEMENT] = "statement",
+                                        [EVENT_WAIT] = "wait",
+                                        [EVENT_RESULT] = "result",
+                                        [EVENT_ERROR] = "error"};
     json_object *row = json_add_object(list);
     json_set_text(row, "name", self->experiment->name);
     json_set_text(row, "isolation", self->level ? self->level->name : NULL);

@@ -1,4 +1,5 @@
-/* Ctrl-C, SIGTERM and SIGHUP ask the coordinator to clean up and end. A second one ends it at once. */
+/* Ctrl-C, SIGTERM and SIGHUP ask the coordinator to clean up and end. A second one ends it at once.
+ */
 #pragma once
 
 #include <stdbool.h>

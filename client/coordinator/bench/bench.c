@@ -85,8 +85,10 @@ static json_object *figures_of(const bench *self, double seconds, bool verified)
     json_set_real(figures, "seconds", seconds, 3);
     json_set_number(figures, "operations", operations);
     json_set_real(figures, "ops_per_s", (double)operations / seconds, 1);
-    json_set_real(figures, "p50_ms", (double)histogram_percentile_us(&self->latencies, 50) / 1000, 3);
-    json_set_real(figures, "p99_ms", (double)histogram_percentile_us(&self->latencies, 99) / 1000, 3);
+    json_set_real(figures, "p50_ms", (double)histogram_percentile_us(&self->latencies, 50) / 1000,
+                  3);
+    json_set_real(figures, "p99_ms", (double)histogram_percentile_us(&self->latencies, 99) / 1000,
+                  3);
     json_set_real(figures, "max_ms", (double)self->latencies.longest_us / 1000, 3);
     json_set_real(figures, "fairness", fairness_of(shares, (size_t)self->client_count), 4);
     json_set_text(figures, "checked", self->kind->promise);
@@ -141,16 +143,20 @@ static int run(bench *self, invocation *call)
 
 int bench_main(invocation *call, const bench_kind *kind, void *state, option own_option)
 {
-    bench self = {.kind = kind, .state = state, .client_count = 100, .names = 1, .pipeline = 1,
+    bench self = {.kind = kind,
+                  .state = state,
+                  .client_count = 100,
+                  .names = 1,
+                  .pipeline = 1,
                   .duration_ms = 5000};
     const option options[] = {
         target_sandbox_option(&self.cluster),
         {"clients", 0, OPTION_NUMBER, &self.client_count, "N",
          "each with a thread and a connection (100)", 1, MOST_CLIENTS},
-        {"names", 0, OPTION_NUMBER, &self.names, "N", "locks or accounts to spread them over (1)", 1,
-         MOST_NAMES},
-        {"pipeline", 0, OPTION_NUMBER, &self.pipeline, "N", "operations in flight for each client (1)",
-         1, MOST_PIPELINE},
+        {"names", 0, OPTION_NUMBER, &self.names, "N", "locks or accounts to spread them over (1)",
+         1, MOST_NAMES},
+        {"pipeline", 0, OPTION_NUMBER, &self.pipeline, "N",
+         "operations in flight for each client (1)", 1, MOST_PIPELINE},
         {"duration", 0, OPTION_DURATION, &self.duration_ms, "D", "how long to measure (5s)", 0, 0},
         own_option,
         target_mysql_option(&self.cluster.wanted),

@@ -47,7 +47,8 @@ static bool create_some(const scratch *self, size_t first, size_t count, int64_t
 {
     baton_call *calls[PIPELINE];
     size_t started = 0;
-    while (started < count && start_creating(self, first + started, balance, &calls[started]) == BATON_OK)
+    while (started < count &&
+           start_creating(self, first + started, balance, &calls[started]) == BATON_OK)
         started++;
     bool good = started == count || fail(why, "%s", baton_last_error());
     for (size_t i = 0; i < started; i++) {

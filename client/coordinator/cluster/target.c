@@ -57,8 +57,9 @@ static bool check_choice(target *self, target_needs needs, failure *why)
     if (!self->config_path)
         self->config_path = getenv(SANDBOX_CONFIG_VARIABLE);
     if ((needs & NEEDS_MYSQL) && !self->config_path)
-        return fail(why, "say where to run: --sandbox 3 for private servers, or %s--config FILE "
-                         "(a batond configuration) for your own",
+        return fail(why,
+                    "say where to run: --sandbox 3 for private servers, or %s--config FILE "
+                    "(a batond configuration) for your own",
                     needs & NEEDS_DAEMONS ? "--servers A,B with " : "");
     return !(needs & NEEDS_DAEMONS) || self->call->servers ||
            fail(why, "say where to run: --sandbox 3 for private servers, or --servers A,B");

@@ -38,8 +38,9 @@ static size_t rank(const study *results, summary *ranked, advice *out)
     for (size_t i = 0; i < results->strategies.count; i++) {
         summary row = study_summary(results, i);
         if (row.violated_runs)
-            add_reason(out, xprintf("%s is out: it was violated in %" PRId64 " of %" PRId64 " runs.",
-                                    name_of(&row), row.violated_runs, row.runs));
+            add_reason(out,
+                       xprintf("%s is out: it was violated in %" PRId64 " of %" PRId64 " runs.",
+                               name_of(&row), row.violated_runs, row.runs));
         else if (summary_unserved(&row))
             add_reason(out, xprintf("%s is out: it left %" PRId64 " of the jobs unserved.",
                                     name_of(&row), summary_unserved(&row)));
@@ -54,14 +55,16 @@ static void compare_with_next(advice *self, const summary *next)
 {
     const summary *best = &self->best;
     bool is_close = next->total_ms.least <= best->total_ms.most;
-    add_reason(self, xprintf("Next is %s, with %s ms (%s to %s) and a p99 of %s ms: %.1f times as long.%s",
-                             name_of(next), figure_format(next->total_ms.median).text,
-                             figure_format(next->total_ms.least).text,
-                             figure_format(next->total_ms.most).text,
-                             figure_format(next->p99_ms.median).text,
-                             next->total_ms.median / best->total_ms.median,
-                             is_close ? " Their ranges overlap, so speed does not settle it: take "
-                                        "the one that is simpler for you." : ""));
+    add_reason(
+        self,
+        xprintf("Next is %s, with %s ms (%s to %s) and a p99 of %s ms: %.1f times as long.%s",
+                name_of(next), figure_format(next->total_ms.median).text,
+                figure_format(next->total_ms.least).text, figure_format(next->total_ms.most).text,
+                figure_format(next->p99_ms.median).text,
+                next->total_ms.median / best->total_ms.median,
+                is_close ? " Their ranges overlap, so speed does not settle it: take "
+                           "the one that is simpler for you."
+                         : ""));
 }
 
 static void add_think_remark(advice *self, const summary *ranked, size_t count)
@@ -94,19 +97,22 @@ static void add_row_remarks(advice *self, const summary *ranked, size_t count)
         if (each->attempts_per_success.median >= 1.5)
             add_reason(self, xprintf("%s needed %s attempts for each success, and MySQL does the "
                                      "work of them all.",
-                                     name_of(each), figure_format(each->attempts_per_success.median).text));
+                                     name_of(each),
+                                     figure_format(each->attempts_per_success.median).text));
     }
 }
 
 static void add_lock_remarks(advice *self)
 {
-    add_reason(self, xstrdup("Only get-lock and redis can guard something that is not a row. Both "
-                             "were timed around a MySQL write, which stands in for your resource."));
+    add_reason(self,
+               xstrdup("Only get-lock and redis can guard something that is not a row. Both "
+                       "were timed around a MySQL write, which stands in for your resource."));
     add_reason(self, xstrdup("GET_LOCK takes a MySQL connection for each holder and waiter, and is "
                              "gone without notice if that connection drops. A baton lease outlives "
                              "its connection, and its holder is told when it ends."));
-    add_reason(self, xstrdup("No lock stops a holder that was paused. If a late write would do harm, "
-                             "use redis and have the resource refuse old fencing tokens."));
+    add_reason(self,
+               xstrdup("No lock stops a holder that was paused. If a late write would do harm, "
+                       "use redis and have the resource refuse old fencing tokens."));
 }
 
 advice advice_of(const study *results, bool is_row)
@@ -116,21 +122,22 @@ advice advice_of(const study *results, bool is_row)
     size_t count = rank(results, ranked, &out);
     out.found = count > 0;
     if (!out.found) {
-        out.headline = xstrdup("No strategy served this workload correctly and in time. Shorten "
-                               "the critical section, use more accounts, or allow a longer --wait.");
+        out.headline =
+            xstrdup("No strategy served this workload correctly and in time. Shorten "
+                    "the critical section, use more accounts, or allow a longer --wait.");
         return out;
     }
     const summary *best = &ranked[0];
     out.best = *best;
     out.headline = xprintf("Use %s: %s.", name_of(best), best->cell->strategy->protection);
-    add_reason(&out, xprintf("%s was correct in every run, and served all %" PRId64 " jobs in %s ms "
-                             "(%s to %s): %s a second, with a p99 of %s ms.",
-                             name_of(best), best->worst->verdict.applied,
-                             figure_format(best->total_ms.median).text,
-                             figure_format(best->total_ms.least).text,
-                             figure_format(best->total_ms.most).text,
-                             figure_format(best->per_second.median).text,
-                             figure_format(best->p99_ms.median).text));
+    add_reason(
+        &out,
+        xprintf(
+            "%s was correct in every run, and served all %" PRId64 " jobs in %s ms "
+            "(%s to %s): %s a second, with a p99 of %s ms.",
+            name_of(best), best->worst->verdict.applied, figure_format(best->total_ms.median).text,
+            figure_format(best->total_ms.least).text, figure_format(best->total_ms.most).text,
+            figure_format(best->per_second.median).text, figure_format(best->p99_ms.median).text));
     if (count > 1)
         compare_with_next(&out, &ranked[1]);
     if (is_row)

@@ -107,7 +107,8 @@ static int64_t exposure_us(const operation *self)
     return self->answered_us - (commit && commit->read_us ? commit->read_us : self->sent_us);
 }
 
-bool checker_find_collision(const history *events, const operation **first, const operation **second)
+bool checker_find_collision(const history *events, const operation **first,
+                            const operation **second)
 {
     size_t count = 0;
     operation **applied = sort_applied(events, &count);

@@ -42,7 +42,8 @@ judgement checker_judge(history *events);
 
 /* Two applied deductions that left one account with the same balance, so that one overwrote the
  * other: of all such pairs, the one whose later answer took longest. False if there is none. */
-bool checker_find_collision(const history *events, const operation **first, const operation **second);
+bool checker_find_collision(const history *events, const operation **first,
+                            const operation **second);
 
 bool operation_vanished(const operation *self);
 bool operation_failed_falsely(const operation *self);

@@ -8,7 +8,8 @@ static int conduct(invocation *call, target *cluster, const study_request *asked
 {
     failure why;
     bool is_sandbox = cluster->wanted.nodes > 0;
-    /* Planned twice: now, so that a mistake costs no wait; and again when the daemons are counted. */
+    /* Planned twice: now, so that a mistake costs no wait; and again when the daemons are counted.
+     */
     if (!plan_study(asked, is_sandbox ? cluster->wanted.nodes : INT32_MAX, is_sandbox, out, &why))
         return invocation_usage_error(call, "%s", why.text);
     if (!publish_check_path(html_path, &why))

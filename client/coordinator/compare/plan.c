@@ -52,7 +52,8 @@ static bool plan_sweep(const study_request *asked, workload load, study *out, fa
     bool ends_with_all = !sweep->most && !asked->points;
     out->sweep = sweep->name;
     char *end = NULL;
-    for (const char *at = asked->points ? asked->points : sweep->points; !end || *end; at = end + 1) {
+    for (const char *at = asked->points ? asked->points : sweep->points; !end || *end;
+         at = end + 1) {
         int64_t point = strtoll(at, &end, 10);
         if (ends_with_all && point >= most)
             break;
@@ -68,10 +69,13 @@ static bool plan_sweep(const study_request *asked, workload load, study *out, fa
 static bool check_fault(fault_kind kind, const workload *load, failure *why)
 {
     if ((kind == FAULT_PAUSE || kind == FAULT_KILL) && (load->instances < 2 || load->workers < 2))
-        return fail(why, "--fault %s needs at least 2 instances and 2 workers: one to strike, "
-                         "and one to carry on", fault_infos[kind].name);
+        return fail(why,
+                    "--fault %s needs at least 2 instances and 2 workers: one to strike, "
+                    "and one to carry on",
+                    fault_infos[kind].name);
     if (load->wait_ms < FAULT_LEAST_WAIT_MS)
-        return fail(why, "with --fault, --wait must be at least %ds, so that jobs outlast the fault",
+        return fail(why,
+                    "with --fault, --wait must be at least %ds, so that jobs outlast the fault",
                     FAULT_LEAST_WAIT_MS / 1000);
     if (load->think_ms > FAULT_LEASE_MS)
         return fail(why, "with --fault, --think is at most 1s");

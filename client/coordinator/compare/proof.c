@@ -38,7 +38,8 @@ static void add_step(writer *self, int64_t at_us, char *owned)
 
 static void add_deed(writer *self, const operation *who, int64_t at_us, char *owned)
 {
-    add_step(self, at_us, xprintf("worker %zu on n%zu %s", who->worker + 1, who->instance + 1, owned));
+    add_step(self, at_us,
+             xprintf("worker %zu on n%zu %s", who->worker + 1, who->instance + 1, owned));
     free(owned);
 }
 

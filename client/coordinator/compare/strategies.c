@@ -1,12 +1,14 @@
 #include "client/coordinator/compare/strategies.h"
 
 const strategy_info strategies[] = {
-    {"batch", "FOR UPDATE, then every job queued meanwhile in one commit", .for_real_accounts = true, .shares_think = true},
+    {"batch", "FOR UPDATE, then every job queued meanwhile in one commit",
+     .for_real_accounts = true, .shares_think = true},
     {"for-update", "SELECT ... FOR UPDATE, one job a transaction", .for_real_accounts = true},
     {"atomic", "one conditional UPDATE", .for_real_accounts = true, .shares_think = true},
     {"optimistic", "a version column, retried with backoff", .for_real_accounts = true},
     {"get-lock", "GET_LOCK, released after COMMIT", .for_real_accounts = true},
-    {"redis", "a Redis lease, with its fencing token checked in the row", .for_real_accounts = true},
+    {"redis", "a Redis lease, with its fencing token checked in the row",
+     .for_real_accounts = true},
     {"optimistic-once", "a version column, never retried", .for_real_accounts = false},
     {"none", "nothing", .for_real_accounts = false},
     {"local-mutex", "a mutex inside each daemon", .for_real_accounts = false},

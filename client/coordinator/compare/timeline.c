@@ -26,7 +26,8 @@ static size_t add_kind(timeline *self, const history *events, span_kind kind, si
     size_t seen = 0;
     for (size_t i = 0; i < events->operation_count; i++) {
         const operation *job = &events->operations[i];
-        for (const section *each = job->sections; each < job->sections + job->section_count; each++) {
+        for (const section *each = job->sections; each < job->sections + job->section_count;
+             each++) {
             if (!each->locked_us || kind_of(job, each) != kind)
                 continue;
             span next = {kind, job->instance, job->worker, since_start_ms(events, each->locked_us),

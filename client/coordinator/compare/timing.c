@@ -39,7 +39,8 @@ static interval *list_sections(const history *events, size_t *count)
     *count = 0;
     for (size_t i = 0; i < events->operation_count; i++) {
         const operation *job = &events->operations[i];
-        for (const section *each = job->sections; each < job->sections + job->section_count; each++) {
+        for (const section *each = job->sections; each < job->sections + job->section_count;
+             each++) {
             if (each->locked_us)
                 list[(*count)++] =
                     (interval){job->account, job->instance, each->locked_us, section_end_us(each)};

@@ -10,8 +10,9 @@ enum { MOST_THINK_MS = 10000, MOST_WAIT_MS = 600000 };
 bool workload_check(const workload *self, failure *why)
 {
     if (self->workers * self->requests > MOST_JOBS)
-        return fail(why, "%" PRId64 " workers with %" PRId64 " requests each are more than the %d "
-                         "jobs that one run can check; 'baton bench' has no such limit",
+        return fail(why,
+                    "%" PRId64 " workers with %" PRId64 " requests each are more than the %d "
+                    "jobs that one run can check; 'baton bench' has no such limit",
                     self->workers, self->requests, MOST_JOBS);
     if (self->think_ms > MOST_THINK_MS)
         return fail(why, "--think is at most 10s; a bare number means seconds, so write 5ms");

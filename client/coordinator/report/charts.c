@@ -99,14 +99,15 @@ static void put_grid(buffer *page, const plot *self)
             if (value < self->low || value > self->high)
                 continue;
             double y = y_of(self, value);
-            buffer_printf(page,
-                          "<path class=rule d=\"M%d %.1fH%d\"/><text x=%d y=%.1f text-anchor=end>%g</text>",
-                          PLOT_LEFT, y, PLOT_RIGHT, PLOT_LEFT - 6, y + 4, value);
+            buffer_printf(
+                page,
+                "<path class=rule d=\"M%d %.1fH%d\"/><text x=%d y=%.1f text-anchor=end>%g</text>",
+                PLOT_LEFT, y, PLOT_RIGHT, PLOT_LEFT - 6, y + 4, value);
         }
     }
     for (size_t i = 0; i < self->results->condition_count; i++) {
-        buffer_printf(page, "<text x=%.1f y=%d text-anchor=middle>%" PRId64 "</text>", x_of(self, i),
-                      PLOT_BOTTOM + 18, self->results->conditions[i].point);
+        buffer_printf(page, "<text x=%.1f y=%d text-anchor=middle>%" PRId64 "</text>",
+                      x_of(self, i), PLOT_BOTTOM + 18, self->results->conditions[i].point);
     }
     buffer_printf(page, "<text x=%d y=%d text-anchor=middle>%s</text>\n",
                   (PLOT_LEFT + PLOT_RIGHT) / 2, PLOT_BOTTOM + 35, self->results->sweep);

@@ -18,13 +18,14 @@ static void put_owned(buffer *page, const char *opening, char *text)
 
 static void put_head(buffer *page, const report *self)
 {
-    buffer_printf(page,
-                  "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>\n"
-                  "<meta name=viewport content=\"width=device-width, initial-scale=1\">\n"
-                  "<title>Which lock stays correct? A baton report</title>\n"
-                  "<style>\n%s</style>\n<body>\n<header>\n"
-                  "<p class=brand>baton <span>Which lock stays correct, and at what cost?</span></p>\n",
-                  report_files[0].text);
+    buffer_printf(
+        page,
+        "<!doctype html>\n<html lang=en>\n<meta charset=utf-8>\n"
+        "<meta name=viewport content=\"width=device-width, initial-scale=1\">\n"
+        "<title>Which lock stays correct? A baton report</title>\n"
+        "<style>\n%s</style>\n<body>\n<header>\n"
+        "<p class=brand>baton <span>Which lock stays correct, and at what cost?</span></p>\n",
+        report_files[0].text);
     markup_element(page, "h1", self->headline);
     put_owned(page, "p class=workload", words_workload(self->results));
     if (self->reasons->count) {
@@ -163,7 +164,8 @@ static void put_glossary(buffer *page)
         {"overlaps", "Critical sections entered while another was open on the same account. "
                      "Harmless if a version or a fencing token refuses the late write."},
         {"stale refused", "Late writes that the fencing token refused."},
-        {"stall", "The longest time in which running instances had jobs waiting and answered none."},
+        {"stall",
+         "The longest time in which running instances had jobs waiting and answered none."},
     };
     buffer_puts(page, "<section>\n<h2>Terms</h2>\n<dl>\n");
     for (size_t i = 0; i < COUNT_OF(terms); i++) {

@@ -10,9 +10,9 @@
 
 typedef enum {
     SHOW_COUNT,
-    SHOW_HARM,    /* a count that is a violation unless it is 0 */
-    SHOW_TIME,    /* a median */
-    SHOW_SPREAD,  /* a median with its range */
+    SHOW_HARM,   /* a count that is a violation unless it is 0 */
+    SHOW_TIME,   /* a median */
+    SHOW_SPREAD, /* a median with its range */
     SHOW_OVERLAPS,
     SHOW_VERDICT,
 } format;
@@ -20,7 +20,7 @@ typedef enum {
 typedef struct {
     const char *heading; /* NULL ends a list */
     format format;
-    size_t offset;  /* in a judgement for counts, in a summary for times */
+    size_t offset; /* in a judgement for counts, in a summary for times */
     bool only_if_seen;
 } column;
 
@@ -94,7 +94,8 @@ static void add_value(grid *table, const summary *row, const column *wanted)
     switch (wanted->format) {
     case SHOW_COUNT:
     case SHOW_HARM:
-        grid_add(table, wanted->format == SHOW_HARM && count_in(row, wanted) ? TONE_BAD : TONE_PLAIN,
+        grid_add(table,
+                 wanted->format == SHOW_HARM && count_in(row, wanted) ? TONE_BAD : TONE_PLAIN,
                  "%" PRId64, count_in(row, wanted));
         break;
     case SHOW_TIME:
@@ -184,7 +185,8 @@ static void add_sweep(tables *out, const study *results, const char *id, const c
     char title[80];
     snprintf(title, sizeof title, "%s, by %s", what, results->sweep);
     bool ranged = wanted.format == SHOW_SPREAD && results->repeat > 1;
-    fill_matrix(start_table(out, id, title, ranged ? "Median (least-most)." : NULL), results, wanted);
+    fill_matrix(start_table(out, id, title, ranged ? "Median (least-most)." : NULL), results,
+                wanted);
 }
 
 static void add_faults(tables *out, const study *results)

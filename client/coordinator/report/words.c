@@ -43,7 +43,8 @@ char *words_workload(const study *results)
     else
         buffer_printf(&text, " with a balance of %" PRId64, load->balance);
     if (load->think_ms)
-        buffer_printf(&text, ", with %s between read and write", duration_format(load->think_ms).text);
+        buffer_printf(&text, ", with %s between read and write",
+                      duration_format(load->think_ms).text);
     buffer_puts(&text, ".");
     if (results->repeat > 1)
         buffer_printf(&text, " Times are medians of %" PRId64 " runs; counts are from the worst.",
@@ -54,7 +55,11 @@ char *words_workload(const study *results)
 static void put_list(buffer *text, const text_list *names)
 {
     for (size_t i = 0; i < names->count; i++)
-        buffer_printf(text, "%s%s", i == 0 ? "" : i + 1 == names->count ? " and " : ", ", names->items[i]);
+        buffer_printf(text, "%s%s",
+                      i == 0                  ? ""
+                      : i + 1 == names->count ? " and "
+                                              : ", ",
+                      names->items[i]);
 }
 
 typedef struct {

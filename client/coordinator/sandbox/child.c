@@ -44,8 +44,8 @@ char *child_find_program(const char *const *names)
 {
     char *own = child_own_folder();
     const char *path = getenv("PATH");
-    char *folders = xprintf("%s:%s:/usr/bin:/usr/local/sbin:/usr/sbin:/usr/libexec",
-                            own ? own : "", path ? path : "");
+    char *folders = xprintf("%s:%s:/usr/bin:/usr/local/sbin:/usr/sbin:/usr/libexec", own ? own : "",
+                            path ? path : "");
     char *found = NULL;
     for (; *names && !found; names++)
         found = find_in(folders, *names);
@@ -147,7 +147,8 @@ void child_signal(const child *self, int number)
 void child_pause(child *self)
 {
     child_signal(self, SIGSTOP);
-    if (self->pid && (waitpid(self->pid, &self->status, WUNTRACED) < 0 || !WIFSTOPPED(self->status)))
+    if (self->pid &&
+        (waitpid(self->pid, &self->status, WUNTRACED) < 0 || !WIFSTOPPED(self->status)))
         self->pid = 0;
 }
 

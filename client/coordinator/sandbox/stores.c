@@ -16,8 +16,10 @@ static bool choose_program(child *process, const folder *home, const char *const
 {
     char *path = child_find_program(names);
     if (!path)
-        return fail(why, "the sandbox needs %s, which is not on PATH; deploy/install-deps.sh "
-                         "installs it", names[0]);
+        return fail(why,
+                    "the sandbox needs %s, which is not on PATH; deploy/install-deps.sh "
+                    "installs it",
+                    names[0]);
     text_list_add(&process->arguments, path);
     process->log_path = xprintf("%s/%s.log", home->path, names[0]);
     free(path);

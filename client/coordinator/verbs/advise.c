@@ -7,7 +7,8 @@
 #include "client/coordinator/report/publish.h"
 #include "client/coordinator/verbs/verbs.h"
 
-static int recommend(const invocation *call, const study *results, bool is_row, const char *html_path)
+static int recommend(const invocation *call, const study *results, bool is_row,
+                     const char *html_path)
 {
     advice given = advice_of(results, is_row);
     json_object *chosen = json_object_new_object();
@@ -25,8 +26,9 @@ static int advise(invocation *call, target *cluster, study_request *asked, const
 {
     bool is_row = strcmp(resource, "row") == 0;
     if (!is_row && strcmp(resource, "other") != 0)
-        return invocation_usage_error(call, "--resource is 'row' for a row in MySQL, or 'other' "
-                                            "for anything else, such as a file or a remote service");
+        return invocation_usage_error(call,
+                                      "--resource is 'row' for a row in MySQL, or 'other' "
+                                      "for anything else, such as a file or a remote service");
     asked->strategies = advice_candidates(is_row);
     study results = {0};
     int exit_code = conduct_study(call, cluster, asked, html_path, &results)
@@ -48,7 +50,8 @@ static int run(invocation *call)
         WORKLOAD_OPTIONS(asked.load),
         {"resource", 0, OPTION_TEXT, &resource, "row|other",
          "whether the lock guards a row in MySQL (row)", 0, 0},
-        {"repeat", 0, OPTION_NUMBER, &asked.repeat, "N", "runs of each strategy (5)", 1, MOST_REPEATS},
+        {"repeat", 0, OPTION_NUMBER, &asked.repeat, "N", "runs of each strategy (5)", 1,
+         MOST_REPEATS},
         publish_html_option(&html_path),
         target_mysql_option(&cluster.wanted),
         {0},

@@ -80,14 +80,17 @@ static bool verify(bench *self, failure *why)
         return bench_accept(self, BATON_UNAVAILABLE);
     for (size_t i = 0; i < (size_t)self->names; i++) {
         baton_account account = {.size = sizeof account};
-        if (!bench_accept(self, baton_account_show(state->space.client,
-                                                   scratch_account(&state->space, i).text, &account)))
+        if (!bench_accept(self,
+                          baton_account_show(state->space.client,
+                                             scratch_account(&state->space, i).text, &account)))
             return false;
         int64_t applied = state->applied[i];
         int64_t charged = OPENING_BALANCE - strtoll(account.balance, NULL, 10);
         if (charged != applied)
-            return fail(why, "account %zu acknowledged %" PRId64 " deductions of 1, and its balance "
-                             "fell by %" PRId64, i + 1, applied, charged);
+            return fail(why,
+                        "account %zu acknowledged %" PRId64 " deductions of 1, and its balance "
+                        "fell by %" PRId64,
+                        i + 1, applied, charged);
     }
     return true;
 }

@@ -118,7 +118,8 @@ static int run(invocation *call)
         target_mysql_option(&wanted),
         {0},
     };
-    int exit_code = invocation_parse(call, options) ? run_in_sandbox(call, &wanted) : call->exit_code;
+    int exit_code =
+        invocation_parse(call, options) ? run_in_sandbox(call, &wanted) : call->exit_code;
     text_list_free(&wanted.mysql_options);
     return exit_code;
 }

@@ -14,7 +14,8 @@
 enum { START_US = 1000000, TURN_US = 1000 };
 
 /* Workers on two instances take turns, a millisecond each, until the money runs out. */
-static inline history serial_history(int64_t workers, int64_t accounts, int64_t balance, int64_t amount)
+static inline history serial_history(int64_t workers, int64_t accounts, int64_t balance,
+                                     int64_t amount)
 {
     history events = workload_lay_out(&(workload){.instances = 2,
                                                   .workers = workers,
@@ -32,8 +33,8 @@ static inline history serial_history(int64_t workers, int64_t accounts, int64_t 
         int64_t at_us = START_US + (int64_t)i * TURN_US;
         job->sections = xcalloc(1, sizeof *job->sections);
         job->section_count = 1;
-        *job->sections = (section){at_us + 100, at_us + 200, at_us + 300, at_us + 400, at_us + 500,
-                                   *money, true, false};
+        *job->sections = (section){at_us + 100, at_us + 200, at_us + 300, at_us + 400,
+                                   at_us + 500, *money,      true,        false};
         job->journalled = *money >= amount;
         job->told = job->journalled ? TOLD_APPLIED : TOLD_REFUSED;
         *money -= job->journalled ? amount : 0;

@@ -17,7 +17,8 @@ static void measure(fixture *self, const double ms[CANDIDATES])
     *self = (fixture){.results = {.strategies.count = CANDIDATES, .condition_count = 1}};
     self->results.cells = self->cells;
     for (size_t i = 0; i < CANDIDATES; i++) {
-        self->cells[i] = (cell){&strategies[i], self->results.conditions, self->runs[i], RUNS, 0, {0}};
+        self->cells[i] =
+            (cell){&strategies[i], self->results.conditions, self->runs[i], RUNS, 0, {0}};
         for (int run = 0; run < RUNS; run++)
             self->runs[i][run] = (outcome){.verdict.applied = 100, .times.total_ms = ms[i] + run};
     }

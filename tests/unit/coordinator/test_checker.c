@@ -137,7 +137,8 @@ static void an_unknown_outcome_may_go_either_way_but_must_match_the_journal(void
             history events = serial_history(5, 1, 100, 1);
             undo_last(&events, TOLD_UNKNOWN)->journalled = journalled;
             events.final_balances[0] -= charged;
-            assert_int_equal(judge(&events, journalled == charged ? NULL : "MySQL holds").unknown, 1);
+            assert_int_equal(judge(&events, journalled == charged ? NULL : "MySQL holds").unknown,
+                             1);
         }
     }
 }

@@ -3,7 +3,8 @@
 #include "client/coordinator/compare/timing.h"
 #include "tests/unit/coordinator/planted.h"
 
-#define assert_near(actual, expected) assert_true((actual) > (expected)-1e-6 && (actual) < (expected) + 1e-6)
+#define assert_near(actual, expected)                                                              \
+    assert_true((actual) > (expected)-1e-6 && (actual) < (expected) + 1e-6)
 
 static void latencies_are_ranked(void **state)
 {
