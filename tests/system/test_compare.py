@@ -91,7 +91,8 @@ def test_workers_are_spread_evenly_and_real_accounts_are_left_alone(baton, clust
 def test_ctrl_c_removes_the_scratch_data(baton, cluster, mysql):
     run = baton.start("compare", *own(cluster), "--strategies", "for-update", "--workers", 6,
                       "--requests", 1000, "--balance", 6000, "--think", "20ms")
-    wait_until(lambda: mysql.value("SELECT 1 FROM baton_accounts WHERE balance BETWEEN 99 AND 5999"))
+    under_way = "SELECT 1 FROM baton_accounts WHERE balance BETWEEN 99 AND 5999"
+    wait_until(lambda: mysql.value(under_way))
     run.send_signal(signal.SIGINT)
     assert run.wait() == -signal.SIGINT
     assert ledger_rows(mysql) == [[], []] and run.stdout == ""

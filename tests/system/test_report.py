@@ -68,11 +68,11 @@ def test_the_page_shows_the_run_wide_and_narrow(baton, cluster, scope):
         assert list(table) == list(results)
         for bar, (name, result) in zip(seen["bars"], results.items(), strict=True):
             row = table[name]
-            for heading in ("applied", "refused", "timed out", "retries", "lost updates", "verdict"):
-                assert row[heading] == str(result[heading.replace(" ", "_")]), (name, heading)
+            for title in ("applied", "refused", "timed out", "retries", "lost updates", "verdict"):
+                assert row[title] == str(result[title.replace(" ", "_")]), (name, title)
             assert row["balance"] == result["final_balance"]
-            assert rounds_to(row["time ms"], result["total_ms"])
-            assert rounds_to(row["p50"], result["p50_ms"]) and rounds_to(row["p99"], result["p99_ms"])
+            for title, field in (("time ms", "total_ms"), ("p50", "p50_ms"), ("p99", "p99_ms")):
+                assert rounds_to(row[title], result[field]), (name, title)
             assert bar == pytest.approx(result["p99_ms"] / slowest, abs=0.03)
             marks = sum(seen["timelines"][name], [])
             assert ("violation" in marks) == (result["verdict"] == "violated"), name

@@ -1,15 +1,16 @@
 /* Histories made by hand, for tests to plant violations in. */
 #pragma once
 
+/* These come first, because cmocka has a macro named fail. */
+#include "client/coordinator/compare/workload.h"
+#include "common/memory.h"
+
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
 #include <stdint.h>
 
 #include <cmocka.h>
-
-#include "client/coordinator/compare/workload.h"
-#include "common/memory.h"
 
 enum { START_US = 1000000, TURN_US = 1000 };
 
