@@ -4,7 +4,8 @@
 int main(int argc, char **argv)
 {
     static const verb *const verbs[] = {
-        &sandbox_verb, &compare_verb, &anomalies_verb, &advise_verb, NULL,
+        &sandbox_verb,      &compare_verb, &anomalies_verb, &advise_verb, &bench_lock_verb,
+        &bench_deduct_verb, NULL,
     };
     interrupt_install();
     int exit_code = verbs_main(verbs, argc, argv);

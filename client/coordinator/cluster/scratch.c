@@ -132,10 +132,10 @@ void scratch_remove(scratch *self)
 
 bool client_warm_up(baton_client *client, failure *why)
 {
-    Baton__StatusRequest body = BATON__STATUS_REQUEST__INIT;
+    Baton__HealthQuery body = BATON__HEALTH_QUERY__INIT;
     Baton__Request request = BATON__REQUEST__INIT;
-    request.body_case = BATON__REQUEST__BODY_STATUS;
-    request.status = &body;
+    request.body_case = BATON__REQUEST__BODY_HEALTH;
+    request.health = &body;
     return call_run(client, &request, &(call_options){.timeout_ms = CONNECT_PATIENCE_MS}, NULL) ==
                BATON_OK ||
            fail(why, "%s", baton_last_error());
