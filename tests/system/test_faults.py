@@ -31,7 +31,7 @@ def test_a_pause_breaks_a_lease_alone_and_the_token_refuses_the_stale_write(bato
     assert unfenced["verdict"] == "violated" and unfenced["lost_updates"] > 0
     story = [line.partition(" ms  ")[2] for line in unfenced["proof"][1:]]
     assert story[0].startswith("worker 1 on n1 reads") and story[1] == "n1 is paused"
-    assert story[-2] == "n1 runs again" and story[-1].startswith("worker 1 on n1 writes")
+    assert story[-3] == "n1 runs again" and story[-2].startswith("worker 1 on n1 writes")
 
 
 def test_a_redis_restart_loses_what_redis_alone_had_acknowledged(baton):

@@ -66,8 +66,8 @@ static void add_read_and_write(writer *self, const operation *job)
     const section *commit = operation_commit(job);
     if (commit && commit->read_us && commit->written_us) {
         add_deed(self, job, commit->read_us, xprintf("reads %" PRId64, commit->balance_read));
-        add_deed(self, job, commit->written_us,
-                 xprintf("writes %" PRId64 ", and goes on to commit", job->balance));
+        add_deed(self, job, commit->written_us, xprintf("writes %" PRId64, job->balance));
+        add_deed(self, job, MAX(commit->ended_us, commit->written_us), xstrdup("has committed"));
     } else {
         add_deed(self, job, job->answered_us,
                  xprintf("is told \"applied\", leaving %" PRId64, job->balance));
