@@ -1,0 +1,54 @@
+"""What the ledger's and submit's tests share."""
+
+import contextlib
+
+SAFE = ["batch", "for-update", "atomic", "optimistic", "get-lock", "redis"]
+UNSAFE = ["optimistic-once", "none", "local-mutex", "get-lock-early-release", "redis-unfenced",
+          "redis-decr"]
+
+
+def open_accounts(baton, *names, balance=100, scale=0):
+    for name in names:
+        baton("account", "create", name, "--balance", balance, "--scale", scale, expect=0)
+
+
+def plant_accounts(mysql, names, units):
+    """Many accounts at once, written as docs/ledger.md describes the tables."""
+    with mysql.connect() as connection, connection.cursor() as cursor:
+        cursor.executemany("INSERT INTO baton_accounts (id, balance, scale, version) "
+                           "VALUES (%s, %s, %s, %s)", [(name, units, 0, 1) for name in names])
+        cursor.executemany(
+            "INSERT INTO baton_journal (job_key, part, account, seq, operation, status, amount, "
+            "scale, delta, held_delta, balance, other, origin) VALUES (" + "%s, " * 12 + "%s)",
+            [(name, 2, name, 1, "open", "applied", units, 0, units, 0, units, "", 0)
+             for name in names])
+
+
+def balances(mysql):
+    """In units, straight from MySQL."""
+    return {name.decode(): units
+            for name, units in mysql.query("SELECT id, balance FROM baton_accounts")}
+
+
+def jobs_in_journal(mysql):
+    return mysql.value("SELECT COUNT(*) FROM baton_journal WHERE part = 0")
+
+
+def assert_clean_audit(baton):
+    assert baton.json("audit")["ok"]
+
+
+@contextlib.contextmanager
+def locked(mysql, *accounts):
+    """Another program holds these accounts' row locks."""
+    with mysql.connect(autocommit=False) as connection, connection.cursor() as cursor:
+        for account in accounts:
+            cursor.execute("SELECT 1 FROM baton_accounts WHERE id = %s FOR UPDATE", (account,))
+        yield cursor
+
+
+def waiting_statements(mysql):
+    """How many of the test's connections are inside a statement that takes a row lock."""
+    return mysql.value("SELECT COUNT(*) FROM information_schema.processlist WHERE db = %s "
+                       "AND id <> CONNECTION_ID() AND info LIKE '%%baton_accounts%%FOR UPDATE%%'",
+                       mysql.name)
