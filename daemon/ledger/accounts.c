@@ -209,46 +209,58 @@ db_status accounts_find_scratch(query *self, db *connection)
     return query_run(self, connection, &sql, query_note_found);
 }
 
-/* Deletes by primary key only, since a scan would wait for real accounts' rows. Adds to `sql`. */
-static void append_delete(void *sql, const db_row *row)
+/* Deletions that wait for the next commit. Each names one primary key, since a scan would wait for
+ * real accounts' rows. */
+typedef struct {
+    buffer sql;
+    size_t rows;
+} deletions;
+
+enum { DELETIONS_PER_COMMIT = 1000 };
+
+static void delete_entry(void *context, const db_row *row)
 {
+    deletions *pending = context;
     sql_literal key = sql_name(db_row_text(row, 0));
-    buffer_printf(sql, "DELETE FROM baton_journal WHERE job_key = %s AND part = %d;", key.text,
-                  (int)db_row_number(row, 1));
+    buffer_printf(&pending->sql, "DELETE FROM baton_journal WHERE job_key = %s AND part = %d;",
+                  key.text, (int)db_row_number(row, 1));
     if (db_row_number(row, 2))
-        buffer_printf(sql, "DELETE FROM baton_holds WHERE job_key = %s;", key.text);
+        buffer_printf(&pending->sql, "DELETE FROM baton_holds WHERE job_key = %s;", key.text);
+    pending->rows++;
 }
 
-/* Removes a bounded part of the account's journal, and the account itself with the last part. */
-static db_status drop_part(db *connection, const sql_literal *id, bool *gone)
+/* Adds as much of the account's journal as the commit has room for, and the account itself with
+ * the last of it. */
+static db_status delete_part(db *connection, const char *name, deletions *pending, bool *gone)
 {
-    enum { ROWS = 1000 };
+    sql_literal id = sql_name(name);
     int64_t scratch = 0;
-    db_status status = db_number(
-        connection, &scratch,
-        "START TRANSACTION; SELECT scratch FROM baton_accounts WHERE id = %s FOR UPDATE", id->text);
-    buffer sql = {0};
+    db_status status =
+        db_number(connection, &scratch,
+                  "SELECT scratch FROM baton_accounts WHERE id = %s FOR UPDATE", id.text);
     if (status == DB_OK && scratch)
-        status = db_queryf(connection, append_delete, &sql,
+        status = db_queryf(connection, delete_entry, pending,
                            "SELECT job_key, part, held_delta > 0 FROM baton_journal "
-                           "FORCE INDEX (by_account) WHERE account = %s AND seq > 0 LIMIT %d",
-                           id->text, ROWS);
-    *gone = sql.size == 0;
+                           "FORCE INDEX (by_account) WHERE account = %s AND seq > 0 LIMIT %zu",
+                           id.text, DELETIONS_PER_COMMIT - pending->rows);
+    *gone = pending->rows < DELETIONS_PER_COMMIT;
     if (*gone && scratch)
-        buffer_printf(&sql, "DELETE FROM baton_accounts WHERE id = %s;", id->text);
-    if (status == DB_OK)
-        status = db_run(connection, "%sCOMMIT", buffer_text(&sql));
-    buffer_free(&sql);
+        buffer_printf(&pending->sql, "DELETE FROM baton_accounts WHERE id = %s;", id.text);
     return status;
 }
 
 db_status accounts_drop_scratch(query *self, db *connection)
 {
     db_status status = accounts_find_scratch(self, connection);
-    for (size_t i = 0; i < self->found.count && status == DB_OK; i++) {
-        sql_literal id = sql_name(self->found.items[i]);
-        for (bool gone = false; !gone && status == DB_OK;)
-            status = drop_part(connection, &id, &gone);
+    for (size_t at = 0; status == DB_OK && at < self->found.count;) {
+        deletions pending = {0};
+        status = db_run(connection, "START TRANSACTION");
+        for (bool gone = true; status == DB_OK && gone && at < self->found.count;
+             at += gone ? 1 : 0)
+            status = delete_part(connection, self->found.items[at], &pending, &gone);
+        if (status == DB_OK)
+            status = db_run(connection, "%sCOMMIT", buffer_text(&pending.sql));
+        buffer_free(&pending.sql);
     }
     return status;
 }

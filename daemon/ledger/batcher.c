@@ -325,6 +325,13 @@ static void start_round(batcher *self, lane *lanes, bool sweep, bool may_wait)
     db_pool_submit(self->ledger->pool, &started->task);
 }
 
+static void claim_lane(batcher *self, lane *claimed, lane **list)
+{
+    assert(claimed != self->ready || claimed->next || claimed->prev == claimed);
+    DL_DELETE(self->ready, claimed);
+    DL_APPEND(*list, claimed);
+}
+
 static void start_own_rounds(batcher *self)
 {
     bool only_lane = self->rounds == 0 && self->ready && !self->ready->next;
@@ -335,8 +342,7 @@ static void start_own_rounds(batcher *self)
                         ledger_take_permit(self->ledger, each->stuck);
         if (may_wait || each->alone) {
             lane *lanes = NULL;
-            DL_DELETE(self->ready, each);
-            DL_APPEND(lanes, each);
+            claim_lane(self, each, &lanes);
             start_round(self, lanes, false, may_wait);
         }
     }
@@ -345,11 +351,8 @@ static void start_own_rounds(batcher *self)
 static void start_sweep(batcher *self)
 {
     lane *lanes = NULL;
-    for (size_t i = 0; i < LANES_PER_SWEEP && self->ready; i++) {
-        lane *first = self->ready;
-        DL_DELETE(self->ready, first);
-        DL_APPEND(lanes, first);
-    }
+    for (size_t i = 0; i < LANES_PER_SWEEP && self->ready; i++)
+        claim_lane(self, self->ready, &lanes);
     self->sweeps++;
     self->last_sweep_ms = clock_now_ms();
     start_round(self, lanes, true, false);
