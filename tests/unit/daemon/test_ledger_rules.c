@@ -129,7 +129,7 @@ typedef struct {
     uint64_t random;
     model model;
     book stored;
-    char keys[KEYS][8];
+    char keys[KEYS][16];
     int64_t origin;
     unsigned seen[64]; /* by status */
 } world;
