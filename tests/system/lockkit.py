@@ -89,6 +89,7 @@ class Wire:
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.session = session or os.urandom(16)
         self.news = []
+        self.promises = []  # the moments, on now_ms(), up to which renewals have made leases safe
         self._input = self.socket.makefile("rb")
         self._ids = itertools.count(1)
         self._replies = {}
@@ -126,6 +127,7 @@ class Wire:
                 return reply
             self._replies[reply.id] = reply
             self.news += reply.news.leases
+            self.promises += [reply.news.echo_ms + item.valid_ms for item in reply.news.leases]
             if any(item.kind == messages().NEWS_OFFERED for item in reply.news.leases):
                 self.send(heartbeat={})
         return self._replies.pop(number)
