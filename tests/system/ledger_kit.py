@@ -48,7 +48,7 @@ def locked(mysql, *accounts):
 
 
 def waiting_statements(mysql):
-    """How many of the test's connections are inside a statement that takes a row lock."""
+    """How many of the test's connections are inside a statement that waits for a row lock."""
     return mysql.value("SELECT COUNT(*) FROM information_schema.processlist WHERE db = %s "
-                       "AND id <> CONNECTION_ID() AND info LIKE '%%baton_accounts%%FOR UPDATE%%'",
-                       mysql.name)
+                       "AND id <> CONNECTION_ID() AND info LIKE '%%baton_accounts%%FOR UPDATE%%' "
+                       "AND info NOT REGEXP 'NOWAIT|SKIP LOCKED'", mysql.name)
