@@ -94,6 +94,8 @@ static void files_are_read_as_people_save_them(void **state)
         {"key;account;amount\nk;a;1,234\nl;a;0,5\n", "k a 1.234;l a 0.5;"},
         {"key,account,amount\nk,\xe9\x80,1\n", "k \u00e9\u20ac 1;"},
         {"key,account,amount\n", ""},
+        {"{\"account\":\"a\",\"amount\":1e-05}\n{\"account\":\"a\",\"amount\":1.25E+3}",
+         " a 0.00001; a 1250;"},
         {"{\"key\":\"k \",\"account\":7,\"amount\":90071992547409.93}\n",
          "k  7 90071992547409.93;"},
         {"{\"key\":\"k\",\"account\":\"a\",\"amount\":\"1.250\",\"to\":null}", "k a 1.25;"},
@@ -113,6 +115,8 @@ static void what_could_be_misread_is_a_fault_with_its_place(void **state)
     static const char *const cases[][2] = {
         {"", "line 1: the file is empty"},
         {"PK\3\4...", "it is a spreadsheet workbook"},
+        {"{\"account\":\"a\",\"amount\":1e19}",
+         "line 1, column amount: the amount '1e19' is too large"},
         {"a,1\n", "line 1: there is no header"},
         {"title\naccount,sum\n", "line 2: the header has no column named amount"},
         {"account,amount,Amount\n", "line 1, column 3: this and column 2"},

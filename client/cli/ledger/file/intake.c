@@ -136,19 +136,22 @@ static void note(witness *first, const raw_row *raw, const job_row *row)
                    raw->cells[FIELD_AMOUNT].size);
 }
 
-static bool take_amount_as(intake *self, const raw_row *raw, decimal_mark mark, job_row *row)
+/* For an amount whose decimal mark is not in question. */
+static bool take_settled_amount(intake *self, const raw_row *raw, job_row *row)
 {
     failure why;
-    decimal other;
     text_span cell = raw->cells[FIELD_AMOUNT];
-    if (number_read(cell, mark, &row->readings[MARK_POINT], &why)) {
+    if (raw->plain_amount ? number_read_json(cell, &row->readings[MARK_POINT], &why)
+                          : number_read(cell, self->mark, &row->readings[MARK_POINT], &why)) {
         row->readings[MARK_COMMA] = row->readings[MARK_POINT];
         return true;
     }
     failure ignored;
-    if (number_read(cell, mark == MARK_POINT ? MARK_COMMA : MARK_POINT, &other, &ignored))
+    decimal other;
+    bool point = self->mark == MARK_POINT;
+    if (!raw->plain_amount && number_read(cell, point ? MARK_COMMA : MARK_POINT, &other, &ignored))
         fail(&why, "the amount '%.*s' does not fit --decimal %s", (int)cell.size, cell.start,
-             mark == MARK_POINT ? "." : ",");
+             point ? "." : ",");
     return faults_add(self->faults, intake_place(self, raw->line, FIELD_AMOUNT), "%s", why.text);
 }
 
@@ -164,7 +167,7 @@ static bool take_amount(intake *self, const raw_row *raw, job_row *row)
 {
     text_span cell = raw->cells[FIELD_AMOUNT];
     if (raw->plain_amount || self->mark_given)
-        return take_amount_as(self, raw, raw->plain_amount ? MARK_POINT : self->mark, row);
+        return take_settled_amount(self, raw, row);
 
     failure why[MARK_COUNT];
     bool point = number_read(cell, MARK_POINT, &row->readings[MARK_POINT], &why[MARK_POINT]);

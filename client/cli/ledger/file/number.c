@@ -1,6 +1,7 @@
 #include "client/cli/ledger/file/number.h"
 
 #include <ctype.h>
+#include <stdlib.h>
 #include <string.h>
 
 enum { LONGEST_NUMBER = 80 };
@@ -104,6 +105,29 @@ bool number_read(text_span text, decimal_mark mark, decimal *out, failure *why)
     if (at != end || !has_digits)
         return refuse(text, why);
     return amount_parse_positive(plain, (size_t)(written - plain), out, why);
+}
+
+bool number_read_json(text_span text, decimal *out, failure *why)
+{
+    enum { FARTHEST = 100 };
+    size_t size = 0;
+    while (size < text.size && toupper((unsigned char)text.start[size]) != 'E')
+        size++;
+    if (!number_read((text_span){text.start, size}, MARK_POINT, out, why))
+        return false;
+    char exponent[8] = "";
+    if (size < text.size)
+        memcpy(exponent, text.start + size + 1, MIN(text.size - size - 1, sizeof exponent - 1));
+    long shift = strtol(exponent, NULL, 10);
+    bool fits = text.size - size < sizeof exponent && labs(shift) < FARTHEST;
+    long places = (long)out->places - shift;
+    for (; fits && places < 0; places++)
+        fits = !__builtin_mul_overflow(out->digits, 10, &out->digits);
+    if (fits)
+        *out = amount_of_units(out->digits, (unsigned)places);
+    return (fits && out->places <= AMOUNT_MAX_SCALE) ||
+           fail(why, "the amount '%.*s' is too large or too precise for any account",
+                (int)MIN(text.size, (size_t)LONGEST_NUMBER), text.start);
 }
 
 bool number_is_scientific(text_span text)

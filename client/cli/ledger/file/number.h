@@ -8,5 +8,9 @@
  * properly, so "12,50" has only one reading and "1,234" has two. */
 bool number_read(text_span text, decimal_mark mark, decimal *out, failure *why) MUST_CHECK;
 
+/* A JSON number. Its exponent is taken, since a program wrote it and not a spreadsheet's display.
+ */
+bool number_read_json(text_span text, decimal *out, failure *why) MUST_CHECK;
+
 /* True for text such as 1.23457E+15, which is what a spreadsheet makes of a long run of digits. */
 bool number_is_scientific(text_span text);
