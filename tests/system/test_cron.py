@@ -1,0 +1,178 @@
+"""`baton cron` and `baton runs`."""
+
+import glob
+
+from harness import wait_until
+from lockkit import Holder, hold, pids
+
+LIBFAKETIME = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
+
+
+def states(baton, name):
+    return [run["state"] for run in baton.json("runs", name)["runs"]]
+
+
+def let_time_pass(mysql, seconds):
+    """Ages every record, which to the rules is the same as MySQL's clock moving on."""
+    mysql.query("UPDATE baton_cron_runs SET started_at = started_at - INTERVAL %s SECOND, "
+                "ended_at = ended_at - INTERVAL %s SECOND", seconds, seconds)
+    mysql.query("UPDATE baton_cron_jobs SET last_success_at = last_success_at - INTERVAL %s SECOND",
+                seconds)
+
+
+def test_a_short_job_fired_seconds_apart_runs_once_and_the_rest_are_silent(cluster, baton, mysql):
+    assert baton("cron", "job", "echo", "ran", servers=cluster[0], expect=0).stdout == "ran\n"
+    let_time_pass(mysql, 2)
+    skipped = baton("cron", "job", "echo", "ran", servers=cluster[1], expect=0)
+    assert (skipped.stdout, skipped.stderr) == ("", "")
+    assert "started the job" in baton("cron", "--verbose", "job", "true", expect=0).stderr
+    let_time_pass(mysql, 30)
+    assert baton("cron", "job", "-c", "echo ran; exit 3", expect=3).stdout == "ran\n"
+
+
+def test_twenty_rounds_give_twenty_runs_whatever_the_clocks_and_redis_do(make_cluster, baton, scope,
+                                                                         redis, mysql):
+    """Five callers spread over 39 s of a 60 s gap. In two rounds Redis is wiped."""
+    cluster = make_cluster(3, ttl="3s")
+    shifts = ["-3m", "+0", "+3m", "+10m", "-7m"]
+    for number in range(20):
+        waits_longer_than_gap = number == 13
+        callers = []
+        for index in range(5):
+            if (number, index) in ((6, 2), (13, 0)):
+                redis.client.flushdb()
+            callers.append(baton.start(
+                "cron", "--min-gap", "2s" if waits_longer_than_gap else "60s", "job",
+                "-c", f"echo {number} >>runs; sleep 0.01",
+                servers=cluster.servers_from(index + number),
+                env={"LD_PRELOAD": LIBFAKETIME[0], "FAKETIME": shifts[(index + number) % 5]}))
+            if not waits_longer_than_gap and index > 0:  # the first two race
+                assert [caller.wait() for caller in callers] == [0] * len(callers)
+                let_time_pass(mysql, 13)
+        assert [(caller.wait(), caller.stderr) for caller in callers] == [(0, "")] * 5
+        let_time_pass(mysql, 60)
+    assert (scope.folder / "runs").read_text().split() == [str(number) for number in range(20)]
+    assert states(baton, "job") == ["succeeded"] * 20
+
+
+def test_the_gap_counts_from_when_the_job_fired_not_from_when_it_got_the_lock(make_cluster, baton,
+                                                                              redis):
+    make_cluster(1, ttl="3s")
+    redis.client.flushdb()
+    late = baton.start("cron", "--min-gap", "0.5", "job", "echo", "ran")
+    wait_until(lambda: pids(baton, "job", "waiters"))
+    late.freeze()
+    assert baton("cron", "--min-gap", "0.5", "job", "-c", "echo ran; sleep 0.6").stdout == "ran\n"
+    late.thaw()
+    assert (late.wait(), late.stdout) == (0, "")
+
+
+def test_a_host_skips_while_the_job_runs_however_long_ago_it_started(cluster, baton, mysql):
+    runner = hold(baton, "job", verb="cron")
+    let_time_pass(mysql, 3600)
+    skipped = baton("cron", "job", "echo", "ran", servers=cluster[1], expect=0)
+    assert (skipped.stdout, skipped.stderr) == ("", "")
+    assert states(baton, "job") == ["running"]
+    runner.release()
+
+
+def test_the_record_outlives_redis(daemon, baton, redis):
+    baton("cron", "job", "true", expect=0)
+    redis.kill()
+    assert baton("cron", "job", "echo", "ran", expect=0).stdout == ""
+
+
+def test_after_the_runner_is_killed_the_next_scheduled_run_happens(make_cluster, baton, mysql):
+    make_cluster(1, ttl="1s")
+    hold(baton, "job", verb="cron").process.kill()
+    wait_until(lambda: states(baton, "job") == ["lost"])
+    assert baton("cron", "job", "echo", "ran", expect=0).stdout == ""
+    let_time_pass(mysql, 60)
+    assert baton("cron", "job", "echo", "ran", expect=0).stdout == "ran\n"
+    assert states(baton, "job") == ["succeeded", "lost"]
+
+
+def standbys(baton, cluster):
+    waiting = [baton.start("cron", "--standby", "job", "echo", "took over", servers=daemon)
+               for daemon in cluster]
+    wait_until(lambda: len(pids(baton, "job", "waiters")) == len(cluster))
+    return waiting
+
+
+def test_one_standby_takes_over_from_a_runner_that_vanished(make_cluster, baton):
+    cluster = make_cluster(3, ttl="2s")
+    runner = hold(baton, "job", verb="cron")
+    waiting = standbys(baton, cluster)
+    runner.process.kill()
+    assert [standby.wait() for standby in waiting] == [0, 0, 0]
+    assert "".join(standby.stdout + standby.stderr for standby in waiting) == "took over\n"
+    assert states(baton, "job") == ["succeeded", "lost"]
+
+
+def test_no_standby_repeats_a_job_that_failed(cluster, baton, mysql):
+    runner = hold(baton, "job", verb="cron")
+    waiting = standbys(baton, cluster)
+    let_time_pass(mysql, 3600)
+    assert runner.process.terminate() == 143
+    assert [(standby.wait(), standby.stdout) for standby in waiting] == [(0, "")] * 3
+    (run,) = baton.json("runs", "job")["runs"]
+    assert (run["state"], run["exit_status"], run["token"]) == ("failed", 143, str(runner.token))
+
+
+def test_a_job_is_never_skipped_in_silence_without_a_row(private_mysql, daemon, baton):
+    assert "was not run" in baton("cron", "job", "true", servers=baton.nowhere, expect=69).stderr
+    holder = hold(baton, "job")
+    assert "other than a cron run" in baton("cron", "job", "true", expect=1).stderr
+    holder.release()
+    private_mysql.server.kill()
+    refused = baton("cron", "job", "echo", "ran", expect=69)
+    assert refused.stdout == "" and "MySQL" in refused.stderr
+
+
+def test_the_end_is_recorded_through_another_daemon(cluster, baton):
+    runner = hold(baton, "job", verb="cron")
+    cluster[0].kill()
+    runner.release()
+    assert states(baton, "job") == ["succeeded"]
+
+
+def test_a_run_that_is_stopped_is_recorded_as_lost(daemon, baton):
+    assert Holder(baton, "job", "--max-hold", "0.2", verb="cron").process.wait() == 75
+    (run,) = baton.json("runs", "job")["runs"]
+    assert run["state"] == "lost" and run["duration_ms"] >= 200
+
+
+def test_expect_within_is_a_monitoring_check(daemon, baton, mysql):
+    assert "no run" in baton("runs", "job", "--expect-within", "1h", expect=1).stderr
+    baton("cron", "job", "true", expect=0)
+    let_time_pass(mysql, 1800)
+    baton("cron", "job", "false", expect=1)
+    baton("runs", "job", "--expect-within", "1h", expect=0)
+    assert "30m" in baton("runs", "job", "--expect-within", "10m", expect=1).stderr
+    baton("cron", "it's <other>", "false", expect=1)
+    overall = baton("--json", "runs", "--expect-within", "1h", expect=1)
+    assert [run["name"] for run in overall.json["runs"]] == ["it's <other>", "job"]
+    assert overall.stderr == "baton: it's <other> has never succeeded\n"
+    assert daemon.metric("baton_cron_last_success_timestamp_seconds") > 0
+
+
+def test_old_records_are_pruned(make_cluster, baton, mysql):
+    make_cluster(1, overrides={"cron": {"keep": "1d"}})
+    for _ in range(4):
+        baton("cron", "job", "true", expect=0)
+        let_time_pass(mysql, 10 * 3600)
+    assert len(states(baton, "job")) == 3
+
+
+def test_cron_needs_only_the_client_configuration_file(make_cluster, baton, scope):
+    tokens = [{"name": "cron", "token": "s3cret", "allow": ["locks"]}]
+    cluster = make_cluster(1, overrides={"auth": {"tokens": tokens}})
+    folder = scope.folder / ".config/baton"
+    folder.mkdir(parents=True)
+    (folder / "token").write_text("s3cret\n")
+    (folder / "client.conf").write_text(
+        f'servers = [ "{baton.nowhere}", "{cluster.servers}" ];\ntoken_file = "{folder}/token";')
+    bare = {"BATON_SERVERS": None, "LANG": None, "PATH": "/usr/bin:/bin"}
+    assert baton("cron", "job", "-c", "echo ran", env=bare, expect=0).stdout == "ran\n"
+    (folder / "client.conf").write_text('\nserver = "x";')
+    assert "client.conf:2: 'server'" in baton("cron", "job", "true", env=bare, expect=78).stderr
