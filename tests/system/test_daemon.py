@@ -168,7 +168,7 @@ def test_requests_in_flight_are_limited(make_daemon):
 
 
 def test_a_client_that_reads_nothing_is_dropped(make_daemon):
-    daemon = make_daemon({"limits": {"unread_bytes": 2 * 2**20}, "node": "n" * 255})
+    daemon = make_daemon({"limits": {"unread_bytes": 2 * 2**20}, "node": "n" * 200})
     deaf = Wire(daemon)
     burst = deaf.frame(health={})[1] * 1000
     with pytest.raises(OSError):
@@ -207,8 +207,9 @@ def test_sigterm_lets_a_job_in_flight_finish(daemon, baton, mysql):
     baton("account", "create", "a", "--balance", 5, expect=0)
     with mysql.connect(autocommit=False) as blocker:
         blocker.cursor().execute("SELECT * FROM baton_accounts FOR UPDATE")
+        with_hello_and_job = daemon.metric("baton_requests_total") + 2
         job = baton.start("--json", "deduct", "a", 1, "-w", 20)
-        wait_until(lambda: daemon.metric("baton_jobs_total") == 1)
+        wait_until(lambda: daemon.metric("baton_requests_total") >= with_hello_and_job)
         daemon.process.send_signal(15)
         wait_until(lambda: daemon.http("/readyz")[0] == 503)
     assert job.wait() == 0 and job.json["replayed"] is False
