@@ -1,3 +1,4 @@
+#include <assert.h>
 #include <stdlib.h>
 
 #include "client/lib/client.h"
@@ -75,7 +76,9 @@ void call_free(baton_call *call)
 {
     if (call->state != CALL_DONE)
         set_state(call, CALL_DONE);
-    DL_DELETE(call->client->done_calls, call);
+    baton_call **done = &call->client->done_calls;
+    assert(*done == call || call->prev != call);
+    DL_DELETE(*done, call);
     if (call->kind && call->kind->owns_lock)
         lease_free(call->options.context);
     call_free_reply(call->reply);

@@ -74,8 +74,6 @@ bool lock_claim_read(const Baton__Claim *message, int64_t longest_ttl_ms, lock_c
 {
     char label[NAME_SIZE];
     char value[NAME_SIZE];
-    if (!message)
-        return fail(why, "the request has no claim");
     *out = (lock_claim){.number = message->lease, .generation = message->generation};
     if (!read_kind(message, out, why) || !read_times(message, longest_ttl_ms, out, why) ||
         !bytes_to_optional_name(message->label, "the label", label, why) ||

@@ -32,15 +32,20 @@ static void destroy(local_lease *self)
     free(self);
 }
 
-static void call_back(void *context)
+static void call_back(lock_service *service, local_lease *self)
 {
-    local_lease *self = context;
     timer_free(self->timer);
-    DL_DELETE(self->service->local_leases, self);
+    DL_DELETE(service->local_leases, self);
     bool granted = self->status == BATON__STATUS__STATUS_OK;
     self->callback(self->context, self->status, self->message, granted ? self : NULL);
     if (!granted)
         destroy(self);
+}
+
+static void on_timer(void *context)
+{
+    local_lease *self = context;
+    call_back(self->service, self);
 }
 
 static void on_answer(void *request, Baton__Reply *reply)
@@ -70,7 +75,7 @@ void local_leases_fail(lock_service *service)
         while (service->local_session->waiting)
             lease_give_up(service->local_session->waiting, "the daemon is stopping");
         service->local_leases->status = BATON__STATUS__STATUS_UNAVAILABLE;
-        call_back(service->local_leases);
+        call_back(service, service->local_leases);
     }
 }
 
@@ -92,7 +97,7 @@ void local_lease_acquire(lock_service *locks, const char *name, bool wait, int64
         .service = locks,
         .number = ++locks->local_count,
         .names = xprintf("\001own:%s", name),
-        .timer = timer_new(locks->base, call_back, self),
+        .timer = timer_new(locks->base, on_timer, self),
         .callback = callback,
         .context = context,
     };

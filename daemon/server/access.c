@@ -56,12 +56,12 @@ bool access_is_current(const access_pass *self, const settings *config)
 
 bool access_covers(const access_pass *self, const void *name, size_t size)
 {
-    for (size_t i = 0; name && i < self->prefixes.count; i++) {
+    for (size_t i = 0; i < self->prefixes.count; i++) {
         size_t length = strlen(self->prefixes.items[i]);
         if (length <= size && memcmp(name, self->prefixes.items[i], length) == 0)
             return true;
     }
-    return !name || self->prefixes.count == 0;
+    return self->prefixes.count == 0;
 }
 
 void access_free(access_pass *self)

@@ -16,6 +16,6 @@ bool access_admit(const settings *config, const void *token, size_t size, access
                   failure *why) MUST_CHECK;
 /* Whether `config` would give the same pass for the same token. */
 bool access_is_current(const access_pass *self, const settings *config);
-/* A NULL name asks for no name at all, and "" for all names. */
+/* The empty name asks for all names. */
 bool access_covers(const access_pass *self, const void *name, size_t size);
 void access_free(access_pass *self);

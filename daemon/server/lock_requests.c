@@ -9,8 +9,9 @@ static bool read_claim(request *self, const Baton__Claim *message, lock_claim *o
     if (!request_permit(self, RIGHT_LOCKS, NULL))
         return false;
     int64_t longest_ttl_ms = self->connection->server->services->config->lease_ttl_ms;
-    if (!lock_claim_read(message, longest_ttl_ms, out, &why)) {
-        request_refuse(self, BATON__STATUS__STATUS_INVALID, "%s", why.text);
+    if (!message || !lock_claim_read(message, longest_ttl_ms, out, &why)) {
+        request_refuse(self, BATON__STATUS__STATUS_INVALID, "%s",
+                       message ? why.text : "the request has no claim");
         return false;
     }
     for (size_t i = 0; request_prefixes(self)->count > 0 && i < message->n_names; i++) {

@@ -63,7 +63,7 @@ bool request_permit(request *self, access_right right, const char *name)
              right == RIGHT_LOCKS    ? "locks"
              : right == RIGHT_LEDGER ? "ledger"
                                      : "admin");
-    else if (!access_covers(&owner->pass, name, name ? strlen(name) : 0))
+    else if (name && !access_covers(&owner->pass, name, strlen(name)))
         fail(&why, "the token '%s' is limited to prefixes that do not cover %s%s%s",
              owner->pass.name, *name ? "'" : "", *name ? name : "every name", *name ? "'" : "");
     else

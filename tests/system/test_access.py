@@ -94,7 +94,8 @@ def certificate(scope):
         cert, key = scope.folder / f"{name}.crt", scope.folder / f"{name}.key"
         scope.run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
                   "ec_paramgen_curve:prime256v1", "-nodes", "-days", 2, "-subj", f"/CN={name}",
-                  "-addext", f"subjectAltName={alternative}", "-keyout", key, "-out", cert, expect=0)
+                  "-addext", f"subjectAltName={alternative}", "-keyout", key, "-out", cert,
+                  expect=0)
         return {"cert": str(cert), "key": str(key)}
 
     return make

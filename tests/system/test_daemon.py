@@ -36,11 +36,13 @@ from lockkit import Wire, hold, queue, status_of
 ])
 def test_a_bad_setting_names_its_cause(scope, text, cause):
     (scope.folder / "bad.conf").write_text(text)
-    assert cause in scope.run(program("batond"), "--config", "bad.conf", "--check", expect=78).stderr
+    refused = scope.run(program("batond"), "--config", "bad.conf", "--check", expect=78)
+    assert cause in refused.stderr
 
 
 def test_a_file_as_an_editor_saves_it_is_read(scope):
-    (scope.folder / "ok.conf").write_bytes(b'\xef\xbb\xbfnode = "a";\r\nlease = { ttl = 5; };\r\n# end')
+    text = b'\xef\xbb\xbfnode = "a";\r\nlease = { ttl = 5; };\r\n# end'
+    (scope.folder / "ok.conf").write_bytes(text)
     scope.run(program("batond"), "--config", "ok.conf", "--check", expect=0)
 
 
@@ -121,7 +123,8 @@ def test_a_wrong_password_is_named_and_never_shown(make_daemon, make_redis, bato
 def test_status_is_zero_only_if_every_daemon_is_ready(cluster, baton):
     assert [row["node"] for row in baton.json("status")["daemons"]] == ["n1", "n2", "n3"]
     cluster[1].kill()
-    assert [row["ready"] for row in baton.json("status", expect=69)["daemons"]] == [True, False, True]
+    rows = baton.json("status", expect=69)["daemons"]
+    assert [row["ready"] for row in rows] == [True, False, True]
 
 
 def test_unix_sockets_and_host_names_work(make_daemon, scope, baton, redis):
@@ -220,7 +223,8 @@ def test_systemd_is_told_of_readiness_life_and_stopping(make_daemon, scope):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(str(scope.folder / "notify"))
         systemd.settimeout(30)
-        daemon = make_daemon(env={"NOTIFY_SOCKET": scope.folder / "notify", "WATCHDOG_USEC": 3000000})
+        daemon = make_daemon(env={"NOTIFY_SOCKET": scope.folder / "notify",
+                                  "WATCHDOG_USEC": 3000000})
         assert sorted(systemd.recv(99) for _ in range(3)) == [b"READY=1"] + [b"WATCHDOG=1"] * 2
         daemon.process.send_signal(15)
         wait_until(lambda: systemd.recv(99) == b"STOPPING=1")

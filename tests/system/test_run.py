@@ -96,7 +96,7 @@ def test_signals_are_forwarded(daemon, baton, name):
 
 
 def start_stubborn_tree(baton, scope, *options):
-    """A shell that notes TERM and goes on, above an orphan in a session of its own that ignores it."""
+    """A shell that notes TERM and goes on, and an orphan in its own session that ignores it."""
     script = ("(setsid sh -c 'trap \"\" TERM; echo $$ >orphan; while :; do sleep 0.05; done' &); "
               "trap 'echo told' TERM; echo $$ >shell; while :; do sleep 0.05; done")
     runner = baton.start("run", *options, "job", "sh", "-c", script)

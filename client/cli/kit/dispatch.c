@@ -60,7 +60,7 @@ static int explain_no_verb(const verb *const *verbs, int argc, char **argv, cons
             nearest = *each;
     }
     if (word && !is_family) {
-        if (name_distance(word, nearest->name) <= 2)
+        if (nearest && name_distance(word, nearest->name) <= 2)
             complain("unknown verb '%s'; did you mean '%s'?", word, nearest->name);
         else
             complain("unknown verb '%s'; 'baton --help' lists them", word);
