@@ -85,6 +85,14 @@ def mysql(request, scope):
 
 
 @pytest.fixture
+def other_mysql(scope, mysql):
+    """A second empty Database on the same server."""
+    database = Database(mysql.server)
+    scope.defer(database.drop)
+    return database
+
+
+@pytest.fixture
 def make_redis(scope):
     """make_redis(*redis_server_arguments, **redis_py_options): a further RedisServer."""
     _skip_if_supplied("BATON_TEST_REDIS", "Redis")

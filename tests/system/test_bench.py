@@ -22,8 +22,9 @@ def test_bench_lock_counts_the_grants_that_the_daemons_made(baton, cluster):
         assert cluster.metric("baton_lock_grants_total") - before == result["operations"]
 
 
-def test_bench_lock_notices_daemons_that_do_not_exclude_each_other(baton, make_daemon):
-    apart = [make_daemon({"redis": {"key_prefix": prefix}}) for prefix in ("a:", "b:")]
+def test_bench_lock_notices_two_holders(baton, make_daemon, other_mysql):
+    apart = [make_daemon(),
+             make_daemon({"redis": {"key_prefix": "other:"}, "mysql": other_mysql.settings})]
     done = baton("bench", "lock", "--json", "--clients", 2, "--duration", "1s", "--hold", "200ms",
                  servers=",".join(daemon.address for daemon in apart), expect=1)
     assert done.json["verdict"] == "violated" and not done.stderr.startswith("baton: 0 grants")

@@ -7,7 +7,7 @@ import signal
 
 import pytest
 
-from harness import Database, wait_until
+from harness import wait_until
 from harness.lab import REAL, SCRATCH_ONLY, by_strategy, ledger_rows, own
 
 RACERS = ["none", "local-mutex", "get-lock-early-release"]
@@ -98,10 +98,8 @@ def test_ctrl_c_removes_the_scratch_data(baton, cluster, mysql):
     assert ledger_rows(mysql) == [[], []] and run.stdout == ""
 
 
-def test_a_configuration_for_another_database_is_noticed(baton, daemon, make_daemon, mysql, scope):
-    other = Database(mysql.server)
-    scope.defer(other.drop)
-    stranger = make_daemon({"mysql": other.settings}, start=False)
+def test_the_wrong_database_is_noticed(baton, daemon, make_daemon, mysql, other_mysql):
+    stranger = make_daemon({"mysql": other_mysql.settings}, start=False)
     done = baton("compare", "--config", stranger.config_path, expect=69)
     assert "--config must name the database that the daemons use" in done.stderr
     assert ledger_rows(mysql) == [[], []]

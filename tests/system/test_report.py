@@ -90,7 +90,8 @@ def test_the_timeline_marks_the_pause_and_the_refused_write(baton, scope):
         assert int(row["lost updates"]) == results[name]["lost_updates"]
     paused, other = seen["timelines"]["redis under pause"]
     assert {"fault", "stale"} <= set(paused) and set(other) == {"committed"}
-    assert "violation" in seen["timelines"]["redis-unfenced under pause"][0]
+    paused, other = seen["timelines"]["redis-unfenced under pause"]
+    assert paused.count("violation") == 1 and set(other) == {"committed"}
 
 
 def test_a_sweep_is_charted_and_the_users_text_stays_text(baton, cluster, scope):

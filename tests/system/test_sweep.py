@@ -32,6 +32,13 @@ def test_a_local_mutex_fails_from_the_second_instance_on(baton, cluster):
         (1, "correct"), (2, "violated"), (3, "violated")]
 
 
+def test_the_winner_at_each_point_is_named(baton, cluster):
+    document = baton.json("compare", *own(cluster), "--sweep", "accounts", "--points", 4,
+                          "--workers", 8, "--strategies", "for-update,optimistic")
+    winner = min(document["results"], key=lambda result: result["total_ms"])["strategy"]
+    assert document["reasons"][0] == f"Fastest while correct: {winner} at 4."
+
+
 def test_with_an_account_each_nobody_retries(baton, cluster):
     results = sweep(baton, cluster, "accounts", "--workers", 12, "--points", "1,12", "--repeat", 1)
     assert list(results) == REAL

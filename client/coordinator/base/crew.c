@@ -7,7 +7,7 @@
 
 #include "common/memory.h"
 
-enum { STACK_BYTES = 512 * 1024, GLANCE_NS = 20000000, SECOND_NS = 1000000000 };
+enum { STACK_BYTES = 512 * 1024, GLANCE_NS = 5000000, SECOND_NS = 1000000000 };
 
 typedef struct {
     crew *crew;

@@ -95,9 +95,14 @@ static operation **sort_applied(const history *events, size_t *count)
     return applied;
 }
 
-static bool collided(const operation *a, const operation *b)
+/* A stale write takes the balance back, and later jobs pass through the same values again. They are
+ * not to blame if they read after the earlier job had committed. */
+static bool collided(const operation *earlier, const operation *later)
 {
-    return a->account == b->account && a->balance == b->balance;
+    const section *first = operation_commit(earlier);
+    const section *second = operation_commit(later);
+    bool in_turn = first && second && second->read_us > first->ended_us;
+    return earlier->account == later->account && earlier->balance == later->balance && !in_turn;
 }
 
 /* The time from an operation's read to its answer, in which its reading could go stale. */

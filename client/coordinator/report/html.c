@@ -162,7 +162,8 @@ static void put_glossary(buffer *page)
         {"overdrafts", "Deductions acknowledged beyond what the account could pay."},
         {"vanished", "Acknowledged deductions that the journal does not have."},
         {"overlaps", "Critical sections entered while another was open on the same account. "
-                     "Harmless if a version or a fencing token refuses the late write."},
+                     "Harmless if the late write is refused: by a version, a fencing token, or a "
+                     "closed connection."},
         {"stale refused", "Late writes that the fencing token refused."},
         {"stall",
          "The longest time in which running instances had jobs waiting and answered none."},

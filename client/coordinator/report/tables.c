@@ -81,7 +81,7 @@ static void add_time(grid *table, const summary *row, const column *wanted)
 {
     spread times;
     memcpy(&times, (const char *)row + wanted->offset, sizeof times);
-    if (wanted->format == SHOW_TIME || row->runs == 1)
+    if (wanted->format == SHOW_TIME || times.least == times.most)
         grid_add(table, TONE_PLAIN, "%s", figure_format(times.median).text);
     else
         grid_add(table, TONE_PLAIN, "%s (%s-%s)", figure_format(times.median).text,
@@ -121,13 +121,13 @@ static grid *start_table(tables *all, const char *id, const char *title, const c
     return table;
 }
 
-static void start_row(grid *table, const study *results, size_t index)
+static void start_row(grid *table, const study *results, size_t index, tone colour)
 {
     const strategy_info *strategy = study_cell(results, index, 0)->strategy;
     bool was_real = index == 0 || study_cell(results, index - 1, 0)->strategy->for_real_accounts;
     if (strategy->for_real_accounts != was_real)
         grid_add_divider(table, was_real ? "Not for real accounts:" : "For real accounts:");
-    grid_add(table, TONE_PLAIN, "%s", strategy->name);
+    grid_add(table, colour, "%s", strategy->name);
 }
 
 static bool is_shown(const study *results, size_t under, const column *wanted)
@@ -149,7 +149,8 @@ static void fill_details(grid *table, const study *results, size_t under, const 
     }
     for (size_t i = 0; i < results->strategies.count; i++) {
         summary row = summary_of(study_cell(results, i, under), 1);
-        start_row(table, results, i);
+        /* On a narrow screen the verdict is out of sight, and the name is not. */
+        start_row(table, results, i, row.violated_runs ? TONE_BAD : TONE_PLAIN);
         for (const column *each = columns; each->heading; each++) {
             if (is_shown(results, under, each))
                 add_value(table, &row, each);
@@ -168,7 +169,7 @@ static void fill_matrix(grid *table, const study *results, column wanted)
                         under->fault ? fault_infos[under->fault].name : point);
     }
     for (size_t i = 0; i < results->strategies.count; i++) {
-        start_row(table, results, i);
+        start_row(table, results, i, TONE_PLAIN);
         for (size_t under = 0; under < results->condition_count; under++) {
             summary row = summary_of(study_cell(results, i, under), 1);
             if (wanted.format == SHOW_VERDICT && !row.violated_runs && summary_unserved(&row))

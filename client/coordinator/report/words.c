@@ -1,6 +1,7 @@
 #include "client/coordinator/report/words.h"
 
 #include <inttypes.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -54,12 +55,13 @@ char *words_workload(const study *results)
 
 static void put_list(buffer *text, const text_list *names)
 {
-    for (size_t i = 0; i < names->count; i++)
-        buffer_printf(text, "%s%s",
-                      i == 0                  ? ""
-                      : i + 1 == names->count ? " and "
-                                              : ", ",
-                      names->items[i]);
+    for (size_t i = 0; i < names->count; i++) {
+        if (i > 0)
+            buffer_puts(text, i + 1 == names->count ? " and " : ", ");
+        buffer_puts(text, names->items[i]);
+        /* "none got the money wrong" would say the opposite of what is meant. */
+        buffer_puts(text, strcmp(names->items[i], "none") == 0 ? " (no lock at all)" : "");
+    }
 }
 
 typedef struct {
@@ -149,4 +151,61 @@ char *words_cell(const study *results, const cell *which)
         return xprintf("%s, %" PRId64 " %.*s", which->strategy->name, under->point,
                        (int)strlen(results->sweep) - (under->point == 1), results->sweep);
     return xstrdup(which->strategy->name);
+}
+
+/* Infinite for a strategy that was violated or left jobs unserved: it cannot win. */
+static double time_to_beat_ms(const cell *which)
+{
+    summary found = summary_of(which, 1);
+    return found.violated_runs || summary_unserved(&found) ? INFINITY : found.total_ms.median;
+}
+
+static const cell *cell_named(const study *results, const char *name, size_t under)
+{
+    for (size_t i = 0; i < results->strategies.count; i++) {
+        if (strcmp(study_cell(results, i, under)->strategy->name, name) == 0)
+            return study_cell(results, i, under);
+    }
+    return NULL;
+}
+
+static void add_remark(text_list *remarks, const char *opening, text_list *parts)
+{
+    buffer text = {0};
+    buffer_puts(&text, opening);
+    put_list(&text, parts);
+    buffer_puts(&text, ".");
+    if (parts->count)
+        text_list_add(remarks, buffer_text(&text));
+    buffer_free(&text);
+    text_list_free(parts);
+}
+
+text_list words_sweep_remarks(const study *results)
+{
+    text_list winners = {0};
+    text_list ratios = {0};
+    for (size_t under = 0; results->sweep && under < results->condition_count; under++) {
+        char part[96];
+        int64_t point = results->conditions[under].point;
+        const cell *best = study_cell(results, 0, under);
+        for (size_t i = 1; i < results->strategies.count; i++) {
+            if (time_to_beat_ms(study_cell(results, i, under)) < time_to_beat_ms(best))
+                best = study_cell(results, i, under);
+        }
+        snprintf(part, sizeof part, "%s at %" PRId64, best->strategy->name, point);
+        if (results->strategies.count > 1 && isfinite(time_to_beat_ms(best)))
+            text_list_add(&winners, part);
+        const cell *hopeful = cell_named(results, "optimistic", under);
+        const cell *wary = cell_named(results, "for-update", under);
+        double ratio = hopeful && wary ? time_to_beat_ms(hopeful) / time_to_beat_ms(wary) : 0;
+        snprintf(part, sizeof part, "%.2f at %" PRId64, ratio, point);
+        if (isnormal(ratio))
+            text_list_add(&ratios, part);
+    }
+    text_list remarks = {0};
+    add_remark(&remarks, "Fastest while correct: ", &winners);
+    add_remark(&remarks,
+               "The time of optimistic over that of for-update (below 1, it wins): ", &ratios);
+    return remarks;
 }

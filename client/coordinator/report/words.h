@@ -14,5 +14,7 @@ figure_text figure_format(double value);
 char *words_workload(const study *results);
 /* The verdict. */
 char *words_headline(const study *results);
+/* Which strategy wins where in a sweep. Empty for any other study. */
+text_list words_sweep_remarks(const study *results);
 /* As in "redis under pause" or "atomic, 50 workers". */
 char *words_cell(const study *results, const cell *which);

@@ -40,8 +40,10 @@ static int run(invocation *call)
     int exit_code = call->exit_code;
     if (done) {
         char *headline = words_headline(&results);
-        report whole = {.results = &results, .headline = headline, .reasons = &(text_list){0}};
+        text_list remarks = words_sweep_remarks(&results);
+        report whole = {.results = &results, .headline = headline, .reasons = &remarks};
         exit_code = publish(call, &whole, html_path, NULL);
+        text_list_free(&remarks);
         free(headline);
     }
     study_free(&results);
