@@ -112,6 +112,17 @@ def test_a_frozen_daemon_holds_up_only_its_own_accounts(baton, proxied, make_dae
     assert_clean_audit(baton)
 
 
+def test_a_transfer_that_waits_for_one_account_leaves_the_other_free(baton, daemon, mysql):
+    open_accounts(baton, "a", "b")
+    for strategy in SAFE[:4]:
+        with locked(mysql, "b"):
+            transfer = baton.start("transfer", "a", "b", 1, "--strategy", strategy, "-w", 60)
+            wait_until(lambda: waiting_statements(mysql))
+            baton("deduct", "a", 1, "-w", 0, expect=0)
+        assert transfer.wait() == 0
+    assert balances(mysql) == {"a": 92, "b": 104}
+
+
 def test_a_blocked_job_does_nothing_and_says_so(baton, daemon, mysql):
     open_accounts(baton, "a")
     baton("deduct", "a", 1, "--key", "earlier", expect=0)
