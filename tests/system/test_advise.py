@@ -20,6 +20,7 @@ def test_it_recommends_the_fastest_of_its_own_measurements(baton, cluster):
 def test_only_a_real_lock_is_offered_for_something_that_is_not_a_row(baton, cluster):
     document = baton.json("advise", *own(cluster), *SMALL, "--resource", "other")
     assert list(by_strategy(document)) == ["get-lock", "redis"]
+    assert document["recommendation"] == {"strategy": "redis", "resource": "other"}
     assert any("fencing token" in reason for reason in document["reasons"])
 
 

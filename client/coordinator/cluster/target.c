@@ -35,7 +35,7 @@ option target_mysql_option(sandbox_options *wanted)
     return (option){.name = "mysql-option",
                     .kind = OPTION_LIST,
                     .target = &wanted->mysql_options,
-                    .value_name = "NAME=VALUE",
+                    .value_name = "K=V",
                     .help = "a setting for the sandbox's MySQL (repeatable)"};
 }
 

@@ -54,7 +54,8 @@ static size_t rank(const study *results, summary *ranked, advice *out)
 static void compare_with_next(advice *self, const summary *next)
 {
     const summary *best = &self->best;
-    bool is_close = next->total_ms.least <= best->total_ms.most;
+    bool is_close = next->total_ms.least <= best->total_ms.most &&
+                    next->total_ms.median >= best->total_ms.median;
     add_reason(
         self,
         xprintf("Next is %s, with %s ms (%s to %s) and a p99 of %s ms: %.1f times as long.%s",
@@ -102,17 +103,28 @@ static void add_row_remarks(advice *self, const summary *ranked, size_t count)
     }
 }
 
+/* For a row, a lost GET_LOCK takes the write down with its connection. Nothing does that for any
+ * other resource, so there the lease comes first whenever it copes with the load. */
+static void prefer_lease(summary *ranked, size_t count)
+{
+    if (count > 1 && strcmp(name_of(&ranked[1]), "redis") == 0) {
+        summary faster = ranked[0];
+        ranked[0] = ranked[1];
+        ranked[1] = faster;
+    }
+}
+
 static void add_lock_remarks(advice *self)
 {
-    add_reason(self,
-               xstrdup("Only get-lock and redis can guard something that is not a row. Both "
-                       "were timed around a MySQL write, which stands in for your resource."));
-    add_reason(self, xstrdup("GET_LOCK takes a MySQL connection for each holder and waiter, and is "
-                             "gone without notice if that connection drops. A baton lease outlives "
-                             "its connection, and its holder is told when it ends."));
-    add_reason(self,
-               xstrdup("No lock stops a holder that was paused. If a late write would do harm, "
-                       "use redis and have the resource refuse old fencing tokens."));
+    add_reason(self, xstrdup("For a resource outside MySQL, redis comes first whenever it copes. "
+                             "GET_LOCK is gone without notice if its connection drops, while the "
+                             "holder works on. A lease outlives its connection, and its holder is "
+                             "told when it ends."));
+    add_reason(self, xstrdup("No lock stops a holder that was paused. If a late write would do "
+                             "harm, have the resource refuse a fencing token older than one it has "
+                             "seen. GET_LOCK has no token."));
+    add_reason(self, xstrdup("The other strategies can guard only a row. These two were timed "
+                             "around a MySQL write, which stands in for your resource."));
 }
 
 advice advice_of(const study *results, bool is_row)
@@ -127,9 +139,14 @@ advice advice_of(const study *results, bool is_row)
                     "the critical section, use more accounts, or allow a longer --wait.");
         return out;
     }
+    if (!is_row)
+        prefer_lease(ranked, count);
     const summary *best = &ranked[0];
     out.best = *best;
-    out.headline = xprintf("Use %s: %s.", name_of(best), best->cell->strategy->protection);
+    out.headline = xprintf("Use %s: %s.", name_of(best),
+                           is_row || strcmp(name_of(best), "redis") != 0
+                               ? best->cell->strategy->protection
+                               : "a baton lease, from 'baton run' or baton_lock_acquire");
     add_reason(
         &out,
         xprintf(
