@@ -24,3 +24,5 @@ foreach(source IN LISTS sources)
   target_link_libraries(library_${name} PRIVATE baton PkgConfig::CMOCKA Threads::Threads)
   set_target_properties(library_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 endforeach()
+
+add_subdirectory(bench)

@@ -1,4 +1,3 @@
-#include <assert.h>
 #include <stdlib.h>
 
 #include "client/lib/client.h"
@@ -38,11 +37,13 @@ static void set_state(baton_call *call, call_state state)
     client->jobs_sent += state == CALL_SENT && !call->kind;
     if (state == CALL_QUEUED)
         DL_APPEND2(*queue, call, queue_prev, queue_next);
-    if (state == CALL_DONE) {
-        HASH_DEL(client->calls_by_id, call);
-        DL_DELETE(client->open_calls, call);
-        DL_APPEND(client->done_calls, call);
-    }
+}
+
+static void close_call(baton_call *call)
+{
+    set_state(call, CALL_DONE);
+    HASH_DEL(call->client->calls_by_id, call);
+    DL_DELETE(call->client->open_calls, call);
 }
 
 baton_call *call_new(baton_client *client, const call_kind *kind, const call_options *options)
@@ -74,11 +75,10 @@ baton_call *call_new(baton_client *client, const call_kind *kind, const call_opt
 
 void call_free(baton_call *call)
 {
-    if (call->state != CALL_DONE)
-        set_state(call, CALL_DONE);
-    baton_call **done = &call->client->done_calls;
-    assert(*done == call || call->prev != call);
-    DL_DELETE(*done, call);
+    if (call->state == CALL_DONE)
+        DL_DELETE(call->client->done_calls, call);
+    else
+        close_call(call);
     if (call->kind && call->kind->owns_lock)
         lease_free(call->options.context);
     call_free_reply(call->reply);
@@ -99,7 +99,8 @@ void call_end(baton_call *call, baton_status status, const char *error)
     bool in_doubt = call->options.changes_state && call->unsure && means_not_done(status);
     call->status = in_doubt ? BATON_UNKNOWN : status;
     call->error = status == BATON_OK ? NULL : strdup(error);
-    set_state(call, CALL_DONE);
+    close_call(call);
+    DL_APPEND(call->client->done_calls, call);
     if (call->kind && call->kind->ended)
         call->kind->ended(call);
     if (call->sleeper)

@@ -1,0 +1,210 @@
+/* baton's peers without baton: threads that talk straight to MySQL or Redis, a connection each.
+ *
+ *     bench_direct for-update|get-lock|set-nx BATOND_CONFIG CLIENTS NAMES SECONDS
+ *
+ * for-update expects the accounts direct-0, direct-1 and so on. It prints the fields of
+ * `baton bench --json`, and exits 1 if an operation fails or two clients hold one lock. */
+#include <hiredis/hiredis.h>
+#include <inttypes.h>
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "client/coordinator/base/statistics.h"
+#include "client/coordinator/bench/histogram.h"
+#include "common/clock.h"
+#include "common/memory.h"
+#include "common/mysql/db.h"
+
+typedef struct race race;
+
+typedef struct {
+    race *race;
+    long index;
+    db *mysql;
+    redisContext *redis;
+    char release_hash[41];
+    unsigned short seed[3];
+    int64_t operations;
+} client;
+
+struct race {
+    bool (*operate)(client *self);
+    settings config;
+    long clients;
+    long names;
+    int64_t until_us;
+    pthread_barrier_t start;
+    atomic_int *holders;
+    atomic_bool failed;
+    histogram latencies;
+};
+
+static void read_account(void *context, const db_row *row)
+{
+    int64_t *values = context;
+    values[0] = db_row_number(row, 0);
+    values[1] = db_row_number(row, 1);
+}
+
+/* Autocommit is off, so this is four round trips, the fewest without several statements a call. */
+static bool deduct(client *self)
+{
+    long account = nrand48(self->seed) % self->race->names;
+    int64_t began_us = clock_now_us();
+    int64_t read[2] = {0};
+    bool good =
+        db_queryf(self->mysql, read_account, read,
+                  "SELECT balance, version FROM baton_accounts WHERE id = 'direct-%ld' FOR UPDATE",
+                  account) == DB_OK &&
+        read[0] >= 1 &&
+        db_run(self->mysql,
+               "UPDATE baton_accounts SET balance = %" PRId64 ", version = %" PRId64
+               " WHERE id = 'direct-%ld'",
+               read[0] - 1, read[1] + 1, account) == DB_OK &&
+        db_run(self->mysql,
+               "INSERT INTO baton_journal (job_key, part, account, seq, operation, status, amount, "
+               "scale, delta, held_delta, balance, other, origin) "
+               "VALUES ('%016" PRIx64 "%016lx', 0, 'direct-%ld', %" PRId64
+               ", 'deduct', 'applied', 1, 0, -1, 0, %" PRId64 ", '', 0)",
+               clock_wall_us(), self->index, account, read[1] + 1, read[0] - 1) == DB_OK &&
+        db_run(self->mysql, "COMMIT") == DB_OK;
+    histogram_add(&self->race->latencies, clock_now_us() - began_us);
+    return good;
+}
+
+static bool hold(client *self, long name, int64_t began_us)
+{
+    histogram_add(&self->race->latencies, clock_now_us() - began_us);
+    bool alone = atomic_fetch_add(&self->race->holders[name], 1) == 0;
+    self->race->holders[name]--;
+    return alone;
+}
+
+static bool get_lock(client *self)
+{
+    long name = self->index % self->race->names;
+    int64_t began_us = clock_now_us();
+    int64_t won = 0;
+    return db_number(self->mysql, &won, "SELECT GET_LOCK('direct-%ld', 60)", name) == DB_OK &&
+           won == 1 && hold(self, name, began_us) &&
+           db_run(self->mysql, "DO RELEASE_LOCK('direct-%ld')", name) == DB_OK;
+}
+
+static bool succeeded(redisReply *reply)
+{
+    bool good = reply && (reply->type == REDIS_REPLY_STATUS ||
+                          (reply->type == REDIS_REPLY_INTEGER && reply->integer == 1));
+    freeReplyObject(reply);
+    return good;
+}
+
+static bool set_nx(client *self)
+{
+    long name = self->index % self->race->names;
+    int64_t began_us = clock_now_us();
+    char owner[40];
+    snprintf(owner, sizeof owner, "%016lx%016" PRIx64, self->index, began_us);
+    return succeeded(redisCommand(self->redis, "SET direct:%ld %s NX PX 30000", name, owner)) &&
+           hold(self, name, began_us) &&
+           succeeded(redisCommand(self->redis, "EVALSHA %s 1 direct:%ld %s", self->release_hash,
+                                  name, owner));
+}
+
+static bool connect_client(client *self)
+{
+    static const char release[] = "if redis.call('GET', KEYS[1]) == ARGV[1] then return "
+                                  "redis.call('DEL', KEYS[1]) end return 0";
+    const settings *config = &self->race->config;
+    failure why;
+    if (self->race->operate != set_nx) {
+        self->mysql = db_connect(&config->mysql, &(db_options){.timeout_ms = 70000}, &why);
+        return self->mysql &&
+               db_run(self->mysql,
+                      "SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED; SET autocommit = %d",
+                      self->race->operate != deduct) == DB_OK;
+    }
+    self->redis = redisConnect(config->redis.host, (int)config->redis.port);
+    redisReply *reply = self->redis ? redisCommand(self->redis, "SCRIPT LOAD %s", release) : NULL;
+    if (reply && reply->type == REDIS_REPLY_STRING)
+        snprintf(self->release_hash, sizeof self->release_hash, "%s", reply->str);
+    freeReplyObject(reply);
+    return *self->release_hash;
+}
+
+static void *work(void *argument)
+{
+    client *self = argument;
+    race *shared = self->race;
+    bool good = connect_client(self);
+    pthread_barrier_wait(&shared->start); /* all are connected */
+    pthread_barrier_wait(&shared->start); /* the end is set */
+    while (good && clock_now_us() < shared->until_us) {
+        good = shared->operate(self);
+        self->operations++;
+    }
+    if (!good && !atomic_exchange(&shared->failed, true))
+        fprintf(stderr, "a client failed: %s\n", self->mysql ? db_error(self->mysql) : "");
+    db_close(self->mysql);
+    db_thread_end();
+    redisFree(self->redis);
+    return NULL;
+}
+
+static void report(race *self, const client *clients, double seconds)
+{
+    double *shares = xcalloc((size_t)self->clients, sizeof *shares);
+    int64_t operations = 0;
+    for (long i = 0; i < self->clients; i++) {
+        shares[i] = (double)clients[i].operations;
+        operations += clients[i].operations;
+    }
+    printf("{\"operations\": %" PRId64
+           ", \"ops_per_s\": %.1f, \"p50_ms\": %.3f, \"max_ms\": %.3f, \"fairness\": %.4f}\n",
+           operations, (double)operations / seconds,
+           (double)histogram_percentile_us(&self->latencies, 50) / 1000,
+           (double)self->latencies.longest_us / 1000, fairness_of(shares, (size_t)self->clients));
+    free(shares);
+}
+
+static void run(race *self, double seconds)
+{
+    client *clients = xcalloc((size_t)self->clients, sizeof *clients);
+    pthread_t *threads = xcalloc((size_t)self->clients, sizeof *threads);
+    self->holders = xcalloc((size_t)self->names, sizeof *self->holders);
+    pthread_barrier_init(&self->start, NULL, (unsigned)self->clients + 1);
+    for (long i = 0; i < self->clients; i++) {
+        clients[i] = (client){.race = self, .index = i, .seed = {1, 2, (unsigned short)i}};
+        if (pthread_create(&threads[i], NULL, work, &clients[i]) != 0)
+            out_of_memory();
+    }
+    pthread_barrier_wait(&self->start);
+    int64_t began_us = clock_now_us();
+    self->until_us = began_us + (int64_t)(seconds * 1e6);
+    pthread_barrier_wait(&self->start);
+    for (long i = 0; i < self->clients; i++)
+        pthread_join(threads[i], NULL);
+    report(self, clients, (double)(clock_now_us() - began_us) / 1e6);
+    free(self->holders);
+    free(threads);
+    free(clients);
+}
+
+int main(int argc, char **argv)
+{
+    static race self;
+    failure why = {"usage: bench_direct for-update|get-lock|set-nx CONFIG CLIENTS NAMES SECONDS"};
+    if (argc != 6 || !settings_load(argv[2], &self.config, &why)) {
+        fprintf(stderr, "%s\n", why.text);
+        return 64;
+    }
+    self.operate = strcmp(argv[1], "for-update") == 0 ? deduct
+                   : strcmp(argv[1], "get-lock") == 0 ? get_lock
+                                                      : set_nx;
+    self.clients = strtol(argv[3], NULL, 10);
+    self.names = strtol(argv[4], NULL, 10);
+    run(&self, strtod(argv[5], NULL));
+    settings_free(&self.config);
+    return self.failed;
+}

@@ -1,0 +1,132 @@
+// Contends for one lock through etcd's mutex, redsync or rueidislock, each with its defaults and a
+// connection for every client, and prints the fields of `baton bench --json`.
+//
+//	peers etcd|redsync|rueidislock ADDRESS CLIENTS SECONDS
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"log"
+	"os"
+	"slices"
+	"strconv"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/go-redsync/redsync/v4"
+	"github.com/go-redsync/redsync/v4/redis/goredis/v9"
+	"github.com/redis/go-redis/v9"
+	"github.com/redis/rueidis"
+	"github.com/redis/rueidis/rueidislock"
+	etcd "go.etcd.io/etcd/client/v3"
+	"go.etcd.io/etcd/client/v3/concurrency"
+)
+
+// A locker waits until it has the lock, and returns the function that releases it.
+type locker func() (release func())
+
+func must[T any](value T, err error) T {
+	check(err)
+	return value
+}
+
+func check(err error) {
+	if err != nil {
+		log.Fatal(err)
+	}
+}
+
+func etcdLocker(address string) locker {
+	client := must(etcd.New(etcd.Config{Endpoints: []string{address}}))
+	mutex := concurrency.NewMutex(must(concurrency.NewSession(client)), "/peer")
+	return func() func() {
+		check(mutex.Lock(context.Background()))
+		return func() { check(mutex.Unlock(context.Background())) }
+	}
+}
+
+func redsyncLocker(address string) locker {
+	client := redis.NewClient(&redis.Options{Addr: address})
+	check(client.Ping(context.Background()).Err())
+	mutex := redsync.New(goredis.NewPool(client)).NewMutex("peer:redsync")
+	return func() func() {
+		// It gives up after 32 tries. The wait goes on, as it would for a caller that needs the lock.
+		for err := mutex.Lock(); err != nil; err = mutex.Lock() {
+			var taken *redsync.ErrTaken
+			if !errors.Is(err, redsync.ErrFailed) && !errors.As(err, &taken) {
+				check(err)
+			}
+		}
+		return func() { must(mutex.Unlock()) }
+	}
+}
+
+func rueidisLocker(address string) locker {
+	// Its documentation gives these two options for a single Redis 7.
+	client := must(rueidislock.NewLocker(rueidislock.LockerOption{
+		ClientOption:   rueidis.ClientOption{InitAddress: []string{address}},
+		KeyMajority:    1,
+		NoLoopTracking: true,
+	}))
+	return func() func() {
+		_, cancel, err := client.WithContext(context.Background(), "peer")
+		check(err)
+		return cancel
+	}
+}
+
+func contend(lockers []locker, duration time.Duration) [][]time.Duration {
+	waits := make([][]time.Duration, len(lockers))
+	until := time.Now().Add(duration)
+	var holders atomic.Int32
+	var running sync.WaitGroup
+	for index, lock := range lockers {
+		running.Go(func() {
+			for began := time.Now(); began.Before(until); began = time.Now() {
+				release := lock()
+				waits[index] = append(waits[index], time.Since(began))
+				if holders.Add(1) != 1 {
+					log.Fatal("two clients held the lock")
+				}
+				holders.Add(-1)
+				release()
+			}
+		})
+	}
+	running.Wait()
+	return waits
+}
+
+func main() {
+	kinds := map[string]func(string) locker{
+		"etcd": etcdLocker, "redsync": redsyncLocker, "rueidislock": rueidisLocker,
+	}
+	if len(os.Args) != 5 || kinds[os.Args[1]] == nil {
+		log.Fatal("usage: peers etcd|redsync|rueidislock ADDRESS CLIENTS SECONDS")
+	}
+	lockers := make([]locker, must(strconv.Atoi(os.Args[3])))
+	for index := range lockers {
+		lockers[index] = kinds[os.Args[1]](os.Args[2])
+	}
+	began := time.Now()
+	waits := contend(lockers, must(time.ParseDuration(os.Args[4]+"s")))
+	seconds := time.Since(began).Seconds()
+
+	squares := 0.0
+	for _, own := range waits {
+		squares += float64(len(own)) * float64(len(own))
+	}
+	all := slices.Concat(waits...)
+	slices.Sort(all)
+	count := float64(len(all))
+	check(json.NewEncoder(os.Stdout).Encode(map[string]float64{
+		"operations": count,
+		"ops_per_s":  count / seconds,
+		"p50_ms":     all[len(all)/2].Seconds() * 1000,
+		"max_ms":     all[len(all)-1].Seconds() * 1000,
+		"fairness":   count * count / (float64(len(waits)) * squares),
+	}))
+}

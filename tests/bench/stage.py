@@ -1,0 +1,74 @@
+"""The servers that the measurements run on, and how their figures are printed."""
+
+import contextlib
+import os
+import statistics
+import sys
+from pathlib import Path
+
+from harness import Cluster, Daemon, Database, MysqlServer, RedisServer, program
+from harness.cli import Baton
+from harness.scope import Scope
+
+# MariaDB's defaults, but for the memory that any server with millions of rows would be given.
+MYSQL = ("--innodb-flush-log-at-trx-commit=1", "--innodb-buffer-pool-size=2G",
+         "--innodb-log-file-size=512M")
+
+
+class Stage:
+    """One Redis, one MariaDB and some daemons, all on loopback TCP."""
+
+    def __init__(self, scope, daemons):
+        self.scope = scope
+        self.redis = RedisServer(scope)
+        self.mysql = Database(MysqlServer(scope, *MYSQL))
+        self.cluster = Cluster(self.new_daemon(f"n{i}") for i in range(daemons))
+        self.baton = Baton(scope)
+        self.baton.servers = self.cluster
+
+    def new_daemon(self, node):
+        return Daemon(self.scope, {"node": node, "redis": self.redis.settings,
+                                   "mysql": self.mysql.settings}).start()
+
+    def bench(self, kind, seconds, **options):
+        """`baton bench`, which exits 1 unless its own check of the result passes."""
+        words = [word for name, value in options.items() for word in (f"--{name}", value)]
+        return self.baton.json("bench", kind, "--duration", seconds, *words, timeout=600)
+
+    def peer(self, name, *arguments):
+        return self.scope.run(program(name), *arguments, expect=0, timeout=600).json
+
+
+@contextlib.contextmanager
+def staged(daemons):
+    scope = Scope()
+    try:
+        yield Stage(scope, daemons)
+    finally:
+        scope.close()
+
+
+def progress(text):
+    print(text, file=sys.stderr, flush=True)
+
+
+def figure(value):
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+def spread(values):
+    """The median, then the least and the most."""
+    return f"{figure(statistics.median(values))} ({figure(min(values))}–{figure(max(values))})"
+
+
+def print_row(*cells):
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def print_heading(stage, *cells):
+    model = next(line.partition(": ")[2] for line in Path("/proc/cpuinfo").read_text().splitlines()
+                 if line.startswith(("model name", "CPU part")))
+    print(f"{os.cpu_count()} cores of {model}; Redis {stage.redis.client.info()['redis_version']}; "
+          f"{stage.mysql.value('SELECT VERSION()')}\n")
+    print_row(*cells)
+    print_row(*["---"] * len(cells))
