@@ -84,7 +84,8 @@ fi
 export DEBIAN_FRONTEND=noninteractive
 apt-get -qq update || echo "apt-get update failed; trying with the package lists at hand." >&2
 # shellcheck disable=SC2086 # a list of words
-apt-get -qq -o DPkg::Lock::Timeout=300 install --no-install-recommends --no-remove $missing >&2
+apt-get -qq -o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0 install --no-install-recommends \
+    --no-remove $missing >&2
 
 case "$missing " in
 *" redis-server "*)

@@ -9,7 +9,7 @@ build=$root/build
 # Exit 69 means a system without apt, where the packages may be present under other names.
 "$root/deploy/install-deps.sh" || [ $? -eq 69 ]
 
-echo "Building in $build" >&2
+echo "Building in $build, which takes about a minute" >&2
 cmake -S "$root" -B "$build" --log-level=WARNING >/dev/null
 cmake --build "$build" --parallel "$(nproc)" >/dev/null || cmake --build "$build" >&2
 

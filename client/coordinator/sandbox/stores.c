@@ -78,7 +78,9 @@ static bool install_mysql(sandbox *self, failure *why)
         return false;
     add_shared_arguments(&installer, is_mariadb ? "." : self->home.path);
     child_add_argument(&installer, is_mariadb ? "--skip-test-db" : "--initialize-insecure");
-    if (!is_mariadb && geteuid() == 0)
+    if (is_mariadb) /* or it insists on resolving this host's name */
+        child_add_argument(&installer, "--force");
+    else if (geteuid() == 0)
         child_add_argument(&installer, "--user=root");
     bool installed =
         child_start(&installer, self->home.path, why) && child_await(&installer, NULL, NULL, why);

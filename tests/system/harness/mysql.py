@@ -27,7 +27,7 @@ class MysqlServer(Server):
         self.password = secrets.token_hex(12)
         self._common = ["--no-defaults", f"--datadir={self.folder}/data", *SMALL]
         scope.run("mariadb-install-db", *self._common, "--skip-test-db", "--skip-name-resolve",
-                  expect=0)
+                  "--force", expect=0)
         (self.folder / "init.sql").write_text("".join(
             f"CREATE USER IF NOT EXISTS {self.user}@'{host}' IDENTIFIED BY '{self.password}';\n"
             f"GRANT ALL ON *.* TO {self.user}@'{host}' WITH GRANT OPTION;\n"
