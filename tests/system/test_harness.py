@@ -29,7 +29,7 @@ def test_a_sanitizer_report_fails_the_test_even_if_its_output_is_discarded(scope
 
 def test_grandchildren_end_with_the_test():
     inner = Scope()
-    orphan = int(inner.run("sh", "-c", "sleep 100 & echo $!").stdout)
+    orphan = int(inner.run("sh", "-c", "setsid sleep 100 & echo $!").stdout)
     wait_until(lambda: inner._is_ours(orphan))
     inner.close()
     wait_until(lambda: orphan not in [pid for pid, _, _ in living_processes()])

@@ -131,10 +131,8 @@ bool stores_start_mysql(sandbox *self, const sandbox_options *options, failure *
     if (!prepare(store, &self->home, names, why) || !install_mysql(self, why))
         return false;
     add_server_arguments(self, options);
-    /* The installer's accounts have no password. Those of 127.0.0.1 would be open to every user of
-     * this host; that of localhost is behind a socket in our private folder. */
+    /* The installer's root@localhost can come in only by the socket in our private folder. */
     return folder_write(&self->home, "init.sql", why,
-                        "DROP USER IF EXISTS root@'127.0.0.1', root@'::1';\n"
                         "CREATE DATABASE baton;\n"
                         "CREATE USER baton@'127.0.0.1' IDENTIFIED BY '%s';\n"
                         "GRANT PROCESS ON *.* TO baton@'127.0.0.1';\n"

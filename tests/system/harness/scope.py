@@ -49,6 +49,7 @@ class Scope:
             "HOME": self.folder,
             "TMPDIR": self.folder,
             "LANG": "C.UTF-8",
+            "TEST_SCOPE": self.folder,
             # GCC's UBSan ignores log_path, so it aborts and ASan writes the report.
             "ASAN_OPTIONS": f"{reports}:handle_abort=1:verify_asan_link_order=0",
             "UBSAN_OPTIONS": f"{reports}:abort_on_error=1:print_stacktrace=1",
@@ -90,18 +91,18 @@ class Scope:
             assert not reports, "\n".join(reports)
 
     def _kill_everything(self):
-        sessions = {process.pid for process in self._processes}
         for process in self._processes:
             process.kill()
-        for pid, _, session in living_processes():
-            if session in sessions and self._is_ours(pid):
+        for pid, _, _ in living_processes():
+            if self._is_ours(pid):
                 with contextlib.suppress(ProcessLookupError):
                     os.kill(pid, signal.SIGKILL)
 
     def _is_ours(self, pid):
-        """A session's number may have been reused since its leader ended."""
+        """Descendants inherit the mark, also those that have left their parent and session."""
         try:
-            return bytes(self.folder) in Path(f"/proc/{pid}/environ").read_bytes()
+            variables = Path(f"/proc/{pid}/environ").read_bytes().split(b"\0")
+            return f"TEST_SCOPE={self.folder}".encode() in variables
         except OSError:
             return False
 
