@@ -1,10 +1,10 @@
 file(MAKE_DIRECTORY ${BATON_GENERATED})
-set(generated ${BATON_GENERATED}/baton.pb-c.c ${BATON_GENERATED}/ledger.pb-c.c)
+set(generated ${BATON_GENERATED}/baton.pb-c.c)
 add_custom_command(
-  OUTPUT ${generated} ${BATON_GENERATED}/baton.pb-c.h ${BATON_GENERATED}/ledger.pb-c.h
-  COMMAND ${PROTOC_C} --c_out=${BATON_GENERATED} baton.proto ledger.proto
+  OUTPUT ${generated} ${BATON_GENERATED}/baton.pb-c.h
+  COMMAND ${PROTOC_C} --c_out=${BATON_GENERATED} baton.proto
   WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
-  DEPENDS baton.proto ledger.proto
+  DEPENDS baton.proto
   VERBATIM)
 set_source_files_properties(${generated} PROPERTIES COMPILE_OPTIONS -w)
 

@@ -63,8 +63,7 @@ def pids(baton, name, role):
 def messages():
     """baton.proto, compiled by Debian's protoc."""
     with tempfile.TemporaryDirectory() as folder:
-        sources = sorted(path.name for path in (ROOT / "proto").glob("*.proto"))
-        subprocess.run(["protoc", f"--python_out={folder}", *sources], cwd=ROOT / "proto",
+        subprocess.run(["protoc", f"--python_out={folder}", "baton.proto"], cwd=ROOT / "proto",
                        check=True)
         sys.path.insert(0, folder)
         try:

@@ -56,8 +56,8 @@ def test_the_library_has_a_soname_and_exports_only_its_header(scope):
     for binary in (dynamic, scope.run("readelf", "-d", program("baton"), expect=0).stdout):
         assert not re.search("hiredis|mariadb|mysql", binary)
     symbols = scope.run("nm", "-D", "--defined-only", "-j", library, expect=0).stdout.split()
-    headers = "".join(path.read_text() for path in (ROOT / "client/include").glob("*.h"))
-    assert set(symbols) == set(re.findall(r"^BATON_API [^(]*?(\w+)\(", headers, re.M))
+    header = (ROOT / "client/include/baton.h").read_text()
+    assert set(symbols) == set(re.findall(r"^BATON_API [^(]*?(\w+)\(", header, re.M))
     assert all(symbol.startswith("baton_") for symbol in symbols)
 
 
@@ -100,7 +100,7 @@ def test_example_leader_election_replaces_a_dead_leader(make_cluster, scope):
 def test_example_python_client_waits_holds_and_releases(make_cluster, scope, baton, redis):
     daemon = make_cluster(1, ttl="1s")[0]
     scope.run("protoc", f"-I{ROOT}/proto", f"--python_out={scope.folder}",
-              *(ROOT / "proto").glob("*.proto"), expect=0)
+              ROOT / "proto/baton.proto", expect=0)
     holder = hold(baton, "job")
     client = scope.spawn("/usr/bin/python3", ROOT / "client/examples/lock_client.py",
                          daemon.address, "job", 3, env={"PYTHONPATH": scope.folder})

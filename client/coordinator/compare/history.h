@@ -14,7 +14,7 @@ typedef enum {
     TOLD_UNKNOWN,
 } answer;
 
-/* One pass through read, check, write, as the daemon traced it: Attempt in ledger.proto. */
+/* One pass through read, check, write, as the daemon traced it: Attempt in baton.proto. */
 typedef struct {
     int64_t locked_us;
     int64_t read_us;
