@@ -7,7 +7,7 @@ import signal
 
 import pytest
 
-from harness import wait_until
+from harness import DOWN, wait_until
 from harness.lab import REAL, SCRATCH_ONLY, by_strategy, ledger_rows, own
 
 RACERS = ["none", "local-mutex", "get-lock-early-release"]
@@ -72,6 +72,16 @@ def test_a_timeout_is_a_failed_attempt_and_no_violation(baton, cluster):
     assert result["verdict"] == "correct" and result["timed_out"] > 0
     assert int(result["final_balance"]) == 100 - result["applied"]
     assert "get-lock left jobs unserved" in document["summary"]
+
+
+def test_an_unknown_outcome_is_settled_by_its_key(baton, daemon, make_proxy):
+    proxy = make_proxy(daemon)
+    treatments = iter([lambda link: link.drop(DOWN), lambda link: link.restore()])
+    proxy.on(b"atomic", lambda link: next(treatments)(link), times=2)
+    (result,) = baton.json("compare", "--config", daemon.config_path, "--strategies", "atomic",
+                           "--workers", 1, "--wait", "1s", servers=proxy)["results"]
+    assert (result["settled"], result["unknown"], result["applied"]) == (1, 0, 1)
+    assert (result["verdict"], result["final_balance"]) == ("correct", "99")
 
 
 def test_workers_are_spread_evenly_and_real_accounts_are_left_alone(baton, cluster, mysql, redis):

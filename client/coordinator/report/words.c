@@ -99,11 +99,10 @@ static standings standings_of(const study *results)
 
 static void put_good_news(buffer *text, const study *results, const standings *table)
 {
-    if (table->sound.count == 1)
-        buffer_puts(text, table->sound.items[0]);
+    if (table->sound.count <= 3)
+        put_list(text, &table->sound);
     else
-        buffer_printf(text, "%s %zu strategies for real accounts",
-                      table->sound.count == 2 ? "the" : "all", table->sound.count);
+        buffer_printf(text, "all %zu strategies for real accounts", table->sound.count);
     buffer_puts(text, " stayed correct");
     if (table->sound.count > 1 && table->fastest && !results->sweep && !study_has_faults(results))
         buffer_printf(text, ", and %s was the fastest at %s ms", table->fastest,
