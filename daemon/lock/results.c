@@ -9,7 +9,7 @@
 #include "daemon/lock/token.h"
 #include "proto/lease_timing.h"
 
-/* As in scripts/operations.lua. */
+/* As in scripts/batch.lua. */
 enum {
     RESULT_UNKNOWN,
     RESULT_GRANTED,

@@ -23,10 +23,11 @@ static void on_link_changed(void *owner)
 lock_service *lock_service_new(struct event_base *base, const settings *config, redis_link *link,
                                metrics *meters)
 {
-    static const char *const operations[] = {"marker.lua",  "holders.lua",    "waiters.lua",
-                                             "handoff.lua", "operations.lua", NULL};
-    static const char *const inspection[] = {"marker.lua", "holders.lua", "waiters.lua",
-                                             "inspect.lua", NULL};
+    static const char *const operations[] = {"marker.lua",    "layout.lua",     "batch.lua",
+                                             "shortcuts.lua", "holders.lua",    "waiters.lua",
+                                             "handoff.lua",   "operations.lua", NULL};
+    static const char *const inspection[] = {"marker.lua",  "layout.lua",  "holders.lua",
+                                             "waiters.lua", "inspect.lua", NULL};
     lock_service *self = xcalloc(1, sizeof *self);
     *self = (lock_service){
         .base = base,

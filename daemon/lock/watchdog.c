@@ -10,7 +10,7 @@
 #include "proto/lease_timing.h"
 
 enum {
-    PRESENCE_PERIOD_MS = 200, /* well inside PRESENCE_MS of scripts/waiters.lua */
+    PRESENCE_PERIOD_MS = 200, /* well inside PRESENCE_MS of scripts/layout.lua */
     POLL_PERIOD_MS = 500,
     MOST_POLLS_PER_MS = 4,
 };

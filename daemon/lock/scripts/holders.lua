@@ -1,12 +1,9 @@
--- Who holds a lock. ARGV[4] is the epoch that the daemon believes in.
+-- Who holds a lock.
 --
 -- An exclusive holder's record is the value of the lock's key. Shared and semaphore holders form a
 -- group: the key says so, a hash has their records and a sorted set their expiries.
 -- A lock's kind is 'x', 's', a number of permits, 'foreign', or nil while it is free.
 
-if epoch ~= ARGV[4] then return { 0 } end
-
-local tag = 'baton1 ' .. epoch .. ' '
 local locks = {}
 
 local function parse_holder(record)

@@ -57,7 +57,7 @@ if action == 'break' then
   for _, holder in ipairs(holders_of(load(subject), 0, -1)) do
     holder.broken = '1'
     rewrite_holder(load(subject), holder)
-    tell(holder.daemon, 'broken ' .. holder.id)
+    call('PUBLISH', own .. 'daemon:' .. holder.daemon, 'broken ' .. holder.id)
   end
 end
 reply[4] = describe(subject, tonumber(ARGV[7]), PAGE, PAGE)

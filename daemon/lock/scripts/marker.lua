@@ -14,7 +14,7 @@ local now_us = clock[1] * 1000000 + clock[2]
 local now = math.floor(now_us / 1000)
 
 local fields = call('HMGET', marker, 'layout', 'run', 'term', 'epoch', 'opens', 'longest',
-                    'counter', 'ticket')
+                    'counter', 'ticket', 'daemon:' .. (ARGV[5] or ''))
 if fields[1] and fields[1] ~= '1' then
   return redis.error_reply('BATON its keys have layout ' .. fields[1] .. '; upgrade this daemon')
 end

@@ -1,11 +1,8 @@
--- Runs a batch of lease operations, from ARGV[8] on. Each is safe to run twice.
+-- Runs the rest of a batch of lease operations. Each is safe to run twice.
 --
--- An operation is its letter, the lease's id, a generation, its names, then its own arguments, and
--- gives three numbers: one of the results below and two details. A record with a higher generation
--- belongs to the daemon that the client has moved to, and is left alone.
+-- A record with a higher generation belongs to the daemon that the client has moved to, and is
+-- left alone.
 
-local GRANTED, HELD, QUEUED, BUSY, SUPERSEDED, GONE, BROKEN, DISAGREES, FULL, DONE =
-  1, 2, 3, 4, 5, 6, 7, 8, 9, 10
 local FOREIGN_POLL_MS = 50
 
 local function is_newer(record, generation)
@@ -78,13 +75,14 @@ local function acquire(id, generation, names, kind, ttl, place, info)
     local is_free = recovery_ms == 0 and may_take(w, changed)
     if is_free then take(w, next_counter(), ttl) end
     serve(changed, 'poll')
-    if is_free then return GRANTED, tonumber(epoch), w.counter end
+    if is_free then return GRANTED, tonumber(epoch), tonumber(w.counter) end
     if place == 'try' then return BUSY end
-    w.ticket = next_ticket()
+    ticket = ticket + 1
+    w.ticket = format('%d', ticket)
   end
   join_queues(w)
   serve(names, 'poll', w)
-  if w.counter then return GRANTED, tonumber(epoch), w.counter end
+  if w.counter then return GRANTED, tonumber(epoch), tonumber(w.counter) end
   return QUEUED, tonumber(w.ticket), poll_in(w)
 end
 
@@ -117,7 +115,7 @@ local function resume(id, generation, names, kind, ttl, history, info)
 end
 
 -- Ends a lease or a wait. `leave` is what happens to a waiter.
-local function let_go(id, generation, names, leave)
+local function let_go(leave, id, generation, names)
   local result, cause = GONE, 'release'
   for _, name in ipairs(names) do
     local lock = load(name)
@@ -139,12 +137,11 @@ local operations = {
   a = { 4, acquire },
   m = { 4, resume },
   k = { 1, keep },
-  r = { 0, function(id, generation, names) return let_go(id, generation, names, remove_waiter) end },
-  p = { 0, function(id, generation, names) return let_go(id, generation, names, leave_queues) end },
+  r = { 0, function(...) return let_go(remove_waiter, ...) end },
+  p = { 0, function(...) return let_go(leave_queues, ...) end },
 }
 
-local reply, size, at = { 1, recovery_ms, was_absent and 1 or 0, notices }, 4, 8
-for _ = 1, operation_count do
+while ARGV[at] do
   local extra, operation = unpack(operations[ARGV[at]])
   local result, first, second = operation(ARGV[at + 1], ARGV[at + 2], split_names(ARGV[at + 3]),
                                           unpack(ARGV, at + 4, at + 3 + extra))

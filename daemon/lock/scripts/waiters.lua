@@ -4,17 +4,14 @@
 -- A waiter whose client or daemon has gone silent leaves the queues but keeps its record, and so
 -- its ticket, for a TTL.
 
-local PRESENCE_MS = 900
-local queue_prefix, waiter_prefix = own .. 'queue:' .. epoch .. ':', own .. 'waiter:' .. epoch .. ':'
-local waiters, daemons = {}, {}
+local waiters = {}
 
 local function find_waiter(id)
   if waiters[id] == nil then
     local record = call('GET', waiter_prefix .. id)
     waiters[id] = false
     if record then
-      local generation, daemon, ticket, kind, ttl, names, info =
-        match(record, '^(%d+) (%S+) (%d+) (%S+) (%d+) ([^\r]*)\r(.*)$')
+      local generation, daemon, ticket, kind, ttl, names, info = match(record, WAITER_RECORD)
       waiters[id] = { id = id, generation = generation, daemon = daemon, ticket = ticket,
                       kind = kind, ttl = ttl, names = split_names(names), info = info }
     end
@@ -25,8 +22,7 @@ end
 local function join_queues(w)
   local record = w.generation .. ' ' .. w.daemon .. ' ' .. w.ticket .. ' ' .. w.kind .. ' ' ..
                  w.ttl .. ' ' .. table.concat(w.names, '\n') .. '\r' .. w.info
-  -- Records are refreshed by heartbeats, and must outlast the silence after which one is missed.
-  local keep_ms = math.max(w.ttl, 2000)
+  local keep_ms = math.max(w.ttl, LEAST_KEEP_MS)
   call('SET', waiter_prefix .. w.id, record, 'PX', keep_ms)
   waiters[w.id] = w
   for _, name in ipairs(w.names) do
@@ -43,19 +39,5 @@ local function remove_waiter(w)
   leave_queues(w)
   call('DEL', waiter_prefix .. w.id)
   waiters[w.id] = false
-end
-
--- How long ago a daemon last ran a script, and its own clock when it sent it. False if it is gone.
-local function find_daemon(id)
-  if daemons[id] == nil then
-    local seen, stamp = match(call('HGET', marker, 'daemon:' .. id) or '', '^(%d+) (%d+)$')
-    daemons[id] = seen and now - seen < PRESENCE_MS and { silent_ms = now - seen, stamp = stamp }
-                  or false
-  end
-  return daemons[id]
-end
-
-local function tell(daemon, notice)
-  return call('PUBLISH', own .. 'daemon:' .. daemon, notice)
 end
 

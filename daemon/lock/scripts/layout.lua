@@ -1,0 +1,13 @@
+-- Stops unless the epoch is ARGV[4], the one that the daemon believes in, and names its keys.
+
+if epoch ~= ARGV[4] then return { 0 } end
+
+local tag = 'baton1 ' .. epoch .. ' '
+local queue_prefix = own .. 'queue:' .. epoch .. ':'
+local waiter_prefix = own .. 'waiter:' .. epoch .. ':'
+local WAITER_RECORD = '^(%d+) (%S+) (%d+) (%S+) (%d+) ([^\r]*)\r(.*)$'
+-- A waiter's record is refreshed by heartbeats, and outlasts the silence after which one is missed.
+local LEAST_KEEP_MS = 2000
+-- A daemon that has run no script for this long is taken for dead.
+local PRESENCE_MS = 900
+
