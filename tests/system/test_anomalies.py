@@ -42,7 +42,6 @@ def test_the_table_of_a_default_server(baton, config, mysql):
     document = baton.json("anomalies", "--config", config)
     if document["environment"].get("innodb_snapshot_isolation") == "ON":
         expected["lost-update", "repeatable-read"] = False
-        expected["deadlock-share-upgrade", "repeatable-read"] = False
     assert observed(document) == expected
     assert mysql.query("SHOW TABLES") == []
 
