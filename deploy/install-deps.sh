@@ -3,8 +3,10 @@
 set -eu
 
 usage() {
-    echo "usage: $0 [--tests] [--list]"
+    echo "usage: $0 [--tests] [--bench] [--deb] [--list]"
     echo "  --tests  also what tests/run.sh needs: test frameworks, linters, a browser"
+    echo "  --bench  those, and what tests/bench/run compares baton with"
+    echo "  --deb    also what builds and checks the Debian package"
     echo "  --list   print the packages and install nothing"
 }
 
@@ -14,13 +16,19 @@ build="gcc libc6-dev make cmake ninja-build pkg-config libhiredis-dev libevent-d
 mariadb="mariadb-server-core mariadb-client-core"
 tests="g++ libcmocka-dev protobuf-compiler python3-pytest python3-pytest-xdist
     python3-pytest-timeout python3-redis python3-pymysql python3-protobuf clang-format clang-tidy
-    shellcheck flake8 mypy faketime tmux procps openssl chromium"
+    shellcheck flake8 mypy faketime tmux procps openssl chromium nftables iproute2 clang
+    libclang-rt-14-dev git groff-base prometheus"
+bench="etcd-server etcd-client hyperfine"
+deb="build-essential debhelper lintian"
 
 with_tests=false
+extra=
 list_only=false
 for argument in "$@"; do
     case $argument in
     --tests) with_tests=true ;;
+    --bench) with_tests=true extra="$extra $bench" ;;
+    --deb) extra="$extra $deb" ;;
     --list) list_only=true ;;
     -h | --help) usage && exit 0 ;;
     *) usage >&2 && exit 64 ;;
@@ -32,7 +40,7 @@ have() {
 }
 
 # A server that is already here serves the sandbox, wherever it came from.
-wanted=$build
+wanted="$build $extra"
 if $with_tests; then
     wanted="$wanted $tests"
 fi
@@ -72,7 +80,7 @@ fi
 
 echo "Installing:$missing" >&2
 
-# The sandbox starts servers of its own, so Debian's redis-server service is not wanted.
+# The sandbox and the tests start servers of their own, so Debian's services are not wanted.
 policy=/usr/sbin/policy-rc.d
 if [ ! -e $policy ] && [ ! -L $policy ]; then
     trap 'rm -f $policy' EXIT
@@ -87,10 +95,14 @@ apt-get -qq update || echo "apt-get update failed; trying with the package lists
 apt-get -qq -o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0 install --no-install-recommends \
     --no-remove $missing >&2
 
-case "$missing " in
-*" redis-server "*)
-    if have systemctl && systemctl --quiet disable redis-server 2>/dev/null; then
-        echo "The redis-server service is off. To use it: systemctl enable --now redis-server" >&2
-    fi
-    ;;
-esac
+for package in $missing; do
+    case $package in
+    redis-server | prometheus | etcd-server)
+        service=$package
+        [ "$package" != etcd-server ] || service=etcd
+        if have systemctl && systemctl --quiet disable "$service" 2>/dev/null; then
+            echo "The $service service is off. To use it: systemctl enable --now $service" >&2
+        fi
+        ;;
+    esac
+done
