@@ -1,0 +1,59 @@
+# Prometheus rules for batond, scraped under the job name "baton". See docs/monitoring.md.
+groups:
+  - name: baton
+    rules:
+      - alert: BatonDown
+        expr: up{job="baton"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "batond does not answer"}
+      - alert: BatonRedisLost
+        expr: baton_redis_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "batond cannot use Redis"}
+      - alert: BatonMysqlLost
+        expr: baton_mysql_up == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "batond cannot use MySQL"}
+      - alert: BatonLeasesLost
+        expr: increase(baton_leases_lost_total[10m]) > 0
+        labels: {severity: warning}
+        annotations: {summary: "Leases ended before their release"}
+      - alert: BatonLockTimeouts
+        expr: >
+          sum by (job) (rate(baton_lock_timeouts_total[5m]))
+          / sum by (job) (rate(baton_lock_requests_total[5m])) > 0.05
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "Over 5% of lock requests time out"}
+      - alert: BatonJobTimeouts
+        expr: >
+          sum by (job) (rate(baton_job_timeouts_total[5m]))
+          / sum by (job) (rate(baton_jobs_total[5m])) > 0.05
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "Over 5% of ledger jobs time out"}
+      - alert: BatonSlowLockWaits
+        expr: >
+          histogram_quantile(0.95, sum by (job, le) (rate(baton_lock_wait_seconds_bucket[5m]))) > 0.1
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "Over 5% of grants wait more than 100 ms"}
+      - alert: BatonRetrySpike
+        expr: >
+          sum by (job) (rate(baton_job_retries_total[5m]))
+          > 1 + 3 * (sum by (job) (rate(baton_job_retries_total[1h] offset 15m))
+                     or 0 * sum by (job) (baton_job_retries_total))
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "Ledger retries are far above their usual rate"}
+      - alert: BatonLongHeldLease
+        expr: baton_oldest_lease_seconds > 3600
+        labels: {severity: warning}
+        annotations: {summary: "A lock has been held for over an hour"}
+      - alert: BatonLongHeldGetLock
+        expr: baton_oldest_get_lock_seconds > 30
+        labels: {severity: warning}
+        annotations: {summary: "A GET_LOCK has been held for over 30 s"}
