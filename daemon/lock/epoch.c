@@ -80,7 +80,8 @@ static void end_task(db_task *task, db_task_end end)
     epoch_keeper *self = CONTAINER_OF(task, epoch_keeper, task);
     self->task_out = false;
     if (end == DB_TASK_RAN && self->task_succeeded) {
-        self->recorded_epoch = self->draft.epoch;
+        if (!self->task_raises)
+            self->recorded_epoch = self->draft.epoch;
         self->raised = self->task_raises;
         timer_start(self->timer, 0);
     } else if (self->task_raises) {
@@ -97,8 +98,8 @@ static void start_task(epoch_keeper *self, bool raise, int64_t seen_epoch)
         return;
     self->task_out = true;
     self->task_raises = raise;
-    self->draft =
-        (epoch_record){MAX(seen_epoch, self->installed.epoch), self->config->lease_ttl_ms, ""};
+    self->draft = (epoch_record){MAX(seen_epoch, self->installed.epoch),
+                                 raise ? 0 : self->config->lease_ttl_ms, ""};
     self->task = (db_task){
         .run = run_task, .done = end_task, .deadline_ms = clock_now_ms() + RECORD_TIMEOUT_MS};
     db_pool_submit(self->pool, &self->task);
@@ -123,7 +124,8 @@ static void adopt(epoch_keeper *self, const redisReply *reply)
 
     /* The next recovery wait must outlast every lease that this daemon gives out. */
     if (self->recorded_epoch < 0 && self->installed.longest_ttl_ms < self->config->lease_ttl_ms) {
-        set_unready(self, "a longer lease.ttl must be recorded in MySQL before locks are granted");
+        set_unready(self,
+                    "this daemon's lease.ttl must be recorded in MySQL before it grants locks");
         timer_start(self->timer, ERROR_RETRY_MS);
         return;
     }
@@ -185,10 +187,13 @@ static void look(void *context)
     redis_arguments arguments = server_arguments(self);
     redis_add_text(&arguments, next_action(self));
     redis_add_text(&arguments, self->nonce);
+    redis_add_number(&arguments,
+                     self->recorded_epoch < 0 ? 0 : (uint64_t)self->config->lease_ttl_ms);
     if (self->raised) {
-        /* Nothing can have been granted before the first epoch. */
-        int64_t wait_ms =
-            self->draft.epoch == 1 ? 0 : lease_recovery_wait_ms(self->draft.longest_ttl_ms);
+        /* A daemon records its TTL before it grants anything, so a new cluster need not wait. */
+        int64_t wait_ms = self->draft.longest_ttl_ms == 0
+                              ? 0
+                              : lease_recovery_wait_ms(self->draft.longest_ttl_ms);
         redis_add_number(&arguments, (uint64_t)self->draft.epoch);
         redis_add_number(&arguments, (uint64_t)wait_ms);
         redis_add_number(&arguments, (uint64_t)self->draft.longest_ttl_ms);

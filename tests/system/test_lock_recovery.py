@@ -211,6 +211,17 @@ def test_an_epoch_raised_before_another_loss_is_never_installed(make_daemon, mak
     assert hold(baton, "job", servers=slow).token > token
 
 
+def test_a_new_cluster_does_not_wait_even_if_its_first_epoch_was_abandoned(make_daemon, make_proxy,
+                                                                           mysql, baton):
+    proxy = make_proxy(mysql)
+    first = make_daemon({"mysql": proxy.settings}, start=False)
+    raising = proxy.on(b") + 1,", lambda link: first.freeze())
+    first.start(wait=False)
+    raising.wait()
+    wait_until(lambda: mysql.value("SELECT epoch FROM baton_cluster") == 1)
+    assert epoch_of(hold(baton, "job", "-n", servers=make_daemon()).token) == 2
+
+
 def test_a_later_layout_is_refused(daemon, baton, redis):
     redis.client.hset("lock:\x01marker", "layout", 2)
     assert "upgrade this daemon" in baton("run", "-n", "job", "true", expect=69).stderr

@@ -1,7 +1,8 @@
 -- Reports the epoch and, when there is none, lets one daemon at a time install the next.
 --
--- ARGV[4..]: 'look', 'claim', 'keep' or 'install'; a nonce; then to install: the epoch, the wait,
--- the longest TTL and the secret. A nonce is written by one 'claim' and never again.
+-- ARGV[4..]: 'look', 'claim', 'keep' or 'install'; a nonce; a TTL known to be recorded in MySQL;
+-- then to install: the epoch, the wait, the longest TTL and the secret. A nonce is written by one
+-- 'claim' and never again.
 
 local READY, WAIT, CLAIMED = 1, 2, 3
 local CLAIM_MS, FORGET_DAEMON_MS = 1000, 60000
@@ -16,9 +17,10 @@ local function forget_old_daemons()
 end
 
 if epoch then
-  write_marker('layout', '1') -- a server that refuses writes is not ready
+  local longest = math.max(fields[6], ARGV[6])
+  write_marker('longest', longest) -- also shows that the server takes writes
   forget_old_daemons()
-  return { READY, epoch, recovery_ms, fields[6], call('HGET', marker, 'secret') }
+  return { READY, epoch, recovery_ms, longest, call('HGET', marker, 'secret') }
 end
 
 local claim = call('HMGET', marker, 'nonce', 'claimed', 'former')
@@ -26,10 +28,10 @@ local mine = same_server and claim[1] == nonce
 
 -- The nonce proves that nothing was lost, and nobody else began, since the epoch was raised.
 if mine and action == 'install' then
-  write_marker('epoch', ARGV[6], 'opens', now + ARGV[7], 'longest', ARGV[8], 'secret', ARGV[9],
+  write_marker('epoch', ARGV[7], 'opens', now + ARGV[8], 'longest', ARGV[9], 'secret', ARGV[10],
                'counter', 0, 'ticket', 0)
   call('HDEL', marker, 'nonce', 'claimed', 'former')
-  return { READY, ARGV[6], ARGV[7], ARGV[8], ARGV[9] }
+  return { READY, ARGV[7], ARGV[8], ARGV[9], ARGV[10] }
 end
 if mine then write_marker('claimed', now) end
 
