@@ -26,3 +26,5 @@ foreach(source IN LISTS sources)
 endforeach()
 
 add_subdirectory(bench)
+add_subdirectory(chaos)
+add_subdirectory(fuzz)

@@ -1,0 +1,43 @@
+/* The campaign's client: threads that use baton at random, and write down all that they are told.
+ * history.py describes the lines. */
+#pragma once
+
+#include <baton.h>
+#include <inttypes.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+
+#include "common/config/settings.h"
+
+typedef struct {
+    const char *id; /* of the process */
+    settings config;
+    baton_client *client;
+    int history;
+    atomic_bool stopping;
+    atomic_int serial;
+} process;
+
+typedef struct {
+    process *process;
+    unsigned short seed[3];
+} worker;
+
+typedef struct {
+    char text[48];
+} unique_id;
+
+unique_id new_id(worker *self);
+long choose(worker *self, long count);
+/* Appends one line in one write, so that it survives SIGKILL whole. */
+void record(worker *self, const char *format, ...) PRINTF_LIKE(2, 3);
+/* Notes a finished call, which had `allowed_ms` to end in. */
+void record_call(worker *self, const char *kind, int64_t began_us, int64_t allowed_ms,
+                 baton_status status);
+
+/* Each works until the process is stopping. */
+void take_brief_locks(worker *self);
+void take_long_locks(worker *self);
+void write_fenced(worker *self);
+void move_money(worker *self);
+void deduct_slowly(worker *self);

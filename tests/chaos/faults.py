@@ -1,0 +1,86 @@
+"""The faults. Each takes the world, a target and a source of chance, and returns its cure."""
+
+import contextlib
+
+import redis
+
+STORES = ("mysql", "redis", "sentinel")
+EVERYONE = (*STORES, "daemon", "daemon", "client")
+
+
+def kill(world, name, chance):
+    part = world.parts[name]
+    part.kill()
+    return part.start
+
+
+def stop(world, name, chance):
+    part = world.parts[name]
+    part.freeze()
+    return part.thaw
+
+
+def _cut(world, name, chance, inbound, outbound, percent=100):
+    host = world.hosts[name]
+    others = [other for other in world.hosts.values() if other is not host]
+    far = others if chance.random() < 0.5 else chance.sample(others, len(others) // 2)
+    rules = [(host, far)] * inbound + [(other, [host]) for other in far] * outbound
+    for at, sources in rules:
+        at.drop_input(name, sources, percent)
+    return lambda: [at.drop_input(name, []) for at, _ in rules]
+
+
+def partition(world, name, chance):
+    return _cut(world, name, chance, True, True)
+
+
+def one_way(world, name, chance):
+    inbound = chance.random() < 0.5
+    return _cut(world, name, chance, inbound, not inbound)
+
+
+def loss(world, name, chance):
+    return _cut(world, name, chance, True, False, chance.choice([5, 20, 40]))
+
+
+def clock(world, name, chance):
+    world.hosts[name].shift_clock(chance.choice([-3600, -180, 180, 86400]))
+    return lambda: world.hosts[name].shift_clock(0)
+
+
+def wipe(world, name, chance):
+    with contextlib.suppress(redis.ReadOnlyError):
+        world.parts[name].client.flushall()
+    return lambda: None
+
+
+def roll_back(world, name, chance):
+    server = world.parts[name]
+    snapshot = server.snapshot()
+    return lambda: server.restart(snapshot=snapshot)
+
+
+def fail_over(world, name, chance):
+    with contextlib.suppress(redis.ResponseError):  # one is under way, or no replica is fit
+        world.parts[name].client.execute_command("SENTINEL", "FAILOVER", "main")
+    return lambda: None
+
+
+FAULTS = {kill: EVERYONE, stop: EVERYONE, partition: EVERYONE, one_way: EVERYONE, loss: EVERYONE,
+          clock: ("daemon", "client"), wipe: ("redis",), roll_back: ("redis",),
+          fail_over: ("sentinel",)}
+# Its memory and descriptors are watched for the whole campaign.
+NEVER_KILLED = "daemon0"
+
+
+def plan_episode(world, chance, only):
+    """One to three faults on different hosts: (start, length, fault, target), in seconds."""
+    choices = [(fault, name) for fault, kinds in FAULTS.items() for kind in kinds
+               for name in world.named(kind) for _ in range(12 // len(world.named(kind)))
+               if (fault, name) != (kill, NEVER_KILLED)
+               and (not only or f"{fault.__name__}:{kind}" in only)]
+    weights = [3 if len(FAULTS[fault]) == 1 else 1 for fault, _ in choices]
+    picked = dict((name, fault) for fault, name in
+                  chance.choices(choices, weights, k=1 if only else chance.randint(1, 3)))
+    return [(chance.uniform(0, 1), chance.uniform(0.3, 5), fault, name)
+            for name, fault in picked.items()]

@@ -1,0 +1,32 @@
+/* Job files. The first byte picks the options; every row of an accepted file must be usable. */
+#include <string.h>
+
+#include "client/cli/ledger/file/job_file.h"
+#include "tests/fuzz/fuzz.h"
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    if (size < 2)
+        return 0;
+    job_file_options options = {.name = data[0] & 1 ? "job" : NULL,
+                                .decimal_mark = "\0\0.,"[data[0] >> 1 & 3]};
+    failure why;
+    FILE *input = fmemopen((void *)(data + 1), size - 1, "r");
+    job_file file;
+    REQUIRE(input && job_file_load(&file, input, options, &why));
+    if (file.faults.count > 0) {
+        REQUIRE(*fault_describe(file.faults.first).text);
+    } else {
+        job_row row;
+        job_file_rewind(&file);
+        while (job_file_next(&file, &row)) {
+            REQUIRE(job_file_amount(&file, &row).digits > 0);
+            REQUIRE(!name_fault(row.key, strlen(row.key)) &&
+                    !name_fault(row.account, strlen(row.account)));
+        }
+        REQUIRE(job_file_was_read(&file, &why));
+    }
+    job_file_close(&file);
+    fclose(input);
+    return 0;
+}

@@ -1,0 +1,114 @@
+/* Frames and request handling, in a whole daemon on the real stores of BATON_SANDBOX_CONFIG.
+ *
+ * The first byte says whether a good Hello goes first, and whether the rest is a raw stream or
+ * pieces to be framed. */
+#include <arpa/inet.h>
+#include <signal.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "common/clock.h"
+#include "daemon/observe/log.h"
+#include "daemon/server/connection.h"
+#include "proto/frame.h"
+#include "tests/fuzz/fuzz.h"
+
+enum { ANSWER_WAIT_US = 3000 };
+
+static settings config;
+static services all;
+static server daemon_under_test;
+
+static void stop(void)
+{
+    server_stop(&daemon_under_test);
+    services_stop(&all);
+    event_base_free(all.base);
+    settings_free(&config);
+}
+
+static void start(void)
+{
+    failure why;
+    signal(SIGPIPE, SIG_IGN);
+    log_set_level("error");
+    REQUIRE(getenv("BATON_SANDBOX_CONFIG") &&
+            settings_load(getenv("BATON_SANDBOX_CONFIG"), &config, &why));
+    text_list_free(&config.listen);
+    REQUIRE(services_start(&all, event_base_new(), &config, &why) &&
+            server_start(&daemon_under_test, &all, NULL, &why));
+    while (!server_is_ready(&daemon_under_test))
+        event_base_loop(all.base, EVLOOP_ONCE);
+    atexit(stop);
+}
+
+static void add_hello(buffer *stream)
+{
+    static uint8_t session[16];
+    Baton__Hello hello = BATON__HELLO__INIT;
+    hello.version = PROTOCOL_VERSION;
+    hello.session = (ProtobufCBinaryData){sizeof session, session};
+    Baton__Request request = BATON__REQUEST__INIT;
+    request.id = 1;
+    request.body_case = BATON__REQUEST__BODY_HELLO;
+    request.hello = &hello;
+    REQUIRE(frame_append(stream, &request.base, NULL, 0));
+}
+
+static bool check_reply(void *context, const uint8_t *payload, size_t size)
+{
+    (void)context;
+    Baton__Reply *reply = baton__reply__unpack(NULL, size, payload);
+    REQUIRE(reply);
+    baton__reply__free_unpacked(reply, NULL);
+    return true;
+}
+
+/* Requests that take longer go on beside later inputs, as those of a client that has left. */
+static void serve(int client)
+{
+    buffer partial = {0};
+    int64_t until_us = clock_now_us() + ANSWER_WAIT_US;
+    const connection *open = NULL;
+    do {
+        char replies[65536];
+        failure why;
+        event_base_loop(all.base, EVLOOP_NONBLOCK);
+        ssize_t size = read(client, replies, sizeof replies);
+        if (size > 0)
+            REQUIRE(frame_feed(&partial, replies, (size_t)size, &(size_t){FRAME_MAX_BYTES},
+                               check_reply, NULL, &why));
+        open = daemon_under_test.connections;
+        if (open && open->requests > 0)
+            clock_sleep_us(50);
+    } while (open && open->requests > 0 && clock_now_us() < until_us);
+    buffer_free(&partial);
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    if (!all.base)
+        start();
+    if (size == 0)
+        return 0;
+    buffer stream = {0};
+    bytes input = {data + 1, size - 1};
+    if (data[0] & 1)
+        add_hello(&stream);
+    for (bytes piece; (data[0] & 2) && next_piece(&input, &piece);) {
+        buffer_append(&stream, &(uint32_t){htonl((uint32_t)piece.size)}, FRAME_HEADER_BYTES);
+        buffer_append(&stream, piece.data, piece.size);
+    }
+    buffer_append(&stream, input.data, input.size);
+
+    int ends[2];
+    REQUIRE(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) == 0);
+    REQUIRE(write(ends[0], buffer_text(&stream), stream.size) == (ssize_t)stream.size);
+    connection_open(&daemon_under_test, ends[1], "fuzz", NULL);
+    serve(ends[0]);
+    close(ends[0]);
+    while (daemon_under_test.connections)
+        event_base_loop(all.base, EVLOOP_NONBLOCK);
+    buffer_free(&stream);
+    return 0;
+}

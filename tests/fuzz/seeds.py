@@ -1,0 +1,85 @@
+"""Writes a folder of starting inputs for each fuzz target."""
+
+import sys
+from pathlib import Path
+
+from lockkit import messages
+
+
+def pieces(*items):
+    return b"".join(bytes([len(data)]) + data for data in (i.SerializeToString() for i in items))
+
+
+def requests():
+    def stream(*bodies):
+        return b"\x03" + pieces(*(messages().Request(id=2, sent_ms=1, **body) for body in bodies))
+
+    def job(key, **fields):
+        return {"ledger": {"job": {"key": key, "account": b"a", "amount": b"1.5", **fields}}}
+
+    claim = {"lease": 1, "names": [b"a", b"b"], "ttl_ms": 200, "label": b"l"}
+    again = {**claim, "generation": 1}
+    release = {"release": {"lease": 1, "names": [b"a", b"b"]}}
+    yield stream({"acquire": {"claim": claim}}, {"heartbeat": {}}, release)
+    yield stream({"acquire": {"claim": {**claim, "mode": 2, "permits": 2}, "wait_ms": 5}},
+                 {"acquire": {"claim": again, "wait_ms": 5, "ticket": 9}},
+                 {"inspect": {"name": b"a"}}, {"break_lock": {"name": b"a"}})
+    yield stream({"resume": {"claim": again, "token": 1 << 43, "held_ms": 5}}, release)
+    yield stream({"health": {}}, {"list_locks": {}})
+    yield stream({"cron": {"name": b"a", "start": {"min_gap_ms": 1, "token": 7}}},
+                 {"cron": {"name": b"a", "end": {"token": 7}}}, {"cron": {"history": {}}})
+    yield stream({"ledger": {"create_account": {"account": b"a", "balance": b"99", "scale": 2}}},
+                 job(b"k", strategy=b"redis"), job(b"h", operation=3, expires_ms=50),
+                 job(b"t", operation=2, to=b"b"))
+    for field in messages().LedgerRequest.DESCRIPTOR.fields:
+        names = {each.name: b"a" for each in field.message_type.fields
+                 if each.type == each.TYPE_BYTES and each.label != each.LABEL_REPEATED}
+        yield stream({"ledger": {field.name: names}})
+    yield b"\x02" + pieces(messages().Request(id=1, hello={"version": 1, "session": bytes(16)}))
+    yield b"\x00\x00\x00\x00\x02\x08\x01"
+
+
+def replies():
+    reply = messages().Reply
+    party = {"host": b"h", "token": 5, "value": b"v"}
+    page = reply(locks={"locks": [{"name": b"a", "holders": [party], "holder_count": 1}]})
+    news = reply(news={"leases": [{"lease": 3, "kind": kind, "valid_ms": 9} for kind in range(5)]})
+    grant = reply(grant={"token": 5, "ttl_ms": 900, "echo_ms": 2**62, "valid_ms": 900})
+    yield b"\x06" + pieces(grant, news, page, reply(), reply())
+    yield b"\x05" + pieces(page)
+    yield b"\xf8\x06\x00\x00\x00\x02\x08\x03"
+    for call in range(5):
+        for field in messages().LedgerReply.DESCRIPTOR.fields:
+            rows = {each.name: [{}] for each in field.message_type.fields
+                    if each.type == each.TYPE_MESSAGE and each.label == each.LABEL_REPEATED}
+            yield bytes([call]) + pieces(reply(ledger={field.name: rows}))
+
+
+def job_files():
+    table = 'Title,,\n\nKey,Account ID,amount,op,to\nk1,"a ""b""","1,234.50",transfer,c\n'
+    yield b"\x00" + table.encode()
+    yield b"\x00" + table.replace(",", "\t").encode("utf-16")
+    yield b"\x01account;amount\r\ncaf\xe9;1.234,56\r\n"
+    yield b'\x01\xef\xbb\xbf{"account": "a", "amount": 1.5e1, "op": "credit"}\n{"key": 1}\n'
+
+
+def amounts():
+    yield from (b"12.50", b"1.234,5", b"9223372036854775807", b"1'000", b"1e3")
+
+
+def durations():
+    yield from (b"1h30m", b"0.5", b"500ms", b"[::1]:80", b"unix:/a", "é".encode())
+
+
+TARGETS = {seeds.__name__: seeds for seeds in (requests, replies, job_files, amounts, durations)}
+
+
+def write(target, folder):
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, data in enumerate(TARGETS[target]()):
+        (folder / f"seed-{number}").write_bytes(data)
+    return sorted(folder.iterdir())
+
+
+if __name__ == "__main__":
+    write(sys.argv[1], Path(sys.argv[2]))
