@@ -145,23 +145,20 @@ def test_a_rolling_restart_loses_no_lock_and_fails_no_job(hosts):
 
 
 def test_each_kind_of_schedule_runs_its_job_on_one_host(hosts):
-    """The timers keep their text, and get one more moment to fire at."""
-    moment = hosts[0]("date -u -d '20 seconds' '+%F %T UTC'")
-    script = step("on each host that may run the job")
-    script += write("/usr/local/bin/backup", "#!/bin/sh\ndate >>/var/log/backup.log\n")
+    """The timers keep their text, and also fire a second after they are started."""
+    script = write("/usr/local/bin/backup", "#!/bin/sh\ndate >>/var/log/backup.log\n")
     for unit in ("backup.service", "backup.timer"):
         path = f"/etc/systemd/system/{unit}"
         script += write(path, manual.example("cron.md", f"# {path}"))
     for timer in ("backup.timer", "baton-cron@report.timer"):
         script += write(f"/etc/systemd/system/{timer}.d/soon.conf",
-                        f"[Timer]\nOnCalendar={moment}\nAccuracySec=1s\n")
+                        "[Timer]\nOnActiveSec=1s\nAccuracySec=1s\n")
     script += write("/root/crontab", manual.example("cron.md", "* * * * *"))
     on_each(hosts, script + "chmod 755 /usr/local/bin/backup; systemctl daemon-reload\n"
-            "systemctl enable --now backup.timer")
+            "systemctl enable --now backup.timer\n" + step("on each host that may run the job"))
     for unit in ("backup", "baton-cron@report"):
         for host in hosts:
-            wait_until(lambda: unit_value(host, "ExecMainCode", unit) == "1", f"{unit} to end", 90)
-            assert unit_value(host, "ExecMainStatus", unit) == "0"
+            wait_until(lambda: f"Finished {unit}" in host(f"journalctl -u {unit}"), unit, 90)
 
     wait_until(lambda: int(hosts[0]("date +%S")) < 45, "time to install before the minute ends")
     on_each(hosts, "useradd -m -G baton worker; crontab -u worker /root/crontab")
