@@ -27,9 +27,10 @@ bool address_parse(const char *text, int default_port, address *out, failure *wh
     const char *host = text + bracketed;
     size_t length = strcspn(host, bracketed ? "]" : ":");
     const char *rest = host + length;
-    bool good = !name_fault(host, length) && strcspn(host, " /") >= length;
+    bool good =
+        !name_fault(host, length) && strcspn(host, " /[]") >= length && strcmp(text, "unix") != 0;
     if (bracketed)
-        good = good && *rest++ == ']';
+        good = good && memchr(host, ':', length) && *rest++ == ']';
     if (good && *rest) {
         size_t digits = strspn(rest + 1, "0123456789");
         good = *rest == ':' && digits > 0 && digits <= 5 && rest[1 + digits] == '\0';

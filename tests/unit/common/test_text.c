@@ -98,9 +98,9 @@ static void addresses_keep_their_parts(void **state)
         {"db", "db:7420", false},         {"127.0.0.9:1", "127.0.0.9:1", true},
         {"[::1]:80", "[::1]:80", true},   {"[::]", "[::]:7420", false},
         {"unix:/a b", "unix:/a b", true}, {"127.example.org", "127.example.org:7420", false}};
-    static const char *const bad[] = {"",        ":1",    "a:",          "a:0",
-                                      "a:65536", "a:1x",  "::1",         "[::1",
-                                      "[::1]80", "unix:", "/run/x.sock", "http://a:1"};
+    static const char *const bad[] = {
+        "",        ":1",    "a:",          "a:0",        "a:65536", "a:1x",      "::1", "[::1",
+        "[::1]80", "unix:", "/run/x.sock", "http://a:1", "[[-1]",   "[unix]:80", "unix"};
     address parsed;
     failure why;
     for (size_t i = 0; i < COUNT_OF(good); i++) {
