@@ -73,18 +73,23 @@ baton_call *call_new(baton_client *client, const call_kind *kind, const call_opt
     return call;
 }
 
-void call_free(baton_call *call)
+static void destroy(baton_call *call)
 {
-    if (call->state == CALL_DONE)
-        DL_DELETE(call->client->done_calls, call);
-    else
-        close_call(call);
     if (call->kind && call->kind->owns_lock)
         lease_free(call->options.context);
     call_free_reply(call->reply);
     buffer_free(&call->body);
     free(call->error);
     free(call);
+}
+
+void call_free(baton_call *call)
+{
+    if (call->state == CALL_DONE)
+        DL_DELETE(call->client->done_calls, call);
+    else
+        close_call(call);
+    destroy(call);
 }
 
 static bool means_not_done(baton_status status)
@@ -100,13 +105,14 @@ void call_end(baton_call *call, baton_status status, const char *error)
     call->status = in_doubt ? BATON_UNKNOWN : status;
     call->error = status == BATON_OK ? NULL : strdup(error);
     close_call(call);
-    DL_APPEND(call->client->done_calls, call);
     if (call->kind && call->kind->ended)
         call->kind->ended(call);
     if (call->sleeper)
         pthread_cond_signal(&call->sleeper->woken);
     if (call->detached)
-        call_free(call);
+        destroy(call);
+    else
+        DL_APPEND(call->client->done_calls, call);
 }
 
 static void end_with_reply(baton_call *call)

@@ -197,7 +197,7 @@ def test_the_terminal_belongs_to_the_command(daemon, baton, scope):
                          env={"BATON_SERVERS": daemon.address})
     wait_until((scope.folder / "tmux").exists)
     tmux("new-session", "-d", "-x", 200, "env --default-signal bash --norc")
-    type_and_see([f"{program('baton')} run job sh ask", "Enter"], "name?")
+    type_and_see([f"{shlex.quote(program('baton'))} run job sh ask", "Enter"], "name?")
     type_and_see(["ada", "Enter"], "hello ada")
     type_and_see(["C-z"], "Stopped")
     tmux("send-keys", "fg; echo status=$?", "Enter")
