@@ -168,12 +168,15 @@ void calls_send_queued(baton_client *client)
     const client_link *link = &client->link;
     if (link->state != LINK_UP)
         return;
-    while (client->queued_locks)
-        client->queued_locks->kind->send(client->queued_locks);
-    while (client->queued_jobs && client->jobs_sent < link->window &&
-           link->leave_at_ms == CLOCK_NEVER) {
+    baton_call *call = NULL;
+    baton_call *following = NULL;
+    DL_FOREACH_SAFE2 (client->queued_locks, call, following, queue_next)
+        call->kind->send(call);
+    DL_FOREACH_SAFE2 (client->queued_jobs, call, following, queue_next) {
         Baton__Request header = BATON__REQUEST__INIT;
-        call_send(client->queued_jobs, &header);
+        if (client->jobs_sent >= link->window || link->leave_at_ms != CLOCK_NEVER)
+            break;
+        call_send(call, &header);
     }
 }
 
