@@ -1,6 +1,7 @@
 #include "common/channel.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <openssl/err.h>
 #include <openssl/ssl.h>
 #include <openssl/x509v3.h>
@@ -150,9 +151,22 @@ static ssize_t plain_result(ssize_t count, failure *why)
 ssize_t channel_read(channel *self, void *out, size_t size, failure *why)
 {
     if (!self->tls)
-        return plain_result(recv(self->fd, out, size, 0), why);
+        return plain_result(recv(self->fd, out, size, MSG_DONTWAIT), why);
     ERR_clear_error();
     return tls_result(self, SSL_read(self->tls, out, (int)MIN(size, INT_MAX)), why);
+}
+
+bool channel_allow_waiting(const channel *self, int timeout_ms)
+{
+    struct timeval timeout = {.tv_usec = timeout_ms * 1000L};
+    return !self->tls &&
+           setsockopt(self->fd, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout) == 0 &&
+           fcntl(self->fd, F_SETFL, 0) == 0;
+}
+
+ssize_t channel_read_waiting(const channel *self, void *out, size_t size, failure *why)
+{
+    return plain_result(recv(self->fd, out, size, 0), why);
 }
 
 ssize_t channel_write(channel *self, const void *bytes, size_t size, failure *why)
@@ -161,7 +175,7 @@ ssize_t channel_write(channel *self, const void *bytes, size_t size, failure *wh
         ERR_clear_error();
         return tls_result(self, SSL_write(self->tls, bytes, (int)MIN(size, INT_MAX)), why);
     }
-    ssize_t count = plain_result(send(self->fd, bytes, size, MSG_NOSIGNAL), why);
+    ssize_t count = plain_result(send(self->fd, bytes, size, MSG_NOSIGNAL | MSG_DONTWAIT), why);
     self->blocked = count == 0;
     return count;
 }

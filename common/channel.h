@@ -30,4 +30,9 @@ bool channel_start_tls(channel *self, SSL_CTX *context, const char *host, failur
 ssize_t channel_read(channel *self, void *out, size_t size, failure *why);
 ssize_t channel_write(channel *self, const void *bytes, size_t size, failure *why);
 
+/* Without TLS, a read can wait for up to `timeout_ms` (below a second), which saves the call to
+ * poll. It may run while another thread writes. */
+bool channel_allow_waiting(const channel *self, int timeout_ms);
+ssize_t channel_read_waiting(const channel *self, void *out, size_t size, failure *why);
+
 void channel_close(channel *self);

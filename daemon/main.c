@@ -26,7 +26,8 @@ static struct event_base *new_loop(void)
     if (!wishes)
         out_of_memory();
     /* Without the cached time, a timer set after the process stood still counts from now. */
-    event_config_set_flag(wishes, EVENT_BASE_FLAG_NO_CACHE_TIME);
+    event_config_set_flag(wishes, EVENT_BASE_FLAG_NO_CACHE_TIME | EVENT_BASE_FLAG_IGNORE_ENV);
+    event_config_require_features(wishes, EV_FEATURE_ET);
     struct event_base *base = event_base_new_with_config(wishes);
     event_config_free(wishes);
     if (!base)

@@ -27,7 +27,7 @@ static void poll_unlocked(baton_client *self, struct pollfd *fds, nfds_t count, 
 
 /* One turn as the driver. Timers are judged by the clock before the poll, so that an answer which
  * arrived while this process stood still is read before it is missed. */
-static void drive(baton_client *self, int64_t until_ms)
+static void drive(baton_client *self, int64_t until_ms, bool reply_is_near)
 {
     self->driving = true;
     calls_send_queued(self);
@@ -35,9 +35,11 @@ static void drive(baton_client *self, int64_t until_ms)
     int64_t timer_ms = due_ms(self);
     int64_t now_ms = clock_now_ms();
     self->driving_until_ms = MIN(timer_ms, until_ms);
-    struct pollfd fds[] = {{self->driver_wake, POLLIN, 0}, link_interest(&self->link)};
-    poll_unlocked(self, fds, COUNT_OF(fds), self->driving_until_ms - now_ms);
-    link_advance(self, fds[1].revents, now_ms);
+    if (!reply_is_near || !link_await_briefly(self, self->driving_until_ms - now_ms)) {
+        struct pollfd fds[] = {{self->driver_wake, POLLIN, 0}, link_interest(&self->link)};
+        poll_unlocked(self, fds, COUNT_OF(fds), self->driving_until_ms - now_ms);
+        link_advance(self, fds[1].revents, now_ms);
+    }
     calls_check(self, now_ms);
     leases_check(self, clock_now_ms());
     self->driving = false;
@@ -74,10 +76,11 @@ void client_wait(baton_client *self, baton_call *call)
     int cancel_state = 0; /* a thread cancelled as the driver would leave the client without one */
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     sleeper me = {.woken = PTHREAD_COND_INITIALIZER};
+    size_t turns = 0;
     self->activity++;
     while (call->state != CALL_DONE) {
         if (!self->driving) {
-            drive(self, CLOCK_NEVER);
+            drive(self, CLOCK_NEVER, turns++ == 0);
             continue;
         }
         client_attend(self);
@@ -134,7 +137,7 @@ static void *keep(void *argument)
         else if (callers_about && timer_ms > now_ms)
             nap(self, MIN(now_ms + NAP_MS, timer_ms));
         else
-            drive(self, CLOCK_NEVER);
+            drive(self, CLOCK_NEVER, false);
     }
     pthread_mutex_unlock(&self->mutex);
     return NULL;
@@ -195,7 +198,7 @@ static void release_everything(baton_client *self)
     }
     int64_t until_ms = clock_now_ms() + CLOSE_WAIT_MS;
     while (self->open_calls && clock_now_ms() < until_ms)
-        drive(self, until_ms);
+        drive(self, until_ms, false);
     while (self->open_calls || self->done_calls)
         call_free(self->open_calls ? self->open_calls : self->done_calls);
 }

@@ -37,6 +37,7 @@ typedef struct {
     size_t next_endpoint;
     endpoint last_tried;
     channel channel;
+    bool reads_can_wait;
     buffer input;
     buffer output;
     int64_t step_until_ms; /* while down: when to try again */
@@ -183,6 +184,9 @@ size_t link_width(const client_link *self);
 struct pollfd link_interest(const client_link *self);
 /* For the driver, after a poll that began at `polled_ms`. */
 void link_advance(baton_client *client, short events, int64_t polled_ms);
+/* Instead of a poll: waits in the read itself, which other threads cannot cut short. So it waits
+ * briefly, and not at all (false) if a timer is due in `spare_ms` or output is waiting. */
+bool link_await_briefly(baton_client *client, int64_t spare_ms);
 int64_t link_due_ms(const baton_client *client);
 /* False if the rest must wait for the driver. */
 bool link_write(client_link *self);

@@ -13,6 +13,7 @@ enum {
     HELLO_ID = 1,
     HEARTBEAT_ID = 2,
     USUAL_TTL_MS = 30000,
+    BRIEF_WAIT_MS = 30,
     LONGEST_STEP_MS = 5000,
     LONGEST_PAUSE_MS = 250,
     LEAVE_AFTER_MS = 100, /* for the answers that are on their way */
@@ -191,6 +192,7 @@ static void come_up(baton_client *client, const Baton__Welcome *welcome)
 {
     client_link *self = &client->link;
     self->state = LINK_UP;
+    self->reads_can_wait = channel_allow_waiting(&self->channel, BRIEF_WAIT_MS);
     self->failed_servers = 0;
     self->round_status = BATON_OK;
     self->default_ttl_ms = MAX(welcome->lease_ttl_ms, LEASE_LEAST_TTL_MS);
@@ -259,19 +261,38 @@ static bool on_frame(void *context, const uint8_t *payload, size_t size)
     return self->state != LINK_DOWN;
 }
 
-static void receive(baton_client *client)
+static void take_input(baton_client *client, const char *bytes, ssize_t count, failure *why)
 {
     static const size_t limit = FRAME_MAX_BYTES;
     client_link *self = &client->link;
-    char bytes[CHANNEL_READ_BYTES];
-    failure why;
-    ssize_t count = channel_read(&self->channel, bytes, sizeof bytes, &why);
     if (count > 0)
         self->unanswered_since_ms = 0;
     if (count < 0)
-        drop(client, BATON_UNAVAILABLE, why.text);
-    else if (!frame_feed(&self->input, bytes, (size_t)count, &limit, on_frame, client, &why))
-        drop(client, BATON_PROTOCOL, why.text);
+        drop(client, BATON_UNAVAILABLE, why->text);
+    else if (!frame_feed(&self->input, bytes, (size_t)count, &limit, on_frame, client, why))
+        drop(client, BATON_PROTOCOL, why->text);
+}
+
+static void receive(baton_client *client)
+{
+    char bytes[CHANNEL_READ_BYTES];
+    failure why;
+    take_input(client, bytes, channel_read(&client->link.channel, bytes, sizeof bytes, &why), &why);
+}
+
+bool link_await_briefly(baton_client *client, int64_t spare_ms)
+{
+    client_link *self = &client->link;
+    if (self->state != LINK_UP || !self->reads_can_wait || self->output.size > 0 ||
+        spare_ms < 2 * BRIEF_WAIT_MS)
+        return false;
+    char bytes[CHANNEL_READ_BYTES];
+    failure why;
+    pthread_mutex_unlock(&client->mutex);
+    ssize_t count = channel_read_waiting(&self->channel, bytes, sizeof bytes, &why);
+    pthread_mutex_lock(&client->mutex);
+    take_input(client, bytes, count, &why);
+    return true;
 }
 
 /* A failure is left for the driver, which finds it on reading, after the daemon's last words. */

@@ -154,7 +154,14 @@ void order_explain(const order *self, failure *out)
 
 int64_t order_new_origin(void)
 {
-    return (int64_t)random_below(UINT64_C(1) << 61) + 1;
+    /* Drawn many at a time, to spare each job a system call. The daemon never forks. */
+    static _Thread_local uint64_t stock[32];
+    static _Thread_local size_t left;
+    if (left == 0) {
+        random_bytes(stock, sizeof stock);
+        left = COUNT_OF(stock);
+    }
+    return (int64_t)(stock[--left] >> 3) + 1;
 }
 
 static const char *const operation_words[] = {

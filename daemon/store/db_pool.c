@@ -1,7 +1,6 @@
 #include "daemon/store/db_pool.h"
 
 #include <pthread.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/eventfd.h>
@@ -9,6 +8,7 @@
 #include <utlist.h>
 
 #include "common/clock.h"
+#include "common/endpoint.h"
 #include "common/memory.h"
 #include "daemon/observe/log.h"
 #include "daemon/store/migrate.h"
@@ -18,6 +18,7 @@ enum {
     SLOW_TIMEOUT_MS = 3600 * 1000,
     RECONNECT_MS = 250,
     LONGEST_PING_INTERVAL_MS = 2000,
+    SURELY_ALIVE_MS = 2, /* a connection that answered this recently is not checked again */
 };
 
 typedef struct db_worker {
@@ -25,6 +26,9 @@ typedef struct db_worker {
     pthread_t thread;
     db *connection; /* changed only by its worker, under the mutex */
     int64_t ping_at_ms;
+    int64_t answered_ms; /* when its last task ended */
+    pthread_cond_t work;
+    struct db_worker *prev, *next; /* among the idle; `prev` is NULL otherwise */
 } db_worker;
 
 struct db_pool {
@@ -43,8 +47,8 @@ struct db_pool {
     void *changed_context;
 
     pthread_mutex_t mutex;    /* guards the rest */
-    pthread_cond_t work;      /* connected workers wait here */
-    pthread_cond_t reconnect; /* and the others here */
+    db_worker *idle;          /* the latest first: its thread, and the server's, are still warm */
+    pthread_cond_t reconnect; /* workers without a connection wait here */
     db_task *queue, *finished, *signalled;
     size_t queued, busy, connected;
     bool connecting; /* one worker at a time, so that a server that is down sees one attempt */
@@ -95,6 +99,35 @@ static void wait_ms(db_pool *self, pthread_cond_t *condition, int64_t duration_m
     until.tv_sec += nanoseconds / 1000000000;
     until.tv_nsec = nanoseconds % 1000000000;
     pthread_cond_timedwait(condition, &self->mutex, &until);
+}
+
+static db_worker *take_idle(db_pool *self, db_worker *worker)
+{
+    if (worker && worker->prev) {
+        DL_DELETE(self->idle, worker);
+        worker->prev = NULL;
+    }
+    return worker;
+}
+
+static void wake_worker(db_worker *worker)
+{
+    if (worker)
+        pthread_cond_signal(&worker->work);
+}
+
+static void wake_all(db_pool *self)
+{
+    for (size_t i = 0; i < self->threads; i++)
+        wake_worker(take_idle(self, &self->workers[i]));
+}
+
+static void wait_for_work(db_worker *worker)
+{
+    db_pool *self = worker->pool;
+    DL_PREPEND(self->idle, worker);
+    wait_ms(self, &worker->work, MAX(worker->ping_at_ms - clock_now_ms(), 1));
+    take_idle(self, worker);
 }
 
 static void schedule_ping(db_worker *worker)
@@ -170,7 +203,7 @@ static void connect_in_turn(db_worker *worker)
         /* The idle connections may be dead as well. */
         for (size_t i = 0; i < self->threads; i++)
             self->workers[i].ping_at_ms = 0;
-        pthread_cond_broadcast(&self->work);
+        wake_all(self);
         refuse_queue_if_down(self);
     } else {
         self->connected++;
@@ -186,7 +219,7 @@ static void disconnect(db_worker *worker)
     self->connected--;
     refuse_queue_if_down(self);
     if (self->queue)
-        pthread_cond_signal(&self->work);
+        wake_worker(take_idle(self, self->idle));
     close_connection(worker);
 }
 
@@ -225,6 +258,7 @@ static void run_task(db_worker *worker, db_task *task)
         db_rollback(worker->connection);
         pthread_mutex_lock(&self->mutex);
         schedule_ping(worker);
+        worker->answered_ms = clock_now_ms();
     }
     bool was_slow = task->slow;
     self->busy--;
@@ -245,14 +279,15 @@ static void *work(void *argument)
         if (!worker->connection)
             connect_in_turn(worker);
         else if (db_is_broken(worker->connection) ||
-                 (self->queue && !db_is_alive(worker->connection)))
+                 (self->queue && clock_now_ms() - worker->answered_ms > SURELY_ALIVE_MS &&
+                  !db_is_alive(worker->connection)))
             disconnect(worker);
         else if (self->queue)
             run_task(worker, self->queue);
         else if (clock_now_ms() >= worker->ping_at_ms)
             ping(worker);
         else
-            wait_ms(self, &self->work, MAX(worker->ping_at_ms - clock_now_ms(), 1));
+            wait_for_work(worker);
     }
     close_connection(worker);
     pthread_mutex_unlock(&self->mutex);
@@ -318,9 +353,7 @@ static bool deliver(db_pool *self)
 
 static void on_wake(evutil_socket_t fd, short events, void *context)
 {
-    (void)events;
-    eventfd_t count = 0;
-    (void)eventfd_read(fd, &count);
+    (void)fd, (void)events;
     deliver(context);
 }
 
@@ -360,22 +393,18 @@ void db_pool_submit(db_pool *self, db_task *task)
     DL_APPEND(self->queue, task);
     self->queued++;
     refuse_queue_if_down(self);
+    db_worker *chosen = take_idle(self, self->idle);
     pthread_mutex_unlock(&self->mutex);
-    pthread_cond_signal(&self->work);
+    wake_worker(chosen);
 }
 
 static void start_workers(db_pool *self)
 {
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
     for (size_t i = 0; i < self->threads; i++) {
         self->workers[i].pool = self;
-        if (pthread_create(&self->workers[i].thread, NULL, work, &self->workers[i]) != 0)
+        if (!thread_start_quietly(&self->workers[i].thread, work, &self->workers[i]))
             out_of_memory();
     }
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
 }
 
 db_pool *db_pool_new(struct event_base *base, const mysql_settings *config, size_t threads,
@@ -386,14 +415,16 @@ db_pool *db_pool_new(struct event_base *base, const mysql_settings *config, size
     fail(&self->shown_fault, "still connecting to MySQL");
     self->workers = xcalloc(threads, sizeof *self->workers);
     self->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
-    self->wake = event_new(base, self->wake_fd, EV_READ | EV_PERSIST, on_wake, self);
+    /* Edge-triggered, so that it need never be read. */
+    self->wake = event_new(base, self->wake_fd, EV_READ | EV_PERSIST | EV_ET, on_wake, self);
     if (self->wake_fd < 0 || !self->wake || event_add(self->wake, NULL) != 0)
         out_of_memory();
 
     pthread_condattr_t monotonic;
     pthread_condattr_init(&monotonic);
     pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
-    pthread_cond_init(&self->work, &monotonic);
+    for (size_t i = 0; i < threads; i++)
+        pthread_cond_init(&self->workers[i].work, &monotonic);
     pthread_cond_init(&self->reconnect, &monotonic);
     pthread_condattr_destroy(&monotonic);
     pthread_mutex_init(&self->mutex, NULL);
@@ -412,7 +443,7 @@ void db_pool_free(db_pool *self)
         if (self->workers[i].connection)
             db_interrupt(self->workers[i].connection);
     }
-    pthread_cond_broadcast(&self->work);
+    wake_all(self);
     pthread_cond_broadcast(&self->reconnect);
     pthread_mutex_unlock(&self->mutex);
     for (size_t i = 0; i < self->threads; i++)
@@ -425,7 +456,8 @@ void db_pool_free(db_pool *self)
 
     pthread_mutex_destroy(&self->mutex);
     pthread_cond_destroy(&self->reconnect);
-    pthread_cond_destroy(&self->work);
+    for (size_t i = 0; i < self->threads; i++)
+        pthread_cond_destroy(&self->workers[i].work);
     event_free(self->wake);
     close(self->wake_fd);
     free(self->workers);
