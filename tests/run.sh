@@ -26,6 +26,12 @@ tests/lint.sh
 step "Unit tests"
 (cd "$BATON_BUILD" && ctest --output-on-failure --no-tests=error --parallel "$(nproc)")
 
+# Alone on the machine, because it also judges whether answers come in time.
+if [ $# -eq 0 ]; then
+    step "Fault campaign"
+    tests/chaos/run --seconds 50 || [ $? -eq 69 ]
+fi
+
 step "System tests"
 # These spend most of their time waiting for leases to run out, hence more workers than cores.
 workers=$(($(nproc) * 2))
