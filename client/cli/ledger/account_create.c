@@ -23,7 +23,7 @@ static int run(invocation *call)
 const verb verb_account_create = {
     .name = "account create",
     .usage = "ACCOUNT",
-    .summary = "open an account",
+    .summary = "Open an account.",
     .run = run,
     .least_words = 1,
     .most_words = 1,

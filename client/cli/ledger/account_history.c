@@ -64,7 +64,7 @@ static int run(invocation *call)
 const verb verb_account_history = {
     .name = "account history",
     .usage = "ACCOUNT",
-    .summary = "an account's journal, refusals included",
+    .summary = "Show an account's journal, refusals included.",
     .run = run,
     .least_words = 1,
     .most_words = 1,

@@ -36,7 +36,7 @@ static int run(invocation *call)
 const verb verb_account_list = {
     .name = "account list",
     .usage = "",
-    .summary = "the accounts, in byte order",
+    .summary = "Show the accounts, in byte order.",
     .run = run,
     .least_words = 0,
     .most_words = 0,

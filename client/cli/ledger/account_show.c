@@ -13,7 +13,7 @@ static int run(invocation *call)
 const verb verb_account_show = {
     .name = "account show",
     .usage = "ACCOUNT",
-    .summary = "an account's balance, and how much of it is held",
+    .summary = "Show an account's balance, and how much of it is held.",
     .run = run,
     .least_words = 1,
     .most_words = 1,

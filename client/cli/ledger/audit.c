@@ -83,7 +83,7 @@ static int run(invocation *call)
 const verb verb_audit = {
     .name = "audit",
     .usage = "",
-    .summary = "check every balance against the journal",
+    .summary = "Check every balance against the journal.",
     .run = run,
     .least_words = 0,
     .most_words = 0,

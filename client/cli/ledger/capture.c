@@ -9,7 +9,7 @@ static int run(invocation *call)
 const verb verb_capture = {
     .name = "capture",
     .usage = "KEY [AMOUNT]",
-    .summary = "take all or part of a hold, and give back the rest",
+    .summary = "Take all or part of a hold, and give back the rest.",
     .run = run,
     .least_words = 1,
     .most_words = 2,

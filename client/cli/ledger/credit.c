@@ -9,7 +9,7 @@ static int run(invocation *call)
 const verb verb_credit = {
     .name = "credit",
     .usage = "ACCOUNT AMOUNT",
-    .summary = "add an amount to an account, exactly once",
+    .summary = "Add an amount to an account, exactly once.",
     .run = run,
     .least_words = 2,
     .most_words = 2,

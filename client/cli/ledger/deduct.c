@@ -9,7 +9,7 @@ static int run(invocation *call)
 const verb verb_deduct = {
     .name = "deduct",
     .usage = "ACCOUNT AMOUNT",
-    .summary = "take an amount from an account, exactly once",
+    .summary = "Take an amount from an account, exactly once.",
     .run = run,
     .least_words = 2,
     .most_words = 2,

@@ -30,7 +30,7 @@ static int run(invocation *call)
 const verb verb_hold = {
     .name = "hold",
     .usage = "ACCOUNT AMOUNT --key K",
-    .summary = "reserve funds, to capture or void later",
+    .summary = "Reserve funds, to capture or void later.",
     .run = run,
     .least_words = 2,
     .most_words = 2,

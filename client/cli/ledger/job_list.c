@@ -53,7 +53,7 @@ static int run(invocation *call)
 const verb verb_job_list = {
     .name = "job list",
     .usage = "",
-    .summary = "the detached submissions, by name",
+    .summary = "Show the detached submissions, by name.",
     .run = run,
     .least_words = 0,
     .most_words = 0,

@@ -16,7 +16,7 @@ static int run(invocation *call)
 const verb verb_job_show = {
     .name = "job show",
     .usage = "NAME",
-    .summary = "how far a detached submission has got",
+    .summary = "Show how far a detached submission has got.",
     .run = run,
     .least_words = 1,
     .most_words = 1,

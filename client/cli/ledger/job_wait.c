@@ -86,7 +86,7 @@ static int run(invocation *call)
 const verb verb_job_wait = {
     .name = "job wait",
     .usage = "NAME",
-    .summary = "wait for a detached submission; exits 1 if rows were refused",
+    .summary = "Wait for a detached submission; exits 1 if rows were refused.",
     .run = run,
     .least_words = 1,
     .most_words = 1,

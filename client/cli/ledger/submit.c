@@ -194,7 +194,7 @@ static int run(invocation *call)
 const verb verb_submit = {
     .name = "submit",
     .usage = "FILE|-",
-    .summary = "apply a CSV, TSV or JSON Lines file of jobs, each exactly once",
+    .summary = "Apply a CSV, TSV or JSON Lines file of jobs, each exactly once.",
     .run = run,
     .least_words = 1,
     .most_words = 1,

@@ -9,7 +9,7 @@ static int run(invocation *call)
 const verb verb_transfer = {
     .name = "transfer",
     .usage = "FROM TO AMOUNT",
-    .summary = "move an amount between two accounts, exactly once",
+    .summary = "Move an amount between two accounts, exactly once.",
     .run = run,
     .least_words = 3,
     .most_words = 3,

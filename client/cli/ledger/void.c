@@ -9,7 +9,7 @@ static int run(invocation *call)
 const verb verb_void = {
     .name = "void",
     .usage = "KEY",
-    .summary = "give back a hold",
+    .summary = "Give back a hold.",
     .run = run,
     .least_words = 1,
     .most_words = 1,

@@ -66,6 +66,6 @@ static int run(invocation *call)
 const verb advise_verb = {
     .name = "advise",
     .usage = "(--sandbox N | --servers A,B --config FILE)",
-    .summary = "Measure the safe strategies on your workload, and recommend one",
+    .summary = "Measure the safe strategies on your workload, and recommend one.",
     .run = run,
 };

@@ -105,6 +105,6 @@ static int run(invocation *call)
 const verb anomalies_verb = {
     .name = "anomalies",
     .usage = "(--sandbox N | --config FILE)",
-    .summary = "Show which anomalies and deadlocks each isolation level lets through",
+    .summary = "Show which anomalies and deadlocks each isolation level lets through.",
     .run = run,
 };

@@ -115,6 +115,6 @@ static int run(invocation *call)
 const verb bench_deduct_verb = {
     .name = "bench deduct",
     .usage = "[--sandbox N]",
-    .summary = "Measure deductions a second, on scratch accounts",
+    .summary = "Measure deductions a second, on scratch accounts.",
     .run = run,
 };

@@ -133,6 +133,6 @@ static int run(invocation *call)
 const verb bench_lock_verb = {
     .name = "bench lock",
     .usage = "[--sandbox N]",
-    .summary = "Measure locks acquired and released a second",
+    .summary = "Measure locks acquired and released a second.",
     .run = run,
 };

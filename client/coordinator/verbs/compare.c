@@ -53,6 +53,6 @@ static int run(invocation *call)
 const verb compare_verb = {
     .name = "compare",
     .usage = "(--sandbox N | --servers A,B --config FILE)",
-    .summary = "Race workers under each locking strategy, and see which stay correct",
+    .summary = "Race workers under each locking strategy, and see which stay correct.",
     .run = run,
 };

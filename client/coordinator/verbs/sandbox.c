@@ -127,7 +127,7 @@ static int run(invocation *call)
 const verb sandbox_verb = {
     .name = "sandbox",
     .usage = "[-- COMMAND...]",
-    .summary = "Run a command or a shell with a private Redis, MySQL and daemons",
+    .summary = "Run a command or a shell with a private Redis, MySQL and daemons.",
     .run = run,
     .takes_command = true,
 };
