@@ -79,8 +79,6 @@ db_status db_query(db *self, const char *sql, db_row_callback *on_row, void *con
     do {
         if (mysql_field_count(self->mysql) == 0) {
             self->affected += mysql_affected_rows(self->mysql);
-            if (mysql_insert_id(self->mysql) != 0)
-                self->insert_id = mysql_insert_id(self->mysql);
         } else if (!read_rows(self, results++, on_row, context)) {
             return note_error(self);
         }
@@ -160,11 +158,6 @@ uint64_t db_affected(const db *self)
     return self->affected;
 }
 
-uint64_t db_insert_id(const db *self)
-{
-    return self->insert_id;
-}
-
 const char *db_error(const db *self)
 {
     return self->error.text[0] ? self->error.text : "the connection to MySQL was lost";
@@ -198,11 +191,6 @@ bool db_is_alive(db *self)
 void db_interrupt(const db *self)
 {
     shutdown(self->socket, SHUT_RDWR);
-}
-
-bool db_is_mariadb(const db *self)
-{
-    return strstr(db_server_version(self), "MariaDB") != NULL;
 }
 
 const char *db_server_version(const db *self)

@@ -62,8 +62,6 @@ const char *db_row_text(const db_row *row, unsigned column);
 
 /* Rows matched by all the statements of the last call together. */
 uint64_t db_affected(const db *self);
-/* The last AUTO_INCREMENT or LAST_INSERT_ID(x) value of the last call. */
-uint64_t db_insert_id(const db *self);
 /* The last error, as a sentence and as the server's number. */
 const char *db_error(const db *self);
 unsigned db_error_number(const db *self);
@@ -77,7 +75,6 @@ bool db_is_alive(db *self) MUST_CHECK;
 /* Makes the call in progress end with DB_LOST. The only function that another thread may call. */
 void db_interrupt(const db *self);
 
-bool db_is_mariadb(const db *self);
 const char *db_server_version(const db *self);
 /* As CONNECTION_ID(). */
 uint64_t db_connection_id(const db *self);

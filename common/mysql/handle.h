@@ -11,7 +11,6 @@ struct db {
     bool broken;
     bool maybe_in_transaction;
     uint64_t affected;
-    uint64_t insert_id;
     unsigned error_number;
     failure error;
 };

@@ -49,11 +49,6 @@ void request_refuse(request *self, Baton__Status status, const char *format, ...
     buffer_free(&text);
 }
 
-bool request_abandoned(const request *self)
-{
-    return self->connection->ending;
-}
-
 bool request_permit(request *self, access_right right, const char *name)
 {
     const connection *owner = self->connection;

@@ -21,9 +21,6 @@ void request_reply(request *self, Baton__Reply *reply);
 /* A final reply with only a status and a message. */
 void request_refuse(request *self, Baton__Status status, const char *format, ...) PRINTF_LIKE(3, 4);
 
-/* True once nobody is left to read the reply. */
-bool request_abandoned(const request *self);
-
 /* True if the client's token has `right` and covers `name`. A NULL name asks for the right alone,
  * and "" for the right over all names. Otherwise refuses the request, which frees it. */
 bool request_permit(request *self, access_right right, const char *name) MUST_CHECK;

@@ -42,17 +42,17 @@ static void start(void)
     atexit(stop);
 }
 
-static void add_hello(buffer *stream)
+static void add_hello(buffer *frames)
 {
     static uint8_t session[16];
     Baton__Hello hello = BATON__HELLO__INIT;
     hello.version = PROTOCOL_VERSION;
     hello.session = (ProtobufCBinaryData){sizeof session, session};
-    Baton__Request request = BATON__REQUEST__INIT;
-    request.id = 1;
-    request.body_case = BATON__REQUEST__BODY_HELLO;
-    request.hello = &hello;
-    REQUIRE(frame_append(stream, &request.base, NULL, 0));
+    Baton__Request greeting = BATON__REQUEST__INIT;
+    greeting.id = 1;
+    greeting.body_case = BATON__REQUEST__BODY_HELLO;
+    greeting.hello = &hello;
+    REQUIRE(frame_append(frames, &greeting.base, NULL, 0));
 }
 
 static bool check_reply(void *context, const uint8_t *payload, size_t size)
@@ -91,24 +91,24 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         start();
     if (size == 0)
         return 0;
-    buffer stream = {0};
+    buffer frames = {0};
     bytes input = {data + 1, size - 1};
     if (data[0] & 1)
-        add_hello(&stream);
+        add_hello(&frames);
     for (bytes piece; (data[0] & 2) && next_piece(&input, &piece);) {
-        buffer_append(&stream, &(uint32_t){htonl((uint32_t)piece.size)}, FRAME_HEADER_BYTES);
-        buffer_append(&stream, piece.data, piece.size);
+        buffer_append(&frames, &(uint32_t){htonl((uint32_t)piece.size)}, FRAME_HEADER_BYTES);
+        buffer_append(&frames, piece.data, piece.size);
     }
-    buffer_append(&stream, input.data, input.size);
+    buffer_append(&frames, input.data, input.size);
 
     int ends[2];
     REQUIRE(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) == 0);
-    REQUIRE(write(ends[0], buffer_text(&stream), stream.size) == (ssize_t)stream.size);
+    REQUIRE(write(ends[0], buffer_text(&frames), frames.size) == (ssize_t)frames.size);
     connection_open(&daemon_under_test, ends[1], "fuzz", NULL);
     serve(ends[0]);
     close(ends[0]);
     while (daemon_under_test.connections)
         event_base_loop(all.base, EVLOOP_NONBLOCK);
-    buffer_free(&stream);
+    buffer_free(&frames);
     return 0;
 }
