@@ -19,7 +19,7 @@ from world import CRON_GAP_S, OPENING, TTL_S, World, now
 
 # Sentinel ignores failures for 30 s after it has been stopped, and then needs an election.
 LONGEST_RECOVERY_S = 90
-CALM_S = 1.5
+CALM_S = 4
 
 
 class Campaign:

@@ -78,8 +78,9 @@ int main(int argc, char **argv)
     if (self.history < 0 || !settings_load(argv[1], &self.config, &why) ||
         baton_open(NULL, &self.client) != BATON_OK)
         return 1;
-    task tasks[] = {{.work = take_brief_locks}, {.work = take_brief_locks},
-                    {.work = take_brief_locks}, {.work = take_long_locks},
+    task tasks[] = {{.work = take_busy_locks},  {.work = take_busy_locks},
+                    {.work = take_busy_locks},  {.work = take_quiet_locks},
+                    {.work = take_quiet_locks}, {.work = take_long_locks},
                     {.work = write_fenced},     {.work = move_money},
                     {.work = move_money},       {.work = deduct_slowly}};
     unsigned long seed = strtoul(argv[3], NULL, 10);

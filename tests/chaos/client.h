@@ -36,7 +36,8 @@ void record_call(worker *self, const char *kind, int64_t began_us, int64_t allow
                  baton_status status);
 
 /* Each works until the process is stopping. */
-void take_brief_locks(worker *self);
+void take_busy_locks(worker *self);
+void take_quiet_locks(worker *self);
 void take_long_locks(worker *self);
 void write_fenced(worker *self);
 void move_money(worker *self);

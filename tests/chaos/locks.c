@@ -51,26 +51,39 @@ static void let_go(worker *self, const holding *held)
     record_call(self, "release", now_us, RELEASE_MS, baton_lock_release(held->lock));
 }
 
-void take_brief_locks(worker *self)
+static void take_briefly(worker *self, long name_count)
 {
-    static const char *const names[] = {"a", "b", "c", "d", "e", "f"};
     while (!self->process->stopping) {
+        char names[2][32];
+        for (size_t i = 0; i < COUNT_OF(names); i++)
+            snprintf(names[i], sizeof names[i], "%ld-of-%ld", choose(self, name_count), name_count);
         long kind = choose(self, 8);
         baton_lock_options options = {
             .mode = kind < 4   ? BATON_EXCLUSIVE
                     : kind < 6 ? BATON_SHARED
                                : BATON_SEMAPHORE,
             .permits = kind < 6 ? 0 : 2,
-            .also = &names[choose(self, COUNT_OF(names))],
+            .also = (const char *[]){names[1]},
             .also_count = choose(self, 4) == 0,
         };
         holding held;
-        if (take(self, names[choose(self, COUNT_OF(names))], options, &held)) {
+        if (take(self, names[0], options, &held)) {
             clock_sleep_us(choose(self, 4000));
             let_go(self, &held);
         }
         clock_sleep_us(choose(self, 10000));
     }
+}
+
+void take_busy_locks(worker *self)
+{
+    take_briefly(self, 6);
+}
+
+/* One dead holder stops all who want a busy lock. These keep going through the faults. */
+void take_quiet_locks(worker *self)
+{
+    take_briefly(self, 300);
 }
 
 /* Somebody always waits for these, and their holders live through renewals and faults. */
