@@ -88,9 +88,6 @@ static void add_description(redis_arguments *out, const lease *self, int64_t now
 
 static void add_operation(redis_arguments *out, lease *self, int64_t now_ms)
 {
-    /* Generation 0 promises the script that nothing is stored about the lease yet. */
-    if (self->generation == 0 && self->sent)
-        self->generation = 1;
     redis_add_bytes(out, &(char){(char)self->in_flight}, 1);
     redis_add_text(out, self->id);
     redis_add_number(out, self->generation);

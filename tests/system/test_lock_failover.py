@@ -54,6 +54,26 @@ def test_a_thawed_daemon_does_not_free_a_lock_that_has_moved(cluster, baton):
     waiter.release()
 
 
+@pytest.mark.parametrize("mode", [0, 1])
+@pytest.mark.parametrize("waits", [False, True])
+def test_a_first_acquire_that_arrives_last_changes_nothing(cluster, baton, mode, waits):
+    if waits:
+        hold(baton, "job")
+    left = Wire(cluster[0])
+    moved = Wire(cluster[1], session=left.session)
+    moved.ask("job", wait_ms=60000, mode=mode, generation=1)
+    wait_until(lambda: moved.beat() and 1 in pids(baton, "job", "waiters" if waits else "holders"))
+
+    def parties():
+        lock = moved.show("job")
+        return [(each.node, each.token, each.since_ms) for each in (*lock.holders, *lock.waiters)]
+
+    before = wait_until(lambda: moved.beat() and len(parties()) == 1 + waits and parties())
+    assert status_of(left.acquire("job", wait_ms=1000, mode=mode)) == "conflict"
+    left.close()
+    wait_until(lambda: moved.beat() and parties() == before, timeout=5)
+
+
 def test_losing_the_socket_releases_nothing(daemon, baton):
     client = Wire(daemon)
     client.acquire("job")

@@ -53,7 +53,7 @@ def random_operation(chance, claims):
         del claims[lease]
     return {"r": ["r", lease, FINAL, names], "p": ["p", lease, generation, names],
             "k": ["k", lease, generation, names, TTL_MS],
-            "a": ["a", lease, 1, names, kind, TTL_MS, "new", "info"]}[letter]
+            "a": ["a", lease, generation, names, kind, TTL_MS, "new", "info"]}[letter]
 
 
 def holders_of(contents, name):

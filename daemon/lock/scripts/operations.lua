@@ -58,12 +58,11 @@ end
 
 -- `place` is 'try', 'new', or the ticket that the waiter was given before.
 local function acquire(id, generation, names, kind, ttl, place, info)
-  local is_first = generation == '0' -- nothing can be stored about it yet
-  local result, token_epoch, number = GONE, nil, nil
-  if not is_first then result, token_epoch, number = keep(id, generation, names, ttl, info) end
+  -- Even a first try may arrive last, from a daemon that the client has left.
+  local result, token_epoch, number = keep(id, generation, names, ttl, info)
   if result ~= GONE then return result, token_epoch, number end
 
-  local earlier = not is_first and find_waiter(id)
+  local earlier = find_waiter(id)
   if earlier and is_newer(earlier, generation) then return SUPERSEDED end
   local w = { id = id, generation = generation, daemon = me, kind = kind, ttl = ttl, names = names,
               info = info, ticket = earlier and earlier.ticket or match(place, '^%d+$') }

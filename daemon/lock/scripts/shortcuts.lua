@@ -16,7 +16,7 @@ while ARGV[at] and recovery_ms == 0 and not is_full do
   if letter == 'a' then
     local ttl, info = ARGV[at + 5], ARGV[at + 7]
     if generation ~= '0' or ARGV[at + 4] ~= 'x' or ARGV[at + 6] ~= 'new' then break end
-    local is_first = call('EXISTS', queue) == 0
+    local is_first = call('EXISTS', queue, waiter_prefix .. id) == 0
     if is_first and call('SET', key, tag .. id .. ' 0' .. record_middle .. next_counter() ..
                                      record_end .. info, 'NX', 'PX', ttl) then
       result, first, second = GRANTED, epoch_number, counter
@@ -24,11 +24,14 @@ while ARGV[at] and recovery_ms == 0 and not is_full do
       if is_first then counter = counter - 1 end
       local value = redis.pcall('GET', key)
       if type(value) ~= 'string' or not find(value, '^' .. tag .. '%x') then break end
-      ticket = ticket + 1
-      local place = format('%d', ticket)
+      if find(value, id .. ' ', id_at, true) == id_at then break end
+      local place = format('%d', ticket + 1)
       local keep_ms = tonumber(ttl) < LEAST_KEEP_MS and LEAST_KEEP_MS or ttl
-      call('SET', waiter_prefix .. id, '0 ' .. me .. ' ' .. place .. ' x ' .. ttl .. ' ' .. name ..
-                                       '\r' .. info, 'PX', keep_ms)
+      if not call('SET', waiter_prefix .. id, '0 ' .. me .. ' ' .. place .. ' x ' .. ttl .. ' ' ..
+                                              name .. '\r' .. info, 'NX', 'PX', keep_ms) then
+        break
+      end
+      ticket = ticket + 1
       call('ZADD', queue, place, id)
       result, first, second = QUEUED, ticket, OFFER_MS
       if is_first then -- from then on, polling keeps the queue from expiring
