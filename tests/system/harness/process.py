@@ -18,6 +18,11 @@ BUILD = Path(os.environ.get("BATON_BUILD", ROOT / "build")).resolve()
 # as long as the run does all the forking.
 _forker = ThreadPoolExecutor(1)
 
+# A run started in the background inherits these as ignored, and would pass that on to its children.
+for _number in (signal.SIGHUP, signal.SIGINT, signal.SIGQUIT):
+    if signal.getsignal(_number) == signal.SIG_IGN:
+        signal.signal(_number, lambda *_: None)
+
 
 def program(name):
     """The path of a built program: baton, batond, library_test_locks and so on."""
