@@ -3,7 +3,7 @@
 cron_verdict cron_judge(const cron_firing *firing, const cron_run *latest)
 {
     if (latest->token == 0)
-        return CRON_DUE;
+        return firing->late ? CRON_STALE : CRON_DUE;
     if (firing->token == latest->token)
         return CRON_STARTED;
     /* Judged from the arrival, so that no amount of waiting makes the gap pass. */
@@ -11,5 +11,6 @@ cron_verdict cron_judge(const cron_firing *firing, const cron_run *latest)
     bool ended = latest->ended_us != 0;
     if (ended ? recent || latest->ended_us > firing->arrived_us : recent && !firing->standby)
         return CRON_COVERED;
-    return firing->token != 0 && firing->token < latest->token ? CRON_STALE : CRON_DUE;
+    return firing->late || (firing->token != 0 && firing->token < latest->token) ? CRON_STALE
+                                                                                 : CRON_DUE;
 }

@@ -22,13 +22,14 @@ typedef struct {
     int64_t min_gap_us;
     bool standby;
     int64_t token; /* of the job's lock; 0 if the caller does not hold it */
+    bool late;     /* the request was held up for longer than its caller's lock could last */
 } cron_firing;
 
 typedef enum {
     CRON_DUE,     /* unless a run without an end still holds the lock */
     CRON_COVERED, /* the latest run stands for this firing */
     CRON_STARTED, /* the latest run is this firing's own */
-    CRON_STALE,   /* the caller's lock has passed to another since */
+    CRON_STALE,   /* the caller's lock has ended since */
 } cron_verdict;
 
 cron_verdict cron_judge(const cron_firing *firing, const cron_run *latest);

@@ -57,6 +57,7 @@ static db_status start_run(cron_task *self, db *connection, const Baton__CronSta
         .min_gap_us = 1000 * bounded(asked->min_gap_ms, DURATION_MAX_MS),
         .standby = asked->standby,
         .token = run.token,
+        .late = asked->start_by_us != 0 && (uint64_t)self->rows.now_us > asked->start_by_us,
     };
     const cron_run *latest = self->rows.count > 0 ? self->rows.runs : &(cron_run){0};
     cron_verdict verdict = cron_judge(&firing, latest);
@@ -69,7 +70,8 @@ static db_status start_run(cron_task *self, db *connection, const Baton__CronSta
              duration_format_roughly((self->rows.now_us - latest->started_us) / 1000).text);
     } else if (verdict == CRON_STALE) {
         self->status = BATON__STATUS__STATUS_LOST;
-        fail(&self->why, "a run with a later token than %" PRId64 " is recorded", run.token);
+        fail(&self->why, "the lock with token %" PRId64 " ended before the start was recorded",
+             run.token);
     } else if (verdict == CRON_DUE && run.token != 0) {
         self->wrote = true;
         metrics_add(self->service->meters, METRIC_CRON_RUNS, 1);

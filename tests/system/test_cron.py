@@ -2,7 +2,7 @@
 
 import glob
 
-from harness import wait_until
+from harness import UP, wait_until
 from lockkit import Holder, hold, pids
 
 LIBFAKETIME = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
@@ -134,6 +134,30 @@ def test_the_end_is_recorded_through_another_daemon(cluster, baton):
     cluster[0].kill()
     runner.release()
     assert states(baton, "job") == ["succeeded"]
+
+
+def test_a_start_that_arrives_after_its_lock_is_not_recorded(make_cluster, make_proxy, baton):
+    daemon = make_cluster(1, ttl="1s")[0]
+    proxy = make_proxy(daemon)
+
+    def hold_back_the_start(link):
+        proxy.drop()  # no second try gets through
+        link.hold()
+
+    acquire = proxy.on(b"baton cron", lambda link: proxy.on(b"\n\x03job\x12", hold_back_the_start))
+    baton("cron", "job", "echo", "ran", servers=proxy, expect=69)
+    requests = daemon.metric("baton_requests_total")
+    acquire.wait().restore(UP)
+    wait_until(lambda: daemon.metric("baton_requests_total") > requests)
+    assert baton("cron", "job", "echo", "ran", expect=0).stdout == "ran\n"
+
+
+def test_a_command_that_ended_in_time_keeps_its_status_with_no_daemon(make_cluster, baton):
+    daemon = make_cluster(1, ttl="4s")[0]
+    runner = hold(baton, "job", verb="cron")
+    daemon.kill()
+    runner.release()
+    assert "could not be recorded" in runner.process.stderr
 
 
 def test_a_run_that_is_stopped_is_recorded_as_lost(daemon, baton):

@@ -38,22 +38,29 @@ typedef struct {
     baton_lock_options lock_options;
     Baton__CronStart start;
     uint64_t open_token;
-    baton_status sight; /* what the lock's holder means for this firing */
+    int64_t mysql_ahead_us; /* MySQL's clock less ours, at most */
+    baton_status sight;     /* what the lock's holder means for this firing */
 } firing;
 
-static baton_status ask(firing *self, uint64_t token)
+/* With `lock`, also records the start. */
+static baton_status ask(firing *self, baton_lock *lock)
 {
+    int64_t asked_us = clock_now_us();
     Baton__CronRequest request = BATON__CRON_REQUEST__INIT;
     request.name = bytes_of(self->name);
     request.body_case = BATON__CRON_REQUEST__BODY_START;
     request.start = &self->start;
-    self->start.token = token;
+    self->start.token = baton_lock_token(lock);
+    /* A daemon that thaws with this request must not record a run that nobody will make. */
+    self->start.start_by_us =
+        lock ? (uint64_t)(asked_us + self->mysql_ahead_us + 1000 * baton_lock_valid_ms(lock)) : 0;
     Baton__Reply *reply = NULL;
     baton_status status =
-        cron_call(self->client, &request, &(call_options){.changes_state = token != 0}, &reply);
+        cron_call(self->client, &request, &(call_options){.changes_state = lock != NULL}, &reply);
     if (status == BATON_OK) {
         self->start.arrived_us = reply->cron->arrived_us;
         self->open_token = reply->cron->open_token;
+        self->mysql_ahead_us = (int64_t)(reply->cron->now_us - (uint64_t)asked_us);
     }
     call_free_reply(reply);
     return status;
@@ -79,7 +86,7 @@ static void judge_holders(void *context, const Baton__LockState *page, uint64_t 
 /* One look and one wait. BATON_TIMEOUT means that nothing is decided yet. */
 static baton_status contend(firing *self, baton_lock **lock)
 {
-    baton_status status = ask(self, 0);
+    baton_status status = ask(self, NULL);
     self->sight = BATON_OK;
     if (status == BATON_OK && !self->standby)
         status = inspect_lock(self->client, self->name, judge_holders, self);
@@ -89,7 +96,7 @@ static baton_status contend(firing *self, baton_lock **lock)
                                 self->standby ? STANDBY_LOOK_AGAIN_MS : LOOK_AGAIN_MS,
                                 &self->lock_options, lock);
     if (status == BATON_OK)
-        status = ask(self, baton_lock_token(*lock));
+        status = ask(self, *lock);
     if (status != BATON_OK && *lock) {
         failure why;
         fail(&why, "%s", baton_last_error());
@@ -163,7 +170,10 @@ static int fire(firing *self, const invocation *call)
     guard_report report = supervision_run(&self->supervision, lock, self->name,
                                           baton_lock_token(lock), buffer_text(&held));
     buffer_free(&held);
+    bool was_safe = baton_lock_valid_ms(lock) > 0;
     record_end(self, lock, report);
+    if (was_safe && !report.interrupted && baton_lock_valid_ms(lock) == 0)
+        return report.exit_code; /* the lock ran out only after the command */
     return supervision_release(lock, self->name, report);
 }
 
