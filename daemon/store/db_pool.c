@@ -11,6 +11,7 @@
 #include "common/endpoint.h"
 #include "common/memory.h"
 #include "daemon/observe/log.h"
+#include "daemon/store/bell.h"
 #include "daemon/store/migrate.h"
 
 enum {
@@ -27,7 +28,7 @@ typedef struct db_worker {
     db *connection; /* changed only by its worker, under the mutex */
     int64_t ping_at_ms;
     int64_t answered_ms; /* when its last task ended */
-    pthread_cond_t work;
+    bell work;
     struct db_worker *prev, *next; /* among the idle; `prev` is NULL otherwise */
 } db_worker;
 
@@ -46,9 +47,9 @@ struct db_pool {
     void (*changed)(void *context);
     void *changed_context;
 
-    pthread_mutex_t mutex;    /* guards the rest */
-    db_worker *idle;          /* the latest first: its thread, and the server's, are still warm */
-    pthread_cond_t reconnect; /* workers without a connection wait here */
+    pthread_mutex_t mutex; /* guards the rest */
+    db_worker *idle;       /* the latest first: its thread, and the server's, are still warm */
+    bell reconnect;        /* workers without a connection wait here */
     db_task *queue, *finished, *signalled;
     size_t queued, busy, connected;
     bool connecting; /* one worker at a time, so that a server that is down sees one attempt */
@@ -91,16 +92,6 @@ static void refuse_queue_if_down(db_pool *self)
     wake_loop(self);
 }
 
-static void wait_ms(db_pool *self, pthread_cond_t *condition, int64_t duration_ms)
-{
-    struct timespec until;
-    clock_gettime(CLOCK_MONOTONIC, &until);
-    int64_t nanoseconds = until.tv_nsec + duration_ms * 1000000;
-    until.tv_sec += nanoseconds / 1000000000;
-    until.tv_nsec = nanoseconds % 1000000000;
-    pthread_cond_timedwait(condition, &self->mutex, &until);
-}
-
 static db_worker *take_idle(db_pool *self, db_worker *worker)
 {
     if (worker && worker->prev) {
@@ -113,7 +104,7 @@ static db_worker *take_idle(db_pool *self, db_worker *worker)
 static void wake_worker(db_worker *worker)
 {
     if (worker)
-        pthread_cond_signal(&worker->work);
+        bell_ring(&worker->work, 1);
 }
 
 static void wake_all(db_pool *self)
@@ -126,7 +117,7 @@ static void wait_for_work(db_worker *worker)
 {
     db_pool *self = worker->pool;
     DL_PREPEND(self->idle, worker);
-    wait_ms(self, &worker->work, MAX(worker->ping_at_ms - clock_now_ms(), 1));
+    bell_wait(&worker->work, &self->mutex, MAX(worker->ping_at_ms - clock_now_ms(), 1));
     take_idle(self, worker);
 }
 
@@ -190,7 +181,7 @@ static void connect_in_turn(db_worker *worker)
     db_pool *self = worker->pool;
     int64_t early_ms = self->connect_at_ms - clock_now_ms();
     if (self->connecting || early_ms > 0) {
-        wait_ms(self, &self->reconnect, self->connecting ? RECONNECT_MS : early_ms);
+        bell_wait(&self->reconnect, &self->mutex, self->connecting ? RECONNECT_MS : early_ms);
         return;
     }
     failure why;
@@ -208,7 +199,7 @@ static void connect_in_turn(db_worker *worker)
     } else {
         self->connected++;
         schedule_ping(worker);
-        pthread_cond_signal(&self->reconnect);
+        bell_ring(&self->reconnect, 1);
     }
     wake_loop(self);
 }
@@ -420,13 +411,6 @@ db_pool *db_pool_new(struct event_base *base, const mysql_settings *config, size
     if (self->wake_fd < 0 || !self->wake || event_add(self->wake, NULL) != 0)
         out_of_memory();
 
-    pthread_condattr_t monotonic;
-    pthread_condattr_init(&monotonic);
-    pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
-    for (size_t i = 0; i < threads; i++)
-        pthread_cond_init(&self->workers[i].work, &monotonic);
-    pthread_cond_init(&self->reconnect, &monotonic);
-    pthread_condattr_destroy(&monotonic);
     pthread_mutex_init(&self->mutex, NULL);
     start_workers(self);
     return self;
@@ -444,7 +428,7 @@ void db_pool_free(db_pool *self)
             db_interrupt(self->workers[i].connection);
     }
     wake_all(self);
-    pthread_cond_broadcast(&self->reconnect);
+    bell_ring(&self->reconnect, (int)self->threads);
     pthread_mutex_unlock(&self->mutex);
     for (size_t i = 0; i < self->threads; i++)
         pthread_join(self->workers[i].thread, NULL);
@@ -455,9 +439,6 @@ void db_pool_free(db_pool *self)
         continue;
 
     pthread_mutex_destroy(&self->mutex);
-    pthread_cond_destroy(&self->reconnect);
-    for (size_t i = 0; i < self->threads; i++)
-        pthread_cond_destroy(&self->workers[i].work);
     event_free(self->wake);
     close(self->wake_fd);
     free(self->workers);

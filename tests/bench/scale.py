@@ -96,7 +96,7 @@ def journal(stage, daemon, size, options):
     for first in range(0, 5000000 // size, 100000):
         stage.mysql.query(
             "INSERT INTO baton_journal (job_key, part, account, seq, operation, status, amount, "
-            "scale, delta, held_delta, balance, other, origin) SELECT MD5(seq), 0, "
+            "scale, delta, held_delta, balance, other, origin) SELECT LPAD(seq, 35, '0'), 0, "
             "CONCAT('filler-', seq MOD 1000), seq, 'deduct', 'applied', 1, 0, -1, 0, 0, '', 0 "
             f"FROM seq_{first}_to_{first + 99999}")
     return {"5,000,000 journal rows: times slower than none": empty / rate()}

@@ -186,6 +186,22 @@ def test_a_handshake_must_finish_in_time(make_daemon):
                                       hello=False).read().message
 
 
+def cpu_ticks(daemon):
+    return sum(map(int, Path(f"/proc/{daemon.pid}/stat").read_text().split()[13:15]))
+
+
+@pytest.mark.parametrize("steady_clock_too", [True, False])
+def test_a_daemon_with_a_shifted_clock_serves_and_does_not_spin(make_daemon, baton,
+                                                                steady_clock_too):
+    (library,) = Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1")
+    daemon = make_daemon(env={"LD_PRELOAD": library, "FAKETIME": "+3m",
+                              "FAKETIME_DONT_FAKE_MONOTONIC": int(not steady_clock_too)})
+    baton("cron", "job", "true", servers=daemon, expect=0)
+    began = cpu_ticks(daemon)
+    holds_for(1, lambda: daemon.running)
+    assert cpu_ticks(daemon) - began < 25
+
+
 def test_running_out_of_descriptors_neither_spins_nor_crashes(daemon):
     established = Wire(daemon)
     before = resource.prlimit(daemon.pid, resource.RLIMIT_NOFILE)
@@ -193,13 +209,9 @@ def test_running_out_of_descriptors_neither_spins_nor_crashes(daemon):
     stalled = [socket.create_connection(("127.0.0.1", port))
                for port in (daemon.port, daemon.http_port)]
     daemon.wait_for_log("accept_failed")
-
-    def cpu_ticks():
-        return sum(map(int, Path(f"/proc/{daemon.pid}/stat").read_text().split()[13:15]))
-
-    began = cpu_ticks()
+    began = cpu_ticks(daemon)
     holds_for(1, lambda: status_of(established.beat()) == "ok")
-    assert cpu_ticks() - began < 25 and daemon.log.count("accept_failed") < 100
+    assert cpu_ticks(daemon) - began < 25 and daemon.log.count("accept_failed") < 100
     resource.prlimit(daemon.pid, resource.RLIMIT_NOFILE, before)
     assert daemon.ready and status_of(Wire(daemon).acquire("job")) == "ok"
     for connection in stalled:
