@@ -29,7 +29,7 @@ step "Unit tests"
 # Alone on the machine, because it also judges whether answers come in time.
 if [ $# -eq 0 ]; then
     step "Fault campaign"
-    tests/chaos/run --seconds 50 || [ $? -eq 69 ]
+    tests/chaos/run --seconds 50 --seed 1 || [ $? -eq 69 ]
 fi
 
 step "System tests"

@@ -2,6 +2,7 @@
 
 import argparse
 import collections
+import gc
 import os
 import random
 import statistics
@@ -19,7 +20,7 @@ from world import CRON_GAP_S, OPENING, TTL_S, World, now
 
 # Sentinel ignores failures for 30 s after it has been stopped, and then needs an election.
 LONGEST_RECOVERY_S = 90
-CALM_S = 4
+CALM_S = 2
 
 
 class Campaign:
@@ -79,6 +80,8 @@ class Campaign:
         codes += [self.world.parts[name].terminate() for name in self.world.named("daemon")]
         if any(codes):
             self.violations.append(("crash", "clients and daemons must exit 0", codes))
+        gc.disable()  # millions of records follow, and none is garbage
+        self.world.read_histories()
         self.violations += self.check_history()
         self.violations += self.check_growth()
 

@@ -48,15 +48,12 @@ class History:
     def __init__(self):
         self.leases, self.jobs, self.writes = {}, {}, {}
         self.calls, self.faults, self.firings = [], [], []
-        self.served = {}  # (client, kind of call): when the latest one that succeeded began
 
     def add(self, client, line):
-        what, *words = map(sys.intern, line.split())
+        what, *words = line.split()
         if what == "call":
-            call = Call(client, words[0], *map(int, words[1:4]), words[4])
-            self.calls.append(call)
-            if call.status == "ok":
-                self.served[client, call.kind] = call.began
+            self.calls.append(Call(client, sys.intern(words[0]), *map(int, words[1:4]),
+                                   sys.intern(words[4])))
         elif what == "grant":
             names = tuple(sorted(set(words[2].split(","))))
             self.leases[words[0]] = Lease(words[0], words[1], names, *map(int, words[3:]))

@@ -1,6 +1,8 @@
 """The cluster under test: MariaDB, Redis under Sentinel, daemons and clients, a host each."""
 
 import itertools
+import os
+import re
 import secrets
 import socket
 import struct
@@ -17,6 +19,7 @@ TTL_S = 2
 CRON_GAP_S = 2
 OPENING = {**{f"a{i}": 1000 for i in range(8)}, "scratch": 10**9}
 KINDS_OF_CALL = ("lock", "job", "write", "slow-job")
+SUCCESS = re.compile(rb"^call (\S+) (\d+) \d+ \d+ ok$", re.M)
 
 
 def now():
@@ -57,6 +60,7 @@ class World:
         self._create_accounts()
         self._firings = {}
         self._tails = {}
+        self._served = {}  # (client, kind of call): when the latest one that succeeded began
         for number, name in enumerate(self.named("client")):
             self._start_client(name, number, seed)
 
@@ -119,7 +123,7 @@ class World:
     def _start_client(self, name, number, seed):
         path = self.scope.folder / f"{name}.history"
         path.touch()
-        self._tails[name] = path.open()
+        self._tails[name] = path.open("rb")
         self.scope.defer(self._tails[name].close)
         seeds = itertools.count(seed % 10**6 * 1000 + number * 250)
         self.parts[name] = Program(
@@ -129,15 +133,23 @@ class World:
         self.parts[name].start()
 
     def tend(self, fire=True):
-        """Reads what the clients have written, and fires the cron job on each every second."""
+        """Notes each client's latest successes, and fires the cron job on each every second.
+
+        The lines are parsed only at the end: doing it here would hold the schedule up.
+        """
         for name, tail in self._tails.items():
-            position = tail.tell()
-            for line in tail.read().splitlines(keepends=True):
-                if line.endswith("\n"):
-                    self.history.add(name, line)
-                    position += len(line)
-            tail.seek(position)
+            text = tail.read()
+            whole = text.rfind(b"\n") + 1
+            tail.seek(whole - len(text), os.SEEK_CUR)
+            for kind, began in SUCCESS.findall(text, 0, whole):
+                self._served[name, kind.decode()] = int(began)
             self._tend_cron(name, fire)
+
+    def read_histories(self):
+        for name, tail in self._tails.items():
+            tail.seek(0)
+            for line in tail:
+                self.history.add(name, line.decode())
 
     def _tend_cron(self, name, fire):
         began, process = self._firings.get(name, (0, None))
@@ -154,7 +166,7 @@ class World:
     def unserved_since(self, moment):
         """The kinds of call that some client has not had answered with success since then."""
         missing = [(name, kind) for name in self.named("client") for kind in KINDS_OF_CALL
-                   if self.history.served.get((name, kind), 0) < moment]
+                   if self._served.get((name, kind), 0) < moment]
         fired = any(firing.began > moment and firing.exit_code == 0
                     for firing in self.history.firings[-20:])
         return missing + [("any", "cron")] * (not fired)
