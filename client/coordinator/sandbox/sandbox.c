@@ -146,8 +146,8 @@ void sandbox_stop(sandbox *self)
     if (!self)
         return;
     for (size_t i = 0; i < self->node_count; i++) {
-        child_signal(&self->nodes[i].process, SIGTERM);
         child_signal(&self->nodes[i].process, SIGCONT);
+        child_signal(&self->nodes[i].process, SIGTERM);
     }
     for (size_t i = 0; i < self->node_count; i++) {
         child_end(&self->nodes[i].process, GRACE_MS);

@@ -116,8 +116,9 @@ class Process:
 
     def terminate(self, timeout=PATIENCE_S):
         """SIGTERM. Returns the exit code."""
-        self.send_signal(signal.SIGTERM)
+        # In this order: a SIGCONT during the exit hangs LeakSanitizer, which stops the process.
         self.thaw()
+        self.send_signal(signal.SIGTERM)
         return self.wait(timeout)
 
 
