@@ -12,6 +12,7 @@ typedef struct {
     lock_service *service;
     lock_answer *answer;
     void *request;
+    uint64_t last_token; /* of those to break; 0 if it only looks */
 } inspection;
 
 /* The next of the fields that tabs separate. It stays in the reply's memory. */
@@ -102,11 +103,19 @@ static void answer_with_page(const inspection *self, const redisReply *rows)
 static void on_reply(void *context, const redisReply *reply)
 {
     inspection *self = context;
-    if (epoch_accepts(self->service->epoch, reply))
+    bool failed = reply && reply->type == REDIS_REPLY_ERROR;
+    Baton__Status refusal = self->last_token && (!reply || failed)
+                                ? BATON__STATUS__STATUS_UNKNOWN
+                                : BATON__STATUS__STATUS_UNAVAILABLE;
+    if (failed) { /* it says nothing about leases, which must go on being renewed */
+        failure why;
+        fail(&why, "Redis refuses to show or break locks: %s", reply->str);
+        service_refuse(self->answer, self->request, refusal, why.text);
+    } else if (epoch_accepts(self->service->epoch, reply)) {
         answer_with_page(self, reply);
-    else
-        service_refuse(self->answer, self->request, BATON__STATUS__STATUS_UNAVAILABLE,
-                       epoch_fault(self->service->epoch));
+    } else {
+        service_refuse(self->answer, self->request, refusal, epoch_fault(self->service->epoch));
+    }
     free(self);
 }
 
@@ -124,18 +133,22 @@ static void inspect(inspection asked, const char *action, const char *subject, u
     redis_add_text(&arguments, action);
     redis_add_text(&arguments, subject);
     redis_add_number(&arguments, position);
+    redis_add_number(&arguments, token_epoch(asked.last_token));
+    redis_add_number(&arguments, token_counter(asked.last_token));
     redis_script_run(&service->inspection, service->link, &arguments, on_reply, self);
 }
 
 void lock_show(lock_service *self, const char *name, uint32_t offset, lock_answer *answer,
                void *request)
 {
-    inspect((inspection){self, answer, request}, "show", name, offset);
+    inspect((inspection){self, answer, request, 0}, "show", name, offset);
 }
 
-void lock_break(lock_service *self, const char *name, lock_answer *answer, void *request)
+void lock_break(lock_service *self, const char *name, uint64_t last_token, lock_answer *answer,
+                void *request)
 {
-    inspect((inspection){self, answer, request}, "break", name, 0);
+    inspect((inspection){self, answer, request, last_token ? last_token : INT64_MAX}, "break", name,
+            0);
 }
 
 void lock_list(lock_service *self, uint64_t cursor, lock_answer *answer, void *request)
@@ -144,6 +157,6 @@ void lock_list(lock_service *self, uint64_t cursor, lock_answer *answer, void *r
     for (const char *c = self->config->redis.key_prefix; *c; c++)
         buffer_printf(&pattern, "%s%c", strchr("*?[]\\", *c) ? "\\" : "", *c);
     buffer_puts(&pattern, "*");
-    inspect((inspection){self, answer, request}, "list", buffer_text(&pattern), cursor);
+    inspect((inspection){self, answer, request, 0}, "list", buffer_text(&pattern), cursor);
     buffer_free(&pattern);
 }

@@ -65,5 +65,6 @@ void lock_release(lock_session *session, lock_claim *claim, bool again, int64_t 
 /* These answer with a LockPage. */
 void lock_show(lock_service *self, const char *name, uint32_t offset, lock_answer *answer,
                void *request);
-void lock_break(lock_service *self, const char *name, lock_answer *answer, void *request);
+void lock_break(lock_service *self, const char *name, uint64_t last_token, lock_answer *answer,
+                void *request);
 void lock_list(lock_service *self, uint64_t cursor, lock_answer *answer, void *request);

@@ -107,7 +107,7 @@ void lock_requests_handle(lock_service *locks, request *self)
         break;
     case BATON__REQUEST__BODY_BREAK_LOCK:
         if (read_name(self, message->break_lock->name, RIGHT_ADMIN, name))
-            lock_break(locks, name, request_answer, self);
+            lock_break(locks, name, message->break_lock->last_token, request_answer, self);
         break;
     default:
         if (request_permit(self, to_look, NULL))

@@ -283,3 +283,16 @@ def test_a_daemon_cut_off_with_the_old_primary_stops_in_time(sentinel, make_daem
     assert now_ms() >= safe_until
     assert successor.token > grant.token
     assert status_of(client.acquire("other", lease=2)) == "unavailable"
+
+
+def test_a_lock_can_be_broken_on_a_full_redis(daemon, baton, redis):
+    holder = hold(baton, "held")
+    redis.client.config_set("maxmemory", 1)
+    baton("lock", "break", "held", expect=0)
+    assert holder.process.wait() == 75
+
+
+def test_a_listing_that_redis_refuses_leaves_the_locks_working(daemon, baton, redis):
+    redis.client.execute_command("ACL", "SETUSER", "default", "-scan")
+    assert "refuses to show" in baton("lock", "list", expect=69).stderr
+    assert "locks_unavailable" not in daemon.log

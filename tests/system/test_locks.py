@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness import holds_for, wait_until
+from harness import DOWN, UP, holds_for, wait_until
 from lockkit import Holder, Wire, hold, lock_keys, messages, now_ms, pids, queue, status_of
 
 
@@ -231,3 +231,20 @@ def test_break_waits_out_the_validity_of_a_holder_that_does_not_let_go(make_clus
     wait_until(lambda: stubborn.beat() and waiter.granted)
     assert now_ms() >= grant.echo_ms + grant.valid_ms
     assert [item.kind for item in stubborn.news] == [messages().NEWS_BROKEN]
+
+
+def test_a_break_whose_answer_is_lost_spares_the_next_holder(cluster, baton, make_proxy):
+    def lose_answer(link):
+        if link.seen[UP].count(b"job") == 2:  # the first request only looks
+            link.drop(DOWN)
+
+    holder = hold(baton, "job")
+    waiter = queue(baton, "job")
+    proxy = make_proxy(cluster[1])
+    proxy.on(b"job", lose_answer, times=2)
+    breaker = baton.start("lock", "break", "job", servers=proxy.address)
+    assert holder.process.wait() == 75
+    waiter.wait_granted()
+    proxy.cut()
+    assert breaker.wait() == 0 and "left alone" in breaker.stdout
+    waiter.release()

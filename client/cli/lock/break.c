@@ -9,6 +9,7 @@ static int report(const invocation *call, const Baton__LockState *lock)
 {
     const char *name = call->words[0];
     int64_t longest_ms = 0;
+    uint32_t told = lock->holder_count;
     for (size_t i = 0; i < lock->n_holders; i++) {
         if (lock->holders[i]->foreign)
             return invocation_fail(
@@ -16,6 +17,7 @@ static int report(const invocation *call, const Baton__LockState *lock)
                 "'%s' is another program's key, whose holder cannot be told; it is left alone",
                 name);
         longest_ms = MAX(longest_ms, lock->holders[i]->expires_ms);
+        told -= told > 0 && !lock->holders[i]->broken;
     }
     if (call->json) {
         lock_view view = lock_view_start(name);
@@ -23,13 +25,21 @@ static int report(const invocation *call, const Baton__LockState *lock)
         lock_view_print(&view, true);
     } else if (lock->holder_count == 0) {
         printf("%s is free\n", name);
+    } else if (told == 0) {
+        printf("%s has passed to a new holder, who is left alone\n", name);
     } else {
         printf("told %" PRIu32
                " holder%s of %s to stop; it passes on when they have, in %s at the latest\n",
-               lock->holder_count, lock->holder_count == 1 ? "" : "s", name,
-               duration_format_roughly(longest_ms).text);
+               told, told == 1 ? "" : "s", name, duration_format_roughly(longest_ms).text);
     }
     return EXIT_DONE;
+}
+
+static void keep_last_token(void *last, const Baton__LockState *page, uint64_t recovery_ms)
+{
+    (void)recovery_ms;
+    for (size_t i = 0; i < page->n_holders; i++)
+        *(uint64_t *)last = MAX(*(uint64_t *)last, page->holders[i]->token);
 }
 
 static int run(invocation *call)
@@ -38,12 +48,16 @@ static int run(invocation *call)
         return call->exit_code;
     Baton__BreakLock which = BATON__BREAK_LOCK__INIT;
     which.name = bytes_of(call->words[0]);
+    which.last_token = 1; /* below every real token */
+    baton_status status =
+        inspect_lock(call->client, call->words[0], keep_last_token, &which.last_token);
+    if (status != BATON_OK)
+        return invocation_refused(call, status);
     Baton__Request request = BATON__REQUEST__INIT;
     request.body_case = BATON__REQUEST__BODY_BREAK_LOCK;
     request.break_lock = &which;
     Baton__Reply *reply = NULL;
-    baton_status status =
-        call_run(call->client, &request, &(call_options){.changes_state = true}, &reply);
+    status = call_run(call->client, &request, &(call_options){.changes_state = true}, &reply);
     if (status == BATON_OK &&
         (reply->body_case != BATON__REPLY__BODY_LOCKS || reply->locks->n_locks != 1))
         status = call_error(BATON_PROTOCOL, "the daemon's answer does not describe the lock");

@@ -18,6 +18,11 @@ local function format_holder(h)
          h.counter .. ' ' .. h.since .. ' ' .. h.broken .. ' ' .. h.info
 end
 
+local function is_older(record, holder)
+  local a, b = tonumber(record.token_epoch), tonumber(holder.token_epoch)
+  return a < b or (a == b and tonumber(record.counter) < tonumber(holder.counter))
+end
+
 local function group_keys(lock)
   return own .. 'holders:' .. lock.name, own .. 'expiries:' .. lock.name
 end

@@ -1,6 +1,7 @@
 -- Shows locks to operators, and marks one as broken.
 --
 -- ARGV[5..]: 'show' or 'break', a name and an offset; or 'list', a SCAN pattern and a cursor.
+-- Then the epoch and the counter of the last token to break.
 -- Gives 1, the recovery wait, the next cursor, then for each lock its name, its numbers of holders
 -- and waiters, and a page of each. A party is: id, kind, token epoch, counter, since, age,
 -- time to expiry, broken, info.
@@ -54,10 +55,14 @@ if action == 'list' then
 end
 
 if action == 'break' then
+  write_marker('layout', '1') -- lets the writes below through on a full Redis
+  local last = { token_epoch = ARGV[8], counter = ARGV[9] }
   for _, holder in ipairs(holders_of(load(subject), 0, -1)) do
-    holder.broken = '1'
-    rewrite_holder(load(subject), holder)
-    call('PUBLISH', own .. 'daemon:' .. holder.daemon, 'broken ' .. holder.id)
+    if not is_older(last, holder) then
+      holder.broken = '1'
+      rewrite_holder(load(subject), holder)
+      call('PUBLISH', own .. 'daemon:' .. holder.daemon, 'broken ' .. holder.id)
+    end
   end
 end
 reply[4] = describe(subject, tonumber(ARGV[7]), PAGE, PAGE)

@@ -85,12 +85,6 @@ local function acquire(id, generation, names, kind, ttl, place, info)
   return QUEUED, tonumber(w.ticket), poll_in(w)
 end
 
--- Of two leases that cannot both be valid, the one granted first is the one that has ended.
-local function is_older(record, holder)
-  local a, b = tonumber(record.token_epoch), tonumber(holder.token_epoch)
-  return a < b or (a == b and tonumber(record.counter) < tonumber(holder.counter))
-end
-
 -- Carries on a lease that a client holds. During the recovery wait, puts back one that Redis lost.
 local function resume(id, generation, names, kind, ttl, history, info)
   local result, token_epoch, number = keep(id, generation, names, ttl, info)
@@ -104,6 +98,7 @@ local function resume(id, generation, names, kind, ttl, history, info)
   for _, name in ipairs(names) do
     local lock = load(name)
     if lock.kind and (lock.kind ~= kind or kind == 'x') then
+      -- Of two leases that cannot both be valid, the one granted first is the one that has ended.
       if lock.kind == 'foreign' or not is_older(lock.holder or lock, holder) then return GONE end
       in_the_way[#in_the_way + 1] = lock
     end
