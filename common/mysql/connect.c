@@ -131,7 +131,7 @@ static bool select_database(db *self, const char *name, bool may_create)
            create_database(self, name) && mysql_select_db(self->mysql, name) == 0;
 }
 
-static bool open_session(db *self, const mysql_settings *config, bool may_create, failure *why)
+static bool log_in(db *self, const mysql_settings *config, failure *why)
 {
     bool local = uses_socket(config);
     if (!mysql_real_connect(self->mysql, local ? "localhost" : config->host, config->user,
@@ -146,9 +146,11 @@ static bool open_session(db *self, const mysql_settings *config, bool may_create
 
     (void)fcntl(socket_of(self->mysql), F_SETFD, FD_CLOEXEC);
     self->socket = fcntl(socket_of(self->mysql), F_DUPFD_CLOEXEC, 0);
-    if (self->socket < 0)
-        return fail(why, "no file descriptor is left for a connection to MySQL");
+    return self->socket >= 0 || fail(why, "no file descriptor is left for a connection to MySQL");
+}
 
+bool db_prepare(db *self, const mysql_settings *config, bool may_create, failure *why)
+{
     if ((config->database && !select_database(self, config->database, may_create)) ||
         db_run(self, "SET autocommit = 1, completion_type = 0, time_zone = '+00:00', "
                      "sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION'") != DB_OK) {
@@ -158,7 +160,7 @@ static bool open_session(db *self, const mysql_settings *config, bool may_create
     return true;
 }
 
-db *db_connect(const mysql_settings *config, const db_options *options, failure *why)
+db *db_dial(const mysql_settings *config, int64_t timeout_ms, failure *why)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, start_library);
@@ -168,9 +170,17 @@ db *db_connect(const mysql_settings *config, const db_options *options, failure 
     self->mysql = mysql_init(NULL);
     if (!self->mysql)
         out_of_memory();
-    set_options(self->mysql, config,
-                options && options->timeout_ms ? options->timeout_ms : DEFAULT_TIMEOUT_MS);
-    if (open_session(self, config, options && options->create_database, why))
+    set_options(self->mysql, config, timeout_ms ? timeout_ms : DEFAULT_TIMEOUT_MS);
+    if (log_in(self, config, why))
+        return self;
+    db_close(self);
+    return NULL;
+}
+
+db *db_connect(const mysql_settings *config, int64_t timeout_ms, failure *why)
+{
+    db *self = db_dial(config, timeout_ms, why);
+    if (self && db_prepare(self, config, false, why))
         return self;
     db_close(self);
     return NULL;

@@ -21,13 +21,13 @@ typedef enum {
     DB_FAILED,    /* any other error */
 } db_status;
 
-typedef struct {
-    int64_t timeout_ms;   /* for each read and write, rounded up to seconds; 0: 30 seconds */
-    bool create_database; /* if it is missing */
-} db_options;
-
-/* `options` may be NULL. Returns NULL, with the cause and what to check, on failure. */
-db *db_connect(const mysql_settings *config, const db_options *options, failure *why) MUST_CHECK;
+/* The timeout is for each read and write, rounded up to seconds; 0 means 30 seconds. Returns NULL,
+ * with the cause and what to check, on failure. */
+db *db_connect(const mysql_settings *config, int64_t timeout_ms, failure *why) MUST_CHECK;
+/* The two halves of db_connect, for a caller that must be able to interrupt the second. The first
+ * has a short timeout of its own. The second may create a missing database. */
+db *db_dial(const mysql_settings *config, int64_t timeout_ms, failure *why) MUST_CHECK;
+bool db_prepare(db *self, const mysql_settings *config, bool may_create, failure *why) MUST_CHECK;
 /* Accepts NULL. */
 void db_close(db *self);
 /* For every thread but the main one that used a connection, before it ends. */

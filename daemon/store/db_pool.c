@@ -138,35 +138,44 @@ static void close_connection(db_worker *worker)
     pthread_mutex_lock(&worker->pool->mutex);
 }
 
-static bool open_connection(db_worker *worker, int64_t timeout_ms, failure *why)
+static bool prepare_session(db *connection, const mysql_settings *config, failure *why)
+{
+    int idle_s = (int)((config->idle_timeout_ms + 999) / 1000);
+    return db_prepare(connection, config, true, why) &&
+           (db_run(connection,
+                   "SET wait_timeout = %d, net_read_timeout = %d, net_write_timeout = %d, "
+                   "innodb_lock_wait_timeout = 1, lock_wait_timeout = 1;"
+                   "SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED",
+                   idle_s, idle_s, idle_s) == DB_OK ||
+            fail(why, "%s", db_error(connection)));
+}
+
+/* The loop can interrupt the connection from its first statement on. */
+static bool open_connection(db_worker *worker, int64_t timeout_ms, int64_t deadline_ms,
+                            failure *why)
 {
     db_pool *self = worker->pool;
     pthread_mutex_unlock(&self->mutex);
-    db_options options = {.timeout_ms = timeout_ms, .create_database = true};
-    db *connection = db_connect(self->config, &options, why);
-    int idle_s = (int)((self->config->idle_timeout_ms + 999) / 1000);
-    if (connection &&
-        db_run(connection,
-               "SET wait_timeout = %d, net_read_timeout = %d, net_write_timeout = %d, "
-               "innodb_lock_wait_timeout = 1, lock_wait_timeout = 1;"
-               "SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED",
-               idle_s, idle_s, idle_s) != DB_OK) {
-        fail(why, "%s", db_error(connection));
-        db_close(connection);
-        connection = NULL;
-    }
+    db *connection = db_dial(self->config, timeout_ms, why);
     pthread_mutex_lock(&self->mutex);
     worker->connection = connection;
-    if (connection && self->stopping)
+    if (!connection)
+        return false;
+    if (self->stopping || clock_now_ms() >= deadline_ms)
         db_interrupt(connection);
-    return connection != NULL;
+    pthread_mutex_unlock(&self->mutex);
+    bool prepared = prepare_session(connection, self->config, why);
+    pthread_mutex_lock(&self->mutex);
+    if (!prepared)
+        close_connection(worker);
+    return prepared;
 }
 
 /* Every new connection checks the schema: the address may lead to another server by now. */
 static bool open_migrated(db_worker *worker, failure *why)
 {
     db_pool *self = worker->pool;
-    if (!open_connection(worker, STATEMENT_TIMEOUT_MS, why))
+    if (!open_connection(worker, STATEMENT_TIMEOUT_MS, CLOCK_NEVER, why))
         return false;
     pthread_mutex_unlock(&self->mutex);
     bool current = migrate_schema(worker->connection, self->config->database, why);
@@ -224,11 +233,11 @@ static void ping(db_worker *worker)
 }
 
 /* The library fixes its timeouts when it connects, so a slow task gets a connection of its own. */
-static bool swap_for_slow_connection(db_worker *worker)
+static bool swap_for_slow_connection(db_worker *worker, int64_t deadline_ms)
 {
     failure why;
     close_connection(worker);
-    return open_connection(worker, SLOW_TIMEOUT_MS, &why);
+    return open_connection(worker, SLOW_TIMEOUT_MS, deadline_ms, &why);
 }
 
 static void run_task(db_worker *worker, db_task *task)
@@ -238,9 +247,10 @@ static void run_task(db_worker *worker, db_task *task)
     task->worker = worker;
     self->busy++;
     db_task_end end = DB_TASK_RAN;
-    if (task->slow && !swap_for_slow_connection(worker))
+    bool swapped = task->slow && clock_now_ms() < task->deadline_ms;
+    if (swapped && !swap_for_slow_connection(worker, task->deadline_ms))
         end = DB_TASK_UNAVAILABLE;
-    else if (clock_now_ms() >= task->deadline_ms)
+    if (clock_now_ms() >= task->deadline_ms)
         end = DB_TASK_EXPIRED;
 
     if (end == DB_TASK_RAN) {
@@ -251,13 +261,12 @@ static void run_task(db_worker *worker, db_task *task)
         schedule_ping(worker);
         worker->answered_ms = clock_now_ms();
     }
-    bool was_slow = task->slow;
     self->busy--;
     finish(self, task, end);
     pthread_mutex_unlock(&self->mutex);
     wake_loop(self);
     pthread_mutex_lock(&self->mutex);
-    if (was_slow)
+    if (swapped)
         disconnect(worker);
 }
 

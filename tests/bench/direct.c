@@ -119,7 +119,7 @@ static bool connect_client(client *self)
     const settings *config = &self->race->config;
     failure why;
     if (self->race->operate != set_nx) {
-        self->mysql = db_connect(&config->mysql, &(db_options){.timeout_ms = 70000}, &why);
+        self->mysql = db_connect(&config->mysql, 70000, &why);
         return self->mysql &&
                db_run(self->mysql,
                       "SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED; SET autocommit = %d",

@@ -134,8 +134,7 @@ void write_fenced(worker *self)
         holding held;
         if (!mysql || db_is_broken(mysql)) {
             db_close(mysql);
-            mysql =
-                db_connect(&self->process->config.mysql, &(db_options){.timeout_ms = 2000}, &why);
+            mysql = db_connect(&self->process->config.mysql, 2000, &why);
         }
         if (mysql && take(self, "fenced", (baton_lock_options){0}, &held)) {
             add_one(self, mysql, baton_lock_token(held.lock));

@@ -8,6 +8,7 @@ import pytest
 from harness import DOWN, UP, wait_until
 from ledger_kit import (SAFE, assert_clean_audit, balances, jobs_in_journal, locked, open_accounts,
                         waiting_statements)
+from lockkit import Wire, status_of
 
 JOURNAL_WRITE = b"INSERT INTO baton_journal (job_key,part"
 
@@ -201,3 +202,11 @@ def test_a_daemon_stops_cleanly_with_jobs_still_waiting(baton, make_daemon, mysq
         assert daemon.terminate() == 0
     assert all(job.wait() != 0 for job in jobs)
     assert balances(mysql) == {"a": 100}
+
+
+def test_an_audit_ends_by_its_deadline_if_mysql_goes_silent_as_it_connects(proxied):
+    silenced = proxied.on(b"SET autocommit", lambda link: link.blackhole(), times=100)
+    wire = Wire(proxied.daemon)
+    assert status_of(wire.call(ledger={"audit": {}}, timeout_ms=1000)) == "timeout"
+    assert silenced.links
+    wire.close()

@@ -9,7 +9,7 @@
 
 bool session_open(session *self, const mysql_settings *config, const char *isolation, failure *why)
 {
-    self->connection = db_connect(config, NULL, why);
+    self->connection = db_connect(config, 0, why);
     if (!self->connection)
         return false;
     self->id = db_connection_id(self->connection);

@@ -97,7 +97,7 @@ static bool mysql_is_ready(const void *context)
                             .password = (char *)store->password,
                             .database = "baton"};
     failure ignored;
-    db *connection = db_connect(&login, NULL, &ignored);
+    db *connection = db_connect(&login, 0, &ignored);
     bool ready = connection != NULL;
     db_close(connection);
     return ready;
