@@ -49,8 +49,10 @@ static int open_socket(const address *where, const endpoint *at, const settings 
     if (where->is_unix)
         remove_dead_socket(where, at);
     if (bind(fd, (const struct sockaddr *)&at->storage, at->size) != 0) {
-        fail(why, "%s", strerror(errno));
+        int error = errno;
+        fail(why, "%s", strerror(error));
         close(fd);
+        errno = error;
         return -1;
     }
     if ((!where->is_unix || set_permissions(where->host, config, why)) &&
@@ -60,16 +62,27 @@ static int open_socket(const address *where, const endpoint *at, const settings 
     return -1;
 }
 
+/* A name such as localhost may have an IPv6 address on a host without IPv6. */
+static bool is_absent(int error)
+{
+    return error == EAFNOSUPPORT || error == EADDRNOTAVAIL;
+}
+
 bool listen_on(const char *text, const settings *config, listening_sockets *out, failure *why)
 {
     endpoint_list found = {.count = 0};
     out->count = 0;
     if (address_parse(text, BATON_DEFAULT_PORT, &out->where, why) &&
         endpoints_resolve(&out->where, &found, why)) {
-        /* A name such as localhost may have an IPv6 address on a host without IPv6. */
         for (size_t i = 0; i < found.count; i++) {
-            out->fds[out->count] = open_socket(&out->where, &found.items[i], config, why);
-            out->count += out->fds[out->count] >= 0;
+            int fd = open_socket(&out->where, &found.items[i], config, why);
+            if (fd >= 0) {
+                out->fds[out->count++] = fd;
+            } else if (!is_absent(errno)) {
+                while (out->count > 0)
+                    listen_close(&out->where, out->fds[--out->count]);
+                break;
+            }
         }
     }
     return out->count > 0 || fail(why, "cannot listen on %s: %s", text, why->text);

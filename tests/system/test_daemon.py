@@ -271,3 +271,16 @@ def test_a_log_line_is_one_event_whatever_users_send(make_daemon, baton):
 def test_it_warns_of_a_mysql_that_can_lose_commits(make_mysql, make_daemon):
     lossy = make_mysql("--innodb-flush-log-at-trx-commit=2")
     make_daemon({"mysql": lossy.settings}).wait_for_log("innodb_flush_log_at_trx_commit is 2")
+
+
+def test_a_name_with_one_address_taken_is_refused(make_daemon, scope):
+    port, hosts = scope.port(), scope.folder / "hosts"
+    hosts.write_text("127.0.0.1 localhost\n127.0.0.2 localhost\n")
+    own_hosts = ("unshare", "--map-root-user", "--mount", "sh", "-c",
+                 'mount --bind "$0" /etc/hosts && exec "$@"', hosts)
+    if scope.run(*own_hosts, "true").returncode:
+        pytest.skip("it needs a mount namespace")
+    with socket.create_server(("127.0.0.1", port)):
+        daemon = make_daemon({"listen": [f"localhost:{port}"]}, wait=False, wrapper=own_hosts,
+                             env={"RESOLV_MULTI": "on"})
+        assert daemon.wait_exit() == 78 and "in use" in daemon.log
