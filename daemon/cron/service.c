@@ -10,7 +10,7 @@
 #include "daemon/observe/log.h"
 #include "proto/bytes.h"
 
-enum { MOST_RUNS_PER_PAGE = 500 };
+enum { MOST_RUNS_PER_PAGE = 500, MOST_QUEUED = 10000 };
 
 struct cron_service {
     const settings *config;
@@ -168,6 +168,14 @@ static void end_task(db_task *task, db_task_end end)
 
 void cron_serve(cron_service *self, const cron_order *order)
 {
+    if (db_pool_get_usage(self->pool).queued >= MOST_QUEUED) {
+        Baton__Reply reply = BATON__REPLY__INIT;
+        reply.status = BATON__STATUS__STATUS_LIMIT;
+        reply.message = "this daemon has 10000 cron requests waiting; try again shortly";
+        metrics_add(self->meters, METRIC_LIMIT_REFUSALS, 1);
+        order->answer(order->request, &reply);
+        return;
+    }
     cron_task *job = xcalloc(1, sizeof *job);
     job->service = self;
     job->order = *order;

@@ -119,7 +119,7 @@ void dispatch_request(request *self)
     }
     lock_session_heard(owner->session, self->message->sent_ms, self->arrived_us / 1000);
     if (owner->server->draining && request_is_job(self->message)) {
-        request_drop(self); /* the client sends it again when this connection closes */
+        request_refuse(self, BATON__STATUS__STATUS_UNAVAILABLE, "the daemon is shutting down");
         return;
     }
     if (!within_limits(self, all))

@@ -4,6 +4,7 @@
 #include "daemon/ledger/accounts.h"
 #include "daemon/ledger/rows.h"
 #include "daemon/ledger/strategy/strategy.h"
+#include "daemon/server/connection.h"
 #include "proto/bytes.h"
 
 enum { LONGEST_THINK_US = 60 * 1000 * 1000 };
@@ -110,16 +111,6 @@ static bool take_options(const Baton__Job *message, job *made, failure *why)
     return made->think_us <= LONGEST_THINK_US || fail(why, "an experiment pauses at most a minute");
 }
 
-static bool token_covers(const request *incoming, const char *id)
-{
-    const text_list *prefixes = request_prefixes(incoming);
-    for (size_t i = 0; i < prefixes->count; i++) {
-        if (strncmp(id, prefixes->items[i], strlen(prefixes->items[i])) == 0)
-            return true;
-    }
-    return prefixes->count == 0;
-}
-
 static void on_hold_found(query *search)
 {
     job *made = search->context;
@@ -127,7 +118,8 @@ static void on_hold_found(query *search)
     if (search->status != BATON__STATUS__STATUS_OK) {
         ledger_reply(incoming, search->status, search->why.text, &search->reply);
         job_free(made);
-    } else if (!token_covers(incoming, search->found.items[0])) {
+    } else if (!access_covers(&incoming->connection->pass, search->found.items[0],
+                              strlen(search->found.items[0]))) {
         /* Not request_permit, whose refusal would tell the client whose hold it is. */
         request_refuse(incoming, BATON__STATUS__STATUS_DENIED,
                        "this token does not cover the account of that hold");

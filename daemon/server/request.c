@@ -22,8 +22,20 @@ void request_drop(request *self)
     connection_release(owner);
 }
 
+/* "Nothing was done" is false if an earlier copy of the request may have moved money. */
+static bool leaves_doubt(const Baton__Request *message, Baton__Status status)
+{
+    return message->again && message->body_case == BATON__REQUEST__BODY_LEDGER &&
+           (message->ledger->body_case == BATON__LEDGER_REQUEST__BODY_JOB ||
+            message->ledger->body_case == BATON__LEDGER_REQUEST__BODY_APPLY_ROWS) &&
+           (status == BATON__STATUS__STATUS_UNAVAILABLE ||
+            status == BATON__STATUS__STATUS_TIMEOUT || status == BATON__STATUS__STATUS_LIMIT);
+}
+
 void request_reply(request *self, Baton__Reply *reply)
 {
+    if (leaves_doubt(self->message, reply->status))
+        reply->status = BATON__STATUS__STATUS_UNKNOWN;
     reply->id = self->message->id;
     connection_send(self->connection, reply);
     if (!reply->partial)

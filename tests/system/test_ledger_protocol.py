@@ -1,13 +1,14 @@
 """What only the bare protocol reaches: scratch accounts, experiments, floods and bad messages."""
 
 import itertools
+import signal
 
 import pytest
 
 from harness import wait_until
 from ledger_kit import (SAFE, UNSAFE, assert_clean_audit, balances, jobs_in_journal, locked,
                         open_accounts, plant_accounts, waiting_statements)
-from lockkit import Wire, status_of
+from lockkit import Wire, messages, status_of
 
 keys = itertools.count()
 
@@ -183,3 +184,24 @@ def test_an_upload_takes_only_the_next_rows(baton, daemon, connect, mysql):
 
     assert [upload(1, 1), upload(0, 3), upload(0, 1), upload(0, 1), upload(1, 1)] == [0, 0, 1, 1, 2]
     assert baton.json("job", "wait", "j")["applied"] == 2
+
+
+def test_a_repeated_job_is_never_told_that_nothing_was_done(make_daemon, connect, scope):
+    wire = connect(make_daemon({"mysql": {"port": scope.port()}}, wait=False).wait_listening())
+    for job in ({"account": b"a", "amount": b"1"}, {"operation": messages().OPERATION_CAPTURE}):
+        answers = [status_of(wire.call(ledger={"job": {"key": b"k", **job}}, again=again))
+                   for again in (False, True)]
+        assert answers == ["unavailable", "unknown"], job
+
+
+def test_a_draining_daemon_finishes_old_jobs_and_turns_new_ones_away(baton, daemon, connect, mysql):
+    open_accounts(baton, "a", "b")
+    wire = connect(daemon)
+    with locked(mysql, "a"):
+        old = deduct(wire, "a", "batch")
+        wait_until(lambda: waiting_statements(mysql))
+        daemon.process.send_signal(signal.SIGTERM)
+        daemon.wait_for_log("draining")
+        assert status_of(wire.reply(deduct(wire, "b", "batch"))) == "unavailable"
+    assert status_of(wire.reply(old)) == "ok"
+    assert daemon.wait_exit() == 0 and balances(mysql) == {"a": 99, "b": 100}
