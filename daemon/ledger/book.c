@@ -90,6 +90,7 @@ void book_add_overdue(book *self, const char *key, account *owner, int64_t amoun
     hold->amount = amount;
     memcpy(hold->key, key, size);
     LL_PREPEND(self->overdue, hold);
+    self->overdue_count++;
 }
 
 static void free_entries(entry **list)
@@ -131,6 +132,7 @@ void book_free(book *self)
         self->overdue = hold->next;
         free(hold);
     }
+    self->overdue_count = 0;
     account *each = self->accounts;
     HASH_CLEAR(hh, self->accounts);
     while (each) {

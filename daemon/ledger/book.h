@@ -53,6 +53,9 @@ typedef struct entry {
     UT_hash_handle hh;
 } entry;
 
+/* A book with this many overdue holds may not have them all. */
+enum { OVERDUE_PER_COMMIT = 1000 };
+
 typedef struct overdue_hold {
     account *account;
     int64_t amount;
@@ -66,6 +69,7 @@ typedef struct {
     entry *stored;
     entry *planned; /* in the order of their making */
     overdue_hold *overdue;
+    size_t overdue_count;
 } book;
 
 /* Adds it as ACCOUNT_UNREAD if it is new. */

@@ -170,6 +170,14 @@ static void refuse_missing_account(book *state, order *wanted)
     answer_with(wanted, book_add_planned(state, &row));
 }
 
+/* Leaves the order undecided, and so every later one on its accounts. */
+static void defer(account *from, account *to)
+{
+    from->deferred = true;
+    if (to)
+        to->deferred = true;
+}
+
 static void move_funds(book *state, order *wanted, account *from, account *to)
 {
     int64_t units = 0;
@@ -180,6 +188,11 @@ static void move_funds(book *state, order *wanted, account *from, account *to)
     assert(units > 0);
     entry row = entry_for(wanted, PART_JOB, units);
     row.status = judge(wanted, from, to, units);
+    if (row.status == BATON__STATUS__STATUS_INSUFFICIENT_FUNDS && from->now.balance >= units &&
+        state->overdue_count >= OVERDUE_PER_COMMIT) {
+        defer(from, to); /* the holds in its way may be overdue, and left for the next commit */
+        return;
+    }
     bool applied = row.status == BATON__STATUS__STATUS_OK;
     if (applied && wanted->operation == BATON__OPERATION__OPERATION_HOLD)
         row.held_delta = units;
@@ -216,9 +229,7 @@ static void decide(book *state, order *wanted)
     wanted->outcome = (outcome){0};
 
     if (is_out_of_reach(from) || is_out_of_reach(to)) {
-        from->deferred = true;
-        if (to)
-            to->deferred = true;
+        defer(from, to);
     } else if (wanted->scratch_only && (is_real(from) || is_real(to))) {
         refuse(wanted, BATON__STATUS__STATUS_UNSAFE_STRATEGY, NULL);
     } else if (wanted->operation == BATON__OPERATION__OPERATION_EXPIRE) {

@@ -1,6 +1,7 @@
 #include "daemon/ledger/submissions.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "daemon/ledger/order.h"
 
@@ -34,9 +35,16 @@ static void take_submission(void *context, const db_row *row)
     self->reply.submission = submission_of_row(self, row);
 }
 
+static int by_text(const void *a, const void *b)
+{
+    return strcmp(*(char *const *)a, *(char *const *)b);
+}
+
 static void append_scope(const query *self, buffer *sql)
 {
     buffer scope = {0};
+    if (self->prefixes.count > 1)
+        qsort(self->prefixes.items, self->prefixes.count, sizeof(char *), by_text);
     for (size_t i = 0; i < self->prefixes.count; i++)
         buffer_printf(&scope, "%s\n", self->prefixes.items[i]);
     sql_append_text(sql, buffer_text(&scope));
@@ -54,8 +62,13 @@ static void append_visible(const query *self, buffer *sql)
 /* A condition for the submission of this name, and of this digest unless that is NULL. */
 static void append_match(const query *self, buffer *sql, const ProtobufCBinaryData *digest)
 {
+    /* Whoever has the same rows may apply them again, whatever became of the token's prefixes:
+     * each row is checked against those. Another name would charge the rows twice. */
+    bool applies_itself = self->request->body_case == BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION &&
+                          !self->request->open_submission->detach;
     buffer_printf(sql, "name = %s", sql_name(self->name).text);
-    append_visible(self, sql);
+    if (!digest || !applies_itself)
+        append_visible(self, sql);
     if (digest) {
         buffer_puts(sql, " AND digest = ");
         sql_append_bytes(sql, digest->data, digest->len);

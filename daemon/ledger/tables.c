@@ -7,7 +7,6 @@
 enum {
     NAMES_PER_LIST = 500,   /* MariaDB turns a list of 1,000 into a join, and loses the index */
     ACCOUNTS_PER_CASE = 32, /* each row walks the whole CASE */
-    OVERDUE_PER_COMMIT = 1000,
 };
 
 /* Statements of the form `head name, name, ... tail`. */

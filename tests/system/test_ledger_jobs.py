@@ -5,6 +5,7 @@ import pytest
 from harness import wait_until
 from ledger_kit import (SAFE, UNSAFE, assert_clean_audit, balances, jobs_in_journal, locked,
                         open_accounts, plant_accounts)
+from lockkit import Wire, messages, status_of
 
 
 def outcome(baton, *arguments, expect=0):
@@ -191,3 +192,35 @@ def test_a_limited_token_reaches_only_its_own_accounts(baton, make_cluster, mysq
     baton("job", "show", "us", env=eu, expect=1)
     baton("submit", "-", "--job", "eu", stdin="account,amount\neu/a,1\n", env=eu, expect=0)
     assert balances(mysql) == {"eu/a": 99, "us/secret": 100}
+
+
+def test_a_file_is_not_charged_again_after_its_tokens_prefixes_change(baton, make_cluster, mysql):
+    def under(token, *words, **options):
+        return baton(*words, env={"BATON_TOKEN": token * 32}, stdin="account,amount\neu/a,1\n",
+                     **options)
+
+    prefixes = {"a": ["eu/", "uk/"], "b": ["uk/", "eu/"], "c": ["eu/"]}
+    make_cluster(1, overrides={"auth": {"tokens": [
+        {"name": name, "token": name * 32, "allow": ["ledger"], "prefixes": limits}
+        for name, limits in prefixes.items()]}})
+    plant_accounts(mysql, ["eu/a"], 100)
+    under("a", "submit", "-", "--job", "june", expect=0)
+    under("b", "job", "show", "june", expect=0)
+    assert "1 replayed" in under("c", "submit", "-", "--job", "june", expect=0).stdout
+    refused = under("c", "submit", "-", "--job", "june", "--detach", expect=77)
+    assert "without --detach" in refused.stderr and balances(mysql) == {"eu/a": 99}
+
+
+@pytest.mark.parametrize("strategy", SAFE)
+def test_more_overdue_holds_than_one_commit_takes_refuse_nothing(baton, daemon, mysql, strategy):
+    open_accounts(baton, "a", balance=3500)
+    wire = Wire(daemon)
+    for first in range(0, 3500, 100):
+        sent = [wire.send(timeout_ms=30000, ledger={"job": {
+            "operation": messages().OPERATION_HOLD, "key": b"h%d" % number, "account": b"a",
+            "amount": b"1"}}) for number in range(first, first + 100)]
+        assert {status_of(wire.reply(number)) for number in sent} == {"ok"}
+    wire.close()
+    mysql.query("UPDATE baton_holds SET expires_at = UTC_TIMESTAMP(6)")
+    baton("deduct", "a", 3500, "--strategy", strategy, "-w", 30, expect=0)
+    assert_clean_audit(baton)

@@ -3,7 +3,12 @@
 #include "client/cli/ledger/verbs.h"
 #include "common/clock.h"
 
-enum { POLL_US = 100000, LONGEST_OUTAGE_MS = 60000, LONGEST_UPLOAD_STALL_MS = 10000 };
+enum {
+    POLL_US = 100000,
+    LEAST_FETCH_MS = 1000,
+    LONGEST_OUTAGE_MS = 60000,
+    LONGEST_UPLOAD_STALL_MS = 10000
+};
 
 typedef struct {
     int64_t deadline_ms;
@@ -33,7 +38,9 @@ static baton_status follow(watch *self, baton_client *client, const char *name)
 {
     for (;; clock_sleep_us(POLL_US)) {
         Baton__Reply *reply = NULL;
-        baton_status status = record_fetch(client, name, &reply);
+        int64_t left_ms = MAX(self->deadline_ms - clock_now_ms(), LEAST_FETCH_MS);
+        baton_status status =
+            record_fetch(client, name, MIN(left_ms, LEDGER_DEFAULT_WAIT_MS), &reply);
         /* The job outlives any daemon, so once it has been seen an outage is sat out. */
         bool going = status == BATON_OK ? take_reply(self, reply)
                                         : status_is_passing(status) && self->latest &&

@@ -4,14 +4,15 @@
 
 #include "proto/bytes.h"
 
-baton_status record_fetch(baton_client *client, const char *name, Baton__Reply **reply)
+baton_status record_fetch(baton_client *client, const char *name, int64_t timeout_ms,
+                          Baton__Reply **reply)
 {
     Baton__ShowSubmission message = BATON__SHOW_SUBMISSION__INIT;
     message.name = bytes_of(name);
     Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
     body.body_case = BATON__LEDGER_REQUEST__BODY_SHOW_SUBMISSION;
     body.show_submission = &message;
-    return ledger_call_run(client, &body, &(call_options){.timeout_ms = LEDGER_DEFAULT_WAIT_MS},
+    return ledger_call_run(client, &body, &(call_options){.timeout_ms = timeout_ms},
                            BATON__LEDGER_REPLY__BODY_SUBMISSION, reply);
 }
 

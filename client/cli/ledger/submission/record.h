@@ -9,7 +9,8 @@
 #define RECORD_ALIGNMENT "llrrrrll"
 
 /* With BATON_OK the submission is (*reply)->ledger->submission. Free `*reply` in any case. */
-baton_status record_fetch(baton_client *client, const char *name, Baton__Reply **reply) MUST_CHECK;
+baton_status record_fetch(baton_client *client, const char *name, int64_t timeout_ms,
+                          Baton__Reply **reply) MUST_CHECK;
 
 bool record_is(const Baton__Submission *record, const char *state);
 json_object *record_to_json(const Baton__Submission *record);

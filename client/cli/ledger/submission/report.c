@@ -118,10 +118,12 @@ int report_name_taken(const invocation *call, const sender *run)
 {
     const Baton__Submission *record = sender_submission(run);
     if (!record)
-        return invocation_fail(call, EXIT_DENIED,
-                               "the job name '%s' is taken by a token with other limits; choose "
-                               "another with --job",
-                               run->name);
+        return invocation_fail(
+            call, EXIT_DENIED,
+            "the job name '%s' was first used by a token with other limits. If these are its rows, "
+            "submit them under the same name without --detach: a new name would charge them again. "
+            "Only a new batch needs a new name",
+            run->name);
     return invocation_fail(
         call, EXIT_BAD_DATA,
         "the job '%s' first ran at %s with other rows (%" PRIu64 " of them), "

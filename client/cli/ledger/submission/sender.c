@@ -50,8 +50,9 @@ static baton_status await(const sender *self, exchange *current, Baton__Reply **
         if (status == BATON_OK)
             status = ledger_call_finish(current->call, current->expected, reply);
         unsure |= status == BATON_UNKNOWN;
-        if (!status_is_passing(status))
-            return status;
+        if (!status_is_passing(status)) /* only an answer about the rows ends the doubt */
+            return unsure && status != BATON_OK && status != BATON_CONFLICT ? BATON_UNKNOWN
+                                                                            : status;
         if (clock_now_ms() + 2 * RETRY_PAUSE_US / 1000 >= current->deadline_ms)
             return unsure ? BATON_UNKNOWN : status;
         call_free_reply(*reply);
