@@ -9,7 +9,12 @@
 #include "daemon/lock/token.h"
 
 /* Few batches in flight make larger ones under load, and bound what Redis has to buffer. */
-enum { BATCH_MOST_OPERATIONS = 256, MOST_BATCHES_IN_FLIGHT = 2, REPLY_HEADER_ITEMS = 4 };
+enum {
+    BATCH_MOST_OPERATIONS = 256,
+    BATCH_LARGE_ENOUGH = 32,
+    MOST_BATCHES_IN_FLIGHT = 2,
+    REPLY_HEADER_ITEMS = 4
+};
 
 typedef struct {
     lock_service *service;
@@ -33,6 +38,7 @@ void batch_add(lease *which)
     if (!which->service->due)
         timer_start(which->service->batch_timer, 0);
     DL_APPEND2(which->service->due, which, due_prev, due_next);
+    which->service->due_count++;
 }
 
 void batch_remove(lease *which)
@@ -41,6 +47,7 @@ void batch_remove(lease *which)
     if (is_listed(which)) {
         DL_DELETE2(which->service->due, which, due_prev, due_next);
         which->due_prev = NULL;
+        which->service->due_count--;
     }
 }
 
@@ -163,9 +170,31 @@ static bool may_send(const lock_service *service)
     return epoch_is_ready(service->epoch) && service->batches_in_flight < MOST_BATCHES_IN_FLIGHT;
 }
 
+/* Returns true if the batch is put off: first behind this turn's replies, then past a pause and the
+ * requests that came during it. A daemon with waiters never pauses, since a handoff would wait. */
+static bool gather(lock_service *self)
+{
+    bool may_pause =
+        self->gathering != GATHER_PAUSED && !self->lines && self->due_count < BATCH_LARGE_ENOUGH;
+    int64_t pause_us = may_pause ? pacing_pause_us(&self->pacing, clock_now_us()) : 0;
+    if (pause_us == 0) {
+        self->gathering = GATHER_IDLE;
+    } else if (self->gathering == GATHER_IDLE) {
+        self->gathering = GATHER_FLUSHED;
+        timer_start(self->batch_timer, 0);
+    } else {
+        self->gathering = GATHER_PAUSED;
+        clock_sleep_us(pause_us); /* with a timer, each request would still wake the loop */
+        timer_start_next_turn(self->batch_timer);
+    }
+    return pause_us > 0;
+}
+
 void batch_send_due(void *service)
 {
     lock_service *self = service;
+    if (self->due && may_send(self) && gather(self))
+        return;
     while (self->due && may_send(self))
         send_batch(self);
 }

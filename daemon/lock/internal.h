@@ -13,6 +13,7 @@
 #include <utlist.h>
 
 #include "daemon/lock/epoch.h"
+#include "daemon/lock/pacing.h"
 #include "daemon/lock/service.h"
 #include "daemon/store/timer.h"
 
@@ -136,6 +137,9 @@ struct lock_service {
     size_t waiting_count;
 
     lease *due;
+    size_t due_count;
+    pacing pacing;
+    enum { GATHER_IDLE, GATHER_FLUSHED, GATHER_PAUSED } gathering;
     size_t batches_in_flight;
     int64_t last_batch_ms;
     timer *batch_timer;

@@ -192,11 +192,13 @@ void lock_release(lock_session *session, lock_claim *claim, bool again, int64_t 
     lease *self = find_own(session, claim->number);
     if (self) {
         lock_claim_free(claim);
-        if (self->state == LEASE_HELD)
-            metrics_observe(session->service->meters, METRIC_LOCK_HOLD_US,
-                            clock_now_us() - self->since_us);
-        else
+        if (self->state == LEASE_HELD) {
+            int64_t now_us = clock_now_us();
+            metrics_observe(session->service->meters, METRIC_LOCK_HOLD_US, now_us - self->since_us);
+            pacing_note_release(&session->service->pacing, self->since_us, now_us);
+        } else {
             again = true; /* calling off a wait is no loss */
+        }
         lease_refuse(self, BATON__STATUS__STATUS_LOST, "the client released it");
     } else {
         self = lease_new(session, claim, LEASE_HELD);

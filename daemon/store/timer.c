@@ -36,6 +36,11 @@ void timer_start(timer *self, int64_t delay_ms)
         event_add(&self->event, &(struct timeval){delay_ms / 1000, delay_ms % 1000 * 1000});
 }
 
+void timer_start_next_turn(timer *self)
+{
+    event_add(&self->event, &(struct timeval){0, 0});
+}
+
 void timer_stop(timer *self)
 {
     event_del(&self->event);
