@@ -72,14 +72,26 @@ func rueidisLocker(address string) locker {
 		NoLoopTracking: true,
 	}))
 	return func() func() {
-		_, cancel, err := client.WithContext(context.Background(), "peer")
-		check(err)
-		return cancel
+		// Without a timeout, a run can hang with a waiter that is never woken.
+		for {
+			patience, giveUp := context.WithTimeout(context.Background(), 10*time.Second)
+			_, cancel, err := client.WithContext(patience, "peer")
+			if err == nil {
+				return func() { cancel(); giveUp() }
+			}
+			if patience.Err() == nil {
+				check(err)
+			}
+			giveUp()
+		}
 	}
 }
 
-func contend(lockers []locker, duration time.Duration) [][]time.Duration {
+// Returns each client's waits, and the number of grants within the duration. The last waiters may
+// take long after it, which must not lower the rate.
+func contend(lockers []locker, duration time.Duration) ([][]time.Duration, int64) {
 	waits := make([][]time.Duration, len(lockers))
+	var inTime atomic.Int64
 	until := time.Now().Add(duration)
 	var holders atomic.Int32
 	var running sync.WaitGroup
@@ -88,6 +100,9 @@ func contend(lockers []locker, duration time.Duration) [][]time.Duration {
 			for began := time.Now(); began.Before(until); began = time.Now() {
 				release := lock()
 				waits[index] = append(waits[index], time.Since(began))
+				if time.Now().Before(until) {
+					inTime.Add(1)
+				}
 				if holders.Add(1) != 1 {
 					log.Fatal("two clients held the lock")
 				}
@@ -97,7 +112,7 @@ func contend(lockers []locker, duration time.Duration) [][]time.Duration {
 		})
 	}
 	running.Wait()
-	return waits
+	return waits, inTime.Load()
 }
 
 func main() {
@@ -111,9 +126,8 @@ func main() {
 	for index := range lockers {
 		lockers[index] = kinds[os.Args[1]](os.Args[2])
 	}
-	began := time.Now()
-	waits := contend(lockers, must(time.ParseDuration(os.Args[4]+"s")))
-	seconds := time.Since(began).Seconds()
+	duration := must(time.ParseDuration(os.Args[4] + "s"))
+	waits, inTime := contend(lockers, duration)
 
 	squares := 0.0
 	for _, own := range waits {
@@ -124,7 +138,7 @@ func main() {
 	count := float64(len(all))
 	check(json.NewEncoder(os.Stdout).Encode(map[string]float64{
 		"operations": count,
-		"ops_per_s":  count / seconds,
+		"ops_per_s":  float64(inTime) / duration.Seconds(),
 		"p50_ms":     all[len(all)/2].Seconds() * 1000,
 		"max_ms":     all[len(all)-1].Seconds() * 1000,
 		"fairness":   count * count / (float64(len(waits)) * squares),
