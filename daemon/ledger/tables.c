@@ -199,22 +199,35 @@ static void append_word(buffer *sql, const char *word)
     sql_append_text(sql, word);
 }
 
-static void append_entry(buffer *sql, const entry *row)
+/* MySQL parses every value while the accounts are locked, so defaults are left out. */
+static bool has_only_defaults(const entry *rows)
+{
+    for (const entry *row = rows; row; row = row->next) {
+        if (row->part != PART_JOB || row->status != BATON__STATUS__STATUS_OK ||
+            row->held_delta != 0 || *row->other)
+            return false;
+    }
+    return true;
+}
+
+static void append_entry(buffer *sql, const entry *row, bool brief)
 {
     buffer_puts(sql, "(");
     sql_append_text(sql, row->key);
-    append_number(sql, row->part);
     append_word(sql, row->account);
     append_number(sql, row->seq);
     append_word(sql, operation_word(row->operation));
-    append_word(sql, status_word(row->status));
     append_number(sql, row->amount);
     append_number(sql, row->scale);
     append_number(sql, row->delta);
-    append_number(sql, row->held_delta);
     append_number(sql, row->balance);
-    append_word(sql, row->other);
     append_number(sql, row->origin);
+    if (!brief) {
+        append_number(sql, row->part);
+        append_word(sql, status_word(row->status));
+        append_number(sql, row->held_delta);
+        append_word(sql, row->other);
+    }
     buffer_puts(sql, row->next ? ")," : ");");
 }
 
@@ -234,10 +247,12 @@ void tables_append_journal(buffer *sql, const book *state)
 {
     if (!state->planned)
         return;
-    buffer_puts(sql, "INSERT INTO baton_journal (job_key,part,account,seq,operation,status,amount,"
-                     "scale,delta,held_delta,balance,other,origin) VALUES ");
+    bool brief = has_only_defaults(state->planned);
+    buffer_puts(sql, "INSERT INTO baton_journal (job_key,account,seq,operation,amount,scale,delta,"
+                     "balance,origin");
+    buffer_puts(sql, brief ? ") VALUES " : ",part,status,held_delta,other) VALUES ");
     for (const entry *row = state->planned; row; row = row->next)
-        append_entry(sql, row);
+        append_entry(sql, row, brief);
     for (const entry *row = state->planned; row; row = row->next)
         append_hold_change(sql, row);
 }

@@ -10,7 +10,7 @@ from ledger_kit import (SAFE, assert_clean_audit, balances, jobs_in_journal, loc
                         waiting_statements)
 from lockkit import Wire, status_of
 
-JOURNAL_WRITE = b"INSERT INTO baton_journal (job_key,part"
+JOURNAL_WRITE = b"INSERT INTO baton_journal (job_key,account"
 
 
 @pytest.fixture

@@ -18,19 +18,19 @@ CREATE TABLE IF NOT EXISTS baton_accounts (
 -- Every further index would slow every job, so there are two.
 CREATE TABLE IF NOT EXISTS baton_journal (
     job_key    VARBINARY(255) NOT NULL,
-    part       TINYINT UNSIGNED NOT NULL,
+    part       TINYINT UNSIGNED NOT NULL DEFAULT 0,
     account    VARBINARY(255) NOT NULL,
     seq        BIGINT NOT NULL, -- 1, 2, 3... within the account; 0 if there was no such account
     operation  ENUM('deduct', 'credit', 'transfer', 'hold', 'capture', 'void', 'expire', 'open')
                NOT NULL,
     status     ENUM('applied', 'insufficient_funds', 'unknown_account', 'overflow',
-                    'scale_mismatch') NOT NULL,
+                    'scale_mismatch') NOT NULL DEFAULT 'applied',
     amount     BIGINT NOT NULL, -- as asked for
     scale      TINYINT UNSIGNED NOT NULL,
     delta      BIGINT NOT NULL, -- the change to the balance; 0 for a refusal
-    held_delta BIGINT NOT NULL,
+    held_delta BIGINT NOT NULL DEFAULT 0,
     balance    BIGINT NOT NULL, -- after this row
-    other      VARBINARY(255) NOT NULL, -- the other account of a transfer
+    other      VARBINARY(255) NOT NULL DEFAULT '', -- the other account of a transfer
     origin     BIGINT NOT NULL, -- lets a retried request recognise the row as its own
     created_at DATETIME(6) NOT NULL DEFAULT CURRENT_TIMESTAMP(6),
     PRIMARY KEY (job_key, part),
