@@ -23,6 +23,11 @@ bool address_parse(const char *text, int default_port, address *out, failure *wh
     if (strncmp(text, "unix:", 5) == 0)
         return parse_unix(text + 5, out, why);
 
+    /* The resolver would read a lone number as an IPv4 address. */
+    if (*text && text[strspn(text, "0123456789")] == '\0')
+        return fail(why, "'%s' is not an address; a port needs its host, as in 127.0.0.1:%s", text,
+                    text);
+
     bool bracketed = text[0] == '[';
     const char *host = text + bracketed;
     size_t length = strcspn(host, bracketed ? "]" : ":");

@@ -122,6 +122,10 @@ int main(int argc, char **argv)
         }
     }
     if (!path || optind < argc) {
+        if (optind < argc)
+            fprintf(stderr, "batond: unexpected argument '%s'\n", argv[optind]);
+        else
+            fputs("batond: --config FILE is required\n", stderr);
         fputs(usage, stderr);
         return EXIT_USAGE;
     }

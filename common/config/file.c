@@ -93,8 +93,12 @@ bool table_read_file(const char *path, config_t *out, failure *why)
         buffer_puts(&text, "\n"); /* a last comment line needs its end */
         config_init(out);
         if (!config_read_string(out, buffer_text(&text))) {
-            good = fail(why, "%s:%d: %s; settings look like name = \"text\"; or group = { ... };",
-                        path, config_error_line(out), config_error_text(out));
+            const char *error = config_error_text(out);
+            good = fail(
+                why, "%s:%d: %s; %s", path, config_error_line(out), error,
+                strstr(error, "duplicate")
+                    ? "write each setting and each group only once"
+                    : "text and durations need double quotes, and a.b is written a = { b = ...; }");
             config_destroy(out);
         }
     }

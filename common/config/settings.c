@@ -164,6 +164,15 @@ static bool check_name(const char *path, const char *text, failure *why)
     return !fault || fail(why, "'%s' %s", path, fault);
 }
 
+/* An IPv6 address has at least two colons, so a single one starts a port. */
+static bool check_host(const char *group, const char *host, failure *why)
+{
+    const char *colon = strchr(host, ':');
+    return !colon || strchr(colon + 1, ':') ||
+           fail(why, "'%s.host' takes only a host name or address; the port goes in '%s.port'",
+                group, group);
+}
+
 static bool check(const settings *self, failure *why)
 {
     static const char *const levels[] = {"debug", "info", "warning", "error", NULL};
@@ -184,6 +193,8 @@ static bool check(const settings *self, failure *why)
     if (self->mysql.tls_ca && !self->mysql.tls)
         return fail(why, "'mysql.tls_ca' is set but 'mysql.tls' is not true");
     return check_name("node", self->node, why) && check_name("redis.host", self->redis.host, why) &&
+           check_host("redis", self->redis.host, why) &&
+           check_host("mysql", self->mysql.host, why) &&
            check_name("mysql.database", self->mysql.database, why) &&
            (!*self->redis.key_prefix ||
             check_name("redis.key_prefix", self->redis.key_prefix, why)) &&
