@@ -42,7 +42,8 @@ static void start_probe(const invocation *call, probe *self)
     Baton__Request request = BATON__REQUEST__INIT;
     request.body_case = BATON__REQUEST__BODY_HEALTH;
     request.health = &query;
-    self->status = invocation_new_client(call, self->server, &self->client);
+    /* The library explains a failure better if it knows that the address is only its default. */
+    self->status = invocation_new_client(call, call->servers ? self->server : NULL, &self->client);
     if (self->status == BATON_OK)
         self->status =
             call_start(self->client, &request, &(call_options){.impatient = true}, &self->call);
@@ -94,8 +95,13 @@ static void add_row(text_table *table, const probe *self, const Baton__Health *h
                                         : "not ready");
     text_table_cell(table, "%s", !health ? "-" : *health->redis_fault ? "down" : "ok");
     text_table_cell(table, "%s", !health ? "-" : *health->mysql_fault ? "down" : "ok");
-    text_table_cell(table, "%" PRIu64, health ? health->leases : 0);
-    text_table_cell(table, "%" PRIu64, health ? health->waiters : 0);
+    if (health) {
+        text_table_cell(table, "%" PRIu64, health->leases);
+        text_table_cell(table, "%" PRIu64, health->waiters);
+    } else {
+        text_table_cell(table, "-");
+        text_table_cell(table, "-");
+    }
 }
 
 /* Says what is wrong with the daemon, and returns the exit code for it. */

@@ -138,6 +138,11 @@ static void give_up(baton_call *call)
              link->round_status == BATON_UNAVAILABLE ? "no daemon can be reached"
                                                      : "no daemon accepted this client",
              link->round_fault.text);
+        if (link->round_status == BATON_UNAVAILABLE && link->servers_unset)
+            fail(&why,
+                 "%s (the default address; start batond there, name your daemons in BATON_SERVERS, "
+                 "or try 'baton sandbox')",
+                 why.text);
         call_end(call, link->round_status, why.text);
     } else {
         fail(&why, "no daemon answered in time (the last was %s)",

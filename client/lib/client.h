@@ -48,6 +48,7 @@ typedef struct {
     baton_status round_status; /* BATON_OK until a whole round has failed */
     failure round_fault;
     failure write_fault;
+    bool servers_unset; /* nobody named a server, so the link tries the default */
 
     int64_t default_ttl_ms;
     size_t window;

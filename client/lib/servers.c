@@ -12,10 +12,16 @@ enum { TOKEN_MAX_BYTES = 4096 };
 
 #define PACKAGED_SOCKET "/run/baton/batond.sock"
 
-const char *client_default_servers(void)
+static const char *servers_in_environment(void)
 {
     const char *given = secure_getenv("BATON_SERVERS");
-    if (given && *given)
+    return given && *given ? given : NULL;
+}
+
+const char *client_default_servers(void)
+{
+    const char *given = servers_in_environment();
+    if (given)
         return given;
     return access(PACKAGED_SOCKET, F_OK) == 0 ? "unix:" PACKAGED_SOCKET : "127.0.0.1:7420";
 }
@@ -63,6 +69,7 @@ baton_status link_init(client_link *self, const baton_client_options *options)
         if (!self->tls)
             return call_error(BATON_INVALID, "%s", why.text);
     }
+    self->servers_unset = !options->servers && !servers_in_environment();
     return read_servers(self, options->servers ? options->servers : client_default_servers());
 }
 

@@ -46,28 +46,54 @@ static bool has_argument(int argc, char **argv, const char *one, const char *oth
     return false;
 }
 
-static int explain_no_verb(const verb *const *verbs, int argc, char **argv, const char *word)
+static bool is_first_word(const verb *const *verbs, const char *word)
 {
+    for (; *verbs; verbs++) {
+        if (strcmp((*verbs)->name, word) == 0 || in_family(*verbs, word))
+            return true;
+    }
+    return false;
+}
+
+static void complain_of_verb(const verb *const *verbs, const char *word)
+{
+    char nearest[NAME_SIZE] = "";
+    for (; *verbs; verbs++) {
+        char first_word[NAME_SIZE];
+        snprintf(first_word, sizeof first_word, "%.*s", (int)strcspn((*verbs)->name, " "),
+                 (*verbs)->name);
+        if (!*nearest || name_distance(word, first_word) < name_distance(word, nearest))
+            memcpy(nearest, first_word, sizeof nearest);
+    }
+    if (name_distance(word, nearest) <= 2)
+        complain("unknown verb '%s'; did you mean '%s'?", word, nearest);
+    else
+        complain("unknown verb '%s'; 'baton --help' lists them", word);
+}
+
+/* `first` and `second` are where the verb's words should have been. */
+static int explain_no_verb(const verb *const *verbs, int argc, char **argv, int first, int second)
+{
+    const char *word = argv[first];
     if (!word && has_argument(argc, argv, "--version", "-V")) {
         puts("baton " BATON_BUILD_VERSION);
         return EXIT_DONE;
     }
-    const verb *nearest = *verbs;
-    bool is_family = false;
-    for (const verb *const *each = verbs; word && *each; each++) {
-        is_family = is_family || in_family(*each, word);
-        if (name_distance(word, (*each)->name) < name_distance(word, nearest->name))
-            nearest = *each;
-    }
-    if (word && !is_family) {
-        if (nearest && name_distance(word, nearest->name) <= 2)
-            complain("unknown verb '%s'; did you mean '%s'?", word, nearest->name);
+    if (word && !is_first_word(verbs, word)) {
+        /* The word may be an option's value, and so a secret: name the option instead. */
+        const char *before = argv[first - 1];
+        if (first > 1 && before[0] == '-' && second < argc && is_first_word(verbs, argv[second]))
+            complain("%.*s cannot take a value before the verb; only --servers, --token-file and "
+                     "--tls-ca can",
+                     (int)strcspn(before, "="), before);
         else
-            complain("unknown verb '%s'; 'baton --help' lists them", word);
+            complain_of_verb(verbs, word);
         return EXIT_USAGE;
     }
     bool asked = has_argument(argc, argv, "--help", "-h");
-    if (word && !asked)
+    if (word && !asked && second < argc)
+        complain("unknown verb '%s %s'; choose one of those below", word, argv[second]);
+    else if (word && !asked)
         complain("'%s' must be followed by one of the words below", word);
     list_verbs(verbs, word, asked ? stdout : stderr);
     return asked ? EXIT_DONE : EXIT_USAGE;
@@ -124,5 +150,5 @@ int verbs_main(const verb *const *verbs, int argc, char **argv)
             strcmp(strchr((*each)->name, ' ') + 1, argv[second]) == 0)
             return run_verb(*each, argc, argv, first, second);
     }
-    return explain_no_verb(verbs, argc, argv, argv[first]);
+    return explain_no_verb(verbs, argc, argv, first, second);
 }

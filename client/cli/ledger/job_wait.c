@@ -55,6 +55,8 @@ static baton_status follow(watch *self, baton_client *client, const char *name)
 static int conclude(const invocation *call, const Baton__Submission *record)
 {
     record_print(call, record);
+    if (record_is(record, "attached"))
+        return EXIT_UNKNOWN; /* it may well have finished; record_print says how to find out */
     if (!record_is(record, "done")) {
         complain("the job has not finished");
         return EXIT_UNKNOWN;

@@ -52,7 +52,9 @@ static _Noreturn void become_command(char **command, pid_t guard_pid, const sigs
     sigprocmask(SIG_SETMASK, mask, NULL);
     execvp(command[0], command);
     int error = errno;
-    complain("failed to execute %s: %s", command[0], strerror(error));
+    bool is_shell_text = error == ENOENT && !command[1] && strchr(command[0], ' ');
+    complain("failed to execute %s: %s%s", command[0], strerror(error),
+             is_shell_text ? "; for a line of shell, put -c before it" : "");
     _exit(error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE);
 }
 

@@ -39,9 +39,10 @@ static bool check_arguments(supervision *self, invocation *call, failure *why)
                          "long as a command; give a name and a command");
     if (!self->shell_command && !call->command)
         return fail(why, "no command is given");
-    if ((self->ttl_ms >= 0 && self->ttl_ms < LEASE_LEAST_TTL_MS) || self->max_hold_ms == 0)
-        return fail(why, "--ttl must be at least %dms, and --max-hold more than 0",
-                    LEASE_LEAST_TTL_MS);
+    if (self->ttl_ms >= 0 && self->ttl_ms < LEASE_LEAST_TTL_MS)
+        return fail(why, "--ttl must be at least %dms", LEASE_LEAST_TTL_MS);
+    if (self->max_hold_ms == 0)
+        return fail(why, "--max-hold must be more than 0; leave it out for no limit");
     return true;
 }
 

@@ -56,6 +56,9 @@ static bool check_choice(target *self, target_needs needs, failure *why)
         return fail(why, "--mysql-option is for a sandbox: add --sandbox N");
     if (!self->config_path)
         self->config_path = getenv(SANDBOX_CONFIG_VARIABLE);
+    if ((needs & NEEDS_MYSQL) && !self->config_path && self->call->servers_given)
+        return fail(why, "add --config FILE, a batond configuration: the coordinator takes the "
+                         "login for its own MySQL connection from it");
     if ((needs & NEEDS_MYSQL) && !self->config_path)
         return fail(why,
                     "say where to run: --sandbox 3 for private servers, or %s--config FILE "
