@@ -4,6 +4,8 @@ import contextlib
 
 import redis
 
+from harness import wait_until
+
 STORES = ("mysql", "redis", "sentinel")
 EVERYONE = (*STORES, "daemon", "daemon", "client")
 
@@ -48,15 +50,20 @@ def clock(world, name, chance):
     return lambda: world.hosts[name].shift_clock(0)
 
 
+def _despite_sentinel(command):
+    """Sentinel closes every client's connection to a server whose role it changes."""
+    return wait_until(command, "an answer from Redis", ignoring=redis.ConnectionError)
+
+
 def wipe(world, name, chance):
     with contextlib.suppress(redis.ReadOnlyError):
-        world.parts[name].client.flushall()
+        _despite_sentinel(world.parts[name].client.flushall)
     return lambda: None
 
 
 def roll_back(world, name, chance):
     server = world.parts[name]
-    snapshot = server.snapshot()
+    snapshot = _despite_sentinel(server.snapshot)
     return lambda: server.restart(snapshot=snapshot)
 
 

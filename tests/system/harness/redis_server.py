@@ -73,7 +73,7 @@ class RedisServer(Server):
 
     def snapshot(self):
         self._own_process()
-        self.client.save()
+        wait_until(self.client.save, "Redis to save", ignoring=redis.ResponseError)  # in a BGSAVE
         return (self.folder / "dump.rdb").read_bytes()
 
 
