@@ -146,6 +146,13 @@ def test_max_hold_gives_the_command_all_of_its_time(daemon, baton):
                                           expect=75).stderr
 
 
+def test_the_end_of_the_command_signals_no_script_that_has_a_stopped_child(daemon, scope):
+    script = ('trap "echo signalled" HUP CONT; sleep 100 & kill -STOP $!; '
+              '"$0" run job sleep 0.5; kill -KILL $!; echo done')
+    result = scope.run("sh", "-c", script, program("baton"), env={"BATON_SERVERS": daemon.address})
+    assert (result.returncode, result.stdout) == (0, "done\n")
+
+
 def test_background_children_end_with_the_command(daemon, baton):
     result = baton("run", "job", "-c", "sleep 100 & echo $!; exit 3", expect=3)
     assert not is_alive(int(result.stdout))

@@ -161,8 +161,9 @@ static _Noreturn void become_guard(int socket, char **command)
         become_command(command, guard_pid, &before);
     if (self.command > 0) {
         /* The command stays in baton's process group, with the terminal. The guard leaves it, so
-         * that a signal to the whole group cannot stop or kill it. */
-        setpgid(0, 0);
+         * that a signal to the whole group cannot stop or kill it. It leaves the session too, or
+         * the command's end could orphan the group, which signals the calling script. */
+        setsid();
         watch_over(&self);
     } else if (!self.report.interrupted) {
         complain("cannot start %s: %s", command[0], strerror(errno));
