@@ -111,7 +111,7 @@ static void on_reply(void *context, const redisReply *reply)
         failure why;
         fail(&why, "Redis refuses to show or break locks: %s", reply->str);
         service_refuse(self->answer, self->request, refusal, why.text);
-    } else if (epoch_accepts(self->service->epoch, reply)) {
+    } else if (reply && epoch_accepts(self->service->epoch, reply)) {
         answer_with_page(self, reply);
     } else {
         service_refuse(self->answer, self->request, refusal, epoch_fault(self->service->epoch));
