@@ -42,6 +42,13 @@ typedef struct {
     buffer output;
     int64_t step_until_ms; /* while down: when to try again */
 
+    /* Of a server's addresses, the one that got furthest has the most to say. */
+    struct {
+        link_state state;
+        baton_status status; /* BATON_OK until one has failed */
+        failure why;
+    } furthest;
+
     size_t failed_servers; /* since the link was last up */
     baton_status fault_status;
     failure fault;             /* of this round over the servers, so far */

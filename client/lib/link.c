@@ -61,6 +61,11 @@ static void drop(baton_client *client, baton_status status, const char *reason)
 {
     client_link *self = &client->link;
     bool was_up = self->state == LINK_UP;
+    if (self->furthest.status == BATON_OK || self->state >= self->furthest.state) {
+        self->furthest.state = self->state;
+        self->furthest.status = status;
+        fail(&self->furthest.why, "%s", reason);
+    }
     channel_close(&self->channel);
     lookup_free(self->lookup);
     self->lookup = NULL;
@@ -68,8 +73,10 @@ static void drop(baton_client *client, baton_status status, const char *reason)
     self->state = LINK_DOWN;
     self->leave_at_ms = CLOCK_NEVER;
     self->step_until_ms = 0;
-    if (was_up || self->next_endpoint >= self->endpoints.count)
-        note_fault(self, status, reason);
+    if (was_up || self->next_endpoint >= self->endpoints.count) {
+        note_fault(self, self->furthest.status, self->furthest.why.text);
+        self->furthest.status = BATON_OK;
+    }
     if (self->next_endpoint >= self->endpoints.count) {
         self->server = (self->server + 1) % self->server_count;
         self->failed_servers += !was_up;
