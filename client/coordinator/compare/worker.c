@@ -61,6 +61,21 @@ static void note_announcement(void *context, const Baton__Reply *reply)
     run->victim_has_read = true;
 }
 
+/* However long the machine takes to restart Redis, that is a stall to sit out, not a failure. */
+static baton_status send_job(const trial *run, const operation *job, const Baton__Request *request,
+                             call_options options, Baton__Reply **reply)
+{
+    int64_t deadline_ms = clock_now_ms() + options.timeout_ms;
+    for (;;) {
+        baton_status status = call_run(run->clients[job->worker], request, &options, reply);
+        options.timeout_ms = deadline_ms - clock_now_ms();
+        if (status != BATON_UNAVAILABLE || run->fault != FAULT_REDIS_RESTART ||
+            options.timeout_ms <= 0 || interrupted())
+            return status;
+        call_free_reply(*reply);
+    }
+}
+
 /* `job->settled` marks a second sending. */
 static void deduct(trial *run, operation *job)
 {
@@ -94,7 +109,7 @@ static void deduct(trial *run, operation *job)
     request.body_case = BATON__REQUEST__BODY_LEDGER;
     request.ledger = &body;
     Baton__Reply *reply = NULL;
-    job->told = answer_for(call_run(run->clients[job->worker], &request, &options, &reply));
+    job->told = answer_for(send_job(run, job, &request, options, &reply));
     if (job->told == TOLD_FAILED && !atomic_exchange(&run->has_error, true))
         fail(&run->first_error, "%s", baton_last_error());
     if (reply && reply->body_case == BATON__REPLY__BODY_LEDGER &&
