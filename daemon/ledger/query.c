@@ -14,6 +14,19 @@ query *query_new(ledger *service)
     return self;
 }
 
+static int by_text(const void *a, const void *b)
+{
+    return strcmp(*(char *const *)a, *(char *const *)b);
+}
+
+void query_limit_to(query *self, const text_list *prefixes)
+{
+    for (size_t i = 0; i < prefixes->count; i++)
+        text_list_add(&self->prefixes, prefixes->items[i]);
+    if (self->prefixes.count > 1)
+        qsort(self->prefixes.items, self->prefixes.count, sizeof(char *), by_text);
+}
+
 static void clear_results(query *self)
 {
     while (self->owned_count > 0)

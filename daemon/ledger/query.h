@@ -23,7 +23,7 @@ struct query {
     char name[NAME_SIZE];                /* the account, key, submission or prefix in question */
     char after[NAME_SIZE];
     size_t limit;
-    text_list prefixes; /* of the client's token; none means all names */
+    text_list prefixes; /* of the client's token, sorted; none means all names */
     bool changes_state;
     bool again; /* an earlier run, here or elsewhere, may have taken effect */
     bool slow;
@@ -46,6 +46,8 @@ struct query {
 };
 
 query *query_new(ledger *service);
+/* Takes a copy, because a reload may replace the token while a worker reads them. */
+void query_limit_to(query *self, const text_list *prefixes);
 void query_start(query *self);
 /* For a query that was never started. */
 void query_free(query *self);

@@ -35,16 +35,9 @@ static void take_submission(void *context, const db_row *row)
     self->reply.submission = submission_of_row(self, row);
 }
 
-static int by_text(const void *a, const void *b)
-{
-    return strcmp(*(char *const *)a, *(char *const *)b);
-}
-
 static void append_scope(const query *self, buffer *sql)
 {
     buffer scope = {0};
-    if (self->prefixes.count > 1)
-        qsort(self->prefixes.items, self->prefixes.count, sizeof(char *), by_text);
     for (size_t i = 0; i < self->prefixes.count; i++)
         buffer_printf(&scope, "%s\n", self->prefixes.items[i]);
     sql_append_text(sql, buffer_text(&scope));

@@ -161,22 +161,20 @@ static bool check(query *self, const Baton__LedgerRequest *message)
 static const struct {
     query_function *run;
     void (*done)(query *ended);
-    bool changes_state;
     bool slow;
 } queries[] = {
-    [BATON__LEDGER_REQUEST__BODY_CREATE_ACCOUNT] = {accounts_create, send_reply, true, false},
-    [BATON__LEDGER_REQUEST__BODY_DROP_SCRATCH] = {accounts_drop_scratch, on_dropped, true, false},
-    [BATON__LEDGER_REQUEST__BODY_FLUSH_SCRATCH] = {accounts_find_scratch, on_scratch_found, false,
-                                                   false},
-    [BATON__LEDGER_REQUEST__BODY_SHOW_ACCOUNT] = {accounts_show, send_reply, false, false},
-    [BATON__LEDGER_REQUEST__BODY_LIST_ACCOUNTS] = {accounts_list, send_reply, false, false},
-    [BATON__LEDGER_REQUEST__BODY_FIND_ACCOUNTS] = {accounts_find, send_reply, false, false},
-    [BATON__LEDGER_REQUEST__BODY_SHOW_HISTORY] = {accounts_history, send_reply, false, false},
-    [BATON__LEDGER_REQUEST__BODY_AUDIT] = {audit_run, send_reply, false, true},
-    [BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION] = {submissions_open, send_reply, true, false},
-    [BATON__LEDGER_REQUEST__BODY_UPLOAD_ROWS] = {submissions_upload, on_uploaded, true, false},
-    [BATON__LEDGER_REQUEST__BODY_SHOW_SUBMISSION] = {submissions_show, send_reply, false, false},
-    [BATON__LEDGER_REQUEST__BODY_LIST_SUBMISSIONS] = {submissions_list, send_reply, false, false},
+    [BATON__LEDGER_REQUEST__BODY_CREATE_ACCOUNT] = {accounts_create, send_reply, false},
+    [BATON__LEDGER_REQUEST__BODY_DROP_SCRATCH] = {accounts_drop_scratch, on_dropped, false},
+    [BATON__LEDGER_REQUEST__BODY_FLUSH_SCRATCH] = {accounts_find_scratch, on_scratch_found, false},
+    [BATON__LEDGER_REQUEST__BODY_SHOW_ACCOUNT] = {accounts_show, send_reply, false},
+    [BATON__LEDGER_REQUEST__BODY_LIST_ACCOUNTS] = {accounts_list, send_reply, false},
+    [BATON__LEDGER_REQUEST__BODY_FIND_ACCOUNTS] = {accounts_find, send_reply, false},
+    [BATON__LEDGER_REQUEST__BODY_SHOW_HISTORY] = {accounts_history, send_reply, false},
+    [BATON__LEDGER_REQUEST__BODY_AUDIT] = {audit_run, send_reply, true},
+    [BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION] = {submissions_open, send_reply, false},
+    [BATON__LEDGER_REQUEST__BODY_UPLOAD_ROWS] = {submissions_upload, on_uploaded, false},
+    [BATON__LEDGER_REQUEST__BODY_SHOW_SUBMISSION] = {submissions_show, send_reply, false},
+    [BATON__LEDGER_REQUEST__BODY_LIST_SUBMISSIONS] = {submissions_list, send_reply, false},
 };
 
 static void handle_query(ledger *service, request *incoming)
@@ -190,15 +188,12 @@ static void handle_query(ledger *service, request *incoming)
     }
     self->run = queries[message->body_case].run;
     self->done = queries[message->body_case].done;
-    self->changes_state = queries[message->body_case].changes_state;
+    self->changes_state = request_changes_ledger(incoming->message);
     self->slow = queries[message->body_case].slow;
     self->request = message;
     self->again = incoming->message->again;
     self->deadline_ms = incoming->deadline_ms;
-    /* A copy, because a reload may replace the token while a worker reads them. */
-    const text_list *prefixes = request_prefixes(incoming);
-    for (size_t i = 0; i < prefixes->count; i++)
-        text_list_add(&self->prefixes, prefixes->items[i]);
+    query_limit_to(self, request_prefixes(incoming));
     query_start(self);
 }
 

@@ -22,12 +22,28 @@ void request_drop(request *self)
     connection_release(owner);
 }
 
-/* "Nothing was done" is false if an earlier copy of the request may have moved money. */
+bool request_changes_ledger(const Baton__Request *message)
+{
+    if (message->body_case != BATON__REQUEST__BODY_LEDGER)
+        return false;
+    switch (message->ledger->body_case) {
+    case BATON__LEDGER_REQUEST__BODY_JOB:
+    case BATON__LEDGER_REQUEST__BODY_APPLY_ROWS:
+    case BATON__LEDGER_REQUEST__BODY_CREATE_ACCOUNT:
+    case BATON__LEDGER_REQUEST__BODY_DROP_SCRATCH:
+    case BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION:
+    case BATON__LEDGER_REQUEST__BODY_UPLOAD_ROWS:
+        return true;
+    default:
+        return false;
+    }
+}
+
+/* "Nothing was done" is false if an earlier copy of the request may have changed the ledger. The
+ * ledger knows that itself; this covers the refusals of requests that never reach it. */
 static bool leaves_doubt(const Baton__Request *message, Baton__Status status)
 {
-    return message->again && message->body_case == BATON__REQUEST__BODY_LEDGER &&
-           (message->ledger->body_case == BATON__LEDGER_REQUEST__BODY_JOB ||
-            message->ledger->body_case == BATON__LEDGER_REQUEST__BODY_APPLY_ROWS) &&
+    return message->again && request_changes_ledger(message) &&
            (status == BATON__STATUS__STATUS_UNAVAILABLE ||
             status == BATON__STATUS__STATUS_TIMEOUT || status == BATON__STATUS__STATUS_LIMIT);
 }

@@ -15,6 +15,8 @@ typedef struct request {
     int64_t deadline_ms; /* on clock_now_ms; the handler must answer by then */
 } request;
 
+bool request_changes_ledger(const Baton__Request *message);
+
 /* Sends `reply` with the request's id. Unless the reply is partial, this frees the request.
  * If the client has gone, nothing is sent. */
 void request_reply(request *self, Baton__Reply *reply);
