@@ -35,56 +35,46 @@ static bool set_permissions(const char *path, const settings *config, failure *w
            fail(why, "cannot set its mode: %s", strerror(errno));
 }
 
-static int open_socket(const address *where, const endpoint *at, const settings *config,
+/* A name such as localhost may have an IPv6 address on a host without IPv6, which is no fault. */
+static bool is_absent(int error, failure *why)
+{
+    fail(why, "%s", strerror(error));
+    return error == EAFNOSUPPORT || error == EADDRNOTAVAIL;
+}
+
+/* True also for an address that this host lacks, which adds nothing and sets `why`. */
+static bool add_socket(listening_sockets *out, const endpoint *at, const settings *config,
                        failure *why)
 {
+    const address *where = &out->where;
     int fd = socket(at->storage.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    if (fd < 0) {
-        fail(why, "%s", strerror(errno));
-        return -1;
-    }
+    if (fd < 0)
+        return is_absent(errno, why);
     setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &(int){1}, sizeof(int));
     if (at->storage.ss_family == AF_INET6)
         setsockopt(fd, IPPROTO_IPV6, IPV6_V6ONLY, &(int){1}, sizeof(int));
     if (where->is_unix)
         remove_dead_socket(where, at);
     if (bind(fd, (const struct sockaddr *)&at->storage, at->size) != 0) {
-        int error = errno;
-        fail(why, "%s", strerror(error));
+        bool absent = is_absent(errno, why);
         close(fd);
-        errno = error;
-        return -1;
+        return absent;
     }
-    if ((!where->is_unix || set_permissions(where->host, config, why)) &&
-        (listen(fd, SOMAXCONN) == 0 || fail(why, "%s", strerror(errno))))
-        return fd;
-    listen_close(where, fd);
-    return -1;
-}
-
-/* A name such as localhost may have an IPv6 address on a host without IPv6. */
-static bool is_absent(int error)
-{
-    return error == EAFNOSUPPORT || error == EADDRNOTAVAIL;
+    out->fds[out->count++] = fd;
+    return (!where->is_unix || set_permissions(where->host, config, why)) &&
+           (listen(fd, SOMAXCONN) == 0 || fail(why, "%s", strerror(errno)));
 }
 
 bool listen_on(const char *text, const settings *config, listening_sockets *out, failure *why)
 {
     endpoint_list found = {.count = 0};
     out->count = 0;
-    if (address_parse(text, BATON_DEFAULT_PORT, &out->where, why) &&
-        endpoints_resolve(&out->where, &found, why)) {
-        for (size_t i = 0; i < found.count; i++) {
-            int fd = open_socket(&out->where, &found.items[i], config, why);
-            if (fd >= 0) {
-                out->fds[out->count++] = fd;
-            } else if (!is_absent(errno)) {
-                while (out->count > 0)
-                    listen_close(&out->where, out->fds[--out->count]);
-                break;
-            }
-        }
-    }
+    bool good = address_parse(text, BATON_DEFAULT_PORT, &out->where, why) &&
+                endpoints_resolve(&out->where, &found, why);
+    for (size_t i = 0; good && i < found.count; i++)
+        good = add_socket(out, &found.items[i], config, why);
+    while (!good && out->count > 0)
+        listen_close(&out->where, out->fds[--out->count]);
     return out->count > 0 || fail(why, "cannot listen on %s: %s", text, why->text);
 }
 
