@@ -166,15 +166,12 @@ static void end_task(db_task *task, db_task_end end)
     free(self);
 }
 
-void cron_serve(cron_service *self, const cron_order *order)
+bool cron_serve(cron_service *self, const cron_order *order, failure *why)
 {
     if (db_pool_get_usage(self->pool).queued >= MOST_QUEUED) {
-        Baton__Reply reply = BATON__REPLY__INIT;
-        reply.status = BATON__STATUS__STATUS_LIMIT;
-        reply.message = "this daemon has 10000 cron requests waiting; try again shortly";
         metrics_add(self->meters, METRIC_LIMIT_REFUSALS, 1);
-        order->answer(order->request, &reply);
-        return;
+        return fail(why, "this daemon has %d cron requests waiting; try again shortly",
+                    MOST_QUEUED);
     }
     cron_task *job = xcalloc(1, sizeof *job);
     job->service = self;
@@ -182,6 +179,7 @@ void cron_serve(cron_service *self, const cron_order *order)
     job->task = (db_task){.run = run_task, .done = end_task, .deadline_ms = order->deadline_ms};
     baton__cron_reply__init(&job->reply);
     db_pool_submit(self->pool, &job->task);
+    return true;
 }
 
 cron_service *cron_service_new(struct event_base *base, const settings *config, metrics *meters)

@@ -25,4 +25,5 @@ typedef struct {
     void *request;
 } cron_order;
 
-void cron_serve(cron_service *self, const cron_order *order);
+/* False if the queue is full; `answer` is then not called. */
+bool cron_serve(cron_service *self, const cron_order *order, failure *why) MUST_CHECK;

@@ -40,5 +40,6 @@ void cron_requests_handle(cron_service *cron, request *self)
         message->body_case == BATON__CRON_REQUEST__BODY_START ? message->start->fired_ms : 0;
     if (fired_ms != 0 && fired_ms < sent_ms) /* the time that it spent on other daemons */
         order.fired_us -= 1000 * (int64_t)MIN(sent_ms - fired_ms, (uint64_t)DURATION_MAX_MS);
-    cron_serve(cron, &order);
+    if (!cron_serve(cron, &order, &why))
+        request_refuse(self, BATON__STATUS__STATUS_LIMIT, "%s", why.text);
 }
