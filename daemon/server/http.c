@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "common/memory.h"
+#include "daemon/server/http_roster.h"
 #include "daemon/server/listen.h"
 
 enum { HTTP_TIMEOUT_S = 5, HTTP_HEADER_BYTES = 8192, ACCEPT_PAUSE_US = 100000 };
@@ -15,6 +16,7 @@ struct http_status {
     const server *about;
     struct evhttp *http;
     address where;
+    http_roster roster;
 };
 
 static void respond(struct evhttp_request *exchange, int code, const char *text)
@@ -88,7 +90,7 @@ http_status *http_status_start(const server *about, failure *why)
     if (!listen_on(all->config->http, all->config, &sockets, why))
         return NULL;
     http_status *self = xcalloc(1, sizeof *self);
-    *self = (http_status){about, evhttp_new(all->base), sockets.where};
+    *self = (http_status){.about = about, .http = evhttp_new(all->base), .where = sockets.where};
     for (size_t i = 0; i < sockets.count; i++) {
         struct evconnlistener *accepting =
             evconnlistener_new(all->base, NULL, NULL, LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC,
@@ -97,6 +99,7 @@ http_status *http_status_start(const server *about, failure *why)
             out_of_memory();
         evconnlistener_set_error_cb(accepting, pause_accepting);
     }
+    evhttp_set_bevcb(self->http, http_roster_admit, &self->roster);
     evhttp_set_allowed_methods(self->http, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD);
     evhttp_set_timeout(self->http, HTTP_TIMEOUT_S);
     evhttp_set_max_headers_size(self->http, HTTP_HEADER_BYTES);
@@ -113,6 +116,7 @@ void http_status_stop(http_status *self)
     if (!self)
         return;
     evhttp_free(self->http);
+    http_roster_free(&self->roster);
     if (self->where.is_unix)
         unlink(self->where.host);
     free(self);

@@ -13,6 +13,7 @@
 #include "common/memory.h"
 #include "daemon/observe/log.h"
 #include "daemon/server/connection.h"
+#include "daemon/server/http_roster.h"
 #include "daemon/server/listen.h"
 
 enum {
@@ -20,7 +21,7 @@ enum {
     ACCEPT_PAUSE_MS = 100,
     /* Connections past the limit that stay just long enough to be told so. */
     MOST_REFUSED = 32,
-    /* For Redis, Sentinels, DNS, HTTP and files. Each MySQL connection takes two more. */
+    /* For Redis, Sentinels, DNS and files. Each MySQL connection takes two more. */
     RESERVED_DESCRIPTORS = 48,
 };
 
@@ -106,7 +107,8 @@ static size_t affordable_connections(const settings *config)
     getrlimit(RLIMIT_NOFILE, &files);
     if (setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max}) == 0)
         files.rlim_cur = files.rlim_max;
-    int64_t reserved = RESERVED_DESCRIPTORS + MOST_REFUSED + 2 * (config->mysql.pool + 2);
+    int64_t reserved = RESERVED_DESCRIPTORS + MOST_REFUSED + 2 * (config->mysql.pool + 2) +
+                       (config->http ? HTTP_MOST_CONNECTIONS : 0);
     int64_t left = MAX((int64_t)MIN(files.rlim_cur, INT32_MAX) - reserved, 4);
     if (left < config->limits.connections)
         log_event(

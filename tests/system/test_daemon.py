@@ -223,6 +223,41 @@ def test_running_out_of_descriptors_neither_spins_nor_crashes(daemon):
         connection.close()
 
 
+def test_idle_http_clients_take_few_descriptors_and_keep_no_health_check_out(daemon, scope):
+    def descriptors():
+        return len(list(Path(f"/proc/{daemon.pid}/fd").iterdir()))
+
+    before = descriptors()
+    for number in range(300):
+        idle = socket.create_connection(("127.0.0.1", daemon.http_port))
+        scope.defer(idle.close)
+        idle.sendall([b"", b"GET /met", b"GET /metrics HTTP/1.1\r\n\r\n"][number % 3])
+    assert daemon.ready
+    assert descriptors() - before < 100
+
+
+def test_an_http_client_that_does_not_read_is_not_read_from(daemon):
+    with socket.create_connection(("127.0.0.1", daemon.http_port), timeout=1) as greedy:
+        with pytest.raises(OSError):
+            for _ in range(200):
+                greedy.sendall(b"GET /metrics HTTP/1.1\r\n\r\n" * 20000)
+        assert daemon.ready
+
+
+@pytest.mark.parametrize("kind, body", [("cron", {"history": {}}),
+                                        ("ledger", {"list_accounts": {}})])
+def test_a_full_queue_for_mysql_refuses_and_loses_no_request(make_daemon, mysql, kind, body):
+    wire = Wire(make_daemon({"limits": {"requests": 20000}}))
+    with mysql.connect() as blocker:
+        blocker.cursor().execute("LOCK TABLES baton_accounts WRITE, baton_cron_jobs WRITE")
+        sent = [wire.send(timeout_ms=120000, **{kind: body}) for _ in range(10200)]
+        wire.beat()
+    replies = [wire.reply(number) for number in sent]
+    refused = [reply for reply in replies if status_of(reply) == "limit"]
+    assert 0 < len(refused) <= 200 and "10000" in refused[0].message
+    assert status_of(wire.call(**{kind: body})) == "ok"
+
+
 def test_sigterm_lets_a_job_in_flight_finish(daemon, baton, mysql):
     baton("account", "create", "a", "--balance", 5, expect=0)
     with mysql.connect(autocommit=False) as blocker:
