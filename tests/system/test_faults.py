@@ -1,5 +1,7 @@
 """baton compare --fault: real faults, aimed at the critical section."""
 
+import os
+import shutil
 import signal
 
 import pytest
@@ -38,6 +40,18 @@ def test_a_redis_restart_loses_what_redis_alone_had_acknowledged(baton):
     result = under(baton, "redis-restart", [*REAL, "redis-decr"])["redis-decr"]
     assert result["verdict"] == "violated" and result["vanished"] > 0
     assert any("Redis is killed" in line for line in result["proof"])
+
+
+def test_workers_sit_out_a_slow_restart_of_redis(baton, scope):
+    slow = scope.folder / "redis-server"
+    slow.write_text('#!/bin/sh\nmkdir "$0.started" 2>/dev/null || sleep 4\n'
+                    f'exec {shutil.which("redis-server")} "$@"\n')
+    slow.chmod(0o755)
+    (result,) = baton.json("compare", "--sandbox", 2, "--fault", "redis-restart", "--workers", 8,
+                           "--strategies", "redis", timeout=150,
+                           env={"PATH": f"{scope.folder}:{os.environ['PATH']}"})["results"]
+    assert (result["verdict"], result["applied"]) == ("correct", 8)
+    assert result["total_ms"] > 4000
 
 
 def test_real_strategies_survive_a_killed_daemon(baton):

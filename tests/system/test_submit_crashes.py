@@ -4,8 +4,9 @@ import random
 
 import pytest
 
-from harness import UP, holds_for, wait_until
+from harness import DOWN, UP, holds_for, wait_until
 from ledger_kit import assert_clean_audit, balances, jobs_in_journal, locked, plant_accounts
+from lockkit import messages
 
 ROWS = 200_000
 ACCOUNTS = [f"account-{number}" for number in range(50)]
@@ -127,6 +128,40 @@ def test_a_file_that_stops_early_says_so_and_can_be_finished(baton, daemon, mysq
     assert "again" in stopped.stderr and "blocked" in stopped.stderr
     summary = baton.json("submit", "-", stdin=text)
     assert (summary["applied"], summary["replayed"]) == (1, 1)
+
+
+def test_rows_without_an_answer_stay_in_doubt_when_the_retry_is_denied(baton, make_daemon, scope,
+                                                                       make_proxy, mysql):
+    def access(prefix):
+        return {"auth": {"tokens": [{"name": "ci", "token": "ci-s3cret", "allow": ["ledger"],
+                                     "prefixes": [prefix]}]}}
+
+    daemon, env = make_daemon(access("a")), {"BATON_TOKEN": "ci-s3cret"}
+    plant_accounts(mysql, ["a"], 10)
+    proxy = make_proxy(daemon)
+    proxy.on(b"the-key", lambda link: proxy.drop(DOWN))
+    (scope.folder / "rows.csv").write_text("key,account,amount\nthe-key,a,1\n")
+    client = baton.start("submit", "rows.csv", servers=proxy, env=env)
+    wait_until(lambda: jobs_in_journal(mysql))
+    daemon.configure(access("b"))
+    daemon.reload()
+    wait_until(lambda: baton("account", "show", "a", servers=daemon, env=env).returncode == 77)
+    proxy.refuse()
+    proxy.restore()
+    proxy.accept()
+    assert client.wait() == 75 and balances(mysql) == {"a": 9}
+
+
+def test_a_short_wait_for_a_job_gives_the_daemon_a_short_deadline(baton, daemon, make_proxy):
+    proxy = make_proxy(daemon)
+    asked = proxy.on(b"the-job")
+    baton("job", "wait", "the-job", "-w", 0, servers=proxy)
+    stream, deadlines = bytes(asked.wait().seen[UP]), []
+    while stream:
+        end = 4 + int.from_bytes(stream[:4], "big")
+        request, stream = messages().Request.FromString(stream[4:end]), stream[end:]
+        deadlines += [request.timeout_ms] if request.HasField("ledger") else []
+    assert deadlines and max(deadlines) <= 1000
 
 
 def test_a_blocked_detached_job_delays_no_other(baton, daemon, mysql):
