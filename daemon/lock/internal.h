@@ -161,7 +161,6 @@ void lease_move(lease *self, lease_state state);
 void lease_await(lease *self, lock_answer *answer, void *request, int64_t deadline_ms);
 void lease_set_timer(lease *self);
 /* These do nothing if no request is unanswered. */
-void lease_reply(lease *self, Baton__Reply *reply);
 void lease_refuse(lease *self, Baton__Status status, const char *message);
 /* Answers "unavailable", and takes back whatever may have reached Redis. */
 void lease_give_up(lease *self, const char *message);

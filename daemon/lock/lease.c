@@ -184,7 +184,7 @@ void lease_await(lease *self, lock_answer *answer, void *request, int64_t deadli
     lease_set_timer(self);
 }
 
-void lease_reply(lease *self, Baton__Reply *reply)
+static void lease_reply(lease *self, Baton__Reply *reply)
 {
     void *request = self->request;
     if (!request)

@@ -20,7 +20,7 @@ option one_job_key_option(one_job *self)
                     .help = "the job's name: run again with it, it is still applied only once"};
 }
 
-option one_job_strategy_option(one_job *self)
+static option strategy_option(one_job *self)
 {
     return (option){.name = "strategy",
                     .kind = OPTION_TEXT,
@@ -119,7 +119,7 @@ int one_job_move_funds(invocation *call, baton_operation operation)
 {
     one_job self = one_job_new(operation);
     const option options[] = {
-        one_job_key_option(&self), one_job_strategy_option(&self), one_job_wait_option(&self), {0}};
+        one_job_key_option(&self), strategy_option(&self), one_job_wait_option(&self), {0}};
     if (!invocation_parse(call, options))
         return call->exit_code;
     self.job.account = call->words[0];

@@ -11,7 +11,6 @@ typedef struct {
 one_job one_job_new(baton_operation operation);
 
 option one_job_key_option(one_job *self);
-option one_job_strategy_option(one_job *self);
 option one_job_wait_option(one_job *self);
 
 /* Returns the exit code. */

@@ -95,7 +95,7 @@ bool child_start(child *self, const char *folder, failure *why)
     return started;
 }
 
-bool child_is_running(child *self)
+static bool child_is_running(child *self)
 {
     if (self->pid && waitpid(self->pid, &self->status, WNOHANG) != 0)
         self->pid = 0;

@@ -24,7 +24,6 @@ void child_add_argument(child *self, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Runs `arguments` in `folder`, also a second time. Call it on the main thread: the kernel kills
  * the child when the thread that forked it ends. */
 bool child_start(child *self, const char *folder, failure *why) MUST_CHECK;
-bool child_is_running(child *self);
 
 /* Polls `is_ready`; with NULL, waits for exit status 0. A failure quotes the end of the log. */
 bool child_await(child *self, bool (*is_ready)(const void *context), const void *context,
