@@ -14,6 +14,8 @@ endfunction()
 
 baton_fuzz_target(requests baton_daemon)
 baton_fuzz_target(replies baton_core)
+target_sources(fuzz_replies PRIVATE skip_waits.c)
+target_link_options(fuzz_replies PRIVATE LINKER:--wrap=poll,--wrap=clock_gettime)
 baton_fuzz_target(job_files baton_verbs)
 baton_fuzz_target(amounts baton_verbs)
 baton_fuzz_target(durations baton_common)
