@@ -80,6 +80,7 @@ bool lock_claim_read(const Baton__Claim *message, int64_t longest_ttl_ms, lock_c
         !bytes_to_optional_name(message->value, "the value", value, why) ||
         !read_names(message, &out->names, why))
         return false;
+    out->is_cron = strcmp(label, CRON_LOCK_LABEL) == 0;
     if (*label || *value)
         out->note = xprintf("%s\t%s", label, value);
     return true;

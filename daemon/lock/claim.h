@@ -9,6 +9,7 @@ typedef struct {
     uint64_t number;
     uint32_t generation;
     char kind[12]; /* "x", "s", or a semaphore's permits */
+    bool is_cron;
     int64_t ttl_ms;
     int64_t max_hold_ms; /* 0: no limit */
     char *names;         /* sorted, without repeats, separated by line feeds */

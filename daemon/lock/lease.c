@@ -151,7 +151,9 @@ static void on_timer(void *context)
             lease_give_up(self, fault);
             return;
         }
-        metrics_add(self->service->meters, METRIC_LOCK_TIMEOUTS, 1);
+        /* Cron waits in short turns, between which it looks for another host's run. */
+        if (!self->claim.is_cron)
+            metrics_add(self->service->meters, METRIC_LOCK_TIMEOUTS, 1);
         lease_refuse(self, BATON__STATUS__STATUS_TIMEOUT, "the lock was not free in time");
         lease_move(self, LEASE_ENDING);
     } else if (!late) {

@@ -109,6 +109,15 @@ def test_one_standby_takes_over_from_a_runner_that_vanished(make_cluster, baton)
     assert states(baton, "job") == ["succeeded", "lost"]
 
 
+def test_a_patient_standby_is_no_lock_timeout(daemon, baton):
+    hold(baton, "job", verb="cron")
+    baton.start("cron", "job", "--standby", "true")
+    wait_until(lambda: daemon.metric("baton_lock_requests_total") >= 3, "its second turn")
+    assert daemon.metric("baton_lock_timeouts_total") == 0
+    baton("run", "-w", "50ms", "job", "true", expect=1)
+    assert daemon.metric("baton_lock_timeouts_total") == 1
+
+
 def test_no_standby_repeats_a_job_that_failed(cluster, baton, mysql):
     runner = hold(baton, "job", verb="cron")
     waiting = standbys(baton, cluster)

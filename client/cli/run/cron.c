@@ -12,6 +12,7 @@
 #include "client/lib/inspect.h"
 #include "common/clock.h"
 #include "proto/bytes.h"
+#include "proto/frame.h"
 
 enum {
     DEFAULT_MIN_GAP_MS = 30000,
@@ -24,8 +25,6 @@ enum {
     END_PATIENCE_MS = 30000,
     PAUSE_US = 100000,
 };
-
-static const char cron_label[] = "baton cron";
 
 typedef struct {
     supervision supervision;
@@ -77,8 +76,8 @@ static void judge_holders(void *context, const Baton__LockState *page, uint64_t 
     name_printable(host, sizeof host, holder->host.data, holder->host.len);
     if (self->open_token != 0 && holder->token == self->open_token)
         self->sight = call_error(BATON_SKIPPED, "the job is running on %s", host);
-    else if (holder->label.len != strlen(cron_label) ||
-             memcmp(holder->label.data, cron_label, holder->label.len) != 0)
+    else if (holder->label.len != strlen(CRON_LOCK_LABEL) ||
+             memcmp(holder->label.data, CRON_LOCK_LABEL, holder->label.len) != 0)
         self->sight = call_error(BATON_BUSY, "the job was not run: its lock is held by something "
                                              "other than a cron run; see 'baton lock show'");
 }
@@ -198,7 +197,7 @@ static int run(invocation *call)
     self.client = call->client;
     self.name = call->words[0];
     self.lock_options = supervision_lock_options(&self.supervision);
-    self.lock_options.label = cron_label;
+    self.lock_options.label = CRON_LOCK_LABEL;
     self.start.min_gap_ms = (uint64_t)self.min_gap_ms;
     self.start.standby = self.standby;
     int exit_code = fire(&self, call);
