@@ -277,6 +277,39 @@ bool table_apply_environment(const setting *table, const char *prefix, void *tar
     return true;
 }
 
+static bool texts_differ(const char *one, const char *other)
+{
+    return one && other ? strcmp(one, other) != 0 : one != other;
+}
+
+static bool lists_differ(const text_list *one, const text_list *other)
+{
+    bool differ = one->count != other->count;
+    for (size_t i = 0; !differ && i < one->count; i++)
+        differ = texts_differ(one->items[i], other->items[i]);
+    return differ;
+}
+
+bool table_differs(const setting *row, const void *one, const void *other)
+{
+    const void *left = (const char *)one + row->offset;
+    const void *right = (const char *)other + row->offset;
+    switch (row->kind) {
+    case SETTING_TEXT:
+    case SETTING_SECRET:
+        return texts_differ(*(char *const *)left, *(char *const *)right);
+    case SETTING_NUMBER:
+    case SETTING_DURATION:
+        return *(const int64_t *)left != *(const int64_t *)right;
+    case SETTING_FLAG:
+        return *(const bool *)left != *(const bool *)right;
+    case SETTING_LIST:
+        return lists_differ(left, right);
+    default:
+        return false;
+    }
+}
+
 void table_free(const setting *table, void *target)
 {
     for (const setting *row = table; row->path; row++) {

@@ -2,6 +2,7 @@
 
 #include <openssl/ssl.h>
 #include <signal.h>
+#include <string.h>
 #include <systemd/sd-daemon.h>
 
 #include "common/channel.h"
@@ -43,6 +44,21 @@ static bool keeps_protection(const server *running, const settings *next, failur
     return !running->tls == !next->tls_cert || fail(why, "turning TLS on or off needs a restart");
 }
 
+static bool is_reloaded(const char *path)
+{
+    return strcmp(path, "tls.cert") == 0 || strcmp(path, "tls.key") == 0 ||
+           strcmp(path, "log.level") == 0;
+}
+
+static void warn_of_ignored(const settings *started, const settings *next)
+{
+    for (const setting *row = settings_table; row->path; row++) {
+        if (!is_reloaded(row->path) && table_differs(row, started, next))
+            log_event(LEVEL_WARNING, "restart_needed",
+                      "'%s' has changed, which takes effect only at a restart", row->path);
+    }
+}
+
 static void reload(lifecycle *self)
 {
     settings next;
@@ -54,6 +70,7 @@ static void reload(lifecycle *self)
         settings_free(&self->reloaded);
         self->reloaded = next;
         server_reload(self->server, &self->reloaded, tls);
+        warn_of_ignored(self->server->services->config, &next);
         log_event(LEVEL_INFO, "reloaded", "tokens, certificates and the log level are reloaded");
         log_set_level(next.log_level);
     } else {

@@ -1,5 +1,6 @@
 """Tokens, their rights and prefixes, reloading them, and TLS on every link."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -85,6 +86,16 @@ def test_sighup_reloads_tokens_and_a_bad_file_changes_nothing(make_cluster, bato
         baton("run", "job", "true", env={"BATON_TOKEN": comes["token"]}, expect=0)
         baton("run", "job", "true", expect=77)
     kept.release()
+
+
+def test_a_reload_names_each_change_that_needs_a_restart(daemon):
+    daemon.configure({"lease": {"ttl": "7s"}, "listen": ["unix:other"], "log": {"level": "debug"},
+                      "redis": {"allow_eviction": True, "password": "new-s3cret"}})
+    daemon.reload()
+    daemon.wait_for_log("reloaded")
+    assert set(re.findall(r"restart_needed.*'(.+)'", daemon.log)) == {
+        "lease.ttl", "listen", "redis.allow_eviction", "redis.password"}
+    assert "s3cre" not in daemon.log
 
 
 @pytest.fixture
