@@ -136,7 +136,8 @@ static void on_received(void *owner, const char *bytes, size_t size)
     self->read_us = clock_now_us();
     if (self->needs_tls && !stream_is_encrypted(self->stream))
         connection_fail(self, BATON__STATUS__STATUS_PROTOCOL,
-                        "this daemon requires TLS; give --tls-ca FILE or --tls");
+                        "this daemon requires TLS; give --tls-ca FILE or --tls (in libbaton, the "
+                        "options tls_ca or tls)");
     else if (!frame_feed(&self->partial, bytes, size, &self->frame_limit, on_frame, self, &why))
         connection_fail(self, BATON__STATUS__STATUS_PROTOCOL, "%s", why.text);
 }
