@@ -181,3 +181,16 @@ def test_the_packaged_settings_give_a_socket_to_one_group(hosts):
          "systemctl start batond; useradd -G baton member; useradd stranger")
     host("baton run -w 30 job true", user="member")
     assert "Permission denied" in host("baton run -n job true 2>&1", user="stranger", expect=69)
+
+
+def test_removing_the_package_stops_its_units_in_good_order(hosts):
+    host = hosts[1]
+    host(write("/etc/baton/cron/slow", "#!/bin/sh\nexec sleep 600\n") +
+         "chmod 755 /etc/baton/cron/slow; systemctl enable --now baton-cron@slow.timer\n"
+         "systemctl start --no-block baton-cron@slow")
+    wait_until(lambda: states(hosts[0], "slow") == ["running"], "the job", 90, AssertionError)
+    host("apt-get purge -y baton")
+    assert host("systemctl list-units --no-legend --state=active,activating 'baton*'") == ""
+    assert "draining" in host("journalctl -u batond -n 10")
+    assert states(hosts[0], "slow") == ["failed"]
+    assert host("find /etc/systemd/system -name 'baton*' -xtype l") == ""
