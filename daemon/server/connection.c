@@ -152,10 +152,15 @@ static void on_closed(void *owner, const char *reason)
 static void on_timer(void *context)
 {
     connection *self = context;
-    if (!self->ending) {
+    int64_t handshake_ms = self->server->services->config->limits.handshake_ms;
+    if (!self->ending && !self->reprieved && stream_has_unread(self->stream)) {
+        /* When the daemon has stood still, timers fire before the sockets are read. */
+        self->reprieved = true;
+        timer_start(self->timer, handshake_ms);
+    } else if (!self->ending) {
         connection_fail(self, BATON__STATUS__STATUS_LIMIT,
                         "no Hello arrived within limits.handshake, which is %s",
-                        duration_format(self->server->services->config->limits.handshake_ms).text);
+                        duration_format(handshake_ms).text);
     } else if (self->session) {
         close_session(self);
         timer_start(self->timer, LINGER_MS);

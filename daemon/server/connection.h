@@ -16,7 +16,8 @@ struct connection {
     timer *timer;    /* for the handshake, then for closing */
     bool needs_tls;
     bool over_limit;
-    bool ending; /* nothing more is read or sent */
+    bool reprieved; /* its time for the handshake has been started again */
+    bool ending;    /* nothing more is read or sent */
 
     /* After the handshake. */
     lock_session *session;

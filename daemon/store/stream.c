@@ -219,6 +219,11 @@ size_t stream_unsent(const stream *self)
     return self->output.size - self->sent;
 }
 
+bool stream_has_unread(const stream *self)
+{
+    return recv(self->channel.fd, &(char){0}, 1, MSG_PEEK | MSG_DONTWAIT) == 1;
+}
+
 bool stream_is_encrypted(const stream *self)
 {
     return self->channel.tls != NULL;

@@ -28,6 +28,7 @@ stream *stream_dial(struct event_base *base, const address *to, SSL_CTX *tls,
 /* What is appended to this is sent at the end of the loop's turn. */
 buffer *stream_output(stream *self);
 size_t stream_unsent(const stream *self);
+bool stream_has_unread(const stream *self);
 bool stream_is_encrypted(const stream *self);
 
 /* Sends what is queued, ignores further input, and reports `closed` when the peer hangs up.

@@ -191,6 +191,16 @@ def test_a_handshake_must_finish_in_time(make_daemon):
                                       hello=False).read().message
 
 
+def test_a_daemon_that_stood_still_reads_a_hello_before_it_misses_it(daemon):
+    clients = [Wire(daemon, hello=False) for _ in range(100)]  # more than one poll reports
+    wait_until(lambda: daemon.metric("baton_connections") == len(clients))
+    daemon.freeze()
+    hellos = [each.send(hello={"version": 1, "session": each.session}) for each in clients]
+    holds_for(5.1, lambda: daemon.running)
+    daemon.thaw()
+    assert {status_of(each.reply(hello)) for each, hello in zip(clients, hellos)} == {"ok"}
+
+
 def cpu_ticks(daemon):
     return sum(map(int, Path(f"/proc/{daemon.pid}/stat").read_text().split()[13:15]))
 
