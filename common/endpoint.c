@@ -110,6 +110,9 @@ bool lookup_is_done(const lookup *self)
 
 bool lookup_result(const lookup *self, endpoint_list *out, failure *why)
 {
+    /* Reading the flag is also what orders the thread's writes before our reads. */
+    if (!lookup_is_done(self))
+        return fail(why, "the host name is not resolved yet");
     *out = self->found;
     return out->count > 0 || fail(why, "%s", self->why.text);
 }
