@@ -16,7 +16,7 @@ struct http_status {
     const server *about;
     struct evhttp *http;
     address where;
-    http_roster roster;
+    http_roster *roster;
 };
 
 static void respond(struct evhttp_request *exchange, int code, const char *text)
@@ -99,7 +99,7 @@ http_status *http_status_start(const server *about, failure *why)
             out_of_memory();
         evconnlistener_set_error_cb(accepting, pause_accepting);
     }
-    evhttp_set_bevcb(self->http, http_roster_admit, &self->roster);
+    self->roster = http_roster_new(all->base, self->http);
     evhttp_set_allowed_methods(self->http, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD);
     evhttp_set_timeout(self->http, HTTP_TIMEOUT_S);
     evhttp_set_max_headers_size(self->http, HTTP_HEADER_BYTES);
@@ -115,8 +115,8 @@ void http_status_stop(http_status *self)
 {
     if (!self)
         return;
+    http_roster_free(self->roster);
     evhttp_free(self->http);
-    http_roster_free(&self->roster);
     if (self->where.is_unix)
         unlink(self->where.host);
     free(self);

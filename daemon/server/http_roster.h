@@ -3,16 +3,12 @@
  * displaces the oldest, so that idle connections keep no health check out. */
 #pragma once
 
-#include <event2/bufferevent.h>
+#include <event2/http.h>
 
 enum { HTTP_MOST_CONNECTIONS = 64 };
 
-/* Starts zeroed. */
-typedef struct {
-    struct bufferevent *streams[HTTP_MOST_CONNECTIONS]; /* oldest first */
-    size_t count;
-} http_roster;
+typedef struct http_roster http_roster;
 
-/* For evhttp_set_bevcb, with the roster as its argument. */
-struct bufferevent *http_roster_admit(struct event_base *base, void *roster);
+http_roster *http_roster_new(struct event_base *base, struct evhttp *http);
+/* Closes the connections. Call it before evhttp_free. */
 void http_roster_free(http_roster *self);

@@ -1,5 +1,6 @@
 """batond as a server: settings, frames, stores that are down, limits, signals and monitoring."""
 
+import contextlib
 import json
 import re
 import resource
@@ -244,6 +245,18 @@ def test_idle_http_clients_take_few_descriptors_and_keep_no_health_check_out(dae
         idle.sendall([b"", b"GET /met", b"GET /metrics HTTP/1.1\r\n\r\n"][number % 3])
     assert daemon.ready
     assert descriptors() - before < 100
+
+
+@pytest.mark.parametrize("text", [b"GET /readyz HTTP/1.0\r\n\r\n", b"GET /readyz HTTP/1.1\r\n\r\n",
+                                  b"GET /rea", b"nonsense\r\n\r\n"])
+def test_a_client_is_heard_on_a_descriptor_that_http_had_before(daemon, text):
+    for number in range(100):
+        with socket.create_connection(("127.0.0.1", daemon.http_port)) as probe:
+            probe.sendall(text)
+            if text.endswith(b"\n") and number % 2:
+                probe.recv(12)
+        with contextlib.closing(Wire(daemon)) as client:
+            assert status_of(client.welcome) == "ok"
 
 
 def test_an_http_client_that_does_not_read_is_not_read_from(daemon):
