@@ -12,6 +12,7 @@
 
 /* Until it has shown a token, a peer can make the daemon keep very little. */
 enum { HELLO_MAX_BYTES = 8192, LINGER_MS = 1000 };
+enum { LATE_TIMER_MS = 100 };
 
 static void close_session(connection *self)
 {
@@ -149,12 +150,19 @@ static void on_closed(void *owner, const char *reason)
     connection_close(self);
 }
 
+/* The daemon may have stood still. Timers then fire before the sockets are read, and a client with
+ * TLS cannot have sent its Hello without the daemon's half of the handshake. */
+static bool may_be_our_delay(const connection *self, int64_t handshake_ms)
+{
+    return clock_now_ms() - self->opened_ms > handshake_ms + LATE_TIMER_MS ||
+           stream_has_unread(self->stream);
+}
+
 static void on_timer(void *context)
 {
     connection *self = context;
     int64_t handshake_ms = self->server->services->config->limits.handshake_ms;
-    if (!self->ending && !self->reprieved && stream_has_unread(self->stream)) {
-        /* When the daemon has stood still, timers fire before the sockets are read. */
+    if (!self->ending && !self->reprieved && may_be_our_delay(self, handshake_ms)) {
         self->reprieved = true;
         timer_start(self->timer, handshake_ms);
     } else if (!self->ending) {
@@ -186,6 +194,7 @@ void connection_open(server *owner, int fd, const char *peer, SSL_CTX *tls)
         .stream = stream_accept(all->base, fd, tls, &events, self),
         .peer = xstrdup(peer),
         .frame_limit = HELLO_MAX_BYTES,
+        .opened_ms = clock_now_ms(),
         .timer = timer_new(all->base, on_timer, self),
         .needs_tls = tls != NULL,
         .over_limit = owner->connection_count >= owner->connection_limit,

@@ -12,6 +12,7 @@ struct connection {
     char *peer;
     buffer partial;
     size_t frame_limit;
+    int64_t opened_ms;
     int64_t read_us; /* after the latest read */
     timer *timer;    /* for the handshake, then for closing */
     bool needs_tls;
