@@ -1,6 +1,6 @@
 /* Bounds the connections to the HTTP port, which libevent 2.1 does not. They need no token, and
  * without a bound could take the descriptors that reconnecting to the stores needs. A newcomer
- * displaces the oldest, so that idle connections keep no health check out. */
+ * displaces the oldest, so that idle connections keep out no health check that asks at once. */
 #pragma once
 
 #include <event2/http.h>

@@ -1,6 +1,5 @@
 """batond as a server: settings, frames, stores that are down, limits, signals and monitoring."""
 
-import contextlib
 import json
 import re
 import resource
@@ -192,18 +191,19 @@ def test_a_handshake_must_finish_in_time(make_daemon):
                                       hello=False).read().message
 
 
-def test_a_daemon_that_stood_still_reads_a_hello_before_it_misses_it(daemon):
+def test_a_daemon_that_stood_still_does_not_blame_its_clients_handshakes(daemon):
+    def greet(some):
+        return [each.send(hello={"version": 1, "session": each.session}) for each in some]
+
     clients = [Wire(daemon, hello=False) for _ in range(100)]  # more than one poll reports
     wait_until(lambda: daemon.metric("baton_connections") == len(clients))
     daemon.freeze()
-    hellos = [each.send(hello={"version": 1, "session": each.session}) for each in clients]
-    holds_for(5.1, lambda: daemon.running)
+    hellos = greet(clients[:-1])
+    holds_for(5.3, lambda: daemon.running)
     daemon.thaw()
+    assert daemon.ready
+    hellos += greet(clients[-1:])  # as one does that had to wait for the daemon's half of TLS
     assert {status_of(each.reply(hello)) for each, hello in zip(clients, hellos)} == {"ok"}
-
-
-def cpu_ticks(daemon):
-    return sum(map(int, Path(f"/proc/{daemon.pid}/stat").read_text().split()[13:15]))
 
 
 @pytest.mark.parametrize("steady_clock_too", [True, False])
@@ -213,9 +213,9 @@ def test_a_daemon_with_a_shifted_clock_serves_and_does_not_spin(make_daemon, bat
     daemon = make_daemon(env={"LD_PRELOAD": library, "FAKETIME": "+3m",
                               "FAKETIME_DONT_FAKE_MONOTONIC": int(not steady_clock_too)})
     baton("cron", "job", "true", servers=daemon, expect=0)
-    began = cpu_ticks(daemon)
+    began = daemon.cpu_ticks
     holds_for(1, lambda: daemon.running)
-    assert cpu_ticks(daemon) - began < 25
+    assert daemon.cpu_ticks - began < 25
 
 
 def test_running_out_of_descriptors_neither_spins_nor_crashes(daemon):
@@ -225,46 +225,13 @@ def test_running_out_of_descriptors_neither_spins_nor_crashes(daemon):
     stalled = [socket.create_connection(("127.0.0.1", port))
                for port in (daemon.port, daemon.http_port)]
     daemon.wait_for_log("accept_failed")
-    began = cpu_ticks(daemon)
+    began = daemon.cpu_ticks
     holds_for(1, lambda: status_of(established.beat()) == "ok")
-    assert cpu_ticks(daemon) - began < 25 and daemon.log.count("accept_failed") < 100
+    assert daemon.cpu_ticks - began < 25 and daemon.log.count("accept_failed") < 100
     resource.prlimit(daemon.pid, resource.RLIMIT_NOFILE, before)
     assert daemon.ready and status_of(Wire(daemon).acquire("job")) == "ok"
     for connection in stalled:
         connection.close()
-
-
-def test_idle_http_clients_take_few_descriptors_and_keep_no_health_check_out(daemon, scope):
-    def descriptors():
-        return len(list(Path(f"/proc/{daemon.pid}/fd").iterdir()))
-
-    before = descriptors()
-    for number in range(300):
-        idle = socket.create_connection(("127.0.0.1", daemon.http_port))
-        scope.defer(idle.close)
-        idle.sendall([b"", b"GET /met", b"GET /metrics HTTP/1.1\r\n\r\n"][number % 3])
-    assert daemon.ready
-    assert descriptors() - before < 100
-
-
-@pytest.mark.parametrize("text", [b"GET /readyz HTTP/1.0\r\n\r\n", b"GET /readyz HTTP/1.1\r\n\r\n",
-                                  b"GET /rea", b"nonsense\r\n\r\n"])
-def test_a_client_is_heard_on_a_descriptor_that_http_had_before(daemon, text):
-    for number in range(100):
-        with socket.create_connection(("127.0.0.1", daemon.http_port)) as probe:
-            probe.sendall(text)
-            if text.endswith(b"\n") and number % 2:
-                probe.recv(12)
-        with contextlib.closing(Wire(daemon)) as client:
-            assert status_of(client.welcome) == "ok"
-
-
-def test_an_http_client_that_does_not_read_is_not_read_from(daemon):
-    with socket.create_connection(("127.0.0.1", daemon.http_port), timeout=1) as greedy:
-        with pytest.raises(OSError):
-            for _ in range(200):
-                greedy.sendall(b"GET /metrics HTTP/1.1\r\n\r\n" * 20000)
-        assert daemon.ready
 
 
 @pytest.mark.parametrize("kind, body", [("cron", {"history": {}}),

@@ -2,6 +2,7 @@
 
 import http.client
 import signal
+from pathlib import Path
 
 from .process import Server, program
 from .waiting import PATIENCE_S
@@ -139,6 +140,14 @@ class Daemon(Server):
 
     def metric(self, name):
         return self.metrics()[name]
+
+    @property
+    def cpu_ticks(self):
+        return sum(map(int, Path(f"/proc/{self.pid}/stat").read_text().split()[13:15]))
+
+    @property
+    def descriptors(self):
+        return len(list(Path(f"/proc/{self.pid}/fd").iterdir()))
 
     def _finish(self):
         if self._expected_to_run:
