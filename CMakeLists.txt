@@ -15,8 +15,6 @@ set(BATON_SANITIZE "" CACHE STRING "Value for -fsanitize=, such as address,undef
 
 if(baton_standalone AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
-  # Assertions guard invariants that money depends on, so they stay in.
-  set(CMAKE_C_FLAGS_RELWITHDEBINFO "-O2 -g" CACHE STRING "" FORCE)
 endif()
 
 set(CMAKE_C_STANDARD 11)
@@ -30,6 +28,8 @@ set(BATON_GENERATED ${PROJECT_BINARY_DIR}/generated)
 
 add_compile_definitions(_GNU_SOURCE BATON_BUILD_VERSION="${PROJECT_VERSION}")
 add_compile_options(-Wall -Wextra -Wconversion -Wshadow -Wformat=2)
+# Assertions guard invariants that money depends on, so they stay in every type of build.
+add_compile_options(-UNDEBUG)
 if(BATON_WERROR)
   add_compile_options(-Werror)
 endif()

@@ -1,6 +1,8 @@
 """What `cmake --install` gives, and the three ways to build against libbaton."""
 
+import json
 import re
+import shlex
 import shutil
 import subprocess
 
@@ -108,3 +110,15 @@ def test_completion(scope, prefix, line, offered):
     done = scope.run("bash", "-c", script, "-", prefix / "share/bash-completion/completions/baton",
                      program("baton"), *line.split(" "), expect=0)
     assert done.stdout.strip() == offered
+
+
+@pytest.mark.parametrize("build_type", ["", "Release", "RelWithDebInfo"])
+def test_assertions_stay_in_an_optimised_build(scope, build_type):
+    scope.run("cmake", "-S", ROOT, "-B", "out", "-G", "Ninja", f"-DCMAKE_BUILD_TYPE={build_type}",
+              expect=0)
+    commands = json.loads((scope.folder / "out/compile_commands.json").read_text())
+    compiler, *words = next(shlex.split(entry["command"]) for entry in commands
+                            if entry["file"].endswith("daemon/ledger/rules.c"))
+    flags = [word for word in words if word.startswith(("-D", "-U", "-O"))]
+    macros = scope.run(compiler, *flags, "-dM", "-E", "-x", "c", "/dev/null", expect=0).stdout
+    assert "__OPTIMIZE__" in macros and "NDEBUG" not in macros
