@@ -35,6 +35,13 @@ def test_grandchildren_end_with_the_test():
     wait_until(lambda: orphan not in [pid for pid, _, _ in living_processes()])
 
 
+def test_a_process_is_recognised_in_the_middle_of_an_exec(scope):
+    again = 'exec sh -c "$0" "$0"'
+    restless = scope.spawn("sh", "-c", again, again)
+    assert all(scope._is_ours(restless.pid) for _ in range(2000))
+    assert not scope._is_ours(1)
+
+
 def test_redis_restarts_empty_or_from_a_snapshot(redis):
     redis.client.set("a", 1)
     snapshot = redis.snapshot()

@@ -6,6 +6,7 @@ import os
 import shlex
 import signal
 import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -131,6 +132,17 @@ def living_processes():
                 state, parent, _, session = fields[:4]
                 if state != "Z":
                     yield int(entry), int(parent), int(session)
+
+
+def environment_of(pid):
+    """The kernel shows none during an exec, so this waits until the new program is loaded."""
+    deadline = time.monotonic() + PATIENCE_S
+    while not (variables := Path(f"/proc/{pid}/environ").read_bytes()):
+        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2].split()
+        memory, code_end, start, end = (int(fields[number - 3]) for number in (23, 27, 50, 51))
+        if not memory or (code_end and start == end) or time.monotonic() > deadline:
+            break
+    return variables.split(b"\0")
 
 
 class Server:

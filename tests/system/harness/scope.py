@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 from .ports import claim_port
-from .process import BUILD, Process, living_processes
+from .process import BUILD, Process, environment_of, living_processes
 
 SANITIZER_REPORT = re.compile(r"ERROR: \w+Sanitizer|WARNING: ThreadSanitizer|: runtime error: ")
 
@@ -101,8 +101,7 @@ class Scope:
     def _is_ours(self, pid):
         """Descendants inherit the mark, also those that have left their parent and session."""
         try:
-            variables = Path(f"/proc/{pid}/environ").read_bytes().split(b"\0")
-            return f"TEST_SCOPE={self.folder}".encode() in variables
+            return f"TEST_SCOPE={self.folder}".encode() in environment_of(pid)
         except OSError:
             return False
 
