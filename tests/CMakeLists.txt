@@ -25,6 +25,12 @@ foreach(source IN LISTS sources)
   set_target_properties(library_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 endforeach()
 
+# It is loaded into MariaDB, which has no sanitizer's runtime.
+add_library(slow_disk MODULE preload/slow_disk.c)
+target_compile_options(slow_disk PRIVATE -fno-sanitize=all)
+target_link_options(slow_disk PRIVATE -fno-sanitize=all)
+set_target_properties(slow_disk PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+
 add_subdirectory(bench)
 add_subdirectory(chaos)
 add_subdirectory(fuzz)

@@ -7,7 +7,7 @@ from urllib.parse import unquote, urlsplit
 import pymysql
 import pytest
 
-from .process import Server
+from .process import Server, program
 
 SMALL = ["--innodb-log-file-size=32M", "--innodb-use-native-aio=0"]
 
@@ -40,13 +40,22 @@ class MysqlServer(Server):
         self.process = self._scope.spawn(
             "mariadbd", *self._common, f"--user={getpass.getuser()}", f"--port={self.port}",
             f"--bind-address={self.host}", f"--socket={self.socket}", "--skip-name-resolve",
-            f"--init-file={self.folder}/init.sql", *self._arguments, *arguments)
+            f"--init-file={self.folder}/init.sql", *self._arguments, *arguments,
+            env={"LD_PRELOAD": program("slow_disk.so"), "SLOW_DISK": self.folder / "stalled"})
         self._wait_for(lambda: self.query("SELECT 1"), "MariaDB's first answer", pymysql.Error)
 
     def restart(self):
         """SIGKILL, then crash recovery."""
         self.kill()
         self.start()
+
+    def stall_disk(self):
+        """Every fsync waits until resume_disk(), also in a server that starts meanwhile."""
+        self._own_process()
+        (self.folder / "stalled").touch()
+
+    def resume_disk(self):
+        (self.folder / "stalled").unlink()
 
     def connect(self, **options):
         """A PyMySQL connection, in autocommit mode unless told otherwise."""
