@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.18)
-project(baton VERSION 0.1.0 LANGUAGES C)
+project(baton VERSION 0.2.0 LANGUAGES C)
 
 # Inside another project (FetchContent, add_subdirectory) only libbaton is built.
 if(CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)

@@ -35,15 +35,13 @@ static db_status classify(unsigned number)
 
 static db_status note_error(db *self)
 {
-    enum { READ_ONLY_OPTION = 1290, READ_ONLY_MODE = 1836 };
     self->error_number = mysql_errno(self->mysql);
     db_status status = classify(self->error_number);
     fail(&self->error, "%s: %s (error %u)",
          status == DB_LOST ? "the connection to MySQL was lost" : "MySQL said",
          mysql_error(self->mysql), self->error_number);
     /* A demoted primary keeps its connections open, and the address may now lead elsewhere. */
-    if (status == DB_LOST || self->error_number == READ_ONLY_OPTION ||
-        self->error_number == READ_ONLY_MODE)
+    if (status == DB_LOST || db_error_is_read_only(self))
         db_break(self);
     return status;
 }
@@ -166,6 +164,19 @@ const char *db_error(const db *self)
 unsigned db_error_number(const db *self)
 {
     return self->error_number;
+}
+
+bool db_error_is_read_only(const db *self)
+{
+    enum { READ_ONLY_OPTION = 1290, READ_ONLY_MODE = 1836 };
+    return self->error_number == READ_ONLY_OPTION || self->error_number == READ_ONLY_MODE;
+}
+
+bool db_error_is_missing_table(const db *self)
+{
+    enum { NO_DATABASE_SELECTED = 1046, NO_SUCH_DATABASE = 1049, NO_SUCH_TABLE = 1146 };
+    return self->error_number == NO_DATABASE_SELECTED || self->error_number == NO_SUCH_DATABASE ||
+           self->error_number == NO_SUCH_TABLE;
 }
 
 bool db_is_broken(const db *self)

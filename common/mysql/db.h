@@ -65,6 +65,8 @@ uint64_t db_affected(const db *self);
 /* The last error, as a sentence and as the server's number. */
 const char *db_error(const db *self);
 unsigned db_error_number(const db *self);
+bool db_error_is_read_only(const db *self);
+bool db_error_is_missing_table(const db *self);
 
 /* True after DB_LOST or db_break: every further call gives DB_LOST. */
 bool db_is_broken(const db *self);

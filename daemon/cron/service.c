@@ -8,6 +8,7 @@
 #include "common/memory.h"
 #include "daemon/cron/records.h"
 #include "daemon/observe/log.h"
+#include "daemon/store/durable.h"
 #include "proto/bytes.h"
 
 enum { MOST_RUNS_PER_PAGE = 500, MOST_QUEUED = 10000 };
@@ -27,6 +28,7 @@ typedef struct {
     Baton__CronReply reply;
     cron_rows rows;
     bool wrote; /* so a lost connection leaves the outcome unknown */
+    bool needs_flush; /* the answer rests on a commit that may not be on disk yet */
 } cron_task;
 
 static int64_t bounded(uint64_t number, int64_t most)
@@ -64,6 +66,8 @@ static db_status start_run(cron_task *self, db *connection, const Baton__CronSta
     self->reply.arrived_us = (uint64_t)firing.arrived_us;
     if (latest->state == BATON__RUN_STATE__RUN_RUNNING)
         self->reply.open_token = (uint64_t)latest->token;
+    self->needs_flush = verdict != CRON_DUE || (run.token == 0 && self->reply.open_token != 0);
+    self->wrote = verdict == CRON_STARTED;
     if (verdict == CRON_COVERED) {
         self->status = BATON__STATUS__STATUS_SKIPPED;
         fail(&self->why, "%s started the job %s ago", latest->host,
@@ -113,12 +117,15 @@ static void run_task(db_task *task, db *connection)
     cron_task *self = CONTAINER_OF(task, cron_task, task);
     const Baton__CronRequest *message = self->order.message;
     db_status status = DB_OK;
+    self->needs_flush = true;
     if (message->body_case == BATON__CRON_REQUEST__BODY_START)
         status = start_run(self, connection, message->start);
     else if (message->body_case == BATON__CRON_REQUEST__BODY_END)
         status = end_run(self, connection, message->end);
     else
         status = list_runs(self, connection, message->history);
+    if (status == DB_OK && self->needs_flush)
+        status = db_make_durable(connection);
     if (status != DB_OK) {
         self->status = status == DB_LOST && self->wrote ? BATON__STATUS__STATUS_UNKNOWN
                                                         : BATON__STATUS__STATUS_UNAVAILABLE;

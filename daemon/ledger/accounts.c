@@ -94,6 +94,7 @@ db_status accounts_create(query *self, db *connection)
         "VALUES (%s, %" PRId64 ", %u, 1, %d);" SELECT_ACCOUNTS "id = %s; COMMIT",
         id.text, id.text, balance, wanted->scale, balance, balance, id.text, balance, wanted->scale,
         wanted->scratch ? 1 : 0, id.text);
+    self->is_durable = status == DB_OK;
     if (status != DB_DUPLICATE)
         return status;
     db_rollback(connection);
@@ -196,6 +197,7 @@ db_status accounts_find_hold(query *self, db *connection)
     if (status == DB_OK && self->found.count == 0)
         return query_refuse(self, BATON__STATUS__STATUS_UNKNOWN_HOLD,
                             "no hold was placed with the key '%s'", self->name);
+    self->is_durable = true; /* the job reads the hold again */
     return status;
 }
 

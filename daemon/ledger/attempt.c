@@ -1,6 +1,7 @@
 #include "daemon/ledger/attempt.h"
 
 #include "common/clock.h"
+#include "daemon/store/durable.h"
 
 static uint64_t now_us(void)
 {
@@ -113,6 +114,23 @@ static bool settle(attempt *self)
     return true;
 }
 
+/* For outcomes that this attempt has only read. */
+static bool settle_unwritten(attempt *self)
+{
+    bool answers = false;
+    bool replays = false;
+    for (size_t i = 0; i < self->count; i++) {
+        const order *each = self->orders[i];
+        answers |= each->outcome.decided && each->operation != BATON__OPERATION__OPERATION_EXPIRE;
+        replays |= each->outcome.decided && each->outcome.replayed;
+    }
+    if (answers && !attempt_check(self, db_make_durable(self->connection))) {
+        self->unanswered |= replays; /* the journal showed it, so "nothing was done" may be false */
+        return false;
+    }
+    return settle(self);
+}
+
 /* Sends `sql` with a COMMIT after it. */
 static bool commit(attempt *self, buffer *sql)
 {
@@ -142,7 +160,7 @@ bool attempt_commit_locked(attempt *self)
     for (int round = 1;; round++) {
         self->trace.released_us = now_us();
         if (!self->book.planned)
-            return settle(self);
+            return settle_unwritten(self);
         buffer sql = {0};
         tables_append_journal(&sql, &self->book);
         tables_append_locked_updates(&sql, &self->book);
@@ -177,7 +195,7 @@ bool attempt_write_accounts(attempt *self, bool versioned)
 bool attempt_commit_journal(attempt *self)
 {
     if (!self->book.planned)
-        return settle(self);
+        return settle_unwritten(self);
     buffer sql = {0};
     tables_append_journal(&sql, &self->book);
     return commit(self, &sql);
@@ -195,7 +213,7 @@ bool attempt_write_journal(attempt *self)
 bool attempt_commit(attempt *self)
 {
     buffer sql = {0};
-    return commit(self, &sql);
+    return self->book.planned ? commit(self, &sql) : settle_unwritten(self);
 }
 
 bool attempt_without_row_lock(attempt *self, bool versioned)
@@ -211,7 +229,8 @@ void attempt_replay(attempt *self)
     book committed = {0};
     if (tables_read_keys(self->connection, &committed, self->orders, self->count) == DB_OK) {
         for (size_t i = 0; i < self->count; i++)
-            self->orders[i]->settled = rules_replay(&committed, self->orders[i]);
+            self->orders[i]->outcome.decided = rules_replay(&committed, self->orders[i]);
+        settle_unwritten(self);
     }
     book_free(&committed);
 }

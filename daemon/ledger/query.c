@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "common/memory.h"
+#include "daemon/store/durable.h"
 
 enum { MOST_QUERIES = 10000 };
 
@@ -66,7 +67,12 @@ static void work(db_task *task, db *connection)
     clear_results(self);
     self->status = BATON__STATUS__STATUS_OK;
     self->why.text[0] = '\0';
+    self->is_durable = false;
     self->result = self->run(self, connection);
+    if (self->result == DB_OK && !self->is_durable) {
+        self->result = db_make_durable(connection);
+        self->again |= self->result != DB_OK; /* what it wrote is committed by now */
+    }
     if (self->result != DB_OK)
         fail(&self->why, "%s", db_error(connection));
 }

@@ -1,5 +1,6 @@
 /* A ledger request that is not a job: a function that runs on a worker and builds a reply.
- * It is run again after a lost connection, a deadlock or a lock timeout, until its deadline. */
+ * It is run again after a lost connection, a deadlock or a lock timeout, until its deadline.
+ * The reply waits until what it has read is on disk. */
 #pragma once
 
 #include <string.h>
@@ -37,6 +38,9 @@ struct query {
     failure why;
     Baton__LedgerReply reply;
     text_list found; /* names, for a query that is the first step of something else */
+
+    /* The function may set this if it ended with a commit that wrote, or if a job follows. */
+    bool is_durable;
 
     ledger *ledger;
     db_task task;

@@ -1,11 +1,14 @@
 /* Brings the database up to the numbered files in schema/.
  *
  * MySQL commits each DDL statement by itself, so a crash can leave a file half applied, and it then
- * runs again. Every statement in those files must be safe to repeat. */
+ * runs again. Every statement in those files must be safe to repeat.
+ *
+ * Daemons of several releases share a database. So each file in schema/upgrades/ starts with the
+ * line "-- oldest: N": the oldest schema whose daemons may use the database after it. */
 #pragma once
 
 #include "common/mysql/db.h"
 
-/* Safe while other daemons do the same. Refuses a schema from a later release. After a failure the
- * caller closes the connection, which may still hold the migration lock. */
+/* Safe while other daemons do the same. Refuses a database that needs a later release. After a
+ * failure the caller closes the connection, which may still hold the migration lock. */
 bool migrate_schema(db *connection, const char *database, failure *why) MUST_CHECK;

@@ -1,0 +1,10 @@
+/* InnoDB shows a commit to other sessions before it is on disk, so a crash can take back what a
+ * SELECT has returned. The log is sequential: a later commit that really writes puts everything
+ * before it on disk. An answer that follows no such commit of its own must wait for this one. */
+#pragma once
+
+#include "common/mysql/db.h"
+
+/* Rolls back what is open, and returns DB_OK once all that the connection has read would survive a
+ * crash of the server. Blocks. */
+db_status db_make_durable(db *connection) MUST_CHECK;

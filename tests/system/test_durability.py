@@ -1,0 +1,142 @@
+"""No answer rests on a commit that a crash of MySQL can take back."""
+
+import contextlib
+import threading
+
+import pymysql
+import pytest
+
+from harness import wait_until
+from ledger_kit import SAFE, balances, locked, open_accounts
+from lockkit import Wire, status_of
+
+BINARY_LOGS = {"no binary log": [], "binary log": ["--log-bin=log", "--sync-binlog=1"],
+               "unsynced binary log": ["--log-bin=log", "--sync-binlog=0"]}
+
+
+@pytest.fixture
+def private_mysql(make_mysql, request):
+    # A commit of statistics that stalls would keep tables from being opened.
+    return make_mysql("--innodb-stats-persistent=0",
+                      *BINARY_LOGS[getattr(request, "param", "no binary log")])
+
+
+def stall(database):
+    """One commit sits in fdatasync, so that later ones do not even reach the log's file."""
+    def write():
+        with contextlib.suppress(pymysql.Error):
+            database.query("INSERT INTO ballast VALUES (1)")
+
+    database.query("CREATE TABLE ballast (n INT)")
+    database.server.stall_disk()
+    threading.Thread(target=write, daemon=True).start()
+    wait_until(lambda: database.value("SELECT COUNT(*) FROM information_schema.processlist "
+                                      "WHERE info LIKE 'INSERT INTO ballast%' AND time_ms > 100"))
+
+
+def crash(database):
+    database.server.kill()
+    database.server.resume_disk()
+    database.server.start()
+
+
+def deduction(key="k", amount="1", **options):
+    return {"job": {"key": key.encode(), "account": b"a", "amount": amount.encode(), **options}}
+
+
+def ask_each(daemon, requests):
+    """The status of each, on a connection of its own."""
+    wires = [Wire(daemon) for _ in requests]
+    asked = [wire.send(timeout_ms=1500, **request) for wire, request in zip(wires, requests)]
+    return [status_of(wire.reply(number)) for wire, number in zip(wires, asked)]
+
+
+@pytest.mark.parametrize("private_mysql", BINARY_LOGS, indirect=True)
+def test_a_retry_is_not_acknowledged_from_a_commit_that_a_crash_loses(private_mysql, make_cluster,
+                                                                      baton):
+    cluster = make_cluster(2)
+    open_accounts(baton, "a")
+    stall(private_mysql)
+    baton("deduct", "a", 1, "--key", "k", "-w", 1, servers=cluster[0], expect=75)
+    retry = baton("deduct", "a", 1, "--key", "k", "-w", 1, servers=cluster[1])
+    crash(private_mysql)
+    assert retry.returncode != 0 or balances(private_mysql) == {"a": 99}
+    cluster[1].wait_ready()
+    baton("deduct", "a", 1, "--key", "k", servers=cluster[1], expect=0)
+    assert balances(private_mysql) == {"a": 99}
+
+
+def test_no_kind_of_answer_shows_a_commit_that_is_not_on_disk(private_mysql, make_cluster, baton):
+    writer, reader = make_cluster(2, overrides={"mysql": {"pool": 32}})
+    open_accounts(baton, "a")
+    baton("hold", "a", 5, "--key", "h", expect=0)
+    capture = {"job": {"operation": "OPERATION_CAPTURE", "key": b"h"}}
+    opening = {"create_account": {"account": b"b"}}
+    binding = {"open_submission": {"name": b"file", "digest": bytes(32), "rows": 1}}
+    stall(private_mysql)
+    assert set(ask_each(writer, [{"ledger": each} for each in (
+        deduction(), opening, binding)])) <= {
+            "unknown", "timeout"}
+    assert ask_each(writer, [{"ledger": {"job": {**capture["job"], "no_wait": True}}}]) != ["ok"]
+    assert balances(private_mysql) == {"a": 94, "b": 0}, "the commits must be visible"
+
+    retries = [deduction(strategy=strategy.encode()) for strategy in SAFE]
+    retries += [capture, {"apply_rows": {"jobs": [deduction()["job"]]}}]
+    assert ask_each(reader, [{"ledger": each} for each in retries[:1] + retries[-2:]]) == [
+        "unknown"] * 3
+    questions = [
+        *retries, deduction(amount="2"), {"job": {"operation": "OPERATION_VOID", "key": b"h"}},
+        opening, binding, {"show_account": {"account": b"a"}}, {"list_accounts": {}},
+        {"find_accounts": {"accounts": [b"b"]}}, {"show_history": {"account": b"a"}},
+        {"audit": {}}, {"show_submission": {"name": b"file"}}]
+    assert set(ask_each(reader, [{"ledger": each} for each in questions])) <= {"unknown", "timeout"}
+    with locked(private_mysql, "a"):  # a blocked job looks for its key without the row's lock
+        assert ask_each(reader, [{"ledger": deduction(no_wait=True)}]) == ["unknown"]
+
+    private_mysql.server.resume_disk()
+    assert baton.json("deduct", "a", 1, "--key", "k")["replayed"]
+
+
+def test_a_cron_job_is_not_started_or_skipped_on_a_record_that_is_not_on_disk(private_mysql,
+                                                                              make_cluster):
+    cluster = make_cluster(2)
+    runner = Wire(cluster[0])
+    token = runner.acquire("job").grant.token
+    stall(private_mysql)
+    start = {"cron": {"name": b"job", "start": {"token": token, "min_gap_ms": 60000}}}
+    end = {"cron": {"name": b"job", "end": {"token": token}}}
+    firing = {"cron": {"name": b"job", "start": {"min_gap_ms": 60000}}}
+    history = {"cron": {"name": b"job", "history": {}}}
+    for request in (start, start, firing, history, end, end):
+        assert ask_each(cluster[1], [request])[0] in ("unknown", "unavailable"), request
+        assert private_mysql.value("SELECT COUNT(*) FROM baton_cron_runs") == 1
+    private_mysql.server.resume_disk()
+    assert ask_each(cluster[1], [firing]) == ["skipped"]
+
+
+def test_a_first_attempt_costs_one_commit_and_a_replay_one_too(make_daemon, make_proxy, mysql,
+                                                               baton):
+    proxy = make_proxy(mysql)
+    baton.servers = make_daemon({"mysql": proxy.settings})
+    flushes = proxy.on(b"INSERT INTO baton_flushes", times=100)
+    open_accounts(baton, "a", "b")
+    for strategy in SAFE:
+        baton("transfer", "a", "b", 1, "--key", strategy, "--strategy", strategy, expect=0)
+    baton("deduct", "a", 1000, expect=1)
+    baton("hold", "a", 1, "--key", "h", expect=0)
+    baton("capture", "h", expect=0)
+    assert len(flushes.links) == 0
+    baton("capture", "h", expect=0)
+    assert len(flushes.links) == 1
+    assert mysql.value("SELECT COUNT(*) FROM baton_flushes") == 0
+
+
+def test_a_read_only_server_still_answers_reads(private_mysql, make_daemon, baton):
+    private_mysql.query("CREATE USER plain")
+    private_mysql.query(f"GRANT ALL ON {private_mysql.name}.* TO plain")
+    baton.servers = daemon = make_daemon({"mysql": {"user": "plain", "password": None}})
+    open_accounts(baton, "a")
+    private_mysql.query("SET GLOBAL read_only = 1")
+    assert baton.json("account", "show", "a")["balance"] == "100"
+    daemon.restart()
+    assert baton.json("account", "show", "a")["balance"] == "100"
