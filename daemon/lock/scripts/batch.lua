@@ -4,19 +4,18 @@
 -- An operation is its letter, the lease's id, a generation, its names, then its own arguments, and
 -- gives three numbers: one of these results, and two details.
 
-local GRANTED, HELD, QUEUED, BUSY, SUPERSEDED, GONE, BROKEN, DISAGREES, FULL, DONE =
-  1, 2, 3, 4, 5, 6, 7, 8, 9, 10
-local OFFER_MS, BUSY_HOLD_MS, JUST_NOW_MS = 500, 20, 100
+local GRANTED, HELD, QUEUED, BUSY, SUPERSEDED, GONE, BROKEN, DISAGREES, FULL, DONE, AGAIN =
+  1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11
+local OFFER_MS, BUSY_HOLD_MS = 500, 20
 
 local me, stamp, operation_count = ARGV[5], ARGV[6], tonumber(ARGV[7])
-local now_text = format('%d', now)
 
 -- Tokens and tickets are reserved before any is used, because a script that fails undoes nothing.
 local counter, ticket = tonumber(fields[7]), math.max(fields[8], now_us)
 local reserved = counter + operation_count
 local is_full = write_marker('counter', format('%d', reserved),
                              'ticket', format('%d', ticket + operation_count),
-                             'daemon:' .. me, now_text .. ' ' .. stamp)
+                             'daemon:' .. me, now_text .. ' ' .. stamp, 'pulse', now_text)
 
 local last_seen = match(fields[9] or '', '^%d+')
 local was_absent = not last_seen or now - last_seen >= PRESENCE_MS
@@ -39,6 +38,13 @@ local function find_daemon(id)
   if seen and now - seen < PRESENCE_MS then return now - seen, its_stamp end
 end
 
+-- False if nobody heard it.
+local function tell(daemon, notice)
+  if daemon ~= me then return call('PUBLISH', own .. 'daemon:' .. daemon, notice) > 0 end
+  notices[#notices + 1] = notice
+  return true
+end
+
 -- Tells a waiter's daemon of a grant, and returns the TTL to make it with. `cause` is 'busy' or
 -- 'release' after a short or a long hold, and 'poll' when nobody released.
 --
@@ -50,11 +56,6 @@ local function announce(id, generation, number, ttl, cause, daemon, silent_ms, i
   local firm = daemon == me or (cause == 'busy' and silent_ms < JUST_NOW_MS)
   local notice = 'grant ' .. id .. ' ' .. generation .. ' ' .. epoch .. ' ' .. number .. ' ' ..
                  (firm and its_stamp or '0') .. ' ' .. cause
-  if daemon == me then
-    notices[#notices + 1] = notice
-  elseif call('PUBLISH', own .. 'daemon:' .. daemon, notice) == 0 then
-    firm = false -- nobody heard the promise
-  end
-  return firm and ttl or math.min(ttl, OFFER_MS)
+  return tell(daemon, notice) and firm and ttl or math.min(ttl, OFFER_MS)
 end
 

@@ -29,22 +29,32 @@ end
 
 local function clear(lock)
   if lock.kind == 'x' then call('DEL', lock.key) else call('DEL', lock.key, group_keys(lock)) end
-  lock.kind, lock.holder, lock.void = nil, nil, nil
+  lock.kind, lock.holder, lock.void, lock.ends, lock.unswept = nil, nil, nil, nil, nil
 end
 
 -- Makes the group's keys last as long as its longest holder, or removes an empty group.
+--
+-- Redis's clock runs on during a script, and setting an expiry that has been reached deletes the key
+-- at once. So whatever sets one looks again, and its callers must expect the lock to be free.
 local function fit_group(lock)
   local records, expiries = group_keys(lock)
   local last = call('ZRANGE', expiries, -1, -1, 'WITHSCORES')[2]
   if not last then return clear(lock) end
+  if last == lock.ends then return end
+  lock.ends = last
   for _, key in ipairs({ lock.key, records, expiries }) do call('PEXPIREAT', key, last) end
+  if call('EXISTS', lock.key, records, expiries) < 3 then clear(lock) end
 end
 
+-- Those that this script has no time for still count as holders, which errs on the safe side.
 local function drop_expired(lock)
   local records, expiries = group_keys(lock)
-  for _, id in ipairs(call('ZRANGEBYSCORE', expiries, '-inf', now - 1)) do
-    call('HDEL', records, id)
-    call('ZREM', expiries, id)
+  local most = math.max(spare, 1)
+  local ids = call('ZRANGEBYSCORE', expiries, '-inf', now - 1, 'LIMIT', 0, most)
+  if #ids > 0 then
+    call('HDEL', records, unpack(ids))
+    call('ZREM', expiries, unpack(ids))
+    spare, lock.unswept = spare - #ids, #ids == most
   end
   if call('EXISTS', expiries) == 0 then clear(lock) end
 end
@@ -113,6 +123,7 @@ local function add_holder(lock, kind, holder, ttl)
   call('HSET', records, holder.id, format_holder(holder))
   call('ZADD', expiries, now + ttl, holder.id)
   fit_group(lock)
+  if not lock.kind then spare = 0 end -- the script has outlasted this grant, and would the next
 end
 
 local function rewrite_holder(lock, holder)
@@ -136,9 +147,13 @@ end
 -- Never shortens: a client may still be counting on an earlier, longer promise.
 local function extend_holder(lock, id, ttl)
   if expires_in(lock, id) > tonumber(ttl) then return end
-  if lock.kind == 'x' then return call('PEXPIRE', lock.key, ttl) end
-  call('ZADD', select(2, group_keys(lock)), now + ttl, id)
-  fit_group(lock)
+  if lock.kind == 'x' then
+    call('PEXPIRE', lock.key, ttl)
+    if call('EXISTS', lock.key) == 0 then clear(lock) end -- as in fit_group
+  else
+    call('ZADD', select(2, group_keys(lock)), now + ttl, id)
+    fit_group(lock)
+  end
 end
 
 local function split_names(joined)

@@ -1,7 +1,7 @@
 -- Shows locks to operators, and marks one as broken.
 --
--- ARGV[5..]: 'show' or 'break', a name and an offset; or 'list', a SCAN pattern and a cursor.
--- Then the epoch and the counter of the last token to break.
+-- ARGV[5..]: 'show', a name and an offset; 'break', a name and a cursor; or 'list', a SCAN pattern
+-- and a cursor. Then the epoch and the counter of the last token to break.
 -- Gives 1, the recovery wait, the next cursor, then for each lock its name, its numbers of holders
 -- and waiters, and a page of each. A party is: id, kind, token epoch, counter, since, age,
 -- time to expiry, broken, info.
@@ -54,10 +54,24 @@ if action == 'list' then
   return reply
 end
 
+-- The next page of holders after the expiry `cursor`, and the cursor after them. Ranks would shift
+-- as broken holders leave, whereas an expiry only moves forward.
+local function holders_after(lock, cursor)
+  if not is_group(lock) then return { lock.holder }, '0' end
+  local expiries, from, holders = select(2, group_keys(lock)), '(' .. cursor, {}
+  local to = call('ZRANGEBYSCORE', expiries, from, '+inf', 'WITHSCORES', 'LIMIT', PAGE, 1)[2]
+  for i, id in ipairs(call('ZRANGEBYSCORE', expiries, from, to or '+inf')) do
+    holders[i] = find_holder(lock, id)
+  end
+  return holders, to or '0'
+end
+
+local offset = tonumber(ARGV[7])
 if action == 'break' then
   write_marker('layout', '1') -- lets the writes below through on a full Redis
-  local last = { token_epoch = ARGV[8], counter = ARGV[9] }
-  for _, holder in ipairs(holders_of(load(subject), 0, -1)) do
+  local last, holders = { token_epoch = ARGV[8], counter = ARGV[9] }, nil
+  offset, holders, reply[3] = 0, holders_after(load(subject), ARGV[7])
+  for _, holder in ipairs(holders) do
     if not is_older(last, holder) then
       holder.broken = '1'
       rewrite_holder(load(subject), holder)
@@ -65,5 +79,5 @@ if action == 'break' then
     end
   end
 end
-reply[4] = describe(subject, tonumber(ARGV[7]), PAGE, PAGE)
+reply[4] = describe(subject, offset, PAGE, PAGE)
 return reply

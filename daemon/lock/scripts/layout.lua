@@ -11,3 +11,7 @@ local LEAST_KEEP_MS = 2000
 -- A daemon that has run no script for this long is taken for dead.
 local PRESENCE_MS = 900
 
+-- No renewal runs while a script does. The daemon bounds the names in a batch, and this bounds the
+-- work that they can set off: it counts down the names granted to waiters, or cleared of the dead.
+local spare = 512
+

@@ -12,9 +12,10 @@ local marker = own .. 'marker'
 local clock = call('TIME')
 local now_us = clock[1] * 1000000 + clock[2]
 local now = math.floor(now_us / 1000)
+local now_text = format('%d', now)
 
 local fields = call('HMGET', marker, 'layout', 'run', 'term', 'epoch', 'opens', 'longest',
-                    'counter', 'ticket', 'daemon:' .. (ARGV[5] or ''))
+                    'counter', 'ticket', 'daemon:' .. (ARGV[5] or ''), 'pulse')
 if fields[1] and fields[1] ~= '1' then
   return redis.error_reply('BATON its keys have layout ' .. fields[1] .. '; upgrade this daemon')
 end
@@ -34,5 +35,20 @@ local function write_marker(...)
   call('DEL', own .. 'nothing')
   call('HSET', marker, ...)
   return true
+end
+
+-- Every daemon runs a script four times a second, and `pulse` is when the latest ran. A longer gap
+-- means that Redis stood still or was out of reach, which says nothing about who is alive. So each
+-- sign of life from before the gap moves forward, and the gap counts as no more than "just now".
+local STALL_MS, JUST_NOW_MS = 400, 100
+if fields[10] and now - fields[10] > STALL_MS then
+  local all, pulse = call('HGETALL', marker), tonumber(fields[10])
+  for i = 1, #all, 2 do
+    local seen, rest = match(all[i + 1], '^(%d+)(.*)$')
+    if match(all[i], '^%l+:') and seen and tonumber(seen) <= pulse then
+      write_marker(all[i], format('%d', seen + now - pulse - JUST_NOW_MS) .. rest)
+    end
+  end
+  write_marker('pulse', now_text)
 end
 

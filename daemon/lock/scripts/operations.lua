@@ -44,6 +44,7 @@ end
 -- When the lock may be free without anyone saying so.
 local function poll_in(w)
   if recovery_ms > 0 then return recovery_ms end
+  if spare <= 0 then return 1 end
   local soonest = 60000
   for _, name in ipairs(w.names) do
     local lock = load(name)
@@ -71,11 +72,12 @@ local function acquire(id, generation, names, kind, ttl, place, info)
     local permits = other_permits(w)
     if permits then return DISAGREES, permits end
     local changed = {}
-    local is_free = recovery_ms == 0 and may_take(w, changed)
+    local is_free, unsure
+    if recovery_ms == 0 then is_free, unsure = may_take(w, changed) end
     if is_free then take(w, next_counter(), ttl) end
     serve(changed, 'poll')
     if is_free then return GRANTED, tonumber(epoch), tonumber(w.counter) end
-    if place == 'try' then return BUSY end
+    if place == 'try' then return unsure and AGAIN or BUSY end
     ticket = ticket + 1
     w.ticket = format('%d', ticket)
   end

@@ -33,11 +33,8 @@ while ARGV[at] and recovery_ms == 0 and not is_full do
       end
       ticket = ticket + 1
       call('ZADD', queue, place, id)
-      result, first, second = QUEUED, ticket, OFFER_MS
-      if is_first then -- from then on, polling keeps the queue from expiring
-        call('PEXPIRE', queue, math.max(fields[6], keep_ms))
-        second = call('PTTL', key) + 1
-      end
+      call('PEXPIRE', queue, math.max(fields[6], keep_ms))
+      result, first, second = QUEUED, ticket, is_first and call('PTTL', key) + 1 or OFFER_MS
     end
     at = at + 8
 
