@@ -5,47 +5,14 @@
 
 #include "common/memory.h"
 
-/* UNIX_TIMESTAMP ends in 2038. */
-#define MICROSECONDS(column) "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', " column ")"
-
-/* An ENUM plus a number is its position, which follows RunState. */
+/* UNIX_TIMESTAMP ends in 2038. An ENUM plus a number is its position, which follows RunState. */
 #define SELECT_RUNS                                                                                \
-    "SELECT " MICROSECONDS("NOW(6)") "; SELECT r.job, r.host, r.token, r.state - "                 \
-                                     "1, " MICROSECONDS("r.started_at") ", " MICROSECONDS(         \
-                                         "r.ended_at") ", r.exit_status, " MICROSECONDS("j.last_"  \
-                                                                                        "success_" \
-                                                                                        "at") " F" \
-                                                                                              "RO" \
-                                                                                              "M " \
-                                                                                              "ba" \
-                                                                                              "to" \
-                                                                                              "n_" \
-                                                                                              "cr" \
-                                                                                              "on" \
-                                                                                              "_j" \
-                                                                                              "ob" \
-                                                                                              "s " \
-                                                                                              "j " \
-                                                                                              "JO" \
-                                                                                              "IN" \
-                                                                                              " b" \
-                                                                                              "at" \
-                                                                                              "on" \
-                                                                                              "_c" \
-                                                                                              "ro" \
-                                                                                              "n_" \
-                                                                                              "ru" \
-                                                                                              "ns" \
-                                                                                              " r" \
-                                                                                              " O" \
-                                                                                              "N " \
-                                                                                              "r." \
-                                                                                              "jo" \
-                                                                                              "b " \
-                                                                                              "= " \
-                                                                                              "j." \
-                                                                                              "jo" \
-                                                                                              "b "
+    "SELECT TIMESTAMPDIFF(MICROSECOND, '1970-01-01', NOW(6)); "                                    \
+    "SELECT r.job, r.host, r.token, r.state - 1, "                                                 \
+    "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', r.started_at), "                                     \
+    "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', r.ended_at), r.exit_status, "                        \
+    "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', j.last_success_at) "                                 \
+    "FROM baton_cron_jobs j JOIN baton_cron_runs r ON r.job = j.job "
 
 enum { PRUNED_AT_ONCE = 1000 };
 
