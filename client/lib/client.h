@@ -124,6 +124,7 @@ struct baton_lock {
     uint64_t token;
     uint64_t receipt;
     int64_t granted_ms;
+    int64_t ttl_ms; /* of the latest grant; another daemon may give less than the first did */
     int64_t valid_until_ms;
     size_t depth;
 

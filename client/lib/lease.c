@@ -138,9 +138,10 @@ static void send_resume(baton_call *call)
 
 static void note_ttl(baton_lock *lock, uint32_t ttl_ms)
 {
-    if (ttl_ms > 0)
-        lock->client->least_ttl_ms =
-            MIN(lock->client->least_ttl_ms, MAX(ttl_ms, LEASE_LEAST_TTL_MS));
+    if (ttl_ms == 0)
+        return;
+    lock->ttl_ms = ttl_ms;
+    lock->client->least_ttl_ms = MIN(lock->client->least_ttl_ms, MAX(ttl_ms, LEASE_LEAST_TTL_MS));
 }
 
 /* A grant that spent its validity on the way is no grant: it is asked for again. */

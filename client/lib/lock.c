@@ -231,7 +231,10 @@ uint64_t baton_lock_token(const baton_lock *lock)
 
 int64_t lock_ttl_ms(const baton_lock *lock)
 {
-    return lock->claim.ttl_ms;
+    pthread_mutex_lock(&lock->client->mutex);
+    int64_t ttl_ms = lock->ttl_ms;
+    pthread_mutex_unlock(&lock->client->mutex);
+    return ttl_ms;
 }
 
 int64_t baton_lock_valid_ms(baton_lock *lock)

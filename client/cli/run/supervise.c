@@ -86,6 +86,7 @@ baton_lock_options supervision_lock_options(const supervision *self)
 
 typedef struct {
     baton_lock *lock;
+    int64_t ttl_ms;
     int64_t margin_ms;
     int64_t hold_until_ms;
     guard_deadlines deadlines;
@@ -95,6 +96,10 @@ typedef struct {
 static void update(timeline *self)
 {
     guard_deadlines *deadlines = &self->deadlines;
+    if (self->lock) /* it changes when the lease moves to a daemon that allows less */
+        self->ttl_ms = lock_ttl_ms(self->lock);
+    self->margin_ms = MIN(self->ttl_ms / 20, LONGEST_MARGIN_MS);
+    deadlines->grace_ms = MIN(self->ttl_ms / 6, LONGEST_GRACE_MS);
     int64_t now_ms = clock_now_ms();
     int64_t valid_ms = self->lock ? baton_lock_valid_ms(self->lock) : DURATION_MAX_MS;
     if (valid_ms > 0)
@@ -153,12 +158,10 @@ static void explain_stop(const supervision *self, const timeline *time, const ch
 guard_report supervision_run(supervision *self, baton_lock *lock, const char *name, uint64_t token,
                              const char *held)
 {
-    int64_t ttl_ms = lock ? lock_ttl_ms(lock) : MAX(self->max_hold_ms, 6000);
     timeline time = {
         .lock = lock,
-        .margin_ms = MIN(ttl_ms / 20, LONGEST_MARGIN_MS),
+        .ttl_ms = MAX(self->max_hold_ms, 6000),
         .hold_until_ms = self->max_hold_ms > 0 ? clock_now_ms() + self->max_hold_ms : CLOCK_NEVER,
-        .deadlines.grace_ms = MIN(ttl_ms / 6, LONGEST_GRACE_MS),
     };
     /* They stay blocked: a signal after the command's end must not cost its record or the release.
      */
