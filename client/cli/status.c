@@ -113,7 +113,7 @@ static int explain(const probe *self, const Baton__Health *health)
     }
     if (*health->redis_fault)
         complain("%s: %s", self->server, health->redis_fault);
-    if (*health->mysql_fault)
+    if (*health->mysql_fault && strcmp(health->mysql_fault, health->redis_fault) != 0)
         complain("%s: %s", self->server, health->mysql_fault);
     return health->ready ? EXIT_DONE : EXIT_UNAVAILABLE;
 }

@@ -11,6 +11,7 @@ cron_verdict cron_judge(const cron_firing *firing, const cron_run *latest)
     bool ended = latest->ended_us != 0;
     if (ended ? recent || latest->ended_us > firing->arrived_us : recent && !firing->standby)
         return CRON_COVERED;
-    return firing->late || (firing->token != 0 && firing->token < latest->token) ? CRON_STALE
-                                                                                 : CRON_DUE;
+    bool outranked =
+        firing->token != 0 && firing->token < latest->token && latest->token != firing->false_token;
+    return firing->late || outranked ? CRON_STALE : CRON_DUE;
 }

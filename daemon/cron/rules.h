@@ -21,8 +21,9 @@ typedef struct {
     int64_t arrived_us;
     int64_t min_gap_us;
     bool standby;
-    int64_t token; /* of the job's lock; 0 if the caller does not hold it */
-    bool late;     /* the request was held up for longer than its caller's lock could last */
+    int64_t token;       /* of the job's lock; 0 if the caller does not hold it */
+    bool late;           /* that token has no lock, or the request outlasted it on the way */
+    int64_t false_token; /* of a record that is known not to come from a later holder, or 0 */
 } cron_firing;
 
 typedef enum {

@@ -27,7 +27,7 @@ typedef struct {
     failure why;
     Baton__CronReply reply;
     cron_rows rows;
-    bool wrote; /* so a lost connection leaves the outcome unknown */
+    bool wrote;       /* so a lost connection leaves the outcome unknown */
     bool needs_flush; /* the answer rests on a commit that may not be on disk yet */
 } cron_task;
 
@@ -59,7 +59,9 @@ static db_status start_run(cron_task *self, db *connection, const Baton__CronSta
         .min_gap_us = 1000 * bounded(asked->min_gap_ms, DURATION_MAX_MS),
         .standby = asked->standby,
         .token = run.token,
-        .late = asked->start_by_us != 0 && (uint64_t)self->rows.now_us > asked->start_by_us,
+        .late = (run.token != 0 && !self->order.holds_lock) ||
+                (asked->start_by_us != 0 && (uint64_t)self->rows.now_us > asked->start_by_us),
+        .false_token = self->order.false_token,
     };
     const cron_run *latest = self->rows.count > 0 ? self->rows.runs : &(cron_run){0};
     cron_verdict verdict = cron_judge(&firing, latest);
@@ -74,7 +76,8 @@ static db_status start_run(cron_task *self, db *connection, const Baton__CronSta
              duration_format_roughly((self->rows.now_us - latest->started_us) / 1000).text);
     } else if (verdict == CRON_STALE) {
         self->status = BATON__STATUS__STATUS_LOST;
-        fail(&self->why, "the lock with token %" PRId64 " ended before the start was recorded",
+        fail(&self->why,
+             "the token %" PRId64 " did not hold the lock when the start was to be recorded",
              run.token);
     } else if (verdict == CRON_DUE && run.token != 0) {
         self->wrote = true;
@@ -196,7 +199,7 @@ cron_service *cron_service_new(struct event_base *base, const settings *config, 
     return self;
 }
 
-const db_pool *cron_service_pool(const cron_service *self)
+db_pool *cron_service_pool(const cron_service *self)
 {
     return self->pool;
 }

@@ -8,7 +8,7 @@
 typedef struct cron_service cron_service;
 
 cron_service *cron_service_new(struct event_base *base, const settings *config, metrics *meters);
-const db_pool *cron_service_pool(const cron_service *self);
+db_pool *cron_service_pool(const cron_service *self);
 /* Answers the orders that are outstanding. */
 void cron_service_free(cron_service *self);
 
@@ -19,7 +19,9 @@ typedef struct {
     char after_job[NAME_SIZE];
     const char *host;
     const text_list *prefixes;
-    int64_t fired_us; /* on clock_now_us */
+    int64_t fired_us;    /* on clock_now_us */
+    bool holds_lock;     /* the token of a start was seen to */
+    int64_t false_token; /* as in cron_firing */
     int64_t deadline_ms;
     void (*answer)(void *request, Baton__Reply *reply);
     void *request;

@@ -1,4 +1,8 @@
-/* Gathers the operations of one turn of the loop into one script call. */
+/* Gathers the operations of one turn of the loop into one script call.
+ *
+ * Renewals go first, clients take turns, and a batch is bounded by its names, which is what a
+ * script spends its time on. So a renewal waits for a few short scripts, whatever others have
+ * asked. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,7 +14,8 @@
 
 /* Few batches in flight make larger ones under load, and bound what Redis has to buffer. */
 enum {
-    BATCH_MOST_OPERATIONS = 256,
+    BATCH_FULL_NAMES = 256,
+    BATCH_NAMES_FOR_REQUESTS = 64, /* renewals never stop them altogether */
     BATCH_LARGE_ENOUGH = 32,
     MOST_BATCHES_IN_FLIGHT = 2,
     REPLY_HEADER_ITEMS = 4
@@ -21,34 +26,38 @@ typedef struct {
     int64_t sent_ms;
     uint64_t epoch;
     size_t count;
+    size_t names;
     bool had_waiters;
-    lease *leases[BATCH_MOST_OPERATIONS];
+    lease *leases[BATCH_FULL_NAMES];
 } batch;
 
-static bool is_listed(const lease *which)
+size_t batch_due_count(const lock_service *service)
 {
-    return which->due_prev != NULL;
+    return service->renewals.count + service->requests.count;
 }
 
 void batch_add(lease *which)
 {
+    lock_service *service = which->service;
+    bool renews = which->state == LEASE_OFFERED || which->state == LEASE_RESUMING ||
+                  which->state == LEASE_HELD;
+    fair_lane *lane = renews ? &which->share->renewals : &which->share->requests;
     which->due = true;
-    if (which->in_flight || is_listed(which))
+    if (which->in_flight || which->turn.lane == lane)
         return;
-    if (!which->service->due)
-        timer_start(which->service->batch_timer, 0);
-    DL_APPEND2(which->service->due, which, due_prev, due_next);
-    which->service->due_count++;
+    fair_queue_remove(&which->turn);
+    if (which->state == LEASE_LEAVING && service->linger_until_ms != 0)
+        return;
+    if (batch_due_count(service) == 0)
+        timer_start(service->batch_timer, 0);
+    fair_queue_add(renews ? &service->renewals : &service->requests, lane, &which->turn,
+                   which->claim.name_count);
 }
 
 void batch_remove(lease *which)
 {
     which->due = false;
-    if (is_listed(which)) {
-        DL_DELETE2(which->service->due, which, due_prev, due_next);
-        which->due_prev = NULL;
-        which->service->due_count--;
-    }
+    fair_queue_remove(&which->turn);
 }
 
 static lease_operation choose_operation(const lease *self, uint64_t epoch)
@@ -133,9 +142,27 @@ static void on_reply(void *context, const redisReply *reply)
         results_apply_notice(service, redis_text(notices, i));
     if (redis_number(reply, 2) != 0 && self->had_waiters)
         watchdog_requeue_all(service); /* others may have taken this daemon for dead */
-    if (service->due)
+    if (batch_due_count(service) > 0)
         timer_start(service->batch_timer, 0);
     free(self);
+}
+
+static void fill(batch *self, fair_queue *from, size_t full_names)
+{
+    while (from->count > 0 && self->names < full_names) {
+        lease *next = CONTAINER_OF(fair_queue_take(from), lease, turn);
+        next->due = false;
+        next->in_flight = choose_operation(next, self->epoch);
+        if (next->in_flight == OPERATION_ACQUIRE)
+            lease_check_ticket(next);
+        /* A lease keeps the TTL that another daemon gave it, if a recovery wait would outlast it.
+         */
+        next->claim.ttl_ms = MIN(next->claim.ttl_ms, epoch_longest_ttl_ms(self->service->epoch));
+        int64_t ttl_ms = lease_next_ttl_ms(next, self->sent_ms);
+        next->in_flight_ttl_ms = MAX(ttl_ms, 1);
+        self->leases[self->count++] = next;
+        self->names += next->claim.name_count;
+    }
 }
 
 static void send_batch(lock_service *service)
@@ -145,15 +172,10 @@ static void send_batch(lock_service *service)
     self->sent_ms = clock_now_ms();
     self->epoch = epoch_number(service->epoch);
     self->had_waiters = service->lines != NULL;
-    self->count = 0;
-    while (service->due && self->count < BATCH_MOST_OPERATIONS) {
-        lease *next = service->due;
-        batch_remove(next);
-        int64_t ttl_ms = lease_next_ttl_ms(next, self->sent_ms);
-        next->in_flight = choose_operation(next, self->epoch);
-        next->in_flight_ttl_ms = MAX(ttl_ms, 1);
-        self->leases[self->count++] = next;
-    }
+    self->count = self->names = 0;
+    fill(self, &service->renewals,
+         BATCH_FULL_NAMES - (service->requests.count > 0 ? BATCH_NAMES_FOR_REQUESTS : 0));
+    fill(self, &service->requests, BATCH_FULL_NAMES);
     redis_arguments arguments = epoch_arguments(service->epoch);
     redis_add_text(&arguments, redis_link_daemon_id(service->link));
     redis_add_number(&arguments, (uint64_t)self->sent_ms);
@@ -174,8 +196,8 @@ static bool may_send(const lock_service *service)
  * requests that came during it. A daemon with waiters never pauses, since a handoff would wait. */
 static bool gather(lock_service *self)
 {
-    bool may_pause =
-        self->gathering != GATHER_PAUSED && !self->lines && self->due_count < BATCH_LARGE_ENOUGH;
+    bool may_pause = self->gathering != GATHER_PAUSED && !self->lines &&
+                     batch_due_count(self) < BATCH_LARGE_ENOUGH;
     int64_t pause_us = may_pause ? pacing_pause_us(&self->pacing, clock_now_us()) : 0;
     if (pause_us == 0) {
         self->gathering = GATHER_IDLE;
@@ -193,9 +215,9 @@ static bool gather(lock_service *self)
 void batch_send_due(void *service)
 {
     lock_service *self = service;
-    if (self->due && may_send(self) && gather(self))
+    if (batch_due_count(self) > 0 && may_send(self) && gather(self))
         return;
-    while (self->due && may_send(self))
+    while (batch_due_count(self) > 0 && may_send(self))
         send_batch(self);
 }
 

@@ -18,7 +18,7 @@ static int compare_names(const void *a, const void *b)
     return strcmp(a, b);
 }
 
-static bool read_names(const Baton__Claim *message, char **out, failure *why)
+static bool read_names(const Baton__Claim *message, lock_claim *out, failure *why)
 {
     char names[CLAIM_MAX_NAMES][NAME_SIZE];
     if (message->n_names < 1 || message->n_names > CLAIM_MAX_NAMES)
@@ -34,9 +34,10 @@ static bool read_names(const Baton__Claim *message, char **out, failure *why)
             continue;
         buffer_puts(&joined, i > 0 ? "\n" : "");
         buffer_puts(&joined, names[i]);
+        out->name_count++;
     }
     buffer_text(&joined);
-    *out = joined.data;
+    out->names = joined.data;
     return true;
 }
 
@@ -78,7 +79,7 @@ bool lock_claim_read(const Baton__Claim *message, int64_t longest_ttl_ms, lock_c
     if (!read_kind(message, out, why) || !read_times(message, longest_ttl_ms, out, why) ||
         !bytes_to_optional_name(message->label, "the label", label, why) ||
         !bytes_to_optional_name(message->value, "the value", value, why) ||
-        !read_names(message, &out->names, why))
+        !read_names(message, out, why))
         return false;
     out->is_cron = strcmp(label, CRON_LOCK_LABEL) == 0;
     if (*label || *value)

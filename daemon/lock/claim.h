@@ -13,7 +13,8 @@ typedef struct {
     int64_t ttl_ms;
     int64_t max_hold_ms; /* 0: no limit */
     char *names;         /* sorted, without repeats, separated by line feeds */
-    char *note;          /* the label, a tab and the value; NULL if both are empty */
+    size_t name_count;
+    char *note; /* the label, a tab and the value; NULL if both are empty */
 } lock_claim;
 
 /* On success the caller owns the claim's memory. */

@@ -1,18 +1,29 @@
-/* Showing, listing and breaking locks, through scripts/inspect.lua. */
+/* Showing, listing and breaking locks, through scripts/inspect.lua.
+ *
+ * These share the link with renewals, so few are in flight at a time, and clients take turns. */
 #include <stdlib.h>
 
+#include "common/clock.h"
 #include "common/memory.h"
 #include "daemon/lock/internal.h"
 #include "daemon/lock/token.h"
 #include "proto/bytes.h"
 
-enum { REPLY_HEADER_ITEMS = 3 };
+enum { REPLY_HEADER_ITEMS = 3, MOST_IN_FLIGHT = 2 };
 
 typedef struct {
     lock_service *service;
+    client_share *share;
+    fair_item turn;
+    int64_t deadline_ms;
     lock_answer *answer;
     void *request;
+
+    const char *action;
+    char *subject;
+    uint64_t position;
     uint64_t last_token; /* of those to break; 0 if it only looks */
+    bool may_have_broken;
 } inspection;
 
 /* The next of the fields that tabs separate. It stays in the reply's memory. */
@@ -100,63 +111,115 @@ static void answer_with_page(const inspection *self, const redisReply *rows)
     free(page.locks);
 }
 
-static void on_reply(void *context, const redisReply *reply)
+static void destroy(inspection *self)
 {
-    inspection *self = context;
-    bool failed = reply && reply->type == REDIS_REPLY_ERROR;
-    Baton__Status refusal = self->last_token && (!reply || failed)
-                                ? BATON__STATUS__STATUS_UNKNOWN
-                                : BATON__STATUS__STATUS_UNAVAILABLE;
-    if (failed) { /* it says nothing about leases, which must go on being renewed */
-        failure why;
-        fail(&why, "Redis refuses to show or break locks: %s", reply->str);
-        service_refuse(self->answer, self->request, refusal, why.text);
-    } else if (reply && epoch_accepts(self->service->epoch, reply)) {
-        answer_with_page(self, reply);
-    } else {
-        service_refuse(self->answer, self->request, refusal, epoch_fault(self->service->epoch));
-    }
+    share_drop(self->share);
+    free(self->subject);
     free(self);
 }
 
-static void inspect(inspection asked, const char *action, const char *subject, uint64_t position)
+static void refuse(inspection *self, const char *why)
 {
-    lock_service *service = asked.service;
-    if (!epoch_is_ready(service->epoch)) {
-        service_refuse(asked.answer, asked.request, BATON__STATUS__STATUS_UNAVAILABLE,
-                       epoch_fault(service->epoch));
-        return;
+    service_refuse(self->answer, self->request,
+                   self->may_have_broken ? BATON__STATUS__STATUS_UNKNOWN
+                                         : BATON__STATUS__STATUS_UNAVAILABLE,
+                   why);
+    destroy(self);
+}
+
+static void enqueue(inspection *self)
+{
+    fair_queue_add(&self->service->inspections, &self->share->inspections, &self->turn,
+                   FAIR_TURN_COST);
+}
+
+static void send_next(lock_service *service);
+
+static void on_reply(void *context, const redisReply *reply)
+{
+    inspection *self = context;
+    lock_service *service = self->service;
+    bool failed = reply && reply->type == REDIS_REPLY_ERROR;
+    service->inspections_in_flight--;
+    self->may_have_broken |= self->last_token && (!reply || failed || redis_number(reply, 0) == 1);
+    if (failed) { /* it says nothing about leases, which must go on being renewed */
+        failure why;
+        fail(&why, "Redis refuses to show or break locks: %s", reply->str);
+        refuse(self, why.text);
+    } else if (!reply || !epoch_accepts(service->epoch, reply)) {
+        refuse(self, epoch_fault(service->epoch));
+    } else if (self->last_token && redis_number(reply, 2) != 0) {
+        self->position = (uint64_t)redis_number(reply, 2); /* a large group takes several steps */
+        enqueue(self);
+    } else {
+        answer_with_page(self, reply);
+        destroy(self);
     }
-    inspection *self = xcalloc(1, sizeof *self);
-    *self = asked;
+    send_next(service);
+}
+
+static void send_inspection(inspection *self)
+{
+    lock_service *service = self->service;
     redis_arguments arguments = epoch_arguments(service->epoch);
-    redis_add_text(&arguments, action);
-    redis_add_text(&arguments, subject);
-    redis_add_number(&arguments, position);
-    redis_add_number(&arguments, token_epoch(asked.last_token));
-    redis_add_number(&arguments, token_counter(asked.last_token));
+    redis_add_text(&arguments, self->action);
+    redis_add_text(&arguments, self->subject);
+    redis_add_number(&arguments, self->position);
+    redis_add_number(&arguments, token_epoch(self->last_token));
+    redis_add_number(&arguments, token_counter(self->last_token));
+    service->inspections_in_flight++;
     redis_script_run(&service->inspection, service->link, &arguments, on_reply, self);
 }
 
-void lock_show(lock_service *self, const char *name, uint32_t offset, lock_answer *answer,
-               void *request)
+static void send_next(lock_service *service)
 {
-    inspect((inspection){self, answer, request, 0}, "show", name, offset);
+    while (service->inspections.count > 0 &&
+           (service->inspections_in_flight < MOST_IN_FLIGHT || !epoch_is_ready(service->epoch))) {
+        inspection *next = CONTAINER_OF(fair_queue_take(&service->inspections), inspection, turn);
+        if (!epoch_is_ready(service->epoch))
+            refuse(next, epoch_fault(service->epoch));
+        else if (clock_now_ms() > next->deadline_ms)
+            refuse(next, "Redis did not answer in time");
+        else
+            send_inspection(next);
+    }
 }
 
-void lock_break(lock_service *self, const char *name, uint64_t last_token, lock_answer *answer,
-                void *request)
+static void inspect(lock_onlooker who, const char *action, const char *subject, uint64_t position,
+                    uint64_t last_token)
 {
-    inspect((inspection){self, answer, request, last_token ? last_token : INT64_MAX}, "break", name,
-            0);
+    inspection *self = xcalloc(1, sizeof *self);
+    *self = (inspection){
+        .service = who.session->service,
+        .share = share_use(who.session),
+        .deadline_ms = who.deadline_ms,
+        .answer = who.answer,
+        .request = who.request,
+        .action = action,
+        .subject = xstrdup(subject),
+        .position = position,
+        .last_token = last_token,
+    };
+    enqueue(self);
+    send_next(self->service);
 }
 
-void lock_list(lock_service *self, uint64_t cursor, lock_answer *answer, void *request)
+void lock_show(lock_onlooker who, const char *name, uint32_t offset)
+{
+    inspect(who, "show", name, offset, 0);
+}
+
+void lock_break(lock_onlooker who, const char *name, uint64_t last_token)
+{
+    inspect(who, "break", name, 0, last_token ? last_token : INT64_MAX);
+}
+
+void lock_list(lock_onlooker who, uint64_t cursor)
 {
     buffer pattern = {0};
-    for (const char *c = self->config->redis.key_prefix; *c; c++)
+    for (const char *c = who.session->service->config->redis.key_prefix; *c; c++)
         buffer_printf(&pattern, "%s%c", strchr("*?[]\\", *c) ? "\\" : "", *c);
     buffer_puts(&pattern, "*");
-    inspect((inspection){self, answer, request, 0}, "list", buffer_text(&pattern), cursor);
+    inspect(who, "list", buffer_text(&pattern), cursor, 0);
     buffer_free(&pattern);
 }

@@ -3,6 +3,7 @@
  *   session.c   a client's requests and heartbeats      lease.c    a lease's life
  *   batch.c     operations on their way to Redis        results.c  what Redis answered or announced
  *   watchdog.c  everything that happens by the clock    inspect.c  operators' views
+ *   seal.c      receipts and tickets
  *
  * A lease has at most one operation in flight, and that operation is chosen from the lease's state
  * when its batch is sent. So a change of mind never has to chase an earlier command. */
@@ -12,7 +13,8 @@
 #include <uthash.h>
 #include <utlist.h>
 
-#include "daemon/lock/epoch.h"
+#include "daemon/lock/epoch/keeper.h"
+#include "daemon/lock/fair_queue.h"
 #include "daemon/lock/pacing.h"
 #include "daemon/lock/service.h"
 #include "daemon/store/timer.h"
@@ -48,6 +50,15 @@ enum { GENERATION_SHIFT = 20 };
 
 typedef struct lease lease;
 
+/* What one session has on its way to Redis. It outlives the session while anything uses it. */
+typedef struct {
+    fair_lane renewals;
+    fair_lane requests; /* every other operation, in the client's order */
+    fair_lane inspections;
+    size_t users;
+    size_t names; /* of its leases, those that are ending included */
+} client_share;
+
 /* This daemon's waiters for one set of names. Only the first is polled for. */
 typedef struct {
     lock_service *service;
@@ -61,15 +72,17 @@ typedef struct {
 struct lease {
     lock_service *service;
     lock_session *session; /* NULL from LEASE_LEAVING on */
+    client_share *share;
     char id[LEASE_ID_SIZE];
     lock_claim claim;
     lease_state state;
     uint64_t generation;
     uint64_t parked_generation; /* notices for lower ones are about grants that were given back */
     uint64_t token;
-    uint64_t ticket;
-    uint64_t receipt; /* what a resuming client showed */
-    uint64_t epoch;   /* in which Redis last had it */
+    uint64_t ticket;       /* as Redis has it */
+    uint64_t shown_ticket; /* as the client brought it, while it is not known to be true */
+    uint64_t receipt;      /* what a resuming client showed */
+    uint64_t epoch;        /* in which Redis last had it */
 
     void *request; /* unanswered, or NULL */
     lock_answer *answer;
@@ -92,7 +105,7 @@ struct lease {
 
     waiting_line *line;
     lease *prev, *next; /* in its session, or among the orphans */
-    lease *due_prev, *due_next;
+    fair_item turn;
     lease *line_prev, *line_next;
     UT_hash_handle hh; /* by id, while it has a session */
 };
@@ -109,8 +122,9 @@ struct lock_session {
 
     lease *waiting; /* up to LEASE_PARKED */
     lease *holding;
-    size_t waiting_count;
-    size_t lease_count;
+    size_t waiting_names;
+    size_t names; /* held or waited for */
+    client_share *share;
 
     Baton__LeaseNews *news; /* until sent, valid_ms is a moment on our clock */
     size_t news_count;
@@ -136,8 +150,10 @@ struct lock_service {
     size_t lease_count;
     size_t waiting_count;
 
-    lease *due;
-    size_t due_count;
+    fair_queue renewals;
+    fair_queue requests;
+    fair_queue inspections;
+    size_t inspections_in_flight;
     pacing pacing;
     enum { GATHER_IDLE, GATHER_FLUSHED, GATHER_PAUSED } gathering;
     size_t batches_in_flight;
@@ -146,6 +162,8 @@ struct lock_service {
     timer *watchdog;
     bool ticking;
     int64_t ticked_ms;
+    timer *linger;
+    int64_t linger_until_ms; /* until then, leaving waiters keep their places; 0: they do not */
 
     lock_session *local_session;
     local_lease *local_leases;
@@ -170,14 +188,24 @@ void lease_try_deliver(lease *self);
 void lease_send_grant(lease *self);
 /* The TTL for its next operation, which max_hold may shorten to nothing. */
 int64_t lease_next_ttl_ms(const lease *self, int64_t now_ms);
+/* Whether it has a place in a queue, or its client says so. */
+bool lease_has_place(const lease *self);
+
+/* seal.c */
 uint64_t lease_receipt(const lease *self);
+uint64_t lease_sealed_ticket(const lease *self);
+/* Takes the ticket that the client has shown, if it is true. */
+void lease_check_ticket(lease *self);
 
 /* session.c */
 void session_tell(lease *about, Baton__NewsKind kind);
+client_share *share_use(const lock_session *session);
+void share_drop(client_share *self);
 
 /* batch.c */
 void batch_add(lease *which);
 void batch_remove(lease *which);
+size_t batch_due_count(const lock_service *service);
 void batch_send_due(void *service);
 /* Shows Redis that this daemon is alive. */
 void batch_send_presence(lock_service *service);
@@ -202,6 +230,10 @@ void watchdog_wake(lock_service *service);
 void watchdog_sweep(lock_session *session, bool renew);
 /* Sends every waiter again, after Redis may have dropped some or a notice may have been missed. */
 void watchdog_requeue_all(lock_service *service);
+/* Before a session closes. If Redis is stalled, that is why its client leaves, and it is about to
+ * come back through another daemon. Its waiters then stay queued until it has had time to. */
+void watchdog_consider_lingering(lock_service *service);
+void watchdog_end_lingering(void *service);
 void line_join(lease *waiter, int64_t poll_in_ms);
 void line_leave(lease *waiter);
 

@@ -56,7 +56,7 @@ static void enter_list(lease *self)
     lease **list = list_of(self);
     DL_APPEND(*list, self);
     if (is_waiting(self)) {
-        self->session->waiting_count++;
+        self->session->waiting_names += self->claim.name_count;
         self->service->waiting_count++;
     }
 }
@@ -66,7 +66,7 @@ static void leave_list(lease *self)
     lease **list = list_of(self);
     DL_DELETE(*list, self);
     if (is_waiting(self)) {
-        self->session->waiting_count--;
+        self->session->waiting_names -= self->claim.name_count;
         self->service->waiting_count--;
     }
 }
@@ -77,6 +77,8 @@ lease *lease_new(lock_session *session, lock_claim *claim, lease_state state)
     lease *self = xcalloc(1, sizeof *self);
     self->service = service;
     self->session = session;
+    self->share = share_use(session);
+    self->share->names += claim->name_count;
     self->claim = *claim;
     self->state = state;
     self->generation = (uint64_t)claim->generation << GENERATION_SHIFT;
@@ -86,8 +88,9 @@ lease *lease_new(lock_session *session, lock_claim *claim, lease_state state)
     HASH_ADD_STR(service->by_id, id, self);
     enter_list(self);
     service->lease_count++;
-    if (session->lease_count++ == 0)
+    if (session->names == 0)
         DL_APPEND(service->busy_sessions, session);
+    session->names += claim->name_count;
     watchdog_wake(service);
     return self;
 }
@@ -97,7 +100,8 @@ static void leave_session(lease *self)
     lock_service *service = self->service;
     HASH_DEL(service->by_id, self);
     service->lease_count--;
-    if (--self->session->lease_count == 0)
+    self->session->names -= self->claim.name_count;
+    if (self->session->names == 0)
         DL_DELETE(service->busy_sessions, self->session);
     self->session = NULL;
 }
@@ -108,8 +112,17 @@ static void destroy(lease *self)
     batch_remove(self);
     leave_list(self);
     timer_free(self->timer);
+    self->share->names -= self->claim.name_count;
+    share_drop(self->share);
     lock_claim_free(&self->claim);
     free(self);
+}
+
+/* After a TTL, Redis forgets it anyway. */
+static void await_expiry(lease *self)
+{
+    int64_t ttl_ms = MAX(self->claim.ttl_ms, self->service->config->lease_ttl_ms);
+    lease_await(self, NULL, NULL, clock_now_ms() + ttl_ms);
 }
 
 void lease_move(lease *self, lease_state state)
@@ -133,9 +146,14 @@ void lease_move(lease *self, lease_state state)
         batch_remove(self);
     } else {
         batch_add(self);
-        if (state >= LEASE_LEAVING && !self->request) /* after a TTL, Redis forgets it anyway */
-            lease_await(self, NULL, NULL, clock_now_ms() + self->service->config->lease_ttl_ms);
+        if (state >= LEASE_LEAVING && !self->request)
+            await_expiry(self);
     }
+}
+
+bool lease_has_place(const lease *self)
+{
+    return self->ticket != 0 || self->shown_ticket != 0;
 }
 
 static void on_timer(void *context)
@@ -144,7 +162,7 @@ static void on_timer(void *context)
     const epoch_keeper *epoch = self->service->epoch;
     int64_t now_ms = clock_now_ms();
     const char *fault = epoch_is_ready(epoch) ? "Redis did not answer in time" : epoch_fault(epoch);
-    bool queued = is_waiting(self) && self->ticket != 0 && self->wait_until_ms != 0;
+    bool queued = is_waiting(self) && lease_has_place(self) && self->wait_until_ms != 0;
     bool late = now_ms >= self->deadline_ms;
     if (queued && (late || (now_ms >= self->wait_until_ms && self->state != LEASE_OFFERED))) {
         if (lock_service_health(self->service).stalled_ms >= UNREADY_PATIENCE_MS) {
@@ -168,7 +186,7 @@ static void on_timer(void *context)
 void lease_set_timer(lease *self)
 {
     bool queued =
-        (self->state == LEASE_WAITING || self->state == LEASE_PARKED) && self->ticket != 0;
+        (self->state == LEASE_WAITING || self->state == LEASE_PARKED) && lease_has_place(self);
     int64_t at_ms = queued && self->wait_until_ms ? MIN(self->wait_until_ms, self->deadline_ms)
                                                   : self->deadline_ms;
     int64_t delay_ms = at_ms - clock_now_ms();
@@ -209,7 +227,7 @@ void lease_give_up(lease *self, const char *message)
 {
     lease_refuse(self, BATON__STATUS__STATUS_UNAVAILABLE, message);
     if (self->state == LEASE_ENDING)
-        lease_await(self, NULL, NULL, clock_now_ms() + self->service->config->lease_ttl_ms);
+        await_expiry(self);
     else
         lease_move(self, is_waiting(self) ? LEASE_ENDING : LEASE_OVER);
 }
@@ -224,18 +242,6 @@ void lease_lose(lease *self, const char *reason)
     else
         session_tell(self, BATON__NEWS_KIND__NEWS_LOST);
     lease_move(self, LEASE_OVER);
-}
-
-uint64_t lease_receipt(const lease *self)
-{
-    const char *parts[] = {epoch_secret(self->service->epoch), self->id, self->claim.kind,
-                           self->claim.names, NULL};
-    uint64_t token = htole64(self->token);
-    unsigned char digest[32];
-    service_digest(self->service, parts, &token, sizeof token, digest);
-    uint64_t receipt = 0;
-    memcpy(&receipt, digest, sizeof receipt);
-    return le64toh(receipt);
 }
 
 void lease_send_grant(lease *self)

@@ -86,6 +86,7 @@ static lock_claim claim_of(const local_lease *self)
         .kind = "x",
         .ttl_ms = MIN(self->service->config->lease_ttl_ms, LOCAL_LONGEST_TTL_MS),
         .names = xstrdup(self->names),
+        .name_count = 1,
     };
 }
 

@@ -22,6 +22,7 @@ enum {
     RESULT_DISAGREES,
     RESULT_FULL,
     RESULT_DONE,
+    RESULT_AGAIN,
 };
 
 /* A client heard from this recently is taken to be there when a busy lock reaches it. */
@@ -34,8 +35,9 @@ static void promise(lease *self, int64_t from_ms, int64_t ttl_ms)
     int64_t until_ms = from_ms + lease_trusted_ms(ttl_ms);
     /* Cut off together with an old primary, we must stop before a new one grants anything. */
     int64_t confirmed_ms = redis_link_confirmed_ms(service->link);
+    int64_t longest_ms = MAX(service->config->lease_ttl_ms, self->claim.ttl_ms);
     if (confirmed_ms != CLOCK_NEVER)
-        until_ms = MIN(until_ms, confirmed_ms + lease_trusted_ms(service->config->lease_ttl_ms));
+        until_ms = MIN(until_ms, confirmed_ms + lease_trusted_ms(longest_ms));
     self->valid_until_ms = MAX(self->valid_until_ms, until_ms);
     self->renew_at_ms = MIN(from_ms, confirmed_ms) + lease_renew_after_ms(self->claim.ttl_ms);
 }
@@ -66,7 +68,9 @@ static void stay_queued(lease *self, const operation_result *result)
         lease_try_deliver(self);
         return;
     }
+    self->told = self->told && self->ticket == result->first;
     self->ticket = result->first;
+    self->shown_ticket = 0;
     self->renew_at_ms = result->sent_ms + lease_renew_after_ms(self->claim.ttl_ms);
     line_join(self, (int64_t)result->second);
     lease_set_timer(self);
@@ -112,6 +116,9 @@ static void apply_to_waiter(lease *self, const operation_result *result)
         break;
     case RESULT_BROKEN: /* before the client knew of it: give it back, and queue again */
         lease_move(self, LEASE_PARKED);
+        break;
+    case RESULT_AGAIN: /* the script had no time to clear all the dead out of its way */
+        batch_add(self);
         break;
     case RESULT_GONE: /* the offer ran out */
         if (self->state == LEASE_OFFERED)
@@ -222,6 +229,8 @@ void results_apply_notice(void *service, const char *notice)
     lease *found = lease_find(service, id);
     if (found && strncmp(notice, "grant ", 6) == 0)
         apply_grant(found, word + length);
+    else if (found && strncmp(notice, "turn ", 5) == 0 && found->state == LEASE_WAITING)
+        batch_add(found);
     else if (found && strncmp(notice, "broken ", 7) == 0 && found->state == LEASE_HELD)
         mark_broken(found);
 }

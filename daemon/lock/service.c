@@ -41,12 +41,23 @@ lock_service *lock_service_new(struct event_base *base, const settings *config, 
         .hasher = EVP_MD_CTX_new(),
         .batch_timer = timer_new(base, batch_send_due, self),
         .watchdog = timer_new(base, watchdog_tick, self),
+        .linger = timer_new(base, watchdog_end_lingering, self),
     };
     if (!self->sha256 || !self->hasher)
         out_of_memory();
     self->local_session = local_session_open(self);
     redis_link_listen(link, (redis_listener){on_link_changed, results_apply_notice, self});
     return self;
+}
+
+void lock_service_guard_pool(lock_service *self, db_pool *pool)
+{
+    epoch_guard_pool(self->epoch, pool);
+}
+
+bool lock_service_retire(lock_service *self)
+{
+    return epoch_retire(self->epoch);
 }
 
 void lock_service_stop(lock_service *self)
@@ -64,6 +75,7 @@ void lock_service_free(lock_service *self)
     }
     redis_link_listen(self->link, (redis_listener){0});
     epoch_keeper_free(self->epoch);
+    timer_free(self->linger);
     timer_free(self->watchdog);
     timer_free(self->batch_timer);
     EVP_MD_CTX_free(self->hasher);
@@ -83,7 +95,8 @@ lock_health lock_service_health(const lock_service *self)
         .recovery_ms = epoch_recovery_ms(self->epoch),
         .leases = self->lease_count - self->waiting_count,
         .waiters = self->waiting_count,
-        .idle = !self->due && self->batches_in_flight == 0,
+        .idle = batch_due_count(self) == 0 && self->batches_in_flight == 0 &&
+                self->linger_until_ms == 0,
     };
 }
 

@@ -9,6 +9,7 @@
 #include "daemon/lock/claim.h"
 #include "daemon/lock/local.h"
 #include "daemon/observe/metrics.h"
+#include "daemon/store/db_pool.h"
 #include "daemon/store/redis.h"
 
 typedef struct lock_session lock_session;
@@ -18,6 +19,11 @@ typedef void lock_answer(void *request, Baton__Reply *reply);
 
 lock_service *lock_service_new(struct event_base *base, const settings *config, redis_link *link,
                                metrics *meters);
+/* Has `pool` take tasks only while its database is, or may be, the one that the locks belong to.
+ * The loop may not run again once that pool is freed. */
+void lock_service_guard_pool(lock_service *self, db_pool *pool);
+/* Stops serving, and says so to the other daemons. Call it until it returns true. */
+bool lock_service_retire(lock_service *self);
 /* After every session is closed and the link is stopped: fails the local leases that still wait. */
 void lock_service_stop(lock_service *self);
 void lock_service_free(lock_service *self);
@@ -62,9 +68,15 @@ void lock_resume(lock_session *session, lock_claim *claim, const Baton__Resume *
 void lock_release(lock_session *session, lock_claim *claim, bool again, int64_t deadline_ms,
                   void *request);
 
+/* Who asks to see or break locks, and until when. */
+typedef struct {
+    lock_session *session;
+    int64_t deadline_ms;
+    lock_answer *answer;
+    void *request;
+} lock_onlooker;
+
 /* These answer with a LockPage. */
-void lock_show(lock_service *self, const char *name, uint32_t offset, lock_answer *answer,
-               void *request);
-void lock_break(lock_service *self, const char *name, uint64_t last_token, lock_answer *answer,
-                void *request);
-void lock_list(lock_service *self, uint64_t cursor, lock_answer *answer, void *request);
+void lock_show(lock_onlooker who, const char *name, uint32_t offset);
+void lock_break(lock_onlooker who, const char *name, uint64_t last_token);
+void lock_list(lock_onlooker who, uint64_t cursor);

@@ -9,8 +9,17 @@
 
 enum { NEWS_PER_FRAME = 1024 };
 
-/* Redis keeps tickets as doubles. */
-#define TICKET_LIMIT (UINT64_C(1) << 53)
+client_share *share_use(const lock_session *session)
+{
+    session->share->users++;
+    return session->share;
+}
+
+void share_drop(client_share *self)
+{
+    if (--self->users == 0)
+        free(self);
+}
 
 static void send_news(void *context)
 {
@@ -47,7 +56,7 @@ void session_tell(lease *about, Baton__NewsKind kind)
     item->lease = about->claim.number;
     item->kind = kind;
     item->valid_ms = kind == BATON__NEWS_KIND__NEWS_RENEWED ? (uint64_t)about->valid_until_ms : 0;
-    item->ticket = kind == BATON__NEWS_KIND__NEWS_QUEUED ? about->ticket : 0;
+    item->ticket = kind == BATON__NEWS_KIND__NEWS_QUEUED ? lease_sealed_ticket(about) : 0;
     if (self->news_count == NEWS_PER_FRAME)
         send_news(self);
     else
@@ -59,6 +68,8 @@ lock_session *lock_session_open(lock_service *service, const lock_client *client
     lock_session *self = xcalloc(1, sizeof *self);
     self->service = service;
     self->client = *client;
+    self->share = xcalloc(1, sizeof *self->share);
+    self->share->users = 1;
     self->identity =
         xprintf("%s\t%s\t%" PRIu32 "\t", service->config->node, client->host, client->pid);
     self->news_timer = timer_new(service->base, send_news, self);
@@ -77,6 +88,8 @@ lock_session *lock_session_open(lock_service *service, const lock_client *client
 void lock_session_close(lock_session *self, bool keep_places)
 {
     static const char closed[] = "the connection has closed";
+    if (self->waiting && !keep_places)
+        watchdog_consider_lingering(self->service);
     while (self->waiting) {
         lease_refuse(self->waiting, BATON__STATUS__STATUS_UNAVAILABLE, closed);
         lease_move(self->waiting, keep_places ? LEASE_OVER : LEASE_LEAVING);
@@ -86,6 +99,7 @@ void lock_session_close(lock_session *self, bool keep_places)
         lease_move(self->holding, LEASE_OVER);
     }
     timer_free(self->news_timer);
+    share_drop(self->share);
     free(self->news);
     free(self->identity);
     free(self);
@@ -109,17 +123,21 @@ static lease *find_own(const lock_session *session, uint64_t number)
     return lease_find(session->service, id);
 }
 
-static bool within_limits(const lock_session *session, bool waits, failure *why)
+static bool within_limits(const lock_session *session, const lock_claim *claim, bool waits,
+                          failure *why)
 {
     const limit_settings *limits = &session->service->config->limits;
     if (session->is_local)
         return true;
-    if (session->lease_count >= (size_t)limits->locks)
-        return fail(why, "this client holds or waits for %" PRId64 " locks, which is limits.locks",
+    if (session->names + claim->name_count > (size_t)limits->locks)
+        return fail(why,
+                    "this client would hold or wait for more than %" PRId64
+                    " names, which is limits.locks",
                     limits->locks);
-    if (waits && session->waiting_count >= (size_t)limits->waiters)
-        return fail(why, "this client is waiting for %" PRId64 " locks, which is limits.waiters",
-                    limits->waiters);
+    if (waits && session->waiting_names + claim->name_count > (size_t)limits->waiters)
+        return fail(
+            why, "this client would wait for more than %" PRId64 " names, which is limits.waiters",
+            limits->waiters);
     return true;
 }
 
@@ -134,7 +152,7 @@ static lease *admit(lock_session *session, lock_claim *claim, lease_state state,
         refusal = BATON__STATUS__STATUS_CONFLICT;
         fail(&why, "lease %" PRIu64 " is in use; to send it again, raise its generation",
              claim->number);
-    } else if (!within_limits(session, waits, &why)) {
+    } else if (!within_limits(session, claim, waits, &why)) {
         refusal = BATON__STATUS__STATUS_LIMIT;
         metrics_add(session->service->meters, METRIC_LIMIT_REFUSALS, 1);
     }
@@ -162,11 +180,11 @@ void lock_acquire(lock_session *session, lock_claim *claim, const Baton__Acquire
     if (details->wait_ms > 0) {
         self->wait_until_ms =
             self->since_us / 1000 + (int64_t)MIN(details->wait_ms, (uint64_t)DURATION_MAX_MS);
-        self->ticket = details->ticket < TICKET_LIMIT ? details->ticket : 0;
-        self->told = self->ticket != 0;
+        self->shown_ticket = details->ticket;
+        self->told = details->ticket != 0;
     }
     lease_await(self, session->client.answer, request, deadline_ms);
-    if (self->ticket == 0 && epoch_unready_ms(service->epoch) >= UNREADY_PATIENCE_MS)
+    if (!lease_has_place(self) && epoch_unready_ms(service->epoch) >= UNREADY_PATIENCE_MS)
         lease_give_up(self, epoch_fault(service->epoch));
     else
         batch_add(self);
@@ -200,6 +218,13 @@ void lock_release(lock_session *session, lock_claim *claim, bool again, int64_t 
             again = true; /* calling off a wait is no loss */
         }
         lease_refuse(self, BATON__STATUS__STATUS_LOST, "the client released it");
+    } else if (!session->is_local &&
+               session->share->names >= 2 * (size_t)session->service->config->limits.locks) {
+        lock_claim_free(claim);
+        metrics_add(session->service->meters, METRIC_LIMIT_REFUSALS, 1);
+        service_refuse(session->client.answer, request, BATON__STATUS__STATUS_LIMIT,
+                       "this client is releasing more names than limits.locks lets it hold");
+        return;
     } else {
         self = lease_new(session, claim, LEASE_HELD);
     }

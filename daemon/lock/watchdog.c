@@ -13,6 +13,8 @@ enum {
     PRESENCE_PERIOD_MS = 200, /* well inside PRESENCE_MS of scripts/layout.lua */
     POLL_PERIOD_MS = 500,
     MOST_POLLS_PER_MS = 4,
+    STALLED_MS = 50, /* the least after which a client leaves a daemon */
+    LINGER_MS = 500,
 };
 
 static void sweep_holders(lock_session *session, bool renew, int64_t now_ms)
@@ -69,7 +71,7 @@ static void check_waiters(lock_session *session, bool silent, const char *fault)
     lease *each = NULL;
     lease *following = NULL;
     DL_FOREACH_SAFE (session->waiting, each, following) {
-        if (fault && each->ticket == 0 && each->state == LEASE_WAITING)
+        if (fault && !lease_has_place(each) && each->state == LEASE_WAITING)
             lease_give_up(each, fault);
         else if (silent && each->state != LEASE_PARKED && each->sent)
             lease_move(each, LEASE_PARKED);
@@ -125,6 +127,36 @@ void watchdog_requeue_all(lock_service *service)
             if (each->state == LEASE_WAITING)
                 batch_add(each);
         }
+    }
+}
+
+static bool is_stalled(const lock_service *service)
+{
+    lock_health health = lock_service_health(service);
+    return health.fault || health.stalled_ms >= STALLED_MS;
+}
+
+void watchdog_consider_lingering(lock_service *service)
+{
+    if (is_stalled(service)) {
+        service->linger_until_ms = clock_now_ms() + LINGER_MS;
+        timer_start(service->linger, STALLED_MS);
+    }
+}
+
+void watchdog_end_lingering(void *service)
+{
+    lock_service *self = service;
+    watchdog_consider_lingering(self);
+    if (clock_now_ms() < self->linger_until_ms) {
+        timer_start(self->linger, STALLED_MS);
+        return;
+    }
+    self->linger_until_ms = 0;
+    lease *each = NULL;
+    DL_FOREACH (self->orphans, each) {
+        if (each->due)
+            batch_add(each);
     }
 }
 

@@ -14,6 +14,7 @@ struct connection {
     size_t frame_limit;
     int64_t opened_ms;
     int64_t read_us; /* after the latest read */
+    int64_t beat_us; /* the read that brought the latest heartbeat */
     timer *timer;    /* for the handshake, then for closing */
     bool needs_tls;
     bool over_limit;
@@ -53,5 +54,5 @@ void request_answer(void *self, Baton__Reply *reply);
 
 /* Each answers the request, now or later. */
 void dispatch_request(request *self);
-void lock_requests_handle(lock_service *locks, request *self);
+void lock_requests_handle(request *self);
 void cron_requests_handle(cron_service *cron, request *self);

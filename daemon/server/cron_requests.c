@@ -1,5 +1,10 @@
-/* Checks cron requests, and passes them to the cron service. */
+/* Checks cron requests, and passes them to the cron service.
+ *
+ * A start is believed only if Redis shows that its token holds the job's lock. */
+#include <stdlib.h>
+
 #include "common/duration.h"
+#include "common/memory.h"
 #include "daemon/server/connection.h"
 #include "proto/bytes.h"
 
@@ -12,6 +17,74 @@ static bool read_names(const Baton__CronRequest *message, cron_order *order, fai
     if (message->body_case == BATON__CRON_REQUEST__BODY__NOT_SET)
         return fail(why, "this daemon does not know the cron request");
     return bytes_to_name(message->name, "the job name", order->job, why);
+}
+
+/* False after refusing the request. */
+static bool serve(cron_service *cron, const cron_order *order, request *self)
+{
+    failure why;
+    bool taken = cron_serve(cron, order, &why);
+    if (!taken)
+        request_refuse(self, BATON__STATUS__STATUS_LIMIT, "%s", why.text);
+    return taken;
+}
+
+typedef struct {
+    cron_service *cron;
+    cron_order order;
+    request *request;
+} cron_start;
+
+static void look_at_lock(cron_start *self);
+
+/* Tokens only rise. So if a record with a larger one was there before this token is seen to hold
+ * the lock, that record is false, and must not stop the job for good. */
+static void on_judged(void *context, Baton__Reply *reply)
+{
+    cron_start *self = context;
+    const Baton__CronReply *body = reply->cron;
+    uint64_t latest = body->n_runs > 0 ? body->runs[0]->token : 0;
+    if (reply->status == BATON__STATUS__STATUS_LOST && self->order.holds_lock &&
+        latest > self->order.message->start->token && self->order.false_token == 0 &&
+        self->request->connection->session) {
+        self->order.false_token = (int64_t)latest;
+        look_at_lock(self);
+        return;
+    }
+    request_reply(self->request, reply);
+    free(self);
+}
+
+static void on_lock_shown(void *context, Baton__Reply *reply)
+{
+    cron_start *self = context;
+    if (reply->status != BATON__STATUS__STATUS_OK) {
+        request_reply(self->request, reply);
+        free(self);
+        return;
+    }
+    const Baton__LockState *lock = reply->locks->n_locks > 0 ? reply->locks->locks[0] : NULL;
+    self->order.holds_lock = false;
+    for (size_t i = 0; lock && i < lock->n_holders; i++)
+        self->order.holds_lock |= lock->holders[i]->token == self->order.message->start->token;
+    if (!serve(self->cron, &self->order, self->request))
+        free(self);
+}
+
+static void look_at_lock(cron_start *self)
+{
+    lock_show((lock_onlooker){self->request->connection->session, self->order.deadline_ms,
+                              on_lock_shown, self},
+              self->order.job, 0);
+}
+
+static void start_with_lock(cron_service *cron, const cron_order *order, request *asked)
+{
+    cron_start *self = xcalloc(1, sizeof *self);
+    *self = (cron_start){cron, *order, asked};
+    self->order.answer = on_judged;
+    self->order.request = self;
+    look_at_lock(self);
 }
 
 void cron_requests_handle(cron_service *cron, request *self)
@@ -36,10 +109,12 @@ void cron_requests_handle(cron_service *cron, request *self)
     if (*order.job && !request_permit(self, RIGHT_LOCKS, order.job))
         return;
     uint64_t sent_ms = self->message->sent_ms;
-    uint64_t fired_ms =
-        message->body_case == BATON__CRON_REQUEST__BODY_START ? message->start->fired_ms : 0;
+    bool is_start = message->body_case == BATON__CRON_REQUEST__BODY_START;
+    uint64_t fired_ms = is_start ? message->start->fired_ms : 0;
     if (fired_ms != 0 && fired_ms < sent_ms) /* the time that it spent on other daemons */
         order.fired_us -= 1000 * (int64_t)MIN(sent_ms - fired_ms, (uint64_t)DURATION_MAX_MS);
-    if (!cron_serve(cron, &order, &why))
-        request_refuse(self, BATON__STATUS__STATUS_LIMIT, "%s", why.text);
+    if (is_start && message->start->token != 0)
+        start_with_lock(cron, &order, self);
+    else
+        serve(cron, &order, self);
 }

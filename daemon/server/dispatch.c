@@ -63,7 +63,11 @@ static void greet(request *self)
 
 static void answer_heartbeat(request *self, const services *all)
 {
-    lock_session_heartbeat(self->connection->session);
+    connection *owner = self->connection;
+    /* Each costs a walk over the session's leases, and one read can bring thousands. */
+    if (owner->beat_us != self->arrived_us)
+        lock_session_heartbeat(owner->session);
+    owner->beat_us = self->arrived_us;
     Baton__Pulse pulse = BATON__PULSE__INIT;
     pulse.stalled_ms = (uint64_t)lock_service_health(all->locks).stalled_ms;
     Baton__Reply reply = BATON__REPLY__INIT;
@@ -137,7 +141,7 @@ void dispatch_request(request *self)
     case BATON__REQUEST__BODY_INSPECT:
     case BATON__REQUEST__BODY_LIST_LOCKS:
     case BATON__REQUEST__BODY_BREAK_LOCK:
-        lock_requests_handle(all->locks, self);
+        lock_requests_handle(self);
         break;
     case BATON__REQUEST__BODY_CRON:
         cron_requests_handle(all->cron, self);

@@ -11,7 +11,7 @@
 #include "daemon/observe/log.h"
 #include "daemon/store/timer.h"
 
-enum { DRAIN_CHECK_MS = 10 };
+enum { DRAIN_CHECK_MS = 10, RETIRE_MS = 500 };
 
 static const int handled_signals[] = {SIGTERM, SIGINT, SIGHUP};
 
@@ -21,6 +21,7 @@ typedef struct {
     settings reloaded;
     timer *drain;
     int64_t drain_until_ms;
+    bool retiring;
     timer *keep_alive;
     uint64_t watchdog_us;
 } lifecycle;
@@ -84,13 +85,18 @@ static void reload(lifecycle *self)
 
 static void check_drained(void *context)
 {
-    const lifecycle *self = context;
+    lifecycle *self = context;
     const services *all = self->server->services;
     lock_health locks = lock_service_health(all->locks);
     db_pool_usage pool = db_pool_get_usage(all->pool);
     bool drained =
         !self->server->connections && (locks.idle || locks.fault) && pool.busy + pool.queued == 0;
-    if (drained || clock_now_ms() >= self->drain_until_ms)
+    if (!self->retiring && (drained || clock_now_ms() >= self->drain_until_ms)) {
+        self->retiring = true;
+        self->drain_until_ms = clock_now_ms() + RETIRE_MS;
+    }
+    if (self->retiring &&
+        (lock_service_retire(all->locks) || clock_now_ms() >= self->drain_until_ms))
         event_base_loopbreak(all->base);
     else
         timer_start(self->drain, DRAIN_CHECK_MS);

@@ -2,13 +2,18 @@
 #include "daemon/server/connection.h"
 #include "proto/bytes.h"
 
+static int64_t own_ttl_ms(const request *self)
+{
+    return self->connection->server->services->config->lease_ttl_ms;
+}
+
 /* Otherwise the request has been refused. */
-static bool read_claim(request *self, const Baton__Claim *message, lock_claim *out)
+static bool read_claim(request *self, const Baton__Claim *message, int64_t longest_ttl_ms,
+                       lock_claim *out)
 {
     failure why;
     if (!request_permit(self, RIGHT_LOCKS, NULL))
         return false;
-    int64_t longest_ttl_ms = self->connection->server->services->config->lease_ttl_ms;
     if (!message || !lock_claim_read(message, longest_ttl_ms, out, &why)) {
         request_refuse(self, BATON__STATUS__STATUS_INVALID, "%s",
                        message ? why.text : "the request has no claim");
@@ -58,15 +63,24 @@ static void answer_listing(void *context, Baton__Reply *reply)
         page->n_locks = all; /* the service frees them */
 }
 
+static void handle_acquire(request *self)
+{
+    Baton__Acquire *acquire = self->message->acquire;
+    lock_claim claim;
+    /* The daemon that queued it may have allowed a longer TTL. The grant tells it the new one. */
+    if (acquire->claim && acquire->ticket != 0)
+        acquire->claim->ttl_ms = (uint32_t)MIN(acquire->claim->ttl_ms, own_ttl_ms(self));
+    if (read_claim(self, acquire->claim, own_ttl_ms(self), &claim))
+        lock_acquire(self->connection->session, &claim, acquire, self->deadline_ms, self);
+}
+
 static void handle_resume(request *self)
 {
-    Baton__Resume *resume = self->message->resume;
+    const Baton__Resume *resume = self->message->resume;
     lock_claim claim;
-    /* The daemon that granted the lease may allow a longer TTL than this one. */
-    if (resume->claim)
-        resume->claim->ttl_ms = (uint32_t)MIN(
-            resume->claim->ttl_ms, self->connection->server->services->config->lease_ttl_ms);
-    if (read_claim(self, resume->claim, &claim))
+    /* Its holder counts on the TTL that it was granted. The lock service bounds that. */
+    int64_t granted_ms = resume->claim ? resume->claim->ttl_ms : 0;
+    if (read_claim(self, resume->claim, MAX(granted_ms, own_ttl_ms(self)), &claim))
         lock_resume(self->connection->session, &claim, resume, self->deadline_ms, self);
 }
 
@@ -78,22 +92,20 @@ static void handle_release(request *self)
     which.names = release->names;
     which.n_names = release->n_names;
     lock_claim claim;
-    if (read_claim(self, &which, &claim))
+    if (read_claim(self, &which, own_ttl_ms(self), &claim))
         lock_release(self->connection->session, &claim, self->message->again, self->deadline_ms,
                      self);
 }
 
-void lock_requests_handle(lock_service *locks, request *self)
+void lock_requests_handle(request *self)
 {
     const Baton__Request *message = self->message;
-    lock_claim claim;
+    lock_onlooker who = {self->connection->session, self->deadline_ms, request_answer, self};
     char name[NAME_SIZE];
     access_right to_look = self->connection->pass.rights & RIGHT_ADMIN ? RIGHT_ADMIN : RIGHT_LOCKS;
     switch (message->body_case) {
     case BATON__REQUEST__BODY_ACQUIRE:
-        if (read_claim(self, message->acquire->claim, &claim))
-            lock_acquire(self->connection->session, &claim, message->acquire, self->deadline_ms,
-                         self);
+        handle_acquire(self);
         break;
     case BATON__REQUEST__BODY_RESUME:
         handle_resume(self);
@@ -103,14 +115,15 @@ void lock_requests_handle(lock_service *locks, request *self)
         break;
     case BATON__REQUEST__BODY_INSPECT:
         if (read_name(self, message->inspect->name, to_look, name))
-            lock_show(locks, name, message->inspect->offset, request_answer, self);
+            lock_show(who, name, message->inspect->offset);
         break;
     case BATON__REQUEST__BODY_BREAK_LOCK:
         if (read_name(self, message->break_lock->name, RIGHT_ADMIN, name))
-            lock_break(locks, name, message->break_lock->last_token, request_answer, self);
+            lock_break(who, name, message->break_lock->last_token);
         break;
     default:
+        who.answer = answer_listing;
         if (request_permit(self, to_look, NULL))
-            lock_list(locks, message->list_locks->cursor, answer_listing, self);
+            lock_list(who, message->list_locks->cursor);
     }
 }

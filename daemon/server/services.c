@@ -10,6 +10,8 @@ bool services_start(services *self, struct event_base *base, const settings *con
     self->locks = lock_service_new(base, config, self->redis, self->meters);
     self->ledger = ledger_new(base, config, self->pool, self->redis, self->locks, self->meters);
     self->cron = cron_service_new(base, config, self->meters);
+    lock_service_guard_pool(self->locks, self->pool);
+    lock_service_guard_pool(self->locks, cron_service_pool(self->cron));
     return true;
 }
 

@@ -44,6 +44,7 @@ struct db_pool {
     /* The loop's view, which follows `connected` and `fault`. */
     bool up;
     failure shown_fault;
+    failure closed_for;
     void (*changed)(void *context);
     void *changed_context;
 
@@ -57,6 +58,7 @@ struct db_pool {
     bool failed; /* the last attempt to connect */
     failure fault;
     bool stopping;
+    db_pool_admission admission; /* changed only by the loop */
 };
 
 static void wake_loop(db_pool *self)
@@ -82,7 +84,8 @@ static void dequeue(db_pool *self, db_task *task)
 
 static void refuse_queue_if_down(db_pool *self)
 {
-    if (!self->stopping && (self->connected > 0 || !self->failed))
+    if (!self->stopping && self->admission != DB_POOL_BARRED &&
+        (self->connected > 0 || !self->failed))
         return;
     while (self->queue) {
         db_task *task = self->queue;
@@ -282,7 +285,7 @@ static void *work(void *argument)
                  (self->queue && clock_now_ms() - worker->answered_ms > SURELY_ALIVE_MS &&
                   !db_is_alive(worker->connection)))
             disconnect(worker);
-        else if (self->queue)
+        else if (self->queue && self->admission == DB_POOL_OPEN)
             run_task(worker, self->queue);
         else if (clock_now_ms() >= worker->ping_at_ms)
             ping(worker);
@@ -454,13 +457,27 @@ void db_pool_free(db_pool *self)
     free(self);
 }
 
+void db_pool_admit(db_pool *self, db_pool_admission admission, const char *reason)
+{
+    fail(&self->closed_for, "%s", reason);
+    if (admission == self->admission)
+        return;
+    pthread_mutex_lock(&self->mutex);
+    self->admission = admission;
+    refuse_queue_if_down(self);
+    wake_all(self);
+    pthread_mutex_unlock(&self->mutex);
+}
+
 bool db_pool_is_up(const db_pool *self)
 {
-    return self->up;
+    return self->up && self->admission == DB_POOL_OPEN;
 }
 
 const char *db_pool_fault(const db_pool *self)
 {
+    if (self->admission == DB_POOL_BARRED || (self->up && self->admission == DB_POOL_HELD))
+        return self->closed_for.text;
     return self->up ? "MySQL refused a further connection" : self->shown_fault.text;
 }
 

@@ -54,6 +54,15 @@ void db_pool_submit(db_pool *self, db_task *task);
 void db_task_signal(db_task *task);
 void db_task_postpone(db_task *task, int64_t deadline_ms);
 
+typedef enum {
+    DB_POOL_OPEN,
+    DB_POOL_HELD,   /* tasks wait in the queue */
+    DB_POOL_BARRED, /* tasks are refused */
+} db_pool_admission;
+
+/* A pool that is not open counts as down, for `reason`. */
+void db_pool_admit(db_pool *self, db_pool_admission admission, const char *reason);
+
 bool db_pool_is_up(const db_pool *self);
 /* Why the pool is down, as a sentence. Valid until the loop's next turn. */
 const char *db_pool_fault(const db_pool *self);

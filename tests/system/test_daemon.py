@@ -201,7 +201,7 @@ def test_a_daemon_that_stood_still_does_not_blame_its_clients_handshakes(daemon)
     hellos = greet(clients[:-1])
     holds_for(5.3, lambda: daemon.running)
     daemon.thaw()
-    assert daemon.ready
+    daemon.wait_ready()
     hellos += greet(clients[-1:])  # as one does that had to wait for the daemon's half of TLS
     assert {status_of(each.reply(hello)) for each, hello in zip(clients, hellos)} == {"ok"}
 
@@ -292,10 +292,11 @@ def test_a_log_line_is_one_event_whatever_users_send(make_daemon, baton):
     daemon = make_daemon({"log": {"format": "json"}})
     client = Wire(daemon, hello=False)
     client.call(hello={"version": 1, "session": client.session, "host": b'h"\n{"forged": 1}'})
-    client.call(cron={"name": b'a"b\\', "start": {"token": 1}})
+    token = client.acquire('a"b\\').grant.token
+    client.call(cron={"name": b'a"b\\', "start": {"token": token}})
     events = [json.loads(line) for line in daemon.log.splitlines()]
     assert all(set(event) == {"time", "level", "node", "event", "message"} for event in events)
-    assert events[-1]["message"] == """'a"b\\' starts on h"?{"forged": 1}"""
+    assert """'a"b\\' starts on h"?{"forged": 1}""" in [event["message"] for event in events]
 
 
 def test_it_warns_of_a_mysql_that_can_lose_commits(make_mysql, make_daemon):

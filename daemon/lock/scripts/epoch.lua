@@ -1,45 +1,88 @@
--- Reports the epoch and, when there is none, lets one daemon at a time install the next.
+-- Reports the epoch and who else serves it. Ends an epoch that is out of date and, when there is
+-- none, lets one daemon at a time install the next.
 --
--- ARGV[4..]: 'look', 'claim', 'keep' or 'install'; a nonce; a TTL known to be recorded in MySQL;
--- then to install: the epoch, the wait, the longest TTL and the secret. A nonce is written by one
--- 'claim' and never again.
+-- `action` is 'look', 'claim', 'keep' or 'install'. A nonce is written by one 'claim' and never
+-- again. `recorded_ttl` is known to be in MySQL. `served` and `served_opens` name the installation
+-- that the daemon served last, and `stance` is 'serve', 'knock' or 'wait'. `membership` is empty, or
+-- the daemon's latest beat in MySQL, since when it has been a member, and its node.
 
-local READY, WAIT, CLAIMED = 1, 2, 3
-local CLAIM_MS, FORGET_DAEMON_MS = 1000, 60000
-local action, nonce = ARGV[4], ARGV[5]
+local action, me, nonce, recorded_ttl, least_epoch, served, served_opens, stance, membership =
+  unpack(ARGV, 4, 12)
+local NONE, READY, CLAIMED = 0, 1, 2
+local CLAIM_MS, MEMBER_MS, FORGET_DAEMON_MS = 1000, 5000, 60000
 
-local function forget_old_daemons()
-  local all = call('HGETALL', marker)
-  for i = 1, #all, 2 do
-    local seen = match(all[i], '^daemon:') and match(all[i + 1], '^%d+')
-    if seen and now - seen > FORGET_DAEMON_MS then call('HDEL', marker, all[i]) end
+write_marker('pulse', now_text) -- also shows that the server takes writes
+if membership ~= '' then
+  write_marker('member:' .. me, now_text .. ' ' .. membership)
+else
+  call('HDEL', marker, 'member:' .. me)
+end
+
+local stored, witness = {}, { '', 0, 0, '' }
+local all = call('HGETALL', marker)
+for i = 1, #all, 2 do
+  stored[all[i]] = all[i + 1]
+  local role, id = match(all[i], '^(%l+):(.*)$')
+  local silent_ms = role and now - (match(all[i + 1], '^%d+') or now)
+  if (role == 'daemon' or role == 'member') and silent_ms > FORGET_DAEMON_MS then
+    call('HDEL', marker, all[i])
+  elseif role == 'member' and id ~= me and silent_ms < MEMBER_MS then
+    local beat, since, node = match(all[i + 1], '^%d+ (%d+) (%d+) (.*)$')
+    if since and (witness[1] == '' or tonumber(since) < witness[3]) then
+      witness = { id, beat, tonumber(since), node }
+    end
   end
 end
 
-if epoch then
-  local longest = math.max(fields[6], ARGV[6])
-  write_marker('longest', longest) -- also shows that the server takes writes
-  forget_old_daemons()
-  return { READY, epoch, recovery_ms, longest, call('HGET', marker, 'secret') }
+local function report(state, unanswered_ms)
+  return { state, stored.epoch or stored.former or 0, tonumber(stored.longest) or 0,
+           stored.secret or '', stored.opens or 0, now, now - (stored.vouched or now),
+           unanswered_ms or 0, unpack(witness) }
 end
 
-local claim = call('HMGET', marker, 'nonce', 'claimed', 'former')
-local mine = same_server and claim[1] == nonce
+-- Daemons of 0.1.0 leave no sign of life while they are idle, but each second they write `longest`
+-- back as a plain number. So a plus sign before it that stays there shows that none is running.
+local function knock()
+  local since = match(stored.longest, '^%+') and stored['knock:']
+  if since then return now - since end
+  write_marker('longest', format('+%d', stored.longest), 'knock:', now_text)
+  return 0
+end
+
+-- A later epoch exists elsewhere, or a restored database has given out this number a second time.
+if epoch and (tonumber(epoch) < tonumber(least_epoch) or
+              (epoch == served and stored.opens ~= served_opens)) then
+  write_marker('former', epoch)
+  call('HDEL', marker, 'epoch')
+  epoch = nil
+end
+
+if epoch then
+  if tonumber(recorded_ttl) > tonumber(stored.longest) then
+    stored.longest = recorded_ttl
+    write_marker('longest', recorded_ttl)
+  end
+  if stance == 'serve' and epoch == served then write_marker('vouched', now_text) end
+  return report(READY, stance == 'knock' and knock())
+end
+
+local mine = same_server and stored.nonce == nonce
 
 -- The nonce proves that nothing was lost, and nobody else began, since the epoch was raised.
 if mine and action == 'install' then
-  write_marker('epoch', ARGV[7], 'opens', now + ARGV[8], 'longest', ARGV[9], 'secret', ARGV[10],
-               'counter', 0, 'ticket', 0)
+  stored = { epoch = ARGV[13], opens = format('%d', now + ARGV[14]), longest = ARGV[15],
+             secret = ARGV[16] }
+  write_marker('epoch', stored.epoch, 'opens', stored.opens, 'longest', stored.longest,
+               'secret', stored.secret, 'counter', 0, 'ticket', 0, 'vouched', now_text)
   call('HDEL', marker, 'nonce', 'claimed', 'former')
-  return { READY, ARGV[7], ARGV[8], ARGV[9], ARGV[10] }
+  return report(READY)
 end
 if mine then write_marker('claimed', now) end
 
-local taken = same_server and claim[1] and math.abs(now - claim[2]) < CLAIM_MS
-if taken or action ~= 'claim' then return { WAIT } end
+local taken = same_server and stored.nonce and math.abs(now - stored.claimed) < CLAIM_MS
+if taken or action ~= 'claim' then return report(NONE) end
 
-local former = fields[4] or claim[3] or '0'
-call('DEL', marker)
-write_marker('layout', '1', 'run', run, 'term', ARGV[3], 'nonce', nonce, 'claimed', now,
-             'former', former)
-return { CLAIMED, former }
+write_marker('former', stored.epoch or stored.former or 0)
+call('HDEL', marker, 'epoch')
+write_marker('layout', '1', 'run', run, 'term', ARGV[3], 'nonce', nonce, 'claimed', now)
+return report(CLAIMED)

@@ -57,7 +57,7 @@ end
 -- The next page of holders after the expiry `cursor`, and the cursor after them. Ranks would shift
 -- as broken holders leave, whereas an expiry only moves forward.
 local function holders_after(lock, cursor)
-  if not is_group(lock) then return { lock.holder }, '0' end
+  if not is_group(lock) then return { lock.holder or nil }, '0' end
   local expiries, from, holders = select(2, group_keys(lock)), '(' .. cursor, {}
   local to = call('ZRANGEBYSCORE', expiries, from, '+inf', 'WITHSCORES', 'LIMIT', PAGE, 1)[2]
   for i, id in ipairs(call('ZRANGEBYSCORE', expiries, from, to or '+inf')) do

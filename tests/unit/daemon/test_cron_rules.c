@@ -33,7 +33,7 @@ static void each_firing_is_judged_by_its_arrival(void **state)
         {1000, 0, LATEST, false, CRON_STARTED}, /* the same start, sent twice */
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++) {
-        cron_firing firing = {ARRIVED, GAP, cases[i].standby, cases[i].token, false};
+        cron_firing firing = {ARRIVED, GAP, cases[i].standby, cases[i].token, false, 0};
         cron_run latest = {
             .token = LATEST, .started_us = cases[i].started, .ended_us = cases[i].ended};
         assert_int_equal(cron_judge(&firing, &latest), cases[i].verdict);

@@ -1,7 +1,8 @@
 /* Knows whether the leases in Redis can be believed, and starts a new epoch when they cannot.
  *
  * A new epoch is: a nonce written to Redis, the epoch raised in MySQL, then installed only if the
- * nonce is still there. So no epoch is installed twice, and none out of order. */
+ * nonce is still there. So no epoch is installed twice, and none out of order. MySQL is the
+ * arbiter: see standing.h. While it is down, the marker is believed as far as is safe. */
 #pragma once
 
 #include "daemon/observe/metrics.h"
@@ -16,6 +17,11 @@ epoch_keeper *epoch_keeper_new(struct event_base *base, const settings *config, 
 /* After the link has been stopped. */
 void epoch_keeper_free(epoch_keeper *self);
 
+/* Has `pool` take tasks only while its database is, or may be, the cluster's. At most two. */
+void epoch_guard_pool(epoch_keeper *self, db_pool *pool);
+/* Stops serving, and says so in MySQL. Call it until it returns true. */
+bool epoch_retire(epoch_keeper *self);
+
 bool epoch_is_ready(const epoch_keeper *self);
 /* While not ready: why, and for how long. */
 const char *epoch_fault(const epoch_keeper *self);
@@ -25,6 +31,10 @@ int64_t epoch_unready_ms(const epoch_keeper *self);
 uint64_t epoch_number(const epoch_keeper *self);
 const char *epoch_secret(const epoch_keeper *self);
 int64_t epoch_recovery_ms(const epoch_keeper *self);
+/* The longest TTL that the next recovery wait will outlast. */
+int64_t epoch_longest_ttl_ms(const epoch_keeper *self);
+/* Roughly. */
+uint64_t epoch_redis_now_us(const epoch_keeper *self);
 
 /* The arguments with which every script but epoch.lua starts. */
 redis_arguments epoch_arguments(const epoch_keeper *self);

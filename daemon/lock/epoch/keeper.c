@@ -1,0 +1,435 @@
+#include "daemon/lock/epoch/keeper.h"
+
+#include <assert.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "common/clock.h"
+#include "common/duration.h"
+#include "common/memory.h"
+#include "common/random.h"
+#include "daemon/lock/epoch/standing.h"
+#include "daemon/observe/log.h"
+#include "daemon/store/timer.h"
+#include "proto/lease_timing.h"
+
+extern const embedded_file lock_script_files[];
+
+/* As in scripts/epoch.lua. */
+enum { LOOK_NONE, LOOK_READY, LOOK_CLAIMED };
+enum {
+    LOOK_PERIOD_MS = 250, /* well inside STALL_MS of scripts/marker.lua */
+    RETRY_MS = 20,
+    /* How long a daemon that has heard from one store waits for the other, before it goes on. */
+    STORE_PATIENCE_MS = 1000,
+    /* After standing still for this long, it may have been taken for dead. */
+    STOOD_STILL_MS = 4000,
+    LEAST_VOUCHED_MS = 2000,
+};
+
+struct epoch_keeper {
+    const settings *config;
+    redis_link *link;
+    metrics *meters;
+    void (*became_ready)(void *owner);
+    void *owner;
+    redis_script script;
+    timer *timer;
+    int64_t started_ms;
+    int64_t ticked_ms;
+    standing standing;
+    db_pool *guarded[2];
+
+    bool ready;
+    bool stopping;
+    int64_t unready_since_ms;
+    failure fault;
+    marker_view served; /* as Redis last showed it */
+    int64_t opens_ms;
+    int64_t redis_ahead_ms;
+    int64_t awake_since_ms;  /* an agreement from before then is too old */
+    int64_t unsure_since_ms; /* since when a marker has awaited one; 0: none does */
+
+    bool looking;
+    bool claiming;
+    char nonce[33];
+};
+
+static void set_unready(epoch_keeper *self, const char *reason)
+{
+    if (self->ready)
+        self->unready_since_ms = clock_now_ms();
+    self->ready = false;
+    fail(&self->fault, "%s", reason);
+}
+
+static void note_error(epoch_keeper *self, const char *what, const char *cause)
+{
+    failure why;
+    fail(&why, "%s: %s", what, cause);
+    if (strcmp(why.text, self->fault.text) != 0)
+        log_event(LEVEL_WARNING, "locks_unavailable", "%s", why.text);
+    set_unready(self, why.text);
+}
+
+static bool is_barred(const standing *self)
+{
+    return self->finding == EPOCH_OTHER_DATABASE || self->finding == EPOCH_OTHER_REDIS;
+}
+
+/* The ledger needs no Redis, so without one the database goes unquestioned. */
+static void guard_pools(epoch_keeper *self)
+{
+    const standing *now = &self->standing;
+    bool awaited = !now->has_compared &&
+                   (now->self.redis_up || clock_now_ms() - self->started_ms < STORE_PATIENCE_MS);
+    for (size_t i = 0; i < COUNT_OF(self->guarded) && self->guarded[i]; i++) {
+        if (now->finding == EPOCH_OTHER_DATABASE)
+            db_pool_admit(self->guarded[i], DB_POOL_BARRED, now->disagreement.text);
+        else if (awaited)
+            db_pool_admit(self->guarded[i], DB_POOL_HELD,
+                          now->has_failed ? now->fault.text
+                                          : "MySQL has yet to be compared with Redis");
+        else
+            db_pool_admit(self->guarded[i], DB_POOL_OPEN, "");
+    }
+}
+
+/* ---- A marker with an epoch ---- */
+
+/* Without MySQL, only a marker that cannot have been given up for another Redis will do: that one
+ * would grant nothing for a recovery wait after the last daemon left this. */
+static bool is_believed(epoch_keeper *self, const marker_view *marker)
+{
+    const standing *now = &self->standing;
+    if (now->agreed_ms >= self->awake_since_ms &&
+        strcmp(now->own_secret, marker->record.secret) == 0) {
+        self->unsure_since_ms = 0;
+        return true;
+    }
+    if (self->unsure_since_ms == 0)
+        self->unsure_since_ms = clock_now_ms();
+    if (!now->has_failed && clock_now_ms() - self->unsure_since_ms < STORE_PATIENCE_MS)
+        return self->ready;
+    return marker->record.epoch == self->served.record.epoch ||
+           marker->unvouched_ms <= MAX(marker->record.longest_ttl_ms, LEAST_VOUCHED_MS);
+}
+
+static void serve(epoch_keeper *self, const marker_view *marker, int64_t recovery_ms)
+{
+    int64_t epoch = marker->record.epoch;
+    int64_t former = self->served.record.epoch;
+    if (epoch != former && (former != 0 || recovery_ms > 0)) {
+        metrics_add(self->meters, METRIC_EPOCH_CHANGES, 1);
+        log_event(LEVEL_WARNING, "new_epoch",
+                  "Redis may have lost leases: epoch %" PRId64 " grants nothing new for %s, while "
+                  "holders reclaim theirs",
+                  epoch, duration_format(recovery_ms).text);
+    }
+    self->served = *marker;
+    self->opens_ms = clock_now_ms() + recovery_ms;
+    standing_serve(&self->standing);
+
+    /* The next recovery wait must outlast every lease that this daemon gives out. */
+    if (marker->record.longest_ttl_ms < self->config->lease_ttl_ms) {
+        set_unready(self,
+                    "this daemon's lease.ttl must be recorded in MySQL before it grants locks");
+    } else if (!self->ready) {
+        self->ready = true;
+        self->became_ready(self->owner);
+    }
+}
+
+static void consider(epoch_keeper *self, const marker_view *marker, int64_t recovery_ms)
+{
+    const standing *now = &self->standing;
+    if (marker->record.epoch != self->served.record.epoch ||
+        marker->record.epoch < now->least_epoch)
+        set_unready(self, "a new epoch of locks is starting");
+    if (marker->record.epoch < now->least_epoch)
+        timer_start(self->timer, 0);
+    else if (is_believed(self, marker))
+        serve(self, marker, recovery_ms);
+    else if (now->has_failed)
+        note_error(self, "no daemon has served this Redis lately, so its locks need MySQL",
+                   now->fault.text);
+    else
+        set_unready(self, "the locks in Redis have yet to be compared with MySQL");
+}
+
+/* ---- A marker without one ---- */
+
+static void await_epoch(epoch_keeper *self)
+{
+    const standing *now = &self->standing;
+    if (now->has_failed) {
+        note_error(self, "a new epoch of locks needs MySQL", now->fault.text);
+    } else if (now->has_rival && *now->disagreement.text) {
+        set_unready(self, now->disagreement.text);
+    } else {
+        set_unready(self, "a new epoch of locks is starting");
+        timer_start(self->timer, RETRY_MS);
+    }
+}
+
+/* ---- Looking ---- */
+
+static marker_view read_marker(const epoch_keeper *self, const redisReply *reply)
+{
+    marker_view marker = {
+        .installed = redis_number(reply, 0) == LOOK_READY,
+        .record = {redis_number(reply, 1), redis_number(reply, 2), ""},
+        .opens_ms = redis_number(reply, 4),
+        .unvouched_ms = redis_number(reply, 6),
+        .unanswered_ms = redis_number(reply, 7),
+        .witness = {.beat = redis_number(reply, 9), .since_ms = redis_number(reply, 10)},
+    };
+    const char *node = redis_text(reply, 11);
+    snprintf(marker.run, sizeof marker.run, "%s", redis_link_run_id(self->link));
+    snprintf(marker.record.secret, sizeof marker.record.secret, "%s", redis_text(reply, 3));
+    snprintf(marker.witness.id, sizeof marker.witness.id, "%s", redis_text(reply, 8));
+    name_printable(marker.witness.node, sizeof marker.witness.node, node, strlen(node));
+    return marker;
+}
+
+static void on_look(void *context, const redisReply *reply)
+{
+    epoch_keeper *self = context;
+    self->looking = self->claiming = false;
+    if (!reply || self->stopping)
+        return;
+    if (reply->type == REDIS_REPLY_ERROR) {
+        standing_see(&self->standing, &(marker_view){0}, 0);
+        note_error(self, "Redis refuses lock operations", reply->str);
+        return;
+    }
+    marker_view marker = read_marker(self, reply);
+    int64_t redis_now_ms = redis_number(reply, 5);
+    self->redis_ahead_ms = redis_now_ms - clock_now_ms();
+    standing_see(&self->standing, &marker, redis_now_ms);
+    if (redis_number(reply, 0) == LOOK_CLAIMED)
+        standing_raise(&self->standing);
+    standing_attend(&self->standing, false);
+    guard_pools(self);
+    if (is_barred(&self->standing))
+        set_unready(self, self->standing.disagreement.text);
+    else if (marker.installed)
+        consider(self, &marker, MAX(marker.opens_ms - redis_now_ms, 0));
+    else
+        await_epoch(self);
+}
+
+static redis_arguments server_arguments(const epoch_keeper *self)
+{
+    redis_arguments arguments = {0};
+    redis_add_text(&arguments, self->config->redis.key_prefix);
+    redis_add_text(&arguments, redis_link_run_id(self->link));
+    redis_add_number(&arguments, redis_link_term(self->link));
+    return arguments;
+}
+
+static const char *next_action(epoch_keeper *self)
+{
+    if (self->standing.is_raising)
+        return "keep";
+    if (self->standing.raised.epoch > 0)
+        return "install";
+    random_hex(self->nonce, sizeof self->nonce);
+    self->claiming = standing_may_raise(&self->standing);
+    return self->claiming ? "claim" : "look";
+}
+
+static void add_standing(const epoch_keeper *self, redis_arguments *arguments)
+{
+    const standing *now = &self->standing;
+    char membership[2 * NAME_SIZE] = "";
+    if (now->self.member_since_ms != 0)
+        snprintf(membership, sizeof membership, "%" PRId64 " %" PRId64 " %s", now->self.beat,
+                 now->self.member_since_ms, now->self.node);
+    redis_add_number(arguments, now->has_recorded_ttl ? (uint64_t)self->config->lease_ttl_ms : 0);
+    redis_add_number(arguments, (uint64_t)MAX(now->least_epoch, self->served.record.epoch));
+    redis_add_number(arguments, (uint64_t)self->served.record.epoch);
+    redis_add_number(arguments, (uint64_t)self->served.opens_ms);
+    redis_add_text(arguments, now->knocks ? "knock" : self->ready ? "serve" : "wait");
+    redis_add_text(arguments, membership);
+}
+
+static void add_installation(epoch_keeper *self, redis_arguments *arguments)
+{
+    epoch_record *raised = &self->standing.raised;
+    /* A daemon records its TTL before it grants anything, so a new cluster need not wait. */
+    int64_t longest_ms = MAX(raised->longest_ttl_ms, self->served.record.longest_ttl_ms);
+    longest_ms = MAX(longest_ms, self->standing.marker.record.longest_ttl_ms);
+    redis_add_number(arguments, (uint64_t)raised->epoch);
+    redis_add_number(arguments, longest_ms ? (uint64_t)lease_recovery_wait_ms(longest_ms) : 0);
+    redis_add_number(arguments, (uint64_t)raised->longest_ttl_ms);
+    redis_add_text(arguments, raised->secret);
+    raised->epoch = 0; /* one try: an epoch is never offered twice */
+}
+
+static void look(epoch_keeper *self)
+{
+    redis_arguments arguments = server_arguments(self);
+    redis_add_text(&arguments, next_action(self));
+    redis_add_text(&arguments, redis_link_daemon_id(self->link));
+    redis_add_text(&arguments, self->nonce);
+    add_standing(self, &arguments);
+    if (self->standing.raised.epoch > 0)
+        add_installation(self, &arguments);
+    self->looking = true;
+    redis_script_run(&self->script, self->link, &arguments, on_look, self);
+}
+
+static bool has_stood_still(const epoch_keeper *self)
+{
+    return clock_now_ms() - self->ticked_ms > STOOD_STILL_MS;
+}
+
+static void tick(void *context)
+{
+    epoch_keeper *self = context;
+    bool woke = has_stood_still(self);
+    self->ticked_ms = clock_now_ms();
+    if (self->stopping)
+        return;
+    timer_start(self->timer, LOOK_PERIOD_MS);
+    if (woke) {
+        self->awake_since_ms = self->ticked_ms;
+        self->unsure_since_ms = 0;
+        set_unready(self, "the locks in Redis have yet to be compared with MySQL");
+    }
+    if (!self->looking && redis_link_is_up(self->link))
+        look(self);
+    if (!self->claiming) /* a claim must find the connection free for its raise */
+        standing_attend(&self->standing, woke);
+    guard_pools(self);
+}
+
+static void on_standing_changed(void *context)
+{
+    epoch_keeper *self = context;
+    if (is_barred(&self->standing))
+        set_unready(self, self->standing.disagreement.text);
+    else if (self->standing.least_epoch > self->served.record.epoch && self->ready)
+        set_unready(self, "a new epoch of locks is starting");
+    timer_start(self->timer, 0);
+}
+
+epoch_keeper *epoch_keeper_new(struct event_base *base, const settings *config, redis_link *link,
+                               metrics *meters, void (*became_ready)(void *owner), void *owner)
+{
+    epoch_keeper *self = xcalloc(1, sizeof *self);
+    int64_t now_ms = clock_now_ms();
+    *self = (epoch_keeper){
+        .config = config,
+        .link = link,
+        .meters = meters,
+        .became_ready = became_ready,
+        .owner = owner,
+        .script =
+            redis_script_join(lock_script_files, (const char *[]){"marker.lua", "epoch.lua", NULL}),
+        .timer = timer_new(base, tick, self),
+        .started_ms = now_ms,
+        .ticked_ms = now_ms,
+        .unready_since_ms = now_ms,
+        .awake_since_ms = now_ms,
+    };
+    standing_init(&self->standing, base, config, redis_link_daemon_id(link), on_standing_changed,
+                  self);
+    timer_start(self->timer, LOOK_PERIOD_MS);
+    return self;
+}
+
+void epoch_keeper_free(epoch_keeper *self)
+{
+    standing_free(&self->standing);
+    timer_free(self->timer);
+    redis_script_free(&self->script);
+    free(self);
+}
+
+void epoch_guard_pool(epoch_keeper *self, db_pool *pool)
+{
+    assert(!self->guarded[1]);
+    self->guarded[self->guarded[0] ? 1 : 0] = pool;
+    guard_pools(self);
+}
+
+bool epoch_retire(epoch_keeper *self)
+{
+    self->stopping = true;
+    set_unready(self, "the daemon is stopping");
+    return standing_retire(&self->standing);
+}
+
+bool epoch_is_ready(const epoch_keeper *self)
+{
+    return self->ready && !has_stood_still(self);
+}
+
+const char *epoch_fault(const epoch_keeper *self)
+{
+    if (!redis_link_is_up(self->link))
+        return redis_link_fault(self->link);
+    return self->ready ? "the daemon has stood still" : self->fault.text;
+}
+
+int64_t epoch_unready_ms(const epoch_keeper *self)
+{
+    return self->ready ? 0 : clock_now_ms() - self->unready_since_ms;
+}
+
+uint64_t epoch_number(const epoch_keeper *self)
+{
+    return (uint64_t)self->served.record.epoch;
+}
+
+const char *epoch_secret(const epoch_keeper *self)
+{
+    return self->served.record.secret;
+}
+
+int64_t epoch_recovery_ms(const epoch_keeper *self)
+{
+    int64_t left_ms = self->opens_ms - clock_now_ms();
+    return MAX(left_ms, 0);
+}
+
+int64_t epoch_longest_ttl_ms(const epoch_keeper *self)
+{
+    return self->served.record.longest_ttl_ms;
+}
+
+uint64_t epoch_redis_now_us(const epoch_keeper *self)
+{
+    return 1000 * (uint64_t)(clock_now_ms() + self->redis_ahead_ms);
+}
+
+redis_arguments epoch_arguments(const epoch_keeper *self)
+{
+    redis_arguments arguments = server_arguments(self);
+    redis_add_number(&arguments, epoch_number(self));
+    return arguments;
+}
+
+bool epoch_accepts(epoch_keeper *self, const redisReply *reply)
+{
+    if (redis_number(reply, 0) == 1)
+        return true;
+    if (reply && reply->type == REDIS_REPLY_ERROR) {
+        note_error(self, "Redis refuses lock operations", reply->str);
+    } else if (reply) {
+        set_unready(self, "a new epoch of locks is starting");
+        timer_start(self->timer, 0);
+    }
+    return false;
+}
+
+void epoch_link_changed(epoch_keeper *self)
+{
+    standing_see(&self->standing, &(marker_view){0}, 0);
+    set_unready(self, "the locks in Redis have not been checked yet");
+    timer_start(self->timer, 0);
+}
