@@ -7,7 +7,10 @@ import itertools
 SECOND = 1000000
 # How late a process may be on a busy machine. It widens only the checks of timeliness.
 SLACK = SECOND
+HARMLESS = {"clock", "flood", "wrong_daemon"}
 SURE_ANSWERS = {"lock": {"ok", "timeout", "unavailable", "lost"},
+                "try-lock": {"ok", "busy", "timeout", "unavailable", "lost"},
+                "read": {"ok", "timeout", "unavailable"},
                 "release": {"ok", "lost", "unavailable"}}
 
 
@@ -76,17 +79,37 @@ def faults_between(history, began, ended):
 
 
 def check_losses(history, ttl):
-    """One daemon's trouble, a clock, or MySQL must not cost a lock."""
+    """One daemon's trouble, a clock, or MySQL, a mistake or a flood must not cost a lock."""
     for lease in history.leases.values():
         if lease.lost:
             client = lease.id.partition(".")[0]
-            around = [fault for fault in faults_between(history, lease.granted - ttl, lease.ended)
-                      if fault.kind != "clock" and fault.target != "mysql"
+            faults = faults_between(history, lease.granted - ttl, lease.ended)
+            around = [fault for fault in faults
+                      if fault.kind not in HARMLESS and fault.target != "mysql"
                       and (fault.target == client or not fault.target.startswith("client"))]
             daemons = {fault.target for fault in around if fault.target.startswith("daemon")}
             if len(daemons) <= 1 and all(fault.target in daemons and fault.kind in ("kill", "stop")
                                          for fault in around):
-                yield "P4", "a lease was lost without cause", [lease, *around]
+                if any(fault.kind == "flood" for fault in faults):
+                    yield "P9", "another client's flood cost a lease", [lease, *faults]
+                else:
+                    yield "P4", "a lease was lost without cause", [lease, *faults]
+
+
+def check_stray(history):
+    """The host `stray` reaches only a wrongly set daemon."""
+    for lease in history.leases.values():
+        if lease.id.startswith("stray."):
+            yield "P8", "a wrongly set daemon granted a lock", [lease]
+
+
+def check_faults_took_effect(history):
+    kinds = {fault.kind for fault in history.faults}
+    outcomes = {outcome for _, outcome in history.writes.values()}
+    if "pause_writer" in kinds and "refused" not in outcomes:
+        yield "campaign", "a writer was paused past its lease, and no write was refused", []
+    if "flood" in kinds and not any(granted for granted, _ in history.floods):
+        yield "campaign", "no flood was granted anything", history.floods
 
 
 def check_order(history):
@@ -115,4 +138,5 @@ def check_answers(history):
 def check(history, ttl, fenced_value):
     return itertools.chain(
         check_exclusion(history), check_tokens(history), check_fenced_writes(history, fenced_value),
-        check_losses(history, ttl), check_order(history), check_answers(history))
+        check_losses(history, ttl), check_order(history), check_answers(history),
+        check_stray(history), check_faults_took_effect(history))

@@ -1,5 +1,7 @@
-/*     chaos_client BATOND_CONFIG ID SEED HISTORY     works until SIGTERM
- *     chaos_client                                   is the cron job, and prints its line */
+/*     chaos_client work BATOND_CONFIG ID SEED HISTORY      works until SIGTERM; SIGUSR1 pauses it
+ *     chaos_client mortals BATOND_CONFIG ID SEED HISTORY   starts holders that die, until killed
+ *     chaos_client flood
+ *     chaos_client                                         is the cron job, and prints its line */
 #include "tests/chaos/client.h"
 
 #include <fcntl.h>
@@ -8,6 +10,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 #include "common/clock.h"
@@ -22,6 +25,13 @@ unique_id new_id(worker *self)
 long choose(worker *self, long count)
 {
     return nrand48(self->seed) % count;
+}
+
+const char *account_name(long number)
+{
+    static const char *const names[ACCOUNT_COUNT] = {"a0", "a1", "a2", "a3",
+                                                     "a4", "a5", "a6", "a7"};
+    return names[number];
 }
 
 void record(worker *self, const char *format, ...)
@@ -39,8 +49,8 @@ void record(worker *self, const char *format, ...)
 void record_call(worker *self, const char *kind, int64_t began_us, int64_t allowed_ms,
                  baton_status status)
 {
-    record(self, "call %s %" PRId64 " %" PRId64 " %" PRId64 " %s", kind, began_us, clock_now_us(),
-           allowed_ms * 1000, baton_status_name(status));
+    record(self, "call %s %" PRId64 " %" PRId64 " %" PRId64 " %s", kind, began_us, true_now_us(),
+           true_duration_us(allowed_ms), baton_status_name(status));
 }
 
 typedef struct {
@@ -58,43 +68,65 @@ static void *run_task(void *argument)
 
 static int be_cron_job(void)
 {
-    int64_t began_us = clock_now_us();
+    int64_t began_us = true_now_us();
     clock_sleep_us(50000);
-    printf("%s %" PRId64 " %" PRId64 "\n", getenv("BATON_FENCE"), began_us, clock_now_us());
+    printf("%s %" PRId64 " %" PRId64 "\n", getenv("BATON_FENCE"), began_us, true_now_us());
     return 0;
+}
+
+static worker new_worker(process *owner, size_t number, unsigned long seed)
+{
+    return (worker){owner,
+                    {(unsigned short)number, (unsigned short)seed, (unsigned short)(seed >> 16)}};
+}
+
+static void work(process *self, unsigned long seed)
+{
+    sigset_t orders;
+    sigemptyset(&orders);
+    sigaddset(&orders, SIGTERM);
+    sigaddset(&orders, SIGUSR1);
+    sigprocmask(SIG_BLOCK, &orders, NULL);
+    if (baton_open(NULL, &self->client) != BATON_OK)
+        abort();
+    task tasks[] = {
+        {.work = take_busy_locks},  {.work = take_busy_locks},   {.work = take_busy_locks},
+        {.work = take_quiet_locks}, {.work = take_quiet_locks},  {.work = take_long_locks},
+        {.work = crowd_semaphore},  {.work = crowd_shared_lock}, {.work = write_fenced},
+        {.work = move_money},       {.work = move_money},        {.work = deduct_slowly},
+        {.work = read_accounts},    {.work = keep_own_lock}};
+    for (size_t i = 0; i < COUNT_OF(tasks); i++) {
+        tasks[i].worker = new_worker(self, i, seed);
+        if (pthread_create(&tasks[i].thread, NULL, run_task, &tasks[i]) != 0)
+            abort();
+    }
+    for (int order = 0; sigwait(&orders, &order) == 0 && order == SIGUSR1;)
+        self->pause_wanted = true;
+    self->stopping = true;
+    for (size_t i = 0; i < COUNT_OF(tasks); i++)
+        pthread_join(tasks[i].thread, NULL);
+    baton_close(self->client);
 }
 
 int main(int argc, char **argv)
 {
-    if (argc != 5)
-        return be_cron_job();
-    sigset_t stop;
-    sigemptyset(&stop);
-    sigaddset(&stop, SIGTERM);
-    sigprocmask(SIG_BLOCK, &stop, NULL);
     signal(SIGPIPE, SIG_IGN);
-    process self = {.id = argv[2], .history = open(argv[4], O_WRONLY | O_APPEND | O_CREAT, 0644)};
-    failure why;
-    if (self.history < 0 || !settings_load(argv[1], &self.config, &why) ||
-        baton_open(NULL, &self.client) != BATON_OK)
+    if (!true_time_matches_clock()) {
+        fputs("the clock does not run at CLOCK_RATE_PPM: preload clock_rate.so\n", stderr);
         return 1;
-    task tasks[] = {{.work = take_busy_locks},  {.work = take_busy_locks},
-                    {.work = take_busy_locks},  {.work = take_quiet_locks},
-                    {.work = take_quiet_locks}, {.work = take_long_locks},
-                    {.work = write_fenced},     {.work = move_money},
-                    {.work = move_money},       {.work = deduct_slowly}};
-    unsigned long seed = strtoul(argv[3], NULL, 10);
-    for (size_t i = 0; i < COUNT_OF(tasks); i++) {
-        tasks[i].worker = (worker){
-            &self, {(unsigned short)i, (unsigned short)seed, (unsigned short)(seed >> 16)}};
-        if (pthread_create(&tasks[i].thread, NULL, run_task, &tasks[i]) != 0)
-            abort();
     }
-    sigwait(&stop, &(int){0});
-    self.stopping = true;
-    for (size_t i = 0; i < COUNT_OF(tasks); i++)
-        pthread_join(tasks[i].thread, NULL);
-    baton_close(self.client);
+    if (argc != 6)
+        return argc == 1 ? be_cron_job() : flood();
+    process self = {.id = argv[3], .history = open(argv[5], O_WRONLY | O_APPEND | O_CREAT, 0644)};
+    failure why;
+    if (self.history < 0 || !settings_load(argv[2], &self.config, &why))
+        return 1;
+    unsigned long seed = strtoul(argv[4], NULL, 10);
+    if (strcmp(argv[1], "mortals") == 0) {
+        worker parent = new_worker(&self, 0, seed);
+        breed_mortals(&parent);
+    }
+    work(&self, seed);
     settings_free(&self.config);
     return 0;
 }

@@ -8,6 +8,9 @@
 #include <stdbool.h>
 
 #include "common/config/settings.h"
+#include "tests/chaos/true_time.h"
+
+enum { ACCOUNT_COUNT = 8 };
 
 typedef struct {
     const char *id; /* of the process */
@@ -15,6 +18,7 @@ typedef struct {
     baton_client *client;
     int history;
     atomic_bool stopping;
+    atomic_bool pause_wanted; /* the process stops itself just before its next fenced write */
     atomic_int serial;
 } process;
 
@@ -29,6 +33,7 @@ typedef struct {
 
 unique_id new_id(worker *self);
 long choose(worker *self, long count);
+const char *account_name(long number);
 /* Appends one line in one write, so that it survives SIGKILL whole. */
 void record(worker *self, const char *format, ...) PRINTF_LIKE(2, 3);
 /* Notes a finished call, which had `allowed_ms` to end in. */
@@ -39,6 +44,16 @@ void record_call(worker *self, const char *kind, int64_t began_us, int64_t allow
 void take_busy_locks(worker *self);
 void take_quiet_locks(worker *self);
 void take_long_locks(worker *self);
+void keep_own_lock(worker *self);
+void crowd_semaphore(worker *self);
+void crowd_shared_lock(worker *self);
 void write_fenced(worker *self);
 void move_money(worker *self);
 void deduct_slowly(worker *self);
+void read_accounts(worker *self);
+
+/* It forks, so it must be the only thread, in a process that has no client open. */
+_Noreturn void breed_mortals(worker *self);
+
+/* Prints, for each wave of claims, how many were granted and how many met a limit. */
+int flood(void);

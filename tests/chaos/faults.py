@@ -73,9 +73,26 @@ def fail_over(world, name, chance):
     return lambda: None
 
 
+def crash_stalled(world, name, chance):
+    server = world.parts[name]
+    server.stall_disk()
+
+    def cure():
+        server.kill()
+        server.resume_disk()
+        server.start()
+
+    return cure
+
+
+def stall_disk(world, name, chance):
+    world.parts[name].stall_disk()
+    return world.parts[name].resume_disk
+
+
 FAULTS = {kill: EVERYONE, stop: EVERYONE, partition: EVERYONE, one_way: EVERYONE, loss: EVERYONE,
           clock: ("daemon", "client"), wipe: ("redis",), roll_back: ("redis",),
-          fail_over: ("sentinel",)}
+          fail_over: ("sentinel",), stall_disk: ("mysql",), crash_stalled: ("mysql",)}
 # Its memory and descriptors are watched for the whole campaign.
 NEVER_KILLED = "daemon0"
 
@@ -86,7 +103,7 @@ def plan_episode(world, chance, only):
                for name in world.named(kind) for _ in range(12 // len(world.named(kind)))
                if (fault, name) != (kill, NEVER_KILLED)
                and (not only or f"{fault.__name__}:{kind}" in only)]
-    weights = [3 if len(FAULTS[fault]) == 1 else 1 for fault, _ in choices]
+    weights = [3 if fault in (wipe, roll_back, fail_over) else 1 for fault, _ in choices]
     picked = dict((name, fault) for fault, name in
                   chance.choices(choices, weights, k=1 if only else chance.randint(1, 3)))
     return [(chance.uniform(0, 1), chance.uniform(0.3, 5), fault, name)

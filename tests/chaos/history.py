@@ -1,22 +1,31 @@
-"""What the clients wrote down. Times are microseconds on CLOCK_BOOTTIME, which all hosts share.
+"""What the clients wrote down. Times are true microseconds, on the kernel's CLOCK_BOOTTIME.
 
     grant ID KIND NAMES ASKED GRANTED TOKEN     KIND is x, s, or a number of permits
     valid ID AT UNTIL                           at AT it believed in the lease, valid to UNTIL
     end ID AT STATUS                            it stopped using the lease
     write TOKEN VALUE unknown|ok|refused        the fenced read-modify-write
-    try KEY OPERATION ACCOUNT TO AMOUNT         before each call for a ledger job
-    answer KEY OPERATION STATUS                 after it
+    try KEY OPERATION ACCOUNT TO AMOUNT BEGAN   before each call for a ledger job
+    answer KEY OPERATION STATUS BALANCE BEGAN ENDED     after it
+    balance ACCOUNT BEGAN ENDED BALANCE HELD    an account, as it was shown
+    entry ACCOUNT BEGAN ENDED BALANCE SEQ KEY   the newest entry of its history
     call KIND BEGAN ENDED ALLOWED STATUS        every finished call
 """
 
 import collections
 import dataclasses
 import sys
+import time
 
+Answer = collections.namedtuple("Answer", "status balance began ended")
+Read = collections.namedtuple("Read", "client account began ended balance held seq key")
 Call = collections.namedtuple("Call", "client kind began ended allowed status")
 Fault = collections.namedtuple("Fault", "kind target began ended")
 # `ran` is (token, began, ended) if this firing ran the job.
 Firing = collections.namedtuple("Firing", "client began ended exit_code stderr ran")
+
+
+def now():
+    return time.clock_gettime_ns(time.CLOCK_BOOTTIME) // 1000
 
 
 @dataclasses.dataclass(slots=True)
@@ -40,6 +49,7 @@ class Job:
     account: str
     to: str
     amount: int
+    first_tried: int
     tries: int = 0
     answers: tuple = ()
 
@@ -48,6 +58,8 @@ class History:
     def __init__(self):
         self.leases, self.jobs, self.writes = {}, {}, {}
         self.calls, self.faults, self.firings = [], [], []
+        self.reads, self.restores = [], []
+        self.floods = []  # for each wave of claims: how many were granted, and how many limited
 
     def add(self, client, line):
         what, *words = line.split()
@@ -67,8 +79,15 @@ class History:
         elif what == "write":
             self.writes[int(words[0])] = (int(words[1]), words[2])
         elif what == "try":
-            job = Job(*words[:4], 0 if words[4] == "-" else int(words[4]))
+            job = Job(*words[:4], 0 if words[4] == "-" else int(words[4]), int(words[5]))
             self.jobs.setdefault((job.key, job.operation), job).tries += 1
+        elif what == "balance":
+            self.reads.append(Read(client, words[0], *map(int, words[1:]), None, None))
+        elif what == "entry":
+            self.reads.append(Read(client, words[0], *map(int, words[1:4]), None, int(words[4]),
+                                   words[5]))
         else:
             assert what == "answer", line
-            self.jobs[words[0], words[1]].answers += (words[2],)
+            self.jobs[words[0], words[1]].answers += (Answer(
+                sys.intern(words[2]), None if words[3] == "-" else int(words[3]),
+                *map(int, words[4:])),)

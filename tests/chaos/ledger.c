@@ -9,17 +9,19 @@
 
 enum { WAIT_MS = 3000, SLOW_WAIT_MS = 15000, THINK_US = 150000, HOLD_MS = 4000 };
 
-static void record_try(worker *self, const baton_job *job)
+static void record_try(worker *self, const baton_job *job, int64_t began_us)
 {
-    record(self, "try %s %s %s %s %s", job->key, baton_operation_name(job->operation),
+    record(self, "try %s %s %s %s %s %" PRId64, job->key, baton_operation_name(job->operation),
            job->account ? job->account : "-", job->to ? job->to : "-",
-           job->amount ? job->amount : "-");
+           job->amount ? job->amount : "-", began_us);
 }
 
-static void record_answer(worker *self, const baton_job *job, baton_status status)
+static void record_answer(worker *self, const baton_job *job, int64_t began_us, baton_status status,
+                          const char *balance)
 {
-    record(self, "answer %s %s %s", job->key, baton_operation_name(job->operation),
-           baton_status_name(status));
+    record(self, "answer %s %s %s %s %" PRId64 " %" PRId64, job->key,
+           baton_operation_name(job->operation), baton_status_name(status),
+           *balance ? balance : "-", began_us, true_now_us());
 }
 
 /* Mostly repeats an unknown outcome, and sometimes a known one, as a careless caller would. */
@@ -27,10 +29,11 @@ static baton_status run_job(worker *self, const baton_job *job)
 {
     baton_status status = BATON_OK;
     do {
-        int64_t began_us = clock_now_us();
-        record_try(self, job);
-        status = baton_job_run(self->process->client, job, NULL);
-        record_answer(self, job, status);
+        int64_t began_us = true_now_us();
+        baton_job_result result = {.size = sizeof result};
+        record_try(self, job, began_us);
+        status = baton_job_run(self->process->client, job, &result);
+        record_answer(self, job, began_us, status, result.balance);
         record_call(self, "job", began_us, WAIT_MS, status);
     } while (choose(self, 10) < (status == BATON_UNKNOWN ? 8 : 1) && !self->process->stopping);
     return status;
@@ -49,7 +52,6 @@ static void settle(worker *self, baton_job hold)
 
 void move_money(worker *self)
 {
-    static const char *const accounts[] = {"a0", "a1", "a2", "a3", "a4", "a5", "a6", "a7"};
     static const char *const strategies[] = {"batch",  "batch",      "batch",    "for-update",
                                              "atomic", "optimistic", "get-lock", "redis"};
     static const baton_operation operations[] = {BATON_DEDUCT, BATON_CREDIT, BATON_TRANSFER,
@@ -58,19 +60,18 @@ void move_money(worker *self)
         unique_id key = new_id(self);
         char amount[24];
         snprintf(amount, sizeof amount, "%ld", 1 + choose(self, 100));
-        size_t from = (size_t)choose(self, COUNT_OF(accounts));
+        long from = choose(self, ACCOUNT_COUNT);
         baton_job job = {
             .size = sizeof job,
             .operation = operations[choose(self, COUNT_OF(operations))],
-            .account = accounts[from],
+            .account = account_name(from),
             .amount = amount,
             .key = key.text,
             .strategy = strategies[choose(self, COUNT_OF(strategies))],
             .wait_ms = WAIT_MS,
         };
         if (job.operation == BATON_TRANSFER)
-            job.to = accounts[(from + 1 + (size_t)choose(self, COUNT_OF(accounts) - 1)) %
-                              COUNT_OF(accounts)];
+            job.to = account_name((from + 1 + choose(self, ACCOUNT_COUNT - 1)) % ACCOUNT_COUNT);
         if (job.operation == BATON_HOLD) {
             job.expires_ms = HOLD_MS;
             job.strategy = NULL;
@@ -105,12 +106,17 @@ void deduct_slowly(worker *self)
         Baton__Request request = BATON__REQUEST__INIT;
         request.body_case = BATON__REQUEST__BODY_LEDGER;
         request.ledger = &ledger;
-        int64_t began_us = clock_now_us();
-        record_try(self, &noted);
+        int64_t began_us = true_now_us();
+        record_try(self, &noted, began_us);
+        Baton__Reply *reply = NULL;
         baton_status status =
             call_run(client, &request,
-                     &(call_options){.timeout_ms = SLOW_WAIT_MS, .changes_state = true}, NULL);
-        record_answer(self, &noted, status);
+                     &(call_options){.timeout_ms = SLOW_WAIT_MS, .changes_state = true}, &reply);
+        char balance[BATON_AMOUNT_SIZE] = "";
+        if (status == BATON_OK)
+            snprintf(balance, sizeof balance, "%" PRId64, reply->ledger->job->balance);
+        call_free_reply(reply);
+        record_answer(self, &noted, began_us, status, balance);
         record_call(self, "slow-job", began_us, SLOW_WAIT_MS, status);
     }
     baton_close(client);

@@ -6,7 +6,7 @@ Nothing here touches the machine's own network, and every namespace ends with it
 import glob
 import os
 
-from harness import wait_until
+from harness import program, wait_until
 
 SUBNET = "10.77.0"
 
@@ -14,7 +14,8 @@ SUBNET = "10.77.0"
 class Host:
     """Stands in for a Scope, so that the harness's servers start inside this host."""
 
-    def __init__(self, scope, name, number):
+    def __init__(self, scope, name, number, gain_ppm):
+        self.gain_ppm = gain_ppm
         self._scope, self.name, self.ip = scope, name, f"{SUBNET}.{number}"
         keeper = scope.spawn("unshare", "--net", "sleep", "infinity")
         namespace = f"/proc/{keeper.pid}/ns/net"
@@ -54,16 +55,20 @@ class Host:
 
     @property
     def clock_variables(self):
-        """Under these, a process's wall clock follows shift_clock within a second."""
+        """Under these, a process's wall clock follows shift_clock within a second, and its
+        steady clocks gain `gain_ppm`."""
         (library,) = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
-        return {"LD_PRELOAD": library, "FAKETIME_TIMESTAMP_FILE": self._clock,
+        return {"LD_PRELOAD": f"{program('clock_rate.so')} {library}",
+                "CLOCK_RATE_PPM": self.gain_ppm, "FAKETIME_TIMESTAMP_FILE": self._clock,
                 "FAKETIME_CACHE_DURATION": 1, "FAKETIME_DONT_FAKE_MONOTONIC": 1}
 
 
-def make_hosts(scope, names):
+def make_hosts(scope, gains):
+    """`gains` has each host's name, and what its clock gains in parts per million."""
     links = scope.run("ip", "-oneline", "link", "show", "up", expect=0).stdout
     assert not links, "this needs an empty network namespace: start it with tests/chaos/run"
     scope.run("ip", "-batch", "-", expect=0, stdin=(
         f"link set lo up\nlink add hub type bridge\naddress add {SUBNET}.1/24 dev hub\n"
         "link set hub up\n"))
-    return {name: Host(scope, name, number) for number, name in enumerate(names, start=10)}
+    return {name: Host(scope, name, number, gain)
+            for number, (name, gain) in enumerate(gains.items(), start=10)}

@@ -2,28 +2,33 @@
 
 import itertools
 import os
+import random
 import re
 import secrets
 import socket
 import struct
-import time
 
 from harness import Database, MysqlServer, RedisServer, program, wait_until
-from harness.daemon import libconfig_text
+from harness.daemon import libconfig_text, merged
 from harness.process import Server
-from history import Firing, History
+from history import Firing, History, now
 from lockkit import messages
 from network import make_hosts
 
 TTL_S = 2
 CRON_GAP_S = 2
 OPENING = {**{f"a{i}": 1000 for i in range(8)}, "scratch": 10**9}
-KINDS_OF_CALL = ("lock", "job", "write", "slow-job")
+KINDS_OF_CALL = ("lock", "job", "write", "slow-job", "read")
 SUCCESS = re.compile(rb"^call (\S+) (\d+) \d+ \d+ ok$", re.M)
 
 
-def now():
-    return time.clock_gettime_ns(time.CLOCK_BOOTTIME) // 1000
+def clock_gains(seed, names):
+    """What each host's steady clock gains on the stores', in parts per million. No two are more
+    than 1% apart. Mostly Redis has the fastest, which is what makes a lease end early."""
+    limit, chance = 10000 if seed % 4 == 3 else -9900, random.Random(seed)
+    gains = dict.fromkeys(names, limit)
+    gains.update({name: 0 for name in names if name.startswith(("mysql", "redis", "sentinel"))})
+    return {**gains, "daemon1": 0, "client2": 0, "client3": round(limit * chance.random())}
 
 
 def on_host(server_class, host, *arguments, **options):
@@ -32,15 +37,14 @@ def on_host(server_class, host, *arguments, **options):
 
 
 class Program(Server):
-    """A daemon or a client."""
+    """A daemon or a client, which starts at once."""
 
-    def __init__(self, host, arguments, env=None):
-        self.host, self._arguments, self._env = host, arguments, env or {}
-        self.runs = []
+    def __init__(self, host, arguments, env):
+        self.host, self._arguments, self._env = host, arguments, env
+        self.start()
 
     def start(self):
-        self.process = self.host.spawn(*self._arguments(len(self.runs)), env=self.env)
-        self.runs.append(self.process)
+        self.process = self.host.spawn(*self._arguments(), env=self.env)
 
     @property
     def env(self):
@@ -48,11 +52,12 @@ class Program(Server):
 
 
 class World:
-    def __init__(self, scope, seed):
-        self.scope, self.history = scope, History()
+    def __init__(self, scope, seed, batond):
+        self.scope, self.history, self._batond = scope, History(), batond
         counts = {"redis": 2, "sentinel": 3, "daemon": 3, "client": 4}
-        self.hosts = make_hosts(scope, ["mysql", *(f"{kind}{i}" for kind, count in counts.items()
-                                                   for i in range(count))])
+        names = [f"{kind}{i}" for kind, count in counts.items() for i in range(count)]
+        self.hosts = make_hosts(
+            scope, clock_gains(seed, ["mysql", *names, "mortals", "flood", "stray"]))
         self.parts = {}
         self._token = secrets.token_hex(12)
         self._start_stores()
@@ -61,8 +66,13 @@ class World:
         self._firings = {}
         self._tails = {}
         self._served = {}  # (client, kind of call): when the latest one that succeeded began
+        self._firing = {}  # the clients on whose hosts the cron job is fired
+        self._seeds, self._lives = itertools.count(seed % 10**5 * 10**4), itertools.count()
+        daemons = self.named("daemon")
         for number, name in enumerate(self.named("client")):
-            self._start_client(name, number, seed)
+            first = number % len(daemons)
+            self.parts[name] = self.start_client(name, daemons[first:] + daemons[:first])
+        self.parts["mortals"] = self._start_recorded("mortals", "mortals", daemons)
 
     def named(self, kind):
         return [name for name in self.hosts if name.startswith(kind)]
@@ -86,27 +96,34 @@ class World:
     def _start_daemons(self):
         sentinels = [f"{self.parts[name].host}:{self.parts[name].port}"
                      for name in self.named("sentinel")]
-        self.config = self.scope.folder / "batond.conf"
-        self.config.write_text(libconfig_text({
+        self._settings = {
             "listen": ["0.0.0.0:7420"], "lease": {"ttl": TTL_S}, "mysql": self.mysql.settings,
             "redis": {"sentinels": sentinels, "master": "main"},
             "auth": {"tokens": [{"name": "chaos", "token": self._token,
-                                 "allow": ["locks", "ledger"]}]}}))
+                                 "allow": ["locks", "ledger"]}]}}
+        self.config = self._write_config({})
         for name in self.named("daemon"):
-            self.parts[name] = Program(self.hosts[name],
-                                       lambda run: (program("batond"), "--config", self.config),
-                                       {"BATOND_NODE": name})
-            self.parts[name].start()
-        wait_until(lambda: self.baton("status").returncode == 0, "the daemons")
+            self.parts[name] = self.start_daemon(name, {})
+        wait_until(lambda: all(self.status(name).get("ready") for name in self.named("daemon")),
+                   "the daemons")
 
-    def _client_variables(self, first):
-        daemons = [self.hosts[name].ip for name in self.named("daemon")]
-        first %= len(daemons)
-        return {"BATON_SERVERS": ",".join(daemons[first:] + daemons[:first]),
+    def _write_config(self, overrides):
+        path = self.scope.new_folder("batond") / "batond.conf"
+        path.write_text(libconfig_text(merged(self._settings, overrides)))
+        return path
+
+    def start_daemon(self, host, overrides):
+        config = self._write_config(overrides)
+        return Program(self.hosts[host], lambda: (self._batond, "--config", config),
+                       {"BATOND_NODE": host})
+
+    def client_variables(self, daemons):
+        return {"BATON_SERVERS": ",".join(self.hosts[name].ip for name in daemons),
                 "BATON_TOKEN": self._token}
 
-    def baton(self, *arguments):
-        return self.scope.run(program("baton"), *arguments, env=self._client_variables(0))
+    def status(self, daemon):
+        return self.scope.run(program("baton"), "--json", "status",
+                              env=self.client_variables([daemon])).json["daemons"][0]
 
     def _create_accounts(self):
         requests = [{"hello": {"version": 1, "session": bytes(16), "token": self._token.encode()}}]
@@ -120,17 +137,22 @@ class World:
                 (size,) = struct.unpack(">I", link.recv(4, socket.MSG_WAITALL))
                 assert not messages().Reply.FromString(link.recv(size, socket.MSG_WAITALL)).status
 
-    def _start_client(self, name, number, seed):
-        path = self.scope.folder / f"{name}.history"
-        path.touch()
-        self._tails[name] = path.open("rb")
-        self.scope.defer(self._tails[name].close)
-        seeds = itertools.count(seed % 10**6 * 1000 + number * 250)
-        self.parts[name] = Program(
-            self.hosts[name],
-            lambda run: (program("chaos_client"), self.config, f"{name}.{run}", next(seeds), path),
-            self._client_variables(number))
-        self.parts[name].start()
+    def _start_recorded(self, host, role, daemons):
+        path = self.scope.folder / f"{host}.history"
+        if host not in self._tails:
+            path.touch()
+            self._tails[host] = path.open("rb")
+            self.scope.defer(self._tails[host].close)
+        return Program(self.hosts[host], lambda: (
+            program("chaos_client"), role, self.config, f"{host}.{next(self._lives)}",
+            next(self._seeds), path), self.client_variables(daemons))
+
+    def start_client(self, host, daemons):
+        self._firing[host] = self._start_recorded(host, "work", daemons)
+        return self._firing[host]
+
+    def dismiss_client(self, host):
+        self._firing.pop(host).kill()
 
     def tend(self, fire=True):
         """Notes each client's latest successes, and fires the cron job on each every second.
@@ -143,7 +165,7 @@ class World:
             tail.seek(whole - len(text), os.SEEK_CUR)
             for kind, began in SUCCESS.findall(text, 0, whole):
                 self._served[name, kind.decode()] = int(began)
-            self._tend_cron(name, fire)
+            self._tend_cron(name, fire and name in self._firing)
 
     def read_histories(self):
         for name, tail in self._tails.items():
@@ -161,18 +183,22 @@ class World:
         if fire and not process and now() - began > 1000000:
             self._firings[name] = now(), self.hosts[name].spawn(
                 program("baton"), "cron", "--min-gap", CRON_GAP_S, "job", program("chaos_client"),
-                env=self.parts[name].env, label="cron")
+                env=self._firing[name].env, label="cron")
+
+    def served_since(self, moment, client, kind):
+        return self._served.get((client, kind), 0) >= moment
 
     def unserved_since(self, moment):
         """The kinds of call that some client has not had answered with success since then."""
         missing = [(name, kind) for name in self.named("client") for kind in KINDS_OF_CALL
-                   if self._served.get((name, kind), 0) < moment]
+                   if not self.served_since(moment, name, kind)]
         fired = any(firing.began > moment and firing.exit_code == 0
                     for firing in self.history.firings[-20:])
         return missing + [("any", "cron")] * (not fired)
 
     def stop_clients(self):
         """Returns the exit codes."""
+        self.parts["mortals"].kill()
         clients = [self.parts[name] for name in self.named("client")]
         for client in clients:
             client.process.send_signal(15)

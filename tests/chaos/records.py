@@ -1,0 +1,77 @@
+"""Reads baton's tables, and takes and restores backups of them."""
+
+import datetime
+
+from check_cron import Run
+from eras import Restore, Row
+from history import now
+
+JOURNAL = ("SELECT CAST(job_key AS CHAR), part, CAST(account AS CHAR), operation, status, delta, "
+           "balance, seq, held_delta FROM baton_journal")
+BALANCES = "SELECT CAST(id AS CHAR), balance FROM baton_accounts"
+RUNS = "SELECT token, started_at, ended_at FROM baton_cron_runs"
+
+
+def read_journal(mysql):
+    return [Row(*row) for row in mysql.query(JOURNAL)]
+
+
+def read_balances(mysql):
+    return dict(mysql.query(BALANCES))
+
+
+def read_runs(mysql, restores):
+    """Also those that restores threw away, with times on the history's clock."""
+    found = {}
+    for rows in [restore.runs for restore in restores] + [mysql.query(RUNS)]:
+        for token, started, ended in rows:
+            if ended or token not in found:
+                found[token] = started, ended
+    their_now, our_now = mysql.value("SELECT UTC_TIMESTAMP(6)"), now()
+
+    def ours(moment):
+        return moment and our_now + (moment - their_now) // datetime.timedelta(microseconds=1)
+
+    return [Run(token, ours(started), ours(ended)) for token, (started, ended) in found.items()]
+
+
+def _rows(cursor, statement, *parameters):
+    cursor.execute(statement, parameters or None)
+    return list(cursor.fetchall())
+
+
+class Backup:
+    """One snapshot of every table but `fenced`, which stands for a resource outside baton.
+
+    The journal is too long to copy, and only grows. So its backup is the length that it had.
+    """
+
+    def __init__(self, mysql):
+        self._mysql = mysql
+        with mysql.connect() as connection, connection.cursor() as cursor:
+            cursor.execute("START TRANSACTION WITH CONSISTENT SNAPSHOT")
+            self._tables = {name: _rows(cursor, f"SELECT * FROM {name}")
+                            for (name,) in _rows(cursor, "SHOW TABLES")
+                            if name not in ("fenced", "baton_journal")}
+            self._versions = dict(_rows(
+                cursor, "SELECT CAST(id AS CHAR), version FROM baton_accounts"))
+
+    def restore(self):
+        """In one step, as every other connection sees it."""
+        with self._mysql.connect(autocommit=False) as connection, connection.cursor() as cursor:
+            cursor.execute("LOCK TABLES " + ", ".join(
+                f"{name} WRITE" for name in ["baton_journal", *self._tables]))
+            lost = Restore(now(), self._versions, [], dict(_rows(cursor, BALANCES)),
+                           _rows(cursor, RUNS))
+            later = "WHERE account = %s AND seq > %s"
+            for place in self._versions.items():
+                rows = _rows(cursor, f"{JOURNAL} {later}", *place)
+                lost.journal.extend(Row(*row) for row in rows)
+                cursor.execute(f"DELETE FROM baton_journal {later}", place)
+            for name, rows in self._tables.items():
+                cursor.execute(f"DELETE FROM {name}")
+                if rows:
+                    cursor.executemany(
+                        f"INSERT INTO {name} VALUES ({', '.join(['%s'] * len(rows[0]))})", rows)
+            connection.commit()
+        return lost
