@@ -6,6 +6,7 @@ import gc
 import itertools
 import os
 import random
+import re
 import statistics
 import sys
 from pathlib import Path
@@ -115,16 +116,15 @@ class Campaign:
               f"and {max(recoveries):.1f} s at most")
         for name, (memory, descriptors) in zip(("second", "last"), self.quarters()):
             print(f"{NEVER_KILLED}, {name} quarter: {memory:.1f} MB, {descriptors:.0f} descriptors")
-        kinds_found = collections.defaultdict(list)
+
+    def report_violations(self):
+        alike = collections.defaultdict(list)
         for promise, text, evidence in self.violations:
-            kinds_found[promise, text].append(evidence)
-        shown = collections.Counter()
-        for (promise, text), cases in sorted(kinds_found.items(), key=lambda kind: -len(kind[1])):
-            shown[promise] += 1
-            print(f"VIOLATED {promise}: {text} ({len(cases)} in all)",
-                  *(cases[0] if shown[promise] <= 3 else ()), sep="\n    ")
-        if self.violations:
-            print("The faults:", *history.faults[-300:], sep="\n    ")
+            alike[promise, re.sub(r"\d+", "", text)].append((promise, text, evidence))
+        for (promise, text, evidence), *others in alike.values():
+            print(f"VIOLATED {promise}: {text} (and {len(others)} like it)", *evidence,
+                  sep="\n    ")
+        print("The faults:", *self.world.history.faults[-300:], sep="\n    ")
 
 
 def main():
@@ -144,6 +144,7 @@ def main():
         campaign.run(options.seconds)
         campaign.report()
         if campaign.violations:
+            campaign.report_violations()
             for name in campaign.world.named("daemon"):
                 print(f"--- {name}\n{campaign.world.parts[name].process.stderr[-3000:]}")
     finally:

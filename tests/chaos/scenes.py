@@ -111,12 +111,15 @@ def pause_writer(stage):
         client.thaw()
 
 
-SCENES = [lose_unsynced, restore, wrong_daemon, flood, pause_writer]
+SCENES = [lose_unsynced, restore, pause_writer, flood, wrong_daemon]
 
 
 def deal(chance, scenes):
-    """Yields scenes, and None for an ordinary episode. Each scene comes once in every round."""
+    """Yields scenes, and None for an ordinary episode. Each scene comes once in every round.
+
+    The first round is in order: a wrong daemon that is let in leaves nothing else to be tried.
+    """
     for round_number in itertools.count():
-        for scene in chance.sample(scenes, len(scenes)):
+        for scene in chance.sample(scenes, len(scenes)) if round_number else scenes:
             yield scene
             yield from [None] * (2 if round_number else 1)
