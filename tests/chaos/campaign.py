@@ -106,7 +106,8 @@ class Campaign:
         print(f"{sum(lease.lost for lease in history.leases.values())} leases lost, "
               f"{sum(outcome == 'refused' for _, outcome in history.writes.values())} stale writes "
               f"refused, {self.world.mysql.value('SELECT epoch FROM baton_cluster')} epochs")
-        deaths = sum(lease.id.startswith("mortals.") for lease in history.leases.values())
+        deaths = sum(lease.id.startswith("mortals.") and lease.kind != "x"
+                     for lease in history.leases.values())
         discarded = sum(len(restore.journal) for restore in history.restores)
         print(f"{deaths} short-lived holders died, {len(history.reads)} reads were checked, and "
               f"restores threw away {discarded} journal rows")

@@ -1,5 +1,6 @@
 /*     chaos_client work BATOND_CONFIG ID SEED HISTORY      works until SIGTERM; SIGUSR1 pauses it
  *     chaos_client mortals BATOND_CONFIG ID SEED HISTORY   starts holders that die, until killed
+ *     chaos_client heirs BATOND_CONFIG ID SEED HISTORY     likewise
  *     chaos_client flood
  *     chaos_client                                         is the cron job, and prints its line */
 #include "tests/chaos/client.h"
@@ -122,10 +123,11 @@ int main(int argc, char **argv)
     if (self.history < 0 || !settings_load(argv[2], &self.config, &why))
         return 1;
     unsigned long seed = strtoul(argv[4], NULL, 10);
-    if (strcmp(argv[1], "mortals") == 0) {
-        worker parent = new_worker(&self, 0, seed);
+    worker parent = new_worker(&self, 0, seed);
+    if (strcmp(argv[1], "mortals") == 0)
         breed_mortals(&parent);
-    }
+    if (strcmp(argv[1], "heirs") == 0)
+        breed_heirs(&parent);
     work(&self, seed);
     settings_free(&self.config);
     return 0;

@@ -52,8 +52,9 @@ void move_money(worker *self);
 void deduct_slowly(worker *self);
 void read_accounts(worker *self);
 
-/* It forks, so it must be the only thread, in a process that has no client open. */
+/* These fork, so each must be the only thread, in a process that has no client open. */
 _Noreturn void breed_mortals(worker *self);
+_Noreturn void breed_heirs(worker *self);
 
 /* Prints, for each wave of claims, how many were granted and how many met a limit. */
 int flood(void);

@@ -42,17 +42,26 @@ void crowd_shared_lock(worker *self)
     }
 }
 
-static _Noreturn void take_and_die(worker *self, bool shared, int fate)
+/* Returns once a child has asked for the lock and met its fate: its pid, if it is only frozen. */
+static pid_t sacrifice(worker *self, const char *name, baton_lock_options options, int64_t wait_ms,
+                       int fate)
 {
-    baton_lock_options options = {.mode = shared ? BATON_SHARED : BATON_SEMAPHORE,
-                                  .ttl_ms = MORTAL_TTL_MS};
-    holding held;
-    if (prctl(PR_SET_PDEATHSIG, SIGKILL) != 0 ||
-        baton_open(NULL, &self->process->client) != BATON_OK)
+    self->process->serial++; /* the child takes the next */
+    pid_t child = fork();
+    if (child == 0) {
+        holding held;
+        if (prctl(PR_SET_PDEATHSIG, SIGKILL) != 0 ||
+            baton_open(NULL, &self->process->client) != BATON_OK)
+            abort();
+        holding_take(self, name, wait_ms, options, &held);
+        raise(fate);
+        _exit(1);
+    }
+    int status = 0;
+    if (child < 0 || waitpid(child, &status, WUNTRACED) != child ||
+        (WIFSTOPPED(status) ? WSTOPSIG(status) : WTERMSIG(status)) != fate)
         abort();
-    holding_take(self, shared ? SHARED : SEMAPHORE, MORTAL_WAIT_MS, options, &held);
-    raise(fate);
-    _exit(1);
+    return WIFSTOPPED(status) ? child : 0;
 }
 
 static void bury(pid_t frozen)
@@ -67,16 +76,19 @@ _Noreturn void breed_mortals(worker *self)
     for (size_t turn = 0;; turn++) {
         pid_t *slot = &frozen[turn % COUNT_OF(frozen)];
         bury(*slot);
-        int fate = choose(self, 2) ? SIGKILL : SIGSTOP;
-        self->process->serial++; /* the child takes the next */
-        pid_t child = fork();
-        if (child == 0)
-            take_and_die(self, turn % 2, fate);
-        int status = 0;
-        if (child < 0 || waitpid(child, &status, WUNTRACED) != child ||
-            (WIFSTOPPED(status) ? WSTOPSIG(status) : WTERMSIG(status)) != fate)
-            abort();
-        *slot = WIFSTOPPED(status) ? child : 0;
+        baton_lock_options options = {.mode = turn % 2 ? BATON_SHARED : BATON_SEMAPHORE,
+                                      .ttl_ms = MORTAL_TTL_MS};
+        *slot = sacrifice(self, turn % 2 ? SHARED : SEMAPHORE, options, MORTAL_WAIT_MS,
+                          choose(self, 2) ? SIGKILL : SIGSTOP);
         clock_sleep_us(MORTAL_TTL_MS * 1000 / 2 + choose(self, 20000));
     }
+}
+
+/* Each is granted as its forerunner expires, which is where a slow clock shows. The TTL is long
+ * enough for 1% of it to matter, and short enough that Sentinel's bound adds no margin. */
+_Noreturn void breed_heirs(worker *self)
+{
+    baton_lock_options options = {.ttl_ms = self->process->config.lease_ttl_ms * 3 / 4};
+    for (;; clock_sleep_us(options.ttl_ms * 1000 / 2))
+        sacrifice(self, "inherited", options, options.ttl_ms, SIGKILL);
 }

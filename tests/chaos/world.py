@@ -19,6 +19,7 @@ TTL_S = 2
 CRON_GAP_S = 2
 OPENING = {**{f"a{i}": 1000 for i in range(8)}, "scratch": 10**9}
 KINDS_OF_CALL = ("lock", "job", "write", "slow-job", "read")
+BREEDERS = ("mortals", "heirs")
 SUCCESS = re.compile(rb"^call (\S+) (\d+) \d+ \d+ ok$", re.M)
 
 
@@ -72,7 +73,8 @@ class World:
         for number, name in enumerate(self.named("client")):
             first = number % len(daemons)
             self.parts[name] = self.start_client(name, daemons[first:] + daemons[:first])
-        self.parts["mortals"] = self._start_recorded("mortals", "mortals", daemons)
+        for role in BREEDERS:
+            self.parts[role] = self._start_recorded("mortals", role, daemons)
 
     def named(self, kind):
         return [name for name in self.hosts if name.startswith(kind)]
@@ -198,7 +200,8 @@ class World:
 
     def stop_clients(self):
         """Returns the exit codes."""
-        self.parts["mortals"].kill()
+        for role in BREEDERS:
+            self.parts[role].kill()
         clients = [self.parts[name] for name in self.named("client")]
         for client in clients:
             client.process.send_signal(15)
