@@ -34,19 +34,20 @@ for i = 1, #all, 2 do
   end
 end
 
-local function report(state, unanswered_ms)
+local function report(state, unanswered)
   return { state, stored.epoch or stored.former or 0, tonumber(stored.longest) or 0,
            stored.secret or '', stored.opens or 0, now, now - (stored.vouched or now),
-           unanswered_ms or 0, unpack(witness) }
+           unanswered or 0, unpack(witness) }
 end
 
 -- Daemons of 0.1.0 leave no sign of life while they are idle, but each second they write `longest`
 -- back as a plain number. So a plus sign before it that stays there shows that none is running.
-local function knock()
+local function unanswered_ms()
   local since = match(stored.longest, '^%+') and stored['knock:']
-  if since then return now - since end
-  write_marker('longest', format('+%d', stored.longest), 'knock:', now_text)
-  return 0
+  if not since and stance == 'knock' then
+    write_marker('longest', format('+%d', stored.longest), 'knock:', now_text)
+  end
+  return since and now - since
 end
 
 -- A later epoch exists elsewhere, or a restored database has given out this number a second time.
@@ -63,7 +64,7 @@ if epoch then
     write_marker('longest', recorded_ttl)
   end
   if stance == 'serve' and epoch == served then write_marker('vouched', now_text) end
-  return report(READY, stance == 'knock' and knock())
+  return report(READY, unanswered_ms())
 end
 
 local mine = same_server and stored.nonce == nonce
