@@ -20,6 +20,14 @@ cmake -S . -B "$BATON_BUILD" -G Ninja --log-level=WARNING -DCMAKE_BUILD_TYPE=Deb
     -DBATON_SANITIZE=address,undefined
 cmake --build "$BATON_BUILD"
 
+# Without that history, this says so, and the upgrade tests are skipped.
+step "Build the last release, for the upgrade tests"
+tests/upgrade/build-release e2e79b9 2>"$BATON_BUILD/release.log" || {
+    code=$?
+    tail -n 30 "$BATON_BUILD/release.log"
+    [ $code -eq 69 ]
+}
+
 step "Lint"
 tests/lint.sh
 

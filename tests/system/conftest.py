@@ -134,7 +134,7 @@ def baton(scope):
 def make_daemon(request, scope, mysql):
     """make_daemon({"lease": {"ttl": "1s"}}): a ready Daemon on the test's stores.
 
-    The nodes are named n1, n2 and so on. Options: start=False, wait=False, env, wrapper.
+    The nodes are named n1, n2 and so on. Options: start=False, wait=False, env, wrapper, batond.
     """
     store = request.getfixturevalue("sentinel" if "sentinel" in request.fixturenames else "redis")
     numbers = itertools.count(1)

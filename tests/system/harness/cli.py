@@ -11,19 +11,19 @@ class Baton:
     expect, timeout, stdin, env, cwd.
     """
 
-    def __init__(self, scope):
+    def __init__(self, scope, path=None):
         self._scope = scope
+        self._path = path or program("baton")
         # Never the built-in default, where a developer's real daemon may listen.
         self.nowhere = f"127.0.0.1:{scope.port()}"
         self.servers = None
 
     def __call__(self, *arguments, servers=None, env=None, **options):
-        return self._scope.run(program("baton"), *arguments, env=self._env(servers, env), **options)
+        return self._scope.run(self._path, *arguments, env=self._env(servers, env), **options)
 
     def start(self, *arguments, servers=None, env=None, **options):
         """Runs in the background."""
-        return self._scope.spawn(program("baton"), *arguments, env=self._env(servers, env),
-                                 **options)
+        return self._scope.spawn(self._path, *arguments, env=self._env(servers, env), **options)
 
     def json(self, *arguments, expect=0, **options):
         """Runs with --json, checks the exit code and returns the document."""

@@ -44,10 +44,12 @@ class Daemon(Server):
     """A batond that is not started yet. At the end of the test it must exit 0 on SIGTERM.
 
     `wrapper` is a command that executes batond in its own place, such as ["prlimit", "-n64"].
+    `batond` is the program for the next start(), by default this build's.
     """
 
-    def __init__(self, scope, settings, env=None, wrapper=()):
+    def __init__(self, scope, settings, env=None, wrapper=(), batond=None):
         self._scope = scope
+        self.batond = batond or program("batond")
         self.env = env
         self.wrapper = wrapper
         self.port, self.http_port = scope.port(), scope.port()
@@ -72,9 +74,8 @@ class Daemon(Server):
     def start(self, wait=True):
         """With wait=False, follow with wait_listening(), wait_ready() or wait_exit()."""
         assert not self.running
-        self.process = self._scope.spawn(*self.wrapper, program("batond"), "--config",
-                                         self.config_path, env=self.env,
-                                         label=f"batond-{self.node}")
+        self.process = self._scope.spawn(*self.wrapper, self.batond, "--config", self.config_path,
+                                         env=self.env, label=f"batond-{self.node}")
         self._runs.append(self.process)
         self._expected_to_run = True
         return self.wait_ready() if wait else self

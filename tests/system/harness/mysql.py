@@ -113,6 +113,21 @@ class Database:
         rows = self.query(statement, *parameters)
         return rows[0][0] if rows else None
 
+    def dump(self):
+        """Every table's definition and rows, for load()."""
+        return [(name, self.query(f"SHOW CREATE TABLE {name}")[0][1],
+                 self.query(f"SELECT * FROM {name}")) for name, in self.query("SHOW TABLES")]
+
+    def load(self, dump):
+        """Table by table, as from a file of mysqldump's."""
+        with self.connect() as connection, connection.cursor() as cursor:
+            for name, definition, rows in dump:
+                cursor.execute(f"DROP TABLE IF EXISTS {name}")
+                cursor.execute(definition)
+                if rows:
+                    places = ", ".join(["%s"] * len(rows[0]))
+                    cursor.executemany(f"INSERT INTO {name} VALUES ({places})", rows)
+
     def kill_connections(self):
         """Ends every connection that uses this database."""
         listing = "SELECT id FROM information_schema.processlist WHERE db = %s"

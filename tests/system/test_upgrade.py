@@ -1,0 +1,170 @@
+"""The last release beside this build: one host at a time, there and back."""
+
+import re
+import subprocess
+
+import pytest
+
+from harness import BUILD, ROOT, Cluster, holds_for, wait_until
+from harness.cli import Baton
+from ledger_kit import assert_clean_audit, balances, open_accounts
+from lockkit import Wire, hold, pids, queue
+
+RELEASE = "e2e79b9"
+OLD = BUILD / "releases" / RELEASE
+TTL = {"lease": {"ttl": "12s"}}
+
+
+@pytest.fixture(autouse=True, scope="module")
+def release_is_built():
+    built = subprocess.run([ROOT / "tests/upgrade/build-release", RELEASE], text=True,
+                           capture_output=True)
+    if built.returncode == 69:
+        pytest.skip(built.stderr)
+    assert built.returncode == 0, built.stderr
+
+
+@pytest.fixture
+def old_baton(scope):
+    return Baton(scope, OLD / "bin/baton")
+
+
+@pytest.fixture
+def make_old(make_daemon):
+    return lambda settings, **options: make_daemon(settings, batond=OLD / "bin/batond", **options)
+
+
+def replace(daemon, batond):
+    daemon.batond = batond
+    daemon.restart()
+
+
+def with_this_library():
+    """The environment in which an old program loads this build's libbaton.so.1."""
+    needs = subprocess.check_output(["ldd", BUILD / "lib/libbaton.so.1"], text=True)
+    return {"LD_LIBRARY_PATH": BUILD / "lib",
+            "LD_PRELOAD": " ".join(re.findall(r"=> (\S*/lib[at]san\S*)", needs))}
+
+
+class Business:
+    """Work of every kind, which each command and each daemon must see whole."""
+
+    def __init__(self, commands, cluster, mysql):
+        self.commands, self.cluster, self.mysql = commands, cluster, mysql
+        self.keys, self.tokens = [], []
+
+    def go_on(self):
+        for daemon in self.cluster:
+            daemon.wait_ready()
+            for baton in self.commands:
+                self.keys.append(f"key-{len(self.keys)}")
+                baton("transfer", "a", "b", 1, "--key", self.keys[-1], servers=daemon, expect=0)
+                assert baton.json("transfer", "a", "b", 1, "--key", self.keys[0],
+                                  servers=daemon)["replayed"]
+                baton("run", "-n", "held", "true", servers=daemon, expect=1)
+                assert baton("cron", "--min-gap", "1h", "nightly", "echo", "again", servers=daemon,
+                             expect=0).stdout == ""
+                self.tokens.append(int(baton("run", "-w", 25, "turns", "-c", "echo $BATON_FENCE",
+                                             servers=daemon, expect=0).stdout))
+        assert self.tokens == sorted(set(self.tokens))
+        assert balances(self.mysql) == {"a": 990 - len(self.keys), "b": 1000 + len(self.keys)}
+
+
+def test_a_cluster_is_upgraded_a_host_at_a_time_and_goes_back(private_mysql, make_old, make_daemon,
+                                                              baton, old_baton, scope, redis):
+    cluster = baton.servers = old_baton.servers = Cluster(make_old(TTL) for _ in range(3))
+    new = make_daemon(start=False).batond
+    open_accounts(old_baton, "a", "b", balance=1000)
+    (scope.folder / "jobs.csv").write_text(
+        "key,account,amount\n" + "".join(f"row-{i},a,1\n" for i in range(10)))
+    old_baton("submit", "jobs.csv", expect=0)
+    old_baton("hold", "b", 7, "--key", "reserved", expect=0)
+    old_baton("cron", "nightly", "true", expect=0)
+    holder = hold(old_baton, "held")
+    members = [hold(old_baton, name, *options, servers=cluster.servers_from(i)) for i in (1, 2)
+               for name, *options in (("doc", "-s", "--also", "index"), ("pool", "--permits", 2))]
+    waiters = [queue(command, "held", servers=cluster.servers_from(i))
+               for i, command in enumerate((old_baton, baton, old_baton))]
+    business = Business((old_baton, baton), cluster, private_mysql)
+
+    def check():
+        business.go_on()
+        wait_until(lambda: pids(baton, "held", "waiters") == [each.pid for each in waiters])
+        assert all(each.process.running for each in [holder, *members])
+        assert len(pids(old_baton, "index", "holders")) == len(pids(baton, "pool", "holders")) == 2
+
+    for daemon in cluster:
+        replace(daemon, new)
+        if daemon is cluster[0]:
+            private_mysql.server.restart()
+        check()
+    versions = [[each["version"] for each in baton.json("status")["daemons"]]]
+    for daemon in cluster:
+        replace(daemon, OLD / "bin/batond")
+        check()
+    versions.append([each["version"] for each in baton.json("status")["daemons"]])
+    assert versions[1] == ["0.1.0"] * 3 and "0.1.0" not in versions[0]
+    assert len({token >> 43 for token in business.tokens}) == 1, "an upgrade costs no recovery wait"
+
+    for each in [holder, *members]:
+        each.release()
+    for waiter in waiters:
+        waiter.wait_granted().release()
+    baton("capture", "reserved", expect=0)
+    assert_clean_audit(old_baton)
+
+
+def test_a_mixed_cluster_comes_through_losses_of_redis(make_old, make_daemon, baton, redis):
+    settings = {"lease": {"ttl": "4s"}}
+    cluster = baton.servers = Cluster([make_old(settings), make_daemon(settings)])
+    holders = [hold(baton, each.node, servers=each) for each in cluster]
+    latest = 0
+    for absent in cluster:  # so that each release raises an epoch
+        absent.freeze()
+        redis.client.flushdb()
+        wait_until(lambda: redis.client.hget("lock:\x01marker", "epoch"))
+        absent.thaw()
+        for daemon in cluster:
+            token = int(baton("run", "-w", 25, "job", "-c", "echo $BATON_FENCE", servers=daemon,
+                              expect=0).stdout)
+            assert token > latest
+            latest = token
+    for holder in holders:
+        holder.release()
+
+
+@pytest.mark.parametrize("library", ["its own", "this build's"])
+def test_old_programs_work_on_a_mixed_cluster(make_old, make_daemon, scope, library):
+    cluster = Cluster([make_daemon(), make_old({}), make_daemon()])
+    env = {"BATON_SERVERS": cluster.servers}
+    locks = OLD / "tests/library_test_locks"
+    if library == "this build's":
+        env.update(with_this_library())
+        assert f"{BUILD}/lib/libbaton.so.1" in scope.run("ldd", locks, env={
+            "LD_LIBRARY_PATH": env["LD_LIBRARY_PATH"]}).stdout
+    for case in ("a_semaphore_never*", "names_in_any_order*", "a_holder_learns*", "a_timed_wait*",
+                 "others_read*", "bad_arguments*"):
+        assert "[  PASSED  ] 1 test" in scope.run(locks, case, env=env, expect=0).stderr
+    scope.run(OLD / "tests/library_test_ledger", env=env, expect=0, timeout=150)
+
+
+def test_an_old_command_survives_an_upgrade_that_lowers_the_ttl(make_old, make_daemon, old_baton):
+    cluster = old_baton.servers = Cluster(make_old({"lease": {"ttl": "12s"}}) for _ in range(2))
+    holder = hold(old_baton, "job")
+    for daemon in cluster:
+        daemon.configure({"lease": {"ttl": "2s"}})
+        replace(daemon, make_daemon(start=False).batond)
+    holds_for(12, lambda: holder.process.running)
+    holder.release()
+
+
+def test_a_new_daemon_on_another_database_leaves_old_daemons_alone(make_old, make_daemon, baton,
+                                                                   other_mysql):
+    old = make_old({"lease": {"ttl": "1s"}})
+    epoch = Wire(old).call(health={}).health.epoch
+    wrong = make_daemon({"lease": {"ttl": "1s"}, "mysql": other_mysql.settings}, wait=False)
+    wrong.wait_for_log("mysql.database")
+    holds_for(5, lambda: old.ready and not wrong.ready)
+    assert Wire(old).call(health={}).health.epoch == epoch
+    old.terminate()
+    wrong.wait_ready()
