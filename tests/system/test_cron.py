@@ -3,7 +3,7 @@
 import glob
 
 from harness import UP, wait_until
-from lockkit import Holder, hold, pids
+from lockkit import Holder, Wire, hold, pids, status_of
 
 LIBFAKETIME = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
 
@@ -209,3 +209,29 @@ def test_cron_needs_only_the_client_configuration_file(make_cluster, baton, scop
     assert baton("cron", "job", "-c", "echo ran", env=bare, expect=0).stdout == "ran\n"
     (folder / "client.conf").write_text('\nserver = "x";')
     assert "client.conf:2: 'server'" in baton("cron", "job", "true", env=bare, expect=78).stderr
+
+
+def start_with(daemon, token):
+    return status_of(Wire(daemon).call(cron={"name": b"job", "start": {"token": token}}))
+
+
+def test_a_start_needs_the_token_that_holds_the_lock(daemon, baton):
+    assert start_with(daemon, 2**63 - 1) == "lost"
+    other = Wire(daemon).acquire("other").grant.token
+    holder = hold(baton, "job")
+    assert {start_with(daemon, each) for each in (other, holder.token + 1, 2**63 - 1)} == {"lost"}
+    holder.release()
+    assert start_with(daemon, holder.token) == "lost"
+    assert baton("cron", "job", "echo", "ran", expect=0).stdout == "ran\n"
+    assert states(baton, "job") == ["succeeded"]
+
+
+def test_a_record_with_a_token_that_was_never_given_out_stops_no_job(daemon, baton, mysql):
+    """A daemon of 0.1.0 records any token."""
+    baton("cron", "job", "true", expect=0)
+    mysql.query("UPDATE baton_cron_runs SET token = %s", 2**63 - 1)
+    mysql.query("UPDATE baton_cron_jobs SET last_token = %s", 2**63 - 1)
+    for _ in range(2):
+        let_time_pass(mysql, 60)
+        assert baton("cron", "job", "echo", "ran", expect=0).stdout == "ran\n"
+        assert baton("cron", "job", "echo", "ran", expect=0).stdout == ""

@@ -32,6 +32,17 @@ def test_a_newer_schema_is_refused(baton, daemon, mysql):
     assert balances(mysql) == {"a": 100}
 
 
+def test_a_later_upgrade_is_refused_only_if_it_says_so(baton, daemon, mysql):
+    open_accounts(baton, "a")
+    mysql.query("INSERT INTO baton_upgrades (version, name, oldest) VALUES (998, 'adds', 4)")
+    daemon.restart()
+    baton("deduct", "a", 1, expect=0)
+    mysql.query("INSERT INTO baton_upgrades (version, name, oldest) VALUES (999, 'changes', 999)")
+    daemon.restart(wait=False).wait_for_log("newer than this batond")
+    assert "upgrade batond" in baton("deduct", "a", 1, "-w", 1, expect=69).stderr
+    assert balances(mysql) == {"a": 99}
+
+
 def test_each_cause_of_a_failed_connection_is_named(baton, make_daemon, scope):
     for settings, cause in (({"password": "wrong"}, "mysql.password"),
                             ({"port": scope.port()}, "unreachable"), ({"tls": True}, "TLS")):

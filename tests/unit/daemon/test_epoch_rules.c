@@ -1,0 +1,130 @@
+#include "daemon/lock/epoch/rules.h"
+
+#include <setjmp.h>
+#include <stdarg.h>
+#include <stddef.h>
+#include <string.h>
+
+#include <cmocka.h>
+
+enum { TTL_MS = 30000, SECOND_MS = 1000 };
+
+typedef struct {
+    daemon_row other;
+    cluster_facts facts;
+    epoch_memory memory;
+    int64_t now_ms;
+} scene;
+
+/* A newcomer that sees the same stores as one member, at epoch 5. */
+static void set_up(scene *self)
+{
+    *self = (scene){
+        .other = {.id = "other",
+                  .node = "n1",
+                  .redis_address = "redis:6379",
+                  .key_prefix = "lock:",
+                  .redis_up = true,
+                  .epoch = 5,
+                  .redis_run = "run",
+                  .member_since_ms = 1,
+                  .beat = 10},
+        .facts = {.self = {.id = "self", .redis_address = "redis:6379", .key_prefix = "lock:"},
+                  .marker = {.run = "run",
+                             .installed = true,
+                             .record = {5, TTL_MS, "secret"},
+                             .witness = {"other", "n1", 10, 1}},
+                  .stored = {5, TTL_MS, "secret"},
+                  .rows = &self->other,
+                  .row_count = 1},
+    };
+}
+
+static epoch_verdict judge_after(scene *self, int64_t pause_ms)
+{
+    self->now_ms += pause_ms;
+    return epoch_judge(&self->facts, TTL_MS, &self->memory, self->now_ms);
+}
+
+static void see_an_empty_prefix(scene *self)
+{
+    memcpy(self->facts.self.key_prefix, "typo:", sizeof "typo:");
+    self->facts.marker = (marker_view){.run = "run"};
+}
+
+static void the_store_that_is_behind_gives_way(void **state)
+{
+    (void)state;
+    scene at;
+    set_up(&at);
+    assert_int_equal(judge_after(&at, SECOND_MS).finding, EPOCH_AGREED);
+
+    at.facts.stored.epoch = 3;
+    epoch_verdict verdict = judge_after(&at, SECOND_MS);
+    assert_int_equal(verdict.finding, EPOCH_AGREED);
+    assert_int_equal(verdict.to_store.epoch, 5);
+
+    at.facts.stored.epoch = 6;
+    verdict = judge_after(&at, SECOND_MS);
+    assert_int_equal(verdict.finding, EPOCH_NEEDED);
+    assert_int_equal(verdict.least_epoch, 6);
+}
+
+static void a_rival_counts_until_it_has_been_silent_for_ten_seconds(void **state)
+{
+    (void)state;
+    scene at;
+    set_up(&at);
+    see_an_empty_prefix(&at);
+    for (int i = 0; i < 30; i++) {
+        at.other.beat++;
+        assert_true(judge_after(&at, SECOND_MS).has_rival);
+    }
+    for (int i = 1; i < 10; i++)
+        assert_true(judge_after(&at, SECOND_MS).has_rival);
+    assert_false(judge_after(&at, SECOND_MS).has_rival);
+}
+
+static void silence_during_an_outage_of_mysql_does_not_count(void **state)
+{
+    (void)state;
+    scene at;
+    set_up(&at);
+    see_an_empty_prefix(&at);
+    assert_true(judge_after(&at, SECOND_MS).has_rival);
+    assert_true(judge_after(&at, 3600000).has_rival);
+}
+
+static void a_rival_that_has_stopped_is_none(void **state)
+{
+    (void)state;
+    scene at;
+    set_up(&at);
+    see_an_empty_prefix(&at);
+    at.other.stopped = true;
+    assert_false(judge_after(&at, SECOND_MS).has_rival);
+}
+
+static void a_database_that_lacks_a_members_latest_write_is_another(void **state)
+{
+    (void)state;
+    scene at;
+    set_up(&at);
+    at.other.beat--;
+    epoch_verdict verdict = judge_after(&at, SECOND_MS);
+    assert_int_equal(verdict.finding, EPOCH_OTHER_DATABASE);
+    assert_int_equal(verdict.to_store.epoch, 0);
+    assert_non_null(strstr(verdict.why.text, "'n1'"));
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(the_store_that_is_behind_gives_way),
+        cmocka_unit_test(a_rival_counts_until_it_has_been_silent_for_ten_seconds),
+        cmocka_unit_test(silence_during_an_outage_of_mysql_does_not_count),
+        cmocka_unit_test(a_rival_that_has_stopped_is_none),
+        cmocka_unit_test(a_database_that_lacks_a_members_latest_write_is_another),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
