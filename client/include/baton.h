@@ -65,7 +65,7 @@ BATON_API const char *baton_status_name(baton_status status);
 /* Why this thread's last failed call failed, as a sentence. */
 BATON_API const char *baton_last_error(void);
 
-/* The library's release, such as "0.1.0". */
+/* The library's release, such as "0.2.0". */
 BATON_API const char *baton_version(void);
 
 /* ---- Clients ---- */
