@@ -1,6 +1,7 @@
 #include "daemon/observe/log.h"
 
 #include <json-c/json.h>
+#include <pthread.h>
 #include <stdarg.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -12,12 +13,22 @@
 
 static const char *const level_names[] = {"debug", "info", "warning", "error"};
 
+enum { MOST_LINES_A_SECOND = 200, MOST_EVENTS = 64 };
+
+typedef struct {
+    const char *event;
+    int64_t second;
+    int64_t lines;
+} tally;
+
 /* Like standard error itself, the log is one per process. */
 static struct {
     const char *node;
     bool as_json;
     _Atomic log_level level;
-} sink = {"batond", false, LEVEL_INFO};
+    pthread_mutex_t mutex;
+    tally tallies[MOST_EVENTS];
+} sink = {.node = "batond", .level = LEVEL_INFO, .mutex = PTHREAD_MUTEX_INITIALIZER};
 
 void log_start(const char *node, bool as_json)
 {
@@ -54,15 +65,38 @@ static void write_json(const char *time, log_level level, const char *event, con
     json_object_put(line);
 }
 
+/* How many lines of this event there have been in this second, this one included. */
+static int64_t count_line(const char *event)
+{
+    int64_t second = clock_now_ms() / 1000;
+    pthread_mutex_lock(&sink.mutex);
+    tally *found = sink.tallies;
+    while (found < &sink.tallies[MOST_EVENTS - 1] && found->event &&
+           strcmp(found->event, event) != 0)
+        found++;
+    *found = (tally){event, second, found->second == second ? found->lines + 1 : 1};
+    int64_t lines = found->lines;
+    pthread_mutex_unlock(&sink.mutex);
+    return lines;
+}
+
 void log_event(log_level level, const char *event, const char *format, ...)
 {
     if (level < sink.level)
+        return;
+    int64_t lines = level == LEVEL_DEBUG ? 0 : count_line(event);
+    if (lines > MOST_LINES_A_SECOND + 1)
         return;
     char raw[2048];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(raw, sizeof raw, format, arguments);
     va_end(arguments);
+    if (lines > MOST_LINES_A_SECOND) {
+        snprintf(raw, sizeof raw, "further %s lines are left out for the rest of this second",
+                 event);
+        event = "log_limited";
+    }
 
     char message[sizeof raw];
     char time[40];
