@@ -6,6 +6,7 @@
 #include "common/embedded.h"
 #include "common/memory.h"
 #include "daemon/ledger/attempt.h"
+#include "daemon/store/durable.h"
 
 extern const embedded_file ledger_script_files[];
 
@@ -142,7 +143,9 @@ static db_status store_items(db *connection, const char *id, const queued_job *i
         buffer sql = {0};
         tables_append_journal(&sql, &state);
         tables_append_locked_updates(&sql, &state);
-        status = db_run(connection, "%sCOMMIT", buffer_text(&sql));
+        /* Another daemon's commit may be all that has them, and Redis is about to let them go. */
+        status = state.planned ? db_run(connection, "%sCOMMIT", buffer_text(&sql))
+                               : db_make_durable(connection);
         buffer_free(&sql);
     }
     free(listed);

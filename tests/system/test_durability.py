@@ -6,7 +6,7 @@ import threading
 import pymysql
 import pytest
 
-from harness import wait_until
+from harness import holds_for, wait_until
 from ledger_kit import SAFE, balances, locked, open_accounts
 from lockkit import Wire, status_of
 
@@ -140,3 +140,41 @@ def test_a_read_only_server_still_answers_reads(private_mysql, make_daemon, bato
     assert baton.json("account", "show", "a")["balance"] == "100"
     daemon.restart()
     assert baton.json("account", "show", "a")["balance"] == "100"
+
+
+def test_write_behind_keeps_a_job_until_its_commit_is_on_disk(private_mysql, make_cluster):
+    cluster = make_cluster(2)
+    wires = [Wire(daemon) for daemon in cluster]
+    wires[0].call(ledger={"create_account": {"account": b"a", "balance": b"100", "scratch": True}})
+    for wire in wires:
+        assert status_of(wire.call(ledger=deduction(strategy=b"redis-decr"))) == "ok"
+    stall(private_mysql)
+    holds_for(2, lambda: cluster[0].running, "time for both daemons to carry the job")
+    crash(private_mysql)
+    wait_until(lambda: balances(private_mysql) == {"a": 99})
+
+
+@contextlib.contextmanager
+def locked_by_a_backup(database, statement):
+    tables = ", ".join(f"{name} READ LOCAL" for name, in database.query("SHOW TABLES"))
+    with database.connect() as connection, connection.cursor() as cursor:
+        cursor.execute(statement.format(tables))
+        yield
+
+
+@pytest.mark.parametrize("statement", ["LOCK TABLES {}", "FLUSH TABLES WITH READ LOCK"])
+def test_reads_are_answered_while_a_backup_locks_the_tables(private_mysql, daemon, baton,
+                                                            statement):
+    open_accounts(baton, "a")
+    with locked_by_a_backup(private_mysql, statement):
+        for words in (["account", "show", "a"], ["audit"], ["runs"]):
+            baton(*words, expect=0)
+
+
+def test_a_locked_table_is_no_reason_to_trust_a_read(private_mysql, daemon, baton):
+    open_accounts(baton, "a")
+    with locked_by_a_backup(private_mysql, "LOCK TABLES baton_flushes READ"):
+        stall(private_mysql)
+        baton("deduct", "a", 1, "-w", 1, expect=75)
+        assert ask_each(daemon, [{"ledger": {"show_account": {"account": b"a"}}}]) != ["ok"]
+        private_mysql.server.resume_disk()
