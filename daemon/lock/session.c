@@ -85,6 +85,27 @@ lock_session *lock_session_open(lock_service *service, const lock_client *client
     return self;
 }
 
+/* Leases that are ending count too: a client can end them faster than Redis hears of it. */
+static size_t most_unfinished_names(const lock_service *service)
+{
+    return 2 * (size_t)service->config->limits.locks;
+}
+
+/* Or a client could pile up releases by reconnecting. Those leases end by their TTL. */
+static void drop_backlog(lock_session *self)
+{
+    fair_item *each = NULL;
+    fair_item *following = NULL;
+    DL_FOREACH_SAFE (self->share->requests.items, each, following) {
+        lease *ending = CONTAINER_OF(each, lease, turn);
+        if (ending->state == LEASE_ENDING &&
+            self->service->orphan_names > most_unfinished_names(self->service)) {
+            lease_refuse(ending, BATON__STATUS__STATUS_UNAVAILABLE, "the connection has closed");
+            lease_move(ending, LEASE_OVER);
+        }
+    }
+}
+
 void lock_session_close(lock_session *self, bool keep_places)
 {
     static const char closed[] = "the connection has closed";
@@ -98,6 +119,7 @@ void lock_session_close(lock_session *self, bool keep_places)
         lease_refuse(self->holding, BATON__STATUS__STATUS_UNAVAILABLE, closed);
         lease_move(self->holding, LEASE_OVER);
     }
+    drop_backlog(self);
     timer_free(self->news_timer);
     share_drop(self->share);
     free(self->news);
@@ -123,6 +145,12 @@ static lease *find_own(const lock_session *session, uint64_t number)
     return lease_find(session->service, id);
 }
 
+static bool has_backlog(const lock_session *session, failure *why)
+{
+    return !session->is_local && session->share->names >= most_unfinished_names(session->service) &&
+           !fail(why, "this client has more releases on their way than limits.locks allows");
+}
+
 static bool within_limits(const lock_session *session, const lock_claim *claim, bool waits,
                           failure *why)
 {
@@ -138,7 +166,7 @@ static bool within_limits(const lock_session *session, const lock_claim *claim, 
         return fail(
             why, "this client would wait for more than %" PRId64 " names, which is limits.waiters",
             limits->waiters);
-    return true;
+    return !has_backlog(session, why);
 }
 
 /* A new lease for the claim, in place of one that an earlier connection left here; or a refusal. */
@@ -180,8 +208,8 @@ void lock_acquire(lock_session *session, lock_claim *claim, const Baton__Acquire
     if (details->wait_ms > 0) {
         self->wait_until_ms =
             self->since_us / 1000 + (int64_t)MIN(details->wait_ms, (uint64_t)DURATION_MAX_MS);
-        self->shown_ticket = details->ticket;
-        self->told = details->ticket != 0;
+        self->shown_ticket = self->generation > 0 ? details->ticket : 0; /* a new claim has none */
+        self->told = self->shown_ticket != 0;
     }
     lease_await(self, session->client.answer, request, deadline_ms);
     if (!lease_has_place(self) && epoch_unready_ms(service->epoch) >= UNREADY_PATIENCE_MS)
@@ -207,6 +235,7 @@ void lock_resume(lock_session *session, lock_claim *claim, const Baton__Resume *
 void lock_release(lock_session *session, lock_claim *claim, bool again, int64_t deadline_ms,
                   void *request)
 {
+    failure why;
     lease *self = find_own(session, claim->number);
     if (self) {
         lock_claim_free(claim);
@@ -218,12 +247,10 @@ void lock_release(lock_session *session, lock_claim *claim, bool again, int64_t 
             again = true; /* calling off a wait is no loss */
         }
         lease_refuse(self, BATON__STATUS__STATUS_LOST, "the client released it");
-    } else if (!session->is_local &&
-               session->share->names >= 2 * (size_t)session->service->config->limits.locks) {
+    } else if (has_backlog(session, &why)) {
         lock_claim_free(claim);
         metrics_add(session->service->meters, METRIC_LIMIT_REFUSALS, 1);
-        service_refuse(session->client.answer, request, BATON__STATUS__STATUS_LIMIT,
-                       "this client is releasing more names than limits.locks lets it hold");
+        service_refuse(session->client.answer, request, BATON__STATUS__STATUS_LIMIT, why.text);
         return;
     } else {
         self = lease_new(session, claim, LEASE_HELD);

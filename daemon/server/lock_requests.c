@@ -68,7 +68,7 @@ static void handle_acquire(request *self)
     Baton__Acquire *acquire = self->message->acquire;
     lock_claim claim;
     /* The daemon that queued it may have allowed a longer TTL. The grant tells it the new one. */
-    if (acquire->claim && acquire->ticket != 0)
+    if (acquire->claim && acquire->claim->generation > 0)
         acquire->claim->ttl_ms = (uint32_t)MIN(acquire->claim->ttl_ms, own_ttl_ms(self));
     if (read_claim(self, acquire->claim, own_ttl_ms(self), &claim))
         lock_acquire(self->connection->session, &claim, acquire, self->deadline_ms, self);

@@ -1,6 +1,7 @@
 """P9: what one client's flood may cost the others."""
 
 import collections
+import contextlib
 
 import pytest
 
@@ -94,6 +95,43 @@ def test_a_client_cannot_pile_up_releases_of_what_it_never_held(make_daemon, red
     redis.thaw()
     answers = collections.Counter(status_of(client.reply(number)) for number in asked)
     assert answers["limit"] == 6
+
+
+def test_a_client_cannot_pile_up_claims_by_calling_them_off(make_daemon, redis):
+    daemon = make_daemon({"limits": {"locks": 64}})
+    redis.freeze()
+    client = Wire(daemon)
+    asked = send_all(client, [request for i in range(1, 11) for request in (
+        {"acquire": {"claim": claim(i)}}, {"release": {"lease": i, "names": WIDE[:1]}})])
+    redis.thaw()
+    assert status_of(client.reply(asked[-2])) == "limit"
+
+
+def test_a_client_cannot_pile_up_releases_by_reconnecting(make_daemon, make_proxy, redis):
+    proxy = make_proxy(redis)
+    daemon = make_daemon({"limits": {"locks": 64}, "redis": {**proxy.settings, "timeout": "30s"}})
+    proxy.hold(DOWN)
+    for _ in range(30):
+        with contextlib.closing(Wire(daemon)) as client:
+            send_all(client, [{"release": {"lease": i, "names": WIDE}} for i in range(1, 5)])
+    wait_until(lambda: daemon.metric("baton_connections") == 0)
+    links = proxy.links
+    proxy.restore()
+    assert daemon.terminate() == 0
+    assert 0 < sum(link.seen[UP].count(WIDE[-1]) for link in links) < 30
+
+
+def test_the_leases_of_a_silent_client_do_not_flood_the_log(make_cluster):
+    daemon = make_cluster(1, ttl="2s")[0]
+    client = Wire(daemon)
+    for first in range(1, 2001, 100):
+        for number in send_all(client, [{"acquire": {"claim": claim(i, [b"%d" % i])}}
+                                        for i in range(first, first + 100)]):
+            client.reply(number)
+        client.beat()
+    wait_until(lambda: daemon.metric("baton_leases_lost_total") == 2000)
+    assert daemon.log.count("lease_lost: ") < 2000
+    assert "log_limited" in daemon.log
 
 
 def test_a_break_reaches_every_member_of_a_large_group(daemon, baton):

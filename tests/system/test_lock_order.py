@@ -28,10 +28,21 @@ def test_a_stall_of_redis_with_a_release_pending_reorders_nobody(cluster, baton,
     assert_served_in_order(waiters)
 
 
-def queued_with(daemon, name, ticket=0, label=b""):
+def test_a_stall_longer_than_a_waiters_own_ttl_keeps_its_place(cluster, baton, redis):
+    holder = hold(baton, "job", servers=cluster[0])
+    waiters = [queue(baton, "job", "--ttl", ttl, servers=daemon)
+               for ttl, daemon in ((2, cluster[1]), (30, cluster[2]))]
+    redis.freeze()
+    holder.process.popen.stdin.close()
+    holds_for(2.2, lambda: not any(waiter.granted for waiter in waiters))
+    redis.thaw()
+    assert_served_in_order(waiters)
+
+
+def queued_with(daemon, name, ticket=0, label=b"", session=None, generation=0):
     """A waiting client, and the ticket that it is told."""
-    client = Wire(daemon)
-    claim = {"lease": 1, "names": [name.encode()], "label": label}
+    client = Wire(daemon, session)
+    claim = {"lease": 1, "names": [name.encode()], "label": label, "generation": generation}
     client.send(timeout_ms=60000, acquire={"claim": claim, "wait_ms": 50000, "ticket": ticket})
     wait_until(lambda: client.beat() and client.news)
     assert client.news[0].kind == messages().NEWS_QUEUED
@@ -59,8 +70,18 @@ def test_a_ticket_that_was_not_given_to_this_claim_takes_the_last_place(daemon, 
     hold(baton, "job")
     first = queue(baton, "job")
     for ticket in (1, 2**52, early, early - 1, 2**64 - 1):
-        with contextlib.closing(queued_with(daemon, "job", ticket)[0]):
+        with contextlib.closing(queued_with(daemon, "job", ticket, generation=1)[0]):
             assert pids(baton, "job", "waiters")[0] == first.pid
+
+
+def test_a_ticket_that_has_been_served_does_nothing_for_a_new_claim(daemon, baton):
+    holder = hold(baton, "job")
+    client, ticket = queued_with(daemon, "job")
+    client.release("job")
+    first = queue(baton, "job")
+    with contextlib.closing(queued_with(daemon, "job", ticket, session=client.session)[0]):
+        assert pids(baton, "job", "waiters")[0] == first.pid
+    holder.release()
 
 
 def test_a_rolling_restart_that_lowers_the_ttl_stops_nobody(make_cluster, baton):

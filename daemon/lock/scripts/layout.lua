@@ -6,8 +6,9 @@ local tag = 'baton1 ' .. epoch .. ' '
 local queue_prefix = own .. 'queue:' .. epoch .. ':'
 local waiter_prefix = own .. 'waiter:' .. epoch .. ':'
 local WAITER_RECORD = '^(%d+) (%S+) (%d+) (%S+) (%d+) ([^\r]*)\r(.*)$'
--- A waiter's record is refreshed by heartbeats, and outlasts the silence after which one is missed.
-local LEAST_KEEP_MS = 2000
+-- A queue and its waiters' records are refreshed by heartbeats. They all last for the longest TTL,
+-- so that a stall takes none before another, and beyond the silence after which a waiter is missed.
+local KEEP_MS = tonumber(fields[6]) > 2000 and format('%d', fields[6]) or '2000'
 -- A daemon that has run no script for this long is taken for dead.
 local PRESENCE_MS = 900
 

@@ -26,14 +26,13 @@ while ARGV[at] and recovery_ms == 0 and not is_full do
       if type(value) ~= 'string' or not find(value, '^' .. tag .. '%x') then break end
       if find(value, id .. ' ', id_at, true) == id_at then break end
       local place = format('%d', ticket + 1)
-      local keep_ms = tonumber(ttl) < LEAST_KEEP_MS and LEAST_KEEP_MS or ttl
       if not call('SET', waiter_prefix .. id, '0 ' .. me .. ' ' .. place .. ' x ' .. ttl .. ' ' ..
-                                              name .. '\r' .. info, 'NX', 'PX', keep_ms) then
+                                              name .. '\r' .. info, 'NX', 'PX', KEEP_MS) then
         break
       end
       ticket = ticket + 1
       call('ZADD', queue, place, id)
-      call('PEXPIRE', queue, math.max(fields[6], keep_ms))
+      call('PEXPIRE', queue, KEEP_MS)
       result, first, second = QUEUED, ticket, is_first and call('PTTL', key) + 1 or OFFER_MS
     end
     at = at + 8

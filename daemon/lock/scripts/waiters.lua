@@ -2,7 +2,7 @@
 -- Every queue is in ticket order, so waiters for several names cannot deadlock.
 --
 -- A waiter whose client or daemon has gone silent leaves the queues but keeps its record, and so
--- its ticket, for a TTL.
+-- its ticket, for KEEP_MS.
 
 local waiters = {}
 
@@ -22,12 +22,11 @@ end
 local function join_queues(w)
   local record = w.generation .. ' ' .. w.daemon .. ' ' .. w.ticket .. ' ' .. w.kind .. ' ' ..
                  w.ttl .. ' ' .. table.concat(w.names, '\n') .. '\r' .. w.info
-  local keep_ms = math.max(w.ttl, LEAST_KEEP_MS)
-  call('SET', waiter_prefix .. w.id, record, 'PX', keep_ms)
+  call('SET', waiter_prefix .. w.id, record, 'PX', KEEP_MS)
   waiters[w.id] = w
   for _, name in ipairs(w.names) do
     call('ZADD', queue_prefix .. name, w.ticket, w.id)
-    call('PEXPIRE', queue_prefix .. name, math.max(fields[6], keep_ms))
+    call('PEXPIRE', queue_prefix .. name, KEEP_MS)
   end
 end
 
