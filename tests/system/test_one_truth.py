@@ -1,9 +1,11 @@
 """P8: restored, replaced and mismatched stores are mended or refused, and never served."""
 
+import time
+
 import pymysql
 import pytest
 
-from harness import Cluster, holds_for, wait_until
+from harness import UP, Cluster, holds_for, wait_until
 from ledger_kit import balances, open_accounts
 from lockkit import Wire, hold, now_ms, pids, status_of
 
@@ -111,6 +113,36 @@ def test_a_daemon_mends_the_database_from_memory_while_redis_is_down(make_cluste
     assert next_token(baton) > latest
 
 
+def test_a_dump_from_before_the_cluster_was_rebuilt_begins_an_epoch(make_daemon, baton, mysql,
+                                                                    other_mysql):
+    former = make_daemon({**SHORT, "redis": {"key_prefix": "old:"}, "mysql": other_mysql.settings})
+    dump = other_mysql.dump()
+    former.terminate()
+    daemon = baton.servers = make_daemon(SHORT)
+    before = next_token(baton)
+    mysql.load(dump)
+    assert_refuses(baton, daemon, "just restored")
+    daemon.wait_ready()
+    assert next_token(baton) >> 43 > before >> 43
+
+
+def test_daemons_leave_a_slow_restore_alone(make_cluster, baton, mysql):
+    make_cluster(3, ttl="4s")
+    holder = hold(baton, "job")
+    mysql.load([table for table in mysql.dump() if table[0] in ("baton_cluster", "baton_daemons")],
+               pause_s=1.3)
+    holder.release()
+
+
+def test_a_slow_database_does_not_keep_a_daemon_unready(make_daemon, make_proxy, mysql, redis):
+    proxy = make_proxy(mysql)
+    daemon = make_daemon({**SHORT, "mysql": proxy.settings})
+    daemon.kill()
+    redis.restart()
+    proxy.on(b"UPDATE baton_", lambda link: time.sleep(2.6), UP, times=100)
+    daemon.start()
+
+
 def test_the_longest_ttl_can_be_lowered(make_daemon, baton, mysql, redis):
     daemon = baton.servers = make_daemon({"lease": {"ttl": "1h"}})
     reconfigure([daemon], SHORT)
@@ -136,18 +168,20 @@ def test_tokens_rise_on_a_move_to_another_redis_and_back(make_cluster, make_redi
     assert tokens == sorted(set(tokens))
 
 
-def test_a_redis_that_was_left_is_not_believed_without_mysql(private_mysql, make_cluster,
-                                                             make_redis, baton, redis):
-    cluster = make_cluster(1, ttl="2s")
-    reconfigure(cluster, {"redis": make_redis().settings})
-    cluster[0].wait_ready()
-    latest = next_token(baton)
+@pytest.mark.parametrize("ending", ["terminate", "kill"])
+def test_a_redis_that_was_left_is_not_believed_without_mysql(private_mysql, make_daemon, make_redis,
+                                                             baton, ending):
+    forgotten = make_daemon(SHORT)
+    getattr(forgotten, ending)()
+    moved = make_daemon({**SHORT, "redis": make_redis().settings})
     private_mysql.server.kill()
-    reconfigure(cluster, {"redis": redis.settings})
-    assert_refuses(baton, cluster[0], "need MySQL")
+    forgotten.start(wait=False)
+    assert_refuses(baton, forgotten, "need MySQL")
+    latest = next_token(baton, servers=moved)
     private_mysql.server.start()
-    cluster[0].wait_ready()
-    assert next_token(baton) > latest
+    assert moved.terminate() == 0
+    forgotten.wait_ready()
+    assert next_token(baton, servers=forgotten) > latest
 
 
 def test_a_rolling_move_takes_effect_when_the_last_daemon_has_moved(make_cluster, make_redis,
@@ -171,18 +205,20 @@ def test_a_move_needs_no_flag_after_the_old_daemons_were_killed(make_daemon, mak
     assert next_token(baton, servers=new) > before
 
 
-def test_a_frozen_daemon_that_was_taken_for_dead_grants_nothing_on_waking(make_daemon, make_redis,
-                                                                          baton):
-    old = make_daemon(SHORT)
+@pytest.mark.parametrize("mysql_at_waking", ["up", "down"])
+def test_a_frozen_daemon_that_was_taken_for_dead_grants_nothing_on_waking(
+        private_mysql, make_daemon, make_redis, make_proxy, baton, mysql_at_waking):
+    proxy = make_proxy(private_mysql)
+    old = make_daemon({**SHORT, "mysql": proxy.settings})
     client = Wire(old)
-    old.freeze()
-    new = make_daemon({**SHORT, "redis": make_redis().settings})
-    holder = hold(baton, "job", servers=new)
+    proxy.on(b"FROM baton_daemons", lambda link: old.freeze()).wait()
+    make_daemon({**SHORT, "redis": make_redis().settings})
+    if mysql_at_waking == "down":
+        private_mysql.server.kill()
     asked = client.ask("job")
     old.thaw()
-    assert status_of(client.reply(asked)) != "ok"
-    assert_refuses(baton, old, "'n2'")
-    holder.release()
+    assert status_of(client.reply(asked)) == "unavailable"
+    assert_refuses(baton, old, "'n2'" if mysql_at_waking == "up" else "need MySQL")
 
 
 def test_a_move_to_an_empty_database_keeps_tokens_rising(make_cluster, baton, other_mysql, redis):
@@ -223,7 +259,13 @@ def test_two_servers_at_one_address_are_told_apart(make_daemon, make_redis, make
     proxy.target = ("127.0.0.1", make_redis().port)
     wrong = make_daemon({**SHORT, "redis": proxy.settings}, wait=False)
     assert_refuses(baton, wrong, "'n1'", "another server")
-    holds_for(PAST_PATIENCE_S, lambda: right.ready and not wrong.ready)
+    holds_for(PAST_PATIENCE_S + 2, lambda: right.ready and not wrong.ready)
+    proxy.target = (redis.host, redis.port)
+    redis.kill()
+    holds_for(3, lambda: not wrong.ready)
+    redis.start()
+    right.wait_ready()
+    assert not wrong.ready
 
 
 @pytest.mark.parametrize("content", ["empty", "a copy"])
@@ -247,6 +289,77 @@ def test_a_daemon_on_another_database_is_refused_and_takes_nobody_down(
     redis.restart()
     holds_for(PAST_PATIENCE_S + 1, lambda: not wrong.ready)
     assert right.ready
+
+
+def test_a_refused_daemon_outwaits_a_restart_of_the_others_and_their_loss_of_redis(
+        make_daemon, make_proxy, baton, mysql, other_mysql, redis):
+    proxy = make_proxy(redis)
+    right = make_daemon({"redis": proxy.settings})
+    other_mysql.load(mysql.dump())
+    wait_until(lambda: mysql.value("SELECT beat FROM baton_daemons")
+               > other_mysql.value("SELECT beat FROM baton_daemons") + 1)
+    wrong = [make_daemon(mistake, wait=False).wait_listening() for mistake in (
+        {"mysql": other_mysql.settings}, {"redis": {"key_prefix": "typo:"}})]
+
+    def none_is_ready():
+        return not any(each.ready for each in wrong)
+
+    holds_for(PAST_PATIENCE_S + 2, none_is_ready)
+    proxy.refuse()
+    holds_for(PAST_PATIENCE_S + 1, none_is_ready)
+    proxy.accept()
+    right.wait_ready().restart()
+    holds_for(2, none_is_ready)
+
+
+def test_a_daemon_on_an_empty_database_does_not_win_a_redis_that_comes_back(
+        make_daemon, make_proxy, baton, other_mysql, redis):
+    proxy = make_proxy(redis)
+    right = make_daemon({**SHORT, "redis": proxy.settings})
+    proxy.refuse()
+    redis.kill()
+    wrong = make_daemon({**SHORT, "mysql": other_mysql.settings}, wait=False).wait_listening()
+    holds_for(1.1, lambda: not wrong.ready)
+    redis.start()
+    wrong.wait_for_log("redis_up")
+    holds_for(0.5, lambda: not wrong.ready)
+    proxy.accept()
+    assert_refuses(baton, wrong, "'n1'", "mysql.database")
+    right.wait_ready()
+
+
+def test_a_daemon_with_the_database_of_another_cluster_disturbs_neither(
+        make_daemon, make_proxy, baton, other_mysql, redis):
+    staging = {**SHORT, "redis": {"key_prefix": "staging:"}, "mysql": other_mysql.settings}
+    clusters = [make_daemon(), make_daemon(staging)]
+    other_mysql.query("UPDATE baton_cluster SET epoch = 9")
+    wait_until(lambda: clusters[1].metric("baton_epoch_changes_total") == 1)
+    proxy = make_proxy(redis)
+    proxy.refuse()
+    wrong = make_daemon({"redis": proxy.settings, "mysql": other_mysql.settings}, wait=False)
+    wait_until(lambda: other_mysql.value("SELECT COUNT(*) FROM baton_daemons") == 2)
+    proxy.accept()
+    assert_refuses(baton, wrong, "mysql.database")
+    baton("run", "-n", "job", "true", servers=clusters[0], expect=0)
+    assert [each.metric("baton_epoch_changes_total") for each in clusters] == [0, 1]
+
+
+def test_a_daemon_on_a_replica_that_takes_writes_is_refused(make_mysql, make_daemon, baton):
+    primary, replica = make_mysql("--log-bin=log", "--server-id=1"), make_mysql("--server-id=2")
+    replica.query(f"CREATE DATABASE {primary.name}")
+    replica.query("CHANGE MASTER TO MASTER_HOST = %s, MASTER_PORT = %s, MASTER_USER = %s, "
+                  "MASTER_PASSWORD = %s, MASTER_LOG_FILE = %s, MASTER_LOG_POS = %s", primary.host,
+                  primary.port, primary.user, primary.password,
+                  *primary.query("SHOW MASTER STATUS")[0][:2])
+    replica.query("START SLAVE")
+    baton.servers = make_daemon({"mysql": primary.settings})
+    open_accounts(baton, "a")
+    wait_until(lambda: replica.server.query(f"SELECT 1 FROM {primary.name}.baton_accounts"),
+               ignoring=pymysql.Error)
+    wrong = make_daemon({"mysql": {**replica.settings, "database": primary.name}}, wait=False)
+    assert_refuses(baton, wrong, "'n1'", "mysql.database and server")
+    holds_for(3, lambda: not wrong.ready)
+    baton("deduct", "a", 1, "-w", 1, servers=wrong, expect=69)
 
 
 def test_two_clusters_with_their_own_prefix_and_database_share_the_servers(make_daemon, baton,

@@ -168,3 +168,12 @@ def test_a_new_daemon_on_another_database_leaves_old_daemons_alone(make_old, mak
     assert Wire(old).call(health={}).health.epoch == epoch
     old.terminate()
     wrong.wait_ready()
+
+
+def test_a_redis_that_only_old_daemons_have_served_is_not_believed_without_mysql(
+        private_mysql, make_old, make_daemon, baton):
+    make_old({}).terminate()
+    private_mysql.server.kill()
+    new = make_daemon(wait=False)
+    new.wait_for_log("need MySQL")
+    baton("run", "-n", "job", "true", servers=new, expect=69)

@@ -9,7 +9,7 @@
 #include "daemon/lock/token.h"
 #include "daemon/observe/log.h"
 
-enum { PRUNE_EVERY = 3600 };
+enum { PRUNE_EVERY = 3600, GAP_MS = 3000 };
 
 static bool went_well(epoch_check *self, db *connection, db_status status)
 {
@@ -17,17 +17,20 @@ static bool went_well(epoch_check *self, db *connection, db_status status)
 }
 
 /* While a dump is loaded, each table is missing and then empty for a moment, and filling the gap
- * would make the load fail. So that waits for a second look. */
-static bool gap_has_lasted(epoch_check *self)
+ * would make the load fail. */
+static bool may_fill(epoch_check *self, epoch_gap gap)
 {
-    self->found_a_gap = !self->found_a_gap;
-    return !self->found_a_gap;
+    if (gap != self->gap)
+        self->gap_since_ms = clock_now_ms();
+    self->gap = gap;
+    return gap == GAP_NONE || clock_now_ms() - self->gap_since_ms >= GAP_MS ||
+           fail(&self->why, "its tables are being replaced");
 }
 
 static bool read_facts(epoch_check *self, db *connection)
 {
     db_status status = records_read(connection, &self->facts);
-    if (status == DB_FAILED && db_error_is_missing_table(connection) && gap_has_lasted(self))
+    if (status == DB_FAILED && db_error_is_missing_table(connection) && may_fill(self, GAP_TABLE))
         db_break(connection); /* a new connection makes the tables again */
     return went_well(self, connection, status);
 }
@@ -64,15 +67,17 @@ static bool write_verdict(epoch_check *self, db *connection)
     bool raises = self->raise && verdict->finding == EPOCH_NEEDED && !verdict->has_rival;
     bool lacks_record = !*facts->stored.secret && (raises || verdict->to_store.epoch > 0);
     bool lacks_row = !facts_find_row(facts, facts->self.id);
-    if (!raises && (lacks_record || (lacks_row && facts->self.beat > 0)) && !gap_has_lasted(self))
-        return fail(&self->why, "its tables are being replaced");
-    self->found_a_gap = false;
-
     if (lacks_record &&
-        !went_well(self, connection, records_create(connection, verdict->to_store.secret)))
+        !((raises || may_fill(self, GAP_RECORD)) &&
+          went_well(self, connection, records_create(connection, verdict->to_store.secret))))
         return false;
     if (!raises && !mend(self, connection))
         return false;
+    bool lost_row = lacks_row && facts->self.beat > 0 && !lacks_record;
+    if (!may_fill(self, lost_row ? GAP_OWN_ROW : GAP_NONE))
+        return false;
+    if (raises && !lacks_row) /* one commit, so that a slow disk fits in the time allowed */
+        return raise_epoch(self, connection);
 
     facts->self.beat++;
     facts->self.epoch = verdict->own_epoch;
@@ -100,6 +105,7 @@ void epoch_check_run(epoch_check *self, db *connection)
         self->verdict = epoch_judge(&self->facts, self->own_ttl_ms, &self->memory, clock_now_ms());
         self->written = write_verdict(self, connection);
     }
+    self->memory.judged_ms = clock_now_ms();
     free(self->facts.rows);
     if (self->written && self->verdict.finding == EPOCH_AGREED)
         do_chores(self, connection);

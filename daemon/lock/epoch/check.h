@@ -5,6 +5,9 @@
 #include "common/mysql/db.h"
 #include "daemon/lock/epoch/rules.h"
 
+/* What the database lacks. */
+typedef enum { GAP_NONE, GAP_TABLE, GAP_RECORD, GAP_OWN_ROW } epoch_gap;
+
 typedef struct {
     /* Set before each run. */
     cluster_facts facts; /* the daemon's part */
@@ -19,7 +22,8 @@ typedef struct {
 
     /* From one run to the next. */
     epoch_memory memory;
-    bool found_a_gap;
+    epoch_gap gap;
+    int64_t gap_since_ms;
     uint64_t agreements;
 } epoch_check;
 

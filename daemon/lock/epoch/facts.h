@@ -22,6 +22,7 @@ typedef struct {
     char redis_address[REDIS_ADDRESS_SIZE];
     int64_t redis_database;
     char key_prefix[NAME_SIZE];
+    int64_t mysql_server; /* the server_id that it wrote this row on; 0 in a Galera cluster */
     bool redis_up;
     int64_t epoch;                  /* the last that it raised, or served as a member */
     char redis_run[REDIS_RUN_SIZE]; /* which had that epoch */
@@ -36,7 +37,7 @@ typedef struct {
     bool installed;
     epoch_record record;   /* without an epoch installed: what is left of the last */
     int64_t opens_ms;      /* on Redis's clock; tells two installations of one number apart */
-    int64_t unvouched_ms;  /* since a daemon last served it */
+    int64_t unvouched_ms;  /* since another daemon last served it */
     int64_t unanswered_ms; /* since a knock that no daemon of 0.1.0 has answered */
     /* The living member of longest standing, this daemon aside. Its id is "" if there is none. */
     struct {
@@ -54,7 +55,7 @@ typedef struct {
     epoch_record known;                 /* the latest epoch that it has heard of; no secret */
     marker_view marker;
 
-    /* From MySQL. */
+    /* From MySQL, as is self.mysql_server. */
     epoch_record stored;
     daemon_row *rows;
     size_t row_count;

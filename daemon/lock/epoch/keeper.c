@@ -24,9 +24,8 @@ enum {
     RETRY_MS = 20,
     /* How long a daemon that has heard from one store waits for the other, before it goes on. */
     STORE_PATIENCE_MS = 1000,
-    /* After standing still for this long, it may have been taken for dead. */
+    /* Daemons that have been silent for this long may have been taken for dead. */
     STOOD_STILL_MS = 4000,
-    LEAST_VOUCHED_MS = 2000,
 };
 
 struct epoch_keeper {
@@ -44,6 +43,8 @@ struct epoch_keeper {
 
     bool ready;
     bool stopping;
+    bool has_left;
+    bool has_served; /* since it last stood still */
     int64_t unready_since_ms;
     failure fault;
     marker_view served; /* as Redis last showed it */
@@ -53,6 +54,7 @@ struct epoch_keeper {
     int64_t unsure_since_ms; /* since when a marker has awaited one; 0: none does */
 
     bool looking;
+    int64_t looked_ms;
     bool claiming;
     char nonce[33];
 };
@@ -97,10 +99,22 @@ static void guard_pools(epoch_keeper *self)
     }
 }
 
+/* Says why no epoch can be served. False if nothing is in the way of a new one. */
+static bool explain_wait(epoch_keeper *self)
+{
+    const standing *now = &self->standing;
+    bool is_opposed = now->has_rival && *now->disagreement.text;
+    if (now->has_failed)
+        note_error(self, "a new epoch of locks needs MySQL", now->fault.text);
+    else
+        set_unready(self, is_opposed ? now->disagreement.text : "a new epoch of locks is starting");
+    return now->has_failed || is_opposed;
+}
+
 /* ---- A marker with an epoch ---- */
 
-/* Without MySQL, only a marker that cannot have been given up for another Redis will do: that one
- * would grant nothing for a recovery wait after the last daemon left this. */
+/* Without MySQL, only a marker that cannot have been given up for another Redis will do: one that
+ * this daemon or another has been serving all along. */
 static bool is_believed(epoch_keeper *self, const marker_view *marker)
 {
     const standing *now = &self->standing;
@@ -113,8 +127,8 @@ static bool is_believed(epoch_keeper *self, const marker_view *marker)
         self->unsure_since_ms = clock_now_ms();
     if (!now->has_failed && clock_now_ms() - self->unsure_since_ms < STORE_PATIENCE_MS)
         return self->ready;
-    return marker->record.epoch == self->served.record.epoch ||
-           marker->unvouched_ms <= MAX(marker->record.longest_ttl_ms, LEAST_VOUCHED_MS);
+    return (self->has_served && marker->record.epoch == self->served.record.epoch) ||
+           marker->unvouched_ms <= STOOD_STILL_MS;
 }
 
 static void serve(epoch_keeper *self, const marker_view *marker, int64_t recovery_ms)
@@ -129,6 +143,7 @@ static void serve(epoch_keeper *self, const marker_view *marker, int64_t recover
                   epoch, duration_format(recovery_ms).text);
     }
     self->served = *marker;
+    self->has_served = true;
     self->opens_ms = clock_now_ms() + recovery_ms;
     standing_serve(&self->standing);
 
@@ -148,8 +163,10 @@ static void consider(epoch_keeper *self, const marker_view *marker, int64_t reco
     if (marker->record.epoch != self->served.record.epoch ||
         marker->record.epoch < now->least_epoch)
         set_unready(self, "a new epoch of locks is starting");
-    if (marker->record.epoch < now->least_epoch)
+    if (marker->record.epoch < now->void_below)
         timer_start(self->timer, 0);
+    else if (marker->record.epoch < now->least_epoch)
+        explain_wait(self);
     else if (is_believed(self, marker))
         serve(self, marker, recovery_ms);
     else if (now->has_failed)
@@ -157,21 +174,6 @@ static void consider(epoch_keeper *self, const marker_view *marker, int64_t reco
                    now->fault.text);
     else
         set_unready(self, "the locks in Redis have yet to be compared with MySQL");
-}
-
-/* ---- A marker without one ---- */
-
-static void await_epoch(epoch_keeper *self)
-{
-    const standing *now = &self->standing;
-    if (now->has_failed) {
-        note_error(self, "a new epoch of locks needs MySQL", now->fault.text);
-    } else if (now->has_rival && *now->disagreement.text) {
-        set_unready(self, now->disagreement.text);
-    } else {
-        set_unready(self, "a new epoch of locks is starting");
-        timer_start(self->timer, RETRY_MS);
-    }
 }
 
 /* ---- Looking ---- */
@@ -198,7 +200,7 @@ static void on_look(void *context, const redisReply *reply)
 {
     epoch_keeper *self = context;
     self->looking = self->claiming = false;
-    if (!reply || self->stopping)
+    if (!reply || self->stopping || self->looked_ms < self->awake_since_ms)
         return;
     if (reply->type == REDIS_REPLY_ERROR) {
         standing_see(&self->standing, &(marker_view){0}, 0);
@@ -217,8 +219,8 @@ static void on_look(void *context, const redisReply *reply)
         set_unready(self, self->standing.disagreement.text);
     else if (marker.installed)
         consider(self, &marker, MAX(marker.opens_ms - redis_now_ms, 0));
-    else
-        await_epoch(self);
+    else if (!explain_wait(self))
+        timer_start(self->timer, RETRY_MS);
 }
 
 static redis_arguments server_arguments(const epoch_keeper *self)
@@ -232,6 +234,8 @@ static redis_arguments server_arguments(const epoch_keeper *self)
 
 static const char *next_action(epoch_keeper *self)
 {
+    if (self->stopping)
+        return "leave";
     if (self->standing.is_raising)
         return "keep";
     if (self->standing.raised.epoch > 0)
@@ -239,6 +243,14 @@ static const char *next_action(epoch_keeper *self)
     random_hex(self->nonce, sizeof self->nonce);
     self->claiming = standing_may_raise(&self->standing);
     return self->claiming ? "claim" : "look";
+}
+
+static const char *stance(const epoch_keeper *self)
+{
+    const standing *now = &self->standing;
+    if (now->self.stopped && !now->has_failed)
+        return "stopped";
+    return now->knocks ? "knock" : now->is_proven ? "barred" : self->ready ? "serve" : "wait";
 }
 
 static void add_standing(const epoch_keeper *self, redis_arguments *arguments)
@@ -249,10 +261,10 @@ static void add_standing(const epoch_keeper *self, redis_arguments *arguments)
         snprintf(membership, sizeof membership, "%" PRId64 " %" PRId64 " %s", now->self.beat,
                  now->self.member_since_ms, now->self.node);
     redis_add_number(arguments, now->has_recorded_ttl ? (uint64_t)self->config->lease_ttl_ms : 0);
-    redis_add_number(arguments, (uint64_t)MAX(now->least_epoch, self->served.record.epoch));
+    redis_add_number(arguments, (uint64_t)MAX(now->void_below, self->served.record.epoch));
     redis_add_number(arguments, (uint64_t)self->served.record.epoch);
     redis_add_number(arguments, (uint64_t)self->served.opens_ms);
-    redis_add_text(arguments, now->knocks ? "knock" : self->ready ? "serve" : "wait");
+    redis_add_text(arguments, stance(self));
     redis_add_text(arguments, membership);
 }
 
@@ -279,6 +291,7 @@ static void look(epoch_keeper *self)
     if (self->standing.raised.epoch > 0)
         add_installation(self, &arguments);
     self->looking = true;
+    self->looked_ms = clock_now_ms();
     redis_script_run(&self->script, self->link, &arguments, on_look, self);
 }
 
@@ -298,6 +311,7 @@ static void tick(void *context)
     if (woke) {
         self->awake_since_ms = self->ticked_ms;
         self->unsure_since_ms = 0;
+        self->has_served = false;
         set_unready(self, "the locks in Redis have yet to be compared with MySQL");
     }
     if (!self->looking && redis_link_is_up(self->link))
@@ -361,7 +375,13 @@ bool epoch_retire(epoch_keeper *self)
 {
     self->stopping = true;
     set_unready(self, "the daemon is stopping");
-    return standing_retire(&self->standing);
+    if (!standing_retire(&self->standing) || self->looking)
+        return false;
+    if (self->has_left || !redis_link_is_up(self->link))
+        return true;
+    self->has_left = true;
+    look(self);
+    return false;
 }
 
 bool epoch_is_ready(const epoch_keeper *self)

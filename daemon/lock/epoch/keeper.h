@@ -19,7 +19,7 @@ void epoch_keeper_free(epoch_keeper *self);
 
 /* Has `pool` take tasks only while its database is, or may be, the cluster's. At most two. */
 void epoch_guard_pool(epoch_keeper *self, db_pool *pool);
-/* Stops serving, and says so in MySQL. Call it until it returns true. */
+/* Stops serving, and says so in both stores. Call it until it returns true. */
 bool epoch_retire(epoch_keeper *self);
 
 bool epoch_is_ready(const epoch_keeper *self);

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "common/memory.h"
 #include "common/random.h"
@@ -29,6 +30,13 @@ static void read_fact(void *context, const db_row *row)
         read_cluster(&facts->stored, row);
         return;
     }
+    if (row->result == 2) { /* by name, so wsrep_on comes last */
+        if (strcmp(db_row_text(row, 0), "server_id") == 0)
+            facts->self.mysql_server = db_row_number(row, 1);
+        else if (strcmp(db_row_text(row, 1), "ON") == 0)
+            facts->self.mysql_server = 0;
+        return;
+    }
     facts->rows = xrealloc(facts->rows, facts->row_count + 1, sizeof *facts->rows);
     daemon_row *daemon = &facts->rows[facts->row_count++];
     *daemon = (daemon_row){
@@ -38,6 +46,7 @@ static void read_fact(void *context, const db_row *row)
         .member_since_ms = db_row_number(row, 3),
         .beat = db_row_number(row, 4),
         .stopped = db_row_number(row, 5) != 0,
+        .mysql_server = db_row_number(row, 11),
     };
     read_text(daemon->id, sizeof daemon->id, row, 6);
     read_text(daemon->node, sizeof daemon->node, row, 7);
@@ -55,9 +64,10 @@ db_status records_read(db *connection, cluster_facts *facts)
     return db_queryf(connection, read_fact, facts,
                      SELECT_CLUSTER
                      "; SELECT redis_database, redis_up, epoch, member_since, beat, stopped, id, "
-                     "node, redis_address, key_prefix, redis_run FROM baton_daemons "
+                     "node, redis_address, key_prefix, redis_run, mysql_server FROM baton_daemons "
                      "WHERE (epoch > 0 AND NOT stopped) OR id IN (%s, %s) "
-                     "ORDER BY member_since DESC, id",
+                     "ORDER BY member_since DESC, id; "
+                     "SHOW GLOBAL VARIABLES WHERE Variable_name IN ('server_id', 'wsrep_on')",
                      sql_name(facts->self.id).text, sql_name(facts->marker.witness.id).text);
 }
 
@@ -102,9 +112,11 @@ db_status records_write_daemon(db *connection, const daemon_row *row, bool is_ne
     buffer sql = {0};
     buffer_printf(&sql,
                   "%s baton_daemons SET redis_up = %d, epoch = %" PRId64 ", redis_run = %s, "
-                  "member_since = %" PRId64 ", beat = %" PRId64 ", stopped = %d, seen_at = NOW(6)",
+                  "member_since = %" PRId64 ", beat = %" PRId64
+                  ", stopped = %d, mysql_server = %" PRId64 ", seen_at = NOW(6)",
                   is_new ? "INSERT INTO" : "UPDATE", row->redis_up, row->epoch,
-                  sql_name(row->redis_run).text, row->member_since_ms, row->beat, row->stopped);
+                  sql_name(row->redis_run).text, row->member_since_ms, row->beat, row->stopped,
+                  row->mysql_server);
     if (is_new) {
         buffer_printf(&sql,
                       ", node = %s, version = %s, redis_database = %" PRId64

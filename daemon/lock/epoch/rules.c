@@ -8,6 +8,10 @@ enum {
     RIVAL_SILENCE_MS = 10000,
     /* On the same address, another run is more likely a restart than another server. */
     NEIGHBOUR_SILENCE_MS = 5000,
+    /* With the same node too, it is all but surely this daemon's own last run. */
+    NAMESAKE_SILENCE_MS = 2000,
+    /* Longer than a daemon takes to notice that its Redis has gone, or to restart. */
+    PROOF_MS = 5000,
     LONGEST_GAP_MS = 3000,
     KNOCK_MS = 3000,
     UNSEEN_BEATS = 3,
@@ -59,11 +63,13 @@ static bool fits_secret(const epoch_record *stored, const char *secret)
 
 /* After a restore no beat is to be seen for a moment. So a member gives way only to a senior, and
  * only if that one goes on writing somewhere else. */
-static bool witness_is_elsewhere(const cluster_facts *facts, epoch_memory *memory)
+static bool witness_is_elsewhere(const cluster_facts *facts, epoch_memory *memory, bool *proven)
 {
     const char *id = facts->marker.witness.id;
     int64_t beat = facts->marker.witness.beat;
-    if (!*id || shows_beat(facts, id, beat)) {
+    /* A replica shows the beats too, and passes none of its own back. */
+    if (!*id || (shows_beat(facts, id, beat) &&
+                 facts_find_row(facts, id)->mysql_server == facts->self.mysql_server)) {
         memory->unseen_id[0] = '\0';
         return false;
     }
@@ -71,9 +77,9 @@ static bool witness_is_elsewhere(const cluster_facts *facts, epoch_memory *memor
         memcpy(memory->unseen_id, id, DAEMON_ID_SIZE);
         memory->unseen_beat = beat;
     }
+    *proven = beat >= memory->unseen_beat + UNSEEN_BEATS;
     return facts->self.member_since_ms == 0 ||
-           (is_senior(facts->marker.witness.since_ms, id, &facts->self) &&
-            beat >= memory->unseen_beat + UNSEEN_BEATS);
+           (*proven && is_senior(facts->marker.witness.since_ms, id, &facts->self));
 }
 
 static bool needs_knock(const cluster_facts *facts)
@@ -97,7 +103,8 @@ static bool is_neighbour(const daemon_row *a, const daemon_row *b)
 }
 
 /* For a row of the latest epoch. */
-static bool is_rival(const cluster_facts *facts, const daemon_row *row, int64_t own_epoch)
+static bool is_rival(const cluster_facts *facts, const daemon_row *row, int64_t own_epoch,
+                     bool proven)
 {
     const daemon_row *self = &facts->self;
     const marker_view *marker = &facts->marker;
@@ -108,7 +115,7 @@ static bool is_rival(const cluster_facts *facts, const daemon_row *row, int64_t 
                       same(marker->record.secret, facts->stored.secret) &&
                       row->epoch < facts->stored.epoch;
     return !superseded && !(has_same_keys(row, self) && same(row->redis_run, marker->run)) &&
-           !(is_neighbour(row, self) && !row->redis_up);
+           (proven || row->redis_up || !is_neighbour(row, self));
 }
 
 static uint64_t mix(uint64_t digest, const daemon_row *row)
@@ -123,6 +130,13 @@ static bool is_another_running(const cluster_facts *facts, const daemon_row *row
     return !row->stopped && row->epoch > 0 && !same(row->id, facts->self.id);
 }
 
+static int64_t silence_needed_ms(const daemon_row *rival, const daemon_row *self)
+{
+    if (!is_neighbour(rival, self))
+        return RIVAL_SILENCE_MS;
+    return same(rival->node, self->node) ? NAMESAKE_SILENCE_MS : NEIGHBOUR_SILENCE_MS;
+}
+
 /* Silence is what this daemon has watched, not the age of a row: after an outage of MySQL every row
  * is old. */
 static const daemon_row *find_rival(const cluster_facts *facts, int64_t own_epoch,
@@ -135,21 +149,38 @@ static const daemon_row *find_rival(const cluster_facts *facts, int64_t own_epoc
     }
     const daemon_row *rival = NULL;
     uint64_t digest = 0;
-    int64_t patience_ms = NEIGHBOUR_SILENCE_MS;
+    bool proven = memory->proven_ms != 0;
+    int64_t patience_ms = proven ? PROVEN_SILENCE_MS : 0;
     for (size_t i = 0; i < facts->row_count; i++) {
         const daemon_row *row = &facts->rows[i];
         if (!is_another_running(facts, row) || row->epoch != latest ||
-            !is_rival(facts, row, own_epoch))
+            !is_rival(facts, row, own_epoch, proven))
             continue;
         rival = rival ? rival : row;
         digest = mix(digest, row);
-        patience_ms = is_neighbour(row, &facts->self) ? patience_ms : RIVAL_SILENCE_MS;
+        patience_ms = MAX(patience_ms, silence_needed_ms(row, &facts->self));
     }
     if (digest != memory->rivals || !memory->judged_ms ||
         now_ms - memory->judged_ms > LONGEST_GAP_MS)
         memory->rivals_since_ms = now_ms;
     memory->rivals = digest;
     return now_ms - memory->rivals_since_ms < patience_ms ? rival : NULL;
+}
+
+/* `moved`: the rival has written since the last look. */
+static void note_rivalry(const cluster_facts *facts, const daemon_row *rival, bool moved,
+                         epoch_memory *memory, int64_t now_ms)
+{
+    if (!rival || !*facts->marker.run)
+        memory->rivalry_ms = 0;
+    else if (memory->rivalry_ms == 0)
+        memory->rivalry_ms = now_ms;
+    bool lives_on = rival && memory->rivalry_ms && moved && rival->redis_up &&
+                    now_ms - memory->rivalry_ms >= PROOF_MS;
+    if (rival && (memory->proven_ms || lives_on))
+        memory->proven_ms = now_ms;
+    else if (facts->marker.installed || now_ms - memory->proven_ms >= PROOF_MS)
+        memory->proven_ms = 0;
 }
 
 static void explain_rival(const daemon_row *rival, const daemon_row *self, failure *why)
@@ -170,13 +201,18 @@ static void explain_rival(const daemon_row *rival, const daemon_row *self, failu
 static bool judge_rivals(const cluster_facts *facts, epoch_memory *memory, int64_t now_ms,
                          epoch_verdict *verdict)
 {
+    uint64_t before = memory->rivals;
     const daemon_row *rival = find_rival(facts, verdict->own_epoch, memory, now_ms);
-    if (rival)
-        explain_rival(rival, &facts->self, &verdict->why);
-    else if (verdict->own_epoch == 0 && memory->replaced_ms &&
-             now_ms - memory->replaced_ms < RIVAL_SILENCE_MS)
+    note_rivalry(facts, rival, memory->rivals != before, memory, now_ms);
+    if (verdict->own_epoch == 0 && memory->replaced_ms && !memory->proven_ms &&
+        now_ms - memory->replaced_ms < RIVAL_SILENCE_MS)
         fail(&verdict->why, "the MySQL database was just restored or replaced; this daemon waits "
                             "for any others to show themselves in it");
+    else if (rival)
+        explain_rival(rival, &facts->self, &verdict->why);
+    else if (memory->proven_ms)
+        fail(&verdict->why, "the daemons with other redis settings have only just left this MySQL "
+                            "database; this daemon waits a moment in case they are restarting");
     return verdict->why.text[0] != '\0';
 }
 
@@ -217,7 +253,7 @@ epoch_verdict epoch_judge(const cluster_facts *facts, int64_t own_ttl_ms, epoch_
     verdict.has_rival = judge_rivals(facts, memory, now_ms, &verdict);
     memory->judged_ms = now_ms;
 
-    if (witness_is_elsewhere(facts, memory))
+    if (witness_is_elsewhere(facts, memory, &verdict.proven))
         fail(
             &verdict.why,
             "the daemon '%s' shares this Redis but writes to another MySQL database; give every "

@@ -4,11 +4,17 @@
  * Addresses prove nothing, so each store is known by what living daemons write to it. A member puts
  * in the marker how often it has written its row: a database that shows fewer is not that member's.
  * And its row names the run of Redis that has its epoch: a daemon that sees another run may begin
- * an epoch only once the members of the last have stopped or gone silent. */
+ * an epoch only once the members of the last have stopped or gone silent.
+ *
+ * A daemon that is found at a start may be long dead, and a short silence shows that. One that is
+ * proven, by living on beside this one, is more likely cut off than dead when it goes silent. */
 #pragma once
 
 #include "common/failure.h"
 #include "daemon/lock/epoch/facts.h"
+
+/* As FORGET_DAEMON_MS in scripts/epoch.lua. */
+enum { PROVEN_SILENCE_MS = 60000 };
 
 typedef enum {
     EPOCH_AGREED,         /* the marker's epoch is the latest */
@@ -20,6 +26,7 @@ typedef enum {
 typedef struct {
     epoch_finding finding;
     bool knock;            /* to learn whether daemons of 0.1.0 serve the marker */
+    bool proven;           /* the member behind EPOCH_OTHER_DATABASE */
     bool has_rival;        /* with EPOCH_NEEDED: another Redis is in use, so none may begin here */
     failure why;           /* of a rival, or of the last two findings */
     epoch_record known;    /* with what the database has added */
@@ -33,6 +40,8 @@ typedef struct {
     int64_t judged_ms; /* 0 after a failure: silence counts only while this daemon is heard */
     uint64_t rivals;   /* a digest of their beats */
     int64_t rivals_since_ms;
+    int64_t rivalry_ms;  /* when the first was found; 0: there is none */
+    int64_t proven_ms;   /* when a proven one last counted; 0: the rivals are not proven */
     int64_t replaced_ms; /* when the database was last seen to have gone back */
     char unseen_id[DAEMON_ID_SIZE];
     int64_t unseen_beat;

@@ -13,6 +13,10 @@ enum {
     CHECK_TIMEOUT_MS = 5000,
     /* After Redis has lost the marker, its daemons have this long to show themselves again. */
     STAY_BARRED_MS = 5000,
+    /* A newcomer that finds no epoch gives them time too: more, if Redis was out of its reach. */
+    WATCH_MS = 600,
+    LATE_WATCH_MS = 3000,
+    LATE_MS = 1000,
 };
 
 static void run_task(db_task *task, db *connection)
@@ -32,7 +36,8 @@ static void take_part(standing *self, const epoch_record *record, const char *ru
 static bool stays_barred(const standing *self, const marker_view *judged)
 {
     return self->finding == EPOCH_OTHER_DATABASE && !judged->installed &&
-           (!*judged->run || self->began_ms - self->barred_ms < STAY_BARRED_MS);
+           (!*judged->run || self->began_ms - self->barred_ms <
+                                 (self->is_proven ? PROVEN_SILENCE_MS : STAY_BARRED_MS));
 }
 
 static void take_verdict(standing *self, const epoch_verdict *verdict, const marker_view *judged)
@@ -49,8 +54,12 @@ static void take_verdict(standing *self, const epoch_verdict *verdict, const mar
     self->finding = verdict->finding;
     self->knocks = verdict->knock;
     self->has_rival = verdict->has_rival;
-    self->has_compared |= *judged->run != '\0';
+    self->is_proven = verdict->finding == EPOCH_OTHER_DATABASE &&
+                      (verdict->proven || (self->is_proven && *judged->witness.id));
+    self->has_compared |=
+        *judged->run && (judged->installed || self->began_ms >= self->watch_until_ms);
     self->least_epoch = verdict->least_epoch;
+    self->void_below = *judged->run && !verdict->has_rival ? verdict->least_epoch : 0;
     epoch_record_learn(&self->known, &verdict->known);
     if (verdict->finding == EPOCH_OTHER_DATABASE || verdict->finding == EPOCH_OTHER_REDIS) {
         self->self.epoch = self->self.member_since_ms = 0;
@@ -82,6 +91,8 @@ static void end_task(db_task *task, db_task_end end)
     self->is_checking = self->is_raising = self->has_recorded_ttl = false;
     self->has_failed = !check->written;
     self->due_ms = clock_now_ms() + (self->has_failed ? RETRY_MS : CHECK_PERIOD_MS);
+    if (self->began_ms < self->watch_until_ms)
+        self->due_ms = MIN(self->due_ms, self->watch_until_ms);
     if (check->judged)
         take_verdict(self, &check->verdict, &check->facts.marker);
     if (check->written) {
@@ -139,6 +150,7 @@ void standing_init(standing *self, struct event_base *base, const settings *conf
     *self = (standing){
         .finding = EPOCH_NEEDED,
         .changed = changed,
+        .started_ms = clock_now_ms(),
         .owner = owner,
         .pool = db_pool_new(base, &config->mysql, 1, "epoch"),
         .check.own_ttl_ms = config->lease_ttl_ms,
@@ -159,8 +171,14 @@ void standing_see(standing *self, const marker_view *marker, int64_t redis_now_m
 {
     const marker_view *last = &self->marker;
     bool lost = strcmp(marker->run, last->run) != 0 || (last->installed && !marker->installed);
-    self->is_stale |=
-        lost || marker->installed != last->installed || marker->record.epoch != last->record.epoch;
+    self->is_stale |= lost || marker->installed != last->installed ||
+                      marker->record.epoch != last->record.epoch ||
+                      strcmp(marker->witness.id, last->witness.id) != 0;
+    if (lost && !self->has_compared && !marker->installed) {
+        int64_t now_ms = clock_now_ms();
+        self->watch_until_ms =
+            now_ms + (now_ms - self->started_ms < LATE_MS ? WATCH_MS : LATE_WATCH_MS);
+    }
     if (lost && self->finding == EPOCH_OTHER_DATABASE)
         self->barred_ms = clock_now_ms();
     self->marker = *marker;

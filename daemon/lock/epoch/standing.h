@@ -11,12 +11,14 @@ typedef struct {
     daemon_row self;
     char own_secret[EPOCH_SECRET_SIZE];
     epoch_record known;
-    int64_t least_epoch;
+    int64_t least_epoch;   /* a marker below it is not to be served */
+    int64_t void_below;    /* the same, if this marker is known to be nobody else's */
     epoch_finding finding; /* EPOCH_NEEDED until there has been a verdict */
     bool knocks;
+    bool is_proven; /* a member that lives on another database */
     bool has_rival;
     failure disagreement;  /* what the finding or the rival means */
-    bool has_compared;     /* a marker with MySQL */
+    bool has_compared;     /* a marker with MySQL, after watching an empty one */
     bool has_failed;       /* the latest comparison */
     failure fault;         /* how */
     int64_t agreed_ms;     /* when the latest comparison that agreed began */
@@ -34,6 +36,8 @@ typedef struct {
     int64_t began_ms;
     int64_t due_ms;
     int64_t barred_ms;
+    int64_t started_ms;
+    int64_t watch_until_ms;
     int64_t redis_now_ms;
 } standing;
 

@@ -1,10 +1,11 @@
 -- Reports the epoch and who else serves it. Ends an epoch that is out of date and, when there is
 -- none, lets one daemon at a time install the next.
 --
--- `action` is 'look', 'claim', 'keep' or 'install'. A nonce is written by one 'claim' and never
--- again. `recorded_ttl` is known to be in MySQL. `served` and `served_opens` name the installation
--- that the daemon served last, and `stance` is 'serve', 'knock' or 'wait'. `membership` is empty, or
--- the daemon's latest beat in MySQL, since when it has been a member, and its node.
+-- `action` is 'look', 'claim', 'keep', 'install' or 'leave'. A nonce is written by one 'claim' and
+-- never again. `recorded_ttl` is known to be in MySQL. `served` and `served_opens` name the
+-- installation that the daemon served last. `stance` is 'serve', 'knock', 'wait', 'barred' (by a
+-- member that it has seen living) or 'stopped' (as MySQL knows). `membership` is empty, or the
+-- daemon's latest beat in MySQL, since when it has been a member, and its node.
 
 local action, me, nonce, recorded_ttl, least_epoch, served, served_opens, stance, membership =
   unpack(ARGV, 4, 12)
@@ -12,21 +13,23 @@ local NONE, READY, CLAIMED = 0, 1, 2
 local CLAIM_MS, MEMBER_MS, FORGET_DAEMON_MS = 1000, 5000, 60000
 
 write_marker('pulse', now_text) -- also shows that the server takes writes
+if membership == '' or action == 'leave' then call('HDEL', marker, 'member:' .. me) end
 if membership ~= '' then
-  write_marker('member:' .. me, now_text .. ' ' .. membership)
-else
-  call('HDEL', marker, 'member:' .. me)
+  write_marker((action == 'leave' and 'left:' or 'member:') .. me, now_text .. ' ' .. membership)
 end
+if stance == 'stopped' then call('HDEL', marker, 'vouched') end -- a move may follow at once
 
+-- One that has left counts for a moment longer, since it may only be restarting.
+local living_ms = { member = stance == 'barred' and FORGET_DAEMON_MS or MEMBER_MS, left = MEMBER_MS }
 local stored, witness = {}, { '', 0, 0, '' }
 local all = call('HGETALL', marker)
 for i = 1, #all, 2 do
   stored[all[i]] = all[i + 1]
-  local role, id = match(all[i], '^(%l+):(.*)$')
+  local role, id = match(all[i], '^(%l+):(.+)$')
   local silent_ms = role and now - (match(all[i + 1], '^%d+') or now)
-  if (role == 'daemon' or role == 'member') and silent_ms > FORGET_DAEMON_MS then
+  if (role == 'daemon' or living_ms[role]) and silent_ms > FORGET_DAEMON_MS then
     call('HDEL', marker, all[i])
-  elseif role == 'member' and id ~= me and silent_ms < MEMBER_MS then
+  elseif living_ms[role] and id ~= me and silent_ms < living_ms[role] then
     local beat, since, node = match(all[i + 1], '^%d+ (%d+) (%d+) (.*)$')
     if since and (witness[1] == '' or tonumber(since) < witness[3]) then
       witness = { id, beat, tonumber(since), node }
@@ -34,10 +37,13 @@ for i = 1, #all, 2 do
   end
 end
 
+local vouched, voucher = match(stored.vouched or '', '^(%d+) (.*)$')
+local unvouched_ms = now - (voucher ~= me and vouched or 0)
+
 local function report(state, unanswered)
   return { state, stored.epoch or stored.former or 0, tonumber(stored.longest) or 0,
-           stored.secret or '', stored.opens or 0, now, now - (stored.vouched or now),
-           unanswered or 0, unpack(witness) }
+           stored.secret or '', stored.opens or 0, now, unvouched_ms, unanswered or 0,
+           unpack(witness) }
 end
 
 -- Daemons of 0.1.0 leave no sign of life while they are idle, but each second they write `longest`
@@ -63,7 +69,7 @@ if epoch then
     stored.longest = recorded_ttl
     write_marker('longest', recorded_ttl)
   end
-  if stance == 'serve' and epoch == served then write_marker('vouched', now_text) end
+  if stance == 'serve' and epoch == served then write_marker('vouched', now_text .. ' ' .. me) end
   return report(READY, unanswered_ms())
 end
 
@@ -74,7 +80,7 @@ if mine and action == 'install' then
   stored = { epoch = ARGV[13], opens = format('%d', now + ARGV[14]), longest = ARGV[15],
              secret = ARGV[16] }
   write_marker('epoch', stored.epoch, 'opens', stored.opens, 'longest', stored.longest,
-               'secret', stored.secret, 'counter', 0, 'ticket', 0, 'vouched', now_text)
+               'secret', stored.secret, 'counter', 0, 'ticket', 0)
   call('HDEL', marker, 'nonce', 'claimed', 'former')
   return report(READY)
 end

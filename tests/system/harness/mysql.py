@@ -118,12 +118,14 @@ class Database:
         return [(name, self.query(f"SHOW CREATE TABLE {name}")[0][1],
                  self.query(f"SELECT * FROM {name}")) for name, in self.query("SHOW TABLES")]
 
-    def load(self, dump):
+    def load(self, dump, pause_s=0):
         """Table by table, as from a file of mysqldump's."""
         with self.connect() as connection, connection.cursor() as cursor:
             for name, definition, rows in dump:
                 cursor.execute(f"DROP TABLE IF EXISTS {name}")
+                cursor.execute(f"DO SLEEP({pause_s})")
                 cursor.execute(definition)
+                cursor.execute(f"DO SLEEP({pause_s})")
                 if rows:
                     places = ", ".join(["%s"] * len(rows[0]))
                     cursor.executemany(f"INSERT INTO {name} VALUES ({places})", rows)

@@ -70,19 +70,26 @@ static void the_store_that_is_behind_gives_way(void **state)
     assert_int_equal(verdict.least_epoch, 6);
 }
 
-static void a_rival_counts_until_it_has_been_silent_for_ten_seconds(void **state)
+static int seconds_of_silence_after(int beats)
 {
-    (void)state;
     scene at;
     set_up(&at);
     see_an_empty_prefix(&at);
-    for (int i = 0; i < 30; i++) {
+    for (int i = 0; i < beats; i++) {
         at.other.beat++;
         assert_true(judge_after(&at, SECOND_MS).has_rival);
     }
-    for (int i = 1; i < 10; i++)
-        assert_true(judge_after(&at, SECOND_MS).has_rival);
-    assert_false(judge_after(&at, SECOND_MS).has_rival);
+    int seconds = 1;
+    while (seconds < 1000 && judge_after(&at, SECOND_MS).has_rival)
+        seconds++;
+    return seconds;
+}
+
+static void a_silent_rival_counts_for_longer_if_it_was_seen_living(void **state)
+{
+    (void)state;
+    assert_int_equal(seconds_of_silence_after(1), 10);
+    assert_in_range(seconds_of_silence_after(30), 60, 65);
 }
 
 static void silence_during_an_outage_of_mysql_does_not_count(void **state)
@@ -121,7 +128,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_store_that_is_behind_gives_way),
-        cmocka_unit_test(a_rival_counts_until_it_has_been_silent_for_ten_seconds),
+        cmocka_unit_test(a_silent_rival_counts_for_longer_if_it_was_seen_living),
         cmocka_unit_test(silence_during_an_outage_of_mysql_does_not_count),
         cmocka_unit_test(a_rival_that_has_stopped_is_none),
         cmocka_unit_test(a_database_that_lacks_a_members_latest_write_is_another),

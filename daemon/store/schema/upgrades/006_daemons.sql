@@ -7,6 +7,7 @@ CREATE TABLE IF NOT EXISTS baton_daemons (
     redis_address  VARBINARY(300) NOT NULL,
     redis_database INT NOT NULL,
     key_prefix     VARBINARY(255) NOT NULL,
+    mysql_server   BIGINT NOT NULL DEFAULT 0,
     redis_up       BOOLEAN NOT NULL DEFAULT FALSE,
     epoch          BIGINT NOT NULL DEFAULT 0,
     redis_run      VARBINARY(64) NOT NULL DEFAULT '',
