@@ -54,6 +54,8 @@ def hurt_everything(cluster, mysql):
     advance()
     mysql.server.kill()
     mysql.server.start()
+    for daemon in cluster:
+        daemon.wait_ready()
     assert jobs_in_journal(mysql) < ROWS
 
 
