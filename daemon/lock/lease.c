@@ -55,9 +55,9 @@ static void enter_list(lease *self)
 {
     lease **list = list_of(self);
     DL_APPEND(*list, self);
-    if (!self->session)
+    if (!self->session) {
         self->service->orphan_names += self->claim.name_count;
-    if (is_waiting(self)) {
+    } else if (is_waiting(self)) {
         self->session->waiting_names += self->claim.name_count;
         self->service->waiting_count++;
     }
@@ -67,9 +67,9 @@ static void leave_list(lease *self)
 {
     lease **list = list_of(self);
     DL_DELETE(*list, self);
-    if (!self->session)
+    if (!self->session) {
         self->service->orphan_names -= self->claim.name_count;
-    if (is_waiting(self)) {
+    } else if (is_waiting(self)) {
         self->session->waiting_names -= self->claim.name_count;
         self->service->waiting_count--;
     }

@@ -197,6 +197,24 @@ def test_a_rolling_move_takes_effect_when_the_last_daemon_has_moved(make_cluster
     assert next_token(baton) > holder.token
 
 
+def test_daemons_start_without_a_quarrel_after_days_off(make_cluster, mysql):
+    cluster = make_cluster(2)
+    for daemon in cluster:
+        daemon.terminate()
+    mysql.query("UPDATE baton_daemons SET seen_at = seen_at - INTERVAL 2 DAY")
+    for daemon in reversed(cluster):
+        assert "stores_disagree" not in daemon.start().process.stderr
+
+
+def test_the_only_daemon_can_restart_while_mysql_hangs(private_mysql, daemon, baton):
+    holder = hold(baton, "job")
+    private_mysql.server.freeze()
+    daemon.restart(wait=False)
+    wait_until(lambda: pids(baton, "job", "holders") == [holder.pid])
+    holder.release()
+    private_mysql.server.thaw()
+
+
 def test_a_move_needs_no_flag_after_the_old_daemons_were_killed(make_daemon, make_redis, baton):
     old = make_daemon(SHORT)
     before = next_token(baton, servers=old)

@@ -9,7 +9,11 @@
 #include "daemon/lock/token.h"
 #include "daemon/observe/log.h"
 
-enum { PRUNE_EVERY = 3600, GAP_MS = 3000 };
+/* Not at the start: the marker may still name daemons that ran before a long pause. */
+enum { PRUNE_FIRST = 60, PRUNE_EVERY = 3600 };
+enum { GAP_MS = 3000 };
+
+#define BEING_REPLACED "its tables are being replaced"
 
 static bool went_well(epoch_check *self, db *connection, db_status status)
 {
@@ -18,19 +22,18 @@ static bool went_well(epoch_check *self, db *connection, db_status status)
 
 /* While a dump is loaded, each table is missing and then empty for a moment, and filling the gap
  * would make the load fail. */
-static bool may_fill(epoch_check *self, epoch_gap gap)
+static bool has_lasted(epoch_check *self, epoch_gap gap)
 {
     if (gap != self->gap)
         self->gap_since_ms = clock_now_ms();
     self->gap = gap;
-    return gap == GAP_NONE || clock_now_ms() - self->gap_since_ms >= GAP_MS ||
-           fail(&self->why, "its tables are being replaced");
+    return clock_now_ms() - self->gap_since_ms >= GAP_MS;
 }
 
 static bool read_facts(epoch_check *self, db *connection)
 {
     db_status status = records_read(connection, &self->facts);
-    if (status == DB_FAILED && db_error_is_missing_table(connection) && may_fill(self, GAP_TABLE))
+    if (status == DB_FAILED && db_error_is_missing_table(connection) && has_lasted(self, GAP_TABLE))
         db_break(connection); /* a new connection makes the tables again */
     return went_well(self, connection, status);
 }
@@ -67,15 +70,19 @@ static bool write_verdict(epoch_check *self, db *connection)
     bool raises = self->raise && verdict->finding == EPOCH_NEEDED && !verdict->has_rival;
     bool lacks_record = !*facts->stored.secret && (raises || verdict->to_store.epoch > 0);
     bool lacks_row = !facts_find_row(facts, facts->self.id);
+    bool lost_row = lacks_row && facts->self.beat > 0;
+    bool may_fill = has_lasted(self, !*facts->stored.secret ? GAP_RECORD
+                                     : lost_row             ? GAP_OWN_ROW
+                                                            : GAP_NONE);
+    if (lacks_record && !raises && !may_fill)
+        return fail(&self->why, BEING_REPLACED);
     if (lacks_record &&
-        !((raises || may_fill(self, GAP_RECORD)) &&
-          went_well(self, connection, records_create(connection, verdict->to_store.secret))))
+        !went_well(self, connection, records_create(connection, verdict->to_store.secret)))
         return false;
     if (!raises && !mend(self, connection))
         return false;
-    bool lost_row = lacks_row && facts->self.beat > 0 && !lacks_record;
-    if (!may_fill(self, lost_row ? GAP_OWN_ROW : GAP_NONE))
-        return false;
+    if (lost_row && !may_fill)
+        return fail(&self->why, BEING_REPLACED);
     if (raises && !lacks_row) /* one commit, so that a slow disk fits in the time allowed */
         return raise_epoch(self, connection);
 
@@ -94,7 +101,8 @@ static void do_chores(epoch_check *self, db *connection)
 {
     if (self->agreements == 0)
         records_warn_if_lossy(connection);
-    if (self->agreements++ % PRUNE_EVERY == 0 && records_prune_daemons(connection) != DB_OK)
+    if (self->agreements++ % PRUNE_EVERY == PRUNE_FIRST &&
+        records_prune_daemons(connection) != DB_OK)
         log_event(LEVEL_DEBUG, "prune_failed", "%s", db_error(connection));
 }
 

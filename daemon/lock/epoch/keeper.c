@@ -24,8 +24,10 @@ enum {
     RETRY_MS = 20,
     /* How long a daemon that has heard from one store waits for the other, before it goes on. */
     STORE_PATIENCE_MS = 1000,
-    /* Daemons that have been silent for this long may have been taken for dead. */
+    /* After standing still for this long, it may have been taken for dead. */
     STOOD_STILL_MS = 4000,
+    /* Less than the silence after which a daemon on another Redis goes on. */
+    VOUCHED_MS = 9000,
 };
 
 struct epoch_keeper {
@@ -128,7 +130,7 @@ static bool is_believed(epoch_keeper *self, const marker_view *marker)
     if (!now->has_failed && clock_now_ms() - self->unsure_since_ms < STORE_PATIENCE_MS)
         return self->ready;
     return (self->has_served && marker->record.epoch == self->served.record.epoch) ||
-           marker->unvouched_ms <= STOOD_STILL_MS;
+           marker->unvouched_ms <= VOUCHED_MS;
 }
 
 static void serve(epoch_keeper *self, const marker_view *marker, int64_t recovery_ms)
@@ -153,6 +155,7 @@ static void serve(epoch_keeper *self, const marker_view *marker, int64_t recover
                     "this daemon's lease.ttl must be recorded in MySQL before it grants locks");
     } else if (!self->ready) {
         self->ready = true;
+        timer_start(self->timer, 0); /* to vouch for it */
         self->became_ready(self->owner);
     }
 }

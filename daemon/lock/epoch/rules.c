@@ -1,7 +1,10 @@
 #include "daemon/lock/epoch/rules.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 #include <string.h>
+
+#include "common/memory.h"
 
 enum {
     /* A daemon writes its row each second. These outlast its reconnecting to MySQL. */
@@ -59,25 +62,42 @@ static bool fits_secret(const epoch_record *stored, const char *secret)
     return stored->longest_ttl_ms == 0 || same(stored->secret, secret);
 }
 
+static watched_daemon begin_watching(const char *id, int64_t beat, int64_t now_ms)
+{
+    watched_daemon self = {.beat = beat, .found_ms = now_ms, .heard_ms = now_ms};
+    memcpy(self.id, id, DAEMON_ID_SIZE);
+    return self;
+}
+
+void epoch_memory_free(epoch_memory *self)
+{
+    free(self->rivals);
+}
+
 /* ---- One Redis, two databases ---- */
 
 /* After a restore no beat is to be seen for a moment. So a member gives way only to a senior, and
  * only if that one goes on writing somewhere else. */
-static bool witness_is_elsewhere(const cluster_facts *facts, epoch_memory *memory, bool *proven)
+static bool witness_is_elsewhere(const cluster_facts *facts, epoch_memory *memory, int64_t now_ms,
+                                 bool *proven)
 {
     const char *id = facts->marker.witness.id;
     int64_t beat = facts->marker.witness.beat;
+    bool is_shown = shows_beat(facts, id, beat);
     /* A replica shows the beats too, and passes none of its own back. */
-    if (!*id || (shows_beat(facts, id, beat) &&
-                 facts_find_row(facts, id)->mysql_server == facts->self.mysql_server)) {
-        memory->unseen_id[0] = '\0';
+    if (!*id || (is_shown && facts_find_row(facts, id)->mysql_server == facts->self.mysql_server)) {
+        memory->unseen.id[0] = '\0';
         return false;
     }
-    if (!same(memory->unseen_id, id)) {
-        memcpy(memory->unseen_id, id, DAEMON_ID_SIZE);
-        memory->unseen_beat = beat;
+    if (!same(memory->unseen.id, id)) {
+        memory->unseen = begin_watching(id, beat, now_ms);
+        memory->first_unseen_beat = beat;
     }
-    *proven = beat >= memory->unseen_beat + UNSEEN_BEATS;
+    if (beat != memory->unseen.beat)
+        memory->unseen = begin_watching(id, beat, now_ms);
+    if (is_shown && now_ms - memory->unseen.heard_ms >= PROOF_MS)
+        return false; /* it writes nowhere: it has yet to follow a failover */
+    *proven = beat >= memory->first_unseen_beat + UNSEEN_BEATS;
     return facts->self.member_since_ms == 0 ||
            (*proven && is_senior(facts->marker.witness.since_ms, id, &facts->self));
 }
@@ -118,20 +138,15 @@ static bool is_rival(const cluster_facts *facts, const daemon_row *row, int64_t 
            (proven || row->redis_up || !is_neighbour(row, self));
 }
 
-static uint64_t mix(uint64_t digest, const daemon_row *row)
-{
-    for (const char *c = row->id; *c; c++)
-        digest = digest * 1099511628211U + (unsigned char)*c;
-    return digest * 1099511628211U + (uint64_t)row->beat;
-}
-
 static bool is_another_running(const cluster_facts *facts, const daemon_row *row)
 {
     return !row->stopped && row->epoch > 0 && !same(row->id, facts->self.id);
 }
 
-static int64_t silence_needed_ms(const daemon_row *rival, const daemon_row *self)
+static int64_t silence_needed_ms(const daemon_row *rival, const daemon_row *self, bool proven)
 {
+    if (proven)
+        return PROVEN_SILENCE_MS;
     if (!is_neighbour(rival, self))
         return RIVAL_SILENCE_MS;
     return same(rival->node, self->node) ? NAMESAKE_SILENCE_MS : NEIGHBOUR_SILENCE_MS;
@@ -139,48 +154,58 @@ static int64_t silence_needed_ms(const daemon_row *rival, const daemon_row *self
 
 /* Silence is what this daemon has watched, not the age of a row: after an outage of MySQL every row
  * is old. */
-static const daemon_row *find_rival(const cluster_facts *facts, int64_t own_epoch,
-                                    epoch_memory *memory, int64_t now_ms)
+static watched_daemon watch(const cluster_facts *facts, const daemon_row *row,
+                            const epoch_memory *memory, int64_t now_ms)
+{
+    watched_daemon self = begin_watching(row->id, row->beat, now_ms);
+    for (size_t i = 0; i < memory->rival_count; i++) {
+        if (same(memory->rivals[i].id, row->id))
+            self = memory->rivals[i];
+    }
+    bool moved = row->beat != self.beat && (row->redis_up || !is_neighbour(row, &facts->self));
+    self.beat = row->beat;
+    if (moved || !memory->judged_ms || now_ms - memory->judged_ms > LONGEST_GAP_MS)
+        self.heard_ms = now_ms;
+    if (!*facts->marker.run)
+        self.found_ms = now_ms;
+    self.proven |= moved && row->redis_up && now_ms - self.found_ms >= PROOF_MS;
+    return self;
+}
+
+static int64_t latest_epoch(const cluster_facts *facts, int64_t own_epoch)
 {
     int64_t latest = own_epoch;
     for (size_t i = 0; i < facts->row_count; i++) {
         if (is_another_running(facts, &facts->rows[i]))
             latest = MAX(latest, facts->rows[i].epoch);
     }
-    const daemon_row *rival = NULL;
-    uint64_t digest = 0;
-    bool proven = memory->proven_ms != 0;
-    int64_t patience_ms = proven ? PROVEN_SILENCE_MS : 0;
-    for (size_t i = 0; i < facts->row_count; i++) {
-        const daemon_row *row = &facts->rows[i];
-        if (!is_another_running(facts, row) || row->epoch != latest ||
-            !is_rival(facts, row, own_epoch, proven))
-            continue;
-        rival = rival ? rival : row;
-        digest = mix(digest, row);
-        patience_ms = MAX(patience_ms, silence_needed_ms(row, &facts->self));
-    }
-    if (digest != memory->rivals || !memory->judged_ms ||
-        now_ms - memory->judged_ms > LONGEST_GAP_MS)
-        memory->rivals_since_ms = now_ms;
-    memory->rivals = digest;
-    return now_ms - memory->rivals_since_ms < patience_ms ? rival : NULL;
+    return latest;
 }
 
-/* `moved`: the rival has written since the last look. */
-static void note_rivalry(const cluster_facts *facts, const daemon_row *rival, bool moved,
-                         epoch_memory *memory, int64_t now_ms)
+static const daemon_row *find_rival(const cluster_facts *facts, int64_t own_epoch,
+                                    epoch_memory *memory, int64_t now_ms)
 {
-    if (!rival || !*facts->marker.run)
-        memory->rivalry_ms = 0;
-    else if (memory->rivalry_ms == 0)
-        memory->rivalry_ms = now_ms;
-    bool lives_on = rival && memory->rivalry_ms && moved && rival->redis_up &&
-                    now_ms - memory->rivalry_ms >= PROOF_MS;
-    if (rival && (memory->proven_ms || lives_on))
-        memory->proven_ms = now_ms;
-    else if (facts->marker.installed || now_ms - memory->proven_ms >= PROOF_MS)
-        memory->proven_ms = 0;
+    int64_t latest = latest_epoch(facts, own_epoch);
+    const daemon_row *rival = NULL;
+    watched_daemon *watched = xcalloc(facts->row_count + 1, sizeof *watched);
+    size_t count = 0;
+    for (size_t i = 0; i < facts->row_count; i++) {
+        const daemon_row *row = &facts->rows[i];
+        if (!is_another_running(facts, row) || row->epoch != latest)
+            continue;
+        watched_daemon seen = watch(facts, row, memory, now_ms);
+        if (!is_rival(facts, row, own_epoch, seen.proven))
+            continue;
+        watched[count++] = seen;
+        if (now_ms - seen.heard_ms < silence_needed_ms(row, &facts->self, seen.proven)) {
+            rival = rival ? rival : row;
+            memory->proven_ms = seen.proven ? now_ms : memory->proven_ms;
+        }
+    }
+    free(memory->rivals);
+    memory->rivals = watched;
+    memory->rival_count = count;
+    return rival;
 }
 
 static void explain_rival(const daemon_row *rival, const daemon_row *self, failure *why)
@@ -201,9 +226,9 @@ static void explain_rival(const daemon_row *rival, const daemon_row *self, failu
 static bool judge_rivals(const cluster_facts *facts, epoch_memory *memory, int64_t now_ms,
                          epoch_verdict *verdict)
 {
-    uint64_t before = memory->rivals;
     const daemon_row *rival = find_rival(facts, verdict->own_epoch, memory, now_ms);
-    note_rivalry(facts, rival, memory->rivals != before, memory, now_ms);
+    if ((!rival && facts->marker.installed) || now_ms - memory->proven_ms >= PROOF_MS)
+        memory->proven_ms = 0;
     if (verdict->own_epoch == 0 && memory->replaced_ms && !memory->proven_ms &&
         now_ms - memory->replaced_ms < RIVAL_SILENCE_MS)
         fail(&verdict->why, "the MySQL database was just restored or replaced; this daemon waits "
@@ -253,7 +278,7 @@ epoch_verdict epoch_judge(const cluster_facts *facts, int64_t own_ttl_ms, epoch_
     verdict.has_rival = judge_rivals(facts, memory, now_ms, &verdict);
     memory->judged_ms = now_ms;
 
-    if (witness_is_elsewhere(facts, memory, &verdict.proven))
+    if (witness_is_elsewhere(facts, memory, now_ms, &verdict.proven))
         fail(
             &verdict.why,
             "the daemon '%s' shares this Redis but writes to another MySQL database; give every "

@@ -35,17 +35,26 @@ typedef struct {
     epoch_record to_store; /* the database is to be brought up to this; epoch 0: nothing */
 } epoch_verdict;
 
+typedef struct {
+    char id[DAEMON_ID_SIZE];
+    int64_t beat;
+    int64_t found_ms;
+    int64_t heard_ms; /* when its beat last moved */
+    bool proven;
+} watched_daemon;
+
 /* What one judgement leaves for the next. Starts as {0}. */
 typedef struct {
     int64_t judged_ms; /* 0 after a failure: silence counts only while this daemon is heard */
-    uint64_t rivals;   /* a digest of their beats */
-    int64_t rivals_since_ms;
-    int64_t rivalry_ms;  /* when the first was found; 0: there is none */
-    int64_t proven_ms;   /* when a proven one last counted; 0: the rivals are not proven */
-    int64_t replaced_ms; /* when the database was last seen to have gone back */
-    char unseen_id[DAEMON_ID_SIZE];
-    int64_t unseen_beat;
+    watched_daemon *rivals;
+    size_t rival_count;
+    int64_t proven_ms;     /* when a proven rival last counted, or 0 */
+    int64_t replaced_ms;   /* when the database was last seen to have gone back */
+    watched_daemon unseen; /* the marker's witness, while the database does not bear it out */
+    int64_t first_unseen_beat;
 } epoch_memory;
+
+void epoch_memory_free(epoch_memory *self);
 
 epoch_verdict epoch_judge(const cluster_facts *facts, int64_t own_ttl_ms, epoch_memory *memory,
                           int64_t now_ms);

@@ -17,6 +17,8 @@ enum {
     WATCH_MS = 600,
     LATE_WATCH_MS = 3000,
     LATE_MS = 1000,
+    /* Whatever redis.timeout is, the others must not take this daemon for one on another server. */
+    OUT_OF_SIGHT_MS = 2000,
 };
 
 static void run_task(db_task *task, db *connection)
@@ -114,6 +116,7 @@ static void start_check(standing *self)
     check->facts =
         (cluster_facts){.self = self->self, .known = self->known, .marker = self->marker};
     memcpy(check->facts.own_secret, self->own_secret, EPOCH_SECRET_SIZE);
+    check->facts.self.redis_up &= clock_now_ms() - self->seen_ms < OUT_OF_SIGHT_MS;
     check->raise = self->is_raising;
     check->judged = check->written = false;
     check->raised = (epoch_record){0};
@@ -165,6 +168,7 @@ void standing_free(standing *self)
 {
     self->changed = NULL;
     db_pool_free(self->pool);
+    epoch_memory_free(&self->check.memory);
 }
 
 void standing_see(standing *self, const marker_view *marker, int64_t redis_now_ms)
@@ -183,6 +187,7 @@ void standing_see(standing *self, const marker_view *marker, int64_t redis_now_m
         self->barred_ms = clock_now_ms();
     self->marker = *marker;
     self->self.redis_up = *marker->run != '\0';
+    self->seen_ms = clock_now_ms();
     self->redis_now_ms = MAX(self->redis_now_ms, redis_now_ms);
     epoch_record_learn(&self->known, &marker->record);
 }

@@ -37,6 +37,7 @@ typedef struct {
     int64_t due_ms;
     int64_t barred_ms;
     int64_t started_ms;
+    int64_t seen_ms; /* when Redis last answered */
     int64_t watch_until_ms;
     int64_t redis_now_ms;
 } standing;

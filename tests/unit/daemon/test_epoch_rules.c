@@ -68,6 +68,7 @@ static void the_store_that_is_behind_gives_way(void **state)
     verdict = judge_after(&at, SECOND_MS);
     assert_int_equal(verdict.finding, EPOCH_NEEDED);
     assert_int_equal(verdict.least_epoch, 6);
+    epoch_memory_free(&at.memory);
 }
 
 static int seconds_of_silence_after(int beats)
@@ -82,6 +83,7 @@ static int seconds_of_silence_after(int beats)
     int seconds = 1;
     while (seconds < 1000 && judge_after(&at, SECOND_MS).has_rival)
         seconds++;
+    epoch_memory_free(&at.memory);
     return seconds;
 }
 
@@ -100,6 +102,7 @@ static void silence_during_an_outage_of_mysql_does_not_count(void **state)
     see_an_empty_prefix(&at);
     assert_true(judge_after(&at, SECOND_MS).has_rival);
     assert_true(judge_after(&at, 3600000).has_rival);
+    epoch_memory_free(&at.memory);
 }
 
 static void a_rival_that_has_stopped_is_none(void **state)
@@ -110,6 +113,7 @@ static void a_rival_that_has_stopped_is_none(void **state)
     see_an_empty_prefix(&at);
     at.other.stopped = true;
     assert_false(judge_after(&at, SECOND_MS).has_rival);
+    epoch_memory_free(&at.memory);
 }
 
 static void a_database_that_lacks_a_members_latest_write_is_another(void **state)
@@ -122,6 +126,61 @@ static void a_database_that_lacks_a_members_latest_write_is_another(void **state
     assert_int_equal(verdict.finding, EPOCH_OTHER_DATABASE);
     assert_int_equal(verdict.to_store.epoch, 0);
     assert_non_null(strstr(verdict.why.text, "'n1'"));
+    epoch_memory_free(&at.memory);
+}
+
+static void a_dead_row_gains_nothing_from_a_living_one(void **state)
+{
+    (void)state;
+    scene at;
+    set_up(&at);
+    see_an_empty_prefix(&at);
+    daemon_row rows[] = {at.other, at.other};
+    memcpy(rows[1].id, "dead", sizeof "dead");
+    at.facts.rows = rows;
+    at.facts.row_count = 2;
+    for (int i = 0; i < 12; i++) {
+        rows[0].beat++;
+        assert_true(judge_after(&at, SECOND_MS).has_rival);
+    }
+    rows[0].stopped = true;
+    for (int i = 1; i < 5; i++)
+        assert_true(judge_after(&at, SECOND_MS).has_rival);
+    assert_false(judge_after(&at, SECOND_MS).has_rival);
+    epoch_memory_free(&at.memory);
+}
+
+static void a_neighbour_without_redis_does_not_block_for_good(void **state)
+{
+    (void)state;
+    scene at;
+    set_up(&at);
+    at.facts.marker = (marker_view){.run = "another run"};
+    epoch_verdict verdict = {0};
+    for (int i = 0; i < 80; i++) {
+        at.other.beat++;
+        at.other.redis_up = i < 10;
+        verdict = judge_after(&at, SECOND_MS);
+        assert_true(verdict.has_rival || i >= 69);
+    }
+    assert_false(verdict.has_rival);
+    epoch_memory_free(&at.memory);
+}
+
+static void a_member_on_another_server_counts_only_while_it_writes(void **state)
+{
+    (void)state;
+    scene at;
+    set_up(&at);
+    at.other.mysql_server = 2;
+    for (int i = 0; i < 10; i++) {
+        at.facts.marker.witness.beat = ++at.other.beat;
+        assert_int_equal(judge_after(&at, SECOND_MS).finding, EPOCH_OTHER_DATABASE);
+    }
+    for (int i = 1; i < 5; i++)
+        assert_int_equal(judge_after(&at, SECOND_MS).finding, EPOCH_OTHER_DATABASE);
+    assert_int_equal(judge_after(&at, SECOND_MS).finding, EPOCH_AGREED);
+    epoch_memory_free(&at.memory);
 }
 
 int main(void)
@@ -132,6 +191,9 @@ int main(void)
         cmocka_unit_test(silence_during_an_outage_of_mysql_does_not_count),
         cmocka_unit_test(a_rival_that_has_stopped_is_none),
         cmocka_unit_test(a_database_that_lacks_a_members_latest_write_is_another),
+        cmocka_unit_test(a_dead_row_gains_nothing_from_a_living_one),
+        cmocka_unit_test(a_neighbour_without_redis_does_not_block_for_good),
+        cmocka_unit_test(a_member_on_another_server_counts_only_while_it_writes),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
