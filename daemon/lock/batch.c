@@ -43,10 +43,10 @@ void batch_add(lease *which)
                   which->state == LEASE_HELD;
     fair_lane *lane = renews ? &which->share->renewals : &which->share->requests;
     which->due = true;
-    if (which->in_flight || which->turn.lane == lane)
-        return;
-    fair_queue_remove(&which->turn);
-    if (which->state == LEASE_LEAVING && service->linger_until_ms != 0)
+    bool lingers = which->state == LEASE_LEAVING && service->linger_until_ms != 0;
+    if (lingers || which->turn.lane != lane)
+        fair_queue_remove(&which->turn);
+    if (lingers || which->in_flight || which->turn.lane)
         return;
     if (batch_due_count(service) == 0)
         timer_start(service->batch_timer, 0);

@@ -125,6 +125,7 @@ struct lock_session {
     size_t waiting_names;
     size_t names; /* held or waited for */
     client_share *share;
+    int64_t may_leave_until_ms; /* because of a stall */
 
     Baton__LeaseNews *news; /* until sent, valid_ms is a moment on our clock */
     size_t news_count;
@@ -231,9 +232,12 @@ void watchdog_wake(lock_service *service);
 void watchdog_sweep(lock_session *session, bool renew);
 /* Sends every waiter again, after Redis may have dropped some or a notice may have been missed. */
 void watchdog_requeue_all(lock_service *service);
-/* Before a session closes. If Redis is stalled, that is why its client leaves, and it is about to
- * come back through another daemon. Its waiters then stay queued until it has had time to. */
-void watchdog_consider_lingering(lock_service *service);
+/* At each heartbeat, whose answer tells the client of a stall. */
+void watchdog_note_stall(lock_session *session);
+/* Before a session closes. If Redis is or just was stalled, that is why its client leaves, and it
+ * is about to come back through another daemon. Its waiters then stay queued until it has had time
+ * to. */
+void watchdog_consider_lingering(lock_session *session);
 void watchdog_end_lingering(void *service);
 void line_join(lease *waiter, int64_t poll_in_ms);
 void line_leave(lease *waiter);

@@ -110,7 +110,7 @@ void lock_session_close(lock_session *self, bool keep_places)
 {
     static const char closed[] = "the connection has closed";
     if (self->waiting && !keep_places)
-        watchdog_consider_lingering(self->service);
+        watchdog_consider_lingering(self);
     while (self->waiting) {
         lease_refuse(self->waiting, BATON__STATUS__STATUS_UNAVAILABLE, closed);
         lease_move(self->waiting, keep_places ? LEASE_OVER : LEASE_LEAVING);
@@ -135,6 +135,7 @@ void lock_session_heard(lock_session *self, uint64_t sent_ms, int64_t now_ms)
 
 void lock_session_heartbeat(lock_session *self)
 {
+    watchdog_note_stall(self);
     watchdog_sweep(self, true);
 }
 

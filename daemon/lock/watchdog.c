@@ -13,7 +13,8 @@ enum {
     PRESENCE_PERIOD_MS = 200, /* well inside PRESENCE_MS of scripts/layout.lua */
     POLL_PERIOD_MS = 500,
     MOST_POLLS_PER_MS = 4,
-    STALLED_MS = 50, /* the least after which a client leaves a daemon */
+    STALLED_MS = 50,   /* the least after which a client leaves a daemon */
+    LEAVING_MS = 1000, /* how long it may take over that, after it has heard of a stall */
     LINGER_MS = 500,
 };
 
@@ -136,18 +137,30 @@ static bool is_stalled(const lock_service *service)
     return health.fault || health.stalled_ms >= STALLED_MS;
 }
 
-void watchdog_consider_lingering(lock_service *service)
+static void linger(lock_service *service)
 {
-    if (is_stalled(service)) {
-        service->linger_until_ms = clock_now_ms() + LINGER_MS;
-        timer_start(service->linger, STALLED_MS);
-    }
+    service->linger_until_ms = clock_now_ms() + LINGER_MS;
+    timer_start(service->linger, STALLED_MS);
+}
+
+void watchdog_note_stall(lock_session *session)
+{
+    if (session->waiting && is_stalled(session->service))
+        session->may_leave_until_ms = clock_now_ms() + LEAVING_MS;
+}
+
+void watchdog_consider_lingering(lock_session *session)
+{
+    watchdog_note_stall(session);
+    if (clock_now_ms() < session->may_leave_until_ms)
+        linger(session->service);
 }
 
 void watchdog_end_lingering(void *service)
 {
     lock_service *self = service;
-    watchdog_consider_lingering(self);
+    if (is_stalled(self))
+        linger(self);
     if (clock_now_ms() < self->linger_until_ms) {
         timer_start(self->linger, STALLED_MS);
         return;

@@ -5,7 +5,7 @@ import contextlib
 import pytest
 
 from harness import holds_for, wait_until
-from lockkit import Wire, hold, messages, pids, queue, status_of
+from lockkit import Wire, hold, messages, now_ms, pids, queue, status_of
 
 
 def assert_served_in_order(waiters):
@@ -47,6 +47,29 @@ def queued_with(daemon, name, ticket=0, label=b"", session=None, generation=0):
     wait_until(lambda: client.beat() and client.news)
     assert client.news[0].kind == messages().NEWS_QUEUED
     return client, client.news[0].ticket
+
+
+@pytest.mark.parametrize("when", ["during", "just after"])
+def test_a_waiter_that_leaves_over_a_stall_has_time_to_come_back(daemon, baton, redis, when):
+    hold(baton, "job")
+    client, _ = queued_with(daemon, "job")
+    (key,) = redis.client.keys("*queue:*")
+    redis.freeze()
+    others = [Wire(daemon) for _ in range(2)]
+    for other in others:  # fills both batches, so that the waiter's next poll has to queue
+        other.ask("other")
+        other.call(health={})
+    wait_until(lambda: client.beat().pulse.stalled_ms > 1200)
+    if when == "just after":
+        redis.thaw()
+        wait_until(lambda: client.beat().pulse.stalled_ms < 20)
+    left_ms = now_ms()
+    client.close()
+    if when == "during":
+        wait_until(lambda: daemon.metric("baton_connections") == 3)
+        redis.thaw()
+    wait_until(lambda: not redis.client.exists(key))
+    assert now_ms() - left_ms >= 400
 
 
 def test_those_who_join_a_dead_daemons_queue_as_it_expires_keep_their_order(make_cluster, baton,
