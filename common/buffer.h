@@ -33,5 +33,5 @@ void buffer_consume(buffer *self, size_t size);
 void buffer_clear(buffer *self);
 void buffer_free(buffer *self);
 
-/* The contents, "" if there are none. Aborts if an append failed. */
+/* The contents, "" if there are none. Calls out_of_memory if an append failed. */
 const char *buffer_text(const buffer *self);

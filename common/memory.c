@@ -5,8 +5,19 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* One per process, like the heap. */
+static void (*_Atomic handler)(void);
+
+void on_out_of_memory(void (*last_words)(void))
+{
+    handler = last_words;
+}
+
 _Noreturn void out_of_memory(void)
 {
+    void (*last_words)(void) = handler;
+    if (last_words)
+        last_words();
     fputs("out of memory\n", stderr);
     abort();
 }

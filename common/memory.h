@@ -1,4 +1,5 @@
-/* Allocation that aborts when memory runs out. For the programs; libbaton returns an error. */
+/* Allocation that ends the program when memory runs out. For the programs; libbaton returns an
+ * error. */
 #pragma once
 
 #include <stddef.h>
@@ -14,3 +15,5 @@ char *xstrdup(const char *text) NONNULL_RESULT;
 char *xmemdup(const void *bytes, size_t size) NONNULL_RESULT;
 char *xprintf(const char *format, ...) PRINTF_LIKE(1, 2) NONNULL_RESULT;
 _Noreturn void out_of_memory(void);
+/* Has out_of_memory call `last_words`, which may end the program itself, and must not allocate. */
+void on_out_of_memory(void (*last_words)(void));

@@ -68,6 +68,15 @@ char *name_printable(char *out, size_t out_size, const void *bytes, size_t size)
     return out;
 }
 
+size_t name_misleading_at(const void *bytes, size_t size, uint32_t *point)
+{
+    size_t length = decode(bytes, size, point);
+    bool misleads = *point == 0x61c || *point == 0x200e || *point == 0x200f ||
+                    (*point >= 0x2028 && *point <= 0x202e) ||
+                    (*point >= 0x2066 && *point <= 0x2069);
+    return misleads ? length : 0;
+}
+
 size_t name_distance(const char *a, const char *b)
 {
     size_t row[NAME_SIZE];

@@ -9,7 +9,7 @@
 #include <time.h>
 
 #include "common/clock.h"
-#include "common/name.h"
+#include "common/display.h"
 
 static const char *const level_names[] = {"debug", "info", "warning", "error"};
 
@@ -98,12 +98,14 @@ void log_event(log_level level, const char *event, const char *format, ...)
         event = "log_limited";
     }
 
-    char message[sizeof raw];
     char time[40];
-    name_printable(message, sizeof message, raw, strlen(raw));
+    buffer message = {0};
+    display_append_line(&message, raw);
     format_now(time, sizeof time);
     if (sink.as_json)
-        write_json(time, level, event, message);
+        write_json(time, level, event, buffer_text(&message));
     else
-        fprintf(stderr, "%s %s %s %s: %s\n", time, level_names[level], sink.node, event, message);
+        fprintf(stderr, "%s %s %s %s: %s\n", time, level_names[level], sink.node, event,
+                buffer_text(&message));
+    buffer_free(&message);
 }

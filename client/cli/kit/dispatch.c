@@ -135,9 +135,16 @@ static void occupy_standard_streams(void)
         close(descriptor);
 }
 
+static void end_without_memory(void)
+{
+    fputs("baton: out of memory\n", stderr);
+    _exit(EXIT_SYSTEM);
+}
+
 int verbs_main(const verb *const *verbs, int argc, char **argv)
 {
     static char help_option[] = "--help";
+    on_out_of_memory(end_without_memory);
     occupy_standard_streams();
     if (argc > 1 && strcmp(argv[1], "help") == 0)
         argv[1] = help_option;

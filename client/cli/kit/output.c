@@ -6,28 +6,78 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "common/buffer.h"
+#include "common/display.h"
 #include "common/memory.h"
+
+PRINTF_LIKE(3, 0)
+static void print_line(FILE *stream, const char *lead, const char *format, va_list arguments)
+{
+    buffer raw = {0};
+    buffer line = {0};
+    buffer_vprintf(&raw, format, arguments);
+    display_append_line(&line, buffer_text(&raw));
+    fprintf(stream, "%s%s\n", lead, buffer_text(&line));
+    buffer_free(&line);
+    buffer_free(&raw);
+}
 
 void complain(const char *format, ...)
 {
-    buffer line = {0};
     va_list arguments;
     va_start(arguments, format);
-    buffer_vprintf(&line, format, arguments);
+    print_line(stderr, "baton: ", format, arguments);
     va_end(arguments);
-    fprintf(stderr, "baton: %s\n", buffer_text(&line));
-    buffer_free(&line);
+}
+
+void say(const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    print_line(stdout, "", format, arguments);
+    va_end(arguments);
+}
+
+buffer shell_word(const char *text)
+{
+    static const char plain[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+=./:,@";
+    const char *quote = *text && !text[strspn(text, plain)] ? "" : "'";
+    buffer word = {0};
+    buffer_puts(&word, quote);
+    for (const char *at = text; *at; at++)
+        buffer_append(&word, *at == '\'' ? "'\\''" : at, *at == '\'' ? 4 : 1);
+    buffer_puts(&word, quote);
+    return word;
+}
+
+/* json-c answers a lack of memory with NULL, which it would later print as null, or abort on. */
+static json_object *made(json_object *value)
+{
+    if (!value)
+        out_of_memory();
+    return value;
+}
+
+static json_object *set(json_object *object, const char *key, json_object *value)
+{
+    if (json_object_object_add(made(object), key, value) != 0)
+        out_of_memory();
+    return value;
+}
+
+json_object *json_document(void)
+{
+    return made(json_object_new_object());
 }
 
 void json_set_text(json_object *object, const char *key, const char *text)
 {
-    json_object_object_add(object, key, text ? json_object_new_string(text) : NULL);
+    set(object, key, text ? made(json_object_new_string(text)) : NULL);
 }
 
 void json_set_number(json_object *object, const char *key, int64_t number)
 {
-    json_object_object_add(object, key, json_object_new_int64(number));
+    set(object, key, made(json_object_new_int64(number)));
 }
 
 void json_set_digits(json_object *object, const char *key, uint64_t number)
@@ -39,36 +89,47 @@ void json_set_digits(json_object *object, const char *key, uint64_t number)
 
 void json_set_flag(json_object *object, const char *key, bool flag)
 {
-    json_object_object_add(object, key, json_object_new_boolean(flag));
+    set(object, key, made(json_object_new_boolean(flag)));
 }
 
 void json_set_real(json_object *object, const char *key, double number, int decimals)
 {
     char digits[64];
     snprintf(digits, sizeof digits, "%.*f", decimals, number);
-    json_object_object_add(
-        object, key, __builtin_isfinite(number) ? json_object_new_double_s(number, digits) : NULL);
+    set(object, key,
+        __builtin_isfinite(number) ? made(json_object_new_double_s(number, digits)) : NULL);
 }
 
 json_object *json_set_list(json_object *object, const char *key)
 {
-    json_object *list = json_object_new_array();
-    json_object_object_add(object, key, list);
-    return list;
+    return set(object, key, made(json_object_new_array()));
 }
 
 json_object *json_add_object(json_object *list)
 {
-    json_object *object = json_object_new_object();
-    json_object_array_add(list, object);
+    json_object *object = json_document();
+    if (json_object_array_add(list, object) != 0)
+        out_of_memory();
     return object;
+}
+
+void json_write(json_object *value)
+{
+    const char *text = json_object_to_json_string_ext(value, JSON_C_TO_STRING_PLAIN |
+                                                                 JSON_C_TO_STRING_NOSLASHESCAPE);
+    if (!text)
+        out_of_memory();
+    buffer shown = {0};
+    display_append_line(&shown, text);
+    fputs(buffer_text(&shown), stdout);
+    buffer_free(&shown);
+    json_object_put(value);
 }
 
 void json_print(json_object *document)
 {
-    puts(json_object_to_json_string_ext(document,
-                                        JSON_C_TO_STRING_PLAIN | JSON_C_TO_STRING_NOSLASHESCAPE));
-    json_object_put(document);
+    json_write(document);
+    putchar('\n');
 }
 
 time_text time_format(int64_t unix_ms)
@@ -105,7 +166,10 @@ void text_table_cell(text_table *table, const char *format, ...)
     va_start(arguments, format);
     buffer_vprintf(&cell, format, arguments);
     va_end(arguments);
-    text_list_add(&table->cells, buffer_text(&cell));
+    buffer shown = {0};
+    display_append(&shown, buffer_text(&cell));
+    text_list_add(&table->cells, buffer_text(&shown));
+    buffer_free(&shown);
     buffer_free(&cell);
 }
 

@@ -6,11 +6,19 @@
 #include <stdint.h>
 #include <stdio.h>
 
+#include "common/buffer.h"
 #include "common/config/table.h"
 
-/* One line on standard error, after "baton: ". */
+/* One line on standard error, after "baton: ", and one on standard output. Whatever the arguments
+ * hold, a terminal shows it as text. */
 void complain(const char *format, ...) PRINTF_LIKE(1, 2);
+void say(const char *format, ...) PRINTF_LIKE(1, 2);
 
+/* The text as one word for a shell, in quotes if it needs them. The caller frees it. */
+buffer shell_word(const char *text);
+
+/* An empty object. */
+json_object *json_document(void);
 /* NULL text becomes null. */
 void json_set_text(json_object *object, const char *key, const char *text);
 void json_set_number(json_object *object, const char *key, int64_t number);
@@ -22,7 +30,8 @@ void json_set_real(json_object *object, const char *key, double number, int deci
 /* These add an empty child and return it, still owned by its parent. */
 json_object *json_set_list(json_object *object, const char *key);
 json_object *json_add_object(json_object *list);
-/* Prints the document and frees it. */
+/* These print the value and free it; json_print also ends the line. */
+void json_write(json_object *value);
 void json_print(json_object *document);
 
 typedef struct {

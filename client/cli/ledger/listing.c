@@ -13,14 +13,6 @@ option listing_limit_option(listing *self)
                     .most = INT64_MAX};
 }
 
-static void print_json(json_object *value)
-{
-    fputs(json_object_to_json_string_ext(value,
-                                         JSON_C_TO_STRING_PLAIN | JSON_C_TO_STRING_NOSLASHESCAPE),
-          stdout);
-    json_object_put(value);
-}
-
 static void start(listing *self)
 {
     if (self->call->json)
@@ -48,7 +40,7 @@ bool listing_next(listing *self, const char *cursor)
 void listing_print(const listing *self, json_object *item)
 {
     fputs(self->count > 1 ? ",\n  " : "\n  ", stdout);
-    print_json(item);
+    json_write(item);
 }
 
 int listing_end(listing *self, baton_status status)
@@ -60,7 +52,7 @@ int listing_end(listing *self, baton_status status)
     bool cut_short = self->more || status != BATON_OK;
     if (self->call->json) {
         fputs("\n], \"next\": ", stdout);
-        print_json(cut_short ? json_object_new_string(self->last) : NULL);
+        json_write(cut_short ? json_object_new_string(self->last) : NULL);
         puts("}");
     } else {
         text_table_print(&self->table, stdout);

@@ -110,8 +110,8 @@ int one_job_run(invocation *call, one_job *self)
     if (call->json)
         print_json(status, &result);
     else if (status == BATON_OK)
-        printf("applied%s: balance %s, key %s\n", result.replayed ? " earlier (replayed)" : "",
-               result.balance, result.key);
+        say("applied%s: balance %s, key %s", result.replayed ? " earlier (replayed)" : "",
+            result.balance, result.key);
     return exit_code_for(status);
 }
 

@@ -24,13 +24,13 @@ static int report(const invocation *call, const Baton__LockState *lock)
         lock_view_add(&view, lock, 0);
         lock_view_print(&view, true);
     } else if (lock->holder_count == 0) {
-        printf("%s is free\n", name);
+        say("%s is free", name);
     } else if (told == 0) {
-        printf("%s has passed to a new holder, who is left alone\n", name);
+        say("%s has passed to a new holder, who is left alone", name);
     } else {
-        printf("told %" PRIu32
-               " holder%s of %s to stop; it passes on when they have, in %s at the latest\n",
-               told, told == 1 ? "" : "s", name, duration_format_roughly(longest_ms).text);
+        say("told %" PRIu32
+            " holder%s of %s to stop; it passes on when they have, in %s at the latest",
+            told, told == 1 ? "" : "s", name, duration_format_roughly(longest_ms).text);
     }
     return EXIT_DONE;
 }

@@ -107,8 +107,7 @@ void lock_view_print(lock_view *self, bool json)
     else if (self->holders.cells.count > strlen(self->holders.alignment))
         text_table_print(&self->holders, stdout);
     else
-        printf("%s is free\n",
-               json_object_get_string(json_object_object_get(self->document, "name")));
+        say("%s is free", json_object_get_string(json_object_object_get(self->document, "name")));
     if (!json && self->recovery_ms > 0)
         complain("Redis lost its data, so nothing is granted for another %s",
                  duration_format_roughly((int64_t)self->recovery_ms).text);

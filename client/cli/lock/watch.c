@@ -53,7 +53,7 @@ static int run(invocation *call)
             if (call->json)
                 json_print(json_object_get(now.view.document));
             else
-                printf("%s %s\n", time_format(clock_wall_us() / 1000).text, shown.data);
+                say("%s %s", time_format(clock_wall_us() / 1000).text, shown.data);
             fflush(stdout);
         } else if (status == BATON_UNAVAILABLE && before == BATON_OK && shown.size > 0) {
             complain("%s; still watching", baton_last_error());

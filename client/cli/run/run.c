@@ -82,8 +82,9 @@ static int lock_and_run(run_plan *plan, invocation *call)
         return invocation_refused(call, status);
     if (plan->verbose) {
         int64_t took_us = clock_now_us() - began_us;
-        printf("baton: getting lock took %" PRId64 ".%06" PRId64 " seconds\nbaton: executing %s\n",
-               took_us / 1000000, took_us % 1000000, child->command[0]);
+        say("baton: getting lock took %" PRId64 ".%06" PRId64 " seconds", took_us / 1000000,
+            took_us % 1000000);
+        say("baton: executing %s", child->command[0]);
     }
     buffer held = nesting_describe(child->guard.pid, lock, first, &options);
     guard_report report =

@@ -119,7 +119,9 @@ static bool fail_with_log(const child *self, const char *what, failure *why)
     const char *quote = strstr(log, "[ERROR]");
     if (!quote)
         quote = log + (length > QUOTED_BYTES ? length - QUOTED_BYTES : 0);
-    return fail(why, "%s %s. Its log says:\n%.*s", self->arguments.items[0], what, QUOTED_BYTES,
+    for (char *end = log; (end = strchr(end, '\n'));)
+        *end = ' '; /* a message is one line */
+    return fail(why, "%s %s. Its log says: %.*s", self->arguments.items[0], what, QUOTED_BYTES,
                 *quote ? quote : "(nothing)");
 }
 
