@@ -56,7 +56,8 @@ typedef enum baton_status {
     BATON_UNKNOWN_HOLD = 28,
     BATON_HOLD_EXPIRED = 29,
     BATON_HOLD_SETTLED = 30, /* already captured or voided */
-    BATON_EXCEEDS_HOLD = 31
+    BATON_EXCEEDS_HOLD = 31,
+    BATON_ACCOUNT_IN_USE = 32 /* it has had jobs, and cannot be removed */
 } baton_status;
 
 /* The status in snake case, such as "insufficient_funds". */
@@ -242,6 +243,8 @@ BATON_API baton_status baton_credit(baton_client *client, const char *account, c
 BATON_API baton_status baton_transfer(baton_client *client, const char *from, const char *to,
                                       const char *amount, const char *key,
                                       baton_job_result *result);
+/* Run again once the hold is over, it gives BATON_HOLD_EXPIRED or, after a void,
+ * BATON_HOLD_SETTLED. */
 BATON_API baton_status baton_hold(baton_client *client, const char *account, const char *amount,
                                   const char *key, int64_t expires_ms, baton_job_result *result);
 /* What is not captured is given back. */
@@ -266,6 +269,8 @@ BATON_API baton_status baton_account_create(baton_client *client, const char *id
                                             baton_account *account);
 BATON_API baton_status baton_account_show(baton_client *client, const char *id,
                                           baton_account *account);
+/* Only an account that has had no job, not even a refused one. Its opening balance goes with it. */
+BATON_API baton_status baton_account_remove(baton_client *client, const char *id);
 
 /* The listings fetch a page at a time. A visitor's argument lasts until it returns. It returns 0 to
  * go on, and may use the client. */
@@ -302,6 +307,8 @@ typedef struct baton_mismatch {
     const char *journal_balance;
     const char *journal_held;
     const char *open_holds;
+    int64_t entries;         /* how many journal rows the account has been given */
+    int64_t journal_entries; /* how many there are */
 } baton_mismatch;
 
 typedef int baton_mismatch_visitor(void *context, const baton_mismatch *mismatch);
@@ -310,6 +317,7 @@ typedef struct baton_audit_result {
     size_t size;
     uint64_t accounts;
     uint64_t mismatches;
+    int counted_entries; /* 0: the daemon is too old to look for gaps in the journal */
 } baton_audit_result;
 
 /* BATON_OK means that the audit ran: look at `mismatches`. `visit`, which may be NULL, gets the

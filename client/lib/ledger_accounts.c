@@ -68,6 +68,21 @@ baton_status baton_account_show(baton_client *client, const char *id, baton_acco
     return ask_for_account(client, &body, &reading, account);
 }
 
+baton_status baton_account_remove(baton_client *client, const char *id)
+{
+    Baton__RemoveAccount message = BATON__REMOVE_ACCOUNT__INIT;
+    message.account = bytes_of(id);
+    Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
+    body.body_case = BATON__LEDGER_REQUEST__BODY_REMOVE_ACCOUNT;
+    body.remove_account = &message;
+    call_options options = {.timeout_ms = LEDGER_DEFAULT_WAIT_MS, .changes_state = true};
+    Baton__Reply *reply = NULL;
+    baton_status status =
+        ledger_call_run(client, &body, &options, BATON__LEDGER_REPLY__BODY__NOT_SET, &reply);
+    call_free_reply(reply);
+    return status;
+}
+
 baton_status baton_account_list(baton_client *client, const char *prefix, const char *after,
                                 baton_account_visitor *visit, void *context)
 {
@@ -158,7 +173,9 @@ static int visit_mismatch(const Baton__Mismatch *message, baton_mismatch_visitor
                                .held = message->missing ? NULL : stored.held,
                                .journal_balance = balance.text,
                                .journal_held = held.text,
-                               .open_holds = open_holds.text};
+                               .open_holds = open_holds.text,
+                               .entries = message->entries,
+                               .journal_entries = message->journal_entries};
     return visit(context, &mismatch);
 }
 
@@ -180,7 +197,8 @@ baton_status baton_audit(baton_client *client, int64_t wait_ms, baton_mismatch_v
     if (status == BATON_OK && reply) {
         const Baton__AuditReport *report = reply->ledger->audit;
         baton_audit_result full = {.accounts = report->accounts,
-                                   .mismatches = report->mismatch_count};
+                                   .mismatches = report->mismatch_count,
+                                   .counted_entries = report->counted_entries};
         ledger_copy_out(result, &full, sizeof full);
         for (size_t i = 0; visit && i < report->n_mismatches; i++) {
             if (visit_mismatch(report->mismatches[i], visit, context) != 0)

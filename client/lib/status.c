@@ -35,6 +35,7 @@ static const char *const names[] = {
     [BATON_HOLD_EXPIRED] = "hold_expired",
     [BATON_HOLD_SETTLED] = "hold_settled",
     [BATON_EXCEEDS_HOLD] = "exceeds_hold",
+    [BATON_ACCOUNT_IN_USE] = "account_in_use",
 };
 
 const char *baton_status_name(baton_status status)

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "daemon/ledger/order.h"
+#include "daemon/observe/log.h"
 #include "proto/bytes.h"
 
 /* An overdue hold counts as released, whether or not anything has got round to it. */
@@ -101,6 +102,52 @@ db_status accounts_create(query *self, db *connection)
     return refuse_existing(self, connection, balance);
 }
 
+/* ---- Removing ---- */
+
+typedef struct {
+    bool found;
+    bool unused;
+    amount_text balance;
+} removal;
+
+static void take_removal(void *context, const db_row *row)
+{
+    *(removal *)context =
+        (removal){.found = true,
+                  .unused = db_row_number(row, 0) != 0,
+                  .balance = amount_format(db_row_number(row, 1), (unsigned)db_row_number(row, 2))};
+}
+
+db_status accounts_remove(query *self, db *connection)
+{
+    sql_literal id = sql_name(self->name);
+    removal subject = {0};
+    db_status status = db_queryf(connection, take_removal, &subject,
+                                 "START TRANSACTION; SELECT version = 1, balance, scale "
+                                 "FROM baton_accounts WHERE id = %s AND NOT scratch FOR UPDATE",
+                                 id.text);
+    if (status == DB_OK && subject.unused)
+        status = db_run(connection,
+                        "DELETE FROM baton_journal WHERE job_key = %s AND part = 2;"
+                        "DELETE FROM baton_accounts WHERE id = %s; COMMIT",
+                        id.text, id.text);
+    db_rollback(connection);
+    if (status != DB_OK || (!subject.found && self->again))
+        return status;
+    if (!subject.found)
+        return query_refuse(self, BATON__STATUS__STATUS_UNKNOWN_ACCOUNT, "there is no account '%s'",
+                            self->name);
+    if (!subject.unused)
+        return query_refuse(self, BATON__STATUS__STATUS_ACCOUNT_IN_USE,
+                            "the account '%s' has had jobs, whose record is kept, so it cannot be "
+                            "removed; `baton account history` shows them",
+                            self->name);
+    self->is_durable = true;
+    log_event(LEVEL_INFO, "account_removed", "'%s' was removed, with its opening balance of %s",
+              self->name, subject.balance.text);
+    return DB_OK;
+}
+
 /* ---- Listing ---- */
 
 static void start_list(query *self)
@@ -139,6 +186,7 @@ db_status accounts_find(query *self, db *connection)
         sql_append_bytes(&sql, wanted->accounts[i].data, wanted->accounts[i].len);
     }
     buffer_puts(&sql, ")");
+    query_append_permitted(self, &sql, "id");
     self->limit = wanted->n_accounts;
     start_list(self);
     return query_run(self, connection, &sql, add_account);

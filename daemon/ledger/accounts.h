@@ -4,6 +4,7 @@
 #include "daemon/ledger/query.h"
 
 query_function accounts_create;
+query_function accounts_remove;
 query_function accounts_show;
 query_function accounts_list;
 query_function accounts_find;

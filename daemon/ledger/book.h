@@ -49,6 +49,7 @@ typedef struct entry {
     int64_t balance;
     int64_t origin;
     int64_t expires_ms; /* of a hold that is being placed */
+    bool overdue;       /* of a stored hold that was past its time, and not yet released */
     struct entry *prev, *next;
     UT_hash_handle hh;
 } entry;

@@ -85,16 +85,18 @@ size_t order_accounts(const order *self, const char *out[2])
 
 static void explain_hold(const order *self, const char *amount, failure *out)
 {
+    bool placing = self->operation == BATON__OPERATION__OPERATION_HOLD;
+    const char *advice = placing ? "; nothing is reserved, and a new hold needs a new key" : "";
     switch (self->outcome.status) {
     case BATON__STATUS__STATUS_UNKNOWN_HOLD:
         fail(out, "no hold was placed with the key '%s'", self->key);
         break;
     case BATON__STATUS__STATUS_HOLD_EXPIRED:
-        fail(out, "the hold '%s' has expired, and its funds were given back", self->key);
+        fail(out, "the hold '%s' has expired, and its funds were given back%s", self->key, advice);
         break;
     case BATON__STATUS__STATUS_HOLD_SETTLED:
-        fail(out, "the hold '%s' was already captured or voided, in another way than this",
-             self->key);
+        fail(out, "the hold '%s' was %s%s", self->key,
+             placing ? "voided" : "already captured or voided, in another way than this", advice);
         break;
     default:
         fail(out, "%s is more than the hold '%s' reserved; the hold still stands", amount,
@@ -123,7 +125,7 @@ void order_explain(const order *self, failure *out)
              end->has_balance ? self->to : self->account);
         break;
     case BATON__STATUS__STATUS_KEY_CONFLICT:
-        fail(out, "the key '%s' belongs to a different job; a new job needs a new key", self->key);
+        fail(out, "the key '%s' belongs to a different job, which stands", self->key);
         break;
     case BATON__STATUS__STATUS_INVALID_AMOUNT:
         if (amount_to_units(self->amount, end->scale, &units, out))

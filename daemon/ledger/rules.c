@@ -122,18 +122,42 @@ static bool is_same_job(const entry *row, const order *wanted)
            amount_equal(amount_of_units(row->amount, row->scale), wanted->amount);
 }
 
+/* "Applied" would tell the caller of a hold that its funds are there, or have been taken. */
+static Baton__Status lapse_of(const book *state, const entry *row)
+{
+    if (!is_hold(row))
+        return BATON__STATUS__STATUS_OK;
+    const entry *end = book_find_entry(state, row->key, PART_SEQUEL);
+    if (end ? end->operation == BATON__OPERATION__OPERATION_EXPIRE : row->overdue)
+        return BATON__STATUS__STATUS_HOLD_EXPIRED;
+    return end && end->operation == BATON__OPERATION__OPERATION_VOID
+               ? BATON__STATUS__STATUS_HOLD_SETTLED
+               : BATON__STATUS__STATUS_OK;
+}
+
+static bool replay(const book *state, order *wanted)
+{
+    if (order_settles_hold(wanted))
+        return replay_settlement(state, wanted);
+    const entry *row = book_find_entry(state, wanted->key, PART_JOB);
+    if (!row)
+        return false;
+    Baton__Status refusal =
+        is_same_job(row, wanted) ? lapse_of(state, row) : BATON__STATUS__STATUS_KEY_CONFLICT;
+    if (refusal == BATON__STATUS__STATUS_OK)
+        answer_with(wanted, row);
+    else
+        refuse(wanted, refusal, NULL);
+    return true;
+}
+
 bool rules_replay(const book *state, order *wanted)
 {
     if (wanted->operation == BATON__OPERATION__OPERATION_EXPIRE)
         return false;
-    if (order_settles_hold(wanted))
-        return replay_settlement(state, wanted);
+    /* Whoever has the account locked may be capturing the hold, having found it still in time. */
     const entry *row = book_find_entry(state, wanted->key, PART_JOB);
-    if (row && is_same_job(row, wanted))
-        answer_with(wanted, row);
-    else if (row)
-        refuse(wanted, BATON__STATUS__STATUS_KEY_CONFLICT, NULL);
-    return row != NULL;
+    return !(row && row->overdue) && replay(state, wanted);
 }
 
 static bool can_pay(const account *payer, int64_t units)
@@ -234,7 +258,7 @@ static void decide(book *state, order *wanted)
         refuse(wanted, BATON__STATUS__STATUS_UNSAFE_STRATEGY, NULL);
     } else if (wanted->operation == BATON__OPERATION__OPERATION_EXPIRE) {
         wanted->outcome.decided = true;
-    } else if (rules_replay(state, wanted)) {
+    } else if (replay(state, wanted)) {
         return;
     } else if (order_settles_hold(wanted)) {
         settle_hold(state, wanted, from);

@@ -52,13 +52,23 @@ static void append_visible(const query *self, buffer *sql)
     }
 }
 
+/* NULL unless the request opens a submission, or asks what that would do. */
+static const Baton__OpenSubmission *opening_of(const query *self)
+{
+    const Baton__LedgerRequest *request = self->request;
+    if (request->body_case == BATON__LEDGER_REQUEST__BODY_CHECK_SUBMISSION)
+        return request->check_submission;
+    return request->body_case == BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION
+               ? request->open_submission
+               : NULL;
+}
+
 /* A condition for the submission of this name, and of this digest unless that is NULL. */
 static void append_match(const query *self, buffer *sql, const ProtobufCBinaryData *digest)
 {
     /* Whoever has the same rows may apply them again, whatever became of the token's prefixes:
      * each row is checked against those. Another name would charge the rows twice. */
-    bool applies_itself = self->request->body_case == BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION &&
-                          !self->request->open_submission->detach;
+    bool applies_itself = opening_of(self) && !opening_of(self)->detach;
     buffer_printf(sql, "name = %s", sql_name(self->name).text);
     if (!digest || !applies_itself)
         append_visible(self, sql);
@@ -96,19 +106,48 @@ static db_status read_bound(query *self, db *connection, const ProtobufCBinaryDa
     return read_one(self, connection, NULL);
 }
 
+static void take_twin(void *context, const db_row *row)
+{
+    query *self = context;
+    self->reply.submission->twin = submission_of_row(self, row);
+}
+
+static db_status read_twin(query *self, db *connection)
+{
+    const Baton__OpenSubmission *wanted = opening_of(self);
+    if (!wanted->contents)
+        return DB_OK;
+    buffer sql = {0};
+    buffer_printf(&sql,
+                  SELECT_SUBMISSIONS "name IN (SELECT name FROM baton_submission_contents WHERE "
+                                     "contents = %" PRIu64
+                                     ") AND name <> %s AND row_count = %" PRIu64,
+                  wanted->contents, sql_name(self->name).text, wanted->rows);
+    append_visible(self, &sql);
+    buffer_puts(&sql, " ORDER BY created_at DESC LIMIT 1");
+    return query_run(self, connection, &sql, take_twin);
+}
+
 static db_status insert(query *self, db *connection)
 {
     const Baton__OpenSubmission *wanted = self->request->open_submission;
     buffer sql = {0};
     buffer_printf(&sql,
+                  "START TRANSACTION;"
                   "INSERT INTO baton_submissions (name, state, row_count, origin, digest, scope) "
                   "VALUES (%s, 'attached', %" PRIu64 ", %" PRId64 ", ",
                   sql_name(self->name).text, wanted->rows, order_new_origin());
     sql_append_bytes(&sql, wanted->digest.data, wanted->digest.len);
     buffer_puts(&sql, ", ");
     append_scope(self, &sql);
-    buffer_puts(&sql, ")");
-    return query_run(self, connection, &sql, NULL);
+    buffer_puts(&sql, ");");
+    if (wanted->contents)
+        buffer_printf(&sql, "REPLACE INTO baton_submission_contents VALUES (%" PRIu64 ", %s);",
+                      wanted->contents, sql_name(self->name).text);
+    buffer_puts(&sql, "COMMIT");
+    db_status status = query_run(self, connection, &sql, NULL);
+    db_rollback(connection);
+    return status;
 }
 
 db_status submissions_open(query *self, db *connection)
@@ -129,9 +168,29 @@ db_status submissions_open(query *self, db *connection)
             return status;
     }
     status = read_bound(self, connection, &wanted->digest);
-    if (self->reply.submission)
-        self->reply.submission->is_new = is_new;
-    return status;
+    if (status != DB_OK || !self->reply.submission)
+        return status;
+    self->reply.submission->is_new = is_new;
+    return is_new || self->again ? read_twin(self, connection) : DB_OK;
+}
+
+db_status submissions_check(query *self, db *connection)
+{
+    const Baton__OpenSubmission *wanted = self->request->check_submission;
+    int64_t taken = 0;
+    db_status status =
+        db_number(connection, &taken, "SELECT 1 FROM baton_submissions WHERE name = %s",
+                  sql_name(self->name).text);
+    if (status != DB_OK)
+        return status;
+    if (taken)
+        return read_bound(self, connection, &wanted->digest);
+    self->reply.body_case = BATON__LEDGER_REPLY__BODY_SUBMISSION;
+    self->reply.submission = query_message(self, &baton__submission__descriptor);
+    self->reply.submission->name = wanted->name;
+    self->reply.submission->rows = wanted->rows;
+    self->reply.submission->is_new = true;
+    return read_twin(self, connection);
 }
 
 static db_status store_rows(query *self, db *connection)

@@ -7,6 +7,7 @@
 enum { DIGEST_SIZE = 32 };
 
 query_function submissions_open;
+query_function submissions_check;
 query_function submissions_upload;
 query_function submissions_show;
 query_function submissions_list;

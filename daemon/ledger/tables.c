@@ -114,7 +114,8 @@ static void take_entry(void *state, const db_row *row)
                                     .scale = (unsigned)db_row_number(row, 8),
                                     .delta = db_row_number(row, 9),
                                     .balance = db_row_number(row, 10),
-                                    .origin = db_row_number(row, 11)});
+                                    .origin = db_row_number(row, 11),
+                                    .overdue = db_row_number(row, 12) != 0});
 }
 
 db_status tables_read_keys(db *connection, book *state, order *const *orders, size_t count)
@@ -122,7 +123,9 @@ db_status tables_read_keys(db *connection, book *state, order *const *orders, si
     buffer sql = {0};
     name_list list = {.sql = &sql,
                       .head = "SELECT job_key,part,account,other,seq,operation,status,amount,scale,"
-                              "delta,balance,origin FROM baton_journal FORCE INDEX (PRIMARY) "
+                              "delta,balance,origin,IF(held_delta > 0,(SELECT expires_at <= "
+                              "UTC_TIMESTAMP(6) FROM baton_holds h WHERE h.job_key = j.job_key),0) "
+                              "FROM baton_journal j FORCE INDEX (PRIMARY) "
                               "WHERE job_key IN (",
                       .tail = " AND part < 2"};
     for (size_t i = 0; i < count; i++) {
@@ -330,6 +333,10 @@ uint64_t tables_append_guarded_updates(buffer *sql, const book *state, bool vers
                       each->now.version - each->read.version, sql_name(each->id).text);
         if (versioned || !each->scratch)
             buffer_printf(sql, " AND version = %" PRId64, each->read.version);
+        /* It may have been removed and opened anew, which starts at this version again. */
+        if (each->read.version == 1 && !each->scratch)
+            buffer_printf(sql, " AND balance = %" PRId64 " AND scale = %u AND NOT scratch",
+                          each->read.balance, each->scale);
         if (each->token)
             buffer_printf(sql, " AND fence = %" PRIu64, each->token);
         buffer_puts(sql, ";");

@@ -3,6 +3,7 @@
 #include "daemon/ledger/accounts.h"
 #include "daemon/ledger/audit.h"
 #include "daemon/ledger/detached.h"
+#include "daemon/ledger/lookup.h"
 #include "daemon/ledger/submissions.h"
 #include "daemon/ledger/write_behind.h"
 #include "daemon/server/ledger_jobs.h"
@@ -100,7 +101,17 @@ static bool check_find(query *self, const Baton__FindAccounts *message)
     bool valid = require(self, message->n_accounts > 0 && message->n_accounts <= ORDERS_PER_COMMIT,
                          "a request finds 1 to 2000 accounts");
     for (size_t i = 0; valid && i < message->n_accounts; i++)
-        valid = take_permitted(self, message->accounts[i], "the account id");
+        valid = message->skip_denied ? take_name(self, message->accounts[i], "the account id")
+                                     : take_permitted(self, message->accounts[i], "the account id");
+    return valid;
+}
+
+static bool check_keys(query *self, const Baton__FindJobs *message)
+{
+    bool valid = require(self, message->n_keys > 0 && message->n_keys <= LOOKUP_MOST_KEYS,
+                         "a request finds 1 to 1000 jobs");
+    for (size_t i = 0; valid && i < message->n_keys; i++)
+        valid = take_name(self, message->keys[i], "the key");
     return valid;
 }
 
@@ -110,6 +121,11 @@ static bool check_submission(query *self, ProtobufCBinaryData name, ProtobufCBin
     return take_name(self, name, "the job's name") &&
            require(self, digest.len == DIGEST_SIZE, "a digest has 32 bytes") &&
            require(self, row < MOST_ROWS, "a submission has fewer than 2^40 rows");
+}
+
+static bool check_opening(query *self, const Baton__OpenSubmission *message)
+{
+    return check_submission(self, message->name, message->digest, message->rows);
 }
 
 static bool check_upload(query *self, const Baton__UploadRows *message)
@@ -127,6 +143,10 @@ static bool check(query *self, const Baton__LedgerRequest *message)
     switch (message->body_case) {
     case BATON__LEDGER_REQUEST__BODY_CREATE_ACCOUNT:
         return check_create(self, message->create_account);
+    case BATON__LEDGER_REQUEST__BODY_REMOVE_ACCOUNT:
+        return take_permitted(self, message->remove_account->account, "the account id");
+    case BATON__LEDGER_REQUEST__BODY_FIND_JOBS:
+        return check_keys(self, message->find_jobs);
     case BATON__LEDGER_REQUEST__BODY_DROP_SCRATCH:
         return take_permitted(self, message->drop_scratch->prefix, "the prefix");
     case BATON__LEDGER_REQUEST__BODY_FLUSH_SCRATCH:
@@ -143,8 +163,9 @@ static bool check(query *self, const Baton__LedgerRequest *message)
     case BATON__LEDGER_REQUEST__BODY_AUDIT:
         return true;
     case BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION:
-        return check_submission(self, message->open_submission->name,
-                                message->open_submission->digest, message->open_submission->rows);
+        return check_opening(self, message->open_submission);
+    case BATON__LEDGER_REQUEST__BODY_CHECK_SUBMISSION:
+        return check_opening(self, message->check_submission);
     case BATON__LEDGER_REQUEST__BODY_UPLOAD_ROWS:
         return check_upload(self, message->upload_rows);
     case BATON__LEDGER_REQUEST__BODY_SHOW_SUBMISSION:
@@ -175,6 +196,9 @@ static const struct {
     [BATON__LEDGER_REQUEST__BODY_UPLOAD_ROWS] = {submissions_upload, on_uploaded, false},
     [BATON__LEDGER_REQUEST__BODY_SHOW_SUBMISSION] = {submissions_show, send_reply, false},
     [BATON__LEDGER_REQUEST__BODY_LIST_SUBMISSIONS] = {submissions_list, send_reply, false},
+    [BATON__LEDGER_REQUEST__BODY_REMOVE_ACCOUNT] = {accounts_remove, send_reply, false},
+    [BATON__LEDGER_REQUEST__BODY_FIND_JOBS] = {lookup_jobs, send_reply, false},
+    [BATON__LEDGER_REQUEST__BODY_CHECK_SUBMISSION] = {submissions_check, send_reply, false},
 };
 
 static void handle_query(ledger *service, request *incoming)

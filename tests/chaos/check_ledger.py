@@ -23,7 +23,10 @@ def check_outcome(job, rows, hold_rows, eras):
         may_be_done |= answer.status == "unknown" or len(during) > 1
         if answer.status == "unknown" or answer.status in NOT_DONE:
             continue
-        if answer.status in SETTLED_BY_OTHERS:
+        if answer.status in SETTLED_BY_OTHERS and job.operation == "hold":
+            if not any(meet(row.eras, during) for row in rows):
+                yield "P7", "a hold was called over, and is not in the journal", [job, *rows]
+        elif answer.status in SETTLED_BY_OTHERS:
             if all(any(era in row.eras for row in rows) for era in during):
                 yield "P7", "a job was done, though an answer said that it cannot be", [job, *rows]
         elif answer.status == "unknown_hold":

@@ -12,6 +12,8 @@ static int add_json(void *list, const baton_mismatch *found)
     json_set_text(object, "held", found->held);
     json_set_text(object, "journal_held", found->journal_held);
     json_set_text(object, "open_holds", found->open_holds);
+    json_set_number(object, "entries", found->entries);
+    json_set_number(object, "journal_entries", found->journal_entries);
     return 0;
 }
 
@@ -21,6 +23,8 @@ static int add_row(void *table, const baton_mismatch *found)
                            found->held,    found->journal_held, found->open_holds};
     for (size_t i = 0; i < COUNT_OF(cells); i++)
         text_table_cell(table, "%s", cells[i] ? cells[i] : "missing");
+    text_table_cell(table, "%" PRId64, found->entries);
+    text_table_cell(table, "%" PRId64, found->journal_entries);
     return 0;
 }
 
@@ -43,8 +47,8 @@ static baton_status audit_as_json(baton_client *client, int64_t wait_ms, baton_a
 
 static baton_status audit_as_text(baton_client *client, int64_t wait_ms, baton_audit_result *result)
 {
-    text_table table =
-        text_table_start("ACCOUNT|BALANCE|BY JOURNAL|HELD|BY JOURNAL|OPEN HOLDS", "lrrrrr");
+    text_table table = text_table_start(
+        "ACCOUNT|BALANCE|BY JOURNAL|HELD|BY JOURNAL|OPEN HOLDS|ENTRIES|IN JOURNAL", "lrrrrrrr");
     baton_status status = baton_audit(client, wait_ms, add_row, &table, result);
     if (result->mismatches > 0)
         text_table_print(&table, stdout);
@@ -77,6 +81,9 @@ static int run(invocation *call)
                                baton_last_error());
     if (status != BATON_OK)
         return invocation_refused(call, status);
+    if (!result.counted_entries)
+        complain("warning: this daemon is too old to look for rows that are missing from the "
+                 "journal; name an upgraded one in --servers");
     return result.mismatches ? EXIT_REFUSED : EXIT_DONE;
 }
 

@@ -4,6 +4,7 @@
 #include "client/cli/kit/verb.h"
 
 extern const verb verb_account_create;
+extern const verb verb_account_remove;
 extern const verb verb_account_show;
 extern const verb verb_account_history;
 extern const verb verb_account_list;
@@ -21,5 +22,6 @@ extern const verb verb_audit;
 
 #define LEDGER_VERBS                                                                               \
     &verb_account_create, &verb_account_show, &verb_account_history, &verb_account_list,           \
-        &verb_deduct, &verb_credit, &verb_transfer, &verb_hold, &verb_capture, &verb_void,         \
-        &verb_submit, &verb_job_show, &verb_job_wait, &verb_job_list, &verb_audit
+        &verb_account_remove, &verb_deduct, &verb_credit, &verb_transfer, &verb_hold,              \
+        &verb_capture, &verb_void, &verb_submit, &verb_job_show, &verb_job_wait, &verb_job_list,   \
+        &verb_audit

@@ -1,6 +1,7 @@
 /* One conditional UPDATE for each account: the check and the write are the same statement.
  *
- * The read before it only supplies the account's scale. The read after it, under the lock that the
+ * The read before it only supplies the account's scale, which the UPDATE checks, because an unused
+ * account can be removed and opened anew. The read after it, under the lock that the
  * UPDATE took, supplies the figures for the journal. */
 #include <inttypes.h>
 
@@ -19,8 +20,8 @@ static void append_update(buffer *sql, const account *subject, int64_t change)
     buffer_printf(sql,
                   "UPDATE baton_accounts SET balance = balance + %" PRId64
                   ", version = version + 1 "
-                  "WHERE id = %s AND ",
-                  change, sql_name(subject->id).text);
+                  "WHERE id = %s AND scale = %u AND ",
+                  change, sql_name(subject->id).text, subject->scale);
     if (change < 0)
         buffer_printf(sql, "balance - held >= %" PRId64 ";", -change);
     else

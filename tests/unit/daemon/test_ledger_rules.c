@@ -100,6 +100,15 @@ static Baton__Status model_move(model *self, job wanted, int64_t units)
     return IS(OK);
 }
 
+static answer model_repeat(const key_record *record)
+{
+    if (record->overdue)
+        return (answer){IS(HOLD_EXPIRED), false, 0};
+    if (record->end.operation == OP(VOID))
+        return (answer){IS(HOLD_SETTLED), false, 0};
+    return (answer){record->status, true, record->balance};
+}
+
 static answer model_apply(model *self, job wanted)
 {
     key_record *record = &self->keys[wanted.key];
@@ -108,7 +117,7 @@ static answer model_apply(model *self, job wanted)
         return model_settle(self, wanted);
     if (record->used && first->operation == wanted.operation && first->from == wanted.from &&
         first->to == wanted.to && first->thousandths == wanted.thousandths)
-        return (answer){record->status, true, record->balance};
+        return model_repeat(record);
     if (record->used)
         return (answer){IS(KEY_CONFLICT), false, 0};
     int64_t unit = wanted.from == OTHER_SCALE ? 1 : 10;

@@ -1,0 +1,9 @@
+/* What the journal has under given keys. */
+#pragma once
+
+#include "daemon/ledger/query.h"
+
+/* With the longest ids, the reply still fits in a frame. */
+enum { LOOKUP_MOST_KEYS = 1000 };
+
+query_function lookup_jobs;
