@@ -95,6 +95,14 @@ void buffer_consume(buffer *self, size_t size)
     memmove(self->data, self->data + size, self->size + 1);
 }
 
+void buffer_truncate(buffer *self, size_t size)
+{
+    if (size >= self->size)
+        return;
+    self->size = size;
+    self->data[size] = '\0';
+}
+
 void buffer_clear(buffer *self)
 {
     self->size = 0;

@@ -30,6 +30,8 @@ void buffer_hex(buffer *self, const void *bytes, size_t size);
 
 /* Removes the first `size` bytes. */
 void buffer_consume(buffer *self, size_t size);
+/* Keeps the first `size` bytes. */
+void buffer_truncate(buffer *self, size_t size);
 void buffer_clear(buffer *self);
 void buffer_free(buffer *self);
 

@@ -22,7 +22,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         while (job_file_next(&file, &row)) {
             REQUIRE(job_file_amount(&file, &row).digits > 0);
             REQUIRE(!name_fault(row.key, strlen(row.key)) ||
-                    file.intake.keyless == file.intake.rows);
+                    file.intake.keyless.count == file.intake.rows);
             REQUIRE(!name_fault(row.account, strlen(row.account)));
         }
         REQUIRE(job_file_was_read(&file, &why));

@@ -113,17 +113,22 @@ json_object *json_add_object(json_object *list)
     return object;
 }
 
-void json_write(json_object *value)
+void json_append(buffer *out, json_object *value)
 {
     const char *text = json_object_to_json_string_ext(value, JSON_C_TO_STRING_PLAIN |
                                                                  JSON_C_TO_STRING_NOSLASHESCAPE);
     if (!text)
         out_of_memory();
+    display_append_line(out, text);
+    json_object_put(value);
+}
+
+void json_write(json_object *value)
+{
     buffer shown = {0};
-    display_append_line(&shown, text);
+    json_append(&shown, value);
     fputs(buffer_text(&shown), stdout);
     buffer_free(&shown);
-    json_object_put(value);
 }
 
 void json_print(json_object *document)

@@ -30,7 +30,8 @@ void json_set_real(json_object *object, const char *key, double number, int deci
 /* These add an empty child and return it, still owned by its parent. */
 json_object *json_set_list(json_object *object, const char *key);
 json_object *json_add_object(json_object *list);
-/* These print the value and free it; json_print also ends the line. */
+/* These write the value out and free it; json_print also ends the line. */
+void json_append(buffer *out, json_object *value);
 void json_write(json_object *value);
 void json_print(json_object *document);
 

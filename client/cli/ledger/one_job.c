@@ -4,7 +4,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "client/cli/kit/output.h"
+#include "client/cli/ledger/earlier_job.h"
+#include "client/lib/ledger_call.h"
 
 one_job one_job_new(baton_operation operation)
 {
@@ -75,6 +76,20 @@ static void print_json(baton_status status, const baton_job_result *result)
     json_print(document);
 }
 
+static void explain_conflict(baton_client *client, const baton_job *job)
+{
+    asked_job asked = {job->key, job->operation, job->account, job->to ? job->to : "", {0}};
+    failure why;
+    if (!job->amount || !amount_parse(job->amount, strlen(job->amount), &asked.amount, &why))
+        return;
+    const Baton__RecordedJob *earlier = NULL;
+    Baton__Reply *reply = NULL;
+    bool read =
+        earlier_jobs_find(client, &asked, 1, LEDGER_DEFAULT_WAIT_MS, &earlier, &reply) == BATON_OK;
+    earlier_job_explain("", read ? earlier : NULL, &asked);
+    call_free_reply(reply);
+}
+
 static void explain_failure(const baton_job *job, baton_status status,
                             const baton_job_result *result)
 {
@@ -112,6 +127,8 @@ int one_job_run(invocation *call, one_job *self)
     else if (status == BATON_OK)
         say("applied%s: balance %s, key %s", result.replayed ? " earlier (replayed)" : "",
             result.balance, result.key);
+    if (status == BATON_KEY_CONFLICT && job.account)
+        explain_conflict(client, &job);
     return exit_code_for(status);
 }
 

@@ -3,9 +3,11 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "client/cli/ledger/submission/dry_run.h"
+#include "client/cli/ledger/submission/last_words.h"
+#include "client/cli/ledger/submission/notes.h"
 #include "client/cli/ledger/submission/record.h"
 #include "client/cli/ledger/submission/report.h"
-#include "client/cli/ledger/submission/results.h"
 #include "client/cli/ledger/verbs.h"
 
 enum { DEFAULT_WAIT_MS = 30000, COURTESY_WAIT_MS = 1000, DIGEST_BYTES_IN_NAME = 12 };
@@ -15,6 +17,8 @@ typedef struct {
     const char *path;
     job_file_options reading;
     const char *decimal;
+    text_list columns;
+    text_list ops;
     const char *results_path;
     bool dry_run;
     bool detach;
@@ -22,6 +26,7 @@ typedef struct {
 
     job_file file;
     survey survey;
+    forecast outlook;
 } submission;
 
 /* Before any row is sent, "unknown" and "timeout" both mean that nothing was done. */
@@ -35,21 +40,20 @@ static int fail_before_rows(const submission *self, baton_status status)
 static int apply(const submission *self, sender *run)
 {
     const char *path = self->results_path;
-    if (path && !(run->results = fopen(path, "we")))
+    results_file results;
+    if (path && !results_open(&results, path))
         return invocation_fail(self->call, EXIT_OUTPUT, "cannot write %s: %s; no row was sent",
-                               path, strerror(errno));
-    if (path)
-        results_write_header(run->results);
+                               path, strerror(results.error));
+    run->results = path ? &results : NULL;
     baton_status status = sender_apply(run);
-    int code = report_applied(self->call, run, status, baton_last_error());
-    if (!path)
-        return code;
-    bool damaged = ferror(run->results) != 0;
-    if (fclose(run->results) == 0 && !damaged)
+    bool written = !path || results_close(&results);
+    run->results = NULL;
+    int code = report_applied(run, status, baton_last_error());
+    if (written)
         return code;
     complain("cannot write %s: %s; the rows were sent all the same, and running the file again "
              "gives their outcomes",
-             path, strerror(errno));
+             path, strerror(results.error));
     return status == BATON_OK ? EXIT_OUTPUT : code;
 }
 
@@ -63,9 +67,28 @@ static int store(const submission *self, sender *run)
                                "same command again",
                                baton_last_error());
     record_print(self->call, sender_submission(run));
+    buffer name = shell_word(run->name);
     if (!self->call->json)
-        complain("follow it with: baton job wait '%s'", run->name);
+        complain("follow it with: baton job wait %s", buffer_text(&name));
+    buffer_free(&name);
     return EXIT_DONE;
+}
+
+static int carry_out(submission *self, sender *run)
+{
+    baton_status status =
+        self->dry_run ? sender_check(run, self->detach) : sender_open(run, self->detach);
+    if (self->dry_run && status == BATON_INVALID) /* a daemon of release 0.1.0 */
+        self->outlook.blind = true;
+    else if (status == BATON_CONFLICT)
+        return report_name_taken(self->call, run);
+    else if (status != BATON_OK)
+        return fail_before_rows(self, status);
+    else
+        report_earlier_runs(run);
+    if (self->dry_run)
+        return dry_run_report(self->call, run, &self->outlook);
+    return self->detach ? store(self, run) : apply(self, run);
 }
 
 static int send_rows(submission *self)
@@ -78,16 +101,9 @@ static int send_rows(submission *self)
                   .file = &self->file,
                   .survey = &self->survey,
                   .name = self->reading.name ? self->reading.name : buffer_text(&made_up),
-                  .wait_ms = self->wait_ms};
-    baton_status status = sender_open(&run, self->detach);
-    int code = EXIT_DONE;
-    if (status == BATON_OK) {
-        report_first_run(&run);
-        code = self->detach ? store(self, &run) : apply(self, &run);
-    } else {
-        code = status == BATON_CONFLICT ? report_name_taken(self->call, &run)
-                                        : fail_before_rows(self, status);
-    }
+                  .wait_ms = self->wait_ms,
+                  .json = self->call->json};
+    int code = carry_out(self, &run);
     sender_free(&run);
     buffer_free(&made_up);
     return code;
@@ -97,7 +113,7 @@ static int check_and_send(submission *self)
 {
     job_file *file = &self->file;
     bool faulty = file->faults.count > 0;
-    if (!faulty && !self->dry_run && file->intake.keyless > 0 && !self->reading.name)
+    if (!faulty && !self->dry_run && file->intake.keyless.count > 0 && !self->reading.name)
         return invocation_usage_error(self->call,
                                       "%s has no keys, so it needs --job NAME: a name for this "
                                       "batch alone, by which a second run charges nobody twice",
@@ -109,13 +125,14 @@ static int check_and_send(submission *self)
     baton_status status = BATON_OK;
     int64_t wait_ms = MIN(self->wait_ms, faulty ? COURTESY_WAIT_MS : LEDGER_DEFAULT_WAIT_MS);
     if (file->amounts_known)
-        status = survey_take(&self->survey, file, self->call->client, wait_ms);
+        status = survey_take(&self->survey, file, self->dry_run ? &self->outlook : NULL,
+                             self->call->client, wait_ms);
     if (file->faults.count > 0)
-        return report_faults(self->call, self->path, &file->faults);
+        return report_faults(self->call, self->path, file);
     if (status != BATON_OK)
         return fail_before_rows(self, status);
-    report_notes(file, &self->survey);
-    return self->dry_run ? report_dry_run(self->call, file, &self->survey) : send_rows(self);
+    notes_print(file, &self->survey);
+    return send_rows(self);
 }
 
 static int load(submission *self, FILE *input)
@@ -149,9 +166,36 @@ static bool check_options(submission *self, failure *why)
     if (self->detach && self->results_path)
         return fail(why, "--results does not go with --detach; once the job is done, submit the "
                          "same file again with --results, which applies nothing twice");
+    for (size_t i = 0; i < self->columns.count; i++) {
+        if (!options_add_column(&self->reading, self->columns.items[i], why))
+            return false;
+    }
+    for (size_t i = 0; i < self->ops.count; i++) {
+        if (!options_add_op(&self->reading, self->ops.items[i], why))
+            return false;
+    }
     if (self->decimal)
         self->reading.decimal_mark = self->decimal[0];
     return self->wait_ms > 0 || fail(why, "--wait must be more than 0");
+}
+
+static int open_and_load(submission *self)
+{
+    invocation *call = self->call;
+    failure why;
+    if (!check_options(self, &why))
+        return invocation_usage_error(call, "%s", why.text);
+    last_words_arm(call->json);
+    bool piped = strcmp(call->words[0], "-") == 0;
+    self->path = piped ? "standard input" : call->words[0];
+    FILE *input = piped ? stdin : fopen(self->path, "re");
+    if (!input)
+        return invocation_fail(call, EXIT_USAGE, "cannot read %s: %s", self->path, strerror(errno));
+    int code = load(self, input);
+    last_words_hold();
+    if (!piped)
+        fclose(input);
+    return code;
 }
 
 static int run(invocation *call)
@@ -166,6 +210,14 @@ static int run(invocation *call)
          0, 0},
         {"detach", 0, OPTION_FLAG, &self.detach, NULL, "store the rows for the daemons, and return",
          0, 0},
+        {"column", 0, OPTION_LIST, &self.columns, "FIELD=HEADING",
+         "take that column for account, amount, key, op or to", 0, 0},
+        {"ignore", 0, OPTION_LIST, &self.reading.ignored, "HEADING",
+         "that column changes nothing, whatever it holds", 0, 0},
+        {"op", 0, OPTION_LIST, &self.ops, "[WORD=]OP",
+         "the operation of rows that name none, or that name it WORD", 0, 0},
+        {"no-totals", 0, OPTION_FLAG, &self.reading.no_totals, NULL,
+         "every row is a job, even one that looks like a total", 0, 0},
         {"decimal", 0, OPTION_TEXT, (void *)&self.decimal, ".|,",
          "the decimal mark, if the amounts do not show it", 0, 0},
         {"encoding", 0, OPTION_TEXT, (void *)&self.reading.encoding, "NAME",
@@ -174,27 +226,17 @@ static int run(invocation *call)
          "give up after this long without progress (default 30s)", 0, 0},
         {0},
     };
-    failure why;
-    if (!invocation_parse(call, options))
-        return call->exit_code;
-    if (!check_options(&self, &why))
-        return invocation_usage_error(call, "%s", why.text);
-
-    bool piped = strcmp(call->words[0], "-") == 0;
-    self.path = piped ? "standard input" : call->words[0];
-    FILE *input = piped ? stdin : fopen(self.path, "re");
-    if (!input)
-        return invocation_fail(call, EXIT_USAGE, "cannot read %s: %s", self.path, strerror(errno));
-    int code = load(&self, input);
-    if (!piped)
-        fclose(input);
+    int code = invocation_parse(call, options) ? open_and_load(&self) : call->exit_code;
+    text_list_free(&self.columns);
+    text_list_free(&self.ops);
+    text_list_free(&self.reading.ignored);
     return code;
 }
 
 const verb verb_submit = {
     .name = "submit",
     .usage = "FILE|-",
-    .summary = "Apply a CSV, TSV or JSON Lines file of jobs, each exactly once.",
+    .summary = "Apply a CSV, TSV or JSON file of jobs, each exactly once.",
     .run = run,
     .least_words = 1,
     .most_words = 1,

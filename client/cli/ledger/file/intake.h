@@ -1,53 +1,57 @@
 /* Checks each row that a format's reader finds, and spools it. */
 #pragma once
 
-#include "client/cli/ledger/file/spool.h"
-#include "client/cli/ledger/file/text.h"
+#include "client/cli/ledger/file/amounts.h"
+#include "client/cli/ledger/file/column/columns.h"
+#include "client/cli/ledger/file/column/mentions.h"
 
-typedef enum {
-    FIELD_ACCOUNT,
-    FIELD_AMOUNT,
-    FIELD_KEY,
-    FIELD_OP,
-    FIELD_TO,
-    FIELD_COUNT /* also: a column that means nothing here */
-} field;
-
-/* Whatever its case, spacing and punctuation, as in "Account ID". */
-field field_of_heading(text_span heading);
-const char *field_name(field which);
+typedef struct {
+    column *column;
+    text_span text;
+} other_cell;
 
 typedef struct {
     uint64_t line;
-    text_span cells[FIELD_COUNT]; /* empty where absent */
-    bool json;                    /* names are exact, since no spreadsheet has had them */
-    bool plain_amount;            /* a JSON number: its decimal mark is a point */
+    text_span cells[FIELD_COUNT];    /* empty where absent */
+    const column *from[FIELD_COUNT]; /* NULL where absent */
+    const other_cell *others;        /* of the ignored columns, those that are not empty */
+    size_t other_count;
+    bool json;         /* names are exact, since no spreadsheet has had them */
+    bool plain_amount; /* a JSON number: its decimal mark is a point */
 } raw_row;
 
-/* The first amount that showed something about the decimal mark. */
-typedef struct {
-    uint64_t line;
-    char text[48];
-    decimal readings[MARK_COUNT];
-} witness;
+enum { LINES_NAMED = 10 };
 
 typedef struct {
+    uint64_t count;
+    uint64_t first[LINES_NAMED];
+} line_list;
+
+void line_list_add(line_list *self, uint64_t line);
+
+typedef struct {
+    const job_file_options *options;
     FILE *spool;
     fault_list *faults;
-    bool mark_given;
-    decimal_mark mark;
-    unsigned columns[FIELD_COUNT]; /* from 1; 0 if absent or unnumbered */
-    buffer ignored;                /* the headings of other columns, for a note */
+    amount_reader amounts;
+    column_set columns;
+    mention_list mentions;
+
+    /* Set by the format's reader. */
+    unsigned numbers[FIELD_COUNT]; /* of the fields' columns, from 1; 0 if absent or unnumbered */
+    const column *outcome;         /* the status column, if this is a file of --results */
+    line_list titles;              /* lines above the header */
+    bool items_for_lines;          /* a JSON array has several items on a line */
 
     uint64_t rows;
-    uint64_t keyless;
-    uint64_t first_keyless_line;
-    witness shows[MARK_COUNT];
-    witness ambiguous;
+    line_list keyless;
+    line_list zeros;           /* skipped, and not among `rows` */
+    uint64_t bare;             /* rows with no key and nothing in an ignored column */
+    uint64_t labelled;         /* rows that call themselves a total */
+    uint64_t escaped;          /* rows with a name that escape_undo would change */
+    const column *minor_units; /* the amounts' column, if its heading says cents */
+    const column *checked;     /* the amounts' column, once its heading is checked */
 } intake;
 
 file_place intake_place(const intake *self, uint64_t line, field which);
-void intake_ignore_column(intake *self, text_span heading);
 void intake_add(intake *self, const raw_row *raw);
-/* Settles `mark`, or adds a fault and returns false. */
-bool intake_finish(intake *self) MUST_CHECK;

@@ -2,11 +2,15 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 
+#include "client/cli/ledger/file/column/verdict.h"
+#include "client/cli/ledger/file/escape.h"
 #include "client/cli/ledger/file/formats.h"
 #include "client/cli/ledger/file/repeats.h"
+#include "client/cli/ledger/file/subtotals.h"
 
 static bool flush_spool(FILE *spool, failure *why)
 {
@@ -35,31 +39,61 @@ static FILE *make_seekable(FILE *input, failure *why)
     return NULL;
 }
 
+/* The first two letters that are not spaces. */
+static void peek(text_reader *text, char letters[2])
+{
+    size_t count = 0;
+    text->in_pieces = true;
+    while (count < 2 && text_next_line(text)) {
+        text_span rest = span_trim(buffer_text(&text->line), text->line.size);
+        for (; count < 2 && rest.size > 0; rest = span_trim(rest.start + 1, rest.size - 1))
+            letters[count++] = (char)(rest.start[0] ? rest.start[0] : '?');
+    }
+    text->in_pieces = false;
+}
+
 static void read_rows(text_reader *text, intake *into)
 {
-    while (text_next_line(text)) {
-        text_span line = text_trim(buffer_text(&text->line), text->line.size);
-        if (line.size == 0)
-            continue;
-        if (line.start[0] == '{')
-            read_json_lines(text, into);
-        else
-            read_delimited(text, into);
+    char start[2] = "";
+    peek(text, start);
+    if (!text_rewind(text))
         return;
-    }
-    if (!text->failed)
+    if (!start[0])
         faults_add(into->faults, (file_place){.line = 1}, "the file is empty");
+    else if (start[0] == '{')
+        read_json_lines(text, into);
+    else if (start[0] == '[' && strchr("{[]\"", start[1])) /* and not a title, as "[Export]" is */
+        read_json_array(text, into);
+    else
+        read_delimited(text, into);
+}
+
+static bool check_whole(job_file *self, failure *why)
+{
+    intake *rows = &self->intake;
+    self->amounts_known = amounts_finish(&rows->amounts);
+    verdict_on_values(&rows->columns, &rows->amounts, &self->faults);
+    if (!flush_spool(rows->spool, why) || !flush_spool(rows->mentions.spool, why))
+        return false;
+    if (!self->options.name && rows->keyless.count > 0 && rows->keyless.count < rows->rows)
+        faults_add(&self->faults, intake_place(rows, rows->keyless.first[0], FIELD_KEY),
+                   "the key is empty, while other rows have one; delete the row if it is a total, "
+                   "fill the key in, or pass --job NAME");
+    else if (!self->options.no_totals && self->amounts_known && !subtotals_check(rows))
+        return fail(why, "cannot read a temporary file back");
+    return repeats_check(self, REPEATS_KEYS_PER_PASS, why);
 }
 
 bool job_file_load(job_file *self, FILE *input, job_file_options options, failure *why)
 {
     *self = (job_file){.options = options};
     intake *into = &self->intake;
+    into->options = into->columns.options = &self->options;
     into->faults = &self->faults;
-    into->mark_given = options.decimal_mark != 0;
-    into->mark = options.decimal_mark == ',' ? MARK_COMMA : MARK_POINT;
+    into->amounts = amounts_new(&self->faults, options.decimal_mark);
     into->spool = spool_new(why);
-    FILE *source = into->spool ? make_seekable(input, why) : NULL;
+    into->mentions.spool = into->spool ? spool_new(why) : NULL;
+    FILE *source = into->mentions.spool ? make_seekable(input, why) : NULL;
     if (!source)
         return false;
 
@@ -70,25 +104,30 @@ bool job_file_load(job_file *self, FILE *input, job_file_options options, failur
     text_close(&text);
     if (source != input)
         fclose(source);
-
-    self->amounts_known = intake_finish(into);
-    if (!options.name && into->keyless > 0 && into->keyless < into->rows)
-        faults_add(&self->faults, intake_place(into, into->first_keyless_line, FIELD_KEY),
-                   "the key is empty, while other rows have one; fill it in, or pass --job NAME");
-    return flush_spool(into->spool, why) && repeats_check(self, REPEATS_KEYS_PER_PASS, why);
+    return check_whole(self, why);
 }
 
 void job_file_close(job_file *self)
 {
     if (self->intake.spool)
         fclose(self->intake.spool);
-    buffer_free(&self->intake.ignored);
+    if (self->intake.mentions.spool)
+        fclose(self->intake.mentions.spool);
+    columns_free(&self->intake.columns);
+    free(self->repeated);
 }
 
 void job_file_rewind(job_file *self)
 {
     rewind(self->intake.spool);
     self->position = self->offset = 0;
+}
+
+static void unescape(char name[NAME_SIZE])
+{
+    text_span plain = escape_undo(span_of(name));
+    memmove(name, plain.start, plain.size);
+    name[plain.size] = '\0';
 }
 
 bool job_file_next(job_file *self, job_row *out)
@@ -98,6 +137,12 @@ bool job_file_next(job_file *self, job_row *out)
         return false;
     self->offset += size;
     self->position++;
+    if (self->unescaped) {
+        unescape(out->key);
+        unescape(out->account);
+        unescape(out->to);
+    }
+    out->keyless = !out->key[0];
     /* By position and not by line, so that saving the file another way changes no key. The fixed
      * width keeps two names from ever making the same key. */
     if (!out->key[0] && self->options.name)
@@ -112,5 +157,10 @@ bool job_file_was_read(const job_file *self, failure *why)
 
 decimal job_file_amount(const job_file *self, const job_row *row)
 {
-    return row->readings[self->intake.mark];
+    return row->readings[self->intake.amounts.mark];
+}
+
+bool job_file_is_repeat(const job_file *self, uint64_t index)
+{
+    return self->repeated && self->repeated[index / 8] >> index % 8 & 1;
 }

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "client/cli/ledger/file/words/currency.h"
+
 enum { LONGEST_NUMBER = 80 };
 
 static const char marks[MARK_COUNT] = {[MARK_POINT] = '.', [MARK_COMMA] = ','};
@@ -66,6 +68,8 @@ static bool looks_negative(text_span text)
 
 static bool refuse(text_span text, failure *why)
 {
+    if (!why)
+        return false;
     char shown[48];
     name_printable(shown, sizeof shown, text.start, text.size);
     if (looks_negative(text))
@@ -78,16 +82,13 @@ static bool refuse(text_span text, failure *why)
                     "the amount '%s' is in scientific notation, which may have lost digits; "
                     "write it out",
                     shown);
-    return fail(why,
-                "the amount '%s' is not a number such as 1234.50 or 1.234,50, with no "
-                "currency or unit",
-                shown);
+    return fail(why, "the amount '%s' is not a number such as 1234.50, 1.234,50 or $12.50", shown);
 }
 
 bool number_read(text_span text, decimal_mark mark, decimal *out, failure *why)
 {
     if (text.size == 0)
-        return fail(why, "the amount is empty");
+        return why && fail(why, "the amount is empty");
     char plain[LONGEST_NUMBER];
     char *written = plain;
     const char *end = text.start + text.size;
@@ -104,7 +105,8 @@ bool number_read(text_span text, decimal_mark mark, decimal *out, failure *why)
     }
     if (at != end || !has_digits)
         return refuse(text, why);
-    return amount_parse_positive(plain, (size_t)(written - plain), out, why);
+    failure unused;
+    return amount_parse(plain, (size_t)(written - plain), out, why ? why : &unused);
 }
 
 bool number_read_json(text_span text, decimal *out, failure *why)
@@ -141,4 +143,25 @@ bool number_is_scientific(text_span text)
     if (end - at < 3 || toupper((unsigned char)at[0]) != 'E' || (at[1] != '+' && at[1] != '-'))
         return false;
     return at + 2 + count_digits(at + 2, end) == end;
+}
+
+static text_span without_minus(text_span text)
+{
+    if (text.size > 2 && text.start[0] == '(' && text.start[text.size - 1] == ')')
+        return (text_span){text.start + 1, text.size - 2};
+    if (text.size > 1 && text.start[text.size - 1] == '-')
+        return (text_span){text.start, text.size - 1};
+    size_t minus = text.size > 1 && text.start[0] == '-' ? 1 : 0;
+    return (text_span){text.start + minus, text.size - minus};
+}
+
+bool number_is_amount(text_span text)
+{
+    currency unused;
+    decimal amount;
+    text = without_minus(text);
+    if (currency_strip(&text, &unused))
+        text = without_minus(text);
+    return number_read(text, MARK_POINT, &amount, NULL) ||
+           number_read(text, MARK_COMMA, &amount, NULL);
 }

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "client/cli/ledger/file/hash.h"
 #include "common/memory.h"
 #include "common/random.h"
 
@@ -20,14 +21,13 @@ typedef struct {
     uint64_t seed;
 } key_table;
 
-/* FNV-1a, then mixed so that keys which differ only at the end spread over all the bits. */
-static uint64_t hash_of(const char *key, uint64_t seed)
+static void count_repeat(job_file *file)
 {
-    uint64_t hash = seed;
-    for (; *key; key++)
-        hash = (hash ^ (unsigned char)*key) * UINT64_C(0x100000001b3);
-    hash = (hash ^ (hash >> 32)) * UINT64_C(0x9e3779b97f4a7c15);
-    return (hash ^ (hash >> 29)) | 1;
+    uint64_t index = file->position - 1;
+    if (!file->repeated)
+        file->repeated = xcalloc((size_t)(file->intake.rows / 8) + 1, 1);
+    file->repeated[index / 8] |= (uint8_t)(1U << index % 8);
+    file->repeats++;
 }
 
 static void judge_repeat(job_file *file, const job_row *first, const job_row *again)
@@ -35,7 +35,7 @@ static void judge_repeat(job_file *file, const job_row *first, const job_row *ag
     if (first->operation == again->operation && strcmp(first->account, again->account) == 0 &&
         strcmp(first->to, again->to) == 0 &&
         amount_equal(job_file_amount(file, first), job_file_amount(file, again)))
-        file->repeats++;
+        count_repeat(file);
     else
         faults_add(&file->faults, intake_place(&file->intake, again->line, FIELD_KEY),
                    "the key '%s' is already used on line %" PRIu64 " for a different job",
@@ -69,7 +69,7 @@ static bool run_pass(key_table *self, uint64_t pass, uint64_t passes, failure *w
     job_file_rewind(file);
     job_row row;
     for (uint64_t offset = 0; job_file_next(file, &row); offset = file->offset) {
-        slot entry = {hash_of(row.key, self->seed), offset};
+        slot entry = {hash_text(row.key, self->seed) | 1, offset};
         if (row.key[0] && (entry.hash >> 40) % passes == pass && !remember(self, &row, entry))
             return fail(why, "cannot check the file for repeated keys");
     }
@@ -79,7 +79,7 @@ static bool run_pass(key_table *self, uint64_t pass, uint64_t passes, failure *w
 bool repeats_check(job_file *file, size_t keys_per_pass, failure *why)
 {
     uint64_t rows = file->intake.rows;
-    if (file->intake.keyless == rows)
+    if (file->intake.keyless.count == rows)
         return true;
     uint64_t passes = (rows + keys_per_pass - 1) / keys_per_pass;
     key_table table = {.file = file, .capacity = 2 * (size_t)(rows / passes) + 64};

@@ -15,7 +15,8 @@ typedef struct {
     uint8_t places[MARK_COUNT];
     uint8_t operation;
     uint8_t sizes[3];
-    uint8_t unused[2];
+    bool labelled;
+    bool bare;
 } record;
 
 FILE *spool_new(failure *why)
@@ -38,7 +39,10 @@ FILE *spool_new(failure *why)
 void spool_write(FILE *spool, const job_row *row)
 {
     const char *names[] = {row->key, row->account, row->to};
-    record head = {.line = row->line, .operation = (uint8_t)row->operation};
+    record head = {.line = row->line,
+                   .operation = (uint8_t)row->operation,
+                   .labelled = row->labelled,
+                   .bare = row->bare};
     for (size_t i = 0; i < MARK_COUNT; i++) {
         head.digits[i] = row->readings[i].digits;
         head.places[i] = (uint8_t)row->readings[i].places;
@@ -59,6 +63,8 @@ static void unpack(const record *head, const char *text, job_row *out)
 {
     char *names[] = {out->key, out->account, out->to};
     out->line = head->line;
+    out->labelled = head->labelled;
+    out->bare = head->bare;
     out->operation = (baton_operation)head->operation;
     for (size_t i = 0; i < MARK_COUNT; i++)
         out->readings[i] = (decimal){head->digits[i], head->places[i]};
@@ -73,7 +79,8 @@ size_t spool_read(FILE *spool, job_row *out)
 {
     record head;
     char text[3 * NAME_SIZE];
-    if (fread(&head, sizeof head, 1, spool) != 1 || fread(text, text_size(&head), 1, spool) != 1)
+    if ((fread_unlocked)(&head, sizeof head, 1, spool) != 1 ||
+        (fread_unlocked)(text, text_size(&head), 1, spool) != 1)
         return 0;
     unpack(&head, text, out);
     return sizeof head + text_size(&head);

@@ -23,6 +23,9 @@ static bool start_decoding(text_reader *self, const char *encoding)
     self->undecodable = false;
     buffer_clear(&self->raw);
     buffer_clear(&self->decoded);
+    self->decoded_at = 0;
+    if (!has_converter(self) && errno == ENOMEM)
+        out_of_memory();
     if (fseek(self->file, 0, SEEK_SET) != 0)
         return faults_add(self->faults, whole_file, "it cannot be read: %s", strerror(errno));
     return has_converter(self) ||
@@ -72,11 +75,20 @@ static const signature marks[] = {
     {"\xff\xfe", 2, "UTF-16LE"},  {"\xfe\xff", 2, "UTF-16BE"},     {0},
 };
 
+#define HOW_TO_SAVE                                                                                \
+    "In Excel, choose File > Save As > CSV UTF-8; in LibreOffice, File > Save As > Text CSV; in "  \
+    "Google Sheets, File > Download > CSV. Then submit that file"
+
 static const signature not_text[] = {
-    {"PK\3\4", 4, "a spreadsheet workbook or a zip archive; save the sheet as CSV"},
-    {"\xd0\xcf\x11\xe0", 4, "an Excel workbook; save the sheet as CSV"},
+    {"PK\3\4", 4,
+     "a spreadsheet workbook (.xlsx, .ods) or a zip archive, and not text. " HOW_TO_SAVE},
+    {"\xd0\xcf\x11\xe0", 4,
+     "an Excel workbook (.xls, or .xlsx with a password), and not text. " HOW_TO_SAVE},
+    {"<?xml", 5, "XML, and not CSV or JSON. If it opens in a spreadsheet: " HOW_TO_SAVE},
+    {"<html", 5, "a web page, whatever its name. If it opens in a spreadsheet: " HOW_TO_SAVE},
+    {"<!DOCTYPE", 9, "a web page, whatever its name. If it opens in a spreadsheet: " HOW_TO_SAVE},
     {"\x1f\x8b", 2, "compressed; pipe it in, as in `zcat FILE | baton submit -`"},
-    {"%PDF-", 5, "a PDF, not CSV, TSV or JSON Lines"},
+    {"%PDF-", 5, "a PDF, and not CSV or JSON"},
     {0},
 };
 
@@ -130,6 +142,14 @@ bool text_open(text_reader *self, FILE *file, const char *encoding, fault_list *
     return start_decoding(self, encoding);
 }
 
+bool text_rewind(text_reader *self)
+{
+    self->number = 0;
+    self->after_return = false;
+    self->failed = self->failed || !start_decoding(self, self->encoding);
+    return !self->failed;
+}
+
 void text_close(text_reader *self)
 {
     if (has_converter(self))
@@ -171,10 +191,12 @@ bool text_next_line(text_reader *self)
 {
     if (self->failed)
         return false;
+    bool new_line = self->number == 0 || self->ended;
+    size_t most = self->in_pieces ? BLOCK_SIZE : TEXT_LONGEST_LINE;
     buffer_clear(&self->line);
-    self->number++;
+    self->number += new_line ? 1 : 0;
     self->ended = false;
-    while (!self->ended && self->line.size <= TEXT_LONGEST_LINE) {
+    while (!self->ended && self->line.size <= most) {
         if (self->decoded_at < self->decoded.size)
             extend_line(self);
         else if (!decode_block(self))
@@ -182,7 +204,8 @@ bool text_next_line(text_reader *self)
     }
     if (self->line.size > TEXT_LONGEST_LINE)
         return stop(self, "the line is longer than 1 MiB");
-    if (!self->ended && self->undecodable) {
+    bool at_end = !self->ended && self->line.size <= most;
+    if (at_end && self->undecodable) {
         failure why;
         fail(&why,
              "the text is not %s here; save the file as UTF-8, or name its encoding with "
@@ -190,32 +213,10 @@ bool text_next_line(text_reader *self)
              self->encoding);
         return stop(self, ferror(self->file) ? "the file cannot be read past here" : why.text);
     }
-    if (strncmp(buffer_text(&self->line), "\xef\xbb\xbf", 3) == 0)
+    if (strncmp(buffer_text(&self->line), "\xef\xbb\xbf", 3) == 0 && new_line)
         buffer_consume(&self->line, 3);
     /* Old Windows tools end a file with Ctrl-Z. */
-    if (!self->ended && self->line.size > 0 && self->line.data[self->line.size - 1] == '\x1a')
+    if (at_end && self->line.size > 0 && self->line.data[self->line.size - 1] == '\x1a')
         self->line.data[--self->line.size] = '\0';
     return self->ended || self->line.size > 0;
-}
-
-static size_t space_at(const char *start, size_t size, bool at_end)
-{
-    static const char *const spaces[] = {" ", "\t", "\n", "\u00a0", "\u202f", "\u200b", "\u3000"};
-    unsigned char edge = size ? (unsigned char)start[at_end ? size - 1 : 0] : 'x';
-    for (size_t i = 0; (edge <= ' ' || edge >= 0x80) && i < COUNT_OF(spaces); i++) {
-        size_t length = strlen(spaces[i]);
-        if (length <= size &&
-            memcmp(at_end ? start + size - length : start, spaces[i], length) == 0)
-            return length;
-    }
-    return 0;
-}
-
-text_span text_trim(const char *start, size_t size)
-{
-    for (size_t length = 0; (length = space_at(start, size, false)); size -= length)
-        start += length;
-    for (size_t length = 0; (length = space_at(start, size, true));)
-        size -= length;
-    return (text_span){start, size};
 }

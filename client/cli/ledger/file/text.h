@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "client/cli/ledger/file/faults.h"
+#include "client/cli/ledger/file/span.h"
 #include "common/buffer.h"
 
 enum { TEXT_LONGEST_LINE = 1 << 20 };
@@ -25,6 +26,7 @@ typedef struct {
     buffer line;     /* without its line end */
     uint64_t number; /* from 1 */
     bool ended;      /* the line had a line end */
+    bool in_pieces;  /* set by the caller: a line of any length comes in parts, under one number */
 } text_reader;
 
 /* `file` must be seekable, and stays the caller's. A NULL `encoding` is detected. Close the reader
@@ -34,11 +36,5 @@ void text_close(text_reader *self);
 
 /* False at the end of the file, or once `failed`. */
 bool text_next_line(text_reader *self) MUST_CHECK;
-
-typedef struct {
-    const char *start;
-    size_t size;
-} text_span;
-
-/* Without the spaces at either end, no-break and zero-width ones included. */
-text_span text_trim(const char *start, size_t size);
+/* Back to before the first line. */
+bool text_rewind(text_reader *self) MUST_CHECK;

@@ -1,27 +1,41 @@
 #include "client/cli/ledger/submission/results.h"
 
 #include <csv.h>
+#include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
+#include <limits.h>
 #include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
-void results_write_header(FILE *results)
+#include "client/cli/ledger/file/escape.h"
+
+bool results_open(results_file *self, const char *path)
 {
-    fputs("line,key,op,account,to,amount,status,replayed,balance\n", results);
+    *self =
+        (results_file){.descriptor = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666)};
+    struct stat about;
+    if (self->descriptor < 0) {
+        self->error = errno;
+        return false;
+    }
+    self->regular = fstat(self->descriptor, &about) == 0 && S_ISREG(about.st_mode);
+    buffer_puts(&self->pending, "line,key,op,account,to,amount,status,replayed,balance\n");
+    results_flush(self);
+    return true;
 }
 
-/* A spreadsheet runs a cell that starts like a formula, in quotes or not. After an apostrophe it is
- * text. One that starts with an apostrophe gets another, so the original can always be told. */
-static void write_name(FILE *results, const char *name)
+static void add_name(buffer *out, const char *name)
 {
-    char cell[NAME_SIZE + 1];
-    char first = name[strspn(name, " ")];
-    int size =
-        snprintf(cell, sizeof cell, "%s%s", first && strchr("=+-@'", first) ? "'" : "", name);
+    char cell[ESCAPED_SIZE];
+    char quoted[2 * ESCAPED_SIZE + 2];
+    size_t size = escape_name(span_of(name), cell);
     if (strpbrk(cell, ",;\" "))
-        csv_fwrite(results, cell, (size_t)size);
+        buffer_append(out, quoted, csv_write(quoted, sizeof quoted, cell, size));
     else
-        fputs(cell, results);
-    fputc(',', results);
+        buffer_append(out, cell, size);
+    buffer_puts(out, ",");
 }
 
 const char *results_status_word(const Baton__RowResult *outcome)
@@ -30,20 +44,58 @@ const char *results_status_word(const Baton__RowResult *outcome)
                                        : baton_status_name((baton_status)outcome->status);
 }
 
-void results_write_row(FILE *results, const job_row *row, decimal amount,
-                       const Baton__RowResult *outcome)
+void results_add(results_file *self, const job_row *row, decimal amount,
+                 const Baton__RowResult *outcome)
 {
+    buffer *out = &self->pending;
     int64_t units = 0;
     bool at_scale = outcome->has_balance && amount_to_units(amount, outcome->scale, &units, NULL);
     amount_text shown = at_scale ? amount_format(units, outcome->scale)
                                  : amount_format(amount.digits, amount.places);
     amount_text balance = amount_format(outcome->balance, outcome->scale);
 
-    fprintf(results, "%" PRIu64 ",", row->line);
-    write_name(results, row->key);
-    fprintf(results, "%s,", baton_operation_name(row->operation));
-    write_name(results, row->account);
-    write_name(results, row->to);
-    fprintf(results, "%s,%s,%s,%s\n", shown.text, results_status_word(outcome),
-            outcome->replayed ? "true" : "false", outcome->has_balance ? balance.text : "");
+    buffer_printf(out, "%" PRIu64 ",", row->line);
+    add_name(out, row->key);
+    buffer_puts(out, baton_operation_name(row->operation));
+    buffer_puts(out, ",");
+    add_name(out, row->account);
+    add_name(out, row->to);
+    buffer_printf(out, "%s,%s,%s,%s\n", shown.text, results_status_word(outcome),
+                  outcome->replayed ? "true" : "false", outcome->has_balance ? balance.text : "");
+}
+
+/* The size of the whole rows among the first `size` bytes. */
+static size_t whole_rows(const char *text, size_t size)
+{
+    const char *last = memrchr(text, '\n', size);
+    return last ? (size_t)(last - text) + 1 : 0;
+}
+
+void results_flush(results_file *self)
+{
+    const char *text = buffer_text(&self->pending);
+    size_t done = 0;
+    while (!self->error && done < self->pending.size) {
+        /* A pipe takes up to PIPE_BUF bytes whole or not at all, and no row is that long. */
+        size_t size = self->pending.size - done;
+        if (!self->regular && size > PIPE_BUF)
+            size = whole_rows(text + done, PIPE_BUF);
+        ssize_t written = write(self->descriptor, text + done, size);
+        if (written < 0 && errno != EINTR)
+            self->error = errno;
+        done += written > 0 ? (size_t)written : 0;
+    }
+    size_t whole = whole_rows(text, done);
+    self->size += (off_t)whole;
+    if (whole < done && self->regular && ftruncate(self->descriptor, self->size) != 0)
+        self->error = errno;
+    buffer_clear(&self->pending);
+}
+
+bool results_close(results_file *self)
+{
+    if (close(self->descriptor) != 0 && !self->error)
+        self->error = errno;
+    buffer_free(&self->pending);
+    return !self->error;
 }

@@ -5,8 +5,9 @@
 
 #include "client/cli/kit/output.h"
 #include "client/cli/ledger/submission/chunk.h"
-#include "client/cli/ledger/submission/results.h"
+#include "client/cli/ledger/submission/last_words.h"
 #include "common/clock.h"
+#include "common/exit_code.h"
 #include "common/memory.h"
 #include "common/random.h"
 #include "proto/bytes.h"
@@ -89,16 +90,32 @@ static ProtobufCBinaryData digest_of(const sender *self)
     return (ProtobufCBinaryData){sizeof self->survey->digest, (uint8_t *)self->survey->digest};
 }
 
-baton_status sender_open(sender *self, bool detach)
+static Baton__OpenSubmission opening(const sender *self, bool detach)
 {
     Baton__OpenSubmission message = BATON__OPEN_SUBMISSION__INIT;
     message.name = bytes_of(self->name);
     message.digest = digest_of(self);
     message.rows = self->file->intake.rows;
     message.detach = detach;
+    message.contents = self->survey->contents;
+    return message;
+}
+
+baton_status sender_open(sender *self, bool detach)
+{
+    Baton__OpenSubmission message = opening(self, detach);
     Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
     body.body_case = BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION;
     body.open_submission = &message;
+    return update_record(self, &body);
+}
+
+baton_status sender_check(sender *self, bool detach)
+{
+    Baton__OpenSubmission message = opening(self, detach);
+    Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
+    body.body_case = BATON__LEDGER_REQUEST__BODY_CHECK_SUBMISSION;
+    body.check_submission = &message;
     return update_record(self, &body);
 }
 
@@ -121,6 +138,10 @@ baton_status sender_upload(sender *self)
     body.body_case = BATON__LEDGER_REQUEST__BODY_UPLOAD_ROWS;
     body.upload_rows = &message;
 
+    last_words_hold();
+    last_words_set(self->json ? "{\"status\":\"unknown\",\"error\":\"it was ended\"}\n" : "",
+                   "the job starts once all its rows are stored, so " HOW_TO_FINISH, EXIT_UNKNOWN);
+    last_words_release();
     baton_status status = BATON_OK;
     self->progress = progress_new("storing");
     job_file_rewind(self->file);
@@ -137,6 +158,7 @@ baton_status sender_upload(sender *self)
         if (status == BATON_OK && sender_submission(self)->uploaded <= rows->first_row)
             status = call_error(BATON_UNAVAILABLE, "the rows were not stored");
     }
+    last_words_hold();
     progress_erase(&self->progress);
     free(rows);
     return check_end(self, status);
@@ -150,7 +172,9 @@ static void count_row(sender *self, const job_row *row, const Baton__RowResult *
     bool applied = outcome->status == BATON_OK;
     decimal amount = job_file_amount(self->file, row);
     if (self->results)
-        results_write_row(self->results, row, amount, outcome);
+        results_add(self->results, row, amount, outcome);
+    if (outcome->status == BATON_KEY_CONFLICT)
+        conflicts_add(&self->conflicts, row);
     if (!applied && counts->refused + counts->replayed_refusals < REFUSALS_SHOWN) {
         progress_erase(&self->progress);
         complain("line %" PRIu64 ": %s%s: %s %s, account '%s', key '%s'", row->line,
@@ -166,6 +190,28 @@ static void count_row(sender *self, const job_row *row, const Baton__RowResult *
     } else {
         counts->refused++;
     }
+}
+
+buffer sender_summary(const sender *self, baton_status status, const char *error)
+{
+    summary_facts facts = {self->json, self->name, sender_submission(self)->created_unix_ms, status,
+                           error};
+    return tally_summary(&self->tally, self->file, &facts);
+}
+
+/* Moves the results and the last words on together, so that they count the same rows. A signal
+ * does not wait for a pipe, whose reader may never come. */
+static void record_progress(sender *self)
+{
+    buffer summary = sender_summary(self, BATON_UNKNOWN, "it was ended");
+    if (self->results && !self->results->regular)
+        results_flush(self->results);
+    last_words_hold();
+    if (self->results)
+        results_flush(self->results);
+    last_words_set(buffer_text(&summary), HOW_TO_FINISH, EXIT_UNKNOWN);
+    last_words_release();
+    buffer_free(&summary);
 }
 
 static void begin_rows(const sender *self, exchange *current, chunk *rows, uint64_t origin)
@@ -187,6 +233,7 @@ baton_status sender_apply(sender *self)
     baton_status status = BATON_OK;
     exchange current;
     self->progress = progress_new("applying");
+    record_progress(self);
     job_file_rewind(self->file);
     bool in_flight = chunk_fill(&chunks[0], self->file);
     if (in_flight)
@@ -205,8 +252,10 @@ baton_status sender_apply(sender *self)
             begin_rows(self, &current, &chunks[turn ^ 1], origin);
         for (size_t i = 0; status == BATON_OK && i < sent->count; i++)
             count_row(self, &sent->rows[i], reply->ledger->rows->results[i]);
+        record_progress(self);
         call_free_reply(reply);
     }
+    last_words_hold();
     progress_erase(&self->progress);
     free(chunks);
     return check_end(self, status);

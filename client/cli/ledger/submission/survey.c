@@ -1,117 +1,42 @@
 #include "client/cli/ledger/submission/survey.h"
 
 #include <openssl/evp.h>
-#include <uthash.h>
+#include <stdlib.h>
 
-#include "client/cli/ledger/submission/chunk.h"
-#include "client/lib/ledger_call.h"
+#include "client/cli/ledger/file/hash.h"
+#include "client/cli/ledger/submission/copied_names.h"
+#include "client/cli/ledger/submission/mentioned.h"
 #include "common/memory.h"
-#include "proto/bytes.h"
 
-enum { MOST_REMEMBERED = 50000, NO_ACCOUNT = -1 };
-
-typedef struct {
-    int scale;
-    UT_hash_handle hh;
-    char id[];
-} known_account;
-
-typedef struct {
-    baton_client *client;
-    int64_t wait_ms;
-    known_account *known;
-    ProtobufCBinaryData asking[CHUNK_ROWS];
-    size_t asking_count;
-} scale_cache;
-
-static known_account *find(const scale_cache *self, const void *id, size_t size)
+static baton_status learn_scales(scale_cache *scales, const chunk *rows)
 {
-    known_account *found = NULL;
-    HASH_FIND(hh, self->known, id, size, found);
-    return found;
-}
-
-static void forget_all(scale_cache *self)
-{
-    known_account *each = self->known;
-    HASH_CLEAR(hh, self->known);
-    while (each) {
-        known_account *following = each->hh.next;
-        free(each);
-        each = following;
-    }
-}
-
-static baton_status ask(scale_cache *self)
-{
-    if (self->asking_count == 0)
-        return BATON_OK;
-    Baton__FindAccounts message = BATON__FIND_ACCOUNTS__INIT;
-    message.n_accounts = self->asking_count;
-    message.accounts = self->asking;
-    self->asking_count = 0;
-    Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
-    body.body_case = BATON__LEDGER_REQUEST__BODY_FIND_ACCOUNTS;
-    body.find_accounts = &message;
-
-    Baton__Reply *reply = NULL;
-    baton_status status =
-        ledger_call_run(self->client, &body, &(call_options){.timeout_ms = self->wait_ms},
-                        BATON__LEDGER_REPLY__BODY_ACCOUNTS, &reply);
-    for (size_t i = 0; status == BATON_OK && i < reply->ledger->accounts->n_accounts; i++) {
-        const Baton__Account *answer = reply->ledger->accounts->accounts[i];
-        known_account *asked = find(self, answer->account.data, answer->account.len);
-        if (asked)
-            asked->scale = (int)MIN(answer->scale, (uint32_t)AMOUNT_MAX_SCALE);
-    }
-    call_free_reply(reply);
-    return status;
-}
-
-static baton_status want(scale_cache *self, const char *id)
-{
-    size_t size = strlen(id);
-    if (size == 0 || find(self, id, size))
-        return BATON_OK;
-    known_account *added = xcalloc(1, sizeof *added + size + 1);
-    added->scale = NO_ACCOUNT;
-    memcpy(added->id, id, size + 1);
-    HASH_ADD_KEYPTR(hh, self->known, added->id, size, added);
-    self->asking[self->asking_count++] = bytes_of(added->id);
-    return self->asking_count == COUNT_OF(self->asking) ? ask(self) : BATON_OK;
-}
-
-static baton_status learn_scales(scale_cache *self, const chunk *rows)
-{
-    if (HASH_COUNT(self->known) > MOST_REMEMBERED)
-        forget_all(self);
     baton_status status = BATON_OK;
+    scales_begin(scales);
     for (size_t i = 0; status == BATON_OK && i < rows->count; i++) {
-        status = want(self, rows->rows[i].account);
+        status = scales_want(scales, rows->rows[i].account);
         if (status == BATON_OK)
-            status = want(self, rows->rows[i].to);
+            status = scales_want(scales, rows->rows[i].to);
     }
-    return status == BATON_OK ? ask(self) : status;
-}
-
-static int scale_of(const scale_cache *self, const char *id)
-{
-    const known_account *found = find(self, id, strlen(id));
-    return found ? found->scale : NO_ACCOUNT;
+    return status == BATON_OK ? scales_ask(scales) : status;
 }
 
 static void check_row(survey *self, job_file *file, const scale_cache *scales, const job_row *row)
 {
     decimal amount = job_file_amount(file, row);
-    int scale = scale_of(scales, row->account);
+    int scale = scales_of(scales, row->account);
     int64_t units = 0;
     failure why;
-    if (scale != NO_ACCOUNT && !amount_to_units(amount, (unsigned)scale, &units, &why))
-        faults_add(&file->faults, intake_place(&file->intake, row->line, FIELD_AMOUNT), "%s",
-                   why.text);
+    file_place place = intake_place(&file->intake, row->line, FIELD_AMOUNT);
+    if (scale > 0 && file->intake.minor_units)
+        faults_add(&file->faults, place,
+                   "the heading %s counts in a currency's smallest unit, and the account '%s' has "
+                   "%d decimal places; write 12.50 and not 1250, under the heading amount",
+                   column_title(file->intake.minor_units).text, row->account, scale);
+    else if (scale != NO_ACCOUNT && !amount_to_units(amount, (unsigned)scale, &units, &why))
+        faults_add(&file->faults, place, "%s", why.text);
     total_add(&self->totals[row->operation], amount, (unsigned)MAX(scale, 0));
 
-    bool unknown = scale == NO_ACCOUNT || (row->to[0] && scale_of(scales, row->to) == NO_ACCOUNT);
+    bool unknown = scale == NO_ACCOUNT || (row->to[0] && scales_of(scales, row->to) == NO_ACCOUNT);
     if (unknown && self->unknown_rows++ == 0) {
         self->first_unknown_line = row->line;
         snprintf(self->first_unknown, NAME_SIZE, "%s",
@@ -138,22 +63,41 @@ static void digest_rows(EVP_MD_CTX *digest, const chunk *rows)
     buffer_free(&text);
 }
 
-baton_status survey_take(survey *self, job_file *file, baton_client *client, int64_t wait_ms)
+/* Stored hashes depend on this too. */
+static void add_contents(survey *self, const chunk *rows)
+{
+    for (size_t i = 0; i < rows->count; i++) {
+        const job_row *row = &rows->rows[i];
+        if (!row->keyless)
+            continue;
+        uint64_t hash = hash_text(baton_operation_name(row->operation), 1);
+        hash = hash_text(row->to, hash_text(row->account, hash));
+        self->contents += hash_text(rows->amounts[i].text, hash);
+    }
+}
+
+baton_status survey_take(survey *self, job_file *file, forecast *outlook, baton_client *client,
+                         int64_t wait_ms)
 {
     *self = (survey){0};
-    scale_cache scales = {.client = client, .wait_ms = wait_ms};
+    baton_status status = mentioned_accounts_check(file, client, wait_ms);
+    if (status == BATON_OK)
+        status = copied_names_settle(file, client, wait_ms);
+    scale_cache *scales = scales_new(client, wait_ms, false);
     chunk *rows = xcalloc(1, sizeof *rows);
     EVP_MD_CTX *digest = EVP_MD_CTX_new();
     if (!digest || !EVP_DigestInit_ex(digest, EVP_sha256(), NULL))
         out_of_memory();
 
-    baton_status status = BATON_OK;
     job_file_rewind(file);
     while (status == BATON_OK && chunk_fill(rows, file)) {
-        status = learn_scales(&scales, rows);
+        status = learn_scales(scales, rows);
         for (size_t i = 0; status == BATON_OK && i < rows->count; i++)
-            check_row(self, file, &scales, &rows->rows[i]);
+            check_row(self, file, scales, &rows->rows[i]);
         digest_rows(digest, rows);
+        add_contents(self, rows);
+        if (status == BATON_OK && outlook && file->faults.count == 0)
+            status = forecast_add(outlook, file, rows, scales, client, wait_ms);
     }
     failure why;
     if (status == BATON_OK && !job_file_was_read(file, &why))
@@ -162,6 +106,6 @@ baton_status survey_take(survey *self, job_file *file, baton_client *client, int
         out_of_memory();
     EVP_MD_CTX_free(digest);
     free(rows);
-    forget_all(&scales);
+    scales_free(scales);
     return status;
 }

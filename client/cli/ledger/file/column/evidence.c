@@ -1,0 +1,276 @@
+#include "client/cli/ledger/file/column/evidence.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#include "client/cli/ledger/file/words/sense.h"
+#include "common/memory.h"
+#include "common/name.h"
+
+enum { LONGEST_SMALL_NUMBER = 5, LONGEST_LABEL_WORDS = 3 };
+
+typedef struct {
+    evidence *seen;
+    column_kind kind;
+    text_span text;
+    const row_reading *row;
+    phrase words;
+    unsigned sense;
+} cell_view;
+
+static void note(const cell_view *cell, clue_kind kind)
+{
+    clue *first = &cell->seen->first[kind];
+    if (!first->line)
+        *first = (clue){cell->row->line, span_excerpt(cell->text), cell->row->operation,
+                        cell->row->zero, cell->sense};
+}
+
+static bool holds_labels(column_kind kind)
+{
+    return kind == KIND_TYPE || kind == KIND_DIRECTION || kind == KIND_STATUS;
+}
+
+static void read_sense(cell_view *cell)
+{
+    bool labels = holds_labels(cell->kind);
+    bool numeric = isdigit((unsigned char)cell->text.start[0]);
+    phrase_read(&cell->words, numeric && !labels ? (text_span){"", 0} : cell->text);
+    cell->sense = sense_of_cell(cell->text, &cell->words);
+    size_t count = cell->words.count;
+    if (cell->sense || count < 2)
+        return;
+    if (labels)
+        cell->sense = sense_within(&cell->words, 0);
+    else if (cell->kind == KIND_OTHER && count <= LONGEST_LABEL_WORDS)
+        cell->sense = sense_within(&cell->words, count - 1);
+}
+
+/* ---- Direction ---- */
+
+static bool contradicts(const cell_view *cell)
+{
+    const row_reading *row = cell->row;
+    bool outranked = row->stated && cell->kind != KIND_DIRECTION;
+    if (cell->sense & SENSE_TRANSFER)
+        return row->operation != BATON_TRANSFER && !outranked;
+    if (cell->sense & SENSE_LOOSE && (outranked || row->operation == BATON_TRANSFER))
+        return false;
+    return (row->operation == BATON_CREDIT) != !!(cell->sense & SENSE_CREDIT);
+}
+
+static bool has_another_meaning(const cell_view *cell)
+{
+    bool loose_credit = cell->sense == (SENSE_CREDIT | SENSE_LOOSE);
+    if (cell->kind == KIND_CARD)
+        return !loose_credit;
+    if (cell->kind == KIND_UNRELATED)
+        return cell->sense & SENSE_CODE;
+    return false;
+}
+
+static void weigh_direction(const cell_view *cell)
+{
+    if (!(cell->sense & SENSE_DIRECTION) || has_another_meaning(cell)) {
+        note(cell, CLUE_NO_DIRECTION);
+        return;
+    }
+    cell->seen->directions++;
+    cell->seen->plain_directions += cell->sense & (SENSE_LOOSE | SENSE_TRANSFER) ? 0 : 1;
+    if (contradicts(cell))
+        note(cell, cell->sense & SENSE_CODE ? CLUE_OPPOSITE_CODE : CLUE_OPPOSITE);
+}
+
+static bool is_zero(text_span text)
+{
+    bool zero = false;
+    for (size_t i = 0; i < text.size; i++) {
+        if (text.start[i] >= '1' && text.start[i] <= '9')
+            return false;
+        zero |= text.start[i] == '0';
+    }
+    return zero || text.start[text.size - 1] == '-';
+}
+
+/* For the columns whose heading is the statement, and whose cells say yes or how much. */
+static void weigh_flag(const cell_view *cell)
+{
+    bool set = !(cell->sense & SENSE_NO) && !is_zero(cell->text);
+    bool credit = cell->row->operation == BATON_CREDIT;
+    bool against = false;
+    if (cell->kind == KIND_CREDIT)
+        against = set && (cell->row->zero || !credit);
+    else if (cell->kind == KIND_DEBIT)
+        against = cell->row->zero ? set : set == credit;
+    else if (cell->kind == KIND_VOID || cell->kind == KIND_RECEIVING_ACCOUNT)
+        against = set && !cell->row->zero;
+    if (against)
+        note(cell, CLUE_FLAGGED);
+}
+
+static void weigh_words(const cell_view *cell)
+{
+    if (cell->sense & SENSE_VOID && cell->kind != KIND_PROSE)
+        note(cell, CLUE_VOID);
+    if (cell->sense & SENSE_PENDING && cell->kind != KIND_PROSE) {
+        cell->seen->pending++;
+        note(cell, CLUE_PENDING);
+    }
+    if (cell->sense & SENSE_TOTAL) {
+        cell->seen->totals++;
+        note(cell, CLUE_TOTAL);
+    }
+    if (cell->sense & (SENSE_MINOR_UNIT | SENSE_MULTIPLE) && cell->kind != KIND_PROSE &&
+        cell->kind != KIND_TYPE)
+        note(cell, CLUE_UNIT);
+}
+
+/* ---- Currencies and amounts ---- */
+
+/* "Bob" is a name, and in prose "pen" is a thing. */
+static bool is_cased_like_a_code(const cell_view *cell)
+{
+    bool lower = islower((unsigned char)cell->text.start[cell->text.size - 1]);
+    return !lower || (cell->kind != KIND_PROSE && !isupper((unsigned char)cell->text.start[0]));
+}
+
+static void weigh_currency(const cell_view *cell)
+{
+    evidence *seen = cell->seen;
+    currency named;
+    if (cell->kind == KIND_CURRENCY && !currency_read(cell->text, &named)) {
+        /* It can be compared with the column's other cells, and with nothing else. */
+        text_span letters = cell->words.count ? phrase_whole(&cell->words) : cell->text;
+        named = (currency){.name = "?"};
+        memcpy(named.name + 1, letters.start, MIN(letters.size, sizeof named.name - 2));
+    } else if (cell->kind != KIND_CURRENCY &&
+               (cell->kind == KIND_UNRELATED || !currency_read(cell->text, &named) ||
+                !is_cased_like_a_code(cell))) {
+        return;
+    }
+    if (seen->currencies++ == 0)
+        seen->first_currency = (currency_sighting){named, cell->row->line};
+    if (currency_watch_add(&seen->currency, &named, cell->row->line))
+        note(cell, CLUE_CURRENCY);
+}
+
+static bool is_significant(char letter)
+{
+    return letter >= '1' && letter <= '9';
+}
+
+static text_span significant_part(text_span text)
+{
+    for (; text.size > 0 && !is_significant(text.start[0]); text.size--)
+        text.start++;
+    while (text.size > 0 && !is_significant(text.start[text.size - 1]))
+        text.size--;
+    return text;
+}
+
+/* Whatever their signs, separators and decimal marks. */
+static bool have_same_digits(text_span a, text_span b)
+{
+    a = significant_part(a);
+    b = significant_part(b);
+    size_t i = 0;
+    size_t j = 0;
+    for (; i < a.size && j < b.size; i++, j++) {
+        while (!isdigit((unsigned char)a.start[i]))
+            i++;
+        while (!isdigit((unsigned char)b.start[j]))
+            j++;
+        if (a.start[i] != b.start[j])
+            return false;
+    }
+    return i == a.size && j == b.size;
+}
+
+static bool is_negative(text_span text)
+{
+    return memchr(text.start, '-', text.size) || memchr(text.start, '(', text.size) ||
+           memmem(text.start, text.size, "\u2212", 3);
+}
+
+static void weigh_amount(const cell_view *cell)
+{
+    evidence *seen = cell->seen;
+    if (seen->copies + 1 < seen->cells && cell->kind != KIND_AMOUNT)
+        return;
+    if (!have_same_digits(cell->text, cell->row->amount)) {
+        if (cell->kind == KIND_AMOUNT)
+            note(cell, CLUE_OTHER_AMOUNT);
+        return;
+    }
+    if (cell->row->zero)
+        return;
+    /* "10.00 CR" is a sign of its own. */
+    bool marked =
+        cell->text.size > 2 && strncasecmp(cell->text.start + cell->text.size - 2, "cr", 2) == 0;
+    bool agrees = (is_negative(cell->text) || marked) == (cell->row->operation == BATON_CREDIT);
+    if (seen->copies++ == 0)
+        seen->first_copy_agrees = agrees;
+    else if (agrees != seen->first_copy_agrees)
+        note(cell, CLUE_SIGN_TURNS);
+}
+
+bool evidence_add(column *into, text_span text, const row_reading *row)
+{
+    if (!into->evidence)
+        into->evidence = xcalloc(1, sizeof *into->evidence);
+    cell_view cell;
+    cell.seen = into->evidence;
+    cell.kind = into->heading.kind;
+    cell.text = text;
+    cell.row = row;
+    read_sense(&cell);
+    if (cell.sense & SENSE_BLANK && !(cell.kind == KIND_DIRECTION && cell.sense & SENSE_DIRECTION))
+        return false;
+    weigh_flag(&cell);
+    if (row->zero) {
+        if (cell.kind == KIND_AMOUNT)
+            weigh_amount(&cell);
+        return false;
+    }
+    cell.seen->cells++;
+    weigh_direction(&cell);
+    weigh_words(&cell);
+    weigh_currency(&cell);
+    weigh_amount(&cell);
+    return sense_names_a_total(&cell.words);
+}
+
+/* ---- Accounts ---- */
+
+static bool is_small_number(const column *in, text_span cell)
+{
+    column_kind kind = in->heading.kind;
+    if (kind == KIND_PAYER || kind == KIND_RECEIVER || cell.size > LONGEST_SMALL_NUMBER ||
+        (cell.start[0] == '0' && cell.size > 1))
+        return false;
+    for (size_t i = 0; i < cell.size; i++) {
+        if (!isdigit((unsigned char)cell.start[i]))
+            return false;
+    }
+    return true;
+}
+
+bool evidence_may_be_account(column *into, text_span cell)
+{
+    column_kind kind = into->heading.kind;
+    bool figures = kind == KIND_QUANTITY || kind == KIND_DATE || kind == KIND_AMOUNT;
+    if (figures && isdigit((unsigned char)cell.start[0]) &&
+        isdigit((unsigned char)cell.start[cell.size - 1]))
+        return false;
+    into->evidence->small_numbers += is_small_number(into, cell) ? 1 : 0;
+    return cell.size <= NAME_MAX_BYTES;
+}
+
+void evidence_add_account(column *into, text_span cell, uint64_t line)
+{
+    bool small = is_small_number(into, cell);
+    clue *first = &into->evidence->first[small ? CLUE_ACCOUNT_NUMBER : CLUE_ACCOUNT];
+    into->evidence->small_accounts += small ? 1 : 0;
+    if (!first->line)
+        *first = (clue){.line = line, .text = span_excerpt(cell)};
+}

@@ -1,0 +1,64 @@
+/* What the values of an ignored column say against the jobs that were made without it. verdict.h
+ * weighs it once the whole column is known. */
+#pragma once
+
+#include "client/cli/ledger/file/column/columns.h"
+
+/* How a row was taken. */
+typedef struct {
+    uint64_t line;
+    baton_operation operation;
+    bool stated; /* the row names its operation itself */
+    bool zero;
+    text_span amount;
+} row_reading;
+
+typedef enum {
+    CLUE_OPPOSITE,      /* a word for another operation */
+    CLUE_OPPOSITE_CODE, /* a short code for one */
+    CLUE_NO_DIRECTION,  /* a value that names none */
+    CLUE_FLAGGED,       /* a value under a heading such as "Credit" or "Voided" */
+    CLUE_VOID,
+    CLUE_PENDING,
+    CLUE_TOTAL,
+    CLUE_UNIT,
+    CLUE_CURRENCY, /* a second one */
+    CLUE_OTHER_AMOUNT,
+    CLUE_SIGN_TURNS, /* a copy of the amount, signed the other way round than the first */
+    CLUE_ACCOUNT,
+    CLUE_ACCOUNT_NUMBER, /* one that any small number could equal by chance */
+    CLUE_COUNT
+} clue_kind;
+
+typedef struct {
+    uint64_t line; /* 0: there is none */
+    excerpt text;
+    baton_operation operation;
+    bool zero;
+    unsigned sense;
+} clue;
+
+typedef struct evidence {
+    clue first[CLUE_COUNT];
+    uint64_t cells; /* that are not empty; and of those: */
+    uint64_t directions;
+    uint64_t plain_directions; /* "debit", and not "fee" */
+    uint64_t pending;
+    uint64_t totals;
+    uint64_t currencies;
+    uint64_t copies;
+    uint64_t small_numbers; /* that were looked up as accounts */
+    uint64_t small_accounts;
+    bool first_copy_agrees;
+    bool refused; /* the column has its fault */
+    currency_watch currency;
+    currency_sighting first_currency;
+} evidence;
+
+/* Takes a cell that is not empty. Returns true if it calls its row a total. */
+bool evidence_add(column *into, text_span cell, const row_reading *row);
+
+/* Whether the cell, given to evidence_add before, is worth looking up as an account's id. */
+bool evidence_may_be_account(column *into, text_span cell) MUST_CHECK;
+/* For such a cell, if it is one. */
+void evidence_add_account(column *into, text_span cell, uint64_t line);

@@ -1,0 +1,283 @@
+#include "client/cli/ledger/file/column/heading.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#include "client/cli/ledger/file/words/sense.h"
+
+/* ---- The field ---- */
+
+enum { FIRMLY = 1 << FIELD_COUNT };
+
+static const word_group field_groups[] = {
+    {1 << FIELD_ACCOUNT | FIRMLY, "account accountid accountno accountnumber fromaccount"},
+    {1 << FIELD_AMOUNT | FIRMLY, "amount"},
+    {1 << FIELD_KEY | FIRMLY, "key idempotencykey jobkey"},
+    {1 << FIELD_OP | FIRMLY, "op operation"},
+    {1 << FIELD_TO | FIRMLY, "to toaccount toaccountid"},
+    {1 << FIELD_ACCOUNT, "from fromaccountid fromaccountno fromaccountnumber"},
+    {1 << FIELD_TO, "toaccountno toaccountnumber"},
+    {0},
+};
+
+static lexicon fields = {.groups = field_groups};
+
+static void read_field(heading *self, text_span text)
+{
+    char word[32];
+    size_t size = 0;
+    self->means = FIELD_COUNT;
+    for (size_t i = 0; i < text.size; i++) {
+        unsigned char letter = (unsigned char)text.start[i];
+        if (size == sizeof word)
+            return;
+        /* Separators stay, or a whole line read with the wrong one could pass for a heading. */
+        if (isalnum(letter) || letter == ',' || letter == ';' || letter == '|')
+            word[size++] = (char)tolower(letter);
+    }
+    unsigned meaning = lexicon_find(&fields, (text_span){word, size});
+    if (meaning)
+        self->means = (field)__builtin_ctz(meaning);
+    self->firmly = meaning & FIRMLY;
+}
+
+/* ---- The kind ---- */
+
+enum {
+    WORD_DIRECTION = 1 << 0,
+    WORD_TYPE = 1 << 1,
+    WORD_STATUS = 1 << 2,
+    WORD_CARD = 1 << 3,
+    WORD_UNRELATED = 1 << 4,
+    WORD_PROSE = 1 << 5,
+    WORD_DATE = 1 << 6,
+    WORD_QUANTITY = 1 << 7,
+    WORD_CURRENCY = 1 << 8,
+    WORD_PAYER = 1 << 9,
+    WORD_RECEIVER = 1 << 10,
+    WORD_TOWARDS = 1 << 11,
+    WORD_ACCOUNT = 1 << 12,
+    WORD_AMOUNT = 1 << 13,
+    WORD_FILLER = 1 << 14,
+    WORD_UNIT = 1 << 15,
+    WORD_NUMBERING = 1 << 16,
+    WHOLE_QUANTITY = 1 << 17, /* only as the whole heading */
+};
+
+static const word_group word_groups[] = {
+    {WORD_DIRECTION,
+     "direction sign drcr crdr dc cd sh debitcredit creditdebit debitorcredit "
+     "creditordebit cdtdbtind sollhaben afbij inout richtung vorzeichen sens 借贷 收支"},
+    {WORD_TYPE, "type types kind action event entry movement nature indicator ind flow side op "
+                "operation txn trn tran transaction typ art buchungsart umsatzart tipo trntype "
+                "txntype transactiontype 类型 交易类型 тип"},
+    {WORD_STATUS, "status state result outcome estado statut 状态"},
+    {WORD_CARD, "card funding tender paymentmethod paymethod paymentmode methodofpayment "
+                "modeofpayment paidby paidwith accounttype zahlungsart"},
+    {WORD_UNRELATED,
+     "country region province nationality salutation title grade rating size tier initial "
+     "initials gender language locale plan"},
+    {WORD_PROSE,
+     "memo note notes description desc comment comments narrative narration details remark "
+     "remarks text message purpose reason name item product subject verwendungszweck "
+     "beschreibung libelle concepto"},
+    {WORD_DATE, "date time timestamp datum fecha period"},
+    {WORD_QUANTITY,
+     "qty quantity count units seats hours minutes days weeks months day week month year "
+     "quarter age line row page index seq sequence position rank priority version rate "
+     "price cost fee fees tax vat discount balance total net gross percent score level "
+     "menge anzahl"},
+    {WHOLE_QUANTITY, "no nr n num sno srno id"},
+    {WORD_CURRENCY,
+     "currency ccy curr cur crcy currencycode wahrung waehrung whg devise moneda moeda "
+     "valuta 币种 通貨 валюта"},
+    {WORD_PAYER, "from payer sender source debtor origin"},
+    {WORD_RECEIVER,
+     "receiver receiving recipient payee beneficiary destination dest dst target creditor "
+     "counterparty counter contra offset empfanger beneficiaire destinataire"},
+    {WORD_TOWARDS, "to into"},
+    {WORD_ACCOUNT, "account accounts acct acc wallet konto compte cuenta"},
+    {WORD_RECEIVER | WORD_ACCOUNT,
+     "gegenkonto zielkonto empfangerkonto tegenrekening transferto moveto 对方账号 收款账号"},
+    {WORD_AMOUNT, "amount amt value betrag montant importe"},
+    {WORD_FILLER, "is was has flag id no nr num number code name"},
+    {WORD_NUMBERING, "id no nr num number"},
+    {WORD_UNIT, "in points units tokens net gross required"},
+    {0},
+};
+
+static lexicon heading_words = {.groups = word_groups};
+
+typedef struct {
+    unsigned words;   /* WORD_ bits, of any word */
+    unsigned last;    /* of the last word that is no filler */
+    unsigned sense;   /* of all that is left without fillers, amounts and currencies */
+    unsigned any;     /* the senses of single words */
+    size_t letters;   /* how long that is */
+    size_t left;      /* how many words that is */
+    size_t not_units; /* and how many of those are not units either */
+} tally;
+
+static tally count_words(const phrase *text)
+{
+    tally found = {.words = lexicon_find(&heading_words, phrase_whole(text))};
+    char rest[PHRASE_MOST_BYTES];
+    size_t size = 0;
+    for (size_t i = 0; i < text->count; i++) {
+        text_span word = phrase_word(text, i);
+        unsigned meaning = lexicon_find(&heading_words, word) & ~(unsigned)WHOLE_QUANTITY;
+        unsigned sense = sense_of_word(word);
+        currency named;
+        bool is_currency = currency_read(word, &named) && !span_equal(word, span_of("top"));
+        found.words |= meaning;
+        found.any |= sense;
+        if (!(meaning & WORD_FILLER))
+            found.last = meaning;
+        if (is_currency || meaning & (WORD_AMOUNT | WORD_FILLER))
+            continue;
+        memcpy(rest + size, word.start, word.size);
+        size += word.size;
+        found.left++;
+        found.not_units += meaning & WORD_UNIT || sense & SENSE_MINOR_UNIT ? 0 : 1;
+    }
+    found.sense = sense_of_word((text_span){rest, size});
+    found.letters = size;
+    return found;
+}
+
+static bool names_both_directions(const tally *found)
+{
+    return found->any & SENSE_DEBIT && found->any & SENSE_CREDIT && !(found->any & SENSE_LOOSE);
+}
+
+static column_kind party_kind(const tally *found)
+{
+    bool credited = found->any & SENSE_CREDIT && !(found->any & (SENSE_CODE | SENSE_LOOSE));
+    bool towards = found->words & (WORD_RECEIVER | WORD_TOWARDS);
+    if (found->last & WORD_ACCOUNT && (towards || credited))
+        return KIND_RECEIVING_ACCOUNT;
+    if (found->words & WORD_TOWARDS && (found->left == 1 || found->any & SENSE_TRANSFER))
+        return KIND_RECEIVING_ACCOUNT;
+    if (found->words & WORD_RECEIVER && found->words & WORD_ACCOUNT && found->left == 1)
+        return KIND_RECEIVING_ACCOUNT;
+    if (towards)
+        return KIND_RECEIVER;
+    return found->words & (WORD_PAYER | WORD_ACCOUNT) ? KIND_PAYER : KIND_OTHER;
+}
+
+static column_kind kind_of(const tally *found)
+{
+    static const struct {
+        unsigned words;
+        column_kind kind;
+    } by_word[] = {
+        {WORD_CURRENCY, KIND_CURRENCY},
+        {WORD_DATE, KIND_DATE},
+        {WORD_UNRELATED, KIND_UNRELATED},
+        {WORD_STATUS, KIND_STATUS},
+    };
+    if (found->words & WORD_CARD)
+        return KIND_CARD;
+    if (found->words & WORD_DIRECTION || names_both_directions(found))
+        return KIND_DIRECTION;
+    bool flags = !(found->sense & SENSE_CODE) || found->words & WORD_AMOUNT ||
+                 (!(found->sense & SENSE_LOOSE) && found->letters > 1);
+    if (flags && found->sense & SENSE_CREDIT)
+        return KIND_CREDIT;
+    if (flags && found->sense & SENSE_DEBIT && !(found->sense & SENSE_LOOSE))
+        return KIND_DEBIT;
+    if (found->sense & SENSE_VOID)
+        return KIND_VOID;
+    for (size_t i = 0; i < COUNT_OF(by_word); i++) {
+        if (found->words & by_word[i].words)
+            return by_word[i].kind;
+    }
+    if (found->last & WORD_TYPE)
+        return found->words & WORD_NUMBERING ? KIND_QUANTITY : KIND_TYPE;
+    if (found->last & (WORD_QUANTITY | WORD_AMOUNT) || found->words & WHOLE_QUANTITY)
+        return KIND_QUANTITY;
+    column_kind party = party_kind(found);
+    return party == KIND_OTHER && found->words & WORD_PROSE ? KIND_PROSE : party;
+}
+
+/* ---- The unit ---- */
+
+static bool has_lower_case(text_span text)
+{
+    for (size_t i = 0; i < text.size; i++) {
+        if (islower((unsigned char)text.start[i]))
+            return true;
+    }
+    return false;
+}
+
+/* Codes such as ALL and TOP are words too, so in lower case they count only beside "amount". */
+static void read_unit(heading *self, text_span text, const tally *found)
+{
+    self->minor_units = found->any & SENSE_MINOR_UNIT || memmem(text.start, text.size, "¢", 2);
+    self->multiples = found->any & SENSE_MULTIPLE || memchr(text.start, '%', text.size);
+    for (size_t at = 0; at < text.size && !self->has_currency; at++) {
+        text_span token = {text.start + at, 0};
+        for (; at < text.size && !strchr(" \t\n()[]_-/,:*", text.start[at]); at++)
+            token.size++;
+        if (!has_lower_case(token) || found->words & WORD_AMOUNT)
+            self->has_currency = currency_read(token, &self->currency);
+    }
+}
+
+static bool is_amount_with_unit(const phrase *words, const tally *found, text_span text)
+{
+    bool has_amount = false;
+    for (size_t i = 0; i < words->count; i++)
+        has_amount |= span_equal(phrase_word(words, i), span_of("amount"));
+    for (const char *separator = ",;|\t"; *separator; separator++)
+        has_amount &= !memchr(text.start, *separator, text.size);
+    return has_amount && found->not_units == 0 && !(found->words & WORD_FILLER) &&
+           (found->left == 0 || memchr(text.start, '(', text.size) ||
+            memchr(text.start, '[', text.size) || !(found->words & WORD_QUANTITY));
+}
+
+heading heading_read(text_span text)
+{
+    heading self = {0};
+    phrase words;
+    phrase_read(&words, text);
+    tally found = count_words(&words);
+    read_field(&self, text);
+    read_unit(&self, text, &found);
+    if (self.has_currency && found.words & WORD_UNIT) /* "Amount in EUR" is not money in */
+        found.sense = 0;
+    self.kind = kind_of(&found);
+    if (span_equal(text, span_of("#")))
+        self.kind = KIND_QUANTITY;
+    if (span_equal(text, span_of("+/-")) || span_equal(text, span_of("±")))
+        self.kind = KIND_DIRECTION;
+    bool one_sided = self.kind == KIND_CREDIT || self.kind == KIND_DEBIT;
+    if (self.means == FIELD_COUNT && !one_sided && is_amount_with_unit(&words, &found, text))
+        self.means = FIELD_AMOUNT;
+    if (self.means == FIELD_AMOUNT)
+        self.kind = KIND_AMOUNT;
+    return self;
+}
+
+/* The next letter in lower case, with a run of spaces as one; 0 at the end. */
+static int next_letter(text_span *text)
+{
+    text_span rest = span_trim(text->start, text->size);
+    if (rest.size == 0)
+        return 0;
+    bool spaced = rest.start != text->start;
+    *text = spaced ? rest : (text_span){rest.start + 1, rest.size - 1};
+    return spaced ? ' ' : tolower((unsigned char)rest.start[0]);
+}
+
+bool heading_is(text_span text, const char *given)
+{
+    text_span one = span_trim(text.start, text.size);
+    text_span other = span_trim(given, strlen(given));
+    for (int letter = 0; (letter = next_letter(&one)) == next_letter(&other);) {
+        if (letter == 0)
+            return true;
+    }
+    return false;
+}

@@ -1,0 +1,192 @@
+#include "client/cli/ledger/file/column/verdict.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+
+#include "client/cli/kit/output.h"
+#include "client/cli/ledger/file/column/evidence.h"
+#include "client/cli/ledger/file/words/sense.h"
+
+typedef struct {
+    const column_set *columns;
+    const column *column;
+    const evidence *seen;
+    fault_list *faults;
+} trial;
+
+/* Completes "the column X is ignored, but says Y". Returns false. */
+PRINTF_LIKE(3, 4) static bool refuse(const trial *self, const clue *found, const char *format, ...)
+{
+    failure rest;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(rest.text, sizeof rest.text, format, arguments);
+    va_end(arguments);
+    return faults_add(self->faults, (file_place){found->line, self->column->number, NULL},
+                      "the column %s would be ignored, but says '%s'%s. If it changes nothing, "
+                      "pass --ignore %s",
+                      column_title(self->column).text, found->text.text, rest.text,
+                      column_argument(self->columns, self->column).text);
+}
+
+/* The options that take this column for `which`, in place of the one that has it. */
+static failure choosing(const trial *self, field which)
+{
+    failure out;
+    fail(&out, "--column %s=%s", field_name(which),
+         column_argument(self->columns, self->column).text);
+    for (size_t i = 0; (which == FIELD_OP || which == FIELD_TO) && i < self->columns->count; i++) {
+        const column *other = self->columns->all[i];
+        if (other != self->column && column_claim(other).which == which && !other->unread)
+            fail(&out, "%s --ignore %s", out.text, column_argument(self->columns, other).text);
+    }
+    return out;
+}
+
+static const char *taken_for(const clue *found)
+{
+    if (found->zero)
+        return "skipped for its amount of zero";
+    if (found->operation == BATON_TRANSFER)
+        return "a transfer";
+    return found->operation == BATON_CREDIT ? "credited" : "deducted";
+}
+
+static bool is_most(uint64_t part, uint64_t whole)
+{
+    return 4 * part >= 3 * whole;
+}
+
+static const clue *telling_direction(const trial *self)
+{
+    const evidence *seen = self->seen;
+    column_kind kind = self->column->heading.kind;
+    const clue *code = &seen->first[CLUE_OPPOSITE_CODE];
+    const clue *unknown = &seen->first[CLUE_NO_DIRECTION];
+    if (seen->first[CLUE_OPPOSITE].line)
+        return &seen->first[CLUE_OPPOSITE];
+    if (code->line && (kind == KIND_DIRECTION || is_most(seen->directions, seen->cells) ||
+                       (kind == KIND_TYPE && !(code->sense & SENSE_LOOSE))))
+        return code;
+    /* Where other rows say "debit", a word that is not known here may be its opposite. */
+    bool directs = kind == KIND_DIRECTION || (kind == KIND_TYPE && seen->plain_directions > 0);
+    return unknown->line && directs ? unknown : NULL;
+}
+
+static bool check_direction(const trial *self)
+{
+    const clue *found = telling_direction(self);
+    if (!found)
+        return true;
+    if (found->sense & SENSE_TRANSFER)
+        return refuse(self, found,
+                      " in a row that has no receiver, and would be %s. If another column has the "
+                      "receiver, pass --column to=HEADING",
+                      taken_for(found));
+    failure options = choosing(self, FIELD_OP);
+    if (found->sense & SENSE_LOOSE || !(found->sense & SENSE_DIRECTION)) {
+        buffer word = shell_word(found->text.text);
+        const char *means = found->sense & SENSE_DEBIT ? "deduct" : "credit";
+        fail(&options, "%s, with --op %s=%s if that is what the word means", options.text,
+             buffer_text(&word), means);
+        buffer_free(&word);
+    }
+    return refuse(self, found, " in a row that would be %s. If it gives the operation, pass %s",
+                  taken_for(found), options.text);
+}
+
+static bool check_flag(const trial *self)
+{
+    const clue *found = &self->seen->first[CLUE_FLAGGED];
+    column_kind kind = self->column->heading.kind;
+    if (!found->line)
+        return true;
+    if (kind == KIND_RECEIVING_ACCOUNT)
+        return refuse(self, found,
+                      " in a row that would be %s. If that account receives the amount, pass %s",
+                      taken_for(found), choosing(self, FIELD_TO).text);
+    return refuse(self, found, " in a row that would be %s. %s", taken_for(found),
+                  kind == KIND_VOID ? "If such rows are no jobs, delete them"
+                                    : "If it tells credits from deductions, put all amounts in one "
+                                      "column, and deduct or credit in a column named op");
+}
+
+static bool check_words(const trial *self)
+{
+    const evidence *seen = self->seen;
+    const clue *found = &seen->first[CLUE_VOID];
+    if (!found->line && seen->pending < seen->cells)
+        found = &seen->first[CLUE_PENDING];
+    if (!found->line && seen->totals < seen->cells)
+        found = &seen->first[CLUE_TOTAL];
+    if (found->line)
+        return refuse(self, found,
+                      " in a row that would be %s. If such rows are no jobs, delete them",
+                      taken_for(found));
+    found = &seen->first[CLUE_UNIT];
+    return !found->line || refuse(self, found,
+                                  ". Amounts are taken as they stand, so write them in the "
+                                  "accounts' own unit");
+}
+
+static bool check_amount(const trial *self)
+{
+    const evidence *seen = self->seen;
+    const clue *found = &seen->first[CLUE_OTHER_AMOUNT];
+    if (found->line)
+        return refuse(self, found, " where the amount is another. If it has the amounts, pass %s",
+                      choosing(self, FIELD_AMOUNT).text);
+    found = &seen->first[CLUE_SIGN_TURNS];
+    return !found->line || seen->copies < seen->cells ||
+           refuse(self, found,
+                  ": it repeats the amounts, with signs that the operations do not follow. If they "
+                  "tell credits from deductions, say deduct or credit in a column named op");
+}
+
+static bool check_currency(const trial *self, const amount_reader *amounts)
+{
+    const evidence *seen = self->seen;
+    const currency_sighting *first = &seen->first_currency;
+    if (!first->line || !is_most(seen->currencies, seen->cells))
+        return true;
+    if (seen->first[CLUE_CURRENCY].line)
+        return refuse(self, &seen->first[CLUE_CURRENCY],
+                      ", and another currency on line %" PRIu64 ". Nothing is converted, so give "
+                      "each currency a file of its own",
+                      first->line);
+    first = seen->currency.code.line ? &seen->currency.code : first;
+    currency_watch of_amounts = amounts->currency;
+    const currency_sighting *other = currency_watch_add(&of_amounts, &first->which, first->line);
+    clue found = {.line = first->line, .text = span_excerpt(span_of(first->which.name))};
+    return !other || first->which.name[0] == '?' ||
+           refuse(self, &found, ", while the amounts are in %s. Nothing is converted",
+                  other->which.name);
+}
+
+void verdict_on_values(const column_set *columns, const amount_reader *amounts, fault_list *faults)
+{
+    for (size_t i = 0; i < columns->count; i++) {
+        column *each = columns->all[i];
+        trial self = {columns, each, each->evidence, faults};
+        if (self.seen && !(check_flag(&self) && check_direction(&self) && check_words(&self) &&
+                           check_amount(&self) && check_currency(&self, amounts)))
+            each->evidence->refused = true;
+    }
+}
+
+void verdict_on_accounts(const column_set *columns, fault_list *faults)
+{
+    for (size_t i = 0; i < columns->count; i++) {
+        trial self = {columns, columns->all[i], columns->all[i]->evidence, faults};
+        if (!self.seen || self.seen->refused)
+            continue;
+        const clue *found = &self.seen->first[CLUE_ACCOUNT];
+        if (!found->line && 2 * self.seen->small_accounts > self.seen->small_numbers)
+            found = &self.seen->first[CLUE_ACCOUNT_NUMBER];
+        if (found->line)
+            refuse(&self, found,
+                   ", which is an account. If that one receives the amount, pass %s; if the job "
+                   "is its own, pass %s",
+                   choosing(&self, FIELD_TO).text, choosing(&self, FIELD_ACCOUNT).text);
+    }
+}

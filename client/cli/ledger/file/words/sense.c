@@ -1,0 +1,102 @@
+#include "client/cli/ledger/file/words/sense.h"
+
+/* As phrase_read leaves them. */
+static const word_group groups[] = {
+    {SENSE_DEBIT,
+     "debit debits debited deduct deducted deduction dbit withdraw withdrawal moneyout "
+     "paidout soll belastung debito debe debet addebito 借 借方 支出 出金 출금 дебет расход "
+     "списание"},
+    {SENSE_CREDIT,
+     "credit credits credited crdt moneyin paidin haben gutschrift credito haber kredit "
+     "accredito 贷 贷方 貸 貸方 收入 入金 입금 кредит приход зачисление"},
+    {SENSE_TRANSFER, "transfer xfer umbuchung"},
+    {SENSE_DEBIT | SENSE_CODE, "d dr db dt dbt deb s af dare out"},
+    {SENSE_CREDIT | SENSE_CODE, "c cr ct crd cdt cre cred k h bij avere in"},
+    {SENSE_TRANSFER | SENSE_CODE, "trf tfr"},
+    {SENSE_DEBIT | SENSE_CODE | SENSE_LOOSE, "o w rc 27 37"},
+    {SENSE_CREDIT | SENSE_CODE | SENSE_LOOSE,
+     "i rd dep cn rfnd 22 32 plus positive add increase return reverse receive received "
+     "receipt depot inbound reload"},
+    {SENSE_DEBIT | SENSE_LOOSE,
+     "charge charges charged fee fees purchase payment sale invoice bill expense spend "
+     "usage outgoing outbound outflow sent payout pos atm check cheque directdebit "
+     "subtract decrease minus negative lastschrift abbuchung auszahlung ausgang ausgabe "
+     "cargo prelevement retrait"},
+    {SENSE_CREDIT | SENSE_LOOSE,
+     "refund refunds refunded deposit deposits deposited directdep topup recharge reversal "
+     "reversed chargeback cashback rebate reimbursement reimbursed income incoming inflow "
+     "returned creditnote creditmemo creditadjustment payin cashin transferin addfunds "
+     "erstattung ruckerstattung ruckzahlung einzahlung eingang einnahme storno "
+     "remboursement avoir versement reembolso devolucion abono ingreso deposito estorno "
+     "rimborso terugbetaling storting zwrot 退款 返金 возврат пополнение"},
+    {SENSE_TRANSFER | SENSE_LOOSE,
+     "transfers transferred transferout internaltransfer uberweisung virement "
+     "transferencia traspaso overboeking 转账 振替 перевод"},
+    {SENSE_VOID,
+     "failed failure declined denied rejected void voided cancelled canceled bounced "
+     "deleted draft duplicate donotpay donotcharge skip storniert fehlgeschlagen abgelehnt "
+     "annule cancelado"},
+    {SENSE_PENDING,
+     "pending hold onhold authorized authorised authorization authorisation uncaptured "
+     "ausstehend vorgemerkt"},
+    {SENSE_TOTAL,
+     "total totals subtotal subtotals grandtotal sum summe zwischensumme gesamt "
+     "gesamtsumme soustotal totale totaal subtotaal openingbalance closingbalance "
+     "balanceforward balancebroughtforward balancecarriedforward 合计 小计 合計 小計 итого"},
+    {SENSE_MINOR_UNIT,
+     "cent cents centimes centavos pence pennies paise minor minorunit minorunits sats "
+     "satoshi satoshis micros"},
+    {SENSE_MULTIPLE,
+     "thousand thousands million millions 000 000s tsd mio teur tusd keur kusd percent pct"},
+    {SENSE_BLANK, "na nan none null nil"},
+    {SENSE_NO, "no n false f nein non"},
+    {0},
+};
+
+static lexicon known = {.groups = groups};
+
+unsigned sense_of_word(text_span word)
+{
+    return lexicon_find(&known, word);
+}
+
+unsigned sense_of_cell(text_span cell, const phrase *words)
+{
+    if (words->count > 0)
+        return sense_of_word(phrase_whole(words));
+    if (span_equal(cell, span_of("+")) || span_equal(cell, span_of("(+)")))
+        return SENSE_CREDIT | SENSE_CODE;
+    if (span_equal(cell, span_of("-")) || span_equal(cell, span_of("(-)")) ||
+        span_equal(cell, span_of("\u2212")) || span_equal(cell, span_of("\u2013")))
+        return SENSE_DEBIT | SENSE_CODE | SENSE_BLANK;
+    return 0;
+}
+
+unsigned sense_within(const phrase *words, size_t first)
+{
+    unsigned found = 0;
+    for (size_t i = first; i < words->count; i++) {
+        text_span word = phrase_word(words, i);
+        unsigned sense = sense_of_word(word);
+        bool last = i + 1 == words->count;
+        bool of_card = !last && span_equal(phrase_word(words, i + 1), span_of("card"));
+        bool telling = !(sense & SENSE_CODE) || (last && word.size > 1 && !(sense & SENSE_LOOSE));
+        if (telling && !of_card)
+            found |= sense & (SENSE_DEBIT | SENSE_CREDIT | SENSE_VOID);
+    }
+    /* The refund of a fee is a refund. */
+    if (found & SENSE_CREDIT)
+        found &= ~(unsigned)SENSE_DEBIT;
+    return found & SENSE_DIRECTION ? found | SENSE_LOOSE : found;
+}
+
+bool sense_names_a_total(const phrase *words)
+{
+    if (words->count == 0)
+        return false;
+    unsigned sense = sense_of_word(phrase_word(words, 0));
+    if (words->count > 1)
+        sense |= sense_of_word(phrase_word(words, 1)) |
+                 sense_of_word(phrase_word(words, words->count - 1));
+    return sense & SENSE_TOTAL;
+}
