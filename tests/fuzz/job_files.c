@@ -1,8 +1,17 @@
 /* Job files. The first byte picks the options; every row of an accepted file must be usable. */
 #include <string.h>
 
+#include "client/cli/ledger/file/escape.h"
 #include "client/cli/ledger/file/job_file.h"
 #include "tests/fuzz/fuzz.h"
+
+static void check_escape(const char *name)
+{
+    char cell[ESCAPED_SIZE];
+    size_t size = escape_name(span_of(name), cell);
+    REQUIRE(span_equal(escape_undo(span_trim(cell, size)), span_of(name)));
+    REQUIRE(size == 0 || !strchr("=+-@", cell[0]));
+}
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
@@ -11,6 +20,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     job_file_options options = {.name = data[0] & 1 ? "job" : NULL,
                                 .decimal_mark = "\0\0.,"[data[0] >> 1 & 3]};
     failure why;
+    if (data[0] & 8)
+        REQUIRE(options_add_column(&options, "account=Who", &why) &&
+                options_add_column(&options, "amount=#2", &why) &&
+                options_add_column(&options, "op=kind", &why) &&
+                options_add_op(&options, "fee=deduct", &why));
     FILE *input = fmemopen((void *)(data + 1), size - 1, "r");
     job_file file;
     REQUIRE(input && job_file_load(&file, input, options, &why));
@@ -24,6 +38,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             REQUIRE(!name_fault(row.key, strlen(row.key)) ||
                     file.intake.keyless.count == file.intake.rows);
             REQUIRE(!name_fault(row.account, strlen(row.account)));
+            check_escape(row.key);
+            check_escape(row.account);
         }
         REQUIRE(job_file_was_read(&file, &why));
     }

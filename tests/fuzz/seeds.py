@@ -61,6 +61,11 @@ def job_files():
     yield b"\x00" + table.replace(",", "\t").encode("utf-16")
     yield b"\x01account;amount\r\ncaf\xe9;1.234,56\r\n"
     yield b'\x01\xef\xbb\xbf{"account": "a", "amount": 1.5e1, "op": "credit"}\n{"key": 1}\n'
+    yield b'\x01[{"from": "a", "to": "b", "amount": "$1", "m": {"type": ["CR", "\\ud800"]}},\n{}]'
+    yield ('\x01k0,a,1.00\nkey,account,"Amount\n(EUR)",Type,Currency,Net,\nk,a,1,234.50,DR,,\n'
+           'l,a,2 €,Refund,usd,-2,"x\ny,a,3"\n,a,3,Total,,3\nm,a,0,,,,\n').encode()
+    yield b"\x09Who;Sum;Kind;Note\na;1,5;Haben;CR\nb;2;fee;failed\n"
+    yield b"\x01line,key,op,account,to,amount,status,replayed\n2,'=1,credit,'a ',,1.250,applied,\n"
 
 
 def amounts():

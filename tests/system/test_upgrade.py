@@ -177,3 +177,23 @@ def test_a_redis_that_only_old_daemons_have_served_is_not_believed_without_mysql
     new = make_daemon(wait=False)
     new.wait_for_log("need MySQL")
     baton("run", "-n", "job", "true", servers=new, expect=69)
+
+
+def test_job_files_go_through_a_daemon_of_the_last_release(make_old, baton, old_baton, mysql):
+    tokens = [{"name": "all", "token": "a" * 20, "allow": ["ledger", "admin"]},
+              {"name": "shop", "token": "s" * 20, "allow": ["ledger"], "prefixes": ["shop/"]}]
+    baton.servers = old_baton.servers = Cluster([make_old({"auth": {"tokens": tokens}})])
+    for name in ("shop/a", "shop/b"):
+        baton("account", "create", name, "--balance", 100, env={"BATON_TOKEN": "a" * 20}, expect=0)
+
+    def submit(command, rows, *options, expect):
+        return command("submit", "-", *options, stdin="key,account,amount,note\n" + rows,
+                       env={"BATON_TOKEN": "s" * 20}, expect=expect)
+
+    rows = "k,shop/a,10,rent\n,shop/a,5,tip\n"
+    submit(old_baton, rows, "--job", "june", expect=0)
+    assert "2 replayed" in submit(baton, rows, "--job", "june", expect=0).stdout
+    assert "too old" in submit(baton, rows, "--job", "june", "--dry-run", expect=0).stderr
+    assert "only the difference" in submit(baton, "k,shop/a,11,\n", expect=1).stderr
+    assert "is an account" in submit(baton, "l,shop/a,1,rent\nm,shop/a,2,shop/b\n", expect=65).stderr
+    assert balances(mysql) == {"shop/a": 85, "shop/b": 100}

@@ -111,13 +111,14 @@ static bool check_flag(const trial *self)
                                       "column, and deduct or credit in a column named op");
 }
 
-static bool check_words(const trial *self)
+/* If every row is pending, or a total, that tells none of them apart. */
+static bool check_words(const trial *self, uint64_t rows)
 {
     const evidence *seen = self->seen;
     const clue *found = &seen->first[CLUE_VOID];
-    if (!found->line && seen->pending < seen->cells)
+    if (!found->line && seen->pending < rows)
         found = &seen->first[CLUE_PENDING];
-    if (!found->line && seen->totals < seen->cells)
+    if (!found->line && seen->totals < rows)
         found = &seen->first[CLUE_TOTAL];
     if (found->line)
         return refuse(self, found,
@@ -163,13 +164,15 @@ static bool check_currency(const trial *self, const amount_reader *amounts)
                   other->which.name);
 }
 
-void verdict_on_values(const column_set *columns, const amount_reader *amounts, fault_list *faults)
+void verdict_on_values(const column_set *columns, uint64_t rows, const amount_reader *amounts,
+                       fault_list *faults)
 {
     for (size_t i = 0; i < columns->count; i++) {
         column *each = columns->all[i];
         trial self = {columns, each, each->evidence, faults};
-        if (self.seen && !(check_flag(&self) && check_direction(&self) && check_words(&self) &&
-                           check_amount(&self) && check_currency(&self, amounts)))
+        if (self.seen &&
+            !(check_flag(&self) && check_direction(&self) && check_words(&self, rows) &&
+              check_amount(&self) && check_currency(&self, amounts)))
             each->evidence->refused = true;
     }
 }

@@ -6,6 +6,7 @@
 #include "client/cli/ledger/file/column/columns.h"
 
 /* Once every row is read. */
-void verdict_on_values(const column_set *columns, const amount_reader *amounts, fault_list *faults);
+void verdict_on_values(const column_set *columns, uint64_t rows, const amount_reader *amounts,
+                       fault_list *faults);
 /* Once evidence_add_account has had every id that exists. */
 void verdict_on_accounts(const column_set *columns, fault_list *faults);
