@@ -28,8 +28,15 @@ static size_t space_at(const char *start, size_t size, bool at_end)
     return 0;
 }
 
+static bool is_visible_ascii(char letter)
+{
+    return letter > ' ' && letter <= '~';
+}
+
 text_span span_trim(const char *start, size_t size)
 {
+    if (size > 0 && is_visible_ascii(start[0]) && is_visible_ascii(start[size - 1]))
+        return (text_span){start, size};
     for (size_t length = 0; (length = space_at(start, size, false)); size -= length)
         start += length;
     for (size_t length = 0; (length = space_at(start, size, true));)

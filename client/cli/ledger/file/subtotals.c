@@ -1,7 +1,8 @@
 #include "client/cli/ledger/file/subtotals.h"
 
-#include <inttypes.h>
 #include <string.h>
+
+#include "client/cli/ledger/file/hash.h"
 
 enum { ACCOUNT_SLOTS = 1024 };
 
@@ -42,10 +43,7 @@ static void add(sum *to, const job_row *row, uint64_t units)
 
 static sum *account_sum(search *self, const job_row *row)
 {
-    uint32_t hash = 0;
-    for (const char *at = row->account; *at; at++)
-        hash = hash * 31 + (unsigned char)*at;
-    return &self->by_account[hash % ACCOUNT_SLOTS];
+    return &self->by_account[hash_text(row->account, 1) % ACCOUNT_SLOTS];
 }
 
 static bool lacks_its_key(const intake *file, const job_row *row)

@@ -33,6 +33,19 @@ static bool start_decoding(text_reader *self, const char *encoding)
                       encoding);
 }
 
+static bool is_ascii(const buffer *text)
+{
+    uint64_t seen = 0;
+    size_t at = 0;
+    for (uint64_t word = 0; at + sizeof word <= text->size; at += sizeof word) {
+        memcpy(&word, text->data + at, sizeof word);
+        seen |= word;
+    }
+    for (; at < text->size; at++)
+        seen |= (unsigned char)text->data[at];
+    return !(seen & UINT64_C(0x8080808080808080));
+}
+
 /* Replaces `decoded` with the next block. False when there is none. */
 static bool decode_block(text_reader *self)
 {
@@ -52,6 +65,11 @@ static bool decode_block(text_reader *self)
         return false;
     }
 
+    if (strcmp(self->encoding, "UTF-8") == 0 && is_ascii(&self->raw)) {
+        buffer_append(&self->decoded, self->raw.data, self->raw.size);
+        buffer_clear(&self->raw);
+        return true;
+    }
     char *in = self->raw.data;
     size_t in_left = self->raw.size;
     size_t out_left = capacity;
@@ -115,10 +133,8 @@ static const char *unmarked_utf16(const char *head, size_t size)
 static bool is_windows_1252(text_reader *self)
 {
     while (decode_block(self)) {
-        for (size_t i = 0; i < self->decoded.size; i++) {
-            if ((unsigned char)self->decoded.data[i] >= 0x80)
-                return false;
-        }
+        if (!is_ascii(&self->decoded))
+            return false;
     }
     return self->undecodable;
 }
@@ -172,9 +188,9 @@ static void extend_line(text_reader *self)
         self->decoded_at++;
         return;
     }
-    size_t size = 0;
-    while (size < left && start[size] != '\n' && start[size] != '\r')
-        size++;
+    size_t size = strcspn(start, "\r\n");
+    while (size < left && start[size] == '\0')
+        size += 1 + strcspn(start + size + 1, "\r\n");
     buffer_append(&self->line, start, size);
     self->ended = size < left;
     self->after_return = self->ended && start[size] == '\r';

@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <string.h>
 
+#include "client/cli/ledger/file/hash.h"
 #include "client/cli/ledger/file/words/sense.h"
 #include "common/memory.h"
 #include "common/name.h"
@@ -26,6 +27,12 @@ static void note(const cell_view *cell, clue_kind kind)
                         cell->row->zero, cell->sense};
 }
 
+static void count(const cell_view *cell, count_kind kind)
+{
+    cell->seen->counts[kind]++;
+    cell->seen->latest->counted |= (uint8_t)(1U << kind);
+}
+
 static bool holds_labels(column_kind kind)
 {
     return kind == KIND_TYPE || kind == KIND_DIRECTION || kind == KIND_STATUS;
@@ -37,13 +44,13 @@ static void read_sense(cell_view *cell)
     bool numeric = isdigit((unsigned char)cell->text.start[0]);
     phrase_read(&cell->words, numeric && !labels ? (text_span){"", 0} : cell->text);
     cell->sense = sense_of_cell(cell->text, &cell->words);
-    size_t count = cell->words.count;
-    if (cell->sense || count < 2)
+    size_t words = cell->words.count;
+    if (cell->sense || words < 2)
         return;
     if (labels)
         cell->sense = sense_within(&cell->words, 0);
-    else if (cell->kind == KIND_OTHER && count <= LONGEST_LABEL_WORDS)
-        cell->sense = sense_within(&cell->words, count - 1);
+    else if (cell->kind == KIND_OTHER && words <= LONGEST_LABEL_WORDS)
+        cell->sense = sense_within(&cell->words, words - 1);
 }
 
 /* ---- Direction ---- */
@@ -75,8 +82,9 @@ static void weigh_direction(const cell_view *cell)
         note(cell, CLUE_NO_DIRECTION);
         return;
     }
-    cell->seen->directions++;
-    cell->seen->plain_directions += cell->sense & (SENSE_LOOSE | SENSE_TRANSFER) ? 0 : 1;
+    count(cell, COUNT_DIRECTIONS);
+    if (!(cell->sense & (SENSE_LOOSE | SENSE_TRANSFER)))
+        count(cell, COUNT_PLAIN_DIRECTIONS);
     if (contradicts(cell))
         note(cell, cell->sense & SENSE_CODE ? CLUE_OPPOSITE_CODE : CLUE_OPPOSITE);
 }
@@ -113,11 +121,11 @@ static void weigh_words(const cell_view *cell)
     if (cell->sense & SENSE_VOID && cell->kind != KIND_PROSE)
         note(cell, CLUE_VOID);
     if (cell->sense & SENSE_PENDING && cell->kind != KIND_PROSE) {
-        cell->seen->pending++;
+        count(cell, COUNT_PENDING);
         note(cell, CLUE_PENDING);
     }
     if (cell->sense & SENSE_TOTAL) {
-        cell->seen->totals++;
+        count(cell, COUNT_TOTALS);
         note(cell, CLUE_TOTAL);
     }
     if (cell->sense & (SENSE_MINOR_UNIT | SENSE_MULTIPLE) && cell->kind != KIND_PROSE &&
@@ -148,7 +156,8 @@ static void weigh_currency(const cell_view *cell)
                 !is_cased_like_a_code(cell))) {
         return;
     }
-    if (seen->currencies++ == 0)
+    count(cell, COUNT_CURRENCIES);
+    if (!seen->first_currency.line)
         seen->first_currency = (currency_sighting){named, cell->row->line};
     if (currency_watch_add(&seen->currency, &named, cell->row->line))
         note(cell, CLUE_CURRENCY);
@@ -195,7 +204,7 @@ static bool is_negative(text_span text)
 static void weigh_amount(const cell_view *cell)
 {
     evidence *seen = cell->seen;
-    if (seen->copies + 1 < seen->cells && cell->kind != KIND_AMOUNT)
+    if (seen->copies + 1 < seen->counts[COUNT_CELLS] && cell->kind != KIND_AMOUNT)
         return;
     if (!have_same_digits(cell->text, cell->row->amount)) {
         if (cell->kind == KIND_AMOUNT)
@@ -214,30 +223,48 @@ static void weigh_amount(const cell_view *cell)
         note(cell, CLUE_SIGN_TURNS);
 }
 
+static void weigh(cell_view *cell)
+{
+    read_sense(cell);
+    bool is_sign = cell->kind == KIND_DIRECTION && cell->sense & SENSE_DIRECTION;
+    if (cell->sense & SENSE_BLANK && !is_sign)
+        return;
+    weigh_flag(cell);
+    if (cell->row->zero)
+        return;
+    count(cell, COUNT_CELLS);
+    weigh_direction(cell);
+    weigh_words(cell);
+    weigh_currency(cell);
+    cell->seen->latest->names_total = sense_names_a_total(&cell->words);
+}
+
 bool evidence_add(column *into, text_span text, const row_reading *row)
 {
     if (!into->evidence)
         into->evidence = xcalloc(1, sizeof *into->evidence);
+    evidence *seen = into->evidence;
     cell_view cell;
-    cell.seen = into->evidence;
+    cell.seen = seen;
     cell.kind = into->heading.kind;
     cell.text = text;
     cell.row = row;
-    read_sense(&cell);
-    if (cell.sense & SENSE_BLANK && !(cell.kind == KIND_DIRECTION && cell.sense & SENSE_DIRECTION))
-        return false;
-    weigh_flag(&cell);
-    if (row->zero) {
-        if (cell.kind == KIND_AMOUNT)
-            weigh_amount(&cell);
-        return false;
+    cell.sense = 0;
+
+    unsigned row_kind =
+        (unsigned)row->operation << 2 | (row->stated ? 2U : 0) | (row->zero ? 1U : 0);
+    uint64_t hash = hash_span(text, (uint64_t)(row_kind + 1) << 32) | UINT64_C(1) << 63;
+    recent_cell *known = seen->latest = &seen->recent[hash % RECENT_CELLS];
+    if (known->hash == hash) {
+        for (unsigned kind = 0; kind < COUNT_KINDS; kind++)
+            seen->counts[kind] += (unsigned)known->counted >> kind & 1U;
+    } else {
+        *known = (recent_cell){.hash = hash};
+        weigh(&cell);
     }
-    cell.seen->cells++;
-    weigh_direction(&cell);
-    weigh_words(&cell);
-    weigh_currency(&cell);
-    weigh_amount(&cell);
-    return sense_names_a_total(&cell.words);
+    if (row->zero ? cell.kind == KIND_AMOUNT : known->counted & 1U << COUNT_CELLS)
+        weigh_amount(&cell);
+    return known->names_total;
 }
 
 /* ---- Accounts ---- */
@@ -262,8 +289,14 @@ bool evidence_may_be_account(column *into, text_span cell)
     if (figures && isdigit((unsigned char)cell.start[0]) &&
         isdigit((unsigned char)cell.start[cell.size - 1]))
         return false;
-    into->evidence->small_numbers += is_small_number(into, cell) ? 1 : 0;
-    return cell.size <= NAME_MAX_BYTES;
+    evidence *seen = into->evidence;
+    if (is_small_number(into, cell)) {
+        seen->small_numbers++;
+        return true;
+    }
+    bool news = !seen->latest->mentioned;
+    seen->latest->mentioned = true;
+    return news && cell.size <= NAME_MAX_BYTES;
 }
 
 void evidence_add_account(column *into, text_span cell, uint64_t line)

@@ -38,14 +38,33 @@ typedef struct {
     unsigned sense;
 } clue;
 
+/* What is counted among the cells. */
+typedef enum {
+    COUNT_CELLS, /* that are not blank */
+    COUNT_DIRECTIONS,
+    COUNT_PLAIN_DIRECTIONS, /* "debit", and not "fee" */
+    COUNT_PENDING,
+    COUNT_TOTALS,
+    COUNT_CURRENCIES,
+    COUNT_KINDS
+} count_kind;
+
+enum { RECENT_CELLS = 8 };
+
+/* Most columns have few values. One that comes again, in the same kind of row, brings no new clue.
+ */
+typedef struct {
+    uint64_t hash;
+    uint8_t counted; /* a bit for each count_kind */
+    bool names_total;
+    bool mentioned;
+} recent_cell;
+
 typedef struct evidence {
     clue first[CLUE_COUNT];
-    uint64_t cells; /* that are not empty; and of those: */
-    uint64_t directions;
-    uint64_t plain_directions; /* "debit", and not "fee" */
-    uint64_t pending;
-    uint64_t totals;
-    uint64_t currencies;
+    uint64_t counts[COUNT_KINDS];
+    recent_cell recent[RECENT_CELLS];
+    recent_cell *latest;
     uint64_t copies;
     uint64_t small_numbers; /* that were looked up as accounts */
     uint64_t small_accounts;
@@ -58,7 +77,7 @@ typedef struct evidence {
 /* Takes a cell that is not empty. Returns true if it calls its row a total. */
 bool evidence_add(column *into, text_span cell, const row_reading *row);
 
-/* Whether the cell, given to evidence_add before, is worth looking up as an account's id. */
+/* Whether the cell, the latest that evidence_add had, is worth looking up as an account's id. */
 bool evidence_may_be_account(column *into, text_span cell) MUST_CHECK;
 /* For such a cell, if it is one. */
 void evidence_add_account(column *into, text_span cell, uint64_t line);

@@ -65,11 +65,13 @@ static const clue *telling_direction(const trial *self)
     const clue *unknown = &seen->first[CLUE_NO_DIRECTION];
     if (seen->first[CLUE_OPPOSITE].line)
         return &seen->first[CLUE_OPPOSITE];
-    if (code->line && (kind == KIND_DIRECTION || is_most(seen->directions, seen->cells) ||
+    if (code->line && (kind == KIND_DIRECTION ||
+                       is_most(seen->counts[COUNT_DIRECTIONS], seen->counts[COUNT_CELLS]) ||
                        (kind == KIND_TYPE && !(code->sense & SENSE_LOOSE))))
         return code;
     /* Where other rows say "debit", a word that is not known here may be its opposite. */
-    bool directs = kind == KIND_DIRECTION || (kind == KIND_TYPE && seen->plain_directions > 0);
+    bool directs =
+        kind == KIND_DIRECTION || (kind == KIND_TYPE && seen->counts[COUNT_PLAIN_DIRECTIONS] > 0);
     return unknown->line && directs ? unknown : NULL;
 }
 
@@ -116,9 +118,9 @@ static bool check_words(const trial *self, uint64_t rows)
 {
     const evidence *seen = self->seen;
     const clue *found = &seen->first[CLUE_VOID];
-    if (!found->line && seen->pending < rows)
+    if (!found->line && seen->counts[COUNT_PENDING] < rows)
         found = &seen->first[CLUE_PENDING];
-    if (!found->line && seen->totals < rows)
+    if (!found->line && seen->counts[COUNT_TOTALS] < rows)
         found = &seen->first[CLUE_TOTAL];
     if (found->line)
         return refuse(self, found,
@@ -138,7 +140,7 @@ static bool check_amount(const trial *self)
         return refuse(self, found, " where the amount is another. If it has the amounts, pass %s",
                       choosing(self, FIELD_AMOUNT).text);
     found = &seen->first[CLUE_SIGN_TURNS];
-    return !found->line || seen->copies < seen->cells ||
+    return !found->line || seen->copies < seen->counts[COUNT_CELLS] ||
            refuse(self, found,
                   ": it repeats the amounts, with signs that the operations do not follow. If they "
                   "tell credits from deductions, say deduct or credit in a column named op");
@@ -148,7 +150,7 @@ static bool check_currency(const trial *self, const amount_reader *amounts)
 {
     const evidence *seen = self->seen;
     const currency_sighting *first = &seen->first_currency;
-    if (!first->line || !is_most(seen->currencies, seen->cells))
+    if (!first->line || !is_most(seen->counts[COUNT_CURRENCIES], seen->counts[COUNT_CELLS]))
         return true;
     if (seen->first[CLUE_CURRENCY].line)
         return refuse(self, &seen->first[CLUE_CURRENCY],

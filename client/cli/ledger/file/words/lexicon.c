@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "client/cli/ledger/file/hash.h"
+
 /* U+00C0 to U+00DF and U+00E0 to U+00FF, without their accents. */
 static const char unaccented[] = "aaaaaaaceeeeiiiidnooooo ouuuuyts"
                                  "aaaaaaaceeeeiiiidnooooo ouuuuyty";
@@ -80,12 +82,9 @@ text_span phrase_word(const phrase *self, size_t index)
 /* The word's slot, or the free one where it belongs. */
 static struct lexicon_slot *slot_of(lexicon *self, text_span word)
 {
-    uint32_t hash = 2166136261U;
-    for (size_t i = 0; i < word.size; i++)
-        hash = (hash ^ (unsigned char)word.start[i]) * 16777619U;
-    for (hash ^= hash >> 15;; hash++) {
+    for (uint64_t hash = hash_span(word, 1);; hash++) {
         struct lexicon_slot *slot = &self->slots[hash % LEXICON_SLOTS];
-        if (!slot->word || span_equal(word, (text_span){slot->word, slot->size}))
+        if (!slot->word || (slot->size == word.size && !memcmp(slot->word, word.start, word.size)))
             return slot;
     }
 }
