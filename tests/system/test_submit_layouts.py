@@ -49,7 +49,7 @@ class Layout:
         self.fields += ["to"] * any(job.to for job in jobs)
         self.fields += chance.sample(sorted(HARMLESS), chance.randint(0, 5))
         chance.shuffle(self.fields)
-        self.headings = {field: chance.choice(HEADINGS.get(field, [field])) for field in self.fields}
+        self.headings = {each: chance.choice(HEADINGS.get(each, [each])) for each in self.fields}
         self.options = ["--job", name]
         for number, field in enumerate(self.fields, 1):
             if self.is_json and not self.headings[field]:
@@ -60,25 +60,30 @@ class Layout:
 
     def amount(self, cents):
         text = f"{cents // 100:,}.{cents % 100:02}"
-        return self.sign.format(text.translate(str.maketrans(",.", ".,")) if self.european else text)
+        swapped = text.translate(str.maketrans(",.", ".,"))
+        return self.sign.format(swapped if self.european else text)
 
     def row(self, job, key):
-        values = {"key": key, "account": job.account, "to": job.to, "amount": self.amount(job.cents),
+        values = {"key": key, "account": job.account, "to": job.to,
+                  "amount": self.amount(job.cents),
                   "op": "transfer" if job.to else self.words[job.op == "credit"]}
         return {field: values[field] if field in values else self.chance.choice(HARMLESS[field])
                 for field in self.fields}
 
+    def stowaway(self, cents, key):
+        return self.row(Job("deduct", "acme", "", cents), key)
+
     def rows(self):
         rows = [self.row(job, f"{self.name}-{number}") for number, job in enumerate(self.jobs)]
         if self.chance.random() < 0.3:
-            rows.insert(self.chance.randrange(len(rows)), self.row(Job("deduct", "acme", "", 0), ""))
+            rows.insert(self.chance.randrange(len(rows)), self.stowaway(0, ""))
         if not self.plain and self.chance.random() < 0.2:
             heading, good, bad = self.chance.choice(STOWAWAYS)
             self.headings[heading] = heading
             rows = [{**row, heading: good} for row in rows]
-            rows.append({**self.row(Job("deduct", "acme", "", 777), f"{self.name}-x"), heading: bad})
+            rows.append({**self.stowaway(777, f"{self.name}-x"), heading: bad})
         elif not self.plain and "key" in self.fields and self.chance.random() < 0.2:
-            rows.append(self.row(Job("deduct", "acme", "", sum(j.cents for j in self.jobs)), ""))
+            rows.append(self.stowaway(sum(job.cents for job in self.jobs), ""))
         return rows
 
     def as_table(self, rows):
@@ -136,7 +141,7 @@ def test_no_layout_gives_other_balances(baton, daemon, mysql, ops):
         run = baton("submit", "-", *layout.options, stdin=text)
         moved = {name: units - before[name] for name, units in balances(mysql).items()}
         refused = run.returncode == 65 and not layout.plain
-        assert (run.returncode, moved) == ((65, effect_of([])) if refused else (0, effect_of(jobs))), \
-            (number, layout.options, text, run.stderr)
+        expected = (65, effect_of([])) if refused else (0, effect_of(jobs))
+        assert (run.returncode, moved) == expected, (number, layout.options, text, run.stderr)
         outcomes[refused] += 1
     assert outcomes[True] >= FILES // 20 and outcomes[False] >= FILES // 3

@@ -192,7 +192,8 @@ def test_json_with_two_readings_is_refused(desk):
             (f'{{{job}, "amount": 2}}', "two members"), (f'{{{job}, "Amount": 2}}', "two members"),
             (f'{{{job}, "m": {{"type": "credit", "type": ""}}}}', "two members"),
             (f'{{{job}, "amount\\u0000": 2}}', "u0000"), (f'{{{job}, "key": "a\\ud800"}}', "half"),
-            ('{"account": 007, "amount": 1}', "line 1"), (f'{{{job}, "type": "credit"}}', "op=type"),
+            ('{"account": 007, "amount": 1}', "line 1"),
+            (f'{{{job}, "type": "credit"}}', "op=type"),
             (f'{{{job}, "entry": {{"side": "CR"}}}}', "op=entry.side"),
             (f'{{{job}, "legs": [{{"id": "globex"}}]}}', "is an account"),
             (f'{{{job}, "refund": true}}', "--ignore refund"), (f'{{"jobs": [{{{job}}}]}}', "jq"),
@@ -202,7 +203,8 @@ def test_json_with_two_readings_is_refused(desk):
         desk.refuses(text, said)
     desk.refuses(f"{{{job}}}", "no object has the member 'kind'", options="--column op=kind")
     desk.moves(f'{{{job}, "entry": {{"side": "CR"}}}}', {"acme": 100}, "--column op=entry.side")
-    desk.moves(f'{{{job}, "note": "a: 007 \\ud83d\\ude00 \\"}}", "rate": 1.05e-07}}', {"acme": -100})
+    desk.moves(f'{{{job}, "note": "a: 007 \\ud83d\\ude00 \\"}}", "rate": 1.05e-07}}',
+               {"acme": -100})
 
 
 def test_a_json_array_of_any_size_and_shape_is_read(desk):

@@ -195,5 +195,6 @@ def test_job_files_go_through_a_daemon_of_the_last_release(make_old, baton, old_
     assert "2 replayed" in submit(baton, rows, "--job", "june", expect=0).stdout
     assert "too old" in submit(baton, rows, "--job", "june", "--dry-run", expect=0).stderr
     assert "only the difference" in submit(baton, "k,shop/a,11,\n", expect=1).stderr
-    assert "is an account" in submit(baton, "l,shop/a,1,rent\nm,shop/a,2,shop/b\n", expect=65).stderr
+    rows = "l,shop/a,1,rent\nm,shop/a,2,shop/b\n"
+    assert "is an account" in submit(baton, rows, expect=65).stderr
     assert balances(mysql) == {"shop/a": 85, "shop/b": 100}

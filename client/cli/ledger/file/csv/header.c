@@ -168,7 +168,7 @@ static bool adopt_field(intake *into, const mapping *found, field which, uint64_
         list_headings(&cause, &into->columns);
         return faults_add(into->faults, (file_place){.line = line}, "%s", cause.text);
     }
-    if (rival)
+    if (holder && rival)
         return faults_add(into->faults, (file_place){line, rival->number, NULL},
                           "this and column %u both mean '%s'; choose with --column %s=%s or "
                           "--column %s=%s",
