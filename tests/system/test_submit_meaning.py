@@ -61,7 +61,8 @@ def test_a_column_that_gives_the_direction_is_never_ignored(desk):
             ("Type", "Debit", "Credit"), ("Dr/Cr", "DR", "CR"), ("Memo", "debit", "CREDIT"),
             ("CdtDbtInd", "DBIT", "CRDT"), ("S/H", "S", "H"), ("Art", "Soll", "Haben"),
             ("'Af Bij'", "Af", "Bij"), ("x", "D", "C"), ("Sign", "-", "+"), ("Flow", "out", "in"),
-            ("Sens", "Débit", "Crédit"), ("'摘要'", "支出", "收入"), ("'#4'", "Dr.", "Cr.")]:
+            ("Sens", "Débit", "Crédit"), ("'摘要'", "支出", "收入"), ("'#4'", "Dr.", "Cr."),
+            ("y", "De\u0301bit", "Cre\u0301dit"), ("z", "ＤＲ", "Ｃｒｅｄｉｔ")]:
         text = beside("" if heading == "'#4'" else heading.strip("'"), debit, credit)
         desk.refuses(text, "line 3, column 4", f"--column op={heading}", f"--ignore {heading}")
         desk.moves(text, {"acme": 2000}, f"--column op={heading}")

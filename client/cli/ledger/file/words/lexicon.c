@@ -18,15 +18,26 @@ static bool is_lower(unsigned char letter)
     return letter >= 'a' && letter <= 'z';
 }
 
-/* Writes the character's plain form, or a space for one that parts words. Returns its size in the
- * text. Scripts without case are copied a byte at a time. */
+static char fold_ascii(unsigned char letter)
+{
+    bool kept = is_lower(letter) || (letter >= '0' && letter <= '9');
+    return (char)(is_upper(letter) ? letter + 0x20 : kept ? letter : ' ');
+}
+
+/* Writes the character's plain form: a space for one that parts words, and nothing for an accent.
+ * Returns its size in the text. Scripts without case are copied a byte at a time. */
 static size_t fold(const unsigned char *at, size_t left, char out[2])
 {
-    out[1] = '\0';
+    out[0] = out[1] = '\0';
     if (at[0] < 0x80) {
-        bool kept = is_lower(at[0]) || (at[0] >= '0' && at[0] <= '9');
-        out[0] = (char)(is_upper(at[0]) ? at[0] + 0x20 : kept ? at[0] : ' ');
+        out[0] = fold_ascii(at[0]);
         return 1;
+    }
+    if (left >= 2 && at[0] == 0xcc)
+        return 2;
+    if (left >= 3 && at[0] == 0xef && (at[1] == 0xbc || at[1] == 0xbd)) { /* full-width ASCII */
+        out[0] = fold_ascii((unsigned char)((at[2] & 0x3f) + (at[1] == 0xbc ? 0x20 : 0x60)));
+        return 3;
     }
     if (left >= 2 && (at[0] == 0xc2 || at[0] == 0xc3)) {
         out[0] = (char)(at[0] == 0xc2 ? ' ' : unaccented[at[1] & 0x3f]);
@@ -53,6 +64,8 @@ void phrase_read(phrase *self, text_span text)
         char plain[2];
         bool hump = in_word && is_upper(bytes[at]) && is_lower(bytes[at - 1]);
         at += fold(bytes + at, text.size - at, plain);
+        if (!plain[0])
+            continue;
         bool starts_word = !in_word || hump;
         in_word = plain[0] != ' ';
         if (!in_word)
