@@ -95,17 +95,6 @@ db_status submissions_show(query *self, db *connection)
     return status;
 }
 
-/* On a conflict the reply still carries the submission, if the client may see it. */
-static db_status read_bound(query *self, db *connection, const ProtobufCBinaryData *digest)
-{
-    db_status status = read_one(self, connection, digest);
-    if (status != DB_OK || self->reply.submission)
-        return status;
-    query_refuse(self, BATON__STATUS__STATUS_CONFLICT, "the name '%s' is bound to other rows",
-                 self->name);
-    return read_one(self, connection, NULL);
-}
-
 static void take_twin(void *context, const db_row *row)
 {
     query *self = context;
@@ -120,12 +109,22 @@ static db_status read_twin(query *self, db *connection)
     buffer sql = {0};
     buffer_printf(&sql,
                   SELECT_SUBMISSIONS "name IN (SELECT name FROM baton_submission_contents WHERE "
-                                     "contents = %" PRIu64
-                                     ") AND name <> %s AND row_count = %" PRIu64,
-                  wanted->contents, sql_name(self->name).text, wanted->rows);
+                                     "contents = %" PRIu64 ") AND name <> %s",
+                  wanted->contents, sql_name(self->name).text);
     append_visible(self, &sql);
     buffer_puts(&sql, " ORDER BY created_at DESC LIMIT 1");
     return query_run(self, connection, &sql, take_twin);
+}
+
+/* On a conflict the reply still carries the submission, if the client may see it. */
+static db_status read_bound(query *self, db *connection, const ProtobufCBinaryData *digest)
+{
+    db_status status = read_one(self, connection, digest);
+    if (status != DB_OK || self->reply.submission)
+        return status == DB_OK && opening_of(self) ? read_twin(self, connection) : status;
+    query_refuse(self, BATON__STATUS__STATUS_CONFLICT, "the name '%s' is bound to other rows",
+                 self->name);
+    return read_one(self, connection, NULL);
 }
 
 static db_status insert(query *self, db *connection)
@@ -171,7 +170,7 @@ db_status submissions_open(query *self, db *connection)
     if (status != DB_OK || !self->reply.submission)
         return status;
     self->reply.submission->is_new = is_new;
-    return is_new || self->again ? read_twin(self, connection) : DB_OK;
+    return DB_OK;
 }
 
 db_status submissions_check(query *self, db *connection)

@@ -2,11 +2,13 @@
 
 import csv
 import json
+import random
 import re
-import shlex
+import subprocess
 
 import pytest
 
+from harness import BUILD
 from ledger_kit import balances, jobs_in_journal, open_accounts
 
 HEAD = "key,op,account,to,amount\n"
@@ -18,11 +20,14 @@ def accounts(baton, daemon):
         baton("account", "create", "--balance", 1000, "--scale", 2, "--", name, expect=0)
 
 
-def follow(baton, run):
-    commands = re.findall(r": baton (.*)", run.stderr)
+def follow(baton, run, expect=0):
+    """Pastes the printed commands into a shell."""
+    commands = re.findall(r": (baton .*)", run.stderr)
     assert commands, run.stderr
-    for command in commands:
-        baton(*shlex.split(command), expect=0)
+    pasted = subprocess.run(["bash", "-ec", "\n".join(commands)], capture_output=True,
+                            env={"PATH": f"{BUILD}/bin:/usr/bin:/bin",
+                                 "BATON_SERVERS": baton.servers.servers})
+    assert pasted.returncode == expect, (commands, pasted.stderr)
 
 
 @pytest.mark.parametrize("corrected", [110, 85])
@@ -33,25 +38,53 @@ def test_following_the_advice_on_a_conflict_leaves_the_corrected_amount(baton, a
                 f"inv-3,transfer,acme,-globex's,{3 * amount}\n")
 
     baton("submit", "-", stdin=rows(100), expect=0)
+    run = baton("submit", "-", stdin=rows(corrected), expect=1)
+    assert "deduct 100.00, account 'acme', applied" in run.stderr
+    assert "only the difference" in run.stderr and "new key" not in run.stderr
+    assert "if this is another job" in run.stderr
     for _ in range(2):
-        run = baton("submit", "-", stdin=rows(corrected), expect=1)
-        assert "deduct 100.00, account 'acme', applied" in run.stderr
-        assert "only the difference" in run.stderr and "new key" not in run.stderr
         follow(baton, run)
+    again = baton("submit", "-", stdin=rows(corrected), expect=1).stderr
+    assert again.count("nothing is left to do") == 3 and ": baton " not in again
     assert balances(mysql) == {"acme": 100000 - 400 * corrected,
                                "-globex's": 100000 + 500 * corrected}
 
 
-def test_a_conflict_of_one_job_is_explained_by_what_the_earlier_one_did(baton, accounts, mysql):
-    baton("deduct", "acme", "100", "--key", "a", expect=0)
-    follow(baton, baton("deduct", "acme", "110", "--key", "a", expect=1))
-    assert balances(mysql)["acme"] == 89000
-    baton("credit", "acme", "5", "--key", "b", expect=0)
-    follow(baton, baton("deduct", "acme", "5", "--key", "b", expect=1))
-    assert balances(mysql)["acme"] == 89000
-    baton("deduct", "acme", "9999", "--key", "c", expect=1)
-    said = baton("deduct", "acme", "99", "--key", "c", expect=1).stderr
-    assert "insufficient_funds at" in said and "moved nothing" in said and "difference" not in said
+@pytest.mark.parametrize("key", ["k", "é" * 127])
+def test_any_series_of_corrections_leaves_just_the_last_job(baton, daemon, mysql, key):
+    names = ["a", "b", "right\u200fto'left"]
+    open_accounts(baton, *names, balance=1000, scale=1)
+    chance = random.Random(14)
+    for _ in range(14):
+        op, units = chance.choice(["deduct", "credit", "transfer"]), chance.choice([100, 105, 90])
+        parties = chance.sample(names, 2 if op == "transfer" else 1)
+        run = baton(op, *parties, units / 10, "--key", key)
+        if run.returncode and "nothing is left to do" not in run.stderr:
+            follow(baton, run)
+        elif "replayed" in run.stdout:
+            continue
+        expected = dict.fromkeys(names, 10000)
+        expected[parties[0]] += units if op == "credit" else -units
+        expected[parties[-1]] += units if op == "transfer" else 0
+        assert balances(mysql) == expected
+
+
+def test_advice_that_was_refused_or_is_stale_leads_on(baton, accounts, mysql):
+    baton("deduct", "acme", "9999", "--key", "k", expect=1)
+    first = baton("deduct", "acme", "2000", "--key", "k", expect=1)
+    stale = baton("deduct", "acme", "1500", "--key", "k", expect=1)
+    assert "insufficient_funds at" in first.stderr and "moved nothing" in first.stderr
+    assert "retried under a key of your own" in first.stderr
+    follow(baton, first, expect=1)
+    baton("credit", "acme", "1000", expect=0)
+    follow(baton, stale, expect=1)
+    said = baton("deduct", "acme", "1500", "--key", "k-correction-1", expect=1).stderr
+    assert "out of date" in said and ": baton " not in said
+    follow(baton, baton("deduct", "acme", "1500", "--key", "k", expect=1))
+    assert balances(mysql)["acme"] == 50000
+    baton("hold", "acme", "5", "--key", "trip", expect=0)
+    said = baton("deduct", "acme", "5", "--key", "trip", expect=1).stderr
+    assert "hold 5.00" in said and ": baton " not in said
 
 
 def test_a_token_is_not_shown_the_jobs_or_accounts_of_others(make_cluster, baton):
@@ -83,7 +116,7 @@ def test_a_dry_run_foresees_what_is_sure(baton, accounts, mysql):
     assert "bound to its rows" in foresee(new, "--job", "june", expect=65).stderr
     assert foresee(old + new + new, expect=0).json["replayed"] == 2501
     assert "2500 would be replayed" in baton("submit", "-", "--dry-run", stdin=HEAD + old).stdout
-    doomed = {"old-2499,deduct,acme,,0.02\n": "baton deduct --key old-2499-correction acme 0.01",
+    doomed = {"old-2499,deduct,acme,,0.02\n": "deduct --key old-2499-correction-1 acme 0.01",
               "t,transfer,acme,yen,1\n": "scale_mismatch", "poor,deduct,yen,,5000\n": "as before"}
     for row, said in doomed.items():
         assert said in foresee(new + row, expect=1).stderr
@@ -106,6 +139,10 @@ def test_the_same_keyless_rows_under_another_name_are_warned_of(baton, accounts)
     assert warning("other", "acme,1\nacme,2\nacme,2\n") == []
     assert warning("June", "acme,2.00\nacme,1\n", "--dry-run") == ["june"]
     assert warning("June", "acme,2.00\nacme,1\n", "--detach") == ["june"]
+    assert warning("june", "acme,1\nacme,2\n") == ["June"]
+    for name, keyed in [("a", "x,acme,4\n"), ("b", "x,acme,4\ny,acme,9\n")]:
+        run = baton("submit", "-", "--job", name, stdin="key,account,amount\n,acme,7\n" + keyed)
+        assert ("as the job 'a'" in run.stderr) == (name == "b")
 
 
 NAMES = ["+4915112345", "=1+1", "@x", "-5", "'quoted", "''", " =padded", "end ", "end '", "1E+15",
@@ -144,7 +181,18 @@ def test_rows_copied_from_results_are_not_charged_twice(baton, daemon, mysql, sc
                                     expect=65).stderr
     baton("credit", "+49", 12, expect=0)
     baton("submit", "-", "--job", "retry", stdin=cut(keyless, 3), expect=0)
-    assert balances(mysql) == {"+49": 0, "plain": 9}
+    open_accounts(baton, "'+49", balance=10)
+    both_ways = baton("submit", "-", stdin=cut([1, 3, 5], 1, 2), expect=65)
+    assert "known only without" in both_ways.stderr
+    assert balances(mysql) == {"+49": 0, "'+49": 10, "plain": 9}
+
+
+def test_results_and_summary_can_share_standard_output(baton, accounts, scope):
+    with (scope.folder / "out").open("w") as out:
+        baton("submit", "-", "--results", "/dev/stdout", stdin=HEAD + "k,,acme,,1\n", stdout=out,
+              expect=0)
+    header, row, summary = (scope.folder / "out").read_text().splitlines()
+    assert header.startswith("line,key,") and "applied,false" in row and "1 applied" in summary
 
 
 def test_a_name_that_truly_starts_with_an_apostrophe_keeps_it(baton, daemon, mysql):

@@ -75,7 +75,13 @@ def test_a_word_that_depends_on_the_side_is_asked_about(desk):
             ("Transaction type", "POS purchase", "ACH_CREDIT"), ("Details", "", "Chargeback"),
             ("event", "charge.succeeded", "charge.refunded"), ("Direction", "1", "-1"),
             ("Type", "Debit", "Goodwill"), ("Transaction code", "27", "22"),
-            ("Label", "Invoice", "Partial refund"), ("Payment method", "Card", "Refund")]:
+            ("Label", "Invoice", "Partial refund"), ("Payment method", "Card", "Refund"),
+            ("Card Debit/Credit", "D", "C"), ("Card Transaction Type", "Debit", "Credit"),
+            ("Details", "ACH_DEBIT", "ACH_CREDIT"), ("Source", "ACH Debit", "ACH Credit"),
+            ("Description", "Express Checkout Payment", "Payment Refund"), ("Type", "1", "-1"),
+            ("Type", "Spend Money", "Receive Money"), ("Type", "Sale", "Wallet top-up"),
+            ("Source", "Receivable Invoice", "Receivable Credit Note"),
+            ("Type", "Sale", "Sales Return"), ("Code", "01 - Debit", "02 - Credit")]:
         desk.refuses(beside(heading, first, second), "--column op=", "--ignore")
     text = beside("Type", "Charge", "Refund")
     desk.refuses(text, "--op Charge=deduct", options="--column op=Type")
@@ -85,6 +91,11 @@ def test_a_word_that_depends_on_the_side_is_asked_about(desk):
     desk.refuses(text, "the operation is empty", options="--column op=Type")
     desk.moves(text, {"acme": 2000}, "--column op=Type --op credit")
     desk.refuses(f"{HEAD},op,Type\nk1,acme,1,credit,Debit\n", "--column op=Type --ignore op")
+    desk.refuses(beside("Type", "Debit", "Penalty"), "--op Penalty=OP")
+    desk.refuses(beside("Type", "Debit", "long " * 12), "--op WORD=OP")
+    for label in ["Transfer in", "Incoming", "Refund"]:
+        desk.refuses(f"{HEAD},to,Type\nk1,acme,1,globex,{label}\n", "swap the two accounts")
+    desk.moves("from,to,amount,Type\nacme,globex,1,Refund\n", {"acme": -100, "globex": 100})
     desk.refuses(beside("Type", "Debit", "Transfer"), "--column to=HEADING")
 
 
@@ -96,16 +107,29 @@ def test_other_columns_that_could_change_a_row_are_refused(desk):
             ("Status", "ok", "payment_declined"), ("Note", "", "Subtotal"),
             ("Unit", "cents", "cents"), ("Amount (EUR)", "9.20", "27.60"),
             ("Currency", "EUR", "JPY"), ("", "usd", "gbp"), ("Währung", "€", "$"),
+            ("Debit", "10.00", ""), ("Dr/Cr", "Dr", ""), ("Net", "9.41", "-30.00"),
+            ("Captured", "true", "false"), ("pending", "0", "1"),
+            ("Status", "Posted", "Pending approval"),
             ("ccy", "US Dollar", "Swiss franc"), ("Destination account", "", "nobody")]:
         text = beside(heading, first, second)
         advice = re.search(r"pass (--ignore .*)", desk.refuses(text, "column 4").stderr)
         desk.moves(text, BOTH_DEDUCTED, advice[1])
     desk.refuses(f"{HEAD},Currency\nk1,acme,$10.00,EUR\n", "amounts are in $")
-    two_sides = "key,account,Debit,Credit\nk1,acme,10.00,0.00\nk2,acme,0.00,30.00\n"
-    desk.refuses(two_sides, "line 3", "skipped", options="--column amount=Debit")
-    desk.refuses("key,account,Credit\nk1,acme,1\n", "--op credit", options="--column amount=Credit")
-    desk.moves("key,account,Credit\nk1,acme,1\n", {"acme": 100},
-               "--column amount=Credit --op credit")
+
+
+@pytest.mark.parametrize("out, into", [("Debit", "Credit"), ("Money Out (GBP)", "Money In (GBP)"),
+                                       ("Soll in EUR", "Haben in EUR"), ("Paid out", "Paid in EUR"),
+                                       ("Amount Out (USD)", "Amount In (USD)"),
+                                       ("Amount to debit", "Amount to credit"),
+                                       ("Withdrawals", "Total net refund (USD)")])
+def test_amounts_under_a_heading_for_money_in_are_not_deducted_or_dropped(desk, out, into):
+    two_sides = f"key,account,{out},{into}\nk1,acme,10.00,0.00\nk2,acme,0.00,30.00\n"
+    desk.refuses(two_sides, "line 3", "skipped", options=f"--column 'amount={out}'")
+    desk.refuses(two_sides.replace(",0.00", ","), "one column", options=f"--column 'amount={out}'")
+    one_side = f"key,account,{into}\nk1,acme,1\n"
+    desk.refuses(one_side)
+    desk.refuses(one_side, "--op credit", options=f"--column 'amount={into}'")
+    desk.moves(one_side, {"acme": 100}, f"--column 'amount={into}' --op credit")
 
 
 def test_a_column_of_existing_accounts_is_never_ignored(desk):
@@ -132,10 +156,16 @@ def test_columns_that_change_nothing_are_named_and_ignored(desk):
             ("Credit", "0.00", "-"), ("Net", "-10.00", "-30.00"), ("Fee", "0.30", "0.90"),
             ("Name", "Bob", "Pen"), ("From", "2026-01-01", "2026-02-01"), ("Note", "-", "n/a"),
             ("Amount (USD)", "10", "$30.00"), ("Receipt no", "R-1", "R-2"),
+            ("Product CD", "A7", "B2"), ("Sign off", "JB", "MK"), ("S&H", "2.50", "3.00"),
+            ("Unit", "h", "h"), ("State", "CT", "IN"), ("Method", "Transfer", "Cash"),
+            ("Refund", "FALSCH", "Not refunded"), ("Memo", "rent", "security deposit"),
+            ("Status", "Payment received", "Paid"), ("Authorization", "A1B2", "C3D4"),
             ("Description", "Total for June", "Cancelled"), ("Transaction ID", "22", "32")]:
         run = desk.moves(beside(heading, first, second), BOTH_DEDUCTED)
         assert f"ignoring the columns '{heading}'" in run.stderr
     desk.moves(f"{HEAD},op,Reason,Dr/Cr\nk1,acme,1,credit,Refund,CR\n", {"acme": 100})
+    desk.moves(f"{HEAD},op,Type\nk1,acme,3,deduct,Debit\nk2,acme,1,credit,Adjustment\n",
+               {"acme": -200})
     desk.moves(f"{HEAD},to,Type,Approved by\nk1,acme,1,globex,Transfer,007\n",
                {"acme": -100, "globex": 100})
     headings = [f"A rather long heading, number {number}" for number in range(500)]
@@ -165,9 +195,10 @@ def test_a_comma_or_a_quote_with_two_readings_is_refused(desk):
 
 
 def test_a_job_above_the_header_is_no_title(desk):
-    for above in ["k1,acme,1.00", "k1,acme,1", "k1,nobody,1.00", ",acme,$5", "Report\nk1,007,-2"]:
+    for above in ["k1,acme,1.00", "k1,acme,1", "k1,nobody,1.00", ",acme,$5", "Report\nk1,007,-2",
+                  '12" pipe,acme,5', '"k1,acme,5']:
         desk.refuses(f"{above}\n{HEAD}\nk2,acme,4.00\n", "above the header")
-    for above in ["Batch,June,2026", "[Export]", "Grand total,due,4.00", '"two\nlines",,']:
+    for above in ["Batch,June,2026", "[Export]", "Grand total,due,4.00", '"a, b",,']:
         run = desk.moves(f"{above}\n\n{HEAD}\nk2,acme,4.00\n", {"acme": -400})
         assert "skipping line 1, above the header" in run.stderr
     desk.refuses("acme,1.00\nglobex,2.00\n", "a row and not a header",
@@ -180,7 +211,17 @@ def test_a_total_is_not_charged_beside_its_rows(desk):
                        (4, rows + "acme Total,acme,30\n"), (3, "k1,globex,7\n,globex,7\n" + rows),
                        (5, rows + "k3,globex,5\n,acme,35\n"), (5, rows + "k3,1,5\n,acme,30\n")]:
         desk.refuses(f"{HEAD}\n{text}", f"line {line},", "--no-totals")
-    desk.refuses("date,account,amount\nMay 1,acme,10\nMay 2,acme,20\n,acme,30\n", "line 4,")
+    for heading, usual, total in [("date", "May 1", ""), ("date", "2026-05", "2026-05 Total"),
+                                  ("Monat", "Mai", "Mai Ergebnis"), ("op", "deduct", ""),
+                                  ("date,currency", "May 1,EUR", ",EUR")]:
+        groups = [(usual, "acme,10"), (usual, "acme,20"), (total, "acme,30"), (usual, "globex,1"),
+                  (total, "globex,1"), (usual, "007,2"), (total, "007,2")]
+        desk.refuses(f"{heading},account,amount\n" + "".join(f"{a},{b}\n" for a, b in groups),
+                     "line 4,")
+    desk.refuses("memo,account,amount\na,acme,1\nb,007,2\nTotal for acme,acme,1\n", "line 4,")
+    optional = "memo,account,amount\n,acme,7\na,acme,10\nb,acme,20\n,acme,30\n,acme,4\n,acme,5\n"
+    desk.moves(optional, {"acme": -7600})
+    desk.refuses(optional + ",acme,76\n", "line 8,")
     desk.moves(f"{HEAD}\n{rows},acme,30.00\n", {"acme": -6000}, "--no-totals")
     run = desk.moves(f"{HEAD}\n{rows},acme,31.00\n", {"acme": -6100})
     assert "line 4 has no key" in run.stderr
@@ -198,6 +239,7 @@ def test_json_with_two_readings_is_refused(desk):
             (f'{{{job}, "entry": {{"side": "CR"}}}}', "op=entry.side"),
             (f'{{{job}, "legs": [{{"id": "globex"}}]}}', "is an account"),
             (f'{{{job}, "refund": true}}', "--ignore refund"), (f'{{"jobs": [{{{job}}}]}}', "jq"),
+            (f'{{{job}, "meta": {{"is_refund": true}}}}', "--ignore meta.is_refund"),
             (f"[{{{job}}}, {{{job}}}", "cut off"), (f"[{{{job}}}] [{{{job}}}]", "one array"),
             (f"[{{{job}}} {{{job}}}]", "a comma"), (f"[{{{job}}},]", "must be a JSON object"),
             ('[["acme", 1]]', "must be a JSON object")]:
@@ -243,6 +285,7 @@ def test_amounts_keep_to_one_currency_and_unit(desk, baton):
     for amount in ["-$5", "$-5", "($5.00)", "5 CR", "$5 USD", "5k", "Rs.50", "5%"]:
         desk.refuses(f"{HEAD}\nk1,acme,{amount}\n", "line 2, column 3")
     desk.refuses("key,account,Amount %\nk1,acme,5\n", "not plain amounts")
+    desk.moves("account,Amount incl. 19% VAT\nacme,5\n", {"acme": -500}, "--column amount=#2")
     desk.refuses("key,account,Amount (cents)\nk1,acme,1250\n", "smallest unit")
     open_accounts(baton, "in-cents", balance=2000, scale=0)
     desk.moves("key,account,Amount (cents)\nk1,in-cents,1250\n", {"in-cents": -1250})

@@ -8,6 +8,7 @@
 
 #include "common/display.h"
 #include "common/memory.h"
+#include "common/name.h"
 
 PRINTF_LIKE(3, 0)
 static void print_line(FILE *stream, const char *lead, const char *format, va_list arguments)
@@ -37,8 +38,33 @@ void say(const char *format, ...)
     va_end(arguments);
 }
 
+static bool misleads(const char *text)
+{
+    uint32_t point = 0;
+    for (size_t left = strlen(text); left > 0; left--) {
+        if (name_misleading_at(text++, left, &point))
+            return true;
+    }
+    return false;
+}
+
+/* On the terminal such a character becomes an escape, which in plain quotes is another word. */
+static buffer escaped_shell_word(const char *text)
+{
+    buffer word = {0};
+    buffer_puts(&word, "$'");
+    for (const unsigned char *at = (const unsigned char *)text; *at; at++) {
+        bool plain = *at >= ' ' && *at <= '~' && *at != '\'' && *at != '\\';
+        buffer_printf(&word, plain ? "%c" : "\\%03o", *at);
+    }
+    buffer_puts(&word, "'");
+    return word;
+}
+
 buffer shell_word(const char *text)
 {
+    if (misleads(text))
+        return escaped_shell_word(text);
     static const char plain[] =
         "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+=./:,@";
     const char *quote = *text && !text[strspn(text, plain)] ? "" : "'";

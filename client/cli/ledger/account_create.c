@@ -13,10 +13,11 @@ static void warn_of_scale(const char *id, const char *balance, baton_status stat
         return;
     buffer word = shell_word(id);
     if (status == BATON_OK)
-        complain("warning: without --scale the account has no decimal places, and takes only whole "
-                 "amounts. For %zu, run `baton account remove %s` before its first job, and create "
-                 "it again with --scale %zu",
-                 places, buffer_text(&word), places);
+        complain(
+            "warning: without --scale the account has no decimal places, and takes only whole "
+            "amounts. For %zu, run `baton account remove %s%s` before its first job, and create "
+            "it again with --scale %zu",
+            places, id[0] == '-' ? "-- " : "", buffer_text(&word), places);
     else if (status == BATON_INVALID_AMOUNT)
         complain("an account has no decimal places unless you ask for them, as with --scale %zu",
                  places);

@@ -1,9 +1,8 @@
-/* The job that a key already belongs to, and what to do about a different one under that key. */
+/* The job that a key already belongs to. */
 #pragma once
 
 #include <baton.pb-c.h>
 
-#include "client/cli/kit/output.h"
 #include "client/lib/call.h"
 #include "common/amount.h"
 
@@ -24,8 +23,3 @@ baton_status earlier_jobs_find(baton_client *client, const asked_job *asked, siz
                                Baton__Reply **reply) MUST_CHECK;
 
 bool earlier_job_is(const Baton__RecordedJob *earlier, const asked_job *asked);
-
-/* Prints the earlier job and the way to correct it, after `lead`. `earlier` is NULL if it could not
- * be read. */
-void earlier_job_explain(const char *lead, const Baton__RecordedJob *earlier,
-                         const asked_job *asked);

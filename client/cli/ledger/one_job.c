@@ -4,8 +4,8 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "client/cli/ledger/earlier_job.h"
-#include "client/lib/ledger_call.h"
+#include "client/cli/kit/output.h"
+#include "client/cli/ledger/correction.h"
 
 one_job one_job_new(baton_operation operation)
 {
@@ -80,14 +80,8 @@ static void explain_conflict(baton_client *client, const baton_job *job)
 {
     asked_job asked = {job->key, job->operation, job->account, job->to ? job->to : "", {0}};
     failure why;
-    if (!job->amount || !amount_parse(job->amount, strlen(job->amount), &asked.amount, &why))
-        return;
-    const Baton__RecordedJob *earlier = NULL;
-    Baton__Reply *reply = NULL;
-    bool read =
-        earlier_jobs_find(client, &asked, 1, LEDGER_DEFAULT_WAIT_MS, &earlier, &reply) == BATON_OK;
-    earlier_job_explain("", read ? earlier : NULL, &asked);
-    call_free_reply(reply);
+    if (job->amount && amount_parse(job->amount, strlen(job->amount), &asked.amount, &why))
+        correction_advise(client, "", &asked);
 }
 
 static void explain_failure(const baton_job *job, baton_status status,

@@ -69,7 +69,8 @@ static int store(const submission *self, sender *run)
     record_print(self->call, sender_submission(run));
     buffer name = shell_word(run->name);
     if (!self->call->json)
-        complain("follow it with: baton job wait %s", buffer_text(&name));
+        complain("follow it with: baton job wait %s%s", run->name[0] == '-' ? "-- " : "",
+                 buffer_text(&name));
     buffer_free(&name);
     return EXIT_DONE;
 }

@@ -28,6 +28,17 @@ bool faults_add(fault_list *self, file_place place, const char *format, ...)
     return false;
 }
 
+bool faults_has_room(const fault_list *self)
+{
+    return self->kept < FAULTS_KEPT;
+}
+
+bool faults_count(fault_list *self)
+{
+    self->count++;
+    return false;
+}
+
 failure fault_describe(const fault *self)
 {
     const file_place *place = &self->place;

@@ -28,5 +28,9 @@ typedef struct {
 /* Returns false, as `fail` does. */
 bool faults_add(fault_list *self, file_place place, const char *format, ...) PRINTF_LIKE(3, 4);
 
+/* For faults that are costly to word: past FAULTS_KEPT, they need only be counted. */
+bool faults_has_room(const fault_list *self);
+bool faults_count(fault_list *self);
+
 /* As "line 3, column 2 (amount): the cause". */
 failure fault_describe(const fault *self);

@@ -63,6 +63,12 @@ static bool take_amount(intake *self, const raw_row *raw, job_row *row)
     file_place place = intake_place(self, raw->line, FIELD_AMOUNT);
     if (raw->from[FIELD_AMOUNT] && raw->from[FIELD_AMOUNT] != self->checked)
         check_unit(self, raw->from[FIELD_AMOUNT], place);
+    const column *amounts = raw->from[FIELD_AMOUNT];
+    if (raw->cells[FIELD_AMOUNT].size == 0 && amounts &&
+        (amounts->heading.kind == KIND_DEBIT || amounts->heading.kind == KIND_CREDIT))
+        return faults_add(self->faults, place,
+                          "the amount is empty. If another column has it, put all amounts in one "
+                          "column, and deduct or credit in a column named op");
     amount_style style = raw->json || self->outcome ? WRITTEN_BY_PROGRAM : WRITTEN_BY_ANYONE;
     return amounts_read(&self->amounts, raw->cells[FIELD_AMOUNT],
                         raw->plain_amount ? WRITTEN_AS_JSON_NUMBER : style, place, row->readings);
@@ -147,10 +153,14 @@ void intake_add(intake *self, const raw_row *raw)
         return;
 
     reading.operation = row.operation;
+    reading.from_payer = raw->from[FIELD_ACCOUNT]->heading.names_payer;
+    self->implied += !reading.stated && row.operation != BATON_TRANSFER ? 1 : 0;
     row.labelled = look_at_others(self, raw, &reading) || key_names_a_total(raw);
-    row.bare = !row.key[0] && raw->other_count == 0;
+    row.details = (uint8_t)MIN(raw->other_count + (reading.stated ? 1 : 0), (size_t)UINT8_MAX);
     self->labelled += row.labelled ? 1 : 0;
-    self->bare += row.bare ? 1 : 0;
+    self->most_details = MAX(self->most_details, row.details);
+    if (!row.key[0] && (self->keyless.count == 0 || row.details < self->fewest_details))
+        self->fewest_details = row.details;
     if (!row.key[0])
         line_list_add(&self->keyless, raw->line);
     self->rows++;

@@ -45,8 +45,10 @@ typedef struct {
 
     uint64_t rows;
     line_list keyless;
-    line_list zeros;           /* skipped, and not among `rows` */
-    uint64_t bare;             /* rows with no key and nothing in an ignored column */
+    line_list zeros;        /* skipped, and not among `rows` */
+    uint64_t implied;       /* rows that name neither an operation nor a receiver */
+    uint8_t fewest_details; /* of any row without a key */
+    uint8_t most_details;
     uint64_t labelled;         /* rows that call themselves a total */
     uint64_t escaped;          /* rows with a name that escape_undo would change */
     const column *minor_units; /* the amounts' column, if its heading says cents */

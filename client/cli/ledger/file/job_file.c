@@ -72,7 +72,8 @@ static bool check_whole(job_file *self, failure *why)
 {
     intake *rows = &self->intake;
     self->amounts_known = amounts_finish(&rows->amounts);
-    verdict_on_values(&rows->columns, rows->rows, &rows->amounts, &self->faults);
+    verdict_on_values(&rows->columns, &(row_counts){rows->rows, rows->implied}, &rows->amounts,
+                      &self->faults);
     if (!flush_spool(rows->spool, why) || !flush_spool(rows->mentions.spool, why))
         return false;
     if (!self->options.name && rows->keyless.count > 0 && rows->keyless.count < rows->rows)

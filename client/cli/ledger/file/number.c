@@ -74,8 +74,8 @@ static bool refuse(text_span text, failure *why)
     name_printable(shown, sizeof shown, text.start, text.size);
     if (looks_negative(text))
         return fail(why,
-                    "the amount '%s' is negative; to add funds, write it without the sign and "
-                    "set the column op to credit",
+                    "the amount '%s' is negative, which is money out in some files and money in in "
+                    "others; write it without the sign, and deduct or credit in a column named op",
                     shown);
     if (number_is_scientific(text))
         return fail(why,

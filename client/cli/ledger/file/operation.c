@@ -27,7 +27,8 @@ static bool take_stated(intake *self, const raw_row *raw, job_row *row)
     if (read_word(self->options, raw->cells[FIELD_OP], &row->operation))
         return true;
     excerpt shown = span_excerpt(raw->cells[FIELD_OP]);
-    buffer word = shell_word(shown.text);
+    text_span cell = raw->cells[FIELD_OP];
+    buffer word = shell_word(span_equal(cell, span_of(shown.text)) ? shown.text : "WORD");
     faults_add(self->faults, intake_place(self, raw->line, FIELD_OP),
                "'%s' is not deduct, credit or transfer; say what it means with --op %s=deduct or "
                "--op %s=credit",
@@ -48,7 +49,7 @@ static bool take_implied(intake *self, const raw_row *raw, job_row *row)
         return faults_add(self->faults, intake_place(self, raw->line, FIELD_OP),
                           "the operation is empty; say what that means with --op deduct or "
                           "--op credit");
-    if (amounts && amounts->heading.kind == KIND_CREDIT)
+    if (amounts && amounts->heading.speaks_of_credit)
         return faults_add(self->faults, intake_place(self, raw->line, FIELD_AMOUNT),
                           "the amount stands under %s, and would be deducted; say which is meant "
                           "with --op credit or --op deduct",

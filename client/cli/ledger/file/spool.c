@@ -16,7 +16,7 @@ typedef struct {
     uint8_t operation;
     uint8_t sizes[3];
     bool labelled;
-    bool bare;
+    uint8_t details;
 } record;
 
 FILE *spool_new(failure *why)
@@ -42,7 +42,7 @@ void spool_write(FILE *spool, const job_row *row)
     record head = {.line = row->line,
                    .operation = (uint8_t)row->operation,
                    .labelled = row->labelled,
-                   .bare = row->bare};
+                   .details = row->details};
     for (size_t i = 0; i < MARK_COUNT; i++) {
         head.digits[i] = row->readings[i].digits;
         head.places[i] = (uint8_t)row->readings[i].places;
@@ -64,7 +64,7 @@ static void unpack(const record *head, const char *text, job_row *out)
     char *names[] = {out->key, out->account, out->to};
     out->line = head->line;
     out->labelled = head->labelled;
-    out->bare = head->bare;
+    out->details = head->details;
     out->operation = (baton_operation)head->operation;
     for (size_t i = 0; i < MARK_COUNT; i++)
         out->readings[i] = (decimal){head->digits[i], head->places[i]};

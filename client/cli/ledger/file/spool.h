@@ -16,9 +16,9 @@ typedef struct {
     /* The amount as each decimal mark reads it. Which one counts is known at the end of the file.
      */
     decimal readings[MARK_COUNT];
-    bool labelled; /* some cell calls it a total */
-    bool bare;     /* it has no key, and nothing in an ignored column */
-    bool keyless;  /* in the file; job_file_next sets this, and may give it a key */
+    bool labelled;   /* some cell calls it a total */
+    uint8_t details; /* how many cells it fills in its op and the ignored columns */
+    bool keyless;    /* in the file; job_file_next sets this, and may give it a key */
     char key[NAME_SIZE];
     char account[NAME_SIZE];
     char to[NAME_SIZE];

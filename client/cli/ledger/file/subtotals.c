@@ -23,6 +23,12 @@ typedef struct {
     sum same_account; /* the latest run of rows on one account */
     char account[NAME_SIZE];
     job_row suspect; /* the latest, while it could be the total of the rows below it */
+
+    /* Details are often optional, so a row that only lacks some is no total unless most such are.
+     */
+    uint64_t sparse;
+    uint64_t sparse_sums;
+    job_row first_sparse_sum; /* of two rows or more */
 } search;
 
 static uint64_t units_of(const search *self, const job_row *row)
@@ -51,10 +57,15 @@ static bool lacks_its_key(const intake *file, const job_row *row)
     return !row->key[0] && file->keyless.count < file->rows;
 }
 
+static bool is_marked(const intake *file, const job_row *row)
+{
+    return lacks_its_key(file, row) || (row->labelled && file->labelled < file->rows);
+}
+
 static bool is_suspect(const intake *file, const job_row *row)
 {
-    return lacks_its_key(file, row) || (row->labelled && file->labelled < file->rows) ||
-           (row->bare && 3 * file->bare <= file->rows);
+    return is_marked(file, row) || (!row->key[0] && row->details == file->fewest_details &&
+                                    row->details < file->most_details);
 }
 
 static bool equals(const sum *some, uint64_t units, uint64_t least_rows)
@@ -75,10 +86,21 @@ static void refuse(const search *self, const job_row *row, const char *which)
                amount_format(amount.digits, amount.places).text, which);
 }
 
+static void found_total(search *self, const job_row *row, const char *which, bool of_several)
+{
+    if (is_marked(self->file, row)) {
+        refuse(self, row, which);
+        return;
+    }
+    self->sparse_sums++;
+    if (of_several && !self->first_sparse_sum.line)
+        self->first_sparse_sum = *row;
+}
+
 static void close_group(search *self)
 {
     if (self->suspect.line && equals(&self->since_suspect, units_of(self, &self->suspect), 2))
-        refuse(self, &self->suspect, "the rows below it");
+        found_total(self, &self->suspect, "the rows below it", true);
     self->suspect.line = 0;
     self->since_suspect = (sum){0};
 }
@@ -86,17 +108,20 @@ static void close_group(search *self)
 static void judge(search *self, const job_row *row)
 {
     uint64_t units = units_of(self, row);
-    /* A spreadsheet gives a group of one row its subtotal too. */
-    uint64_t least = lacks_its_key(self->file, row) || row->labelled ? 1 : 2;
     bool of_run = strcmp(self->account, row->account) == 0;
-    bool above = equals(&self->since_suspect, units, row->labelled ? 1 : 2) ||
-                 equals(&self->since_total, units, 2) || equals(&self->so_far, units, 2) ||
-                 (of_run && equals(&self->same_account, units, least));
+    bool above = equals(&self->since_suspect, units, 2) || equals(&self->since_total, units, 2) ||
+                 equals(&self->so_far, units, 2) ||
+                 (of_run && equals(&self->same_account, units, 2));
     bool anywhere = equals(&self->all, units, 2) || equals(account_sum(self, row), units, 2);
+    /* A spreadsheet gives a group of one row its subtotal too. */
+    bool of_one = (of_run && equals(&self->same_account, units, 1)) ||
+                  (row->labelled && (equals(&self->since_suspect, units, 1) ||
+                                     equals(account_sum(self, row), units, 1)));
     close_group(self);
     self->account[0] = '\0';
-    if (above || anywhere) {
-        refuse(self, row, above ? "rows above it" : "other rows");
+    self->sparse += is_marked(self->file, row) ? 0 : 1;
+    if (above || anywhere || of_one) {
+        found_total(self, row, above ? "rows above it" : "other rows", above || anywhere);
         self->since_total = (sum){0};
     } else {
         self->suspect = *row;
@@ -119,8 +144,9 @@ static void pass_by(search *self, const job_row *row)
 
 bool subtotals_check(intake *rows)
 {
-    bool mixed_keys = rows->keyless.count > 0 && rows->keyless.count < rows->rows;
-    if (!mixed_keys && rows->labelled == 0 && (rows->bare == 0 || 3 * rows->bare > rows->rows))
+    bool uneven = rows->keyless.count > 0 &&
+                  (rows->keyless.count < rows->rows || rows->fewest_details < rows->most_details);
+    if (!uneven && rows->labelled == 0)
         return true;
     search self = {.file = rows};
     job_row row;
@@ -130,13 +156,20 @@ bool subtotals_check(intake *rows)
         add(&self.all, &row, units_of(&self, &row));
         add(account_sum(&self, &row), &row, units_of(&self, &row));
     }
-    uint64_t seen = 0;
-    for (rewind(rows->spool); spool_read(rows->spool, &row); seen++) {
-        if (is_suspect(rows, &row))
+    sum before = {0};
+    for (rewind(rows->spool); spool_read(rows->spool, &row);) {
+        uint64_t units = units_of(&self, &row);
+        bool suspect = is_suspect(rows, &row);
+        if (suspect && before.rows + 1 == rows->rows && equals(&before, units, 2))
+            refuse(&self, &row, "rows above it");
+        else if (suspect)
             judge(&self, &row);
         else
             pass_by(&self, &row);
+        add(&before, &row, units);
     }
     close_group(&self);
-    return seen == rows->rows;
+    if (self.first_sparse_sum.line && 2 * self.sparse_sums >= self.sparse)
+        refuse(&self, &self.first_sparse_sum, "other rows");
+    return before.rows == rows->rows;
 }

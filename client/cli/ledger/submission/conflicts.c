@@ -2,7 +2,8 @@
 
 #include <inttypes.h>
 
-#include "client/lib/ledger_call.h"
+#include "client/cli/kit/output.h"
+#include "client/cli/ledger/correction.h"
 
 asked_job job_of_row(const job_file *file, const job_row *row)
 {
@@ -19,19 +20,13 @@ void conflicts_add(conflict_list *self, const job_row *row)
 void conflicts_explain(const conflict_list *self, const job_file *file, baton_client *client)
 {
     size_t shown = (size_t)MIN(self->count, (uint64_t)CONFLICTS_SHOWN);
-    asked_job asked[CONFLICTS_SHOWN] = {0};
-    const Baton__RecordedJob *earlier[CONFLICTS_SHOWN];
-    for (size_t i = 0; i < shown; i++)
-        asked[i] = job_of_row(file, &self->first[i]);
-    Baton__Reply *reply = NULL;
-    bool read = earlier_jobs_find(client, asked, shown, LEDGER_DEFAULT_WAIT_MS, earlier, &reply) ==
-                BATON_OK;
     for (size_t i = 0; i < shown; i++) {
         char lead[40];
         snprintf(lead, sizeof lead, "line %" PRIu64 ": ", self->first[i].line);
-        earlier_job_explain(lead, read ? earlier[i] : NULL, &asked[i]);
+        asked_job asked = job_of_row(file, &self->first[i]);
+        if (!correction_advise(client, lead, &asked))
+            client = NULL; /* it would be waited for once a row */
     }
-    call_free_reply(reply);
     if (self->count > shown)
         complain("and %" PRIu64 " more with key_conflict. Where such a row corrects an applied "
                  "job, post only the difference: the whole row under another key is charged too",

@@ -16,6 +16,7 @@ typedef struct {
     int64_t wait_ms;
     scale_cache *scales;
     bool known[READINGS];
+    bool copied_key; /* some key is known only without its apostrophe */
     struct {
         bool is_key;
         char text[READINGS][NAME_SIZE];
@@ -54,9 +55,13 @@ static baton_status ask_about_keys(inquiry *self)
     baton_status status =
         earlier_jobs_find(self->client, asked, count, self->wait_ms, earlier, &reply);
     /* A literal key that only ever met an unknown account is the very mistake, made before. */
-    for (size_t i = 0; status == BATON_OK && i < count; i++)
-        self->known[i % READINGS] |=
-            earlier[i] && (i % READINGS == PLAIN || earlier[i]->status != BATON_UNKNOWN_ACCOUNT);
+    for (size_t i = 0; status == BATON_OK && i < count; i += READINGS) {
+        bool literal =
+            earlier[i + LITERAL] && earlier[i + LITERAL]->status != BATON_UNKNOWN_ACCOUNT;
+        self->known[LITERAL] |= literal;
+        self->known[PLAIN] |= earlier[i + PLAIN] != NULL;
+        self->copied_key |= earlier[i + PLAIN] && !literal;
+    }
     call_free_reply(reply);
     return status == BATON_INVALID ? BATON_OK : status;
 }
@@ -93,7 +98,7 @@ baton_status copied_names_settle(job_file *file, baton_client *client, int64_t w
     baton_status status = BATON_OK;
     job_row row;
     job_file_rewind(file);
-    while (status == BATON_OK && !self->known[LITERAL] && job_file_next(file, &row)) {
+    while (status == BATON_OK && job_file_next(file, &row)) {
         const char *names[] = {row.keyless ? "" : row.key, row.account, row.to};
         for (size_t i = 0; status == BATON_OK && i < COUNT_OF(names); i++)
             status = consider(self, names[i], i == 0);
@@ -101,6 +106,11 @@ baton_status copied_names_settle(job_file *file, baton_client *client, int64_t w
     if (status == BATON_OK)
         status = ask(self);
     file->unescaped = self->known[PLAIN] && !self->known[LITERAL];
+    if (self->copied_key && self->known[LITERAL])
+        faults_add(&file->faults, (file_place){0},
+                   "some of its keys are known only without their first ', which --results puts "
+                   "there, and other keys or ids are known with it. Submit the rows with all the "
+                   "columns of --results, or remove the ' where it is no part of a name");
     scales_free(self->scales);
     free(self);
     return status;

@@ -5,5 +5,6 @@
 #include "client/cli/ledger/file/job_file.h"
 
 /* Sets the file's `unescaped` if the ledger knows some such name without its apostrophe, and none
- * with it. A failure sets baton_last_error. */
+ * with it. Adds a fault if either reading could charge a row twice. A failure sets
+ * baton_last_error. */
 baton_status copied_names_settle(job_file *file, baton_client *client, int64_t wait_ms) MUST_CHECK;

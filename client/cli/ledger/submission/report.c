@@ -44,16 +44,17 @@ void report_earlier_runs(const sender *run)
 {
     const Baton__Submission *record = sender_submission(run);
     if (!record->is_new)
-        complain("these rows first ran at %s, as the job '%s'; what was answered then is replayed, "
-                 "and nobody is charged twice",
-                 time_format(record->created_unix_ms).text, run->name);
-    if (!record->is_new || !record->twin)
-        return;
+        complain(
+            "these rows first ran at %s, as the job '%s'; what was answered then is replayed%s",
+            time_format(record->created_unix_ms).text, run->name,
+            record->twin ? "" : ", and nobody is charged twice");
     char name[NAME_SIZE];
-    complain("warning: the same rows were submitted at %s as the job '%s'. They have no keys, so "
-             "under another name they are charged again",
-             time_format(record->twin->created_unix_ms).text,
-             name_printable(name, sizeof name, record->twin->name.data, record->twin->name.len));
+    if (record->twin)
+        complain(
+            "warning: the same rows were submitted at %s as the job '%s'. They have no keys, "
+            "so a row that was applied there and is applied now is charged twice",
+            time_format(record->twin->created_unix_ms).text,
+            name_printable(name, sizeof name, record->twin->name.data, record->twin->name.len));
 }
 
 int report_name_taken(const invocation *call, const sender *run)

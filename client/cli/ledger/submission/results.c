@@ -11,16 +11,32 @@
 
 #include "client/cli/ledger/file/escape.h"
 
+/* As /dev/stdout is. Opened anew, it would have a position of its own, and the two would overwrite
+ * each other. */
+static int standard_stream_at(const char *path)
+{
+    struct stat named;
+    struct stat stream;
+    for (int each = STDOUT_FILENO; each <= STDERR_FILENO && stat(path, &named) == 0; each++) {
+        if (fstat(each, &stream) == 0 && S_ISREG(stream.st_mode) && stream.st_dev == named.st_dev &&
+            stream.st_ino == named.st_ino)
+            return each;
+    }
+    return -1;
+}
+
 bool results_open(results_file *self, const char *path)
 {
-    *self =
-        (results_file){.descriptor = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666)};
+    int stream = standard_stream_at(path);
+    *self = (results_file){
+        .descriptor = stream >= 0 ? fcntl(stream, F_DUPFD_CLOEXEC, 0)
+                                  : open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666)};
     struct stat about;
     if (self->descriptor < 0) {
         self->error = errno;
         return false;
     }
-    self->regular = fstat(self->descriptor, &about) == 0 && S_ISREG(about.st_mode);
+    self->regular = stream < 0 && fstat(self->descriptor, &about) == 0 && S_ISREG(about.st_mode);
     buffer_puts(&self->pending, "line,key,op,account,to,amount,status,replayed,balance\n");
     results_flush(self);
     return true;

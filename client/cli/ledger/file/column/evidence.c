@@ -8,7 +8,7 @@
 #include "common/memory.h"
 #include "common/name.h"
 
-enum { LONGEST_SMALL_NUMBER = 5, LONGEST_LABEL_WORDS = 3 };
+enum { LONGEST_SMALL_NUMBER = 5, LONGEST_LABEL_WORDS = 4 };
 
 typedef struct {
     evidence *seen;
@@ -17,14 +17,18 @@ typedef struct {
     const row_reading *row;
     phrase words;
     unsigned sense;
+    bool in_part; /* that is the sense of some of its words */
 } cell_view;
 
 static void note(const cell_view *cell, clue_kind kind)
 {
     clue *first = &cell->seen->first[kind];
-    if (!first->line)
-        *first = (clue){cell->row->line, span_excerpt(cell->text), cell->row->operation,
-                        cell->row->zero, cell->sense};
+    if (first->line)
+        return;
+    *first = (clue){
+        cell->row->line, span_excerpt(cell->text), cell->row->operation, cell->row->zero, false,
+        cell->sense};
+    first->cut = !span_equal(cell->text, span_of(first->text.text));
 }
 
 static void count(const cell_view *cell, count_kind kind)
@@ -41,16 +45,14 @@ static bool holds_labels(column_kind kind)
 static void read_sense(cell_view *cell)
 {
     bool labels = holds_labels(cell->kind);
-    bool numeric = isdigit((unsigned char)cell->text.start[0]);
+    bool numeric = isdigit((unsigned char)cell->text.start[0]) &&
+                   isdigit((unsigned char)cell->text.start[cell->text.size - 1]);
     phrase_read(&cell->words, numeric && !labels ? (text_span){"", 0} : cell->text);
     cell->sense = sense_of_cell(cell->text, &cell->words);
     size_t words = cell->words.count;
-    if (cell->sense || words < 2)
-        return;
-    if (labels)
-        cell->sense = sense_within(&cell->words, 0);
-    else if (cell->kind == KIND_OTHER && words <= LONGEST_LABEL_WORDS)
-        cell->sense = sense_within(&cell->words, words - 1);
+    cell->in_part = !cell->sense && words > 1 && (labels || words <= LONGEST_LABEL_WORDS);
+    if (cell->in_part)
+        cell->sense = sense_within(&cell->words, !labels);
 }
 
 /* ---- Direction ---- */
@@ -61,32 +63,55 @@ static bool contradicts(const cell_view *cell)
     bool outranked = row->stated && cell->kind != KIND_DIRECTION;
     if (cell->sense & SENSE_TRANSFER)
         return row->operation != BATON_TRANSFER && !outranked;
-    if (cell->sense & SENSE_LOOSE && (outranked || row->operation == BATON_TRANSFER))
+    /* A refund from one account to another goes where it says. */
+    bool directed =
+        row->operation == BATON_TRANSFER && (row->from_payer || cell->kind == KIND_PROSE);
+    if (cell->sense & SENSE_LOOSE && (outranked || directed))
         return false;
     return (row->operation == BATON_CREDIT) != !!(cell->sense & SENSE_CREDIT);
 }
 
 static bool has_another_meaning(const cell_view *cell)
 {
-    bool loose_credit = cell->sense == (SENSE_CREDIT | SENSE_LOOSE);
-    if (cell->kind == KIND_CARD)
-        return !loose_credit;
-    if (cell->kind == KIND_UNRELATED)
+    switch (cell->kind) {
+    case KIND_CARD:
+        return cell->in_part || cell->sense != (SENSE_CREDIT | SENSE_LOOSE);
+    case KIND_METHOD:
+        return cell->sense & SENSE_TRANSFER;
+    case KIND_STATUS:
+    case KIND_UNRELATED:
         return cell->sense & SENSE_CODE;
-    return false;
+    default:
+        return false;
+    }
+}
+
+static clue_kind kind_of_opposite(const cell_view *cell)
+{
+    if (cell->in_part && cell->kind == KIND_PROSE)
+        return CLUE_OPPOSITE_PROSE;
+    bool of_label = cell->in_part && cell->kind == KIND_TYPE;
+    return cell->sense & SENSE_CODE && !of_label ? CLUE_OPPOSITE_CODE : CLUE_OPPOSITE;
 }
 
 static void weigh_direction(const cell_view *cell)
 {
+    if (!cell->row->stated && cell->row->operation != BATON_TRANSFER) {
+        count(cell, COUNT_IMPLIED);
+        note(cell, CLUE_IMPLIED);
+    }
     if (!(cell->sense & SENSE_DIRECTION) || has_another_meaning(cell)) {
-        note(cell, CLUE_NO_DIRECTION);
+        if (!cell->row->stated || cell->kind == KIND_DIRECTION)
+            note(cell, CLUE_NO_DIRECTION);
         return;
     }
     count(cell, COUNT_DIRECTIONS);
     if (!(cell->sense & (SENSE_LOOSE | SENSE_TRANSFER)))
         count(cell, COUNT_PLAIN_DIRECTIONS);
+    if (cell->sense & SENSE_DEBIT)
+        count(cell, COUNT_DEBITS);
     if (contradicts(cell))
-        note(cell, cell->sense & SENSE_CODE ? CLUE_OPPOSITE_CODE : CLUE_OPPOSITE);
+        note(cell, kind_of_opposite(cell));
 }
 
 static bool is_zero(text_span text)
@@ -116,11 +141,20 @@ static void weigh_flag(const cell_view *cell)
         note(cell, CLUE_FLAGGED);
 }
 
+static bool says_pending(const cell_view *cell)
+{
+    if (cell->kind == KIND_PENDING)
+        return cell->sense & SENSE_YES || span_equal(cell->text, span_of("1"));
+    if (cell->kind == KIND_SETTLED)
+        return cell->sense & SENSE_NO || span_equal(cell->text, span_of("0"));
+    return cell->sense & SENSE_PENDING && cell->kind != KIND_PROSE;
+}
+
 static void weigh_words(const cell_view *cell)
 {
     if (cell->sense & SENSE_VOID && cell->kind != KIND_PROSE)
         note(cell, CLUE_VOID);
-    if (cell->sense & SENSE_PENDING && cell->kind != KIND_PROSE) {
+    if (says_pending(cell)) {
         count(cell, COUNT_PENDING);
         note(cell, CLUE_PENDING);
     }
@@ -204,9 +238,11 @@ static bool is_negative(text_span text)
 static void weigh_amount(const cell_view *cell)
 {
     evidence *seen = cell->seen;
-    if (seen->copies + 1 < seen->counts[COUNT_CELLS] && cell->kind != KIND_AMOUNT)
+    bool net = cell->kind == KIND_NET; /* its amounts differ by a fee, and its signs still tell */
+    if (seen->copies + 1 < seen->counts[COUNT_CELLS] && cell->kind != KIND_AMOUNT && !net)
         return;
-    if (!have_same_digits(cell->text, cell->row->amount)) {
+    if (net ? significant_part(cell->text).size == 0
+            : !have_same_digits(cell->text, cell->row->amount)) {
         if (cell->kind == KIND_AMOUNT)
             note(cell, CLUE_OTHER_AMOUNT);
         return;
@@ -251,8 +287,8 @@ bool evidence_add(column *into, text_span text, const row_reading *row)
     cell.row = row;
     cell.sense = 0;
 
-    unsigned row_kind =
-        (unsigned)row->operation << 2 | (row->stated ? 2U : 0) | (row->zero ? 1U : 0);
+    unsigned row_kind = (unsigned)row->operation << 2 | (row->from_payer ? 32U : 0) |
+                        (row->stated ? 2U : 0) | (row->zero ? 1U : 0);
     uint64_t hash = hash_span(text, (uint64_t)(row_kind + 1) << 32) | UINT64_C(1) << 63;
     recent_cell *known = seen->latest = &seen->recent[hash % RECENT_CELLS];
     if (known->hash == hash) {
@@ -285,7 +321,8 @@ static bool is_small_number(const column *in, text_span cell)
 bool evidence_may_be_account(column *into, text_span cell)
 {
     column_kind kind = into->heading.kind;
-    bool figures = kind == KIND_QUANTITY || kind == KIND_DATE || kind == KIND_AMOUNT;
+    bool figures =
+        kind == KIND_QUANTITY || kind == KIND_NET || kind == KIND_DATE || kind == KIND_AMOUNT;
     if (figures && isdigit((unsigned char)cell.start[0]) &&
         isdigit((unsigned char)cell.start[cell.size - 1]))
         return false;

@@ -8,16 +8,19 @@
 typedef struct {
     uint64_t line;
     baton_operation operation;
-    bool stated; /* the row names its operation itself */
+    bool stated;     /* the row names its operation itself */
+    bool from_payer; /* its account stands under a heading such as "From" */
     bool zero;
     text_span amount;
 } row_reading;
 
 typedef enum {
-    CLUE_OPPOSITE,      /* a word for another operation */
-    CLUE_OPPOSITE_CODE, /* a short code for one */
-    CLUE_NO_DIRECTION,  /* a value that names none */
-    CLUE_FLAGGED,       /* a value under a heading such as "Credit" or "Voided" */
+    CLUE_OPPOSITE,       /* a word for another operation */
+    CLUE_OPPOSITE_CODE,  /* a short code for one */
+    CLUE_OPPOSITE_PROSE, /* free text that ends in one */
+    CLUE_IMPLIED,        /* any value in a row that names neither operation nor receiver */
+    CLUE_NO_DIRECTION,   /* a value that names none */
+    CLUE_FLAGGED,        /* a value under a heading such as "Credit" or "Voided" */
     CLUE_VOID,
     CLUE_PENDING,
     CLUE_TOTAL,
@@ -35,6 +38,7 @@ typedef struct {
     excerpt text;
     baton_operation operation;
     bool zero;
+    bool cut; /* `text` is not all of the cell */
     unsigned sense;
 } clue;
 
@@ -43,6 +47,8 @@ typedef enum {
     COUNT_CELLS, /* that are not blank */
     COUNT_DIRECTIONS,
     COUNT_PLAIN_DIRECTIONS, /* "debit", and not "fee" */
+    COUNT_DEBITS,
+    COUNT_IMPLIED,
     COUNT_PENDING,
     COUNT_TOTALS,
     COUNT_CURRENCIES,

@@ -61,22 +61,32 @@ enum {
     WORD_FILLER = 1 << 14,
     WORD_UNIT = 1 << 15,
     WORD_NUMBERING = 1 << 16,
-    WHOLE_QUANTITY = 1 << 17, /* only as the whole heading */
+    WORD_TRANSACTION = 1 << 17,
+    WORD_METHOD = 1 << 18,
+    WORD_NET = 1 << 19,
+    WORD_SETTLED = 1 << 20,
+    /* These count only if they are all that the heading says. */
+    WHOLE_QUANTITY = 1 << 21,
+    WHOLE_DIRECTION = 1 << 22,
+    WHOLE_ONLY = WHOLE_QUANTITY | WHOLE_DIRECTION,
 };
 
 static const word_group word_groups[] = {
     {WORD_DIRECTION,
-     "direction sign drcr crdr dc cd sh debitcredit creditdebit debitorcredit "
-     "creditordebit cdtdbtind sollhaben afbij inout richtung vorzeichen sens 借贷 收支"},
+     "direction drcr crdr debitcredit creditdebit debitorcredit creditordebit cdtdbtind "
+     "sollhaben afbij inout richtung vorzeichen 借贷 收支"},
+    {WHOLE_DIRECTION, "sign dc cd sh sens"},
     {WORD_TYPE, "type types kind action event entry movement nature indicator ind flow side op "
                 "operation txn trn tran transaction typ art buchungsart umsatzart tipo trntype "
                 "txntype transactiontype 类型 交易类型 тип"},
+    {WORD_TRANSACTION, "transaction txn trn tran entry"},
     {WORD_STATUS, "status state result outcome estado statut 状态"},
     {WORD_CARD, "card funding tender paymentmethod paymethod paymentmode methodofpayment "
                 "modeofpayment paidby paidwith accounttype zahlungsart"},
+    {WORD_METHOD, "method channel via mode"},
     {WORD_UNRELATED,
      "country region province nationality salutation title grade rating size tier initial "
-     "initials gender language locale plan"},
+     "initials gender language locale plan unit uom"},
     {WORD_PROSE,
      "memo note notes description desc comment comments narrative narration details remark "
      "remarks text message purpose reason name item product subject verwendungszweck "
@@ -85,9 +95,11 @@ static const word_group word_groups[] = {
     {WORD_QUANTITY,
      "qty quantity count units seats hours minutes days weeks months day week month year "
      "quarter age line row page index seq sequence position rank priority version rate "
-     "price cost fee fees tax vat discount balance total net gross percent score level "
-     "menge anzahl"},
+     "price cost fee fees tax vat discount balance total percent score level menge anzahl"},
     {WHOLE_QUANTITY, "no nr n num sno srno id"},
+    {WORD_NET, "net gross signed change delta netto brutto"},
+    {WORD_SETTLED,
+     "captured settled posted cleared approved paid success successful succeeded completed"},
     {WORD_CURRENCY,
      "currency ccy curr cur crcy currencycode wahrung waehrung whg devise moneda moeda "
      "valuta 币种 通貨 валюта"},
@@ -108,40 +120,57 @@ static const word_group word_groups[] = {
 
 static lexicon heading_words = {.groups = word_groups};
 
+/* A heading's core is what is left without fillers, amounts, currencies and units: "Refund" of
+ * "Net refund amount (USD)". */
 typedef struct {
     unsigned words;   /* WORD_ bits, of any word */
     unsigned last;    /* of the last word that is no filler */
-    unsigned sense;   /* of all that is left without fillers, amounts and currencies */
     unsigned any;     /* the senses of single words */
-    size_t letters;   /* how long that is */
-    size_t left;      /* how many words that is */
-    size_t not_units; /* and how many of those are not units either */
+    unsigned plain;   /* of those that are no codes */
+    size_t left;      /* the words besides fillers, amounts and currencies */
+    size_t not_units; /* how many of those are not units either */
+    unsigned sense;   /* of the core */
+    size_t letters;   /* of the core */
 } tally;
 
-static tally count_words(const phrase *text)
+/* "Amount in EUR" is no money coming in, while "Amount In (EUR)" and "Paid in EUR" are. */
+static void read_core(tally *found, text_span core, bool in_currency)
+{
+    bool ends_with_in = core.size >= 2 && memcmp(core.start + core.size - 2, "in", 2) == 0;
+    found->sense = in_currency && core.size == 2 ? 0 : sense_of_word(core);
+    if (!found->sense && ends_with_in)
+        found->sense = sense_of_word((text_span){core.start, core.size - 2});
+    found->letters = core.size;
+    found->words |= lexicon_find(&heading_words, core) & WHOLE_DIRECTION;
+}
+
+static tally count_words(const phrase *text, bool in_currency)
 {
     tally found = {.words = lexicon_find(&heading_words, phrase_whole(text))};
-    char rest[PHRASE_MOST_BYTES];
+    char core[PHRASE_MOST_BYTES];
     size_t size = 0;
     for (size_t i = 0; i < text->count; i++) {
         text_span word = phrase_word(text, i);
-        unsigned meaning = lexicon_find(&heading_words, word) & ~(unsigned)WHOLE_QUANTITY;
-        unsigned sense = sense_of_word(word);
+        unsigned meaning = lexicon_find(&heading_words, word) & ~(unsigned)WHOLE_ONLY;
+        unsigned sense = in_currency && meaning & WORD_UNIT ? 0 : sense_of_word(word);
         currency named;
         bool is_currency = currency_read(word, &named) && !span_equal(word, span_of("top"));
         found.words |= meaning;
         found.any |= sense;
-        if (!(meaning & WORD_FILLER))
+        found.plain |= sense & SENSE_CODE ? 0 : sense;
+        if (!(meaning & WORD_FILLER) && !is_currency)
             found.last = meaning;
         if (is_currency || meaning & (WORD_AMOUNT | WORD_FILLER))
             continue;
-        memcpy(rest + size, word.start, word.size);
-        size += word.size;
         found.left++;
         found.not_units += meaning & WORD_UNIT || sense & SENSE_MINOR_UNIT ? 0 : 1;
+        bool of_amount = meaning & WORD_TOWARDS && found.words & WORD_AMOUNT;
+        if (meaning & WORD_NET || sense & SENSE_TOTAL || of_amount)
+            continue;
+        memcpy(core + size, word.start, word.size);
+        size += word.size;
     }
-    found.sense = sense_of_word((text_span){rest, size});
-    found.letters = size;
+    read_core(&found, (text_span){core, size}, in_currency);
     return found;
 }
 
@@ -171,15 +200,14 @@ static column_kind kind_of(const tally *found)
         unsigned words;
         column_kind kind;
     } by_word[] = {
-        {WORD_CURRENCY, KIND_CURRENCY},
-        {WORD_DATE, KIND_DATE},
-        {WORD_UNRELATED, KIND_UNRELATED},
-        {WORD_STATUS, KIND_STATUS},
+        {WORD_CURRENCY, KIND_CURRENCY},   {WORD_DATE, KIND_DATE},
+        {WORD_UNRELATED, KIND_UNRELATED}, {WORD_STATUS, KIND_STATUS},
+        {WORD_METHOD, KIND_METHOD},
     };
-    if (found->words & WORD_CARD)
-        return KIND_CARD;
-    if (found->words & WORD_DIRECTION || names_both_directions(found))
+    if (found->words & (WORD_DIRECTION | WHOLE_DIRECTION) || names_both_directions(found))
         return KIND_DIRECTION;
+    if (found->words & WORD_CARD && !(found->words & WORD_TRANSACTION))
+        return KIND_CARD;
     bool flags = !(found->sense & SENSE_CODE) || found->words & WORD_AMOUNT ||
                  (!(found->sense & SENSE_LOOSE) && found->letters > 1);
     if (flags && found->sense & SENSE_CREDIT)
@@ -188,13 +216,19 @@ static column_kind kind_of(const tally *found)
         return KIND_DEBIT;
     if (found->sense & SENSE_VOID)
         return KIND_VOID;
+    if (found->sense & SENSE_PENDING)
+        return KIND_PENDING;
+    if (found->last & WORD_SETTLED && found->left == 1 && !(found->words & WORD_AMOUNT))
+        return KIND_SETTLED;
     for (size_t i = 0; i < COUNT_OF(by_word); i++) {
         if (found->words & by_word[i].words)
             return by_word[i].kind;
     }
     if (found->last & WORD_TYPE)
         return found->words & WORD_NUMBERING ? KIND_QUANTITY : KIND_TYPE;
-    if (found->last & (WORD_QUANTITY | WORD_AMOUNT) || found->words & WHOLE_QUANTITY)
+    if (found->last & (WORD_NET | WORD_AMOUNT))
+        return KIND_NET;
+    if (found->last & WORD_QUANTITY || found->words & WHOLE_QUANTITY)
         return KIND_QUANTITY;
     column_kind party = party_kind(found);
     return party == KIND_OTHER && found->words & WORD_PROSE ? KIND_PROSE : party;
@@ -211,11 +245,32 @@ static bool has_lower_case(text_span text)
     return false;
 }
 
+/* As "Amount %" is, and "Amount incl. 19% VAT" is not. */
+static bool is_percentage(text_span text)
+{
+    const char *sign = memchr(text.start, '%', text.size);
+    text_span before = span_trim(text.start, sign ? (size_t)(sign - text.start) : 0);
+    return sign && (before.size == 0 || !isdigit((unsigned char)before.start[before.size - 1]));
+}
+
+static bool has_in_before_currency(text_span text)
+{
+    for (size_t at = 1; at + 3 < text.size; at++) {
+        text_span rest = span_trim(text.start + at + 3, text.size - at - 3);
+        rest.size -= rest.size > 0 && rest.start[rest.size - 1] == ')' ? 1 : 0;
+        currency unused;
+        if (!isalpha((unsigned char)text.start[at - 1]) && !strncasecmp(text.start + at, "in", 2) &&
+            currency_read(rest, &unused))
+            return true;
+    }
+    return false;
+}
+
 /* Codes such as ALL and TOP are words too, so in lower case they count only beside "amount". */
 static void read_unit(heading *self, text_span text, const tally *found)
 {
     self->minor_units = found->any & SENSE_MINOR_UNIT || memmem(text.start, text.size, "¢", 2);
-    self->multiples = found->any & SENSE_MULTIPLE || memchr(text.start, '%', text.size);
+    self->multiples = found->any & SENSE_MULTIPLE || is_percentage(text);
     for (size_t at = 0; at < text.size && !self->has_currency; at++) {
         text_span token = {text.start + at, 0};
         for (; at < text.size && !strchr(" \t\n()[]_-/,:*", text.start[at]); at++)
@@ -234,7 +289,7 @@ static bool is_amount_with_unit(const phrase *words, const tally *found, text_sp
         has_amount &= !memchr(text.start, *separator, text.size);
     return has_amount && found->not_units == 0 && !(found->words & WORD_FILLER) &&
            (found->left == 0 || memchr(text.start, '(', text.size) ||
-            memchr(text.start, '[', text.size) || !(found->words & WORD_QUANTITY));
+            memchr(text.start, '[', text.size) || !(found->words & WORD_NET));
 }
 
 heading heading_read(text_span text)
@@ -242,16 +297,19 @@ heading heading_read(text_span text)
     heading self = {0};
     phrase words;
     phrase_read(&words, text);
-    tally found = count_words(&words);
+    tally found = count_words(&words, words.count > 0 && has_in_before_currency(text));
     read_field(&self, text);
     read_unit(&self, text, &found);
-    if (self.has_currency && found.words & WORD_UNIT) /* "Amount in EUR" is not money in */
-        found.sense = 0;
     self.kind = kind_of(&found);
     if (span_equal(text, span_of("#")))
         self.kind = KIND_QUANTITY;
     if (span_equal(text, span_of("+/-")) || span_equal(text, span_of("±")))
         self.kind = KIND_DIRECTION;
+    if (self.kind == KIND_DIRECTION && memchr(text.start, '&', text.size)) /* "S&H" */
+        self.kind = KIND_OTHER;
+    self.names_payer = found.words & WORD_PAYER;
+    self.speaks_of_credit =
+        self.kind == KIND_CREDIT || (found.plain & SENSE_CREDIT && !(found.words & WORD_CARD));
     bool one_sided = self.kind == KIND_CREDIT || self.kind == KIND_DEBIT;
     if (self.means == FIELD_COUNT && !one_sided && is_amount_with_unit(&words, &found, text))
         self.means = FIELD_AMOUNT;

@@ -11,10 +11,12 @@ typedef enum {
     KIND_TYPE,      /* "Transaction type": its labels may be directions */
     KIND_STATUS,
     KIND_CARD,      /* "Payment method": "credit" is a kind of card there */
+    KIND_METHOD,    /* "Channel": "transfer" is a way to pay there */
     KIND_UNRELATED, /* "Country": "CR" is no credit there */
     KIND_PROSE,
     KIND_DATE,
     KIND_QUANTITY, /* its numbers are not account ids */
+    KIND_NET,      /* nor are these, and their signs may be directions */
     KIND_CURRENCY,
     KIND_PAYER,
     KIND_RECEIVER,          /* "Payee": it may hold a mere name */
@@ -22,16 +24,20 @@ typedef enum {
     KIND_DEBIT,             /* "Withdrawals", "Is debit" */
     KIND_CREDIT,
     KIND_VOID,
+    KIND_PENDING,
+    KIND_SETTLED, /* "Captured" */
     KIND_AMOUNT,
     KIND_COUNT
 } column_kind;
 
 typedef struct {
     field means;
-    bool firmly; /* else only if no other column of the file firmly means the same */
+    bool names_payer; /* "From", and not just "Account" */
+    bool firmly;      /* else only if no other column of the file firmly means the same */
     column_kind kind;
 
     /* If it is taken for the amount: */
+    bool speaks_of_credit;
     bool has_currency;
     currency currency;
     bool minor_units;

@@ -17,6 +17,8 @@ typedef struct {
 /* Completes "the column X is ignored, but says Y". Returns false. */
 PRINTF_LIKE(3, 4) static bool refuse(const trial *self, const clue *found, const char *format, ...)
 {
+    if (!faults_has_room(self->faults))
+        return faults_count(self->faults);
     failure rest;
     va_list arguments;
     va_start(arguments, format);
@@ -32,7 +34,9 @@ PRINTF_LIKE(3, 4) static bool refuse(const trial *self, const clue *found, const
 /* The options that take this column for `which`, in place of the one that has it. */
 static failure choosing(const trial *self, field which)
 {
-    failure out;
+    failure out = {""};
+    if (!faults_has_room(self->faults))
+        return out;
     fail(&out, "--column %s=%s", field_name(which),
          column_argument(self->columns, self->column).text);
     for (size_t i = 0; (which == FIELD_OP || which == FIELD_TO) && i < self->columns->count; i++) {
@@ -65,6 +69,13 @@ static const clue *telling_direction(const trial *self)
     const clue *unknown = &seen->first[CLUE_NO_DIRECTION];
     if (seen->first[CLUE_OPPOSITE].line)
         return &seen->first[CLUE_OPPOSITE];
+    /* Free text that ends in "refund" is a label where others end in "payment". */
+    const clue *prose = &seen->first[CLUE_OPPOSITE_PROSE];
+    bool labels = seen->counts[COUNT_DEBITS] > 0 ||
+                  (seen->counts[COUNT_DIRECTIONS] > 1 &&
+                   is_most(seen->counts[COUNT_DIRECTIONS], seen->counts[COUNT_CELLS]));
+    if (prose->line && labels && !(prose->sense & SENSE_CODE))
+        return prose;
     if (code->line && (kind == KIND_DIRECTION ||
                        is_most(seen->counts[COUNT_DIRECTIONS], seen->counts[COUNT_CELLS]) ||
                        (kind == KIND_TYPE && !(code->sense & SENSE_LOOSE))))
@@ -85,16 +96,35 @@ static bool check_direction(const trial *self)
                       " in a row that has no receiver, and would be %s. If another column has the "
                       "receiver, pass --column to=HEADING",
                       taken_for(found));
+    if (found->operation == BATON_TRANSFER)
+        return refuse(self, found,
+                      " in a row that would be a transfer out of its account. If the money goes "
+                      "the other way, swap the two accounts in such rows");
     failure options = choosing(self, FIELD_OP);
     if (found->sense & SENSE_LOOSE || !(found->sense & SENSE_DIRECTION)) {
-        buffer word = shell_word(found->text.text);
-        const char *means = found->sense & SENSE_DEBIT ? "deduct" : "credit";
-        fail(&options, "%s, with --op %s=%s if that is what the word means", options.text,
-             buffer_text(&word), means);
+        buffer word = shell_word(found->cut ? "WORD" : found->text.text);
+        fail(&options, "%s, and say what such words mean with --op %s=%s", options.text,
+             buffer_text(&word),
+             found->sense & SENSE_CREDIT  ? "credit"
+             : found->sense & SENSE_DEBIT ? "deduct"
+                                          : "OP, where OP is deduct or credit");
         buffer_free(&word);
     }
     return refuse(self, found, " in a row that would be %s. If it gives the operation, pass %s",
                   taken_for(found), options.text);
+}
+
+/* Where some rows say "Dr", to say nothing may be the other way. */
+static bool check_gaps(const trial *self, const row_counts *rows)
+{
+    column_kind kind = self->column->heading.kind;
+    const clue *found = &self->seen->first[CLUE_IMPLIED];
+    uint64_t gaps = rows->implied - self->seen->counts[COUNT_IMPLIED];
+    return (kind != KIND_DIRECTION && kind != KIND_DEBIT) || !found->line || gaps == 0 ||
+           refuse(self, found,
+                  " here, and nothing in %" PRIu64 " of the other rows, which would be %s as well. "
+                  "If those go the other way, give each row deduct or credit in a column named op",
+                  gaps, taken_for(found));
 }
 
 static bool check_flag(const trial *self)
@@ -140,9 +170,11 @@ static bool check_amount(const trial *self)
         return refuse(self, found, " where the amount is another. If it has the amounts, pass %s",
                       choosing(self, FIELD_AMOUNT).text);
     found = &seen->first[CLUE_SIGN_TURNS];
-    return !found->line || seen->copies < seen->counts[COUNT_CELLS] ||
+    bool by_chance =
+        seen->copies < seen->counts[COUNT_CELLS] && self->column->heading.kind != KIND_NET;
+    return !found->line || by_chance ||
            refuse(self, found,
-                  ": it repeats the amounts, with signs that the operations do not follow. If they "
+                  ": it has amounts with signs that the operations do not follow. If they "
                   "tell credits from deductions, say deduct or credit in a column named op");
 }
 
@@ -166,15 +198,15 @@ static bool check_currency(const trial *self, const amount_reader *amounts)
                   other->which.name);
 }
 
-void verdict_on_values(const column_set *columns, uint64_t rows, const amount_reader *amounts,
-                       fault_list *faults)
+void verdict_on_values(const column_set *columns, const row_counts *rows,
+                       const amount_reader *amounts, fault_list *faults)
 {
     for (size_t i = 0; i < columns->count; i++) {
         column *each = columns->all[i];
         trial self = {columns, each, each->evidence, faults};
-        if (self.seen &&
-            !(check_flag(&self) && check_direction(&self) && check_words(&self, rows) &&
-              check_amount(&self) && check_currency(&self, amounts)))
+        if (self.seen && !(check_flag(&self) && check_direction(&self) && check_gaps(&self, rows) &&
+                           check_words(&self, rows->all) && check_amount(&self) &&
+                           check_currency(&self, amounts)))
             each->evidence->refused = true;
     }
 }

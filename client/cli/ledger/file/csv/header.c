@@ -242,23 +242,23 @@ void header_refuse_row_above(fault_list *faults, uint64_t line)
                "title; move the header above it, or delete the line");
 }
 
+/* Each line by itself, and if it is no whole row, once more without its quotes. */
 static bool read_titles(text_reader *text, intake *into, char delimiter, uint64_t header_line)
 {
     cell_row row;
     cells_start(&row, delimiter);
-    uint64_t row_line = 0;
+    buffer *line = &text->line;
     while (text->number + 1 < header_line && text_next_line(text)) {
-        if (!row_line && span_trim(buffer_text(&text->line), text->line.size).size == 0)
-            continue;
-        row_line = row_line ? row_line : text->number;
-        row_state state = cells_feed(&row, &text->line);
-        if (state == ROW_OPEN && text->number + 1 < header_line)
-            continue;
-        if (row.text.size > 0 || state != ROW_WHOLE)
-            line_list_add(&into->titles, row_line);
-        check_title(into, &row, row_line);
         cells_clear(&row);
-        row_line = 0;
+        if (cells_feed(&row, line) != ROW_WHOLE) {
+            for (size_t i = 0; i < line->size; i++)
+                line->data[i] = (char)(line->data[i] == '"' ? ' ' : line->data[i]);
+            cells_clear(&row);
+            cells_feed(&row, line);
+        }
+        if (row.text.size > 0)
+            line_list_add(&into->titles, text->number);
+        check_title(into, &row, text->number);
     }
     cells_free(&row);
     return !text->failed;

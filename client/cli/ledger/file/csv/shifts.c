@@ -92,6 +92,7 @@ static bool expects_no_number(const shift_watch *self, const column *next, text_
     case KIND_RECEIVER:
         return true;
     case KIND_QUANTITY:
+    case KIND_NET:
     case KIND_AMOUNT:
         return false;
     default:
@@ -181,8 +182,12 @@ void shifts_check_quotes(const shift_watch *self, const cell_row *row, uint64_t 
     for (unsigned number = 1; number <= MIN(row->count, self->width); number++) {
         const column *in = columns->all[number - 1];
         text_span cell = cells_at(row, number);
-        if (in->unread && !in->dismissed && memchr(cell.start, '\n', cell.size) &&
-            encloses_a_job(self, cell, number, row->delimiter))
+        if (!in->unread || in->dismissed || !memchr(cell.start, '\n', cell.size) ||
+            !encloses_a_job(self, cell, number, row->delimiter))
+            continue;
+        if (!faults_has_room(self->into->faults))
+            faults_count(self->into->faults);
+        else
             faults_add(self->into->faults, (file_place){line, number, NULL},
                        "a quoted value runs over several lines here, and encloses what looks like "
                        "a job. If its quotes are text, double them and put the field in quotes; if "

@@ -95,6 +95,18 @@ static bool is_chosen(const job_file_options *options, text_span path)
     return false;
 }
 
+/* It is no field, and "meta.is_refund" states what "is_refund" does. */
+static void read_as_nested(heading *self, text_span path)
+{
+    const char *point = memrchr(path.start, '.', path.size);
+    size_t outer = point ? (size_t)(point - path.start) + 1 : 0;
+    column_kind own = heading_read((text_span){path.start + outer, path.size - outer}).kind;
+    self->means = FIELD_COUNT;
+    if (own == KIND_DIRECTION || own == KIND_DEBIT || own == KIND_CREDIT || own == KIND_VOID ||
+        own == KIND_PENDING || own == KIND_SETTLED || own == KIND_RECEIVING_ACCOUNT)
+        self->kind = own;
+}
+
 static column *column_at_path(object_reader *self, bool nested)
 {
     text_span path = {buffer_text(&self->path), MIN(self->path.size, (size_t)LONGEST_PATH)};
@@ -111,7 +123,7 @@ static column *column_at_path(object_reader *self, bool nested)
     memcpy(found->path, path.start, path.size);
     found->column = columns_add(&self->into->columns, path, 0);
     if (nested)
-        found->column->heading.means = FIELD_COUNT;
+        read_as_nested(&found->column->heading, path);
     HASH_ADD_KEYPTR(hh, self->names, found->path, path.size, found);
     return found->column;
 }

@@ -3,7 +3,7 @@
 /* As phrase_read leaves them. */
 static const word_group groups[] = {
     {SENSE_DEBIT,
-     "debit debits debited deduct deducted deduction dbit withdraw withdrawal moneyout "
+     "debit debits debited deduct deducted deduction dbit withdraw withdrawal withdrawals moneyout "
      "paidout soll belastung debito debe debet addebito 借 借方 支出 出金 출금 дебет расход "
      "списание"},
     {SENSE_CREDIT,
@@ -21,7 +21,7 @@ static const word_group groups[] = {
      "charge charges charged fee fees purchase payment sale invoice bill expense spend "
      "usage outgoing outbound outflow sent payout pos atm check cheque directdebit "
      "subtract decrease minus negative lastschrift abbuchung auszahlung ausgang ausgabe "
-     "cargo prelevement retrait"},
+     "cargo prelevement retrait cash"},
     {SENSE_CREDIT | SENSE_LOOSE,
      "refund refunds refunded deposit deposits deposited directdep topup recharge reversal "
      "reversed chargeback cashback rebate reimbursement reimbursed income incoming inflow "
@@ -42,14 +42,16 @@ static const word_group groups[] = {
     {SENSE_TOTAL,
      "total totals subtotal subtotals grandtotal sum summe zwischensumme gesamt "
      "gesamtsumme soustotal totale totaal subtotaal openingbalance closingbalance "
-     "balanceforward balancebroughtforward balancecarriedforward 合计 小计 合計 小計 итого"},
+     "balanceforward balancebroughtforward balancecarriedforward 合计 小计 合計 小計 итого "
+     "ergebnis gesamtergebnis teilergebnis"},
     {SENSE_MINOR_UNIT,
      "cent cents centimes centavos pence pennies paise minor minorunit minorunits sats "
      "satoshi satoshis micros"},
     {SENSE_MULTIPLE,
      "thousand thousands million millions 000 000s tsd mio teur tusd keur kusd percent pct"},
     {SENSE_BLANK, "na nan none null nil"},
-    {SENSE_NO, "no n false f nein non"},
+    {SENSE_YES, "yes y true t x ja oui si sim wahr vrai verdadero vero waar да истина 是"},
+    {SENSE_NO, "no n false f nein non not falsch faux falso onwaar nee nej nie нет ложь 否"},
     {0},
 };
 
@@ -62,6 +64,8 @@ unsigned sense_of_word(text_span word)
 
 unsigned sense_of_cell(text_span cell, const phrase *words)
 {
+    if (span_equal(cell, span_of("-1")))
+        return SENSE_DEBIT | SENSE_CODE;
     if (words->count > 0)
         return sense_of_word(phrase_whole(words));
     if (span_equal(cell, span_of("+")) || span_equal(cell, span_of("(+)")))
@@ -72,22 +76,43 @@ unsigned sense_of_cell(text_span cell, const phrase *words)
     return 0;
 }
 
-unsigned sense_within(const phrase *words, size_t first)
+static unsigned sense_at(const phrase *words, size_t index)
 {
-    unsigned found = 0;
-    for (size_t i = first; i < words->count; i++) {
-        text_span word = phrase_word(words, i);
-        unsigned sense = sense_of_word(word);
-        bool last = i + 1 == words->count;
-        bool of_card = !last && span_equal(phrase_word(words, i + 1), span_of("card"));
-        bool telling = !(sense & SENSE_CODE) || (last && word.size > 1 && !(sense & SENSE_LOOSE));
-        if (telling && !of_card)
-            found |= sense & (SENSE_DEBIT | SENSE_CREDIT | SENSE_VOID);
+    enum { SHORTEST_COMMON_WORD = 6 };
+    text_span word = phrase_word(words, index);
+    bool last = index + 1 == words->count;
+    if (!last && span_equal(phrase_word(words, index + 1), span_of("card")))
+        return 0;
+    if (index > 0) { /* "credit note", "top up" */
+        text_span before = phrase_word(words, index - 1);
+        unsigned pair = sense_of_word((text_span){before.start, before.size + word.size});
+        if (pair & SENSE_DIRECTION && !(pair & SENSE_CODE))
+            return pair;
+    }
+    unsigned sense = sense_of_word(word);
+    if (!(sense & SENSE_CODE) || (sense & SENSE_LOOSE && word.size >= SHORTEST_COMMON_WORD))
+        return sense;
+    bool closes = last && word.size > 1 && !(sense & SENSE_LOOSE); /* "ACH CR" */
+    return closes ? sense & ~(unsigned)SENSE_CODE : 0;
+}
+
+unsigned sense_within(const phrase *words, bool only_end)
+{
+    text_span first = phrase_word(words, 0);
+    if (span_equal(first, span_of("not")) || span_equal(first, span_of("non")) ||
+        span_equal(first, span_of("no")))
+        return SENSE_NO;
+    unsigned firm = 0;
+    unsigned faint = 0;
+    for (size_t i = only_end ? words->count - 1 : 0; i < words->count; i++) {
+        unsigned sense = sense_at(words, i);
+        *(sense & SENSE_CODE ? &faint : &firm) |= sense;
     }
     /* The refund of a fee is a refund. */
-    if (found & SENSE_CREDIT)
-        found &= ~(unsigned)SENSE_DEBIT;
-    return found & SENSE_DIRECTION ? found | SENSE_LOOSE : found;
+    unsigned direction = firm & SENSE_CREDIT    ? SENSE_CREDIT
+                         : faint & SENSE_CREDIT ? SENSE_CREDIT | SENSE_CODE
+                                                : firm & SENSE_DEBIT;
+    return (firm & (SENSE_VOID | SENSE_PENDING)) | direction | (direction ? SENSE_LOOSE : 0);
 }
 
 bool sense_names_a_total(const phrase *words)

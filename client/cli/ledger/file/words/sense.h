@@ -19,14 +19,16 @@ enum {
     SENSE_MULTIPLE = 1 << 9, /* thousands, millions, percent */
     SENSE_BLANK = 1 << 10,   /* stands for an empty cell */
     SENSE_NO = 1 << 11,
+    SENSE_YES = 1 << 12,
 };
 
 /* Of one word of a phrase. */
 unsigned sense_of_word(text_span word);
 /* Of a whole cell, which `words` was read from. */
 unsigned sense_of_cell(text_span cell, const phrase *words);
-/* What the words of a label such as "ACH credit" or "payment_failed" suggest, from the word at
- * `first` on. */
-unsigned sense_within(const phrase *words, size_t first);
+/* What a label such as "ACH credit", "Wallet top-up" or "payment_failed" suggests: by any of its
+ * words, or only by its end. A direction is SENSE_LOOSE, and SENSE_CODE as well if it rests on a
+ * word as common as "received". */
+unsigned sense_within(const phrase *words, bool only_end);
 /* As "Total June" and "acme subtotal" do. */
 bool sense_names_a_total(const phrase *words);
