@@ -81,7 +81,10 @@ def test_a_word_that_depends_on_the_side_is_asked_about(desk):
             ("Description", "Express Checkout Payment", "Payment Refund"), ("Type", "1", "-1"),
             ("Type", "Spend Money", "Receive Money"), ("Type", "Sale", "Wallet top-up"),
             ("Source", "Receivable Invoice", "Receivable Credit Note"),
-            ("Type", "Sale", "Sales Return"), ("Code", "01 - Debit", "02 - Credit")]:
+            ("Type", "Sale", "Sales Return"), ("Code", "01 - Debit", "02 - Credit"),
+            ("Category", "Sale", "Refund issued"), ("Source", "Spend Money", "Receive Money"),
+            ("Belegart", "Rechnung", "Kundengutschrift"), ("Type", "ACCREC", "ACCRECCREDIT"),
+            ("Posting Key", "40", "50"), ("Type", "D", "W")]:
         desk.refuses(beside(heading, first, second), "--column op=", "--ignore")
     text = beside("Type", "Charge", "Refund")
     desk.refuses(text, "--op Charge=deduct", options="--column op=Type")
@@ -91,6 +94,7 @@ def test_a_word_that_depends_on_the_side_is_asked_about(desk):
     desk.refuses(text, "the operation is empty", options="--column op=Type")
     desk.moves(text, {"acme": 2000}, "--column op=Type --op credit")
     desk.refuses(f"{HEAD},op,Type\nk1,acme,1,credit,Debit\n", "--column op=Type --ignore op")
+    desk.refuses(beside("Type", "D", "W"), "--op D=", options="--column op=Type --op W=deduct")
     desk.refuses(beside("Type", "Debit", "Penalty"), "--op Penalty=OP")
     desk.refuses(beside("Type", "Debit", "long " * 12), "--op WORD=OP")
     for label in ["Transfer in", "Incoming", "Refund"]:
@@ -180,10 +184,13 @@ def test_a_comma_or_a_quote_with_two_readings_is_refused(desk):
                  f"{HEAD},note\nk1,acme,1,234.50\n", f"{HEAD},,\nk1,acme,1,234,567\n",
                  f"{HEAD},a,b\nk1,acme,$1,234,567.00,,\n", f"{HEAD},x\nk1,acme,1,000\n",
                  f"{HEAD},Qty\nk1,acme,5,1\nk2,acme,1,200,\n",
+                 f"{HEAD},Fee\nk1,acme,1,234.50\nk2,acme,5.00,\n", f"{HEAD},Ref\nk1,acme,1,234.50\n",
+                 "account,amount,key\nacme,1,234.50\n",
                  f"{HEAD},Qty\nk1,acme,5\nk2,acme,1,200\n"]:
         desk.refuses(text, "split at its comma")
     desk.refuses(f"{HEAD},note\nk1,acme,1,234.50,\n", "split", options="--ignore note")
     desk.moves(f"{HEAD},note\nk1,acme,1,234\n", {"acme": -100}, "--ignore note")
+    desk.moves(f"{HEAD},Balance\nk1,acme,10,990.00\n", {"acme": -1000})
     desk.moves(f"{HEAD},Qty\nk1,acme,1,200\nk2,acme,2,12\n", {"acme": -300})
     desk.moves(f"{HEAD},Qty\nk1,acme,1,200,\nk2,acme,2.50,12,\n", {"acme": -350})
     desk.moves(f"{HEAD},note\nk1,acme,1,fine,\nk2,acme,2,fine\n", {"acme": -300})
@@ -196,7 +203,7 @@ def test_a_comma_or_a_quote_with_two_readings_is_refused(desk):
 
 def test_a_job_above_the_header_is_no_title(desk):
     for above in ["k1,acme,1.00", "k1,acme,1", "k1,nobody,1.00", ",acme,$5", "Report\nk1,007,-2",
-                  '12" pipe,acme,5', '"k1,acme,5']:
+                  '12" pipe,acme,5', '"k1,acme,5', "Smith, J,acme,5", "k1,acme,5.00 CR"]:
         desk.refuses(f"{above}\n{HEAD}\nk2,acme,4.00\n", "above the header")
     for above in ["Batch,June,2026", "[Export]", "Grand total,due,4.00", '"a, b",,']:
         run = desk.moves(f"{above}\n\n{HEAD}\nk2,acme,4.00\n", {"acme": -400})
@@ -213,7 +220,8 @@ def test_a_total_is_not_charged_beside_its_rows(desk):
         desk.refuses(f"{HEAD}\n{text}", f"line {line},", "--no-totals")
     for heading, usual, total in [("date", "May 1", ""), ("date", "2026-05", "2026-05 Total"),
                                   ("Monat", "Mai", "Mai Ergebnis"), ("op", "deduct", ""),
-                                  ("date,currency", "May 1,EUR", ",EUR")]:
+                                  ("date,currency", "May 1,EUR", ",EUR"), ("mark,doc", ",17", "*,"),
+                                  ("memo", "rent", "Total for " + "a long name " * 9)]:
         groups = [(usual, "acme,10"), (usual, "acme,20"), (total, "acme,30"), (usual, "globex,1"),
                   (total, "globex,1"), (usual, "007,2"), (total, "007,2")]
         desk.refuses(f"{heading},account,amount\n" + "".join(f"{a},{b}\n" for a, b in groups),

@@ -111,7 +111,7 @@ static bool key_names_a_total(const raw_row *raw)
     text_span key = raw->cells[FIELD_KEY];
     phrase words;
     phrase_read(&words, key);
-    return sense_names_a_total(&words);
+    return sense_names_a_total(key, &words);
 }
 
 /* Without its key, a row of results is a new job. */

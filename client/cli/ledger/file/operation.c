@@ -1,5 +1,6 @@
 #include "client/cli/ledger/file/operation.h"
 
+#include <ctype.h>
 #include <string.h>
 
 #include "client/cli/kit/output.h"
@@ -12,6 +13,12 @@ static bool read_word(const job_file_options *options, text_span cell, baton_ope
         if (cell.size == options->op_words[i].size &&
             strncasecmp(cell.start, options->op_words[i].word, cell.size) == 0)
             return true;
+    }
+    /* Beside a W for withdrawal, D is a deposit. */
+    for (size_t i = 0; cell.size == 1 && i < options->op_word_count; i++) {
+        if (toupper((unsigned char)cell.start[0]) == 'D' && options->op_words[i].size == 1 &&
+            toupper((unsigned char)options->op_words[i].word[0]) == 'W')
+            return false;
     }
     phrase words;
     phrase_read(&words, cell);

@@ -18,6 +18,7 @@ typedef struct {
     phrase words;
     unsigned sense;
     bool in_part; /* that is the sense of some of its words */
+    bool faint;   /* and those may as well be free text */
 } cell_view;
 
 static void note(const cell_view *cell, clue_kind kind)
@@ -53,6 +54,11 @@ static void read_sense(cell_view *cell)
     cell->in_part = !cell->sense && words > 1 && (labels || words <= LONGEST_LABEL_WORDS);
     if (cell->in_part)
         cell->sense = sense_within(&cell->words, !labels);
+    cell->faint = cell->in_part && cell->kind == KIND_PROSE;
+    if (cell->in_part && !cell->sense && !labels && cell->kind != KIND_PROSE) {
+        cell->sense = sense_within(&cell->words, false) & (SENSE_DIRECTION | SENSE_LOOSE);
+        cell->faint = true;
+    }
 }
 
 /* ---- Direction ---- */
@@ -88,7 +94,7 @@ static bool has_another_meaning(const cell_view *cell)
 
 static clue_kind kind_of_opposite(const cell_view *cell)
 {
-    if (cell->in_part && cell->kind == KIND_PROSE)
+    if (cell->faint)
         return CLUE_OPPOSITE_PROSE;
     bool of_label = cell->in_part && cell->kind == KIND_TYPE;
     return cell->sense & SENSE_CODE && !of_label ? CLUE_OPPOSITE_CODE : CLUE_OPPOSITE;
@@ -272,7 +278,7 @@ static void weigh(cell_view *cell)
     weigh_direction(cell);
     weigh_words(cell);
     weigh_currency(cell);
-    cell->seen->latest->names_total = sense_names_a_total(&cell->words);
+    cell->seen->latest->names_total = sense_names_a_total(cell->text, &cell->words);
 }
 
 bool evidence_add(column *into, text_span text, const row_reading *row)

@@ -17,7 +17,7 @@ typedef struct {
 typedef enum {
     CLUE_OPPOSITE,       /* a word for another operation */
     CLUE_OPPOSITE_CODE,  /* a short code for one */
-    CLUE_OPPOSITE_PROSE, /* free text that ends in one */
+    CLUE_OPPOSITE_PROSE, /* free text that has one */
     CLUE_IMPLIED,        /* any value in a row that names neither operation nor receiver */
     CLUE_NO_DIRECTION,   /* a value that names none */
     CLUE_FLAGGED,        /* a value under a heading such as "Credit" or "Voided" */

@@ -74,11 +74,11 @@ enum {
 static const word_group word_groups[] = {
     {WORD_DIRECTION,
      "direction drcr crdr debitcredit creditdebit debitorcredit creditordebit cdtdbtind "
-     "sollhaben afbij inout richtung vorzeichen 借贷 收支"},
+     "sollhaben afbij inout richtung vorzeichen 借贷 收支 postingkey buchungsschlussel"},
     {WHOLE_DIRECTION, "sign dc cd sh sens"},
     {WORD_TYPE, "type types kind action event entry movement nature indicator ind flow side op "
                 "operation txn trn tran transaction typ art buchungsart umsatzart tipo trntype "
-                "txntype transactiontype 类型 交易类型 тип"},
+                "txntype transactiontype 类型 交易类型 тип belegart buchungstext"},
     {WORD_TRANSACTION, "transaction txn trn tran entry"},
     {WORD_STATUS, "status state result outcome estado statut 状态"},
     {WORD_CARD, "card funding tender paymentmethod paymethod paymentmode methodofpayment "

@@ -69,7 +69,7 @@ static const clue *telling_direction(const trial *self)
     const clue *unknown = &seen->first[CLUE_NO_DIRECTION];
     if (seen->first[CLUE_OPPOSITE].line)
         return &seen->first[CLUE_OPPOSITE];
-    /* Free text that ends in "refund" is a label where others end in "payment". */
+    /* Free text that says "refund" is a label where others say "payment". */
     const clue *prose = &seen->first[CLUE_OPPOSITE_PROSE];
     bool labels = seen->counts[COUNT_DEBITS] > 0 ||
                   (seen->counts[COUNT_DIRECTIONS] > 1 &&

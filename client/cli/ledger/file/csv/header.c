@@ -220,11 +220,14 @@ static bool adopt(intake *into, const cell_row *header, uint64_t line)
 
 /* Sorting a sheet together with its header moves rows above it. Titles can have their shape, as in
  * "Batch,June,2026", so a row needs more than that: a key and cents, or an account that exists. */
-static void check_title(intake *into, const cell_row *row, uint64_t line)
+static void check_title(intake *into, const cell_row *row, unsigned shift, uint64_t line)
 {
-    text_span account = cells_at(row, into->numbers[FIELD_ACCOUNT]);
-    text_span amount = cells_at(row, into->numbers[FIELD_AMOUNT]);
-    text_span key = cells_at(row, into->numbers[FIELD_KEY]);
+    const unsigned *numbers = into->numbers;
+    text_span account = cells_at(row, numbers[FIELD_ACCOUNT] + shift);
+    text_span amount = cells_at(row, numbers[FIELD_AMOUNT] + shift);
+    text_span key = cells_at(row, numbers[FIELD_KEY] ? numbers[FIELD_KEY] + shift : 0);
+    if (amount.size > 3 && amount.start[amount.size - 3] == ' ' && !number_is_amount(amount))
+        amount.size -= 3; /* "10.00 CR" */
     if (account.size == 0 || account.size > NAME_MAX_BYTES || !number_is_amount(amount))
         return;
     bool cents = memchr(amount.start, '.', amount.size) || memchr(amount.start, ',', amount.size);
@@ -258,7 +261,9 @@ static bool read_titles(text_reader *text, intake *into, char delimiter, uint64_
         }
         if (row.text.size > 0)
             line_list_add(&into->titles, text->number);
-        check_title(into, &row, text->number);
+        check_title(into, &row, 0, text->number);
+        if (row.count == into->columns.count + 1) /* a delimiter without quotes has moved it */
+            check_title(into, &row, 1, text->number);
     }
     cells_free(&row);
     return !text->failed;

@@ -69,12 +69,13 @@ void shifts_see_row(shift_watch *self, const cell_row *row, uint64_t line)
     self->widest = MAX(self->widest, row->count);
     self->next_has_text |= next.size > 0 && isalpha((unsigned char)next.start[0]);
 
-    bool split = row->delimiter == ',' && (wide || !self->split_fitting.line) &&
-                 make_one_number(amount, next);
+    bool split = row->delimiter == ',' && make_one_number(amount, next);
     if (split && wide)
         note(&self->split_wide, line, amount, next);
     if (split && is_cents_or_thousands(next))
         note(&self->split_fitting, line, amount, next);
+    self->some_unsplit |= !split;
+    self->next_is_filled |= !split && next.size > 0;
     self->trailing_is_habit |= wide && !split;
     if (wide)
         see_wide_row(self, row, line);
@@ -83,6 +84,11 @@ void shifts_see_row(shift_watch *self, const cell_row *row, uint64_t line)
 /* Whether a number is out of place in the column after the amounts. */
 static bool expects_no_number(const shift_watch *self, const column *next, text_span found)
 {
+    bool has_cents = memchr(found.start, '.', found.size);
+    if (!next->unread)
+        return has_cents;
+    if (self->narrowest < self->widest || (self->some_unsplit && !self->next_is_filled))
+        return true;
     switch (next->heading.kind) {
     case KIND_PROSE:
     case KIND_TYPE:
@@ -97,7 +103,7 @@ static bool expects_no_number(const shift_watch *self, const column *next, text_
         return false;
     default:
         /* "000" and "050.00" are the end of a number, and no number of their own. */
-        return !next->name[0] || self->next_has_text ||
+        return !next->name[0] || self->next_has_text || has_cents ||
                (found.start[0] == '0' && found.size > 2 && !memchr(found.start, ' ', found.size));
     }
 }
@@ -105,7 +111,9 @@ static bool expects_no_number(const shift_watch *self, const column *next, text_
 static void refuse_split(const shift_watch *self, const shifted_row *row, const column *next)
 {
     failure otherwise = {""};
-    if (next)
+    if (next && !next->unread)
+        fail(&otherwise, "; else write it with a decimal point");
+    else if (next)
         fail(&otherwise, "; if '%s' is the value of the column %s, pass --ignore %s",
              row->next.text, column_title(next).text,
              column_argument(&self->into->columns, next).text);
@@ -127,8 +135,8 @@ void shifts_finish(const shift_watch *self)
     const shifted_row *moved = self->pushed.line ? &self->pushed : &self->stray;
     if (self->split_wide.line && (ragged || !self->trailing_is_habit))
         refuse_split(self, &self->split_wide, NULL);
-    else if (fitting->line && next && next->unread && !next->dismissed &&
-             (ragged || expects_no_number(self, next, span_of(fitting->next.text))))
+    else if (fitting->line && next && !next->dismissed &&
+             expects_no_number(self, next, span_of(fitting->next.text)))
         refuse_split(self, fitting, next);
     else if (moved->line && ragged && self->narrowest <= self->width)
         faults_add(into->faults, (file_place){moved->line, self->width + 1, NULL},

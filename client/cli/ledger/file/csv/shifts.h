@@ -20,6 +20,8 @@ typedef struct {
     unsigned widest;
     bool trailing_is_habit; /* a row that is surely not split has surplus empty cells */
     bool next_has_text;     /* the column after the amounts does, in some row */
+    bool some_unsplit;
+    bool next_is_filled;    /* in such a row */
     shifted_row split_wide; /* the amount and the next cell make one number */
     shifted_row split_fitting;
     shifted_row pushed; /* the next cell could be the amount, pushed along by an earlier split */

@@ -1,5 +1,9 @@
 #include "client/cli/ledger/file/words/sense.h"
 
+#include <string.h>
+
+#include "common/macros.h"
+
 /* As phrase_read leaves them. */
 static const word_group groups[] = {
     {SENSE_DEBIT,
@@ -13,10 +17,10 @@ static const word_group groups[] = {
     {SENSE_DEBIT | SENSE_CODE, "d dr db dt dbt deb s af dare out"},
     {SENSE_CREDIT | SENSE_CODE, "c cr ct crd cdt cre cred k h bij avere in"},
     {SENSE_TRANSFER | SENSE_CODE, "trf tfr"},
-    {SENSE_DEBIT | SENSE_CODE | SENSE_LOOSE, "o w rc 27 37"},
+    {SENSE_DEBIT | SENSE_CODE | SENSE_LOOSE, "o rc 27 37 40"},
     {SENSE_CREDIT | SENSE_CODE | SENSE_LOOSE,
      "i rd dep cn rfnd 22 32 plus positive add increase return reverse receive received "
-     "receipt depot inbound reload"},
+     "receipt depot inbound reload 50"},
     {SENSE_DEBIT | SENSE_LOOSE,
      "charge charges charged fee fees purchase payment sale invoice bill expense spend "
      "usage outgoing outbound outflow sent payout pos atm check cheque directdebit "
@@ -28,17 +32,17 @@ static const word_group groups[] = {
      "returned creditnote creditmemo creditadjustment payin cashin transferin addfunds "
      "erstattung ruckerstattung ruckzahlung einzahlung eingang einnahme storno "
      "remboursement avoir versement reembolso devolucion abono ingreso deposito estorno "
-     "rimborso terugbetaling storting zwrot 退款 返金 возврат пополнение"},
+     "rimborso terugbetaling storting zwrot 退款 返金 возврат пополнение gutschr"},
     {SENSE_TRANSFER | SENSE_LOOSE,
      "transfers transferred transferout internaltransfer uberweisung virement "
      "transferencia traspaso overboeking 转账 振替 перевод"},
     {SENSE_VOID,
      "failed failure declined denied rejected void voided cancelled canceled bounced "
      "deleted draft duplicate donotpay donotcharge skip storniert fehlgeschlagen abgelehnt "
-     "annule cancelado"},
+     "annule cancelado error unsuccessful"},
     {SENSE_PENDING,
      "pending hold onhold authorized authorised authorization authorisation uncaptured "
-     "ausstehend vorgemerkt"},
+     "ausstehend vorgemerkt requires"},
     {SENSE_TOTAL,
      "total totals subtotal subtotals grandtotal sum summe zwischensumme gesamt "
      "gesamtsumme soustotal totale totaal subtotaal openingbalance closingbalance "
@@ -57,6 +61,19 @@ static const word_group groups[] = {
 
 static lexicon known = {.groups = groups};
 
+/* As "Kundengutschrift" and "DIRECTCREDIT" are. */
+static bool is_compound_credit(text_span word)
+{
+    static const text_span endings[] = {
+        {"credit", 6}, {"refund", 6}, {"gutschrift", 10}, {"erstattung", 10}};
+    for (const text_span *end = endings; end < endings + COUNT_OF(endings); end++) {
+        if (word.size > end->size + 2 &&
+            memcmp(word.start + word.size - end->size, end->start, end->size) == 0)
+            return true;
+    }
+    return false;
+}
+
 unsigned sense_of_word(text_span word)
 {
     return lexicon_find(&known, word);
@@ -66,6 +83,8 @@ unsigned sense_of_cell(text_span cell, const phrase *words)
 {
     if (span_equal(cell, span_of("-1")))
         return SENSE_DEBIT | SENSE_CODE;
+    if (words->count == 1 && is_compound_credit(phrase_whole(words)))
+        return SENSE_CREDIT | SENSE_LOOSE;
     if (words->count > 0)
         return sense_of_word(phrase_whole(words));
     if (span_equal(cell, span_of("+")) || span_equal(cell, span_of("(+)")))
@@ -89,7 +108,7 @@ static unsigned sense_at(const phrase *words, size_t index)
         if (pair & SENSE_DIRECTION && !(pair & SENSE_CODE))
             return pair;
     }
-    unsigned sense = sense_of_word(word);
+    unsigned sense = is_compound_credit(word) ? SENSE_CREDIT : sense_of_word(word);
     if (!(sense & SENSE_CODE) || (sense & SENSE_LOOSE && word.size >= SHORTEST_COMMON_WORD))
         return sense;
     bool closes = last && word.size > 1 && !(sense & SENSE_LOOSE); /* "ACH CR" */
@@ -115,10 +134,16 @@ unsigned sense_within(const phrase *words, bool only_end)
     return (firm & (SENSE_VOID | SENSE_PENDING)) | direction | (direction ? SENSE_LOOSE : 0);
 }
 
-bool sense_names_a_total(const phrase *words)
+bool sense_names_a_total(text_span cell, const phrase *words)
 {
+    enum { OPENING_BYTES = 14 };
+    phrase opening;
+    if (words->count == 0 && cell.size > OPENING_BYTES) {
+        phrase_read(&opening, (text_span){cell.start, OPENING_BYTES});
+        return opening.count > 1 && sense_of_word(phrase_word(&opening, 0)) & SENSE_TOTAL;
+    }
     if (words->count == 0)
-        return false;
+        return cell.size > 0 && cell.start[0] == '*' && cell.start[cell.size - 1] == '*';
     unsigned sense = sense_of_word(phrase_word(words, 0));
     if (words->count > 1)
         sense |= sense_of_word(phrase_word(words, 1)) |

@@ -30,5 +30,5 @@ unsigned sense_of_cell(text_span cell, const phrase *words);
  * words, or only by its end. A direction is SENSE_LOOSE, and SENSE_CODE as well if it rests on a
  * word as common as "received". */
 unsigned sense_within(const phrase *words, bool only_end);
-/* As "Total June" and "acme subtotal" do. */
-bool sense_names_a_total(const phrase *words);
+/* As "Total June", "acme subtotal" and SAP's "*" do. */
+bool sense_names_a_total(text_span cell, const phrase *words);
