@@ -143,6 +143,10 @@ def test_the_same_keyless_rows_under_another_name_are_warned_of(baton, accounts)
     for name, keyed in [("a", "x,acme,4\n"), ("b", "x,acme,4\ny,acme,9\n")]:
         run = baton("submit", "-", "--job", name, stdin="key,account,amount\n,acme,7\n" + keyed)
         assert ("as the job 'a'" in run.stderr) == (name == "b")
+    for keys in ("p", "q"):
+        keyed = baton("submit", "-", stdin=f"key,account,amount\n{keys},acme,11\n", expect=0)
+        assert "warning" not in keyed.stderr
+    assert warning("forgot-the-keys", "acme,11\n")[0].startswith("file-")
 
 
 NAMES = ["+4915112345", "=1+1", "@x", "-5", "'quoted", "''", " =padded", "end ", "end '", "1E+15",

@@ -84,6 +84,10 @@ def test_a_word_that_depends_on_the_side_is_asked_about(desk):
             ("Type", "Sale", "Sales Return"), ("Code", "01 - Debit", "02 - Credit"),
             ("Category", "Sale", "Refund issued"), ("Source", "Spend Money", "Receive Money"),
             ("Belegart", "Rechnung", "Kundengutschrift"), ("Type", "ACCREC", "ACCRECCREDIT"),
+            ("Type", "Invoice", "Payment"), ("Type", "Subscription", "Return"),
+            ("Description", "Invoice 1042", "Credit note 17"), ("Memo", "rent", "Partial refund"),
+            ("Memo", "rent", "Refund of a duplicate payment"),
+            ("Deposit/Withdrawal", "D", "D"), ("Sale/Return", "S", "R"),
             ("Posting Key", "40", "50"), ("Type", "D", "W")]:
         desk.refuses(beside(heading, first, second), "--column op=", "--ignore")
     text = beside("Type", "Charge", "Refund")
@@ -95,6 +99,10 @@ def test_a_word_that_depends_on_the_side_is_asked_about(desk):
     desk.moves(text, {"acme": 2000}, "--column op=Type --op credit")
     desk.refuses(f"{HEAD},op,Type\nk1,acme,1,credit,Debit\n", "--column op=Type --ignore op")
     desk.refuses(beside("Type", "D", "W"), "--op D=", options="--column op=Type --op W=deduct")
+    desk.refuses(beside("Charge/Refund", "C", "C"), "--op C=", options="--column op=#4")
+    desk.refuses(beside("Type", "C", "P"), "--op C=", options="--column op=Type --op P=credit")
+    desk.refuses(beside("Category", "Store credit", "Refund"), "'Refund'", "'Store credit'")
+    desk.refuses(f"{HEAD},op,Status\nk1,acme,1,debit,Reversed\n", "delete them")
     desk.refuses(beside("Type", "Debit", "Penalty"), "--op Penalty=OP")
     desk.refuses(beside("Type", "Debit", "long " * 12), "--op WORD=OP")
     for label in ["Transfer in", "Incoming", "Refund"]:
@@ -113,7 +121,8 @@ def test_other_columns_that_could_change_a_row_are_refused(desk):
             ("Currency", "EUR", "JPY"), ("", "usd", "gbp"), ("Währung", "€", "$"),
             ("Debit", "10.00", ""), ("Dr/Cr", "Dr", ""), ("Net", "9.41", "-30.00"),
             ("Captured", "true", "false"), ("pending", "0", "1"),
-            ("Status", "Posted", "Pending approval"),
+            ("Status", "Posted", "Pending approval"), ("Refund (Y/N)", "N", "Y"),
+            ("Credit Ind", "", "X"), ("voided_at", "", "2026-05-01"), ("Notes", "", "CANCELLED"),
             ("ccy", "US Dollar", "Swiss franc"), ("Destination account", "", "nobody")]:
         text = beside(heading, first, second)
         advice = re.search(r"pass (--ignore .*)", desk.refuses(text, "column 4").stderr)
@@ -164,11 +173,20 @@ def test_columns_that_change_nothing_are_named_and_ignored(desk):
             ("Unit", "h", "h"), ("State", "CT", "IN"), ("Method", "Transfer", "Cash"),
             ("Refund", "FALSCH", "Not refunded"), ("Memo", "rent", "security deposit"),
             ("Status", "Payment received", "Paid"), ("Authorization", "A1B2", "C3D4"),
-            ("Description", "Total for June", "Cancelled"), ("Transaction ID", "22", "32")]:
+            ("Deduction Type", "Income Tax", "Pension"), ("Pay Type", "S", "H"),
+            ("Terms", "Due on receipt", "Due on receipt"), ("Unit", "credits", "credits"),
+            ("Description", "Monthly fee", "API credits"), ("Metric", "tokens_in", "tokens_out"),
+            ("Order Type", "Walk-in", "Online"), ("Customer Type", "Credit Union", "Bank"),
+            ("Call Type", "Inbound", "Outbound"), ("Bill-to Account", "acme", "acme"),
+            ("Variance Amount", "5.00", "-5.00"), ("Service Type", "Error monitoring", "Logs"),
+            ("Description", "Total for June", "Order cancelled"),
+            ("Transaction ID", "22", "32")]:
         run = desk.moves(beside(heading, first, second), BOTH_DEDUCTED)
         assert f"ignoring the columns '{heading}'" in run.stderr
     desk.moves(f"{HEAD},op,Reason,Dr/Cr\nk1,acme,1,credit,Refund,CR\n", {"acme": 100})
     desk.moves(f"{HEAD},op,Type\nk1,acme,3,deduct,Debit\nk2,acme,1,credit,Adjustment\n",
+               {"acme": -200})
+    desk.moves(f"{HEAD},op,Net,Tax amount,Total\nk1,acme,3,deduct,2,1,3\nk2,acme,1,credit,1,1,1\n",
                {"acme": -200})
     desk.moves(f"{HEAD},to,Type,Approved by\nk1,acme,1,globex,Transfer,007\n",
                {"acme": -100, "globex": 100})
@@ -184,11 +202,14 @@ def test_a_comma_or_a_quote_with_two_readings_is_refused(desk):
                  f"{HEAD},note\nk1,acme,1,234.50\n", f"{HEAD},,\nk1,acme,1,234,567\n",
                  f"{HEAD},a,b\nk1,acme,$1,234,567.00,,\n", f"{HEAD},x\nk1,acme,1,000\n",
                  f"{HEAD},Qty\nk1,acme,5,1\nk2,acme,1,200,\n",
-                 f"{HEAD},Fee\nk1,acme,1,234.50\nk2,acme,5.00,\n", f"{HEAD},Ref\nk1,acme,1,234.50\n",
+                 f"{HEAD},Fee\nk1,acme,1,234.50\nk2,acme,5.00,\n",
+                 f"{HEAD},Ref\nk1,acme,1,234.50\n",
                  "account,amount,key\nacme,1,234.50\n",
                  f"{HEAD},Qty\nk1,acme,5\nk2,acme,1,200\n"]:
         desk.refuses(text, "split at its comma")
     desk.refuses(f"{HEAD},note\nk1,acme,1,234.50,\n", "split", options="--ignore note")
+    desk.refuses(beside("note", "rent", "x") + "k3,acme,1,234.50\n", "split",
+                 options="--ignore note")
     desk.moves(f"{HEAD},note\nk1,acme,1,234\n", {"acme": -100}, "--ignore note")
     desk.moves(f"{HEAD},Balance\nk1,acme,10,990.00\n", {"acme": -1000})
     desk.moves(f"{HEAD},Qty\nk1,acme,1,200\nk2,acme,2,12\n", {"acme": -300})
@@ -205,6 +226,7 @@ def test_a_job_above_the_header_is_no_title(desk):
     for above in ["k1,acme,1.00", "k1,acme,1", "k1,nobody,1.00", ",acme,$5", "Report\nk1,007,-2",
                   '12" pipe,acme,5', '"k1,acme,5', "Smith, J,acme,5", "k1,acme,5.00 CR"]:
         desk.refuses(f"{above}\n{HEAD}\nk2,acme,4.00\n", "above the header")
+    desk.refuses('"two\n\nlines",acme,1\nmemo,account,amount\nx,acme,4\n', "above the header")
     for above in ["Batch,June,2026", "[Export]", "Grand total,due,4.00", '"a, b",,']:
         run = desk.moves(f"{above}\n\n{HEAD}\nk2,acme,4.00\n", {"acme": -400})
         assert "skipping line 1, above the header" in run.stderr
@@ -227,6 +249,10 @@ def test_a_total_is_not_charged_beside_its_rows(desk):
         desk.refuses(f"{heading},account,amount\n" + "".join(f"{a},{b}\n" for a, b in groups),
                      "line 4,")
     desk.refuses("memo,account,amount\na,acme,1\nb,007,2\nTotal for acme,acme,1\n", "line 4,")
+    desk.refuses(f"{HEAD},memo\nk1,acme,33.33,\nk2,acme,33.33,\n,acme,66.67,Total acme\n",
+                 "line 4,")
+    desk.refuses(beside("memo", "a", "b") + "k3,acme,40,Subtotal\n", "--no-totals",
+                 options="--ignore memo")
     optional = "memo,account,amount\n,acme,7\na,acme,10\nb,acme,20\n,acme,30\n,acme,4\n,acme,5\n"
     desk.moves(optional, {"acme": -7600})
     desk.refuses(optional + ",acme,76\n", "line 8,")

@@ -6,7 +6,6 @@
 #include "client/cli/ledger/file/escape.h"
 #include "client/cli/ledger/file/number.h"
 #include "client/cli/ledger/file/operation.h"
-#include "client/cli/ledger/file/words/sense.h"
 
 void line_list_add(line_list *self, uint64_t line)
 {
@@ -89,6 +88,8 @@ static bool look_at_others(intake *self, const raw_row *raw, const row_reading *
     bool total = false;
     for (size_t i = 0; i < raw->other_count; i++) {
         const other_cell *cell = &raw->others[i];
+        if (cell->column->dismissed && !self->outcome)
+            total |= evidence_names_total(cell->text);
         if (cell->column->dismissed || cell->column == self->outcome ||
             span_equal(cell->text, raw->cells[FIELD_TO]))
             continue;
@@ -104,14 +105,6 @@ static bool look_at_others(intake *self, const raw_row *raw, const row_reading *
             mentions_add(&self->mentions, raw->line, cell->column->index, cell->text);
     }
     return total;
-}
-
-static bool key_names_a_total(const raw_row *raw)
-{
-    text_span key = raw->cells[FIELD_KEY];
-    phrase words;
-    phrase_read(&words, key);
-    return sense_names_a_total(key, &words);
 }
 
 /* Without its key, a row of results is a new job. */
@@ -135,6 +128,7 @@ void intake_add(intake *self, const raw_row *raw)
 {
     job_row row;
     row.line = raw->line;
+    row.readings[MARK_POINT] = (decimal){0};
     row_reading reading = {.line = raw->line,
                            .stated = raw->cells[FIELD_OP].size > 0,
                            .amount = raw->cells[FIELD_AMOUNT]};
@@ -155,7 +149,8 @@ void intake_add(intake *self, const raw_row *raw)
     reading.operation = row.operation;
     reading.from_payer = raw->from[FIELD_ACCOUNT]->heading.names_payer;
     self->implied += !reading.stated && row.operation != BATON_TRANSFER ? 1 : 0;
-    row.labelled = look_at_others(self, raw, &reading) || key_names_a_total(raw);
+    row.labelled =
+        look_at_others(self, raw, &reading) || evidence_names_total(raw->cells[FIELD_KEY]);
     row.details = (uint8_t)MIN(raw->other_count + (reading.stated ? 1 : 0), (size_t)UINT8_MAX);
     self->labelled += row.labelled ? 1 : 0;
     self->most_details = MAX(self->most_details, row.details);

@@ -1,25 +1,24 @@
 #include "client/cli/ledger/file/operation.h"
 
-#include <ctype.h>
 #include <string.h>
 
 #include "client/cli/kit/output.h"
 #include "client/cli/ledger/file/words/sense.h"
 
-static bool read_word(const job_file_options *options, text_span cell, baton_operation *out)
+static bool read_word(const job_file_options *options, const raw_row *raw, baton_operation *out)
 {
+    text_span cell = raw->cells[FIELD_OP];
+    bool own_letters = raw->from[FIELD_OP]->heading.own_letters;
     for (size_t i = 0; i < options->op_word_count; i++) {
         *out = options->op_words[i].means;
+        own_letters |= options->op_words[i].size == 1;
         if (cell.size == options->op_words[i].size &&
             strncasecmp(cell.start, options->op_words[i].word, cell.size) == 0)
             return true;
     }
-    /* Beside a W for withdrawal, D is a deposit. */
-    for (size_t i = 0; cell.size == 1 && i < options->op_word_count; i++) {
-        if (toupper((unsigned char)cell.start[0]) == 'D' && options->op_words[i].size == 1 &&
-            toupper((unsigned char)options->op_words[i].word[0]) == 'W')
-            return false;
-    }
+    /* A file with letters of its own may have D for deposit, or C for charge. */
+    if (own_letters && cell.size == 1)
+        return false;
     phrase words;
     phrase_read(&words, cell);
     unsigned sense = sense_of_cell(cell, &words);
@@ -31,7 +30,7 @@ static bool read_word(const job_file_options *options, text_span cell, baton_ope
 
 static bool take_stated(intake *self, const raw_row *raw, job_row *row)
 {
-    if (read_word(self->options, raw->cells[FIELD_OP], &row->operation))
+    if (read_word(self->options, raw, &row->operation))
         return true;
     excerpt shown = span_excerpt(raw->cells[FIELD_OP]);
     text_span cell = raw->cells[FIELD_OP];

@@ -120,7 +120,13 @@ static void judge(search *self, const job_row *row)
     close_group(self);
     self->account[0] = '\0';
     self->sparse += is_marked(self->file, row) ? 0 : 1;
-    if (above || anywhere || of_one) {
+    if (row->labelled && lacks_its_key(self->file, row) && !(above || anywhere || of_one)) {
+        /* A spreadsheet adds its cells up before it rounds them. */
+        faults_add(
+            self->file->faults, intake_place(self->file, row->line, FIELD_KEY),
+            "the row speaks of a total, and has no key, unlike other rows. If it is a total, "
+            "delete it; if every row is a job, pass --no-totals");
+    } else if (above || anywhere || of_one) {
         found_total(self, row, above ? "rows above it" : "other rows", above || anywhere);
         self->since_total = (sum){0};
     } else {

@@ -43,18 +43,20 @@ int report_faults(const invocation *call, const char *path, const job_file *file
 void report_earlier_runs(const sender *run)
 {
     const Baton__Submission *record = sender_submission(run);
+    /* With keys of their own, the same amounts are next month's jobs. */
+    const Baton__Submission *twin = run->file->intake.keyless.count > 0 ? record->twin : NULL;
     if (!record->is_new)
         complain(
             "these rows first ran at %s, as the job '%s'; what was answered then is replayed%s",
             time_format(record->created_unix_ms).text, run->name,
-            record->twin ? "" : ", and nobody is charged twice");
+            twin ? "" : ", and nobody is charged twice");
     char name[NAME_SIZE];
-    if (record->twin)
+    if (twin)
         complain(
-            "warning: the same rows were submitted at %s as the job '%s'. They have no keys, "
+            "warning: the same rows were submitted at %s as the job '%s'. Here they have no keys, "
             "so a row that was applied there and is applied now is charged twice",
-            time_format(record->twin->created_unix_ms).text,
-            name_printable(name, sizeof name, record->twin->name.data, record->twin->name.len));
+            time_format(twin->created_unix_ms).text,
+            name_printable(name, sizeof name, twin->name.data, twin->name.len));
 }
 
 int report_name_taken(const invocation *call, const sender *run)

@@ -64,11 +64,11 @@ static void digest_rows(EVP_MD_CTX *digest, const chunk *rows)
 }
 
 /* Stored hashes depend on this too. */
-static void add_contents(survey *self, const chunk *rows)
+static void add_contents(survey *self, const job_file *file, const chunk *rows)
 {
     for (size_t i = 0; i < rows->count; i++) {
         const job_row *row = &rows->rows[i];
-        if (!row->keyless)
+        if (!row->keyless && file->intake.keyless.count > 0)
             continue;
         uint64_t hash = hash_text(baton_operation_name(row->operation), 1);
         hash = hash_text(row->to, hash_text(row->account, hash));
@@ -95,7 +95,7 @@ baton_status survey_take(survey *self, job_file *file, forecast *outlook, baton_
         for (size_t i = 0; status == BATON_OK && i < rows->count; i++)
             check_row(self, file, scales, &rows->rows[i]);
         digest_rows(digest, rows);
-        add_contents(self, rows);
+        add_contents(self, file, rows);
         if (status == BATON_OK && outlook && file->faults.count == 0)
             status = forecast_add(outlook, file, rows, scales, client, wait_ms);
     }

@@ -8,7 +8,7 @@
 typedef struct {
     /* Of the jobs and not of the bytes, so a file that is saved another way has the same one. */
     uint8_t digest[32];
-    /* Of the rows without keys, whatever their order and the job's name; 0 if there are none. */
+    /* Of the rows without keys, or of all if all have one; whatever their keys and order. */
     uint64_t contents;
     total totals[BATON_TRANSFER + 1];
     uint64_t unknown_rows; /* that name an account which does not exist */

@@ -13,6 +13,7 @@ enum { LONGEST_SMALL_NUMBER = 5, LONGEST_LABEL_WORDS = 4 };
 typedef struct {
     evidence *seen;
     column_kind kind;
+    bool own_letters;
     text_span text;
     const row_reading *row;
     phrase words;
@@ -32,6 +33,20 @@ static void note(const cell_view *cell, clue_kind kind)
     first->cut = !span_equal(cell->text, span_of(first->text.text));
 }
 
+static void suspect(const cell_view *cell, clue_kind kind)
+{
+    evidence *seen = cell->seen;
+    note(cell, kind);
+    if (seen->suspect_count == SUSPECTS_KEPT)
+        return;
+    excerpt text = span_excerpt(cell->text);
+    for (size_t i = 0; i < seen->suspect_count; i++) {
+        if (strcmp(seen->suspects[i].text, text.text) == 0)
+            return;
+    }
+    seen->suspects[seen->suspect_count++] = text;
+}
+
 static void count(const cell_view *cell, count_kind kind)
 {
     cell->seen->counts[kind]++;
@@ -43,22 +58,33 @@ static bool holds_labels(column_kind kind)
     return kind == KIND_TYPE || kind == KIND_DIRECTION || kind == KIND_STATUS;
 }
 
+/* In a column that may hold labels or free text. Only the end of a label says what it is. */
+static void read_possible_label(cell_view *cell)
+{
+    cell->sense = sense_within(&cell->words, true);
+    cell->faint = cell->kind == KIND_PROSE || !cell->sense || cell->sense & SENSE_CODE;
+    if (cell->faint && cell->kind != KIND_PROSE)
+        cell->sense = sense_within(&cell->words, false) & (SENSE_DIRECTION | SENSE_LOOSE);
+}
+
 static void read_sense(cell_view *cell)
 {
     bool labels = holds_labels(cell->kind);
     bool numeric = isdigit((unsigned char)cell->text.start[0]) &&
                    isdigit((unsigned char)cell->text.start[cell->text.size - 1]);
     phrase_read(&cell->words, numeric && !labels ? (text_span){"", 0} : cell->text);
-    cell->sense = sense_of_cell(cell->text, &cell->words);
-    size_t words = cell->words.count;
-    cell->in_part = !cell->sense && words > 1 && (labels || words <= LONGEST_LABEL_WORDS);
-    if (cell->in_part)
-        cell->sense = sense_within(&cell->words, !labels);
-    cell->faint = cell->in_part && cell->kind == KIND_PROSE;
-    if (cell->in_part && !cell->sense && !labels && cell->kind != KIND_PROSE) {
-        cell->sense = sense_within(&cell->words, false) & (SENSE_DIRECTION | SENSE_LOOSE);
-        cell->faint = true;
-    }
+    bool unknown = cell->own_letters && cell->text.size == 1;
+    cell->sense = unknown ? 0 : sense_of_cell(cell->text, &cell->words);
+    cell->in_part = !cell->sense && cell->words.count > 1;
+    cell->faint = false;
+    if (!cell->in_part)
+        return;
+    if (labels)
+        cell->sense = sense_within(&cell->words, false);
+    else if (sense_names_a_refund(&cell->words))
+        cell->sense = SENSE_CREDIT | SENSE_LOOSE;
+    else if (cell->words.count <= LONGEST_LABEL_WORDS)
+        read_possible_label(cell);
 }
 
 /* ---- Direction ---- */
@@ -72,7 +98,8 @@ static bool contradicts(const cell_view *cell)
     /* A refund from one account to another goes where it says. */
     bool directed =
         row->operation == BATON_TRANSFER && (row->from_payer || cell->kind == KIND_PROSE);
-    if (cell->sense & SENSE_LOOSE && (outranked || directed))
+    bool undone = cell->kind == KIND_STATUS && cell->sense & SENSE_CREDIT; /* "Reversed" */
+    if (cell->sense & SENSE_LOOSE && (outranked || directed) && !undone)
         return false;
     return (row->operation == BATON_CREDIT) != !!(cell->sense & SENSE_CREDIT);
 }
@@ -84,9 +111,14 @@ static bool has_another_meaning(const cell_view *cell)
         return cell->in_part || cell->sense != (SENSE_CREDIT | SENSE_LOOSE);
     case KIND_METHOD:
         return cell->sense & SENSE_TRANSFER;
+    case KIND_CATEGORY: /* S and H are salaried and hourly as well as Soll and Haben */
+        return cell->sense & SENSE_CODE &&
+               (cell->sense & SENSE_LOOSE ||
+                (cell->text.size == 1 && strchr("SsHh", *cell->text.start)));
     case KIND_STATUS:
-    case KIND_UNRELATED:
         return cell->sense & SENSE_CODE;
+    case KIND_UNRELATED:
+        return cell->sense & (SENSE_CODE | SENSE_ALONE);
     default:
         return false;
     }
@@ -96,8 +128,9 @@ static clue_kind kind_of_opposite(const cell_view *cell)
 {
     if (cell->faint)
         return CLUE_OPPOSITE_PROSE;
-    bool of_label = cell->in_part && cell->kind == KIND_TYPE;
-    return cell->sense & SENSE_CODE && !of_label ? CLUE_OPPOSITE_CODE : CLUE_OPPOSITE;
+    if (cell->sense & SENSE_CODE && !(cell->kind == KIND_TYPE && cell->text.size > 2))
+        return CLUE_OPPOSITE_CODE;
+    return cell->in_part ? CLUE_OPPOSITE_LABEL : CLUE_OPPOSITE;
 }
 
 static void weigh_direction(const cell_view *cell)
@@ -105,6 +138,8 @@ static void weigh_direction(const cell_view *cell)
     if (!cell->row->stated && cell->row->operation != BATON_TRANSFER) {
         count(cell, COUNT_IMPLIED);
         note(cell, CLUE_IMPLIED);
+        if (cell->sense & (SENSE_PAYMENT | SENSE_BILL))
+            note(cell, cell->sense & SENSE_BILL ? CLUE_BILL : CLUE_PAYMENT);
     }
     if (!(cell->sense & SENSE_DIRECTION) || has_another_meaning(cell)) {
         if (!cell->row->stated || cell->kind == KIND_DIRECTION)
@@ -117,7 +152,7 @@ static void weigh_direction(const cell_view *cell)
     if (cell->sense & SENSE_DEBIT)
         count(cell, COUNT_DEBITS);
     if (contradicts(cell))
-        note(cell, kind_of_opposite(cell));
+        suspect(cell, kind_of_opposite(cell));
 }
 
 static bool is_zero(text_span text)
@@ -138,7 +173,8 @@ static void weigh_flag(const cell_view *cell)
     bool credit = cell->row->operation == BATON_CREDIT;
     bool against = false;
     if (cell->kind == KIND_CREDIT)
-        against = set && (cell->row->zero || !credit);
+        against = set && !(cell->sense & SENSE_DEBIT && !(cell->sense & SENSE_LOOSE)) &&
+                  (cell->row->zero || !credit);
     else if (cell->kind == KIND_DEBIT)
         against = cell->row->zero ? set : set == credit;
     else if (cell->kind == KIND_VOID || cell->kind == KIND_RECEIVING_ACCOUNT)
@@ -158,15 +194,15 @@ static bool says_pending(const cell_view *cell)
 
 static void weigh_words(const cell_view *cell)
 {
-    if (cell->sense & SENSE_VOID && cell->kind != KIND_PROSE)
-        note(cell, CLUE_VOID);
+    if (cell->sense & SENSE_VOID && (!cell->in_part || holds_labels(cell->kind)))
+        suspect(cell, CLUE_VOID);
     if (says_pending(cell)) {
         count(cell, COUNT_PENDING);
-        note(cell, CLUE_PENDING);
+        suspect(cell, CLUE_PENDING);
     }
     if (cell->sense & SENSE_TOTAL) {
         count(cell, COUNT_TOTALS);
-        note(cell, CLUE_TOTAL);
+        suspect(cell, CLUE_TOTAL);
     }
     if (cell->sense & (SENSE_MINOR_UNIT | SENSE_MULTIPLE) && cell->kind != KIND_PROSE &&
         cell->kind != KIND_TYPE)
@@ -258,7 +294,9 @@ static void weigh_amount(const cell_view *cell)
     /* "10.00 CR" is a sign of its own. */
     bool marked =
         cell->text.size > 2 && strncasecmp(cell->text.start + cell->text.size - 2, "cr", 2) == 0;
-    bool agrees = (is_negative(cell->text) || marked) == (cell->row->operation == BATON_CREDIT);
+    bool negative = marked || is_negative(cell->text);
+    bool agrees = negative == (cell->row->operation == BATON_CREDIT);
+    seen->has_sign[negative] = true;
     if (seen->copies++ == 0)
         seen->first_copy_agrees = agrees;
     else if (agrees != seen->first_copy_agrees)
@@ -289,6 +327,7 @@ bool evidence_add(column *into, text_span text, const row_reading *row)
     cell_view cell;
     cell.seen = seen;
     cell.kind = into->heading.kind;
+    cell.own_letters = into->heading.own_letters;
     cell.text = text;
     cell.row = row;
     cell.sense = 0;
@@ -307,6 +346,13 @@ bool evidence_add(column *into, text_span text, const row_reading *row)
     if (row->zero ? cell.kind == KIND_AMOUNT : known->counted & 1U << COUNT_CELLS)
         weigh_amount(&cell);
     return known->names_total;
+}
+
+bool evidence_names_total(text_span cell)
+{
+    phrase words;
+    phrase_read(&words, cell);
+    return sense_names_a_total(cell, &words);
 }
 
 /* ---- Accounts ---- */

@@ -16,11 +16,14 @@ typedef struct {
 
 typedef enum {
     CLUE_OPPOSITE,       /* a word for another operation */
+    CLUE_OPPOSITE_LABEL, /* a label that has one */
     CLUE_OPPOSITE_CODE,  /* a short code for one */
     CLUE_OPPOSITE_PROSE, /* free text that has one */
     CLUE_IMPLIED,        /* any value in a row that names neither operation nor receiver */
     CLUE_NO_DIRECTION,   /* a value that names none */
     CLUE_FLAGGED,        /* a value under a heading such as "Credit" or "Voided" */
+    CLUE_PAYMENT,
+    CLUE_BILL,
     CLUE_VOID,
     CLUE_PENDING,
     CLUE_TOTAL,
@@ -55,7 +58,7 @@ typedef enum {
     COUNT_KINDS
 } count_kind;
 
-enum { RECENT_CELLS = 8 };
+enum { RECENT_CELLS = 8, SUSPECTS_KEPT = 5 };
 
 /* Most columns have few values. One that comes again, in the same kind of row, brings no new clue.
  */
@@ -68,6 +71,8 @@ typedef struct {
 
 typedef struct evidence {
     clue first[CLUE_COUNT];
+    excerpt suspects[SUSPECTS_KEPT]; /* distinct values, so that one cannot hide another */
+    size_t suspect_count;
     uint64_t counts[COUNT_KINDS];
     recent_cell recent[RECENT_CELLS];
     recent_cell *latest;
@@ -75,13 +80,16 @@ typedef struct evidence {
     uint64_t small_numbers; /* that were looked up as accounts */
     uint64_t small_accounts;
     bool first_copy_agrees;
-    bool refused; /* the column has its fault */
+    bool has_sign[2]; /* some copy is plain; some is negative */
+    bool refused;     /* the column has its fault */
     currency_watch currency;
     currency_sighting first_currency;
 } evidence;
 
 /* Takes a cell that is not empty. Returns true if it calls its row a total. */
 bool evidence_add(column *into, text_span cell, const row_reading *row);
+/* Only the latter, for any cell. */
+bool evidence_names_total(text_span cell);
 
 /* Whether the cell, the latest that evidence_add had, is worth looking up as an account's id. */
 bool evidence_may_be_account(column *into, text_span cell) MUST_CHECK;

@@ -65,6 +65,10 @@ enum {
     WORD_METHOD = 1 << 18,
     WORD_NET = 1 << 19,
     WORD_SETTLED = 1 << 20,
+    WORD_RECORD = 1 << 23, /* what a transaction's type may be the type of */
+    WORD_YES_NO = 1 << 24,
+    WORD_WHEN = 1 << 25,
+    WORD_BILLING = 1 << 26,
     /* These count only if they are all that the heading says. */
     WHOLE_QUANTITY = 1 << 21,
     WHOLE_DIRECTION = 1 << 22,
@@ -81,12 +85,18 @@ static const word_group word_groups[] = {
                 "txntype transactiontype 类型 交易类型 тип belegart buchungstext"},
     {WORD_TRANSACTION, "transaction txn trn tran entry"},
     {WORD_STATUS, "status state result outcome estado statut 状态"},
+    {WORD_RECORD,
+     "payment record line row item document doc posting booking ledger journal balance "
+     "card bank transfer amount activity adjustment of"},
+    {WORD_YES_NO, "y n yn yes true false indicator ind"},
+    {WORD_WHEN, "at on date"},
+    {WORD_BILLING, "bill billed charge charged ship sold"},
     {WORD_CARD, "card funding tender paymentmethod paymethod paymentmode methodofpayment "
-                "modeofpayment paidby paidwith accounttype zahlungsart"},
+                "modeofpayment paidby paidwith accounttype zahlungsart paidvia"},
     {WORD_METHOD, "method channel via mode"},
     {WORD_UNRELATED,
      "country region province nationality salutation title grade rating size tier initial "
-     "initials gender language locale plan unit uom"},
+     "initials gender language locale plan unit uom package edition"},
     {WORD_PROSE,
      "memo note notes description desc comment comments narrative narration details remark "
      "remarks text message purpose reason name item product subject verwendungszweck "
@@ -97,9 +107,10 @@ static const word_group word_groups[] = {
      "quarter age line row page index seq sequence position rank priority version rate "
      "price cost fee fees tax vat discount balance total percent score level menge anzahl"},
     {WHOLE_QUANTITY, "no nr n num sno srno id"},
-    {WORD_NET, "net gross signed change delta netto brutto"},
+    {WORD_NET, "net gross signed netto brutto"},
     {WORD_SETTLED,
-     "captured settled posted cleared approved paid success successful succeeded completed"},
+     "captured settled posted cleared approved paid success successful succeeded completed "
+     "billable include"},
     {WORD_CURRENCY,
      "currency ccy curr cur crcy currencycode wahrung waehrung whg devise moneda moeda "
      "valuta 币种 通貨 валюта"},
@@ -131,6 +142,9 @@ typedef struct {
     size_t not_units; /* how many of those are not units either */
     unsigned sense;   /* of the core */
     size_t letters;   /* of the core */
+    size_t subjects;  /* the words that name something else than a transaction or its type */
+    bool slashed;     /* as "Charge/Refund" is */
+    bool coded;       /* it ends in "code" */
 } tally;
 
 /* "Amount in EUR" is no money coming in, while "Amount In (EUR)" and "Paid in EUR" are. */
@@ -157,6 +171,7 @@ static tally count_words(const phrase *text, bool in_currency)
         bool is_currency = currency_read(word, &named) && !span_equal(word, span_of("top"));
         found.words |= meaning;
         found.any |= sense;
+        found.coded = span_equal(word, span_of("code"));
         found.plain |= sense & SENSE_CODE ? 0 : sense;
         if (!(meaning & WORD_FILLER) && !is_currency)
             found.last = meaning;
@@ -165,7 +180,10 @@ static tally count_words(const phrase *text, bool in_currency)
         found.left++;
         found.not_units += meaning & WORD_UNIT || sense & SENSE_MINOR_UNIT ? 0 : 1;
         bool of_amount = meaning & WORD_TOWARDS && found.words & WORD_AMOUNT;
-        if (meaning & WORD_NET || sense & SENSE_TOTAL || of_amount)
+        bool of_flag = size > 0 &&
+                       (meaning & WORD_YES_NO || (meaning & WORD_WHEN && found.plain & SENSE_VOID));
+        found.subjects += meaning & (WORD_TYPE | WORD_RECORD) || sense & SENSE_CREDIT ? 0 : 1;
+        if (meaning & WORD_NET || sense & SENSE_TOTAL || of_amount || of_flag)
             continue;
         memcpy(core + size, word.start, word.size);
         size += word.size;
@@ -176,11 +194,15 @@ static tally count_words(const phrase *text, bool in_currency)
 
 static bool names_both_directions(const tally *found)
 {
-    return found->any & SENSE_DEBIT && found->any & SENSE_CREDIT && !(found->any & SENSE_LOOSE);
+    bool alternatives = found->left == 2 && found->slashed && !(found->words & WORD_NUMBERING);
+    return found->any & SENSE_DEBIT && found->any & SENSE_CREDIT &&
+           (alternatives || !(found->any & SENSE_LOOSE));
 }
 
 static column_kind party_kind(const tally *found)
 {
+    if (found->words & WORD_BILLING && found->words & WORD_TOWARDS) /* "Bill to" */
+        return KIND_PAYER;
     bool credited = found->any & SENSE_CREDIT && !(found->any & (SENSE_CODE | SENSE_LOOSE));
     bool towards = found->words & (WORD_RECEIVER | WORD_TOWARDS);
     if (found->last & WORD_ACCOUNT && (towards || credited))
@@ -224,11 +246,14 @@ static column_kind kind_of(const tally *found)
         if (found->words & by_word[i].words)
             return by_word[i].kind;
     }
+    if ((found->last & WORD_TYPE || found->coded) && found->subjects > 0 &&
+        !(found->words & (WORD_NUMBERING | WORD_ACCOUNT | WORD_RECEIVER | WORD_PAYER)))
+        return KIND_CATEGORY;
     if (found->last & WORD_TYPE)
         return found->words & WORD_NUMBERING ? KIND_QUANTITY : KIND_TYPE;
-    if (found->last & (WORD_NET | WORD_AMOUNT))
+    if (found->last & (WORD_NET | WORD_AMOUNT) && found->words & WORD_NET)
         return KIND_NET;
-    if (found->last & WORD_QUANTITY || found->words & WHOLE_QUANTITY)
+    if (found->last & (WORD_QUANTITY | WORD_AMOUNT) || found->words & WHOLE_QUANTITY)
         return KIND_QUANTITY;
     column_kind party = party_kind(found);
     return party == KIND_OTHER && found->words & WORD_PROSE ? KIND_PROSE : party;
@@ -298,6 +323,7 @@ heading heading_read(text_span text)
     phrase words;
     phrase_read(&words, text);
     tally found = count_words(&words, words.count > 0 && has_in_before_currency(text));
+    found.slashed = memchr(text.start, '/', text.size);
     read_field(&self, text);
     read_unit(&self, text, &found);
     self.kind = kind_of(&found);
@@ -307,6 +333,7 @@ heading heading_read(text_span text)
         self.kind = KIND_DIRECTION;
     if (self.kind == KIND_DIRECTION && memchr(text.start, '&', text.size)) /* "S&H" */
         self.kind = KIND_OTHER;
+    self.own_letters = self.kind == KIND_DIRECTION && found.slashed && found.any & SENSE_LOOSE;
     self.names_payer = found.words & WORD_PAYER;
     self.speaks_of_credit =
         self.kind == KIND_CREDIT || (found.plain & SENSE_CREDIT && !(found.words & WORD_CARD));

@@ -9,6 +9,7 @@ typedef enum {
     KIND_OTHER,
     KIND_DIRECTION, /* "Dr/Cr": every value is a direction */
     KIND_TYPE,      /* "Transaction type": its labels may be directions */
+    KIND_CATEGORY,  /* "Customer type", "Tax code" */
     KIND_STATUS,
     KIND_CARD,      /* "Payment method": "credit" is a kind of card there */
     KIND_METHOD,    /* "Channel": "transfer" is a way to pay there */
@@ -33,6 +34,7 @@ typedef enum {
 typedef struct {
     field means;
     bool names_payer; /* "From", and not just "Account" */
+    bool own_letters; /* under "Deposit/Withdrawal", D is no debit */
     bool firmly;      /* else only if no other column of the file firmly means the same */
     column_kind kind;
 

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <stdarg.h>
+#include <string.h>
 
 #include "client/cli/kit/output.h"
 #include "client/cli/ledger/file/column/evidence.h"
@@ -24,6 +25,13 @@ PRINTF_LIKE(3, 4) static bool refuse(const trial *self, const clue *found, const
     va_start(arguments, format);
     vsnprintf(rest.text, sizeof rest.text, format, arguments);
     va_end(arguments);
+    const char *lead = ". It also says";
+    for (size_t i = 0; i < self->seen->suspect_count; i++) {
+        if (strcmp(self->seen->suspects[i].text, found->text.text) == 0)
+            continue;
+        fail(&rest, "%s%s '%.24s'", rest.text, lead, self->seen->suspects[i].text);
+        lead = ",";
+    }
     return faults_add(self->faults, (file_place){found->line, self->column->number, NULL},
                       "the column %s would be ignored, but says '%s'%s. If it changes nothing, "
                       "pass --ignore %s",
@@ -69,6 +77,10 @@ static const clue *telling_direction(const trial *self)
     const clue *unknown = &seen->first[CLUE_NO_DIRECTION];
     if (seen->first[CLUE_OPPOSITE].line)
         return &seen->first[CLUE_OPPOSITE];
+    if (seen->first[CLUE_OPPOSITE_LABEL].line)
+        return &seen->first[CLUE_OPPOSITE_LABEL];
+    if (kind == KIND_TYPE && seen->first[CLUE_PAYMENT].line && seen->first[CLUE_BILL].line)
+        return &seen->first[CLUE_PAYMENT];
     /* Free text that says "refund" is a label where others say "payment". */
     const clue *prose = &seen->first[CLUE_OPPOSITE_PROSE];
     bool labels = seen->counts[COUNT_DEBITS] > 0 ||
@@ -96,6 +108,10 @@ static bool check_direction(const trial *self)
                       " in a row that has no receiver, and would be %s. If another column has the "
                       "receiver, pass --column to=HEADING",
                       taken_for(found));
+    if (self->column->heading.kind == KIND_STATUS && found->sense & SENSE_LOOSE)
+        return refuse(self, found,
+                      " in a row that would be %s. If such rows are no jobs, delete them",
+                      taken_for(found));
     if (found->operation == BATON_TRANSFER)
         return refuse(self, found,
                       " in a row that would be a transfer out of its account. If the money goes "
@@ -103,12 +119,13 @@ static bool check_direction(const trial *self)
     failure options = choosing(self, FIELD_OP);
     if (found->sense & SENSE_LOOSE || !(found->sense & SENSE_DIRECTION)) {
         buffer word = shell_word(found->cut ? "WORD" : found->text.text);
+        bool clear = found->sense & SENSE_CREDIT && !(found->sense & SENSE_CODE);
         fail(&options, "%s, and say what such words mean with --op %s=%s", options.text,
-             buffer_text(&word),
-             found->sense & SENSE_CREDIT  ? "credit"
-             : found->sense & SENSE_DEBIT ? "deduct"
-                                          : "OP, where OP is deduct or credit");
+             buffer_text(&word), clear ? "credit" : "OP, where OP is deduct or credit");
         buffer_free(&word);
+    } else if (found->sense & SENSE_CODE) {
+        fail(&options, "%s (which reads '%s' as %s)", options.text, found->text.text,
+             found->sense & SENSE_CREDIT ? "credit" : "deduct");
     }
     return refuse(self, found, " in a row that would be %s. If it gives the operation, pass %s",
                   taken_for(found), options.text);
@@ -172,7 +189,7 @@ static bool check_amount(const trial *self)
     found = &seen->first[CLUE_SIGN_TURNS];
     bool by_chance =
         seen->copies < seen->counts[COUNT_CELLS] && self->column->heading.kind != KIND_NET;
-    return !found->line || by_chance ||
+    return !found->line || by_chance || !seen->has_sign[false] || !seen->has_sign[true] ||
            refuse(self, found,
                   ": it has amounts with signs that the operations do not follow. If they "
                   "tell credits from deductions, say deduct or credit in a column named op");

@@ -245,26 +245,41 @@ void header_refuse_row_above(fault_list *faults, uint64_t line)
                "title; move the header above it, or delete the line");
 }
 
-/* Each line by itself, and if it is no whole row, once more without its quotes. */
+static void check_titles(intake *into, const cell_row *row, uint64_t line)
+{
+    check_title(into, row, 0, line);
+    if (row->count == into->columns.count + 1) /* a delimiter without quotes has moved it */
+        check_title(into, row, 1, line);
+}
+
+/* A quote may be stray, so a line that is no whole row is also read without its quotes. */
 static bool read_titles(text_reader *text, intake *into, char delimiter, uint64_t header_line)
 {
     cell_row row;
+    cell_row alone;
     cells_start(&row, delimiter);
+    cells_start(&alone, delimiter);
     buffer *line = &text->line;
+    uint64_t row_line = 0;
     while (text->number + 1 < header_line && text_next_line(text)) {
-        cells_clear(&row);
-        if (cells_feed(&row, line) != ROW_WHOLE) {
-            for (size_t i = 0; i < line->size; i++)
-                line->data[i] = (char)(line->data[i] == '"' ? ' ' : line->data[i]);
-            cells_clear(&row);
-            cells_feed(&row, line);
-        }
-        if (row.text.size > 0)
+        row_line = row_line ? row_line : text->number;
+        bool blank = span_trim(buffer_text(line), line->size).size == 0;
+        row_state state = blank ? ROW_OPEN : cells_feed(&row, line);
+        if (state == ROW_WHOLE)
+            check_titles(into, &row, row_line);
+        for (size_t i = 0; i < line->size; i++)
+            line->data[i] = (char)(line->data[i] == '"' ? ' ' : line->data[i]);
+        cells_clear(&alone);
+        if (!blank && cells_feed(&alone, line) == ROW_WHOLE && alone.text.size > 0)
             line_list_add(&into->titles, text->number);
-        check_title(into, &row, 0, text->number);
-        if (row.count == into->columns.count + 1) /* a delimiter without quotes has moved it */
-            check_title(into, &row, 1, text->number);
+        if (state != ROW_WHOLE || row_line < text->number)
+            check_titles(into, &alone, text->number);
+        if (state != ROW_OPEN || row.whole) {
+            cells_clear(&row);
+            row_line = 0;
+        }
     }
+    cells_free(&alone);
     cells_free(&row);
     return !text->failed;
 }

@@ -108,10 +108,16 @@ static bool expects_no_number(const shift_watch *self, const column *next, text_
     }
 }
 
+/* --ignore says that a column means nothing, and not that "234.50" is one of its words. */
+static bool is_surely_split(const shift_watch *self)
+{
+    return self->next_has_text && strchr(self->split_fitting.next.text, '.');
+}
+
 static void refuse_split(const shift_watch *self, const shifted_row *row, const column *next)
 {
     failure otherwise = {""};
-    if (next && !next->unread)
+    if (next && (!next->unread || is_surely_split(self)))
         fail(&otherwise, "; else write it with a decimal point");
     else if (next)
         fail(&otherwise, "; if '%s' is the value of the column %s, pass --ignore %s",
@@ -135,7 +141,7 @@ void shifts_finish(const shift_watch *self)
     const shifted_row *moved = self->pushed.line ? &self->pushed : &self->stray;
     if (self->split_wide.line && (ragged || !self->trailing_is_habit))
         refuse_split(self, &self->split_wide, NULL);
-    else if (fitting->line && next && !next->dismissed &&
+    else if (fitting->line && next && (!next->dismissed || is_surely_split(self)) &&
              expects_no_number(self, next, span_of(fitting->next.text)))
         refuse_split(self, fitting, next);
     else if (moved->line && ragged && self->narrowest <= self->width)

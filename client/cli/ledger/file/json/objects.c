@@ -102,8 +102,9 @@ static void read_as_nested(heading *self, text_span path)
     size_t outer = point ? (size_t)(point - path.start) + 1 : 0;
     column_kind own = heading_read((text_span){path.start + outer, path.size - outer}).kind;
     self->means = FIELD_COUNT;
-    if (own == KIND_DIRECTION || own == KIND_DEBIT || own == KIND_CREDIT || own == KIND_VOID ||
-        own == KIND_PENDING || own == KIND_SETTLED || own == KIND_RECEIVING_ACCOUNT)
+    if (own == KIND_DIRECTION || own == KIND_TYPE || own == KIND_DEBIT || own == KIND_CREDIT ||
+        own == KIND_VOID || own == KIND_PENDING || own == KIND_SETTLED ||
+        own == KIND_RECEIVING_ACCOUNT)
         self->kind = own;
 }
 

@@ -1,5 +1,6 @@
 #include "client/cli/ledger/file/words/sense.h"
 
+#include <ctype.h>
 #include <string.h>
 
 #include "common/macros.h"
@@ -20,26 +21,28 @@ static const word_group groups[] = {
     {SENSE_DEBIT | SENSE_CODE | SENSE_LOOSE, "o rc 27 37 40"},
     {SENSE_CREDIT | SENSE_CODE | SENSE_LOOSE,
      "i rd dep cn rfnd 22 32 plus positive add increase return reverse receive received "
-     "receipt depot inbound reload 50"},
+     "receipt depot inbound reload 50 returns crn"},
     {SENSE_DEBIT | SENSE_LOOSE,
      "charge charges charged fee fees purchase payment sale invoice bill expense spend "
      "usage outgoing outbound outflow sent payout pos atm check cheque directdebit "
      "subtract decrease minus negative lastschrift abbuchung auszahlung ausgang ausgabe "
-     "cargo prelevement retrait cash"},
+     "cargo prelevement retrait cash tax subscription"},
     {SENSE_CREDIT | SENSE_LOOSE,
      "refund refunds refunded deposit deposits deposited directdep topup recharge reversal "
      "reversed chargeback cashback rebate reimbursement reimbursed income incoming inflow "
      "returned creditnote creditmemo creditadjustment payin cashin transferin addfunds "
      "erstattung ruckerstattung ruckzahlung einzahlung eingang einnahme storno "
      "remboursement avoir versement reembolso devolucion abono ingreso deposito estorno "
-     "rimborso terugbetaling storting zwrot 退款 返金 возврат пополнение gutschr"},
+     "rimborso terugbetaling storting zwrot 退款 返金 возврат пополнение gutschr earning "
+     "earnings overpayment writeoff"},
     {SENSE_TRANSFER | SENSE_LOOSE,
      "transfers transferred transferout internaltransfer uberweisung virement "
      "transferencia traspaso overboeking 转账 振替 перевод"},
     {SENSE_VOID,
      "failed failure declined denied rejected void voided cancelled canceled bounced "
      "deleted draft duplicate donotpay donotcharge skip storniert fehlgeschlagen abgelehnt "
-     "annule cancelado error unsuccessful"},
+     "annule cancelado error unsuccessful writtenoff waived disputed nsf exclude excluded "
+     "notapproved notprocessed"},
     {SENSE_PENDING,
      "pending hold onhold authorized authorised authorization authorisation uncaptured "
      "ausstehend vorgemerkt requires"},
@@ -53,6 +56,9 @@ static const word_group groups[] = {
      "satoshi satoshis micros"},
     {SENSE_MULTIPLE,
      "thousand thousands million millions 000 000s tsd mio teur tusd keur kusd percent pct"},
+    {SENSE_ALONE, "income receipt credits earning earnings error in out"},
+    {SENSE_PAYMENT, "payment"},
+    {SENSE_BILL, "invoice bill charge"},
     {SENSE_BLANK, "na nan none null nil"},
     {SENSE_YES, "yes y true t x ja oui si sim wahr vrai verdadero vero waar да истина 是"},
     {SENSE_NO, "no n false f nein non not falsch faux falso onwaar nee nej nie нет ложь 否"},
@@ -109,6 +115,8 @@ static unsigned sense_at(const phrase *words, size_t index)
             return pair;
     }
     unsigned sense = is_compound_credit(word) ? SENSE_CREDIT : sense_of_word(word);
+    if (sense & SENSE_ALONE)
+        return 0;
     if (!(sense & SENSE_CODE) || (sense & SENSE_LOOSE && word.size >= SHORTEST_COMMON_WORD))
         return sense;
     bool closes = last && word.size > 1 && !(sense & SENSE_LOOSE); /* "ACH CR" */
@@ -123,7 +131,10 @@ unsigned sense_within(const phrase *words, bool only_end)
         return SENSE_NO;
     unsigned firm = 0;
     unsigned faint = 0;
-    for (size_t i = only_end ? words->count - 1 : 0; i < words->count; i++) {
+    size_t end = words->count - 1;
+    while (end > 0 && isdigit((unsigned char)phrase_word(words, end).start[0]))
+        end--; /* "Credit note 17" */
+    for (size_t i = only_end ? end : 0; i < words->count; i++) {
         unsigned sense = sense_at(words, i);
         *(sense & SENSE_CODE ? &faint : &firm) |= sense;
     }
@@ -132,6 +143,25 @@ unsigned sense_within(const phrase *words, bool only_end)
                          : faint & SENSE_CREDIT ? SENSE_CREDIT | SENSE_CODE
                                                 : firm & SENSE_DEBIT;
     return (firm & (SENSE_VOID | SENSE_PENDING)) | direction | (direction ? SENSE_LOOSE : 0);
+}
+
+static bool starts_with(text_span text, const char *start)
+{
+    return text.size >= strlen(start) && memcmp(text.start, start, strlen(start)) == 0;
+}
+
+bool sense_names_a_refund(const phrase *words)
+{
+    if (words->count < 2)
+        return false;
+    text_span first = phrase_word(words, 0);
+    text_span second = phrase_word(words, 1);
+    if (span_equal(first, span_of("refund")))
+        return span_equal(second, span_of("for")) || span_equal(second, span_of("of"));
+    if (span_equal(first, span_of("credit")))
+        return starts_with(second, "note") || starts_with(second, "memo");
+    return words->count <= 3 && !(sense_of_word(first) & SENSE_NO) &&
+           span_equal(phrase_word(words, words->count - 1), span_of("refund"));
 }
 
 bool sense_names_a_total(text_span cell, const phrase *words)
@@ -148,5 +178,6 @@ bool sense_names_a_total(text_span cell, const phrase *words)
     if (words->count > 1)
         sense |= sense_of_word(phrase_word(words, 1)) |
                  sense_of_word(phrase_word(words, words->count - 1));
-    return sense & SENSE_TOTAL;
+    return sense & SENSE_TOTAL ||
+           (words->count == 2 && span_equal(phrase_word(words, 1), span_of("due")));
 }

@@ -20,6 +20,12 @@ enum {
     SENSE_BLANK = 1 << 10,   /* stands for an empty cell */
     SENSE_NO = 1 << 11,
     SENSE_YES = 1 << 12,
+
+    /* Only as a whole cell: "Income tax" is no income. */
+    SENSE_ALONE = 1 << 13,
+    /* Each is money out by itself. In one column, they are a debt and its settlement. */
+    SENSE_PAYMENT = 1 << 14,
+    SENSE_BILL = 1 << 15,
 };
 
 /* Of one word of a phrase. */
@@ -30,5 +36,7 @@ unsigned sense_of_cell(text_span cell, const phrase *words);
  * words, or only by its end. A direction is SENSE_LOOSE, and SENSE_CODE as well if it rests on a
  * word as common as "received". */
 unsigned sense_within(const phrase *words, bool only_end);
+/* As "Partial refund", "Refund for order 12" and "Credit note 17" do, even in free text. */
+bool sense_names_a_refund(const phrase *words);
 /* As "Total June", "acme subtotal" and SAP's "*" do. */
 bool sense_names_a_total(text_span cell, const phrase *words);
