@@ -67,7 +67,7 @@ def test_a_retry_is_not_acknowledged_from_a_commit_that_a_crash_loses(private_my
 
 
 def test_no_kind_of_answer_shows_a_commit_that_is_not_on_disk(private_mysql, make_cluster, baton):
-    writer, reader = make_cluster(2, overrides={"mysql": {"pool": 32}})
+    writer, reader, other_reader = make_cluster(3, overrides={"mysql": {"pool": 32}})
     open_accounts(baton, "a")
     baton("hold", "a", 5, "--key", "h", expect=0)
     capture = {"job": {"operation": "OPERATION_CAPTURE", "key": b"h"}}
@@ -82,8 +82,9 @@ def test_no_kind_of_answer_shows_a_commit_that_is_not_on_disk(private_mysql, mak
 
     retries = [deduction(strategy=strategy.encode()) for strategy in SAFE]
     retries += [capture, {"apply_rows": {"jobs": [deduction()["job"]]}}]
-    assert ask_each(reader, [{"ledger": each} for each in retries[:1] + retries[-2:]]) == [
-        "unknown"] * 3
+    assert ask_each(reader, [{"ledger": retries[0]}, {"ledger": retries[-1]}]) == ["unknown"] * 2
+    # In that daemon it would queue behind the stalled deduction, and time out without being tried.
+    assert ask_each(other_reader, [{"ledger": capture}]) == ["unknown"]
     questions = [
         *retries, deduction(amount="2"), {"job": {"operation": "OPERATION_VOID", "key": b"h"}},
         opening, binding, {"show_account": {"account": b"a"}}, {"list_accounts": {}},
