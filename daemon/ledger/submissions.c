@@ -167,10 +167,9 @@ db_status submissions_open(query *self, db *connection)
             return status;
     }
     status = read_bound(self, connection, &wanted->digest);
-    if (status != DB_OK || !self->reply.submission)
-        return status;
-    self->reply.submission->is_new = is_new;
-    return DB_OK;
+    if (status == DB_OK && self->reply.submission)
+        self->reply.submission->is_new = is_new;
+    return status;
 }
 
 db_status submissions_check(query *self, db *connection)

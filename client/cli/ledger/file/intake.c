@@ -60,9 +60,9 @@ static void check_unit(intake *self, const column *amounts, file_place place)
 static bool take_amount(intake *self, const raw_row *raw, job_row *row)
 {
     file_place place = intake_place(self, raw->line, FIELD_AMOUNT);
-    if (raw->from[FIELD_AMOUNT] && raw->from[FIELD_AMOUNT] != self->checked)
-        check_unit(self, raw->from[FIELD_AMOUNT], place);
     const column *amounts = raw->from[FIELD_AMOUNT];
+    if (amounts && amounts != self->checked)
+        check_unit(self, amounts, place);
     if (raw->cells[FIELD_AMOUNT].size == 0 && amounts &&
         (amounts->heading.kind == KIND_DEBIT || amounts->heading.kind == KIND_CREDIT))
         return faults_add(self->faults, place,

@@ -33,8 +33,7 @@ static bool take_stated(intake *self, const raw_row *raw, job_row *row)
     if (read_word(self->options, raw, &row->operation))
         return true;
     excerpt shown = span_excerpt(raw->cells[FIELD_OP]);
-    text_span cell = raw->cells[FIELD_OP];
-    buffer word = shell_word(span_equal(cell, span_of(shown.text)) ? shown.text : "WORD");
+    buffer word = shell_word(excerpt_as_word(&shown));
     faults_add(self->faults, intake_place(self, raw->line, FIELD_OP),
                "'%s' is not deduct, credit or transfer; say what it means with --op %s=deduct or "
                "--op %s=credit",

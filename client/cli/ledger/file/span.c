@@ -5,16 +5,6 @@
 #include "common/macros.h"
 #include "common/name.h"
 
-text_span span_of(const char *text)
-{
-    return (text_span){text, strlen(text)};
-}
-
-bool span_equal(text_span a, text_span b)
-{
-    return a.size == b.size && (a.size == 0 || memcmp(a.start, b.start, a.size) == 0);
-}
-
 static size_t space_at(const char *start, size_t size, bool at_end)
 {
     static const char *const spaces[] = {" ", "\t", "\n", "\u00a0", "\u202f", "\u200b", "\u3000"};
@@ -48,5 +38,11 @@ excerpt span_excerpt(text_span text)
 {
     excerpt out;
     name_printable(out.text, sizeof out.text, text.start, text.size);
+    out.exact = span_equal(text, span_of(out.text));
     return out;
+}
+
+const char *excerpt_as_word(const excerpt *self)
+{
+    return self->exact ? self->text : "WORD";
 }

@@ -17,7 +17,9 @@ static int standard_stream_at(const char *path)
 {
     struct stat named;
     struct stat stream;
-    for (int each = STDOUT_FILENO; each <= STDERR_FILENO && stat(path, &named) == 0; each++) {
+    if (stat(path, &named) != 0)
+        return -1;
+    for (int each = STDOUT_FILENO; each <= STDERR_FILENO; each++) {
         if (fstat(each, &stream) == 0 && S_ISREG(stream.st_mode) && stream.st_dev == named.st_dev &&
             stream.st_ino == named.st_ino)
             return each;

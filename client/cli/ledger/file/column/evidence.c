@@ -25,12 +25,9 @@ typedef struct {
 static void note(const cell_view *cell, clue_kind kind)
 {
     clue *first = &cell->seen->first[kind];
-    if (first->line)
-        return;
-    *first = (clue){
-        cell->row->line, span_excerpt(cell->text), cell->row->operation, cell->row->zero, false,
-        cell->sense};
-    first->cut = !span_equal(cell->text, span_of(first->text.text));
+    if (!first->line)
+        *first = (clue){cell->row->line, span_excerpt(cell->text), cell->row->operation,
+                        cell->row->zero, cell->sense};
 }
 
 static void suspect(const cell_view *cell, clue_kind kind)

@@ -41,7 +41,6 @@ typedef struct {
     excerpt text;
     baton_operation operation;
     bool zero;
-    bool cut; /* `text` is not all of the cell */
     unsigned sense;
 } clue;
 

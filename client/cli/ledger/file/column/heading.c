@@ -150,9 +150,8 @@ typedef struct {
 /* "Amount in EUR" is no money coming in, while "Amount In (EUR)" and "Paid in EUR" are. */
 static void read_core(tally *found, text_span core, bool in_currency)
 {
-    bool ends_with_in = core.size >= 2 && memcmp(core.start + core.size - 2, "in", 2) == 0;
     found->sense = in_currency && core.size == 2 ? 0 : sense_of_word(core);
-    if (!found->sense && ends_with_in)
+    if (!found->sense && span_ends_with(core, span_of("in")))
         found->sense = sense_of_word((text_span){core.start, core.size - 2});
     found->letters = core.size;
     found->words |= lexicon_find(&heading_words, core) & WHOLE_DIRECTION;

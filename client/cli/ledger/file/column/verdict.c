@@ -118,7 +118,7 @@ static bool check_direction(const trial *self)
                       "the other way, swap the two accounts in such rows");
     failure options = choosing(self, FIELD_OP);
     if (found->sense & SENSE_LOOSE || !(found->sense & SENSE_DIRECTION)) {
-        buffer word = shell_word(found->cut ? "WORD" : found->text.text);
+        buffer word = shell_word(excerpt_as_word(&found->text));
         bool clear = found->sense & SENSE_CREDIT && !(found->sense & SENSE_CODE);
         fail(&options, "%s, and say what such words mean with --op %s=%s", options.text,
              buffer_text(&word), clear ? "credit" : "OP, where OP is deduct or credit");

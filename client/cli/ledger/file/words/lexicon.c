@@ -97,7 +97,7 @@ static struct lexicon_slot *slot_of(lexicon *self, text_span word)
 {
     for (uint64_t hash = hash_span(word, 1);; hash++) {
         struct lexicon_slot *slot = &self->slots[hash % LEXICON_SLOTS];
-        if (!slot->word || (slot->size == word.size && !memcmp(slot->word, word.start, word.size)))
+        if (!slot->word || span_equal(word, (text_span){slot->word, slot->size}))
             return slot;
     }
 }

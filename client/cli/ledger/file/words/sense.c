@@ -1,7 +1,6 @@
 #include "client/cli/ledger/file/words/sense.h"
 
 #include <ctype.h>
-#include <string.h>
 
 #include "common/macros.h"
 
@@ -73,8 +72,7 @@ static bool is_compound_credit(text_span word)
     static const text_span endings[] = {
         {"credit", 6}, {"refund", 6}, {"gutschrift", 10}, {"erstattung", 10}};
     for (const text_span *end = endings; end < endings + COUNT_OF(endings); end++) {
-        if (word.size > end->size + 2 &&
-            memcmp(word.start + word.size - end->size, end->start, end->size) == 0)
+        if (word.size > end->size + 2 && span_ends_with(word, *end))
             return true;
     }
     return false;
@@ -145,11 +143,6 @@ unsigned sense_within(const phrase *words, bool only_end)
     return (firm & (SENSE_VOID | SENSE_PENDING)) | direction | (direction ? SENSE_LOOSE : 0);
 }
 
-static bool starts_with(text_span text, const char *start)
-{
-    return text.size >= strlen(start) && memcmp(text.start, start, strlen(start)) == 0;
-}
-
 bool sense_names_a_refund(const phrase *words)
 {
     if (words->count < 2)
@@ -159,7 +152,8 @@ bool sense_names_a_refund(const phrase *words)
     if (span_equal(first, span_of("refund")))
         return span_equal(second, span_of("for")) || span_equal(second, span_of("of"));
     if (span_equal(first, span_of("credit")))
-        return starts_with(second, "note") || starts_with(second, "memo");
+        return span_starts_with(second, span_of("note")) ||
+               span_starts_with(second, span_of("memo"));
     return words->count <= 3 && !(sense_of_word(first) & SENSE_NO) &&
            span_equal(phrase_word(words, words->count - 1), span_of("refund"));
 }
