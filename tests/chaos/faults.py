@@ -68,8 +68,12 @@ def roll_back(world, name, chance):
 
 
 def fail_over(world, name, chance):
-    with contextlib.suppress(redis.ResponseError):  # one is under way, or no replica is fit
-        world.parts[name].client.execute_command("SENTINEL", "FAILOVER", "main")
+    """A Sentinel that was stopped is in TILT mode for 30 s. It would accept the order, and carry it
+    out at the end of that time, in another episode and off the record."""
+    sentinel = world.parts[name].client
+    if not sentinel.info("sentinel")["sentinel_tilt"]:
+        with contextlib.suppress(redis.ResponseError):  # one is under way, or no replica is fit
+            sentinel.execute_command("SENTINEL", "FAILOVER", "main")
     return lambda: None
 
 
