@@ -16,9 +16,6 @@ enum {
     INSPECT_PAGE_PARTIES = 256,
 };
 
-/* The label of the locks that `baton cron` takes. */
-#define CRON_LOCK_LABEL "baton cron"
-
 /* Appends one frame of `message` followed by `packed`, more fields of it that are already encoded.
  * Appends nothing and returns false if it would be too large or memory runs out. */
 bool frame_append(buffer *out, const ProtobufCMessage *message, const void *packed,

@@ -60,5 +60,12 @@ void client_stay_when_silent(baton_client *client);
 /* Where a client looks when nothing says otherwise. */
 const char *client_default_servers(void);
 
+/* Connects, if a daemon answers at the first try. */
+void client_greet(baton_client *client);
+/* The lease.ttl of the last daemon that answered, or 0. */
+int64_t client_default_ttl_ms(baton_client *client);
+
 /* The TTL that the daemon gave the lock. */
 int64_t lock_ttl_ms(const baton_lock *lock);
+/* Whether an operator's break is why its holder should stop. */
+bool lock_was_broken(const baton_lock *lock);

@@ -234,3 +234,21 @@ void client_stay_when_silent(baton_client *client)
     client->link.stays_when_silent = true;
     pthread_mutex_unlock(&client->mutex);
 }
+
+void client_greet(baton_client *client)
+{
+    Baton__HealthQuery query = BATON__HEALTH_QUERY__INIT;
+    Baton__Request request = BATON__REQUEST__INIT;
+    request.body_case = BATON__REQUEST__BODY_HEALTH;
+    request.health = &query;
+    baton_status status = call_run(client, &request, &(call_options){.impatient = true}, NULL);
+    (void)status;
+}
+
+int64_t client_default_ttl_ms(baton_client *client)
+{
+    pthread_mutex_lock(&client->mutex);
+    int64_t ttl_ms = client->link.default_ttl_ms;
+    pthread_mutex_unlock(&client->mutex);
+    return ttl_ms;
+}

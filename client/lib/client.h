@@ -129,6 +129,7 @@ struct baton_lock {
     size_t depth;
 
     const char *loss; /* the reason, once the holder should stop */
+    bool broken;
     int loss_fd;
     void (*on_loss)(baton_lock *lock, void *context);
     void *context;

@@ -296,6 +296,7 @@ static void take_item(baton_lock *lock, const Baton__LeaseNews *item, uint64_t e
     } else if (item->kind == BATON__NEWS_KIND__NEWS_LOST) {
         lose(lock);
     } else if (item->kind == BATON__NEWS_KIND__NEWS_BROKEN && lock->state == LOCK_HELD) {
+        lock->broken = true;
         tell_holder(lock, "an operator broke it");
     }
 }

@@ -237,6 +237,14 @@ int64_t lock_ttl_ms(const baton_lock *lock)
     return ttl_ms;
 }
 
+bool lock_was_broken(const baton_lock *lock)
+{
+    pthread_mutex_lock(&lock->client->mutex);
+    bool broken = lock->broken;
+    pthread_mutex_unlock(&lock->client->mutex);
+    return broken;
+}
+
 int64_t baton_lock_valid_ms(baton_lock *lock)
 {
     if (!lock)

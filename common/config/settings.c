@@ -45,6 +45,8 @@ const setting settings_table[] = {
     {"mysql.idle_timeout", SETTING_DURATION, AT(mysql.idle_timeout_ms), "10s", 2 * SECOND, HOUR},
     {"lease.ttl", SETTING_DURATION, AT(lease_ttl_ms), "30s", 100, 24 * HOUR},
     {"cron.keep", SETTING_DURATION, AT(cron_keep_ms), "90d", SECOND, DURATION_MAX_MS},
+    {"cron.outputs", SETTING_NUMBER, AT(cron_outputs), "100", 1, 100000},
+    {"cron.metrics", SETTING_NUMBER, AT(cron_metrics), "200", 0, 10000},
     {"tls.cert", SETTING_TEXT, AT(tls_cert), NULL, 0, 0},
     {"tls.key", SETTING_TEXT, AT(tls_key), NULL, 0, 0},
     {"auth.tokens", SETTING_OTHER, 0, NULL, 0, 0},

@@ -65,6 +65,8 @@ typedef struct {
     mysql_settings mysql;
     int64_t lease_ttl_ms;
     int64_t cron_keep_ms;
+    int64_t cron_outputs;
+    int64_t cron_metrics;
     char *tls_cert;
     char *tls_key;
     token_settings *tokens;

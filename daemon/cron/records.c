@@ -1,114 +1,201 @@
 #include "daemon/cron/records.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
-#include "common/memory.h"
+/* In a format, with the job's literal and the token. */
+#define THIS_RUN "job = %s AND token = %" PRId64
 
-/* UNIX_TIMESTAMP ends in 2038. An ENUM plus a number is its position, which follows RunState. */
-#define SELECT_RUNS                                                                                \
-    "SELECT TIMESTAMPDIFF(MICROSECOND, '1970-01-01', NOW(6)); "                                    \
-    "SELECT r.job, r.host, r.token, r.state - 1, "                                                 \
-    "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', r.started_at), "                                     \
-    "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', r.ended_at), r.exit_status, "                        \
-    "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', j.last_success_at) "                                 \
-    "FROM baton_cron_jobs j JOIN baton_cron_runs r ON r.job = j.job "
+static const struct {
+    const char *name;
+    int deleted_at_once;
+    const char *first_kept; /* the variable that `prune` sets */
+} run_tables[] = {
+    {"baton_cron_runs", 1000, "@kept"},
+    {"baton_cron_run_details", 1000, "@kept"},
+    {"baton_cron_outputs", 100, "@kept_output"},
+};
 
-enum { PRUNED_AT_ONCE = 1000 };
-
-static void read_row(void *context, const db_row *row)
-{
-    cron_rows *out = context;
-    if (row->result == 0) {
-        out->now_us = db_row_number(row, 0);
-        return;
-    }
-    out->runs = xrealloc(out->runs, out->count + 1, sizeof *out->runs);
-    cron_run *run = &out->runs[out->count++];
-    *run = (cron_run){
-        .token = db_row_number(row, 2),
-        .state = (Baton__RunState)db_row_number(row, 3),
-        .started_us = db_row_number(row, 4),
-        .ended_us = db_row_number(row, 5),
-        .exit_status = db_row_number(row, 6),
-        .last_success_us = db_row_number(row, 7),
-    };
-    snprintf(run->job, sizeof run->job, "%s", db_row_text(row, 0));
-    snprintf(run->host, sizeof run->host, "%s", db_row_text(row, 1));
-}
-
-db_status cron_read_latest(db *connection, const char *job, bool lock, cron_rows *out)
-{
-    sql_literal name = sql_name(job);
-    db_status status = DB_OK;
-    if (lock)
-        status = db_run(connection,
-                        "START TRANSACTION; INSERT INTO baton_cron_jobs (job) VALUES (%s) "
-                        "ON DUPLICATE KEY UPDATE last_token = last_token",
-                        name.text);
-    if (status != DB_OK)
-        return status;
-    return db_queryf(connection, read_row, out,
-                     SELECT_RUNS "WHERE j.job = %s AND r.token = j.last_token", name.text);
-}
-
-db_status cron_record_start(db *connection, const cron_run *run, int64_t keep_ms)
-{
-    sql_literal job = sql_name(run->job);
-    /* The first run to keep is found first, so that the DELETE reads no further than it deletes. */
-    return db_run(
-        connection,
-        "UPDATE baton_cron_runs r JOIN baton_cron_jobs j ON r.job = j.job AND r.token = "
-        "j.last_token "
-        "SET r.state = 'lost' WHERE j.job = %s AND r.state = 'running'; "
-        "INSERT INTO baton_cron_runs (job, token, host, state, started_at) VALUES (%s, %" PRId64
-        ", %s, 'running', NOW(6)); "
-        "UPDATE baton_cron_jobs SET last_token = %" PRId64 " WHERE job = %s; "
-        "SET @kept = (SELECT token FROM baton_cron_runs WHERE job = %s AND started_at >= "
-        "NOW(6) - INTERVAL %" PRId64 " SECOND ORDER BY token LIMIT 1); "
-        "DELETE FROM baton_cron_runs WHERE job = %s AND token < @kept ORDER BY token LIMIT %d; "
-        "COMMIT",
-        job.text, job.text, run->token, sql_name(run->host).text, run->token, job.text, job.text,
-        keep_ms / 1000, job.text, PRUNED_AT_ONCE);
-}
-
-db_status cron_record_end(db *connection, const cron_run *run)
-{
-    sql_literal job = sql_name(run->job);
-    /* The job's row is locked first, in the same order as at a start. */
-    return db_run(
-        connection,
-        "START TRANSACTION; UPDATE baton_cron_jobs SET last_token = last_token WHERE job = %s; "
-        "UPDATE baton_cron_runs SET state = %d, ended_at = NOW(6), exit_status = %" PRId64
-        " WHERE job = %s AND token = %" PRId64 " AND ended_at IS NULL; "
-        "UPDATE baton_cron_jobs j JOIN baton_cron_runs r ON r.job = j.job "
-        "SET j.last_success_at = GREATEST(r.ended_at, COALESCE(j.last_success_at, r.ended_at)) "
-        "WHERE j.job = %s AND r.token = %" PRId64 " AND r.state = 'succeeded'; COMMIT",
-        job.text, (int)run->state + 1, run->exit_status, job.text, run->token, job.text,
-        run->token);
-}
-
-db_status cron_read_history(db *connection, const char *job, int64_t before_token, size_t limit,
-                            cron_rows *out)
-{
-    return db_queryf(connection, read_row, out,
-                     SELECT_RUNS "WHERE j.job = %s AND r.token < %" PRId64
-                                 " ORDER BY r.token DESC LIMIT %zu",
-                     sql_name(job).text, before_token, limit);
-}
-
-db_status cron_read_jobs(db *connection, const char *after_job, const text_list *prefixes,
-                         size_t limit, cron_rows *out)
+static buffer begin_on(const char *job)
 {
     buffer sql = {0};
-    buffer_printf(&sql, SELECT_RUNS "WHERE r.token = j.last_token AND j.job > %s AND (%s",
-                  sql_name(after_job).text, prefixes->count > 0 ? "FALSE" : "TRUE");
-    for (size_t i = 0; i < prefixes->count; i++) {
-        buffer_puts(&sql, " OR ");
-        sql_append_starts_with(&sql, "j.job", prefixes->items[i]);
-    }
-    buffer_printf(&sql, ") ORDER BY j.job LIMIT %zu", limit);
-    db_status status = db_query(connection, buffer_text(&sql), read_row, out);
-    buffer_free(&sql);
+    buffer_printf(&sql,
+                  "START TRANSACTION; UPDATE baton_cron_jobs SET last_token = last_token "
+                  "WHERE job = %s; ",
+                  job);
+    return sql;
+}
+
+static db_status commit(db *connection, buffer *sql)
+{
+    buffer_puts(sql, "COMMIT");
+    db_status status = db_query(connection, buffer_text(sql), NULL, NULL);
+    buffer_free(sql);
     return status;
+}
+
+static void delete_run(buffer *sql, const char *job, int64_t token)
+{
+    for (size_t i = 0; i < COUNT_OF(run_tables); i++)
+        buffer_printf(sql, "DELETE FROM %s WHERE " THIS_RUN "; ", run_tables[i].name, job, token);
+}
+
+/* The first run to keep is found first, so that a DELETE reads no further than it deletes. */
+static void prune(buffer *sql, const char *job, int64_t token, const settings *config)
+{
+    buffer_printf(sql,
+                  "SET @kept = (SELECT token FROM baton_cron_runs WHERE job = %s AND started_at >= "
+                  "NOW(6) - INTERVAL %" PRId64 " SECOND ORDER BY token LIMIT 1); "
+                  "SET @kept_output = GREATEST(COALESCE(@kept, 0), COALESCE((SELECT token + 1 FROM "
+                  "baton_cron_outputs WHERE job = %s AND token < %" PRId64
+                  " ORDER BY token DESC LIMIT %" PRId64 ", 1), 0)); ",
+                  job, config->cron_keep_ms / 1000, job, token, config->cron_outputs - 1);
+    for (size_t i = 0; i < COUNT_OF(run_tables); i++)
+        buffer_printf(sql, "DELETE FROM %s WHERE job = %s AND token < %s ORDER BY token LIMIT %d; ",
+                      run_tables[i].name, job, run_tables[i].first_kept,
+                      run_tables[i].deleted_at_once);
+}
+
+static void set_period(buffer *sql, const char *job, int64_t every_ms)
+{
+    if (every_ms != CRON_SAME_PERIOD)
+        buffer_printf(sql,
+                      "INSERT INTO baton_cron_job_details (job, every_ms) SELECT job, %" PRId64
+                      " FROM baton_cron_jobs WHERE job = %s "
+                      "ON DUPLICATE KEY UPDATE every_ms = %" PRId64 "; ",
+                      every_ms, job, every_ms);
+}
+
+/* Left as it is, a success from the future would hide all real ones, and one day pass for one. */
+static void drop_future_success(buffer *sql, const char *job)
+{
+    buffer_printf(sql,
+                  "UPDATE baton_cron_jobs SET last_success_at = (SELECT ended_at FROM "
+                  "baton_cron_runs WHERE job = %s AND state = 'succeeded' AND ended_at <= NOW(6) "
+                  "ORDER BY token DESC LIMIT 1) "
+                  "WHERE job = %s AND last_success_at > NOW(6) + INTERVAL %d SECOND; ",
+                  job, job, CRON_CLOCK_SLACK_S);
+}
+
+static void store_output(buffer *sql, const char *job, int64_t token,
+                         const Baton__CronOutput *output)
+{
+    uint64_t total = MIN(MAX(output->total_bytes, output->tail.len), (uint64_t)INT64_MAX);
+    buffer_printf(sql,
+                  "INSERT INTO baton_cron_outputs SELECT job, token, -1, '' FROM baton_cron_runs "
+                  "WHERE " THIS_RUN " ON DUPLICATE KEY UPDATE total_bytes = total_bytes; "
+                  "UPDATE baton_cron_outputs SET total_bytes = %" PRIu64 ", tail = ",
+                  job, token, total);
+    sql_append_bytes(sql, output->tail.data, output->tail.len);
+    buffer_printf(sql, " WHERE " THIS_RUN " AND total_bytes < %" PRIu64 "; ", job, token, total);
+}
+
+db_status cron_lock_job(db *connection, const char *job)
+{
+    return db_run(connection,
+                  "START TRANSACTION; INSERT INTO baton_cron_jobs (job) VALUES (%s) "
+                  "ON DUPLICATE KEY UPDATE last_token = last_token",
+                  sql_name(job).text);
+}
+
+db_status cron_record_start(db *connection, const cron_run *run, int64_t unrun_token,
+                            const settings *config)
+{
+    sql_literal name = sql_name(run->job);
+    const char *job = name.text;
+    buffer sql = {0};
+    if (unrun_token != 0)
+        delete_run(&sql, job, unrun_token);
+    buffer_printf(&sql,
+                  "UPDATE baton_cron_runs r JOIN baton_cron_jobs j "
+                  "ON r.job = j.job AND r.token = j.last_token "
+                  "SET r.state = 'lost' WHERE j.job = %s AND r.state = 'running'; "
+                  "INSERT INTO baton_cron_runs (job, token, host, state, started_at) "
+                  "VALUES (%s, %" PRId64 ", %s, 'running', NOW(6)); "
+                  "REPLACE INTO baton_cron_run_details (job, token, late_us) "
+                  "VALUES (%s, %" PRId64 ", %" PRId64 "); "
+                  "UPDATE baton_cron_jobs SET last_token = %" PRId64 " WHERE job = %s; ",
+                  job, job, run->token, sql_name(run->host).text, job, run->token, run->late_us,
+                  run->token, job);
+    set_period(&sql, job, run->every_ms);
+    drop_future_success(&sql, job);
+    prune(&sql, job, run->token, config);
+    return commit(connection, &sql);
+}
+
+db_status cron_record_end(db *connection, const cron_run *run, int64_t ago_us,
+                          const Baton__CronOutput *output)
+{
+    sql_literal name = sql_name(run->job);
+    sql_literal reason = sql_name(run->reason);
+    sql_literal detail = sql_name(run->detail);
+    const char *job = name.text;
+    buffer sql = begin_on(job);
+    if (output)
+        store_output(&sql, job, run->token, output);
+    drop_future_success(&sql, job);
+    buffer_printf(&sql,
+                  "INSERT INTO baton_cron_run_details (job, token, reason, detail) "
+                  "SELECT job, token, %s, %s FROM baton_cron_runs WHERE " THIS_RUN
+                  " AND ended_at IS NULL ON DUPLICATE KEY UPDATE reason = %s, detail = %s; ",
+                  reason.text, detail.text, job, run->token, reason.text, detail.text);
+    buffer_printf(
+        &sql,
+        "UPDATE baton_cron_runs SET state = %d, ended_at = NOW(6) - INTERVAL %" PRId64
+        " MICROSECOND, exit_status = %" PRId64 " WHERE " THIS_RUN " AND ended_at IS NULL; "
+        "UPDATE baton_cron_jobs j JOIN baton_cron_runs r ON r.job = j.job SET "
+        "j.last_success_at = GREATEST(r.ended_at, COALESCE(j.last_success_at, r.ended_at))"
+        " WHERE j.job = %s AND r.token = %" PRId64 " AND r.state = 'succeeded'; ",
+        (int)run->state + 1, ago_us, run->exit_status, job, run->token, job, run->token);
+    return commit(connection, &sql);
+}
+
+db_status cron_record_output(db *connection, const cron_run *run, const Baton__CronOutput *output)
+{
+    sql_literal job = sql_name(run->job);
+    buffer sql = begin_on(job.text);
+    store_output(&sql, job.text, run->token, output);
+    return commit(connection, &sql);
+}
+
+db_status cron_record_skip(db *connection, const cron_run *run, Baton__SkipReason reason)
+{
+    sql_literal name = sql_name(run->job);
+    const char *job = name.text;
+    const char *kind = cron_skip_name(reason);
+    buffer sql = begin_on(job);
+    buffer_printf(&sql,
+                  "INSERT INTO baton_cron_job_details (job, %s_skips) SELECT job, 1 FROM "
+                  "baton_cron_jobs WHERE job = %s ON DUPLICATE KEY UPDATE %s_skips = %s_skips + 1; "
+                  "INSERT INTO baton_cron_run_details (job, token, %s_skips) SELECT job, token, 1 "
+                  "FROM baton_cron_runs WHERE " THIS_RUN
+                  " ON DUPLICATE KEY UPDATE %s_skips = %s_skips + 1; ",
+                  kind, job, kind, kind, kind, job, run->token, kind, kind);
+    set_period(&sql, job, run->every_ms);
+    return commit(connection, &sql);
+}
+
+db_status cron_forget_some(db *connection, const cron_run *latest, bool *more)
+{
+    sql_literal name = sql_name(latest->job);
+    const char *job = name.text;
+    buffer sql = {0};
+    *more = false;
+    for (size_t i = 0; i < COUNT_OF(run_tables); i++) {
+        int most = run_tables[i].deleted_at_once;
+        db_status status =
+            db_run(connection,
+                   "DELETE FROM %s WHERE job = %s AND token <> %" PRId64 " ORDER BY token LIMIT %d",
+                   run_tables[i].name, job, latest->token, most);
+        if (status != DB_OK)
+            return status;
+        *more = *more || db_affected(connection) == (uint64_t)most;
+    }
+    if (!*more) {
+        delete_run(&sql, job, latest->token);
+        buffer_printf(&sql,
+                      "DELETE FROM baton_cron_job_details WHERE job = %s; "
+                      "DELETE FROM baton_cron_jobs WHERE job = %s; ",
+                      job, job);
+    }
+    return commit(connection, &sql);
 }

@@ -1,24 +1,28 @@
-/* Cron runs in MySQL. These block, and each is safe to repeat. */
+/* Writes cron runs to MySQL. These block, and each but cron_record_skip is safe to repeat.
+ *
+ * Every transaction takes the job's row in baton_cron_jobs first, so none can deadlock. */
 #pragma once
 
 #include "common/mysql/db.h"
 #include "daemon/cron/rules.h"
 
-typedef struct {
-    cron_run *runs; /* the caller frees it */
-    size_t count;
-    int64_t now_us;
-} cron_rows;
+enum { CRON_SAME_PERIOD = -1 }; /* as a run's `every_ms`: the job keeps the one it has */
 
-/* The job's latest run, if there is one. With `lock`, opens a transaction that excludes every other
- * such call for the job. */
-db_status cron_read_latest(db *connection, const char *job, bool lock, cron_rows *out) MUST_CHECK;
-/* In that transaction: marks a run without an end as lost, adds this one, prunes, and commits. */
-db_status cron_record_start(db *connection, const cron_run *run, int64_t keep_ms) MUST_CHECK;
-db_status cron_record_end(db *connection, const cron_run *run) MUST_CHECK;
+/* Opens a transaction that excludes every other on the job. */
+db_status cron_lock_job(db *connection, const char *job) MUST_CHECK;
+/* In that transaction: marks a run without an end as lost, or deletes it if it has `unrun_token`;
+ * adds this one, prunes, and commits. */
+db_status cron_record_start(db *connection, const cron_run *run, int64_t unrun_token,
+                            const settings *config) MUST_CHECK;
+/* The end is dated back by `ago_us`, or the run would stand for firings that came after it.
+ * `output` may be NULL. */
+db_status cron_record_end(db *connection, const cron_run *run, int64_t ago_us,
+                          const Baton__CronOutput *output) MUST_CHECK;
+db_status cron_record_output(db *connection, const cron_run *run,
+                             const Baton__CronOutput *output) MUST_CHECK;
+db_status cron_record_skip(db *connection, const cron_run *run,
+                           Baton__SkipReason reason) MUST_CHECK;
 
-db_status cron_read_history(db *connection, const char *job, int64_t before_token, size_t limit,
-                            cron_rows *out) MUST_CHECK;
-/* The latest run of each job after `after_job` that has one of the prefixes, if there are any. */
-db_status cron_read_jobs(db *connection, const char *after_job, const text_list *prefixes,
-                         size_t limit, cron_rows *out) MUST_CHECK;
+/* In the transaction of cron_lock_job: deletes the oldest of the job's records, and commits. Once
+ * `*more` is false, the job is gone. */
+db_status cron_forget_some(db *connection, const cron_run *latest, bool *more) MUST_CHECK;

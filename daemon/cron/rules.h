@@ -1,10 +1,18 @@
-/* Whether a firing of a cron job should run. No I/O; all times are on MySQL's clock. */
+/* Whether a firing of a cron job should run, and whether the job is well. No I/O; all times are on
+ * MySQL's clock.
+ *
+ * A run is judged as if it had started when it fired, so that a late start holds up the next firing
+ * but never stands for it:
+ *
+ *     fired           started           ended
+ *     |--- late --------|=================|        as it happened
+ *     |=================|                          as it counts: firings in here are covered,
+ *     |---- gap ----|                              and so are those in here
+ */
 #pragma once
 
-#include <baton.pb-c.h>
-#include <stdbool.h>
-
 #include "common/name.h"
+#include "proto/cron.h"
 
 typedef struct {
     char job[NAME_SIZE];
@@ -12,17 +20,27 @@ typedef struct {
     int64_t token; /* 0: the job has never run */
     Baton__RunState state;
     int64_t started_us;
+    int64_t late_us;
     int64_t ended_us; /* 0: no end is recorded */
     int64_t exit_status;
-    int64_t last_success_us;
+    char reason[CRON_REASON_BYTES + 1];
+    char detail[NAME_SIZE];
+    uint64_t skips[CRON_SKIP_REASONS];
+    int64_t output_bytes; /* -1: no output is kept */
+
+    /* Of the whole job. */
+    int64_t last_success_us; /* 0: none */
+    int64_t well_since_us;   /* the last success or, without one, the first start */
+    int64_t every_ms;        /* 0: no period is recorded */
 } cron_run;
 
 typedef struct {
+    int64_t now_us;
     int64_t arrived_us;
     int64_t min_gap_us;
     bool standby;
     int64_t token;       /* of the job's lock; 0 if the caller does not hold it */
-    bool late;           /* that token has no lock, or the request outlasted it on the way */
+    bool expired;        /* that token has no lock, or the request outlasted it on the way */
     int64_t false_token; /* of a record that is known not to come from a later holder, or 0 */
 } cron_firing;
 
@@ -34,3 +52,14 @@ typedef enum {
 } cron_verdict;
 
 cron_verdict cron_judge(const cron_firing *firing, const cron_run *latest);
+bool cron_is_within_gap(const cron_firing *firing, const cron_run *latest);
+/* How much longer a run without an end may go on before it covers the firing. */
+int64_t cron_overtime_us(const cron_firing *firing, const cron_run *latest);
+
+/* `shown` describes the job's lock. */
+bool cron_holds_lock(const Baton__LockPage *shown, uint64_t token);
+
+/* No success for a period and a tenth, and no run under way that could still bring one in time. */
+bool cron_is_overdue(const cron_run *latest, int64_t now_us);
+/* For a run that is going on: it has outlasted the period, or cost a later firing its turn. */
+bool cron_is_hung(const cron_run *latest, int64_t now_us);

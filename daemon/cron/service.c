@@ -6,6 +6,7 @@
 #include "common/clock.h"
 #include "common/duration.h"
 #include "common/memory.h"
+#include "daemon/cron/history.h"
 #include "daemon/cron/records.h"
 #include "daemon/observe/log.h"
 #include "daemon/store/durable.h"
@@ -17,6 +18,7 @@ struct cron_service {
     const settings *config;
     metrics *meters;
     db_pool *pool;
+    cron_census *census;
 };
 
 typedef struct {
@@ -27,6 +29,7 @@ typedef struct {
     failure why;
     Baton__CronReply reply;
     cron_rows rows;
+    buffer tail;
     bool wrote;       /* so a lost connection leaves the outcome unknown */
     bool needs_flush; /* the answer rests on a commit that may not be on disk yet */
 } cron_task;
@@ -38,36 +41,69 @@ static int64_t bounded(uint64_t number, int64_t most)
 
 static cron_run run_of(const cron_task *self, uint64_t token)
 {
-    cron_run run = {.token = bounded(token, INT64_MAX)};
+    const Baton__CronPeriod *period = self->order.message->period;
+    cron_run run = {
+        .token = bounded(token, INT64_MAX),
+        .every_ms = period ? bounded(period->every_ms, DURATION_MAX_MS) : CRON_SAME_PERIOD,
+    };
     memcpy(run.job, self->order.job, sizeof run.job);
     strncat(run.host, self->order.host, sizeof run.host - 1);
     return run;
 }
 
+static db_status read_latest(cron_task *self, db *connection, bool lock, const cron_run **out)
+{
+    static const cron_run never = {0};
+    db_status status = lock ? cron_lock_job(connection, self->order.job) : DB_OK;
+    if (status == DB_OK)
+        status = cron_read_latest(connection, self->order.job, &self->rows);
+    *out = self->rows.count > 0 ? self->rows.runs : &never;
+    return status;
+}
+
+static cron_firing firing_of(const cron_task *self, const Baton__CronStart *asked,
+                             int64_t waited_us)
+{
+    int64_t now_us = self->rows.now_us;
+    /* An arrival from the future means that the clock has been set back since. */
+    bool known =
+        asked->arrived_us != 0 && !cron_is_future(bounded(asked->arrived_us, INT64_MAX), now_us);
+    return (cron_firing){
+        .now_us = now_us,
+        .arrived_us = known ? (int64_t)asked->arrived_us : MAX(now_us - waited_us, 1),
+        .min_gap_us = 1000 * bounded(asked->min_gap_ms, DURATION_MAX_MS),
+        .standby = asked->standby,
+        .token = bounded(asked->token, INT64_MAX),
+        .expired = (asked->token != 0 && !self->order.holds_lock) ||
+                   (asked->start_by_us != 0 && (uint64_t)now_us > asked->start_by_us),
+        .false_token = self->order.false_token,
+    };
+}
+
+static void describe_latest(cron_task *self, const cron_firing *firing, const cron_run *latest)
+{
+    self->reply.arrived_us = (uint64_t)firing->arrived_us;
+    self->reply.skip_reason = cron_is_within_gap(firing, latest) ? BATON__SKIP_REASON__SKIP_GAP
+                                                                 : BATON__SKIP_REASON__SKIP_RUNNING;
+    if (latest->state == BATON__RUN_STATE__RUN_RUNNING) {
+        self->reply.open_token = (uint64_t)latest->token;
+        self->reply.wait_ms = (uint64_t)cron_overtime_us(firing, latest) / 1000;
+    }
+}
+
 static db_status start_run(cron_task *self, db *connection, const Baton__CronStart *asked)
 {
     cron_run run = run_of(self, asked->token);
-    db_status status = cron_read_latest(connection, run.job, run.token != 0, &self->rows);
+    const cron_run *latest = NULL;
+    db_status status = read_latest(self, connection, run.token != 0, &latest);
     if (status != DB_OK)
         return status;
     /* MySQL read its clock before we read ours, so the arrival errs early: towards skipping a
      * firing that is on the very edge of the gap, never towards running one twice. */
-    int64_t arrived_us = self->rows.now_us - (clock_now_us() - self->order.fired_us);
-    cron_firing firing = {
-        .arrived_us =
-            asked->arrived_us ? bounded(asked->arrived_us, INT64_MAX) : MAX(arrived_us, 1),
-        .min_gap_us = 1000 * bounded(asked->min_gap_ms, DURATION_MAX_MS),
-        .standby = asked->standby,
-        .token = run.token,
-        .late = (run.token != 0 && !self->order.holds_lock) ||
-                (asked->start_by_us != 0 && (uint64_t)self->rows.now_us > asked->start_by_us),
-        .false_token = self->order.false_token,
-    };
-    const cron_run *latest = self->rows.count > 0 ? self->rows.runs : &(cron_run){0};
+    int64_t waited_us = clock_now_us() - self->order.event_us;
+    cron_firing firing = firing_of(self, asked, waited_us);
     cron_verdict verdict = cron_judge(&firing, latest);
-    self->reply.arrived_us = (uint64_t)firing.arrived_us;
-    if (latest->state == BATON__RUN_STATE__RUN_RUNNING)
-        self->reply.open_token = (uint64_t)latest->token;
+    describe_latest(self, &firing, latest);
     self->needs_flush = verdict != CRON_DUE || (run.token == 0 && self->reply.open_token != 0);
     self->wrote = verdict == CRON_STARTED;
     if (verdict == CRON_COVERED) {
@@ -81,9 +117,18 @@ static db_status start_run(cron_task *self, db *connection, const Baton__CronSta
              run.token);
     } else if (verdict == CRON_DUE && run.token != 0) {
         self->wrote = true;
+        /* The lesser of the two, because a step of MySQL's clock is no lateness. */
+        run.late_us = MAX(MIN(firing.now_us - firing.arrived_us, waited_us), 0);
         metrics_add(self->service->meters, METRIC_CRON_RUNS, 1);
         log_event(LEVEL_INFO, "cron_start", "'%s' starts on %s", run.job, run.host);
-        return cron_record_start(connection, &run, self->service->config->cron_keep_ms);
+        if (cron_is_future(MAX(latest->started_us, latest->ended_us), firing.now_us))
+            log_event(LEVEL_WARNING, "cron_future",
+                      "the last run of '%s' is dated in the future, so MySQL's clock is or was "
+                      "wrong; that record is disregarded",
+                      run.job);
+        bool unrun = asked->unrun_token == self->reply.open_token;
+        return cron_record_start(connection, &run, unrun ? (int64_t)asked->unrun_token : 0,
+                                 self->service->config);
     }
     return DB_OK;
 }
@@ -96,12 +141,58 @@ static db_status end_run(cron_task *self, db *connection, const Baton__CronEnd *
         told->exit_status == 0 ? BATON__RUN_STATE__RUN_SUCCEEDED : BATON__RUN_STATE__RUN_FAILED;
     if (told->lost)
         run.state = BATON__RUN_STATE__RUN_LOST;
+    /* Words that do not fit must not cost a run its end. */
+    name_printable(run.reason, sizeof run.reason, told->reason.data, told->reason.len);
+    name_printable(run.detail, sizeof run.detail, told->detail.data, told->detail.len);
     self->wrote = true;
-    db_status status = cron_record_end(connection, &run);
+    db_status status =
+        cron_record_end(connection, &run, clock_now_us() - self->order.event_us, told->output);
     if (status == DB_OK && run.state == BATON__RUN_STATE__RUN_SUCCEEDED)
         metrics_set(self->service->meters, METRIC_CRON_LAST_SUCCESS_US, clock_wall_us());
     else if (status == DB_OK)
         metrics_add(self->service->meters, METRIC_CRON_FAILURES, 1);
+    return status;
+}
+
+static db_status keep_output(cron_task *self, db *connection, const Baton__CronOutput *told)
+{
+    cron_run run = run_of(self, told->token);
+    self->wrote = true;
+    return cron_record_output(connection, &run, told);
+}
+
+static db_status count_skip(cron_task *self, db *connection, const Baton__CronSkip *told)
+{
+    cron_run run = run_of(self, told->token);
+    self->wrote = true;
+    self->needs_flush = false; /* its own commit is the flush */
+    return cron_record_skip(connection, &run, told->reason);
+}
+
+static db_status forget_job(cron_task *self, db *connection, const Baton__CronForget *asked)
+{
+    const cron_run *latest = NULL;
+    db_status status = read_latest(self, connection, true, &latest);
+    if (status != DB_OK)
+        return status;
+    if (latest->token == 0) {
+        self->status = BATON__STATUS__STATUS_NOT_FOUND;
+        fail(&self->why, "no run of '%s' is recorded", self->order.job);
+        return DB_OK;
+    }
+    if ((uint64_t)latest->token != asked->last_token) {
+        self->status = BATON__STATUS__STATUS_BUSY;
+        fail(&self->why, "%s has just started '%s'; take it off every host's schedule first",
+             latest->host, latest->job);
+        return DB_OK;
+    }
+    bool more = false;
+    self->wrote = true;
+    status = cron_forget_some(connection, latest, &more);
+    self->reply.more = more;
+    if (status == DB_OK && !more)
+        log_event(LEVEL_INFO, "cron_forgotten", "'%s' is forgotten, as asked from %s", latest->job,
+                  self->order.host);
     return status;
 }
 
@@ -112,21 +203,36 @@ static db_status list_runs(cron_task *self, db *connection, const Baton__CronHis
     if (!*order->job)
         return cron_read_jobs(connection, order->after_job, order->prefixes, limit, &self->rows);
     int64_t before = asked->before_token ? bounded(asked->before_token, INT64_MAX) : INT64_MAX;
-    return cron_read_history(connection, order->job, before, limit, &self->rows);
+    db_status status = cron_read_history(connection, order->job, before,
+                                         asked->with_tail ? 1 : limit, &self->rows);
+    if (status == DB_OK && asked->with_tail && self->rows.count > 0)
+        status = cron_read_output(connection, self->rows.runs, &self->tail);
+    return status;
+}
+
+static db_status carry_out(cron_task *self, db *connection, const Baton__CronRequest *message)
+{
+    switch (message->body_case) {
+    case BATON__CRON_REQUEST__BODY_START:
+        return start_run(self, connection, message->start);
+    case BATON__CRON_REQUEST__BODY_END:
+        return end_run(self, connection, message->end);
+    case BATON__CRON_REQUEST__BODY_OUTPUT:
+        return keep_output(self, connection, message->output);
+    case BATON__CRON_REQUEST__BODY_SKIP:
+        return count_skip(self, connection, message->skip);
+    case BATON__CRON_REQUEST__BODY_FORGET:
+        return forget_job(self, connection, message->forget);
+    default:
+        return list_runs(self, connection, message->history);
+    }
 }
 
 static void run_task(db_task *task, db *connection)
 {
     cron_task *self = CONTAINER_OF(task, cron_task, task);
-    const Baton__CronRequest *message = self->order.message;
-    db_status status = DB_OK;
     self->needs_flush = true;
-    if (message->body_case == BATON__CRON_REQUEST__BODY_START)
-        status = start_run(self, connection, message->start);
-    else if (message->body_case == BATON__CRON_REQUEST__BODY_END)
-        status = end_run(self, connection, message->end);
-    else
-        status = list_runs(self, connection, message->history);
+    db_status status = carry_out(self, connection, self->order.message);
     if (status == DB_OK && self->needs_flush)
         status = db_make_durable(connection);
     if (status != DB_OK) {
@@ -136,17 +242,36 @@ static void run_task(db_task *task, db *connection)
     }
 }
 
-static void describe(const cron_run *run, Baton__CronRun *out)
+typedef struct {
+    Baton__CronRun run;
+    Baton__CronOutput output;
+} described_run;
+
+static void describe(const cron_task *self, cron_run *run, described_run *place)
 {
+    Baton__CronRun *out = &place->run;
     baton__cron_run__init(out);
     out->name = bytes_of(run->job);
     out->host = bytes_of(run->host);
     out->token = (uint64_t)run->token;
     out->state = run->state;
     out->started_us = (uint64_t)run->started_us;
+    out->late_us = (uint64_t)run->late_us;
     out->ended_us = (uint64_t)run->ended_us;
     out->exit_status = (uint32_t)run->exit_status;
+    out->reason = bytes_of(run->reason);
+    out->detail = bytes_of(run->detail);
+    out->skips = run->skips;
+    out->n_skips = CRON_SKIP_REASONS;
     out->last_success_us = (uint64_t)run->last_success_us;
+    out->every_ms = (uint64_t)run->every_ms;
+    out->overdue = cron_is_overdue(run, self->rows.now_us);
+    if (run->output_bytes < 0)
+        return;
+    out->output = &place->output;
+    baton__cron_output__init(out->output);
+    out->output->total_bytes = (uint64_t)run->output_bytes;
+    out->output->tail = (ProtobufCBinaryData){self->tail.size, (uint8_t *)buffer_text(&self->tail)};
 }
 
 static void end_task(db_task *task, db_task_end end)
@@ -157,13 +282,16 @@ static void end_task(db_task *task, db_task_end end)
         fail(&self->why, "%s",
              end == DB_TASK_EXPIRED ? "MySQL did not answer in time" : db_pool_fault(task->pool));
     }
-    Baton__CronRun *runs = xcalloc(self->rows.count, sizeof *runs);
+    described_run *runs = xcalloc(self->rows.count, sizeof *runs);
     self->reply.runs = xcalloc(self->rows.count, sizeof(Baton__CronRun *));
     for (size_t i = 0; i < self->rows.count; i++) {
-        describe(&self->rows.runs[i], &runs[i]);
-        self->reply.runs[self->reply.n_runs++] = &runs[i];
+        describe(self, &self->rows.runs[i], &runs[i]);
+        self->reply.runs[self->reply.n_runs++] = &runs[i].run;
     }
     self->reply.now_us = (uint64_t)self->rows.now_us;
+    self->reply.detailed = true;
+    if (self->wrote)
+        cron_census_hurry(self->service->census);
     Baton__Reply reply = BATON__REPLY__INIT;
     reply.status = self->status;
     reply.message = self->why.text;
@@ -173,6 +301,7 @@ static void end_task(db_task *task, db_task_end end)
     free(self->reply.runs);
     free(runs);
     free(self->rows.runs);
+    buffer_free(&self->tail);
     free(self);
 }
 
@@ -192,10 +321,12 @@ bool cron_serve(cron_service *self, const cron_order *order, failure *why)
     return true;
 }
 
-cron_service *cron_service_new(struct event_base *base, const settings *config, metrics *meters)
+cron_service *cron_service_new(struct event_base *base, const settings *config, metrics *meters,
+                               cron_lookout lookout)
 {
     cron_service *self = xcalloc(1, sizeof *self);
-    *self = (cron_service){config, meters, db_pool_new(base, &config->mysql, 1, "cron")};
+    *self = (cron_service){config, meters, db_pool_new(base, &config->mysql, 1, "cron"), NULL};
+    self->census = cron_census_new(base, config, self->pool, lookout);
     return self;
 }
 
@@ -204,8 +335,18 @@ db_pool *cron_service_pool(const cron_service *self)
     return self->pool;
 }
 
-void cron_service_free(cron_service *self)
+const cron_census *cron_service_census(const cron_service *self)
+{
+    return self->census;
+}
+
+void cron_service_stop(cron_service *self)
 {
     db_pool_free(self->pool);
+}
+
+void cron_service_free(cron_service *self)
+{
+    cron_census_free(self->census);
     free(self);
 }

@@ -8,6 +8,7 @@
 #include "common/duration.h"
 #include "common/memory.h"
 #include "proto/bytes.h"
+#include "proto/cron.h"
 #include "proto/frame.h"
 #include "proto/lease_timing.h"
 

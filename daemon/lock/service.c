@@ -55,6 +55,11 @@ void lock_service_guard_pool(lock_service *self, db_pool *pool)
     epoch_guard_pool(self->epoch, pool);
 }
 
+lock_session *lock_service_own_session(const lock_service *self)
+{
+    return self->local_session;
+}
+
 bool lock_service_retire(lock_service *self)
 {
     return epoch_retire(self->epoch);

@@ -76,6 +76,9 @@ typedef struct {
     void *request;
 } lock_onlooker;
 
+/* For what the daemon asks on its own behalf. */
+lock_session *lock_service_own_session(const lock_service *self);
+
 /* These answer with a LockPage. */
 void lock_show(lock_onlooker who, const char *name, uint32_t offset);
 void lock_break(lock_onlooker who, const char *name, uint64_t last_token);

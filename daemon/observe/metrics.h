@@ -1,4 +1,5 @@
-/* What /metrics reports. Safe from any thread. No metric is labelled by lock or account. */
+/* What /metrics reports. Safe from any thread. No metric is labelled by lock or account; those
+ * of each cron job are in daemon/cron/job_metrics.h. */
 #pragma once
 
 #include <stdint.h>

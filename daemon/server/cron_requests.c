@@ -19,6 +19,19 @@ static bool read_names(const Baton__CronRequest *message, cron_order *order, fai
     return bytes_to_name(message->name, "the job name", order->job, why);
 }
 
+static bool check_details(const Baton__CronRequest *message, failure *why)
+{
+    const Baton__CronOutput *output =
+        message->body_case == BATON__CRON_REQUEST__BODY_OUTPUT ? message->output
+        : message->body_case == BATON__CRON_REQUEST__BODY_END  ? message->end->output
+                                                               : NULL;
+    if (output && output->tail.len > CRON_OUTPUT_BYTES)
+        return fail(why, "at most %d bytes of a run's output are kept", CRON_OUTPUT_BYTES);
+    return message->body_case != BATON__CRON_REQUEST__BODY_SKIP ||
+           (unsigned)message->skip->reason < CRON_SKIP_REASONS ||
+           fail(why, "this daemon does not know that reason for a skip");
+}
+
 /* False after refusing the request. */
 static bool serve(cron_service *cron, const cron_order *order, request *self)
 {
@@ -63,10 +76,7 @@ static void on_lock_shown(void *context, Baton__Reply *reply)
         free(self);
         return;
     }
-    const Baton__LockState *lock = reply->locks->n_locks > 0 ? reply->locks->locks[0] : NULL;
-    self->order.holds_lock = false;
-    for (size_t i = 0; lock && i < lock->n_holders; i++)
-        self->order.holds_lock |= lock->holders[i]->token == self->order.message->start->token;
+    self->order.holds_lock = cron_holds_lock(reply->locks, self->order.message->start->token);
     if (!serve(self->cron, &self->order, self->request))
         free(self);
 }
@@ -94,7 +104,7 @@ void cron_requests_handle(cron_service *cron, request *self)
         .message = message,
         .host = self->connection->host,
         .prefixes = request_prefixes(self),
-        .fired_us = self->arrived_us,
+        .event_us = self->arrived_us,
         .deadline_ms = self->deadline_ms,
         .answer = request_answer,
         .request = self,
@@ -102,7 +112,7 @@ void cron_requests_handle(cron_service *cron, request *self)
     failure why;
     if (!request_permit(self, RIGHT_LOCKS, NULL))
         return;
-    if (!read_names(message, &order, &why)) {
+    if (!read_names(message, &order, &why) || !check_details(message, &why)) {
         request_refuse(self, BATON__STATUS__STATUS_INVALID, "%s", why.text);
         return;
     }
@@ -110,9 +120,11 @@ void cron_requests_handle(cron_service *cron, request *self)
         return;
     uint64_t sent_ms = self->message->sent_ms;
     bool is_start = message->body_case == BATON__CRON_REQUEST__BODY_START;
-    uint64_t fired_ms = is_start ? message->start->fired_ms : 0;
-    if (fired_ms != 0 && fired_ms < sent_ms) /* the time that it spent on other daemons */
-        order.fired_us -= 1000 * (int64_t)MIN(sent_ms - fired_ms, (uint64_t)DURATION_MAX_MS);
+    bool is_end = message->body_case == BATON__CRON_REQUEST__BODY_END;
+    uint64_t event_ms = is_start ? message->start->fired_ms : is_end ? message->end->ended_ms : 0;
+    if (event_ms != 0 &&
+        event_ms < sent_ms) /* the time that it spent waiting, or on other daemons */
+        order.event_us -= 1000 * (int64_t)MIN(sent_ms - event_ms, (uint64_t)DURATION_MAX_MS);
     if (is_start && message->start->token != 0)
         start_with_lock(cron, &order, self);
     else

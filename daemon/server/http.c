@@ -57,6 +57,7 @@ static void on_metrics(struct evhttp_request *exchange, void *argument)
     buffer text = {0};
     services_refresh_gauges(all);
     metrics_render(all->meters, &text);
+    cron_census_render(cron_service_census(all->cron), &text);
     respond(exchange, HTTP_OK, buffer_text(&text));
     buffer_free(&text);
 }

@@ -57,3 +57,23 @@ groups:
         expr: baton_oldest_get_lock_seconds > 30
         labels: {severity: warning}
         annotations: {summary: "A GET_LOCK has been held for over 30 s"}
+      # Every daemon reports every cron job, so these fire once for each job.
+      - alert: BatonCronOverdue
+        expr: max by (job, name) (baton_cron_job_overdue) == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: "The job {{ $labels.name }} has not succeeded within its period"}
+      - alert: BatonCronFailed
+        expr: max by (job, name) (baton_cron_job_failed) == 1
+        labels: {severity: warning}
+        annotations: {summary: "The last run of {{ $labels.name }} failed or was lost"}
+      - alert: BatonCronHung
+        expr: max by (job, name) (baton_cron_job_hung) == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "A run of {{ $labels.name }} is keeping later firings from running"}
+      - alert: BatonCronUnreported
+        expr: max by (job) (baton_cron_jobs_unreported) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "There are more cron jobs than cron.metrics, so some have no alerts"}

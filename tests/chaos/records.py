@@ -9,7 +9,8 @@ from history import now
 JOURNAL = ("SELECT CAST(job_key AS CHAR), part, CAST(account AS CHAR), operation, status, delta, "
            "balance, seq, held_delta FROM baton_journal")
 BALANCES = "SELECT CAST(id AS CHAR), balance FROM baton_accounts"
-RUNS = "SELECT token, started_at, ended_at FROM baton_cron_runs"
+RUNS = ("SELECT token, started_at - INTERVAL late_us MICROSECOND, ended_at "
+        "FROM baton_cron_runs JOIN baton_cron_run_details USING (job, token)")
 
 
 def read_journal(mysql):
@@ -24,15 +25,15 @@ def read_runs(mysql, restores):
     """Also those that restores threw away, with times on the history's clock."""
     found = {}
     for rows in [restore.runs for restore in restores] + [mysql.query(RUNS)]:
-        for token, started, ended in rows:
+        for token, fired, ended in rows:
             if ended or token not in found:
-                found[token] = started, ended
+                found[token] = fired, ended
     their_now, our_now = mysql.value("SELECT UTC_TIMESTAMP(6)"), now()
 
     def ours(moment):
         return moment and our_now + (moment - their_now) // datetime.timedelta(microseconds=1)
 
-    return [Run(token, ours(started), ours(ended)) for token, (started, ended) in found.items()]
+    return [Run(token, ours(fired), ours(ended)) for token, (fired, ended) in found.items()]
 
 
 def _rows(cursor, statement, *parameters):

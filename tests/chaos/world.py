@@ -184,8 +184,8 @@ class World:
             self._firings[name] = began, (process := None)
         if fire and not process and now() - began > 1000000:
             self._firings[name] = now(), self.hosts[name].spawn(
-                program("baton"), "cron", "--min-gap", CRON_GAP_S, "job", program("chaos_client"),
-                env=self._firing[name].env, label="cron")
+                program("baton"), "cron", "--min-gap", CRON_GAP_S, "--keep-output", "job",
+                program("chaos_client"), env=self._firing[name].env, label="cron")
 
     def served_since(self, moment, client, kind):
         return self._served.get((client, kind), 0) >= moment

@@ -28,6 +28,11 @@ def requests():
     yield stream({"health": {}}, {"list_locks": {}})
     yield stream({"cron": {"name": b"a", "start": {"min_gap_ms": 1, "token": 7}}},
                  {"cron": {"name": b"a", "end": {"token": 7}}}, {"cron": {"history": {}}})
+    output = {"token": 7, "tail": b"x", "total_bytes": 9}
+    yield stream(*({"cron": {"name": b"a", "period": {"every_ms": 5}, **body}} for body in (
+        {"output": output}, {"skip": {"token": 7, "reason": 1}}, {"history": {"with_tail": True}},
+        {"end": {"token": 7, "reason": b"r", "ended_ms": 1, "output": output}},
+        {"forget": {"last_token": 7}})))
     yield stream({"ledger": {"create_account": {"account": b"a", "balance": b"99", "scale": 2}}},
                  job(b"k", strategy=b"redis"), job(b"h", operation=3, expires_ms=50),
                  job(b"t", operation=2, to=b"b"))

@@ -62,6 +62,14 @@ def scope(request):
 
 
 @pytest.fixture
+def unshare(scope):
+    """The command that makes namespaces. The test is skipped where that is not allowed."""
+    if scope.run("unshare", "--mount", "--pid", "--fork", "--mount-proc", "true").returncode != 0:
+        pytest.skip("needs root, and the right to make namespaces")
+    return "unshare"
+
+
+@pytest.fixture
 def make_mysql(scope):
     """make_mysql(*mariadbd_arguments): a Database on a server of its own, which is its .server."""
     _skip_if_supplied("BATON_TEST_MYSQL", "MySQL")

@@ -4,7 +4,7 @@ import json
 import re
 
 import manual
-from harness import ROOT
+from harness import ROOT, wait_until
 
 RULES = ROOT / "deploy/monitoring/alerts.yaml"
 EACH = {"job": "baton", "instance": "a"}
@@ -17,8 +17,8 @@ def rising(step):
 
 def waits(within_100_ms):
     bucket = "baton_lock_wait_seconds_bucket"
-    return {(bucket, "0.1"): rising(within_100_ms), (bucket, "0.25"): rising(100),
-            (bucket, "+Inf"): rising(100)}
+    return {(bucket, "le", "0.1"): rising(within_100_ms), (bucket, "le", "0.25"): rising(100),
+            (bucket, "le", "+Inf"): rising(100)}
 
 
 def share(part, whole):
@@ -27,6 +27,11 @@ def share(part, whole):
 
 def outage(metric):
     return EACH, {metric: "1x90 0x10"}, {metric: "1x99 0"}
+
+
+def job_flag(metric, bad, good):
+    series = (f"baton_cron_job_{metric}", "name", "backup")
+    return {**ALL, "name": "backup"}, {series: bad}, {series: good}
 
 
 # For each alert: its labels, a history that must fire it at minute 100, and one that just must not.
@@ -45,6 +50,11 @@ CASES = {
                            {"baton_oldest_lease_seconds": "3599x100"}),
     "BatonLongHeldGetLock": (EACH, {"baton_oldest_get_lock_seconds": "31x100"},
                              {"baton_oldest_get_lock_seconds": "29x100"}),
+    "BatonCronOverdue": job_flag("overdue", "0x93 1x6", "0x96 1x3"),
+    "BatonCronFailed": job_flag("failed", "0x99 1", "1x99 0"),
+    "BatonCronHung": job_flag("hung", "0x93 1x6", "0x96 1x3"),
+    "BatonCronUnreported": (ALL, {"baton_cron_jobs_unreported": "1x100"},
+                            {"baton_cron_jobs_unreported": "0x100"}),
 }
 
 
@@ -54,11 +64,11 @@ def selector(name, labels):
 
 def promtool_test(alert, labels, history, fires):
     series = [{"series": selector(key, EACH) if isinstance(key, str)
-               else selector(key[0], {**EACH, "le": key[1]}), "values": values}
+               else selector(key[0], {**EACH, key[1]: key[2]}), "values": values}
               for key, values in history.items()]
     firing = selector("ALERTS", {"alertname": alert, "alertstate": "firing"})
     samples = [{"labels": selector("", labels), "value": 1}] if fires else []
-    query = {"expr": f"count by (job, instance) ({firing})", "eval_time": "100m",
+    query = {"expr": f"count by (job, instance, name) ({firing})", "eval_time": "100m",
              "exp_samples": samples}
     return {"interval": "1m", "input_series": series, "promql_expr_test": [query]}
 
@@ -83,7 +93,9 @@ def test_promtool_accepts_the_documented_configuration_and_the_rules(scope):
     assert f"{len(CASES)} rules found" in checked.stdout
 
 
-def test_the_docs_and_the_rules_name_the_metrics_of_a_real_daemon(scope, daemon):
+def test_the_docs_and_the_rules_name_the_metrics_of_a_real_daemon(scope, daemon, baton):
+    baton("cron", "job", "true", expect=0)
+    wait_until(lambda: 'name="job"' in daemon.http("/metrics")[1])
     text = daemon.http("/metrics")[1]
     scope.run("promtool", "check", "metrics", stdin=text, expect=0)
     documented = {row[0]: row[1] for row in manual.table("monitoring.md", "Metrics")}

@@ -176,7 +176,7 @@ def test_each_journal_row_follows_from_the_last(balance, seq):
 @pytest.mark.parametrize("starts, firing, faults", [
     ([1], (S, 2 * S, 0, "", ()), 0), ([1, 2], (S, 2 * S, 0, "", ()), 1),
     ([1], (9 * S, 10 * S, 0, "", ()), 1), ([1], (S, 2 * S, 0, "", (5, 1, 2)), 1),
-    ([], (S, 2 * S, 69, "", ()), 1),
+    ([], (S, 2 * S, 69, "", ()), 1), ([1], (9 * S, 10 * S, 0, "", (1, 9 * S, 9 * S)), 1),
 ])
 def test_cron(starts, firing, faults):
     history = history_of()

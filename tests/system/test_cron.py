@@ -1,23 +1,15 @@
 """`baton cron` and `baton runs`."""
 
 import glob
+import signal
 
+import pytest
+
+from cronkit import let_time_pass, states
 from harness import UP, wait_until
 from lockkit import Holder, Wire, hold, pids, status_of
 
 LIBFAKETIME = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
-
-
-def states(baton, name):
-    return [run["state"] for run in baton.json("runs", name)["runs"]]
-
-
-def let_time_pass(mysql, seconds):
-    """Ages every record, which to the rules is the same as MySQL's clock moving on."""
-    mysql.query("UPDATE baton_cron_runs SET started_at = started_at - INTERVAL %s SECOND, "
-                "ended_at = ended_at - INTERVAL %s SECOND", seconds, seconds)
-    mysql.query("UPDATE baton_cron_jobs SET last_success_at = last_success_at - INTERVAL %s SECOND",
-                seconds)
 
 
 def test_a_short_job_fired_seconds_apart_runs_once_and_the_rest_are_silent(cluster, baton, mysql):
@@ -122,19 +114,20 @@ def test_no_standby_repeats_a_job_that_failed(cluster, baton, mysql):
     runner = hold(baton, "job", verb="cron")
     waiting = standbys(baton, cluster)
     let_time_pass(mysql, 3600)
-    assert runner.process.terminate() == 143
+    assert runner.process.terminate() == -signal.SIGTERM
     assert [(standby.wait(), standby.stdout) for standby in waiting] == [(0, "")] * 3
     (run,) = baton.json("runs", "job")["runs"]
     assert (run["state"], run["exit_status"], run["token"]) == ("failed", 143, str(runner.token))
 
 
 def test_a_job_is_never_skipped_in_silence_without_a_row(private_mysql, daemon, baton):
-    assert "was not run" in baton("cron", "job", "true", servers=baton.nowhere, expect=69).stderr
+    refused = baton("cron", "-w", 0, "job", "true", servers=baton.nowhere, expect=69)
+    assert "was not run" in refused.stderr
     holder = hold(baton, "job")
     assert "other than a cron run" in baton("cron", "job", "true", expect=1).stderr
     holder.release()
     private_mysql.server.kill()
-    refused = baton("cron", "job", "echo", "ran", expect=69)
+    refused = baton("cron", "-w", 0, "job", "echo", "ran", expect=69)
     assert refused.stdout == "" and "MySQL" in refused.stderr
 
 
@@ -154,7 +147,7 @@ def test_a_start_that_arrives_after_its_lock_is_not_recorded(make_cluster, make_
         link.hold()
 
     acquire = proxy.on(b"baton cron", lambda link: proxy.on(b"\n\x03job\x12", hold_back_the_start))
-    baton("cron", "job", "echo", "ran", servers=proxy, expect=69)
+    baton("cron", "-w", 0, "job", "echo", "ran", servers=proxy, expect=69)
     requests = daemon.metric("baton_requests_total")
     acquire.wait().restore(UP)
     wait_until(lambda: daemon.metric("baton_requests_total") > requests)
@@ -163,7 +156,7 @@ def test_a_start_that_arrives_after_its_lock_is_not_recorded(make_cluster, make_
 
 def test_a_command_that_ended_in_time_keeps_its_status_with_no_daemon(make_cluster, baton):
     daemon = make_cluster(1, ttl="4s")[0]
-    runner = hold(baton, "job", verb="cron")
+    runner = hold(baton, "job", "-w", 0, verb="cron")
     daemon.kill()
     runner.release()
     assert "could not be recorded" in runner.process.stderr
@@ -235,3 +228,54 @@ def test_a_record_with_a_token_that_was_never_given_out_stops_no_job(daemon, bat
         let_time_pass(mysql, 60)
         assert baton("cron", "job", "echo", "ran", expect=0).stdout == "ran\n"
         assert baton("cron", "job", "echo", "ran", expect=0).stdout == ""
+
+
+def test_force_runs_a_job_inside_its_gap_but_never_beside_itself(daemon, baton):
+    baton("cron", "--min-gap", "1h", "job", "false", expect=1)
+    skipped = baton("cron", "--min-gap", "1h", "--verbose", "job", "echo", "ran", expect=0)
+    assert skipped.stdout == "" and "--force runs it again" in skipped.stderr
+    runner = hold(baton, "job", "--min-gap", "1h", "--force", verb="cron")
+    refused = baton("cron", "--force", "job", "echo", "ran", expect=1)
+    assert refused.stdout == "" and "not run: the job has been running on" in refused.stderr
+    runner.release()
+    assert baton("cron", "--force", "job", "echo", "ran", expect=0).stdout == "ran\n"
+    assert states(baton, "job") == ["succeeded", "succeeded", "failed"]
+
+
+@pytest.mark.parametrize("words", ["-- /usr/bin/env true", "-- env true", "-- /bin/true",
+                                   "--min-gap 1h -- no-such-program -a b"])
+def test_a_missing_name_is_noticed(daemon, baton, words):
+    assert "name is missing" in baton("cron", *words.split(), expect=64).stderr
+    assert baton.json("runs")["runs"] == []
+
+
+@pytest.mark.parametrize("words", ["-- nightly echo ran", "-- -x echo ran", "-- env -- echo ran",
+                                   "env -- echo ran", "-- echo /bin/echo ran"])
+def test_a_name_may_follow_the_dashes_or_be_that_of_a_program(daemon, baton, words):
+    assert baton("cron", *words.split(), expect=0).stdout == "ran\n"
+
+
+def test_a_record_from_the_future_neither_stops_a_job_nor_satisfies_a_check(daemon, baton, mysql):
+    baton("cron", "job", "true", expect=0)
+    let_time_pass(mysql, -5 * 3600)
+    assert "in the future" in baton("runs", "job", "--expect-within", "1d", expect=1).stderr
+    assert baton("cron", "job", "-c", "echo ran; false", expect=1).stdout == "ran\n"
+    assert "cron_future" in daemon.log
+    assert baton("cron", "job", "echo", "ran", expect=0).stdout == ""
+    let_time_pass(mysql, 5 * 3600)  # the false date has come, and must not pass for a success now
+    baton("runs", "job", "--expect-within", "1h", expect=1)
+
+
+def test_a_real_success_replaces_one_from_the_future(daemon, baton, mysql):
+    runner = hold(baton, "job", verb="cron")
+    mysql.query("UPDATE baton_cron_jobs SET last_success_at = UTC_TIMESTAMP() + INTERVAL 5 HOUR")
+    runner.release()
+    baton("runs", "job", "--expect-within", "1h", expect=0)
+
+
+def test_a_run_from_the_future_that_is_going_on_still_has_no_twin(daemon, baton, mysql):
+    runner = hold(baton, "job", verb="cron")
+    let_time_pass(mysql, -5 * 3600)
+    assert baton("cron", "job", "echo", "ran", expect=0).stdout == ""
+    runner.release()
+    assert baton.json("runs", "job")["runs"][0]["duration_ms"] == 0

@@ -259,7 +259,7 @@ def test_a_daemon_on_other_keys_is_refused_and_takes_nobody_down(private_mysql, 
     value = {"key_prefix": "typo:", "database": 1, "port": make_redis().port}[mistake]
     wrong = make_daemon({"lease": {"ttl": "4s"}, "redis": {mistake: value}}, wait=False)
     assert_refuses(baton, wrong, "'n1'", "redis settings")
-    baton("cron", "nightly", "true", servers=wrong, expect=69)
+    baton("cron", "-w", 0, "nightly", "true", servers=wrong, expect=69)
     baton("run", "-n", "free", "true", servers=Cluster([wrong, right]), expect=0)
     assert right.metric("baton_epoch_changes_total") == 0
     holder.release()
@@ -300,7 +300,7 @@ def test_a_daemon_on_another_database_is_refused_and_takes_nobody_down(
     refused = baton("deduct", "a", 1, "-w", 1, servers=wrong, expect=69)
     assert "mysql.database" in refused.stderr
     assert_refuses(baton, wrong, "'n1'", "mysql.database")
-    assert baton("cron", "nightly", "echo", "ran", servers=wrong, expect=69).stdout == ""
+    assert baton("cron", "-w", 0, "nightly", "echo", "ran", servers=wrong, expect=69).stdout == ""
     baton("deduct", "a", 1, servers=Cluster([wrong, right]), expect=0)
     assert balances(mysql) == {"a": 99}
     assert right.metric("baton_epoch_changes_total") == 0

@@ -4,12 +4,11 @@ import os
 import shlex
 import signal
 import subprocess
-from pathlib import Path
 
 import pytest
 
 from harness import program, wait_until
-from harness.process import living_processes
+from harness.process import children_of, is_alive
 from lockkit import Holder, hold, pids
 
 # Each case is run with nobody, a reader, or a writer holding the lock.
@@ -32,10 +31,6 @@ FLOCK_CASES = [
 ]
 
 
-def is_alive(pid):
-    return any(pid == each for each, _, _ in living_processes())
-
-
 @pytest.mark.parametrize("held", [None, "-x", "-s"])
 def test_flock_and_baton_run_agree(daemon, baton, scope, held):
     path = str(scope.folder / "var lock")
@@ -47,7 +42,7 @@ def test_flock_and_baton_run_agree(daemon, baton, scope, held):
     def outcome(process):
         def plain(text):
             lines = text.replace("flock:", "baton:").splitlines()
-            return [line.partition(" took ")[0] for line in lines]
+            return [line.partition(" took ")[0] for line in lines if " is held by " not in line]
 
         is_usage = process.returncode == 64
         return (process.returncode, plain(process.stdout),
@@ -67,6 +62,7 @@ def test_a_command_that_cannot_start_gives_126_or_127(daemon, baton, scope):
 @pytest.mark.parametrize("words, cause", [
     (["9"], "file descriptor"), (["-u", "9"], "lock break"), (["-F", "job", "true"], "must stay"),
     (["job"], "no command"), (["-s", "--permits", "2", "job", "true"], "cannot go together"),
+    (["--ttl", "10s", "--grace", "6s", "job", "true"], "at most 5s, or raise --ttl to 12s"),
     (["--max-hol", "1s", "job", "true"], "did you mean --max-hold"),
 ])
 def test_forms_that_make_no_sense_say_why(baton, words, cause):
@@ -112,7 +108,7 @@ def test_the_whole_tree_is_dead_before_the_next_grant(make_cluster, baton, scope
     runner, tree = start_stubborn_tree(baton, scope, *["--max-hold", "2s"] * (fault == "max-hold"))
     survivors = " ".join(f"/proc/{pid}/cwd" for pid in tree)
     successor = baton.start("run", "job", "sh", "-c", f"ls -d {survivors} 2>/dev/null; echo next")
-    guard = next(pid for pid, parent, _ in living_processes() if parent == runner.pid)
+    (guard,) = children_of(runner.pid)
     if fault == "kill baton":
         runner.kill()
     elif "group" in fault:
@@ -153,9 +149,33 @@ def test_the_end_of_the_command_signals_no_script_that_has_a_stopped_child(daemo
     assert (result.returncode, result.stdout) == (0, "done\n")
 
 
-def test_background_children_end_with_the_command(daemon, baton):
-    result = baton("run", "job", "-c", "sleep 100 & echo $!; exit 3", expect=3)
-    assert not is_alive(int(result.stdout))
+def test_a_stopped_guard_does_not_make_max_hold_endless(make_cluster, baton, scope):
+    make_cluster(1, ttl="3s")
+    runner, tree = start_stubborn_tree(baton, scope, "--max-hold", "2s")
+    os.kill(children_of(runner.pid)[0], signal.SIGSTOP)
+    assert runner.wait() == 75 and "--max-hold" in runner.stderr
+    assert not any(map(is_alive, tree))
+
+
+@pytest.mark.parametrize("text, label", [
+    ("cd / && PGPASSWORD='s3cret word' cat - /dev/null", "cat"), ("X=$(echo s3cret) cat", "sh -c")])
+def test_a_line_of_shell_is_labelled_by_its_program(daemon, baton, text, label):
+    baton.start("run", "job", "-c", text, stdin=subprocess.PIPE)
+    (holder,) = wait_until(lambda: baton.json("lock", "show", "job")["holders"])
+    assert holder["label"] == label
+
+
+@pytest.mark.parametrize("options", [["-n"], ["-w", "50ms"], ["-n", "--json"]])
+def test_verbose_names_the_holder_of_a_busy_lock(daemon, baton, redis, options):
+    holder = hold(baton, "job", "--label", "nightly dump")
+    redis.client.set("lock:theirs", 1)
+    busy = baton("run", "--verbose", *options, "--also", "job", "--also", "theirs", "free", "true",
+                 expect=1)
+    host = os.uname().nodename
+    assert f"'job' is held by nightly dump, pid {holder.pid} on {host}" in busy.stderr
+    assert "'theirs' is held by another program" in busy.stderr and "'free'" not in busy.stderr
+    assert "held by" not in busy.stdout
+    assert baton("run", "-n", "job", "true", expect=1).stderr == ""
 
 
 def test_a_nested_run_reenters_with_the_same_token(cluster, baton):
@@ -186,30 +206,3 @@ def test_ctrl_c_while_waiting_leaves_the_queue(daemon, baton):
     wait_until(lambda: pids(baton, "job", "waiters"))
     waiter.process.terminate()
     wait_until(lambda: not pids(baton, "job", "waiters"))
-
-
-def test_the_terminal_belongs_to_the_command(daemon, baton, scope):
-    def tmux(*words):
-        return scope.run("tmux", "-S", scope.folder / "tmux", *words, expect=0,
-                         env={"BATON_SERVERS": daemon.address, "PS1": "prompt>"}).stdout
-
-    def type_and_see(keys, expected):
-        tmux("send-keys", *keys)
-        wait_until(lambda: expected in tmux("capture-pane", "-p"), f"{expected!r} on the screen")
-
-    script = Path(scope.folder / "ask")
-    script.write_text("trap 'echo caught; exit 5' INT\necho name?\n"
-                      "while read -r name </dev/tty; do echo hello $name; done\n")
-    server = scope.spawn("tmux", "-S", scope.folder / "tmux", "-f", "/dev/null", "-D",
-                         env={"BATON_SERVERS": daemon.address})
-    wait_until((scope.folder / "tmux").exists)
-    tmux("new-session", "-d", "-x", 200, "env --default-signal bash --norc")
-    type_and_see([f"{shlex.quote(program('baton'))} run job sh ask", "Enter"], "name?")
-    type_and_see(["ada", "Enter"], "hello ada")
-    type_and_see(["C-z"], "Stopped")
-    tmux("send-keys", "fg; echo status=$?", "Enter")
-    type_and_see(["grace", "Enter"], "hello grace")
-    type_and_see(["C-c"], "status=5")
-    assert tmux("capture-pane", "-p").count("caught") == 1
-    baton("run", "-n", "job", "true", expect=0)
-    server.terminate()

@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+from cronkit import let_time_pass, runs
 from harness import BUILD, ROOT, Cluster, holds_for, wait_until
 from harness.cli import Baton
 from ledger_kit import assert_clean_audit, balances, open_accounts
@@ -198,3 +199,36 @@ def test_job_files_go_through_a_daemon_of_the_last_release(make_old, baton, old_
     rows = "l,shop/a,1,rent\nm,shop/a,2,shop/b\n"
     assert "is an account" in submit(baton, rows, expect=65).stderr
     assert balances(mysql) == {"shop/a": 85, "shop/b": 100}
+
+
+def test_cron_records_are_shared_with_the_last_release(make_old, make_daemon, baton, old_baton,
+                                                       mysql):
+    old = make_old({})
+    old_baton("cron", "job", "false", servers=old, expect=1)
+    baton.servers = old_baton.servers = make_daemon()
+    baton("cron", "--force", "--keep-output", "--every", "1h", "job", "echo", "kept", expect=0)
+    for daemon in (old, baton.servers):
+        assert old_baton("cron", "job", "echo", "ran", servers=daemon, expect=0).stdout == ""
+        let_time_pass(mysql, 60)
+        assert old_baton("cron", "job", "echo", "ran", servers=daemon, expect=0).stdout == "ran\n"
+    assert [(run["reason"], run["output_bytes"], run["every_ms"]) for run in runs(baton)] == [
+        (None, None, 3600000)] * 2 + [("exited", 5, 3600000), (None, None, 3600000)]
+    for command in (baton, old_baton):
+        assert [run["state"] for run in command.json("runs", "job", servers=old)["runs"]] == [
+            "succeeded"] * 3 + ["failed"]
+    baton("runs", "job", "--forget", expect=0)
+    assert old_baton("cron", "job", "echo", "ran", servers=old, expect=0).stdout == "ran\n"
+
+
+def test_what_an_old_daemon_cannot_do_for_cron_is_said_and_costs_no_run(make_old, baton, mysql):
+    baton.servers = make_old({})
+    ran = baton("cron", "--keep-output", "--every", "1h", "job", "echo", "ran", expect=0)
+    assert ran.stdout == "ran\n" and ran.stderr.count("upgrade batond") == 2
+    skipped = baton("cron", "job", "echo", "ran", expect=0)
+    assert skipped.stdout + skipped.stderr == ""
+    assert baton("cron", "--force", "job", "echo", "ran", expect=0).stdout == "ran\n"
+    for option in ("--output", "--forget"):
+        assert "upgrade batond" in baton("runs", "job", option, expect=69).stderr
+    let_time_pass(mysql, -3600)
+    assert "in the future" in baton("cron", "job", "true", expect=69).stderr
+    baton("runs", "job", "--expect-within", "1d", expect=1)

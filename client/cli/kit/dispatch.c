@@ -1,8 +1,10 @@
 /* Finds the verb among the arguments and runs it. */
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <unistd.h>
 
 #include "client/cli/kit/output.h"
@@ -99,6 +101,19 @@ static int explain_no_verb(const verb *const *verbs, int argc, char **argv, int 
     return asked ? EXIT_DONE : EXIT_USAGE;
 }
 
+/* A shell ends its loop only if the step died of Ctrl-C, not if it exited with 130. Returns only in
+ * a container's first process, which cannot die of a signal. */
+static void die_of(int number)
+{
+    sigset_t only;
+    sigemptyset(&only);
+    sigaddset(&only, number);
+    prctl(PR_SET_DUMPABLE, 0); /* after QUIT, the core to keep is the command's */
+    signal(number, SIG_DFL);
+    raise(number);
+    sigprocmask(SIG_UNBLOCK, &only, NULL);
+}
+
 /* `first` and `second` are the positions of the verb's words. */
 static int run_verb(const verb *chosen, int argc, char **argv, int first, int second)
 {
@@ -120,6 +135,8 @@ static int run_verb(const verb *chosen, int argc, char **argv, int first, int se
         complain("cannot write the result to standard output: %s", strerror(errno));
         return exit_code == EXIT_DONE ? EXIT_OUTPUT : exit_code;
     }
+    if (call.fatal_signal && exit_code == EXIT_SIGNAL_BASE + call.fatal_signal)
+        die_of(call.fatal_signal);
     return exit_code;
 }
 
@@ -141,10 +158,26 @@ static void end_without_memory(void)
     _exit(EXIT_SYSTEM);
 }
 
+static void exit_for_signal(int number)
+{
+    _exit(EXIT_SIGNAL_BASE + number);
+}
+
+/* The kernel drops a signal to a container's first process unless that has a handler for it. */
+static void heed_signals_as_init(void)
+{
+    static const int numbers[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM};
+    for (size_t i = 0; getpid() == 1 && i < COUNT_OF(numbers); i++) {
+        if (signal(numbers[i], exit_for_signal) == SIG_IGN)
+            signal(numbers[i], SIG_IGN);
+    }
+}
+
 int verbs_main(const verb *const *verbs, int argc, char **argv)
 {
     static char help_option[] = "--help";
     on_out_of_memory(end_without_memory);
+    heed_signals_as_init();
     occupy_standard_streams();
     if (argc > 1 && strcmp(argv[1], "help") == 0)
         argv[1] = help_option;

@@ -1,7 +1,10 @@
 /* An invocation's client, and how it reports failure. */
+#include <syslog.h>
+
 #include "client/cli/kit/output.h"
 #include "client/cli/kit/verb.h"
 #include "common/buffer.h"
+#include "common/display.h"
 
 int exit_code_for(baton_status status)
 {
@@ -31,10 +34,19 @@ int exit_code_for(baton_status status)
     }
 }
 
+/* Without a `status` there is no JSON. */
 static void report(const invocation *call, const char *status, const char *message)
 {
+    if (call->to_syslog) { /* first, since standard error may be a pipe that nobody reads */
+        buffer line = {0};
+        display_append_line(&line, message);
+        openlog("baton", LOG_PID, LOG_CRON);
+        syslog(LOG_ERR, "%s", buffer_text(&line));
+        closelog();
+        buffer_free(&line);
+    }
     complain("%s", message);
-    if (call->json) {
+    if (call->json && status) {
         json_object *document = json_object_new_object();
         json_set_text(document, "status", status);
         json_set_text(document, "error", message);
@@ -88,6 +100,14 @@ int invocation_fail(const invocation *call, int exit_code, const char *format, .
     report_formatted(call, status_for(exit_code), format, arguments);
     va_end(arguments);
     return exit_code;
+}
+
+void invocation_warn(const invocation *call, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    report_formatted(call, NULL, format, arguments);
+    va_end(arguments);
 }
 
 int invocation_refused(const invocation *call, baton_status status)

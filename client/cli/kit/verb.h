@@ -56,6 +56,10 @@ struct invocation {
     bool tls;
     int exit_code; /* what to return when invocation_parse or invocation_connect fails */
 
+    /* Set by a verb. */
+    bool to_syslog;   /* failures go there too, for a verb that runs where nobody looks */
+    int fatal_signal; /* if the exit code stands for this signal, baton dies of it instead */
+
     /* Owned by the kit, and freed when the verb returns. */
     baton_client *client;
     text_list owned;
@@ -78,6 +82,9 @@ int invocation_fail(const invocation *call, int exit_code, const char *format, .
     PRINTF_LIKE(3, 4);
 /* The same for a libbaton call that failed; the text is baton_last_error(). */
 int invocation_refused(const invocation *call, baton_status status);
+
+/* Only the line on standard error, and in syslog if the verb wants that. */
+void invocation_warn(const invocation *call, const char *format, ...) PRINTF_LIKE(2, 3);
 
 int exit_code_for(baton_status status);
 

@@ -69,6 +69,35 @@ void party_to_cells(text_table *table, const Baton__Party *party)
                     party->value.len ? "value=" : "", printable_of(party->value).text);
 }
 
+static void describe_party(const Baton__Party *party, failure *out)
+{
+    if (party->foreign)
+        fail(out, "another program's key in Redis");
+    else
+        fail(out, "%s%spid %" PRIu32 " on %s, for %s", printable_of(party->label).text,
+             party->label.len ? ", " : "", party->pid, printable_of(party->host).text,
+             duration_format_roughly((int64_t)party->age_ms).text);
+}
+
+void lock_obstacle(void *context, const Baton__LockState *page, uint64_t recovery_ms)
+{
+    failure *out = context;
+    if (*out->text)
+        return;
+    if (page->n_holders > 0) {
+        describe_party(page->holders[0], out);
+        fail(out, "is held by %s", out->text);
+        if (page->holder_count > 1)
+            fail(out, "%s, and by %" PRIu32 " more", out->text, page->holder_count - 1);
+    } else if (recovery_ms > 0) {
+        fail(out, "is granted to nobody for another %s, because Redis lost its data",
+             duration_format_roughly((int64_t)recovery_ms).text);
+    } else if (page->n_waiters > 0) {
+        describe_party(page->waiters[0], out);
+        fail(out, "is kept for a waiter: %s", out->text);
+    }
+}
+
 lock_view lock_view_start(const char *name)
 {
     lock_view self = {

@@ -18,6 +18,10 @@ void party_to_json(json_object *list, const Baton__Party *party, bool holds);
 #define PARTY_ALIGNMENT "llrrrl"
 void party_to_cells(text_table *table, const Baton__Party *party);
 
+/* An inspect_callback that fills in an empty `failure` with what keeps a caller from the lock, as
+ * in "is held by ...". */
+void lock_obstacle(void *context, const Baton__LockState *page, uint64_t recovery_ms);
+
 /* The document of `lock show`, gathered page by page. */
 typedef struct {
     json_object *document;

@@ -1,43 +1,84 @@
 #include "client/cli/run/descendants.h"
 
 #include <dirent.h>
+#include <errno.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "common/clock.h"
 #include "common/memory.h"
+#include "common/name.h"
+
+enum { MOST_NAMED = 5, LONGEST_PAUSE_MS = 200, KILL_PATIENCE_MS = 1000 };
 
 typedef struct {
     pid_t pid;
-    pid_t parent;
+    pid_t parent; /* 0 if the process is gone */
+    bool zombie;
+    char name[16];
 } process;
 
-/* 0 if the process is gone. */
-static pid_t parent_of(pid_t pid)
+static process read_process(pid_t pid)
 {
+    process self = {.pid = pid, .name = "a process"};
     char text[512];
     snprintf(text, sizeof text, "/proc/%d/stat", (int)pid);
     int fd = open(text, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
-        return 0;
+        return self;
     ssize_t size = read(fd, text, sizeof text - 1);
     close(fd);
     text[MAX(size, 0)] = '\0';
-    const char *name_end = strrchr(text, ')'); /* the name itself may contain one */
-    return name_end && strlen(name_end) > 4 ? (pid_t)strtol(name_end + 4, NULL, 10) : 0;
+    const char *name = strchr(text, '(');
+    const char *at = strrchr(text, ')'); /* the name itself may contain one */
+    if (!name || !at || strlen(at) <= 4)
+        return self;
+    name_printable(self.name, sizeof self.name, name + 1, (size_t)(at - name - 1));
+    self.zombie = at[2] == 'Z';
+    self.parent = (pid_t)strtol(at + 4, NULL, 10);
+    return self;
 }
 
 bool process_is_ancestor(pid_t pid)
 {
     pid_t at = getppid();
     while (at > 0 && at != pid)
-        at = parent_of(at);
+        at = read_process(at).parent;
     return at > 0;
+}
+
+static void roll_add(process_roll *self, const process *member)
+{
+    size_t used = strlen(self->text);
+    if (self->count == 0)
+        self->first = member->pid;
+    if (self->count < MOST_NAMED)
+        snprintf(self->text + used, sizeof self->text - used, "%s%s (pid %d)", used ? ", " : "",
+                 member->name, (int)member->pid);
+    self->count++;
+}
+
+static void roll_close(process_roll *self)
+{
+    size_t used = strlen(self->text);
+    if (self->count > MOST_NAMED)
+        snprintf(self->text + used, sizeof self->text - used, " and %zu more",
+                 self->count - MOST_NAMED);
+}
+
+process_roll process_roll_of(pid_t pid)
+{
+    process_roll self = {0};
+    process member = read_process(pid);
+    roll_add(&self, &member);
+    return self;
 }
 
 static process *list_processes(size_t *count)
@@ -49,7 +90,7 @@ static process *list_processes(size_t *count)
         pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
         if (pid > 0) {
             all = xrealloc(all, *count + 1, sizeof *all);
-            all[(*count)++] = (process){pid, parent_of(pid)};
+            all[(*count)++] = read_process(pid);
         }
     }
     if (folder)
@@ -57,9 +98,30 @@ static process *list_processes(size_t *count)
     return all;
 }
 
-/* Parents first, so that a shell is told before it sees its child end and goes on to the next. */
-void descendants_signal(int signal)
+bool signal_has_reached(signal_reach reach, pid_t pid)
 {
+    return reach.extent == REACHED_ALL ||
+           (reach.extent == REACHED_GROUP && getpgid(pid) == reach.group);
+}
+
+static void signal_one(const process *target, int signal, const spared_processes *spared,
+                       signal_result *result)
+{
+    if (target->pid == spared->helpers[0] || target->pid == spared->helpers[1])
+        return;
+    bool passed_over = signal_has_reached(spared->told, target->pid);
+    /* A zombie is signalled too, since its other threads may live. */
+    int error = kill(target->pid, passed_over ? 0 : signal) == 0 ? 0 : errno;
+    if (error == EPERM && !target->zombie)
+        roll_add(&result->refused, target);
+    else if (error == 0 && !target->zombie && !passed_over)
+        roll_add(&result->reached, target);
+}
+
+/* Parents first, so that a shell is told before it sees its child end and goes on to the next. */
+signal_result descendants_signal(int signal, spared_processes spared)
+{
+    signal_result result = {0};
     size_t count = 0;
     process *all = list_processes(&count);
     size_t found = 0; /* the descendants are moved to the front, a generation at a time */
@@ -70,23 +132,48 @@ void descendants_signal(int signal)
             if (candidate.parent == parent) {
                 all[i] = all[found];
                 all[found++] = candidate;
-                kill(candidate.pid, signal);
+                signal_one(&candidate, signal, &spared, &result);
             }
         }
     }
     free(all);
+    roll_close(&result.reached);
+    roll_close(&result.refused);
+    return result;
 }
 
-void descendants_kill(void)
+void descendants_kill_round(descendants_sweep *self, spared_processes spared)
 {
-    for (int64_t pause_us = 200;; pause_us = MIN(pause_us * 2, 50000)) {
-        pid_t reaped = 0;
-        do
-            reaped = waitpid(-1, NULL, WNOHANG | __WALL);
-        while (reaped > 0);
-        if (reaped < 0)
-            return;
-        descendants_signal(SIGKILL);
-        clock_sleep_us(pause_us);
+    static const process_roll unseen = {1, -1, "a process that /proc does not show"};
+    signal_result result = descendants_signal(SIGKILL, spared);
+    if (self->began_ms == 0) {
+        self->began_ms = clock_now_ms();
+        self->killed = result.reached;
     }
+    self->pause_ms = MIN(2 * self->pause_ms + 1, LONGEST_PAUSE_MS);
+    if (result.refused.count > 0)
+        self->survivors = result.refused;
+    else if (clock_now_ms() - self->began_ms > KILL_PATIENCE_MS && self->survivors.count == 0)
+        self->survivors = result.reached.count > 0 ? result.reached : unseen;
+}
+
+pid_t descendants_fork_helper(const char *name)
+{
+    pid_t parent = getpid();
+    pid_t pid = (pid_t)syscall(SYS_clone, 0L, 0L, 0L, 0L, 0L); /* it sends no signal at its end */
+    if (pid != 0)
+        return pid;
+    prctl(PR_SET_PDEATHSIG, SIGKILL);
+    prctl(PR_SET_NAME, name);
+    if (getppid() != parent)
+        _exit(0);
+    return 0;
+}
+
+void descendants_end_helper(pid_t pid)
+{
+    if (pid <= 0)
+        return;
+    kill(pid, SIGKILL);
+    waitpid(pid, NULL, __WALL);
 }

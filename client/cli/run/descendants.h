@@ -3,9 +3,54 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
 #include <sys/types.h>
 
-void descendants_signal(int signal);
-/* Returns once all are dead and reaped. One that may not be signalled is waited for. */
-void descendants_kill(void);
+/* Some processes, for a message: their programs and pids, never their arguments. */
+typedef struct {
+    size_t count;
+    pid_t first;
+    char text[192];
+} process_roll;
+
+process_roll process_roll_of(pid_t pid);
 bool process_is_ancestor(pid_t pid);
+
+/* Those that have had a signal. */
+typedef struct {
+    enum { REACHED_NONE, REACHED_GROUP, REACHED_ALL } extent;
+    pid_t group; /* 0 is one too: its leader is outside this container */
+} signal_reach;
+
+bool signal_has_reached(signal_reach reach, pid_t pid);
+
+/* Those that a signal passes over. */
+typedef struct {
+    pid_t helpers[2];
+    signal_reach told;
+} spared_processes;
+
+typedef struct {
+    process_roll reached;
+    process_roll refused; /* they may not be signalled, as under sudo */
+} signal_result;
+
+signal_result descendants_signal(int signal, spared_processes spared);
+
+/* Sends KILL again and again, with growing pauses, since descendants may fork meanwhile. */
+typedef struct {
+    int64_t began_ms; /* 0: not yet */
+    int pause_ms;     /* before the next round */
+    process_roll killed;
+    process_roll survivors; /* they may not be signalled, or have outlasted KILL by a second */
+} descendants_sweep;
+
+void descendants_kill_round(descendants_sweep *self, spared_processes spared);
+
+/* As fork, but the child is killed with the caller, and only waitpid with __WALL sees it. So a
+ * plain waitpid still tells when the last other descendant has gone. The child may make system
+ * calls and nothing else. */
+pid_t descendants_fork_helper(const char *name);
+/* Kills and reaps it. Accepts 0 and -1. */
+void descendants_end_helper(pid_t pid);

@@ -1,7 +1,7 @@
 #include "client/cli/run/guard.h"
 
 #include <errno.h>
-#include <poll.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -13,43 +13,55 @@
 #include <unistd.h>
 
 #include "client/cli/kit/output.h"
-#include "client/cli/run/descendants.h"
 #include "common/clock.h"
 #include "common/exit_code.h"
 
-enum {
-    VARIABLES_MAX_BYTES = 65536,
-    /* Children left behind get this long to end by themselves, as a `tee` of the output would. */
-    SETTLE_MS = 500,
-    LONGEST_POLL_MS = 200, /* poll does not count the time that a host is suspended */
-};
+enum { VARIABLES_MAX_BYTES = 65536 };
 
-typedef struct {
-    int socket; /* -1 once baton has gone */
-    int signals;
-    pid_t command; /* 0 once it has ended */
-    guard_deadlines deadlines;
-    int64_t settled_at_ms;
-    bool stopping;
-    guard_report report;
-} watch;
+#define GUARD_NAME "lock-guard"
 
-sigset_t guard_forwarded_signals(void)
+/* So that `killall -9 baton` leaves the guard to clean up, and `pkill -f baton` is not taken for a
+ * signal to the whole group. Returns the arguments that it has overwritten. */
+static buffer take_name(void)
 {
-    static const int numbers[] = {SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2, SIGALRM};
-    sigset_t set;
-    sigemptyset(&set);
-    for (size_t i = 0; i < COUNT_OF(numbers); i++)
-        sigaddset(&set, numbers[i]);
-    return set;
+    buffer arguments = {0};
+    char chunk[4096];
+    ssize_t count = 0;
+    int fd = open("/proc/self/cmdline", O_RDONLY | O_CLOEXEC);
+    while (fd >= 0 && (count = read(fd, chunk, sizeof chunk)) > 0)
+        buffer_append(&arguments, chunk, (size_t)count);
+    if (fd >= 0)
+        close(fd);
+    /* They differ if the dynamic loader was run by hand. */
+    if (strcmp(buffer_text(&arguments), program_invocation_name) != 0)
+        buffer_clear(&arguments);
+    memset(program_invocation_name, 0, arguments.size);
+    snprintf(program_invocation_name, arguments.size, GUARD_NAME);
+    prctl(PR_SET_NAME, GUARD_NAME);
+    return arguments;
 }
 
-static _Noreturn void become_command(char **command, pid_t guard_pid, const sigset_t *mask)
+typedef struct {
+    const guard_plan *plan;
+    buffer arguments;
+    sigset_t mask; /* the one that baton was started with */
+    watch tree;
+} guard_process;
+
+static void restore_arguments(const guard_process *self)
 {
+    memcpy(program_invocation_name, buffer_text(&self->arguments), self->arguments.size);
+}
+
+static _Noreturn void become_command(const guard_process *self, pid_t guard_pid, int gate)
+{
+    char **command = self->plan->command;
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    if (getppid() != guard_pid)
+    if (getppid() != guard_pid || read(gate, &(char){0}, 1) != 1)
         _exit(EXIT_SYSTEM);
-    sigprocmask(SIG_SETMASK, mask, NULL);
+    restore_arguments(self);
+    copier_attach(&self->tree.copier);
+    sigprocmask(SIG_SETMASK, &self->mask, NULL);
     execvp(command[0], command);
     int error = errno;
     bool is_shell_text = error == ENOENT && !command[1] && strchr(command[0], ' ');
@@ -58,125 +70,88 @@ static _Noreturn void become_command(char **command, pid_t guard_pid, const sigs
     _exit(error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE);
 }
 
-/* False once no child is left. */
-static bool reap(watch *self)
+/* The witness starts after the command's process, so it has no signal that the command lacks. The
+ * command waits at a gate for it, so that the converse holds too. */
+static bool start_command(guard_process *self)
 {
-    int status = 0;
-    pid_t pid = 0;
-    while ((pid = waitpid(-1, &status, WNOHANG | __WALL)) > 0) {
-        if (pid != self->command)
-            continue;
-        self->command = 0;
-        self->report.exit_code =
-            WIFEXITED(status) ? WEXITSTATUS(status) : EXIT_SIGNAL_BASE + WTERMSIG(status);
-        self->settled_at_ms = clock_now_ms() + MIN(SETTLE_MS, self->deadlines.grace_ms);
-    }
-    return pid == 0;
+    watch *tree = &self->tree;
+    pid_t guard_pid = getpid();
+    int gate[2];
+    tree->copier = copier_start(self->plan->output);
+    if (tree->signals < 0 || pipe2(gate, O_CLOEXEC) != 0 || (tree->command = fork()) < 0)
+        return false;
+    if (tree->command == 0)
+        become_command(self, guard_pid, gate[0]);
+    copier_close_inlets(&tree->copier);
+    relay_start(&tree->relay);
+    /* The command stays in baton's process group, with the terminal. The guard leaves it, so that a
+     * signal to the whole group cannot stop or kill it. It leaves the session too, or the command's
+     * end could orphan the group, which signals the calling script. */
+    setsid();
+    return write(gate[1], "", 1) == 1;
 }
 
-static void take_messages(watch *self)
-{
-    guard_deadlines next;
-    ssize_t size = -1;
-    while (self->socket >= 0 && (size = recv(self->socket, &next, sizeof next, MSG_DONTWAIT)) > 0) {
-        if (self->stopping)
-            next.kill_at_ms = MIN(next.kill_at_ms, self->deadlines.kill_at_ms);
-        self->deadlines = next;
-    }
-    if (self->socket >= 0 && (size == 0 || errno != EAGAIN)) {
-        self->socket = -1;
-        self->deadlines.term_at_ms = 0;
-    }
-    struct signalfd_siginfo signal;
-    while (read(self->signals, &signal, sizeof signal) > 0) {
-        if (signal.ssi_signo != SIGCHLD && self->command)
-            kill(self->command, (int)signal.ssi_signo);
-    }
-}
-
-static void watch_over(watch *self)
-{
-    for (;;) {
-        take_messages(self);
-        int64_t now_ms = clock_now_ms();
-        /* Before reaping: if this process stood still, nobody knows when the command ended. */
-        if (self->command && now_ms >= self->deadlines.term_at_ms)
-            self->report.interrupted = true;
-        if (!reap(self))
-            return;
-        int64_t term_at_ms = MIN(self->deadlines.term_at_ms, self->settled_at_ms);
-        if (!self->stopping && now_ms >= term_at_ms) {
-            self->stopping = true;
-            self->deadlines.kill_at_ms =
-                MIN(self->deadlines.kill_at_ms, now_ms + self->deadlines.grace_ms);
-            descendants_signal(SIGTERM);
-            descendants_signal(SIGCONT);
-        }
-        if (self->stopping && now_ms >= self->deadlines.kill_at_ms) {
-            if (self->command)
-                kill(self->command, SIGKILL);
-            descendants_kill();
-            return;
-        }
-        int64_t left_ms =
-            (self->stopping ? self->deadlines.kill_at_ms : term_at_ms) - clock_now_ms();
-        struct pollfd fds[] = {{self->socket, POLLIN, 0}, {self->signals, POLLIN, 0}};
-        poll(fds, COUNT_OF(fds), (int)MIN(MAX(left_ms, 0), LONGEST_POLL_MS));
-    }
-}
-
-static bool await_launch(watch *self)
+static bool await_launch(watch *tree)
 {
     static char variables[VARIABLES_MAX_BYTES + 1]; /* putenv keeps pointers into it */
-    struct iovec parts[] = {{&self->deadlines, sizeof self->deadlines},
+    struct iovec parts[] = {{&tree->deadlines, sizeof tree->deadlines},
                             {variables, VARIABLES_MAX_BYTES}};
-    if (readv(self->socket, parts, COUNT_OF(parts)) <= 0)
+    if (readv(tree->socket, parts, COUNT_OF(parts)) <= 0)
         return false;
     for (char *variable = variables; *variable; variable += strlen(variable) + 1)
         putenv(variable);
     return true;
 }
 
-static _Noreturn void become_guard(int socket, char **command)
+static _Noreturn void become_guard(int socket, const guard_plan *plan)
 {
-    watch self = {.socket = socket,
-                  .settled_at_ms = CLOCK_NEVER,
-                  .report.exit_code = EXIT_SIGNAL_BASE + SIGKILL};
+    guard_process self = {.plan = plan, .tree = watch_start(socket, plan->wait_children)};
+    guard_report *report = &self.tree.report;
     sigset_t all;
-    sigset_t before;
-    sigset_t handled = guard_forwarded_signals();
+    sigset_t handled = relay_signals();
     sigaddset(&handled, SIGCHLD);
     sigfillset(&all);
-    sigprocmask(SIG_BLOCK, &all, &before);
-    prctl(PR_SET_NAME, "lock-guard"); /* so that `killall -9 baton` leaves it to clean up */
+    sigprocmask(SIG_BLOCK, &all, &self.mask);
+    self.arguments = take_name();
     prctl(PR_SET_CHILD_SUBREAPER, 1);
-    self.signals = signalfd(-1, &handled, SFD_CLOEXEC | SFD_NONBLOCK);
-    if (!await_launch(&self))
+    self.tree.signals = signalfd(-1, &handled, SFD_CLOEXEC | SFD_NONBLOCK);
+    if (!await_launch(&self.tree))
         _exit(EXIT_DONE);
 
-    pid_t guard_pid = getpid();
-    self.report.interrupted = clock_now_ms() >= self.deadlines.term_at_ms;
-    self.command = self.signals < 0 || self.report.interrupted ? -1 : fork();
-    if (self.command == 0)
-        become_command(command, guard_pid, &before);
-    if (self.command > 0) {
-        /* The command stays in baton's process group, with the terminal. The guard leaves it, so
-         * that a signal to the whole group cannot stop or kill it. It leaves the session too, or
-         * the command's end could orphan the group, which signals the calling script. */
-        setsid();
-        watch_over(&self);
-    } else if (!self.report.interrupted) {
-        complain("cannot start %s: %s", command[0], strerror(errno));
-        self.report.exit_code = EXIT_CANNOT_EXECUTE;
+    if (clock_now_ms() >= self.tree.deadlines.term_at_ms) {
+        report->interrupted = true;
+        report->deadline_ms = self.tree.deadlines.term_at_ms;
+    } else if (start_command(&self)) {
+        watch_over(&self.tree);
+    } else {
+        int error = errno;
+        restore_arguments(&self);
+        complain("cannot start %s: %s", plan->command[0], strerror(error));
+        report->exit_code = EXIT_CANNOT_EXECUTE;
     }
-    send(socket, &self.report, sizeof self.report, MSG_NOSIGNAL);
-    /* Closing with an update unread would reset the socket, and baton would lose the report. */
-    while (recv(socket, &self.deadlines, sizeof self.deadlines, 0) > 0) {
+    descendants_end_helper(self.tree.relay.witness);
+    descendants_end_helper(self.tree.copier.pid);
+    report->final = true;
+    send(socket, report, sizeof *report, MSG_NOSIGNAL);
+    /* Closing with an order unread would reset the socket, and baton would lose the report. A baton
+     * that lives ends this process. */
+    while (recv(socket, &(guard_order){0}, sizeof(guard_order), 0) > 0) {
     }
+    restore_arguments(&self);
+    if (plan->abandoned)
+        plan->abandoned(plan->context);
     _exit(EXIT_DONE);
 }
 
-bool guard_start(guard *self, char **command, failure *why)
+/* Orphans come to baton if it is a container's first process, or if the guard dies. */
+static void reap_without_asking(void)
+{
+    sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL, .sa_flags = SA_NOCLDWAIT}, NULL);
+    while (waitpid(-1, NULL, WNOHANG) > 0) {
+    }
+}
+
+bool guard_start(guard *self, const guard_plan *plan, failure *why)
 {
     int ends[2];
     if (access("/proc/self/stat", R_OK) != 0)
@@ -188,13 +163,14 @@ bool guard_start(guard *self, char **command, failure *why)
     *self = (guard){fork(), ends[0]};
     if (self->pid == 0) {
         close(ends[0]);
-        become_guard(ends[1], command);
+        become_guard(ends[1], plan);
     }
     if (self->pid < 0) {
         fail(why, "cannot start the command: %s", strerror(errno));
         close(ends[0]);
     }
     close(ends[1]);
+    reap_without_asking();
     return self->pid > 0;
 }
 
@@ -206,9 +182,9 @@ void guard_launch(const guard *self, guard_deadlines deadlines, const char *vari
             MSG_NOSIGNAL);
 }
 
-void guard_update(const guard *self, guard_deadlines deadlines)
+void guard_send(const guard *self, guard_order order)
 {
-    send(self->socket, &deadlines, sizeof deadlines, MSG_NOSIGNAL | MSG_DONTWAIT);
+    send(self->socket, &order, sizeof order, MSG_NOSIGNAL | MSG_DONTWAIT);
 }
 
 bool guard_read_report(const guard *self, guard_report *out)
@@ -218,9 +194,9 @@ bool guard_read_report(const guard *self, guard_report *out)
 
 void guard_finish(guard *self)
 {
-    close(self->socket);
     if (waitpid(self->pid, NULL, WNOHANG) == 0) { /* not reaped, so the pid is still its own */
         kill(self->pid, SIGKILL);
         waitpid(self->pid, NULL, 0);
     }
+    close(self->socket);
 }

@@ -2,7 +2,8 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "client/cli/kit/output.h"
+#include "client/cli/lock/view.h"
+#include "client/cli/run/label.h"
 #include "client/cli/run/nesting.h"
 #include "client/cli/run/supervise.h"
 #include "client/cli/verbs.h"
@@ -52,19 +53,43 @@ static int report_conflict(const run_plan *plan, const invocation *call, baton_s
         invocation_refused(call, status);
     else if (plan->verbose)
         complain(status == BATON_BUSY ? "failed to get lock" : "timeout while waiting to get lock");
+    for (size_t i = 0; plan->verbose && i < plan->missing.count; i++) {
+        failure obstacle = {""};
+        if (inspect_lock(call->client, plan->missing.items[i], lock_obstacle, &obstacle) ==
+                BATON_OK &&
+            *obstacle.text)
+            complain("'%s' %s", plan->missing.items[i], obstacle.text);
+    }
     return (int)plan->conflict_code;
+}
+
+/* The daemon's TTL is learnt first, so that a grace that it cannot cover is refused before any
+ * wait. If no daemon answers yet, that is left to the grant. */
+static baton_status acquire(const run_plan *plan, baton_client *client,
+                            const baton_lock_options *options, baton_lock **lock)
+{
+    const supervision *child = &plan->supervision;
+    if (child->grace_ms >= 0 && child->ttl_ms < 0)
+        client_greet(client);
+    baton_status status = supervision_check_grace(child, client_default_ttl_ms(client));
+    if (status == BATON_OK)
+        status = baton_lock_acquire(client, plan->missing.items[0], plan->wait_ms, options, lock);
+    return status == BATON_OK ? supervision_check_grace(child, lock_ttl_ms(*lock)) : status;
 }
 
 static int lock_and_run(run_plan *plan, invocation *call)
 {
     supervision *child = &plan->supervision;
+    const char *program = child->plan.command[0];
     baton_lock_options options = supervision_lock_options(child);
     options.mode = plan->permits ? BATON_SEMAPHORE : (baton_mode)plan->mode;
     options.permits = (uint32_t)plan->permits;
     char label[NAME_SIZE]; /* the program only: its arguments may be secret */
-    options.label = plan->label ? plan->label
-                                : name_printable(label, sizeof label, child->command[0],
-                                                 strlen(child->command[0]));
+    if (child->shell_command)
+        label_shell_text(child->shell_command, label);
+    else
+        name_printable(label, sizeof label, program, strlen(program));
+    options.label = plan->label ? plan->label : label;
     options.value = plan->value;
 
     int64_t began_us = clock_now_us();
@@ -74,7 +99,7 @@ static int lock_and_run(run_plan *plan, invocation *call)
     if (status == BATON_OK && first) {
         options.also = (const char *const *)plan->missing.items + 1;
         options.also_count = plan->missing.count - 1;
-        status = baton_lock_acquire(call->client, first, plan->wait_ms, &options, &lock);
+        status = acquire(plan, call->client, &options, &lock);
     }
     if (status == BATON_BUSY || status == BATON_TIMEOUT)
         return report_conflict(plan, call, status);
@@ -84,14 +109,14 @@ static int lock_and_run(run_plan *plan, invocation *call)
         int64_t took_us = clock_now_us() - began_us;
         say("baton: getting lock took %" PRId64 ".%06" PRId64 " seconds", took_us / 1000000,
             took_us % 1000000);
-        say("baton: executing %s", child->command[0]);
+        say("baton: executing %s", program);
     }
     buffer held = nesting_describe(child->guard.pid, lock, first, &options);
-    guard_report report =
+    run_ending ending =
         supervision_run(child, lock, call->words[0],
                         plan->token ? plan->token : baton_lock_token(lock), buffer_text(&held));
     buffer_free(&held);
-    return supervision_release(lock, call->words[0], report);
+    return supervision_release(lock, call->words[0], &ending);
 }
 
 static int carry_out(run_plan *plan, invocation *call)
@@ -116,7 +141,7 @@ static int carry_out(run_plan *plan, invocation *call)
     if (!supervision_prepare(&plan->supervision, call))
         return call->exit_code;
     int exit_code = lock_and_run(plan, call);
-    supervision_finish(&plan->supervision);
+    supervision_finish(&plan->supervision, call);
     return exit_code;
 }
 
@@ -148,7 +173,7 @@ static int run(invocation *call)
         {"value", 0, OPTION_TEXT, &plan.value, "TEXT",
          "for others to read and watch, such as a leader's address", 0, 0},
         {"verbose", 0, OPTION_FLAG, &plan.verbose, NULL,
-         "say how long the wait took, or why it failed", 0, 0},
+         "say how long the wait took, or who has the lock", 0, 0},
         {"close", 'o', OPTION_FLAG, &ignored, NULL, NULL, 0,
          0}, /* the command never has the lock's descriptor */
         {"unlock", 'u', OPTION_FLAG, &plan.unlock, NULL, NULL, 0, 0},

@@ -1,7 +1,8 @@
 /*     the last renewal            TERM           KILL      validity ends
  *     |-----------------------------|--------------|-----------|
  *                                    grace: ttl/6   margin: ttl/20
- */
+ *
+ * A renewal is due after ttl/3, so a grace of ttl/2 is about the most that leaves it any time. */
 #include "client/cli/run/supervise.h"
 
 #include <inttypes.h>
@@ -9,10 +10,10 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/signalfd.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #include "client/cli/kit/output.h"
-#include "client/cli/run/descendants.h"
 #include "client/lib/call.h"
 #include "common/clock.h"
 #include "common/duration.h"
@@ -24,6 +25,7 @@ enum {
     LONGEST_MARGIN_MS = 500,
     /* The lease has vanished from Redis, so the lock may have another holder already. */
     VANISHED_GRACE_MS = 200,
+    GUARD_PATIENCE_MS = 2000,
 };
 
 static bool check_arguments(supervision *self, invocation *call, failure *why)
@@ -43,7 +45,7 @@ static bool check_arguments(supervision *self, invocation *call, failure *why)
         return fail(why, "--ttl must be at least %dms", LEASE_LEAST_TTL_MS);
     if (self->max_hold_ms == 0)
         return fail(why, "--max-hold must be more than 0; leave it out for no limit");
-    return true;
+    return supervision_check_grace(self, 0) == BATON_OK || fail(why, "%s", baton_last_error());
 }
 
 bool supervision_prepare(supervision *self, invocation *call)
@@ -57,38 +59,52 @@ bool supervision_prepare(supervision *self, invocation *call)
     self->shell[0] = shell && *shell ? shell : "/bin/sh";
     self->shell[1] = "-c";
     self->shell[2] = (char *)self->shell_command;
-    self->command = self->shell_command ? self->shell : call->command;
-    if (!guard_start(&self->guard, self->command, &why)) {
+    self->plan.command = self->shell_command ? self->shell : call->command;
+    sigemptyset(&self->received);
+    if (!guard_start(&self->guard, &self->plan, &why)) {
         call->exit_code = invocation_fail(call, EXIT_SYSTEM, "%s", why.text);
         return false;
     }
     if (!invocation_connect(call))
-        supervision_finish(self);
+        supervision_finish(self, call);
     return call->client != NULL;
 }
 
-void supervision_finish(supervision *self)
+void supervision_finish(supervision *self, invocation *call)
 {
     guard_finish(&self->guard);
+    sigset_t pending;
+    sigpending(&pending);
+    if (self->fatal_signal && (sigismember(&self->received, self->fatal_signal) ||
+                               sigismember(&pending, self->fatal_signal)))
+        call->fatal_signal = self->fatal_signal;
 }
 
+/* The daemon is not told of --max-hold: the lease must outlast whatever cannot be stopped. */
 baton_lock_options supervision_lock_options(const supervision *self)
 {
-    /* The command gets all of --max-hold, so the lease must outlast it by the time to stop in. */
-    int64_t to_stop_ms =
-        MIN(MAX(self->max_hold_ms / 2, 1000), LONGEST_GRACE_MS + 4 * LONGEST_MARGIN_MS);
-    return (baton_lock_options){
-        .size = sizeof(baton_lock_options),
-        .ttl_ms = MAX(self->ttl_ms, 0),
-        .max_hold_ms = self->max_hold_ms > 0 ? self->max_hold_ms + to_stop_ms : 0,
-    };
+    return (baton_lock_options){.size = sizeof(baton_lock_options), .ttl_ms = MAX(self->ttl_ms, 0)};
+}
+
+baton_status supervision_check_grace(const supervision *self, int64_t default_ttl_ms)
+{
+    int64_t ttl_ms = self->ttl_ms > 0 ? self->ttl_ms : default_ttl_ms;
+    if (ttl_ms == 0 || self->grace_ms <= ttl_ms / 2)
+        return BATON_OK;
+    return call_error(BATON_INVALID,
+                      "--grace %s does not fit in a TTL of %s: the command must be dead before its "
+                      "lease ends. Give at most %s, or raise %s to %s",
+                      duration_format(self->grace_ms).text, duration_format(ttl_ms).text,
+                      duration_format(ttl_ms / 2).text,
+                      self->ttl_ms > 0 ? "--ttl" : "the daemons' lease.ttl",
+                      duration_format(2 * self->grace_ms).text);
 }
 
 typedef struct {
     baton_lock *lock;
-    int64_t ttl_ms;
-    int64_t margin_ms;
+    int64_t wanted_grace_ms;
     int64_t hold_until_ms;
+    int64_t margin_ms;
     guard_deadlines deadlines;
     bool lost;
 } timeline;
@@ -96,10 +112,11 @@ typedef struct {
 static void update(timeline *self)
 {
     guard_deadlines *deadlines = &self->deadlines;
-    if (self->lock) /* it changes when the lease moves to a daemon that allows less */
-        self->ttl_ms = lock_ttl_ms(self->lock);
-    self->margin_ms = MIN(self->ttl_ms / 20, LONGEST_MARGIN_MS);
-    deadlines->grace_ms = MIN(self->ttl_ms / 6, LONGEST_GRACE_MS);
+    /* It changes when the lease moves to a daemon that allows less. */
+    int64_t ttl_ms = self->lock ? lock_ttl_ms(self->lock) : DURATION_MAX_MS;
+    self->margin_ms = MIN(ttl_ms / 20, LONGEST_MARGIN_MS);
+    deadlines->grace_ms = self->wanted_grace_ms >= 0 ? MIN(self->wanted_grace_ms, ttl_ms / 2)
+                                                     : MIN(ttl_ms / 6, LONGEST_GRACE_MS);
     int64_t now_ms = clock_now_ms();
     int64_t valid_ms = self->lock ? baton_lock_valid_ms(self->lock) : DURATION_MAX_MS;
     if (valid_ms > 0)
@@ -111,93 +128,160 @@ static void update(timeline *self)
         self->lost ? 0 : MIN(deadlines->kill_at_ms - deadlines->grace_ms, self->hold_until_ms);
 }
 
-static void forward_signals(int signals, pid_t guard_pid)
+bool supervision_can_start(const supervision *self, baton_lock *lock)
+{
+    timeline time = {.lock = lock, .wanted_grace_ms = self->grace_ms, .hold_until_ms = CLOCK_NEVER};
+    update(&time);
+    return clock_now_ms() + time.margin_ms < time.deadlines.term_at_ms;
+}
+
+/* baton's side of one run. */
+typedef struct {
+    supervision *owner;
+    const char *name;
+    timeline time;
+    int signals;
+    guard_report report;
+    descendants_sweep sweep; /* once baton does the guard's work */
+
+    bool named_stopped, named_lockless;
+    pid_t named_immune;
+} oversight;
+
+static void forward_signals(oversight *self)
 {
     struct signalfd_siginfo signal;
-    while (read(signals, &signal, sizeof signal) > 0) {
-        /* The terminal sends Ctrl-C to the command itself. A hang-up may reach only us. */
-        if (signal.ssi_code != SI_KERNEL || signal.ssi_signo == SIGHUP)
-            kill(guard_pid, (int)signal.ssi_signo);
+    while (read(self->signals, &signal, sizeof signal) > 0) {
+        sigaddset(&self->owner->received, (int)signal.ssi_signo);
+        guard_send(&self->owner->guard, (guard_order){self->time.deadlines, (int)signal.ssi_signo,
+                                                      (pid_t)signal.ssi_pid});
     }
 }
 
-static guard_report await_report(const guard *watcher, timeline *time, int signals)
+static void announce(oversight *self)
 {
+    const guard_report *report = &self->report;
+    if (report->stopped.count > 0 && !self->named_stopped)
+        complain("%s: stopping what the command left in the background: %s%s", self->name,
+                 report->stopped.text,
+                 self->owner->plan.wait_children ? "" : "; --wait-children would let it finish");
+    self->named_stopped = report->stopped.count > 0;
+    if (report->immune.first != self->named_immune)
+        complain("%s: cannot signal or stop %s; %s", self->name, report->immune.text,
+                 self->time.lost ? "the lock cannot be renewed, and will pass on regardless"
+                                 : "the lock is kept until that ends, while it can be renewed");
+    self->named_immune = report->immune.first;
+    if (report->immune.count > 0 && !report->final && !self->named_lockless && self->time.lock &&
+        baton_lock_valid_ms(self->time.lock) == 0) {
+        self->named_lockless = true;
+        complain("%s: the lock has run out, and this goes on without it: %s", self->name,
+                 report->immune.text);
+    }
+}
+
+/* For when the guard is dead, or stopped. */
+static void kill_the_tree(oversight *self)
+{
+    self->report = (guard_report){.exit_code = EXIT_SIGNAL_BASE + SIGKILL,
+                                  .signal = SIGKILL,
+                                  .interrupted = self->report.interrupted,
+                                  .deadline_ms = self->report.deadline_ms};
+    self->named_immune = 0;
+    while (waitpid(-1, NULL, WNOHANG | __WALL) >= 0) {
+        descendants_kill_round(&self->sweep, (spared_processes){0});
+        self->report.immune = self->sweep.survivors;
+        update(&self->time);
+        announce(self);
+        clock_sleep_us(1000 * self->sweep.pause_ms);
+    }
+}
+
+/* When a guard that works has surely sent KILL. */
+static int64_t guard_overdue_ms(const timeline *time)
+{
+    int64_t lease_ms = time->deadlines.kill_at_ms + time->margin_ms / 2;
+    if (time->hold_until_ms == CLOCK_NEVER)
+        return lease_ms;
+    return MIN(lease_ms, time->hold_until_ms + time->deadlines.grace_ms + GUARD_PATIENCE_MS);
+}
+
+static void await_final_report(oversight *self)
+{
+    timeline *time = &self->time;
+    const guard *watcher = &self->owner->guard;
     int loss_fd = time->lock ? baton_lock_loss_fd(time->lock) : -1;
-    for (;;) {
+    while (!self->report.final) {
         struct pollfd fds[] = {{watcher->socket, POLLIN, 0},
-                               {signals, POLLIN, 0},
+                               {self->signals, POLLIN, 0},
                                {time->lost ? -1 : loss_fd, POLLIN, 0}};
-        bool overdue = clock_now_ms() >= time->deadlines.kill_at_ms + time->margin_ms / 2;
+        bool overdue = !self->report.killing && clock_now_ms() >= guard_overdue_ms(time);
         poll(fds, COUNT_OF(fds), overdue ? 0 : (int)MAX(time->margin_ms / 2, 1));
-        guard_report report = {EXIT_SIGNAL_BASE + SIGKILL, overdue};
-        if (fds[0].revents && guard_read_report(watcher, &report))
-            return report;
-        if (fds[0].revents || overdue) { /* the guard is dead, or stopped: do its work */
-            descendants_kill();
-            return report;
+        if (fds[0].revents ? !guard_read_report(watcher, &self->report) : overdue) {
+            if (overdue && !self->report.interrupted) {
+                self->report.interrupted = true;
+                self->report.deadline_ms = time->deadlines.term_at_ms;
+            }
+            kill_the_tree(self);
+            return;
         }
-        forward_signals(signals, watcher->pid);
         update(time);
-        guard_update(watcher, time->deadlines);
+        forward_signals(self);
+        guard_send(watcher, (guard_order){.deadlines = time->deadlines});
+        announce(self);
     }
 }
 
-static void explain_stop(const supervision *self, const timeline *time, const char *name)
+run_ending supervision_run(supervision *self, baton_lock *lock, const char *name, uint64_t token,
+                           const char *held)
 {
-    if (clock_now_ms() >= time->hold_until_ms)
-        complain("'%s' was held for its --max-hold of %s, so the command was stopped", name,
-                 duration_format(self->max_hold_ms).text);
-    else if (time->lock && baton_lock_status(time->lock) != BATON_OK)
-        complain("%s: %s; the command was stopped", name, baton_last_error());
-    else
-        complain("%s: the lock was lost: it could not be renewed in time; the command was stopped",
-                 name);
-}
-
-guard_report supervision_run(supervision *self, baton_lock *lock, const char *name, uint64_t token,
-                             const char *held)
-{
-    timeline time = {
-        .lock = lock,
-        .ttl_ms = MAX(self->max_hold_ms, 6000),
-        .hold_until_ms = self->max_hold_ms > 0 ? clock_now_ms() + self->max_hold_ms : CLOCK_NEVER,
+    int64_t until_ms = self->max_hold_ms > 0 ? clock_now_ms() + self->max_hold_ms : CLOCK_NEVER;
+    oversight run = {
+        .owner = self,
+        .name = name,
+        .time = {.lock = lock, .wanted_grace_ms = self->grace_ms, .hold_until_ms = until_ms},
     };
-    /* They stay blocked: a signal after the command's end must not cost its record or the release.
-     */
-    sigset_t forwarded = guard_forwarded_signals();
+    sigset_t forwarded = relay_signals();
     pthread_sigmask(SIG_BLOCK, &forwarded, NULL);
-    int signals = signalfd(-1, &forwarded, SFD_CLOEXEC | SFD_NONBLOCK);
+    run.signals = signalfd(-1, &forwarded, SFD_CLOEXEC | SFD_NONBLOCK);
 
     buffer variables = {0};
     buffer_printf(&variables, "BATON_LOCK=%s%cBATON_FENCE=%" PRIu64 "%cBATON_HELD=%s%c", name, 0,
                   token, 0, held, 0);
-    update(&time);
+    update(&run.time);
     fflush(stdout);
-    guard_launch(&self->guard, time.deadlines, buffer_text(&variables), variables.size);
+    guard_launch(&self->guard, run.time.deadlines, buffer_text(&variables), variables.size);
     buffer_free(&variables);
-
-    guard_report report = await_report(&self->guard, &time, signals);
-    if (signals >= 0)
-        close(signals);
     signal(SIGPIPE, SIG_IGN);
-    if (report.interrupted)
-        explain_stop(self, &time, name);
-    return report;
+
+    await_final_report(&run);
+    if (run.signals >= 0)
+        close(run.signals);
+    lock_state state = {self->max_hold_ms, until_ms, lock && lock_was_broken(lock), NULL};
+    if (lock && baton_lock_status(lock) != BATON_OK)
+        state.loss = baton_last_error();
+    self->fatal_signal = run.report.signal;
+    return ending_explain(name, &run.report, &state);
 }
 
-int supervision_release(baton_lock *lock, const char *name, guard_report report)
+bool supervision_is_hurried(void)
 {
-    if (report.interrupted)
+    sigset_t pending;
+    sigpending(&pending);
+    return sigismember(&pending, SIGINT) || sigismember(&pending, SIGTERM);
+}
+
+int supervision_release(baton_lock *lock, const char *name, const run_ending *ending)
+{
+    if (ending->interrupted)
         return EXIT_UNKNOWN; /* closing the client releases it, without waiting long */
     baton_status status = lock ? baton_lock_release(lock) : BATON_OK;
     if (status == BATON_LOST) {
         complain("%s: the lock was lost while the command ran (it exited with %d): %s", name,
-                 report.exit_code, baton_last_error());
+                 ending->exit_code, baton_last_error());
         return EXIT_UNKNOWN;
     }
     if (status != BATON_OK)
         complain("%s: the lock could not be released, and will expire by itself: %s", name,
                  baton_last_error());
-    return report.exit_code;
+    return ending->exit_code;
 }

@@ -134,6 +134,14 @@ def living_processes():
                     yield int(entry), int(parent), int(session)
 
 
+def is_alive(pid):
+    return any(pid == each for each, _, _ in living_processes())
+
+
+def children_of(pid):
+    return [each for each, parent, _ in living_processes() if parent == pid]
+
+
 def environment_of(pid):
     """The kernel shows none during an exec, so this waits until the new program is loaded."""
     deadline = time.monotonic() + PATIENCE_S

@@ -1,0 +1,29 @@
+/* The state of each cron job, for /metrics.
+ *
+ * It is read from MySQL every few seconds, so every daemon reports every job wherever that ran, and
+ * a scrape waits for no store. */
+#pragma once
+
+#include <baton.pb-c.h>
+
+#include "common/buffer.h"
+#include "daemon/store/db_pool.h"
+
+typedef struct cron_census cron_census;
+
+/* Only its lock tells a run that is going on from one that vanished. `show` answers once, with a
+ * LockPage or a refusal. */
+typedef struct {
+    void (*show)(void *locks, const char *name, void (*answer)(void *request, Baton__Reply *reply),
+                 void *request);
+    void *locks;
+} cron_lookout;
+
+cron_census *cron_census_new(struct event_base *base, const settings *config, db_pool *pool,
+                             cron_lookout lookout);
+/* After the pool is freed and the lookout has answered. */
+void cron_census_free(cron_census *self);
+
+/* A record has changed. */
+void cron_census_hurry(cron_census *self);
+void cron_census_render(const cron_census *self, buffer *out);

@@ -1,0 +1,29 @@
+/* What both ends know about cron jobs. No I/O, no clock. */
+#pragma once
+
+#include <baton.pb-c.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+/* The label of the locks that `baton cron` takes. */
+#define CRON_LOCK_LABEL "baton cron"
+
+enum {
+    CRON_OUTPUT_BYTES = 65536,
+    CRON_REASON_BYTES = 32,
+    CRON_SKIP_REASONS = BATON__SKIP_REASON__SKIP_BUSY + 1,
+    /* A clock that is set back by less than this must not let a job run twice. */
+    CRON_CLOCK_SLACK_S = 5,
+};
+
+/* Such a time was written while MySQL's clock was wrong, and says nothing about when it was. */
+static inline bool cron_is_future(int64_t time_us, int64_t now_us)
+{
+    return time_us - INT64_C(1000000) * CRON_CLOCK_SLACK_S > now_us;
+}
+
+static inline const char *cron_skip_name(size_t reason)
+{
+    static const char *const names[CRON_SKIP_REASONS] = {"gap", "running", "busy"};
+    return names[reason];
+}
