@@ -2,11 +2,14 @@
 #pragma once
 
 #include <baton.pb-c.h>
+#include <inttypes.h>
 #include <stdbool.h>
-#include <stdint.h>
 
 /* The label of the locks that `baton cron` takes. */
 #define CRON_LOCK_LABEL "baton cron"
+/* The value, with its token, under which a runner queues for its own lock once its command has
+ * ended. That shows through Redis what it cannot yet tell MySQL. */
+#define CRON_ENDED_VALUE "recording the end of %" PRIu64
 
 enum {
     CRON_OUTPUT_BYTES = 65536,

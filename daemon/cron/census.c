@@ -6,11 +6,14 @@
 #include "common/clock.h"
 #include "common/memory.h"
 #include "daemon/cron/job_metrics.h"
+#include "daemon/cron/records.h"
+#include "daemon/observe/log.h"
 #include "daemon/store/timer.h"
 
 enum {
     INTERVAL_MS = 2000,
     TIMEOUT_MS = 5000,
+    MARKED_AT_ONCE = 20,
     REST_FACTOR = 10, /* firings need the connection, so this takes a tenth of its time at most */
     STALE_MS = 60000, /* after which other daemons may know better, and this one says nothing */
 };
@@ -91,11 +94,30 @@ static void take_fresh(cron_census *self, int64_t began_ms)
         look_at_locks(self);
 }
 
+/* After a failure, the next census finds the same runs. */
+static void mark_misdated(db *connection)
+{
+    cron_rows found = {0};
+    db_status status = cron_read_newly_misdated(connection, MARKED_AT_ONCE, &found);
+    for (size_t i = 0; status == DB_OK && i < found.count; i++) {
+        status = cron_record_misdated(connection, &found.runs[i], found.now_us);
+        if (status == DB_OK)
+            log_event(LEVEL_WARNING, "cron_future",
+                      "the last run of '%s' is dated in the future, so MySQL's clock is or was "
+                      "wrong; that date is disregarded",
+                      found.runs[i].job);
+    }
+    db_rollback(connection);
+    free(found.runs);
+}
+
 static void read_jobs(db_task *task, db *connection)
 {
     cron_census *self = CONTAINER_OF(task, cron_census, task);
     self->began_ms = clock_now_ms();
-    self->status = cron_read_census(connection, (size_t)self->config->cron_metrics, &self->fresh);
+    mark_misdated(connection);
+    size_t limit = self->config->http ? (size_t)self->config->cron_metrics : 0;
+    self->status = limit > 0 ? cron_read_census(connection, limit, &self->fresh) : DB_OK;
     self->took_ms = clock_now_ms() - self->began_ms;
 }
 
@@ -126,7 +148,7 @@ static void on_timer(void *context)
 void cron_census_hurry(cron_census *self)
 {
     self->hurried = true;
-    if (self->timer && !self->reading)
+    if (!self->reading)
         timer_start(self->timer, MAX(self->rested_at_ms - clock_now_ms(), 0));
 }
 
@@ -143,8 +165,7 @@ cron_census *cron_census_new(struct event_base *base, const settings *config, db
 {
     cron_census *self = xcalloc(1, sizeof *self);
     *self = (cron_census){.config = config, .pool = pool, .lookout = lookout};
-    if (config->http && config->cron_metrics > 0)
-        self->timer = timer_new(base, on_timer, self);
+    self->timer = timer_new(base, on_timer, self);
     cron_census_hurry(self);
     return self;
 }

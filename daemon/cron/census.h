@@ -1,7 +1,7 @@
-/* The state of each cron job, for /metrics.
+/* A look at every cron job in MySQL, every few seconds.
  *
- * It is read from MySQL every few seconds, so every daemon reports every job wherever that ran, and
- * a scrape waits for no store. */
+ * So every daemon reports every job in /metrics wherever that ran, a scrape waits for no store, and
+ * a date from the future is marked as false before it can come true. */
 #pragma once
 
 #include <baton.pb-c.h>

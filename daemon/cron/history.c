@@ -18,7 +18,7 @@
     MICROSECONDS("j.last_success_at") ", "                                                         \
     MICROSECONDS("COALESCE(j.last_success_at, (SELECT f.started_at FROM baton_cron_runs f "        \
                  "WHERE f.job = j.job ORDER BY f.token LIMIT 1))") ", "                            \
-    "s.every_ms, d.gap_skips, d.running_skips, d.busy_skips "
+    "s.every_ms, d.false_start, d.false_end, d.gap_skips, d.running_skips, d.busy_skips "
 // clang-format on
 #define FROM_RUNS                                                                                  \
     "FROM baton_cron_jobs j STRAIGHT_JOIN baton_cron_runs r ON r.job = j.job "                     \
@@ -27,7 +27,7 @@
     "LEFT JOIN baton_cron_outputs o ON o.job = r.job AND o.token = r.token "
 #define SELECT_RUNS SELECT_NOW "; " SELECT_RUN FROM_RUNS
 
-enum { RUN_SKIPS_COLUMN = 14, RUN_COLUMNS = RUN_SKIPS_COLUMN + CRON_SKIP_REASONS };
+enum { RUN_SKIPS_COLUMN = 16, RUN_COLUMNS = RUN_SKIPS_COLUMN + CRON_SKIP_REASONS };
 
 static void read_skips(const db_row *row, unsigned first_column, uint64_t *skips)
 {
@@ -48,6 +48,8 @@ static void read_run(const db_row *row, cron_run *run)
         .last_success_us = db_row_number(row, 11),
         .well_since_us = db_row_number(row, 12),
         .every_ms = db_row_number(row, 13),
+        .false_start = db_row_number(row, 14),
+        .false_end = db_row_number(row, 15),
     };
     snprintf(run->job, sizeof run->job, "%s", db_row_text(row, 0));
     snprintf(run->host, sizeof run->host, "%s", db_row_text(row, 1));
@@ -96,6 +98,17 @@ db_status cron_read_jobs(db *connection, const char *after_job, const text_list 
     db_status status = db_query(connection, buffer_text(&sql), add_run, out);
     buffer_free(&sql);
     return status;
+}
+
+db_status cron_read_newly_misdated(db *connection, size_t limit, cron_rows *out)
+{
+    return db_queryf(connection, add_run, out,
+                     SELECT_RUNS
+                     "WHERE r.token = j.last_token AND ("
+                     "r.started_at > NOW(6) + INTERVAL %d SECOND AND d.false_start IS NOT TRUE OR "
+                     "r.ended_at > NOW(6) + INTERVAL %d SECOND AND d.false_end IS NOT TRUE) "
+                     "LIMIT %zu",
+                     CRON_CLOCK_SLACK_S, CRON_CLOCK_SLACK_S, limit);
 }
 
 typedef struct {

@@ -17,6 +17,8 @@ db_status cron_read_history(db *connection, const char *job, int64_t before_toke
 /* The latest run of each job after `after_job` that has one of the prefixes, if there are any. */
 db_status cron_read_jobs(db *connection, const char *after_job, const text_list *prefixes,
                          size_t limit, cron_rows *out) MUST_CHECK;
+/* The latest runs that have a time in the future, and are not yet marked for it. */
+db_status cron_read_newly_misdated(db *connection, size_t limit, cron_rows *out) MUST_CHECK;
 /* Also brings the run's `output_bytes` up to date with the tail. */
 db_status cron_read_output(db *connection, cron_run *run, buffer *tail) MUST_CHECK;
 

@@ -174,6 +174,22 @@ db_status cron_record_skip(db *connection, const cron_run *run, Baton__SkipReaso
     return commit(connection, &sql);
 }
 
+db_status cron_record_misdated(db *connection, const cron_run *run, int64_t now_us)
+{
+    sql_literal job = sql_name(run->job);
+    int start = cron_is_future(run->started_us, now_us);
+    int end = cron_is_future(run->ended_us, now_us);
+    buffer sql = begin_on(job.text);
+    buffer_printf(&sql,
+                  "INSERT INTO baton_cron_run_details (job, token, false_start, false_end) "
+                  "SELECT job, token, %d, %d FROM baton_cron_runs WHERE " THIS_RUN
+                  " ON DUPLICATE KEY UPDATE false_start = false_start OR %d, "
+                  "false_end = false_end OR %d; ",
+                  start, end, job.text, run->token, start, end);
+    drop_future_success(&sql, job.text);
+    return commit(connection, &sql);
+}
+
 db_status cron_forget_some(db *connection, const cron_run *latest, bool *more)
 {
     sql_literal name = sql_name(latest->job);

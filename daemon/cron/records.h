@@ -22,6 +22,8 @@ db_status cron_record_output(db *connection, const cron_run *run,
                              const Baton__CronOutput *output) MUST_CHECK;
 db_status cron_record_skip(db *connection, const cron_run *run,
                            Baton__SkipReason reason) MUST_CHECK;
+/* Marks the run's times that are in the future, so that they do not count when that time comes. */
+db_status cron_record_misdated(db *connection, const cron_run *run, int64_t now_us) MUST_CHECK;
 
 /* In the transaction of cron_lock_job: deletes the oldest of the job's records, and commits. Once
  * `*more` is false, the job is gone. */

@@ -21,7 +21,8 @@ typedef struct {
     Baton__RunState state;
     int64_t started_us;
     int64_t late_us;
-    int64_t ended_us; /* 0: no end is recorded */
+    int64_t ended_us;            /* 0: no end is recorded */
+    bool false_start, false_end; /* that time was once seen to be in the future */
     int64_t exit_status;
     char reason[CRON_REASON_BYTES + 1];
     char detail[NAME_SIZE];
@@ -52,6 +53,7 @@ typedef enum {
 } cron_verdict;
 
 cron_verdict cron_judge(const cron_firing *firing, const cron_run *latest);
+bool cron_is_misdated(const cron_run *run, int64_t now_us);
 bool cron_is_within_gap(const cron_firing *firing, const cron_run *latest);
 /* How much longer a run without an end may go on before it covers the firing. */
 int64_t cron_overtime_us(const cron_firing *firing, const cron_run *latest);

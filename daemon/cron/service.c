@@ -121,11 +121,6 @@ static db_status start_run(cron_task *self, db *connection, const Baton__CronSta
         run.late_us = MAX(MIN(firing.now_us - firing.arrived_us, waited_us), 0);
         metrics_add(self->service->meters, METRIC_CRON_RUNS, 1);
         log_event(LEVEL_INFO, "cron_start", "'%s' starts on %s", run.job, run.host);
-        if (cron_is_future(MAX(latest->started_us, latest->ended_us), firing.now_us))
-            log_event(LEVEL_WARNING, "cron_future",
-                      "the last run of '%s' is dated in the future, so MySQL's clock is or was "
-                      "wrong; that record is disregarded",
-                      run.job);
         bool unrun = asked->unrun_token == self->reply.open_token;
         return cron_record_start(connection, &run, unrun ? (int64_t)asked->unrun_token : 0,
                                  self->service->config);
@@ -265,6 +260,7 @@ static void describe(const cron_task *self, cron_run *run, described_run *place)
     out->n_skips = CRON_SKIP_REASONS;
     out->last_success_us = (uint64_t)run->last_success_us;
     out->every_ms = (uint64_t)run->every_ms;
+    out->misdated = cron_is_misdated(run, self->rows.now_us);
     out->overdue = cron_is_overdue(run, self->rows.now_us);
     if (run->output_bytes < 0)
         return;

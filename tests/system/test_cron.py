@@ -260,10 +260,31 @@ def test_a_record_from_the_future_neither_stops_a_job_nor_satisfies_a_check(daem
     let_time_pass(mysql, -5 * 3600)
     assert "in the future" in baton("runs", "job", "--expect-within", "1d", expect=1).stderr
     assert baton("cron", "job", "-c", "echo ran; false", expect=1).stdout == "ran\n"
-    assert "cron_future" in daemon.log
     assert baton("cron", "job", "echo", "ran", expect=0).stdout == ""
     let_time_pass(mysql, 5 * 3600)  # the false date has come, and must not pass for a success now
     baton("runs", "job", "--expect-within", "1h", expect=1)
+
+
+def test_a_date_from_the_future_does_not_count_when_it_has_come(make_cluster, baton, mysql):
+    daemon = make_cluster(1, overrides={"cron": {"metrics": 0}})[0]
+    baton("cron", "--every", "1d", "job", "true", expect=0)
+    let_time_pass(mysql, -13 * 3600)
+    daemon.wait_for_log("cron_future")
+    let_time_pass(mysql, 24 * 3600)
+    assert baton.json("runs", "job", "--expect-within", "12h", expect=1)["runs"][0]["overdue"]
+    assert baton("cron", "--min-gap", "12h", "job", "echo", "ran", expect=0).stdout == "ran\n"
+
+
+def test_one_takeover_serves_the_standbys_of_every_period(make_cluster, baton):
+    make_cluster(1, ttl="2s")
+    runner = hold(baton, "job", verb="cron")
+    waiting = []
+    for count in (1, 2, 3):
+        waiting.append(baton.start("cron", "--standby", "--min-gap", 0, "job", "echo", "took over"))
+        wait_until(lambda: len(pids(baton, "job", "waiters")) == count)
+    runner.process.kill()
+    assert [standby.wait() for standby in waiting] == [0, 0, 0]
+    assert "".join(standby.stdout for standby in waiting) == "took over\n"
 
 
 def test_a_real_success_replaces_one_from_the_future(daemon, baton, mysql):

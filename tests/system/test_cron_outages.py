@@ -49,6 +49,7 @@ def test_the_next_firing_waits_for_a_run_that_is_in_its_way_by_being_late(daemon
     mysql.query("UPDATE baton_cron_run_details SET late_us = late_us + 60000000")
     hosts = [baton.start("cron", "job", "echo", "ran") for _ in range(3)]
     wait_until(lambda: len(pids(baton, "job", "waiters")) == 3)
+    assert "running on" in baton("cron", "--force", "job", "true", expect=1).stderr
     runner.release()
     assert [host.wait() for host in hosts] == [0] * 3
     assert "".join(host.stdout for host in hosts) == "ran\n"
@@ -77,6 +78,39 @@ def test_an_end_that_is_recorded_late_does_not_make_the_next_firing_skip(private
     runner.process.thaw()
     assert (runner.process.wait(), following.wait(), following.stdout) == (0, 0, "ran\n")
     assert states(baton, "job") == ["succeeded"] * 2
+
+
+def test_a_firing_waits_for_a_runner_that_alone_cannot_record_its_end(make_daemon, make_proxy, baton,
+                                                                      mysql):
+    proxy = make_proxy(mysql)
+    baton.servers = make_daemon()
+    runner = hold(baton, "job", verb="cron", servers=make_daemon({"mysql": proxy.settings}))
+    let_time_pass(mysql, 60)
+    proxy.drop()
+    runner.process.popen.stdin.close()
+    wait_until(lambda: pids(baton, "job", "waiters") == [runner.pid])
+    following = baton.start("cron", "job", "echo", "ran")
+    holds_for(2, lambda: following.running)
+    proxy.restore()
+    assert (runner.process.wait(), following.wait(), following.stdout) == (0, 0, "ran\n")
+    assert states(baton, "job") == ["succeeded"] * 2
+
+
+def test_hosts_that_can_read_but_not_write_do_not_keep_each_other_waiting(private_mysql, daemon,
+                                                                          baton):
+    with private_mysql.connect() as backup:
+        backup.cursor().execute("FLUSH TABLES WITH READ LOCK")
+        hosts = [baton.start("cron", "-w", 5, "job", "echo", "ran") for _ in range(2)]
+        assert [(host.wait(90), host.stdout) for host in hosts] == [(69, "")] * 2
+
+
+def test_a_host_whose_start_may_be_recorded_outwaits_those_that_trust_it(private_mysql, daemon,
+                                                                         baton):
+    private_mysql.server.stall_disk()
+    first = baton.start("cron", "-w", 10, "job", "echo", "ran")
+    holds_for(17, lambda: first.running)
+    private_mysql.server.resume_disk()
+    assert (first.wait(), first.stdout) == (0, "ran\n")
 
 
 def test_a_start_that_was_recorded_but_never_answered_is_made_good(private_mysql, daemon, baton):

@@ -150,6 +150,14 @@ def test_output_that_cannot_be_written_fails_the_run(daemon, baton):
     assert [(run["state"], run["reason"]) for run in runs(baton)] == [("failed", "output_lost")]
 
 
+def test_a_command_that_changes_user_can_open_its_streams_by_name(daemon, baton):
+    if os.geteuid() != 0:
+        pytest.skip("needs root, to start a process as another user")
+    baton("cron", "--keep-output", "job", "setpriv", "--reuid", 65534, "sh", "-c",
+          "echo note >/dev/stderr", expect=0)
+    assert output(baton) == "note\n"
+
+
 def test_a_command_learns_that_its_reader_has_gone(daemon, baton):
     runner = baton.start("cron", "--keep-output", "job", "yes", stdout=subprocess.PIPE)
     runner.popen.stdout.close()

@@ -1,5 +1,6 @@
 #include "client/cli/cron/firing.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -42,6 +43,7 @@ typedef struct {
     int64_t caught_up_ms;
     bool counted;
     baton_status sight; /* what the lock's holder means for this firing */
+    bool in_service;    /* the wait has a cause other than an outage */
 } firing;
 
 static bool is_unrun(const firing *self, uint64_t token)
@@ -136,20 +138,35 @@ static void count_skip(firing *self, Baton__SkipReason reason)
     call_error(BATON_SKIPPED, "%s", why.text);
 }
 
+static bool has_ended(const Baton__LockState *page, uint64_t token)
+{
+    char sign[NAME_SIZE];
+    snprintf(sign, sizeof sign, CRON_ENDED_VALUE, token);
+    for (size_t i = 0; i < page->n_waiters; i++) {
+        if (strcmp(printable_of(page->waiters[i]->value).text, sign) == 0)
+            return true;
+    }
+    return false;
+}
+
 static void judge_holders(void *context, const Baton__LockState *page, uint64_t recovery_ms)
 {
     firing *self = context;
     const Baton__Party *holder = page->n_holders > 0 ? page->holders[0] : NULL;
+    self->in_service = self->in_service || recovery_ms > 0;
     if (!holder || is_unrun(self, holder->token))
         return;
     if (self->latest.open && holder->token == self->latest.token) {
-        if (self->latest.overtime_ms == 0 && clock_now_ms() >= self->caught_up_ms)
+        bool in_the_way = self->latest.overtime_ms == 0 || self->plan->forced;
+        self->in_service = true;
+        if (in_the_way && clock_now_ms() >= self->caught_up_ms && !has_ended(page, holder->token))
             self->sight = call_error(BATON_SKIPPED, "the job has been running on %s for %s",
                                      printable_of(holder->host).text,
                                      duration_format_roughly((int64_t)holder->age_ms).text);
     } else if (strcmp(printable_of(holder->label).text, CRON_LOCK_LABEL) != 0) {
         failure obstacle = {""};
         lock_obstacle(&obstacle, page, recovery_ms);
+        self->in_service = true;
         self->sight = call_error(
             BATON_BUSY, "something other than a cron run has its lock, which %s", obstacle.text);
     }
@@ -158,7 +175,6 @@ static void judge_holders(void *context, const Baton__LockState *page, uint64_t 
 /* BATON_OK if the lock is worth waiting for. */
 static baton_status look_at_lock(firing *self)
 {
-    self->sight = BATON_OK;
     baton_status status = inspect_lock(self->plan->client, self->plan->name, judge_holders, self);
     if (status != BATON_OK || !self->plan->standby)
         return status != BATON_OK ? status : self->sight;
@@ -190,6 +206,8 @@ static baton_status start_with(firing *self, baton_lock *lock)
 static baton_status contend(firing *self, baton_lock **lock)
 {
     const firing_plan *plan = self->plan;
+    self->sight = BATON_OK;
+    self->in_service = false;
     baton_status status = ask(self, NULL);
     if (supervision_check_grace(plan->command, client_default_ttl_ms(plan->client)) != BATON_OK)
         return BATON_INVALID;
@@ -197,26 +215,35 @@ static baton_status contend(firing *self, baton_lock **lock)
         status = look_at_lock(self);
     if (status != BATON_OK)
         return status;
-    int64_t turn_ms =
-        plan->standby ? STANDBY_LOOK_AGAIN_MS
-                      : MIN(MAX(self->latest.overtime_ms, LOOK_AGAIN_MS), STANDBY_LOOK_AGAIN_MS);
+    int64_t turn_ms = plan->standby && self->latest.overtime_ms == 0 ? STANDBY_LOOK_AGAIN_MS
+                                                                     : self->latest.overtime_ms;
+    turn_ms = MIN(MAX(turn_ms, LOOK_AGAIN_MS), STANDBY_LOOK_AGAIN_MS);
     status = baton_lock_acquire(plan->client, plan->name, turn_ms, &plan->lock_options, lock);
     return status == BATON_OK ? start_with(self, *lock) : status;
 }
 
-/* Only an outage uses up the patience: a recovery wait, or a wait for a run, ends by itself. */
+/* Others may have fired up to a gap later, and will skip on a start of this firing. */
+static int64_t patience_ms(const firing *self)
+{
+    const firing_plan *plan = self->plan;
+    return plan->patience_ms +
+           (self->unrun_count > 0 ? MIN(plan->min_gap_ms, plan->patience_ms) : 0);
+}
+
+/* A recovery wait, or a wait for a run, ends an outage. A wait behind a host that is failing to
+ * record its start does not. */
 static baton_status persist(firing *self, baton_lock **lock)
 {
     const firing_plan *plan = self->plan;
-    int64_t served_ms = plan->fired_ms;
-    int64_t pause_ms = 0;
+    int64_t served_ms = 0;
+    int64_t pause_ms = 0; /* 0 outside an outage */
     for (;;) {
+        served_ms = pause_ms == 0 ? clock_now_ms() : served_ms;
         baton_status status = contend(self, lock);
         int64_t now_ms = clock_now_ms();
-        int64_t left_ms = served_ms + plan->patience_ms - now_ms;
+        int64_t left_ms = served_ms + patience_ms(self) - now_ms;
         if (status == BATON_TIMEOUT) {
-            served_ms = now_ms;
-            pause_ms = 0;
+            pause_ms = self->in_service ? 0 : pause_ms;
             continue;
         }
         if (!cron_is_outage(status))

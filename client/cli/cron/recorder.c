@@ -1,6 +1,7 @@
 #include "client/cli/cron/recorder.h"
 
 #include <poll.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <unistd.h>
@@ -89,6 +90,18 @@ static baton_status send_end(const recorder *self, Baton__CronEnd *end)
     return status;
 }
 
+/* Or later firings would skip, for as long as the end takes to record. May return NULL. */
+static baton_call *show_ended(const recorder *self, int64_t for_ms)
+{
+    char value[NAME_SIZE];
+    snprintf(value, sizeof value, CRON_ENDED_VALUE, self->token);
+    baton_lock_options options = {.size = sizeof options, .label = CRON_LOCK_LABEL, .value = value};
+    baton_call *sign = NULL;
+    baton_status status =
+        baton_lock_start(self->call->client, self->call->words[0], for_ms, &options, &sign);
+    return status == BATON_OK ? sign : NULL;
+}
+
 void recorder_end(const recorder *self, baton_lock *lock, const run_ending *ending,
                   int64_t patience_ms, int64_t late_patience_ms)
 {
@@ -106,6 +119,7 @@ void recorder_end(const recorder *self, baton_lock *lock, const run_ending *endi
         end.output = &output;
     }
     int64_t until_ms = clock_now_ms() + patience_ms;
+    baton_call *sign = baton_lock_valid_ms(lock) > 0 ? show_ended(self, 2 * patience_ms) : NULL;
     baton_status status = send_end(self, &end);
     while (cron_is_outage(status) && !supervision_is_hurried()) {
         if (baton_lock_valid_ms(lock) == 0)
@@ -121,6 +135,7 @@ void recorder_end(const recorder *self, baton_lock *lock, const run_ending *endi
                         "show as lost: %s",
                         self->call->words[0], ending->reason, ending->exit_code,
                         baton_last_error());
+    baton_lock_cancel(sign);
     buffer_free(&tail);
 }
 

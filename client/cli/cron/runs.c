@@ -61,11 +61,12 @@ static void check_success(history *self, const Baton__CronRun *run, int64_t now_
     bool unmet =
         checked && (run->last_success_us == 0 || misdated || age_ms > self->expect_within_ms);
     self->unmet = self->unmet || unmet;
-    if (misdated)
-        complain("%s: its last success is dated %s in the future, so it does not count; MySQL's "
-                 "clock is or was wrong",
-                 name, duration_format_roughly(-age_ms).text);
-    else if (run->last_success_us == 0 && (unmet || run->overdue))
+    if (misdated || run->misdated)
+        complain(
+            "%s has a run that was dated in the future, which does not count; MySQL's clock is "
+            "or was wrong",
+            name);
+    if ((run->last_success_us == 0 || misdated) && (unmet || run->overdue))
         complain("%s has never succeeded", name);
     else if (unmet || run->overdue)
         complain("%s%s last succeeded %s ago, which is more than %s", name,

@@ -149,6 +149,8 @@ static bool open_pipes(copier *self, int *outlets)
         } else if (is_open(STDOUT_FILENO + i) && pipe2(ends, O_CLOEXEC) != 0) {
             return false;
         }
+        if (ends[0] >= 0) /* so that /dev/stderr still opens after a change of user */
+            fchmod(ends[0], S_IRUSR | S_IWUSR | S_IWGRP | S_IWOTH);
         outlets[i] = ends[0];
         self->inlets[i] = ends[1];
     }

@@ -13,6 +13,8 @@ CREATE TABLE IF NOT EXISTS baton_cron_run_details (
     job           VARBINARY(255) NOT NULL,
     token         BIGINT NOT NULL,
     late_us       BIGINT NOT NULL DEFAULT 0,
+    false_start   BOOLEAN NOT NULL DEFAULT FALSE,
+    false_end     BOOLEAN NOT NULL DEFAULT FALSE,
     reason        VARBINARY(32) NOT NULL DEFAULT '',
     detail        VARBINARY(255) NOT NULL DEFAULT '',
     gap_skips     BIGINT NOT NULL DEFAULT 0,
