@@ -80,8 +80,8 @@ def test_an_end_that_is_recorded_late_does_not_make_the_next_firing_skip(private
     assert states(baton, "job") == ["succeeded"] * 2
 
 
-def test_a_firing_waits_for_a_runner_that_alone_cannot_record_its_end(make_daemon, make_proxy, baton,
-                                                                      mysql):
+def test_a_firing_waits_for_a_runner_that_alone_cannot_record_its_end(make_daemon, make_proxy,
+                                                                      baton, mysql):
     proxy = make_proxy(mysql)
     baton.servers = make_daemon()
     runner = hold(baton, "job", verb="cron", servers=make_daemon({"mysql": proxy.settings}))

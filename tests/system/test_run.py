@@ -62,7 +62,7 @@ def test_a_command_that_cannot_start_gives_126_or_127(daemon, baton, scope):
 @pytest.mark.parametrize("words, cause", [
     (["9"], "file descriptor"), (["-u", "9"], "lock break"), (["-F", "job", "true"], "must stay"),
     (["job"], "no command"), (["-s", "--permits", "2", "job", "true"], "cannot go together"),
-    (["--ttl", "10s", "--grace", "6s", "job", "true"], "at most 5s, or raise --ttl to 12s"),
+    (["--ttl", "10s", "--grace", "6s", "job", "true"], "at most 5s, or raise --ttl"),
     (["--max-hol", "1s", "job", "true"], "did you mean --max-hold"),
 ])
 def test_forms_that_make_no_sense_say_why(baton, words, cause):
@@ -140,6 +140,11 @@ def test_max_hold_gives_the_command_all_of_its_time(daemon, baton):
     baton("run", "--max-hold", "2s", "job", "sleep", "1.2", expect=0)
     assert "--max-hold of 100ms" in baton("run", "--max-hold", "0.1", "job", "sleep", "20",
                                           expect=75).stderr
+
+
+def test_a_short_max_hold_also_bounds_the_wait_for_a_holder_that_hangs(daemon, baton):
+    hold(baton, "job", "--max-hold", "2s").process.freeze()
+    baton("run", "-w", 15, "job", "true", expect=0)
 
 
 def test_the_end_of_the_command_signals_no_script_that_has_a_stopped_child(daemon, scope):

@@ -77,15 +77,44 @@ def test_the_terminal_belongs_to_the_command(daemon, baton, scope):
     baton("run", "-n", "job", "true", expect=0)
 
 
-def test_ctrl_c_ends_a_loop_and_frees_the_lock(tool, daemon, scope):
+@pytest.mark.parametrize("step", ["echo step$0; exec sleep 99",
+                                  "trap 'exit 130' INT; echo step$0; while :; do sleep 0.1; done"])
+def test_ctrl_c_ends_a_loop_and_frees_the_lock(tool, daemon, scope, step):
     (scope.folder / "loop").write_text(
-        f"for i in 1 2; do {shlex.join(tool)} sh -c \"echo step$i; exec sleep 99\"; done\n")
+        f"for i in 1 2; do {shlex.join([*tool, 'sh', '-c', step])} $i; done\n")
     terminal = Terminal(scope, daemon)
     terminal.type("bash loop", "Enter", see="step1")
     terminal.type("C-c")
     terminal.type("echo status=$?", "Enter", see="status=130")
     assert "step2" not in terminal.screen
-    scope.run(*tool[:-1], "-n", tool[-1], "true", expect=0)
+    scope.run(*tool[:-1], "-w", 1, tool[-1], "true", expect=0)
+
+
+@pytest.mark.parametrize("moment", ["children are being stopped", "the release hangs"])
+def test_a_ctrl_c_after_the_commands_end_is_not_lost(daemon, baton, moment):
+    script = "trap '' TERM; sleep 99 &" if "children" in moment else "echo held; cat"
+    runner = baton.start("run", "--grace", 2, "job", "-c", script, stdin=subprocess.PIPE)
+    runner.wait_for_output("stopping" if "children" in moment else "held")
+    if "release" in moment:
+        daemon.freeze()
+        runner.popen.stdin.close()
+        holds_for(1, lambda: runner.running)
+    os.killpg(runner.pid, signal.SIGINT)
+    daemon.thaw()
+    assert runner.wait() == -signal.SIGINT
+    baton("run", "-n", "job", "true", expect=0)
+
+
+def test_a_signal_that_a_waiter_ignored_does_not_reach_the_command_later(daemon, baton, scope):
+    holder = hold(baton, "job")
+    runner = scope.spawn("nohup", "env", "--block-signal=HUP", "baton", "run", "job", *COUNTER,
+                         env={"BATON_SERVERS": daemon.address})
+    wait_until(lambda: pids(baton, "job", "waiters"))
+    os.kill(children_of(runner.pid)[0], signal.SIGHUP)
+    holder.release()
+    counter = first_pid(runner)
+    runner.send_signal(signal.SIGUSR1)
+    assert signals_counted(runner, counter) == ["SIGUSR1"]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT])
@@ -129,6 +158,14 @@ def test_a_term_reaches_the_command_once_however_it_is_sent(daemon, baton, scope
     assert signals_counted(runner, counter) == ["SIGTERM"]
 
 
+def test_a_term_to_every_process_of_the_program_is_passed_on(daemon, baton, scope):
+    """As from `start-stop-daemon --stop --exec`."""
+    runner = baton.start("run", "job", *COUNTER)
+    counter = first_pid(runner)
+    scope.run("kill", *(pid for pid in family(runner.pid) if pid != counter), expect=0)
+    assert signals_counted(runner, counter) == ["SIGTERM"]
+
+
 def test_a_second_term_is_not_mistaken_for_the_first(daemon, baton):
     runner = baton.start("run", "job", *COUNTER)
     counter = first_pid(runner)
@@ -141,8 +178,10 @@ def test_a_second_term_is_not_mistaken_for_the_first(daemon, baton):
     assert runner.wait() == 0
 
 
-def test_a_program_whose_shell_died_of_the_term_gets_no_second_one(tool, scope):
-    runner = scope.spawn(*tool, "-c", f"{shlex.join(COUNTER)}; true")
+@pytest.mark.parametrize("nested", [False, True])
+def test_a_program_whose_shell_died_of_the_term_gets_no_second_one(tool, scope, nested):
+    inner = [*tool[:-1], "inner"] * nested
+    runner = scope.spawn(*tool, "-c", f"{shlex.join(inner + COUNTER)}; true")
     counter = first_pid(runner)
     os.killpg(runner.pid, signal.SIGTERM)
     holds_for(1, lambda: is_alive(counter))
@@ -193,46 +232,55 @@ def test_as_init_it_reaps_orphans_and_passes_term_on(daemon, baton, scope, unsha
 
 
 # Without the right to kill, root is to another user's process what a user is to one under sudo.
+WITHOUT_KILL = ["setpriv", "--bounding-set", "-kill", "--inh-caps", "-kill"]
 AS_UNDER_SUDO = "setpriv --reuid 65534 sh -c 'echo $$; exec cat <&3'"
 
 
 def start_with_immune_child(scope, cluster, script, *options):
     if os.geteuid() != 0:
         pytest.skip("needs root, to start a process as another user")
-    runner = scope.spawn("setpriv", "--bounding-set", "-kill", "--inh-caps", "-kill", "baton",
-                         "run", *options, "job", "-c", f"exec 3<&0; {script.format(AS_UNDER_SUDO)}",
+    runner = scope.spawn(*WITHOUT_KILL, "baton", "run", *options, "job",
+                         "-c", f"exec 3<&0; {script.format(AS_UNDER_SUDO)}",
                          env={"BATON_SERVERS": cluster.servers}, stdin=subprocess.PIPE)
     return runner, first_pid(runner)
 
 
 @pytest.mark.parametrize("event, script, code", [
     ("max-hold", "{}; true", 75), ("max-hold", "exec {}", 75), ("term", "exec {}", 0),
+    ("term to the group", "exec {}", 0), ("max-hold", "baton run inner {}; true", 75),
     ("the command's end", "{} & exit 3", 3), ("the guard's death", "{}; true", 137)])
 def test_a_child_that_may_not_be_signalled_is_named_and_keeps_the_lock(make_cluster, baton, scope,
                                                                        event, script, code):
     runner, child = start_with_immune_child(scope, make_cluster(1, ttl="2s"), script,
                                             *["--max-hold", "1s"] * (event == "max-hold"))
-    successor = queue(baton, "job")
+    successor = queue(baton, "inner" if "inner" in script else "job")
     if event == "term":
         runner.send_signal(signal.SIGTERM)
+    elif event == "term to the group":
+        scope.run(*WITHOUT_KILL, "kill", "--", -runner.pid, expect=0)
     elif event == "the guard's death":
         os.kill(children_of(runner.pid)[0], signal.SIGKILL)
     runner.wait_for_output(f"cannot signal or stop cat (pid {child}); the lock is kept")
     holds_for(5, lambda: not successor.granted and runner.running)
     runner.popen.stdin.close()
     assert runner.wait() == code
-    assert "was stopped" not in runner.stderr and runner.stderr.count("cannot signal") == 1
+    assert "was stopped" not in runner.stderr
+    assert runner.stderr.count("job: cannot signal") == 1
     successor.wait_granted()
 
 
-@pytest.mark.parametrize("event, warning", [("break", "the lock has run out"),
-                                            ("kill baton", "baton was killed")])
+@pytest.mark.parametrize("event, warning", [
+    ("break", "the lock has run out"), ("kill", "baton was killed"),
+    ("freeze", "baton was suspended")])
 def test_it_says_when_such_a_child_outlives_the_lock(make_cluster, baton, scope, event, warning):
-    runner, child = start_with_immune_child(scope, make_cluster(1, ttl="2s"), "{}; true")
+    runner, child = start_with_immune_child(scope, make_cluster(1, ttl="2s"), "{}; true",
+                                            "--max-hold", 1)
+    runner.wait_for_output("the lock is kept")
+    holds_for(1, lambda: warning not in runner.stderr)
     if event == "break":
         baton("lock", "break", "job", expect=0)
     else:
-        runner.kill()
+        getattr(runner, event)()
     wait_until(lambda: any(warning in line and f"(pid {child})" in line
                            for line in runner.stderr.splitlines()))
     runner.popen.stdin.close()
@@ -264,6 +312,7 @@ def test_wait_children_keeps_the_lock_as_flock_does(tool, scope):
 
 
 @pytest.mark.parametrize("event, code", [("term", -signal.SIGTERM), ("ctrl-c", -signal.SIGINT),
+                                         ("hup to the group", -signal.SIGHUP),
                                          ("break", 75), ("max-hold", 75)])
 def test_a_wait_for_children_that_is_cut_short_is_no_success(daemon, baton, event, code):
     runner = baton.start("run", "--wait-children", *["--max-hold", 1] * (event == "max-hold"),
@@ -272,6 +321,9 @@ def test_a_wait_for_children_that_is_cut_short_is_no_success(daemon, baton, even
     wait_until(lambda: not is_alive(shell))
     if event == "term":
         runner.send_signal(signal.SIGTERM)
+    elif event == "hup to the group":
+        holds_for(0.5, lambda: runner.running)
+        os.killpg(runner.pid, signal.SIGHUP)
     elif event == "ctrl-c":
         os.killpg(runner.pid, signal.SIGINT)
     elif event == "break":
@@ -281,6 +333,14 @@ def test_a_wait_for_children_that_is_cut_short_is_no_success(daemon, baton, even
 
 
 SLOW_SHUTDOWN = "trap 'sleep 6; echo clean; exit' TERM; echo $$; while :; do sleep 0.1; done"
+
+
+def test_children_that_are_waited_for_may_take_their_time_over_a_term(make_cluster, baton):
+    make_cluster(1, ttl="3s")
+    script = shlex.quote(SLOW_SHUTDOWN.replace("sleep 6", "sleep 2"))
+    runner = baton.start("run", "--wait-children", "job", "-c", f"sh -c {script}; true")
+    first_pid(runner)
+    assert runner.terminate() == -signal.SIGTERM and "clean" in runner.stdout
 
 
 @pytest.mark.parametrize("event", ["break", "max-hold", "kill baton", "no daemon"])

@@ -121,8 +121,8 @@ static int fire(cron_plan *self, const invocation *call)
     if (self->verbose)
         complain("%s: running here, with token %" PRIu64, name, token);
 
-    buffer held =
-        nesting_describe(self->supervision.guard.pid, lock, name, &self->firing.lock_options);
+    buffer held = nesting_describe(self->supervision.guard.pid, lock, name,
+                                   &(baton_lock_options){.mode = BATON_EXCLUSIVE});
     recorder_start(&self->recorder, token);
     run_ending ending = supervision_run(&self->supervision, lock, name, token, buffer_text(&held));
     buffer_free(&held);
@@ -148,8 +148,6 @@ static int carry_out(cron_plan *self, invocation *call)
     self->firing.client = call->client;
     self->firing.name = call->words[0];
     self->firing.command = command;
-    self->firing.lock_options = supervision_lock_options(command);
-    self->firing.lock_options.label = CRON_LOCK_LABEL;
     self->firing.talkative = self->verbose || isatty(STDERR_FILENO);
     int exit_code = fire(self, call);
     supervision_finish(command, call);

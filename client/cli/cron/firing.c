@@ -209,7 +209,8 @@ static baton_status contend(firing *self, baton_lock **lock)
     self->sight = BATON_OK;
     self->in_service = false;
     baton_status status = ask(self, NULL);
-    if (supervision_check_grace(plan->command, client_default_ttl_ms(plan->client)) != BATON_OK)
+    int64_t default_ttl_ms = client_default_ttl_ms(plan->client);
+    if (supervision_check_grace(plan->command, default_ttl_ms) != BATON_OK)
         return BATON_INVALID;
     if (status == BATON_OK)
         status = look_at_lock(self);
@@ -218,7 +219,10 @@ static baton_status contend(firing *self, baton_lock **lock)
     int64_t turn_ms = plan->standby && self->latest.overtime_ms == 0 ? STANDBY_LOOK_AGAIN_MS
                                                                      : self->latest.overtime_ms;
     turn_ms = MIN(MAX(turn_ms, LOOK_AGAIN_MS), STANDBY_LOOK_AGAIN_MS);
-    status = baton_lock_acquire(plan->client, plan->name, turn_ms, &plan->lock_options, lock);
+    baton_lock_options options = {.size = sizeof options,
+                                  .ttl_ms = supervision_ttl_ms(plan->command, default_ttl_ms),
+                                  .label = CRON_LOCK_LABEL};
+    status = baton_lock_acquire(plan->client, plan->name, turn_ms, &options, lock);
     return status == BATON_OK ? start_with(self, *lock) : status;
 }
 

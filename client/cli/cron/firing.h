@@ -10,7 +10,6 @@ typedef struct {
     baton_client *client;
     const char *name;
     const supervision *command;
-    baton_lock_options lock_options;
     int64_t fired_ms;
     int64_t min_gap_ms;
     int64_t every_ms;    /* -1: the job keeps its period */

@@ -18,11 +18,18 @@
 
 enum { MOST_NAMED = 5, LONGEST_PAUSE_MS = 200, KILL_PATIENCE_MS = 1000 };
 
+#define NO_PLACE SIZE_MAX
+
 typedef struct {
     pid_t pid;
     pid_t parent; /* 0 if the process is gone */
     bool zombie;
     char name[16];
+
+    /* Of a descendant. */
+    size_t above; /* its parent's place in the list, or NO_PLACE */
+    bool nested;  /* it is the guard of a nested run, or below one */
+    bool passed_over;
 } process;
 
 static process read_process(pid_t pid)
@@ -52,6 +59,13 @@ bool process_is_ancestor(pid_t pid)
     while (at > 0 && at != pid)
         at = read_process(at).parent;
     return at > 0;
+}
+
+bool process_is_supervisor(pid_t pid)
+{
+    process found = read_process(pid);
+    size_t length = strlen(found.name);
+    return process_is_ancestor(pid) && (length < 2 || strcmp(found.name + length - 2, "sh") != 0);
 }
 
 static void roll_add(process_roll *self, const process *member)
@@ -104,38 +118,76 @@ bool signal_has_reached(signal_reach reach, pid_t pid)
            (reach.extent == REACHED_GROUP && getpgid(pid) == reach.group);
 }
 
-static void signal_one(const process *target, int signal, const spared_processes *spared,
-                       signal_result *result)
+static bool is_guard(const process *self)
 {
-    if (target->pid == spared->helpers[0] || target->pid == spared->helpers[1])
-        return;
-    bool passed_over = signal_has_reached(spared->told, target->pid);
-    /* A zombie is signalled too, since its other threads may live. */
-    int error = kill(target->pid, passed_over ? 0 : signal) == 0 ? 0 : errno;
-    if (error == EPERM && !target->zombie)
-        roll_add(&result->refused, target);
-    else if (error == 0 && !target->zombie && !passed_over)
-        roll_add(&result->reached, target);
+    return strcmp(self->name, GUARD_NAME) == 0;
+}
+
+static bool is_helper(const process *self)
+{
+    return self->nested && (is_guard(self) || strcmp(self->name, WITNESS_NAME) == 0 ||
+                            strcmp(self->name, COPIER_NAME) == 0);
 }
 
 /* Parents first, so that a shell is told before it sees its child end and goes on to the next. */
+static process *list_descendants(size_t *found)
+{
+    size_t count = 0;
+    process *all = list_processes(&count);
+    *found = 0; /* the descendants are moved to the front, a generation at a time */
+    for (size_t visited = 0; visited <= *found; visited++) {
+        const process *parent = visited == 0 ? NULL : &all[visited - 1];
+        for (size_t i = *found; i < count; i++) {
+            process candidate = all[i];
+            if (candidate.parent != (parent ? parent->pid : getpid()))
+                continue;
+            candidate.above = parent ? visited - 1 : NO_PLACE;
+            candidate.nested = parent && (parent->nested || is_guard(&candidate));
+            all[i] = all[*found];
+            all[(*found)++] = candidate;
+        }
+    }
+    return all;
+}
+
+/* A nested run must live on with a child that cannot be killed, or its lock would pass on. */
+static void spare_runs_above(process *all, size_t place)
+{
+    for (; place != NO_PLACE; place = all[place].above) {
+        if (all[place].nested && is_guard(&all[place]))
+            all[place].passed_over = all[all[place].above].passed_over = true;
+    }
+}
+
+static void signal_one(process *all, size_t place, int signal, const spared_processes *spared,
+                       signal_result *result)
+{
+    process *target = &all[place];
+    if (target->pid == spared->helpers[0] || target->pid == spared->helpers[1])
+        return;
+    /* A nested baton that has had the signal passes it on by itself. */
+    if (target->nested && (signal != SIGKILL || is_helper(target)))
+        target->passed_over = target->passed_over || all[target->above].passed_over;
+    target->passed_over = target->passed_over || signal_has_reached(spared->told, target->pid);
+    /* A zombie is signalled too, since its other threads may live. */
+    int error = kill(target->pid, target->passed_over ? 0 : signal) == 0 ? 0 : errno;
+    if (error == EPERM && !target->zombie)
+        roll_add(&result->refused, target);
+    else if (error == 0 && !target->zombie && !target->passed_over && !is_helper(target))
+        roll_add(&result->reached, target);
+}
+
 signal_result descendants_signal(int signal, spared_processes spared)
 {
     signal_result result = {0};
     size_t count = 0;
-    process *all = list_processes(&count);
-    size_t found = 0; /* the descendants are moved to the front, a generation at a time */
-    for (size_t visited = 0; visited <= found; visited++) {
-        pid_t parent = visited == 0 ? getpid() : all[visited - 1].pid;
-        for (size_t i = found; i < count; i++) {
-            process candidate = all[i];
-            if (candidate.parent == parent) {
-                all[i] = all[found];
-                all[found++] = candidate;
-                signal_one(&candidate, signal, &spared, &result);
-            }
-        }
+    process *all = list_descendants(&count);
+    for (size_t i = 0; signal == SIGKILL && i < count; i++) {
+        if (all[i].nested && !all[i].zombie && kill(all[i].pid, 0) != 0 && errno == EPERM)
+            spare_runs_above(all, i);
     }
+    for (size_t i = 0; i < count; i++)
+        signal_one(all, i, signal, &spared, &result);
     free(all);
     roll_close(&result.reached);
     roll_close(&result.refused);

@@ -7,6 +7,11 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+/* The processes that a run adds around its command. */
+#define GUARD_NAME "lock-guard"
+#define WITNESS_NAME "lock-witness"
+#define COPIER_NAME "lock-output"
+
 /* Some processes, for a message: their programs and pids, never their arguments. */
 typedef struct {
     size_t count;
@@ -16,6 +21,8 @@ typedef struct {
 
 process_roll process_roll_of(pid_t pid);
 bool process_is_ancestor(pid_t pid);
+/* An ancestor other than a shell, such as systemd or the guard of an enclosing run. */
+bool process_is_supervisor(pid_t pid);
 
 /* Those that have had a signal. */
 typedef struct {

@@ -18,8 +18,6 @@
 
 enum { VARIABLES_MAX_BYTES = 65536 };
 
-#define GUARD_NAME "lock-guard"
-
 /* So that `killall -9 baton` leaves the guard to clean up, and `pkill -f baton` is not taken for a
  * signal to the whole group. Returns the arguments that it has overwritten. */
 static buffer take_name(void)
@@ -100,6 +98,10 @@ static bool await_launch(watch *tree)
         return false;
     for (char *variable = variables; *variable; variable += strlen(variable) + 1)
         putenv(variable);
+    /* What baton lived through while it waited, as under nohup, is not for the command. */
+    while (read(tree->signals, &(struct signalfd_siginfo){0}, sizeof(struct signalfd_siginfo)) >
+           0) {
+    }
     return true;
 }
 

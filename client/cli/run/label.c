@@ -4,7 +4,8 @@
 #include <string.h>
 
 /* A program follows the first kind. The second is a command of its own, but says little. */
-static const char introductions[] = " exec command time if then do while until ! { ";
+static const char introductions[] =
+    " exec command time if then elif else fi do done while until ! { } ";
 static const char preparations[] = " cd set export unset umask ulimit trap source . for [ test : ";
 
 static bool is_among(const char *list, const char *word, size_t size)
@@ -60,6 +61,8 @@ void label_shell_text(const char *text, char out[NAME_SIZE])
         if (in_preparation || is_among(preparations, at, size)) {
             in_preparation = true;
         } else if (!is_assignment(at) && !is_among(introductions, at, size)) {
+            if (strcspn(at, "= \t\n") < size) /* a slip of the quotes, or in a variable's name */
+                break;
             name_printable(out, NAME_SIZE, at, size);
             return;
         }

@@ -27,6 +27,13 @@ sigset_t relay_signals(void)
     return set;
 }
 
+bool relay_asks_to_end(int signal)
+{
+    struct sigaction action;
+    return (signal == SIGHUP || signal == SIGINT || signal == SIGQUIT || signal == SIGTERM) &&
+           sigaction(signal, NULL, &action) == 0 && action.sa_handler != SIG_IGN;
+}
+
 /* Its signals stay pending until it is asked, so the answer does not depend on when it runs. */
 static _Noreturn void bear_witness(int socket)
 {
@@ -50,7 +57,7 @@ void relay_start(relay *self)
     int ends[2];
     if (socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) != 0)
         return;
-    self->witness = descendants_fork_helper("lock-witness");
+    self->witness = descendants_fork_helper(WITNESS_NAME);
     if (self->witness == 0)
         bear_witness(ends[1]);
     close(ends[1]);
@@ -95,9 +102,12 @@ static relayed_signal decide(relay *self, int number, int64_t now_ms)
     if (now_ms < self->seen_until_ms[number] && seen->sender == asked->sender &&
         !(seen->receivers & asked->receivers)) {
         seen->receivers |= asked->receivers;
-        /* The guard is outside the group, so that sender went through the whole service. */
-        result.reach = (signal_reach){
-            seen->receivers & RELAY_TO_GUARD ? REACHED_ALL : REACHED_GROUP, self->group};
+        /* The guard is outside the group. A supervisor that reaches it signals every process, but
+         * anyone else may have picked them by their program, as start-stop-daemon does. */
+        if (!(seen->receivers & RELAY_TO_GUARD))
+            result.reach = (signal_reach){REACHED_GROUP, self->group};
+        else if (process_is_supervisor(seen->sender))
+            result.reach.extent = REACHED_ALL;
     }
     asked->receivers = 0;
     return result;

@@ -40,6 +40,8 @@ typedef struct {
 
 /* The signals that are passed on to the command. */
 sigset_t relay_signals(void);
+/* HUP, INT, QUIT and TERM, unless the caller had baton ignore it, as nohup does. */
+bool relay_asks_to_end(int signal);
 
 /* In the guard, with all signals blocked, while it is in the command's process group. */
 void relay_start(relay *self);

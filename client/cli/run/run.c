@@ -65,12 +65,13 @@ static int report_conflict(const run_plan *plan, const invocation *call, baton_s
 
 /* The daemon's TTL is learnt first, so that a grace that it cannot cover is refused before any
  * wait. If no daemon answers yet, that is left to the grant. */
-static baton_status acquire(const run_plan *plan, baton_client *client,
-                            const baton_lock_options *options, baton_lock **lock)
+static baton_status acquire(const run_plan *plan, baton_client *client, baton_lock_options *options,
+                            baton_lock **lock)
 {
     const supervision *child = &plan->supervision;
-    if (child->grace_ms >= 0 && child->ttl_ms < 0)
+    if (supervision_needs_default_ttl(child))
         client_greet(client);
+    options->ttl_ms = supervision_ttl_ms(child, client_default_ttl_ms(client));
     baton_status status = supervision_check_grace(child, client_default_ttl_ms(client));
     if (status == BATON_OK)
         status = baton_lock_acquire(client, plan->missing.items[0], plan->wait_ms, options, lock);
@@ -81,7 +82,7 @@ static int lock_and_run(run_plan *plan, invocation *call)
 {
     supervision *child = &plan->supervision;
     const char *program = child->plan.command[0];
-    baton_lock_options options = supervision_lock_options(child);
+    baton_lock_options options = {.size = sizeof options};
     options.mode = plan->permits ? BATON_SEMAPHORE : (baton_mode)plan->mode;
     options.permits = (uint32_t)plan->permits;
     char label[NAME_SIZE]; /* the program only: its arguments may be secret */

@@ -1,8 +1,3 @@
-/*     the last renewal            TERM           KILL      validity ends
- *     |-----------------------------|--------------|-----------|
- *                                    grace: ttl/6   margin: ttl/20
- *
- * A renewal is due after ttl/3, so a grace of ttl/2 is about the most that leaves it any time. */
 #include "client/cli/run/supervise.h"
 
 #include <inttypes.h>
@@ -14,19 +9,12 @@
 #include <unistd.h>
 
 #include "client/cli/kit/output.h"
+#include "client/cli/run/timeline.h"
 #include "client/lib/call.h"
 #include "common/clock.h"
 #include "common/duration.h"
 #include "common/name.h"
 #include "proto/lease_timing.h"
-
-enum {
-    LONGEST_GRACE_MS = 5000,
-    LONGEST_MARGIN_MS = 500,
-    /* The lease has vanished from Redis, so the lock may have another holder already. */
-    VANISHED_GRACE_MS = 200,
-    GUARD_PATIENCE_MS = 2000,
-};
 
 static bool check_arguments(supervision *self, invocation *call, failure *why)
 {
@@ -60,7 +48,7 @@ bool supervision_prepare(supervision *self, invocation *call)
     self->shell[1] = "-c";
     self->shell[2] = (char *)self->shell_command;
     self->plan.command = self->shell_command ? self->shell : call->command;
-    sigemptyset(&self->received);
+    sigemptyset(&self->late);
     if (!guard_start(&self->guard, &self->plan, &why)) {
         call->exit_code = invocation_fail(call, EXIT_SYSTEM, "%s", why.text);
         return false;
@@ -73,65 +61,53 @@ bool supervision_prepare(supervision *self, invocation *call)
 void supervision_finish(supervision *self, invocation *call)
 {
     guard_finish(&self->guard);
-    sigset_t pending;
-    sigpending(&pending);
-    if (self->fatal_signal && (sigismember(&self->received, self->fatal_signal) ||
-                               sigismember(&pending, self->fatal_signal)))
-        call->fatal_signal = self->fatal_signal;
+    call->fatal_signal = self->fatal_signal;
+    if (!self->heeds_late_interrupt)
+        return;
+    /* A Ctrl-C that came too late for the command is baton's own, and must still end a loop. */
+    sigset_t interrupt;
+    sigemptyset(&interrupt);
+    sigaddset(&interrupt, SIGINT);
+    if (sigismember(&self->late, SIGINT))
+        raise(SIGINT);
+    pthread_sigmask(SIG_UNBLOCK, &interrupt, NULL);
 }
 
-/* The daemon is not told of --max-hold: the lease must outlast whatever cannot be stopped. */
-baton_lock_options supervision_lock_options(const supervision *self)
+bool supervision_needs_default_ttl(const supervision *self)
 {
-    return (baton_lock_options){.size = sizeof(baton_lock_options), .ttl_ms = MAX(self->ttl_ms, 0)};
+    return self->ttl_ms < 0 && (self->grace_ms >= 0 || self->max_hold_ms > 0);
+}
+
+/* The daemon is not told of --max-hold, since the lease must outlast whatever cannot be stopped. A
+ * short one only shortens the TTL, so that a holder that hangs is not waited for much longer. */
+int64_t supervision_ttl_ms(const supervision *self, int64_t default_ttl_ms)
+{
+    int64_t useful_ms = self->max_hold_ms > 0
+                            ? timeline_useful_ttl_ms(self->max_hold_ms, self->grace_ms)
+                            : CLOCK_NEVER;
+    return useful_ms < (self->ttl_ms > 0 ? self->ttl_ms : default_ttl_ms) ? useful_ms
+                                                                          : MAX(self->ttl_ms, 0);
 }
 
 baton_status supervision_check_grace(const supervision *self, int64_t default_ttl_ms)
 {
     int64_t ttl_ms = self->ttl_ms > 0 ? self->ttl_ms : default_ttl_ms;
-    if (ttl_ms == 0 || self->grace_ms <= ttl_ms / 2)
+    if (ttl_ms == 0 || self->grace_ms <= timeline_longest_grace_ms(ttl_ms))
         return BATON_OK;
     return call_error(BATON_INVALID,
                       "--grace %s does not fit in a TTL of %s: the command must be dead before its "
                       "lease ends. Give at most %s, or raise %s to %s",
                       duration_format(self->grace_ms).text, duration_format(ttl_ms).text,
-                      duration_format(ttl_ms / 2).text,
-                      self->ttl_ms > 0 ? "--ttl" : "the daemons' lease.ttl",
+                      duration_format(timeline_longest_grace_ms(ttl_ms)).text,
+                      self->ttl_ms > 0 ? "--ttl, and if need be the daemons' lease.ttl,"
+                                       : "the daemons' lease.ttl",
                       duration_format(2 * self->grace_ms).text);
-}
-
-typedef struct {
-    baton_lock *lock;
-    int64_t wanted_grace_ms;
-    int64_t hold_until_ms;
-    int64_t margin_ms;
-    guard_deadlines deadlines;
-    bool lost;
-} timeline;
-
-static void update(timeline *self)
-{
-    guard_deadlines *deadlines = &self->deadlines;
-    /* It changes when the lease moves to a daemon that allows less. */
-    int64_t ttl_ms = self->lock ? lock_ttl_ms(self->lock) : DURATION_MAX_MS;
-    self->margin_ms = MIN(ttl_ms / 20, LONGEST_MARGIN_MS);
-    deadlines->grace_ms = self->wanted_grace_ms >= 0 ? MIN(self->wanted_grace_ms, ttl_ms / 2)
-                                                     : MIN(ttl_ms / 6, LONGEST_GRACE_MS);
-    int64_t now_ms = clock_now_ms();
-    int64_t valid_ms = self->lock ? baton_lock_valid_ms(self->lock) : DURATION_MAX_MS;
-    if (valid_ms > 0)
-        deadlines->kill_at_ms = now_ms + valid_ms - self->margin_ms;
-    else
-        deadlines->kill_at_ms = MIN(deadlines->kill_at_ms, now_ms + VANISHED_GRACE_MS);
-    self->lost = self->lock && baton_lock_status(self->lock) != BATON_OK;
-    deadlines->term_at_ms =
-        self->lost ? 0 : MIN(deadlines->kill_at_ms - deadlines->grace_ms, self->hold_until_ms);
 }
 
 bool supervision_can_start(const supervision *self, baton_lock *lock)
 {
     timeline time = {.lock = lock, .wanted_grace_ms = self->grace_ms, .hold_until_ms = CLOCK_NEVER};
-    update(&time);
+    timeline_update(&time);
     return clock_now_ms() + time.margin_ms < time.deadlines.term_at_ms;
 }
 
@@ -141,6 +117,8 @@ typedef struct {
     const char *name;
     timeline time;
     int signals;
+    sigset_t received;
+    bool after_command; /* signals from now on cannot have reached it */
     guard_report report;
     descendants_sweep sweep; /* once baton does the guard's work */
 
@@ -152,10 +130,13 @@ static void forward_signals(oversight *self)
 {
     struct signalfd_siginfo signal;
     while (read(self->signals, &signal, sizeof signal) > 0) {
-        sigaddset(&self->owner->received, (int)signal.ssi_signo);
+        sigaddset(&self->received, (int)signal.ssi_signo);
+        if (self->after_command)
+            sigaddset(&self->owner->late, (int)signal.ssi_signo);
         guard_send(&self->owner->guard, (guard_order){self->time.deadlines, (int)signal.ssi_signo,
                                                       (pid_t)signal.ssi_pid});
     }
+    self->after_command = self->report.outlived;
 }
 
 static void announce(oversight *self)
@@ -190,19 +171,10 @@ static void kill_the_tree(oversight *self)
     while (waitpid(-1, NULL, WNOHANG | __WALL) >= 0) {
         descendants_kill_round(&self->sweep, (spared_processes){0});
         self->report.immune = self->sweep.survivors;
-        update(&self->time);
+        timeline_update(&self->time);
         announce(self);
         clock_sleep_us(1000 * self->sweep.pause_ms);
     }
-}
-
-/* When a guard that works has surely sent KILL. */
-static int64_t guard_overdue_ms(const timeline *time)
-{
-    int64_t lease_ms = time->deadlines.kill_at_ms + time->margin_ms / 2;
-    if (time->hold_until_ms == CLOCK_NEVER)
-        return lease_ms;
-    return MIN(lease_ms, time->hold_until_ms + time->deadlines.grace_ms + GUARD_PATIENCE_MS);
 }
 
 static void await_final_report(oversight *self)
@@ -214,7 +186,7 @@ static void await_final_report(oversight *self)
         struct pollfd fds[] = {{watcher->socket, POLLIN, 0},
                                {self->signals, POLLIN, 0},
                                {time->lost ? -1 : loss_fd, POLLIN, 0}};
-        bool overdue = !self->report.killing && clock_now_ms() >= guard_overdue_ms(time);
+        bool overdue = !self->report.killing && clock_now_ms() >= timeline_overdue_ms(time);
         poll(fds, COUNT_OF(fds), overdue ? 0 : (int)MAX(time->margin_ms / 2, 1));
         if (fds[0].revents ? !guard_read_report(watcher, &self->report) : overdue) {
             if (overdue && !self->report.interrupted) {
@@ -224,11 +196,29 @@ static void await_final_report(oversight *self)
             kill_the_tree(self);
             return;
         }
-        update(time);
+        timeline_update(time);
         forward_signals(self);
         guard_send(watcher, (guard_order){.deadlines = time->deadlines});
         announce(self);
     }
+}
+
+/* Children that die of a signal to the group are gone before the guard has heard of it. */
+static void note_cut_wait(oversight *self)
+{
+    for (int number = 1; number < RELAY_SIGNALS; number++) {
+        const sigset_t *heard = number == SIGTERM ? &self->received : &self->owner->late;
+        if (sigismember(heard, number) && relay_asks_to_end(number))
+            guard_report_cut(&self->report, number);
+    }
+}
+
+/* A command that catches Ctrl-C and exits with 130 means the same as one that dies of it. */
+static int fatal_signal_of(const oversight *self)
+{
+    const guard_report *report = &self->report;
+    int number = report->exit_code == EXIT_SIGNAL_BASE + SIGINT ? SIGINT : report->signal;
+    return number && sigismember(&self->received, number) ? number : 0;
 }
 
 run_ending supervision_run(supervision *self, baton_lock *lock, const char *name, uint64_t token,
@@ -240,6 +230,7 @@ run_ending supervision_run(supervision *self, baton_lock *lock, const char *name
         .name = name,
         .time = {.lock = lock, .wanted_grace_ms = self->grace_ms, .hold_until_ms = until_ms},
     };
+    sigemptyset(&run.received);
     sigset_t forwarded = relay_signals();
     pthread_sigmask(SIG_BLOCK, &forwarded, NULL);
     run.signals = signalfd(-1, &forwarded, SFD_CLOEXEC | SFD_NONBLOCK);
@@ -247,19 +238,22 @@ run_ending supervision_run(supervision *self, baton_lock *lock, const char *name
     buffer variables = {0};
     buffer_printf(&variables, "BATON_LOCK=%s%cBATON_FENCE=%" PRIu64 "%cBATON_HELD=%s%c", name, 0,
                   token, 0, held, 0);
-    update(&run.time);
+    timeline_update(&run.time);
     fflush(stdout);
     guard_launch(&self->guard, run.time.deadlines, buffer_text(&variables), variables.size);
     buffer_free(&variables);
     signal(SIGPIPE, SIG_IGN);
 
     await_final_report(&run);
+    if (self->plan.wait_children && run.report.outlived)
+        note_cut_wait(&run);
     if (run.signals >= 0)
         close(run.signals);
     lock_state state = {self->max_hold_ms, until_ms, lock && lock_was_broken(lock), NULL};
     if (lock && baton_lock_status(lock) != BATON_OK)
         state.loss = baton_last_error();
-    self->fatal_signal = run.report.signal;
+    self->fatal_signal = fatal_signal_of(&run);
+    self->heeds_late_interrupt = !run.report.interrupted;
     return ending_explain(name, &run.report, &state);
 }
 

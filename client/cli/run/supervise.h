@@ -15,8 +15,9 @@ typedef struct {
 
     char *shell[4];
     guard guard;
-    sigset_t received;
-    int fatal_signal; /* that the command died of */
+    int fatal_signal; /* that baton was sent, and the command died of */
+    sigset_t late;    /* those that came after the command's end */
+    bool heeds_late_interrupt;
 } supervision;
 
 #define SUPERVISION_START                                                                          \
@@ -42,11 +43,14 @@ typedef struct {
 /* Checks the options, starts the guard and then the client. If it fails, it has said why and set
  * the invocation's exit code; if not, the caller ends with supervision_finish. */
 bool supervision_prepare(supervision *self, invocation *call) MUST_CHECK;
-/* If baton was sent the signal that the command died of, has baton die of it too. */
+/* After the release. If baton was sent the signal that the command died of, has it die of that. */
 void supervision_finish(supervision *self, invocation *call);
 
-baton_lock_options supervision_lock_options(const supervision *self);
-/* BATON_INVALID unless a lease of `default_ttl_ms`, or of --ttl, covers --grace. 0 passes. */
+/* Whether the next two depend on the daemon's lease.ttl. They take 0 if that is not known. */
+bool supervision_needs_default_ttl(const supervision *self);
+/* For baton_lock_options. */
+int64_t supervision_ttl_ms(const supervision *self, int64_t default_ttl_ms);
+/* BATON_INVALID unless a lease of `default_ttl_ms`, or of --ttl, covers --grace. */
 baton_status supervision_check_grace(const supervision *self, int64_t default_ttl_ms) MUST_CHECK;
 /* False if the lease has so little left that the command would be stopped at once. */
 bool supervision_can_start(const supervision *self, baton_lock *lock);

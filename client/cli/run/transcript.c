@@ -166,7 +166,7 @@ copier copier_start(transcript *output)
         return self;
     if (open_pipes(&self, outlets) &&
         socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) == 0)
-        self.pid = descendants_fork_helper("lock-output");
+        self.pid = descendants_fork_helper(COPIER_NAME);
     if (self.pid < 0)
         complain("the command's output will not be kept: %s", strerror(errno));
     if (self.pid <= 0)

@@ -14,6 +14,7 @@
 enum {
     /* Children left behind get this long to end by themselves, as a `tee` of the output would. */
     SETTLE_MS = 500,
+    SILENCE_MS = 1000,
     LONGEST_POLL_MS = 200, /* poll does not count the time that a host is suspended */
 };
 
@@ -41,14 +42,6 @@ static void note_immune(watch *self, const process_roll *immune)
     tell_baton(self);
 }
 
-/* Not one that the caller had baton ignore, as nohup does. */
-static bool asks_to_end(int signal)
-{
-    struct sigaction action;
-    return (signal == SIGHUP || signal == SIGINT || signal == SIGQUIT || signal == SIGTERM) &&
-           sigaction(signal, NULL, &action) == 0 && action.sa_handler != SIG_IGN;
-}
-
 /* False once no child is left. */
 static bool reap(watch *self)
 {
@@ -61,8 +54,14 @@ static bool reap(watch *self)
         self->report.signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
         self->report.exit_code =
             WIFEXITED(status) ? WEXITSTATUS(status) : EXIT_SIGNAL_BASE + WTERMSIG(status);
-        if (asks_to_end(self->report.signal))
+        if (relay_asks_to_end(self->report.signal))
             self->ending_signal = self->report.signal;
+        if (!self->wait_children || self->ending_signal)
+            self->settled_at_ms = clock_now_ms() + SETTLE_MS;
+    }
+    if (pid == 0 && !self->command && !self->report.outlived) {
+        self->report.outlived = true;
+        tell_baton(self);
     }
     return pid == 0;
 }
@@ -74,6 +73,7 @@ static void take_messages(watch *self)
     while (self->socket >= 0 &&
            (size = recv(self->socket, &order, sizeof order, MSG_DONTWAIT)) > 0) {
         self->deadlines = order.deadlines;
+        self->heard_ms = clock_now_ms();
         if (order.signal)
             relay_hear(&self->relay, order.signal, order.sender, RELAY_TO_BATON);
     }
@@ -95,11 +95,14 @@ static void pass_on_signals(watch *self)
         if (signal.number == SIGTERM && signal.reach.extent != REACHED_NONE)
             self->termed = signal.reach;
         /* A command may take HUP or Ctrl-C for something else, and go on for hours. */
-        if (asks_to_end(signal.number) && (!self->command || signal.number == SIGTERM))
+        if (relay_asks_to_end(signal.number) && (!self->command || signal.number == SIGTERM))
             self->ending_signal = signal.number;
-        if (!self->command || signal_has_reached(signal.reach, self->command))
-            continue;
-        if (kill(self->command, signal.number) != 0) {
+        if (relay_asks_to_end(signal.number) && !self->command)
+            self->settled_at_ms = MIN(self->settled_at_ms, clock_now_ms() + SETTLE_MS);
+        /* Whoever sent it to the group may have lacked the right as well. */
+        if (self->command &&
+            kill(self->command,
+                 signal_has_reached(signal.reach, self->command) ? 0 : signal.number) != 0) {
             process_roll immune = process_roll_of(self->command);
             note_immune(self, &immune);
         }
@@ -119,12 +122,12 @@ static void note_stopped(watch *self, const process_roll *reached)
 }
 
 /* Those that have had a TERM from outside are shutting down, and may take another as "exit now". */
-static void send_term(watch *self, int64_t now_ms)
+static void send_term(watch *self)
 {
     spared_processes spared = helpers_of(self);
     if (!self->report.interrupted)
         spared.told = self->termed;
-    self->grace_ends_ms = now_ms + self->deadlines.grace_ms;
+    self->termed.extent = REACHED_NONE;
     signal_result result = descendants_signal(SIGTERM, spared);
     descendants_signal(SIGCONT, helpers_of(self));
     note_stopped(self, &result.reached);
@@ -133,7 +136,6 @@ static void send_term(watch *self, int64_t now_ms)
 
 static void send_kill(watch *self)
 {
-    pid_t named = self->sweep.survivors.first;
     if (self->command)
         kill(self->command, SIGKILL);
     descendants_kill_round(&self->sweep, helpers_of(self));
@@ -142,21 +144,30 @@ static void send_kill(watch *self)
         note_stopped(self, &self->sweep.killed);
     }
     note_immune(self, &self->sweep.survivors);
-    if (self->socket < 0 && self->sweep.survivors.first != named)
-        complain("baton was killed, so its lock will pass on while this cannot be stopped: %s",
-                 self->sweep.survivors.text);
+    int64_t now_ms = clock_now_ms();
+    bool stopped = now_ms > self->deadlines.kill_at_ms && now_ms - self->heard_ms > SILENCE_MS;
+    if (self->sweep.survivors.count > 0 && (self->socket < 0 || stopped) && !self->complained) {
+        self->complained = true;
+        complain("baton was %s, so its lock passes on while this cannot be stopped: %s",
+                 self->socket < 0 ? "killed" : "suspended", self->sweep.survivors.text);
+    }
 }
 
 /* Returns when to look again. */
 static int64_t stop_in_time(watch *self, int64_t now_ms)
 {
-    if (!self->command && (!self->wait_children || self->ending_signal))
-        self->settled_at_ms = MIN(self->settled_at_ms, now_ms + SETTLE_MS);
     int64_t term_at_ms = MIN(self->deadlines.term_at_ms, self->settled_at_ms);
-    if (self->grace_ends_ms == CLOCK_NEVER && now_ms < term_at_ms)
-        return term_at_ms;
-    if (self->grace_ends_ms == CLOCK_NEVER)
-        send_term(self, now_ms);
+    if (self->grace_ends_ms == CLOCK_NEVER) {
+        if (now_ms < term_at_ms)
+            return term_at_ms;
+        send_term(self);
+        /* Children that are waited for may take their time over a signal, like the command. */
+        if (self->wait_children && !self->report.interrupted) {
+            self->settled_at_ms = CLOCK_NEVER;
+            return now_ms;
+        }
+        self->grace_ends_ms = now_ms + self->deadlines.grace_ms;
+    }
     int64_t kill_at_ms = MIN(self->deadlines.kill_at_ms, self->grace_ends_ms);
     if (now_ms < kill_at_ms && !self->report.killing)
         return kill_at_ms;
@@ -183,12 +194,12 @@ static void interrupt(watch *self)
     self->report.interrupted = true;
 }
 
-static void end_by_signal(watch *self)
+void guard_report_cut(guard_report *self, int signal)
 {
-    if (self->report.exit_code != EXIT_DONE)
+    if (self->exit_code != EXIT_DONE)
         return;
-    self->report.signal = self->ending_signal;
-    self->report.exit_code = EXIT_SIGNAL_BASE + self->ending_signal;
+    self->signal = signal;
+    self->exit_code = EXIT_SIGNAL_BASE + signal;
 }
 
 static void await_tree(watch *self)
@@ -196,8 +207,7 @@ static void await_tree(watch *self)
     for (;;) {
         take_messages(self);
         int64_t now_ms = clock_now_ms();
-        bool at_work =
-            self->command || self->settled_at_ms == CLOCK_NEVER || self->report.immune.count > 0;
+        bool at_work = self->command || self->wait_children || self->report.immune.count > 0;
         /* Before reaping: if this process stood still, nobody knows when the command ended. */
         if (at_work && now_ms >= self->deadlines.term_at_ms)
             interrupt(self);
@@ -206,8 +216,8 @@ static void await_tree(watch *self)
         pass_on_signals(self);
         sleep_until(self, stop_in_time(self, now_ms), -1);
     }
-    if (self->wait_children && self->report.stopped.count > 0)
-        end_by_signal(self);
+    if (self->wait_children && self->report.outlived && self->ending_signal)
+        guard_report_cut(&self->report, self->ending_signal);
 }
 
 /* The output is the command's work too, so it is delivered under the lock or not at all. */
@@ -227,7 +237,7 @@ static void await_output(watch *self)
         if (expired)
             interrupt(self);
         else
-            end_by_signal(self);
+            guard_report_cut(&self->report, self->ending_signal);
         return;
     }
     self->report.undelivered_errno = copier_result(&self->copier);

@@ -26,11 +26,15 @@ typedef struct {
     int signal;       /* that ended the command, or the wait for its children; or 0 */
     bool interrupted; /* a deadline arrived before the command ended */
     int64_t deadline_ms;
+    bool outlived;         /* the command has ended, and left children */
     bool killing;          /* KILL has been sent to all that can have it */
     process_roll stopped;  /* what the command left in the background */
     process_roll immune;   /* what could not be signalled or killed */
     int undelivered_errno; /* why some output was lost */
 } guard_report;
+
+/* `signal` has cut short what was left of the work, so that a status of 0 would be false. */
+void guard_report_cut(guard_report *self, int signal);
 
 typedef struct {
     int socket;    /* -1 once baton has gone */
@@ -47,6 +51,8 @@ typedef struct {
     int ending_signal;     /* it ends a wait for children */
     signal_reach termed;   /* whom a TERM from outside has reached */
     descendants_sweep sweep;
+    int64_t heard_ms; /* from baton */
+    bool complained;
 } watch;
 
 watch watch_start(int socket, bool wait_children);
