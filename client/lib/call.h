@@ -60,8 +60,8 @@ void client_stay_when_silent(baton_client *client);
 /* Where a client looks when nothing says otherwise. */
 const char *client_default_servers(void);
 
-/* Connects, if a daemon answers at the first try. */
-void client_greet(baton_client *client);
+/* Connects, within about the time that a wait of `wait_ms` for a lock would allow for it. */
+baton_status client_greet(baton_client *client, int64_t wait_ms) MUST_CHECK;
 /* The lease.ttl of the last daemon that answered, or 0. */
 int64_t client_default_ttl_ms(baton_client *client);
 

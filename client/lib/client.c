@@ -235,14 +235,14 @@ void client_stay_when_silent(baton_client *client)
     pthread_mutex_unlock(&client->mutex);
 }
 
-void client_greet(baton_client *client)
+baton_status client_greet(baton_client *client, int64_t wait_ms)
 {
     Baton__HealthQuery query = BATON__HEALTH_QUERY__INIT;
     Baton__Request request = BATON__REQUEST__INIT;
     request.body_case = BATON__REQUEST__BODY_HEALTH;
     request.health = &query;
-    baton_status status = call_run(client, &request, &(call_options){.impatient = true}, NULL);
-    (void)status;
+    call_options options = {.timeout_ms = wait_ms > 0 ? MAX(wait_ms, LEAST_ANSWER_MS) : 0};
+    return call_run(client, &request, &options, NULL);
 }
 
 int64_t client_default_ttl_ms(baton_client *client)

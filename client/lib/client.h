@@ -20,6 +20,9 @@
 #include "common/channel.h"
 #include "common/endpoint.h"
 
+/* However short a wait is, the daemon has this long to answer. */
+enum { LEAST_ANSWER_MS = 1000 };
+
 typedef enum { LINK_DOWN, LINK_RESOLVING, LINK_CONNECTING, LINK_GREETING, LINK_UP } link_state;
 
 typedef struct {

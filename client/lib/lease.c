@@ -13,7 +13,6 @@
 #include "proto/lease_timing.h"
 
 enum {
-    LEAST_ANSWER_MS = 1000,
     /* How long an endless wait goes on without service: before it has a place, and after. */
     NEW_WAITER_PATIENCE_MS = 10000,
     WAITER_PATIENCE_MS = 60000,

@@ -140,12 +140,14 @@ db_status cron_record_end(db *connection, const cron_run *run, int64_t ago_us,
                   reason.text, detail.text, job, run->token, reason.text, detail.text);
     buffer_printf(
         &sql,
-        "UPDATE baton_cron_runs SET state = %d, ended_at = NOW(6) - INTERVAL %" PRId64
-        " MICROSECOND, exit_status = %" PRId64 " WHERE " THIS_RUN " AND ended_at IS NULL; "
+        "UPDATE baton_cron_runs SET state = %d, ended_at = NOW(6) - INTERVAL GREATEST(%" PRId64
+        ", TIMESTAMPDIFF(MICROSECOND, '1970-01-01', NOW(6)) - %" PRId64 ") MICROSECOND, "
+        "exit_status = %" PRId64 " WHERE " THIS_RUN " AND ended_at IS NULL; "
         "UPDATE baton_cron_jobs j JOIN baton_cron_runs r ON r.job = j.job SET "
         "j.last_success_at = GREATEST(r.ended_at, COALESCE(j.last_success_at, r.ended_at))"
         " WHERE j.job = %s AND r.token = %" PRId64 " AND r.state = 'succeeded'; ",
-        (int)run->state + 1, ago_us, run->exit_status, job, run->token, job, run->token);
+        (int)run->state + 1, ago_us, run->ended_us, run->exit_status, job, run->token, job,
+        run->token);
     return commit(connection, &sql);
 }
 

@@ -14,7 +14,8 @@ db_status cron_lock_job(db *connection, const char *job) MUST_CHECK;
  * adds this one, prunes, and commits. */
 db_status cron_record_start(db *connection, const cron_run *run, int64_t unrun_token,
                             const settings *config) MUST_CHECK;
-/* The end is dated back by `ago_us`, or the run would stand for firings that came after it.
+/* The end is dated back by `ago_us`, and no later than the run's `ended_us`, or the run would stand
+ * for firings that came after it.
  * `output` may be NULL. */
 db_status cron_record_end(db *connection, const cron_run *run, int64_t ago_us,
                           const Baton__CronOutput *output) MUST_CHECK;

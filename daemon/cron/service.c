@@ -131,6 +131,7 @@ static db_status start_run(cron_task *self, db *connection, const Baton__CronSta
 static db_status end_run(cron_task *self, db *connection, const Baton__CronEnd *told)
 {
     cron_run run = run_of(self, told->token);
+    run.ended_us = told->ended_by_us ? bounded(told->ended_by_us, INT64_MAX) : INT64_MAX;
     run.exit_status = bounded(told->exit_status, 255);
     run.state =
         told->exit_status == 0 ? BATON__RUN_STATE__RUN_SUCCEEDED : BATON__RUN_STATE__RUN_FAILED;

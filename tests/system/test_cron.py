@@ -1,12 +1,13 @@
 """`baton cron` and `baton runs`."""
 
 import glob
+import os
 import signal
 
 import pytest
 
 from cronkit import let_time_pass, states
-from harness import UP, wait_until
+from harness import UP, holds_for, wait_until
 from lockkit import Holder, Wire, hold, pids, status_of
 
 LIBFAKETIME = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
@@ -282,6 +283,7 @@ def test_one_takeover_serves_the_standbys_of_every_period(make_cluster, baton):
     for count in (1, 2, 3):
         waiting.append(baton.start("cron", "--standby", "--min-gap", 0, "job", "echo", "took over"))
         wait_until(lambda: len(pids(baton, "job", "waiters")) == count)
+        holds_for(1, lambda: waiting[-1].running)  # a period, which is longer than the job
     runner.process.kill()
     assert [standby.wait() for standby in waiting] == [0, 0, 0]
     assert "".join(standby.stdout for standby in waiting) == "took over\n"
@@ -300,3 +302,11 @@ def test_a_run_from_the_future_that_is_going_on_still_has_no_twin(daemon, baton,
     assert baton("cron", "job", "echo", "ran", expect=0).stdout == ""
     runner.release()
     assert baton.json("runs", "job")["runs"][0]["duration_ms"] == 0
+
+
+def test_a_message_that_nobody_reads_costs_no_run(daemon, baton):
+    reader, writer = os.pipe()
+    os.close(reader)
+    ran = baton("cron", "--verbose", "job", "echo", "ran", stderr=writer, expect=0)
+    os.close(writer)
+    assert ran.stdout == "ran\n"

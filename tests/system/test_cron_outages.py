@@ -80,6 +80,36 @@ def test_an_end_that_is_recorded_late_does_not_make_the_next_firing_skip(private
     assert states(baton, "job") == ["succeeded"] * 2
 
 
+@pytest.mark.parametrize("hung", ["MySQL", "the daemon"])
+def test_an_end_that_sits_out_a_hang_is_not_dated_after_the_next_firing(private_mysql, daemon,
+                                                                        baton, hung):
+    runner = hold(baton, "job", verb="cron")
+    let_time_pass(private_mysql, 60)
+    part = private_mysql.server if hung == "MySQL" else daemon
+    part.freeze()
+    runner.process.popen.stdin.close()
+    holds_for(1, lambda: runner.process.running)
+    following = baton.start("cron", "job", "echo", "ran")
+    holds_for(1.5, lambda: following.running)
+    part.thaw()
+    assert (runner.process.wait(), following.wait(), following.stdout) == (0, 0, "ran\n")
+
+
+def test_after_an_outage_a_firing_lets_the_last_runner_catch_up(daemon, baton, mysql):
+    runner = hold(baton, "job", verb="cron")
+    let_time_pass(mysql, 60)
+    daemon.kill()
+    runner.process.popen.stdin.close()
+    holds_for(1, lambda: runner.process.running)
+    runner.process.freeze()  # so that the next firing is the first to reach the daemon
+    following = baton.start("cron", "--verbose", "job", "echo", "ran")
+    following.wait_for_output("will keep trying")
+    daemon.start()
+    wait_until(lambda: following.pid in pids(baton, "job", "waiters") or not following.running)
+    runner.process.thaw()
+    assert (runner.process.wait(), following.wait(), following.stdout) == (0, 0, "ran\n")
+
+
 def test_a_firing_waits_for_a_runner_that_alone_cannot_record_its_end(make_daemon, make_proxy,
                                                                       baton, mysql):
     proxy = make_proxy(mysql)

@@ -166,6 +166,19 @@ def test_a_term_to_every_process_of_the_program_is_passed_on(daemon, baton, scop
     assert signals_counted(runner, counter) == ["SIGTERM"]
 
 
+def test_a_script_that_started_baton_is_no_supervisor(daemon, scope):
+    script = scope.folder / "service"
+    script.write_text('#!/bin/sh\nbaton run job "$@" &\nread -r pids; kill $pids; wait\n')
+    script.chmod(0o755)
+    service = scope.spawn(script, *COUNTER, env={"BATON_SERVERS": daemon.address},
+                          stdin=subprocess.PIPE)
+    counter = first_pid(service)
+    own = [str(pid) for pid in family(service.pid)[1:] if pid != counter]
+    service.popen.stdin.write(" ".join(own).encode())
+    service.popen.stdin.close()
+    assert signals_counted(service, counter) == ["SIGTERM"]
+
+
 def test_a_second_term_is_not_mistaken_for_the_first(daemon, baton):
     runner = baton.start("run", "job", *COUNTER)
     counter = first_pid(runner)
@@ -330,6 +343,14 @@ def test_a_wait_for_children_that_is_cut_short_is_no_success(daemon, baton, even
         baton("lock", "break", "job", expect=0)
     assert runner.wait() == code and "done" not in runner.stdout
     baton("run", "-n", "job", "true", expect=0)
+
+
+def test_a_command_that_is_slow_to_fail_on_ctrl_c_ends_the_wait_for_children_too(daemon, baton):
+    runner = baton.start("run", "--wait-children", "job", "-c",
+                         "trap 'sleep 0.5; exit 130' INT; sleep 99 & echo $!; wait")
+    child = first_pid(runner)
+    runner.send_signal(signal.SIGINT)
+    assert runner.wait() == -signal.SIGINT and not is_alive(child)
 
 
 SLOW_SHUTDOWN = "trap 'sleep 6; echo clean; exit' TERM; echo $$; while :; do sleep 0.1; done"

@@ -123,7 +123,7 @@ static int fire(cron_plan *self, const invocation *call)
 
     buffer held = nesting_describe(self->supervision.guard.pid, lock, name,
                                    &(baton_lock_options){.mode = BATON_EXCLUSIVE});
-    recorder_start(&self->recorder, token);
+    recorder_start(&self->recorder, token, won.mysql_ahead_us);
     run_ending ending = supervision_run(&self->supervision, lock, name, token, buffer_text(&held));
     buffer_free(&held);
     bool was_safe = baton_lock_valid_ms(lock) > 0 && !ending.interrupted;
@@ -144,6 +144,7 @@ static int carry_out(cron_plan *self, invocation *call)
     self->recorder = (recorder){.call = call, .output = command->plan.output};
     if (!supervision_prepare(command, call))
         return call->exit_code;
+    signal(SIGPIPE, SIG_IGN); /* a message that nobody reads must not cost the run */
     settle_times(self);
     self->firing.client = call->client;
     self->firing.name = call->words[0];

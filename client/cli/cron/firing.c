@@ -271,7 +271,7 @@ baton_status firing_decide(const firing_plan *plan, firing_result *out)
     baton_lock *lock = NULL;
     baton_status status = persist(&self, &lock);
     free(self.unrun_tokens);
-    *out = (firing_result){status == BATON_OK ? lock : NULL, self.detailed};
+    *out = (firing_result){status == BATON_OK ? lock : NULL, self.detailed, self.mysql_ahead_us};
     if (status == BATON_SKIPPED && self.latest.misdated && self.sight != BATON_SKIPPED)
         return call_error(BATON_UNAVAILABLE,
                           "its last run is dated in the future, which stops a daemon of 0.1.0 from "

@@ -21,7 +21,8 @@ typedef struct {
 
 typedef struct {
     baton_lock *lock;
-    bool detailed; /* the daemon keeps periods and output */
+    bool detailed;          /* the daemon keeps periods and output */
+    int64_t mysql_ahead_us; /* MySQL's clock less clock_now_us, at most */
 } firing_result;
 
 /* BATON_OK: the lock is held and the start is recorded. BATON_SKIPPED: another run stands for this

@@ -58,8 +58,9 @@ static void *keep_storing(void *argument)
     return NULL;
 }
 
-void recorder_start(recorder *self, uint64_t token)
+void recorder_start(recorder *self, uint64_t token, int64_t mysql_ahead_us)
 {
+    self->mysql_ahead_us = mysql_ahead_us;
     self->token = token;
     self->stop_fd = self->output ? eventfd(0, EFD_CLOEXEC) : -1;
     if (self->stop_fd >= 0 && !thread_start_quietly(&self->thread, keep_storing, self)) {
@@ -110,6 +111,7 @@ void recorder_end(const recorder *self, baton_lock *lock, const run_ending *endi
     Baton__CronEnd end = BATON__CRON_END__INIT;
     end.token = self->token;
     end.ended_ms = (uint64_t)clock_now_ms();
+    end.ended_by_us = (uint64_t)(clock_now_us() + self->mysql_ahead_us);
     end.exit_status = (uint32_t)ending->exit_code;
     end.lost = ending->interrupted;
     end.reason = bytes_of(ending->reason);

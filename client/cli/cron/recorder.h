@@ -10,12 +10,13 @@ typedef struct {
     const transcript *output; /* NULL unless it is kept */
 
     uint64_t token;
+    int64_t mysql_ahead_us;
     int stop_fd; /* of the thread, or -1 */
     pthread_t thread;
 } recorder;
 
 /* From here on the output is stored now and then, so that some outlives even this host. */
-void recorder_start(recorder *self, uint64_t token);
+void recorder_start(recorder *self, uint64_t token, int64_t mysql_ahead_us);
 /* While the lock is still held, so that a standby never takes an ended run for a vanished one. It
  * tries for `patience_ms`, but once the lock has run out only for `late_patience_ms` more. */
 void recorder_end(const recorder *self, baton_lock *lock, const run_ending *ending,

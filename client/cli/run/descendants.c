@@ -32,17 +32,22 @@ typedef struct {
     bool passed_over;
 } process;
 
+/* Empty if it cannot be read. */
+static void read_proc(pid_t pid, const char *file, char *text, size_t room)
+{
+    snprintf(text, room, "/proc/%d/%s", (int)pid, file);
+    int fd = open(text, O_RDONLY | O_CLOEXEC);
+    ssize_t size = fd >= 0 ? read(fd, text, room - 1) : 0;
+    if (fd >= 0)
+        close(fd);
+    text[MAX(size, 0)] = '\0';
+}
+
 static process read_process(pid_t pid)
 {
     process self = {.pid = pid, .name = "a process"};
     char text[512];
-    snprintf(text, sizeof text, "/proc/%d/stat", (int)pid);
-    int fd = open(text, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return self;
-    ssize_t size = read(fd, text, sizeof text - 1);
-    close(fd);
-    text[MAX(size, 0)] = '\0';
+    read_proc(pid, "stat", text, sizeof text);
     const char *name = strchr(text, '(');
     const char *at = strrchr(text, ')'); /* the name itself may contain one */
     if (!name || !at || strlen(at) <= 4)
@@ -63,9 +68,11 @@ bool process_is_ancestor(pid_t pid)
 
 bool process_is_supervisor(pid_t pid)
 {
-    process found = read_process(pid);
-    size_t length = strlen(found.name);
-    return process_is_ancestor(pid) && (length < 2 || strcmp(found.name + length - 2, "sh") != 0);
+    char program[512]; /* of a script this is the interpreter, where its name is the script's */
+    read_proc(pid, "cmdline", program, sizeof program);
+    size_t length = strlen(program);
+    return (pid == 1 || process_is_ancestor(pid)) &&
+           (length < 2 || strcmp(program + length - 2, "sh") != 0);
 }
 
 static void roll_add(process_roll *self, const process *member)

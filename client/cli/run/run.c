@@ -64,17 +64,23 @@ static int report_conflict(const run_plan *plan, const invocation *call, baton_s
 }
 
 /* The daemon's TTL is learnt first, so that a grace that it cannot cover is refused before any
- * wait. If no daemon answers yet, that is left to the grant. */
+ * wait. */
 static baton_status acquire(const run_plan *plan, baton_client *client, baton_lock_options *options,
                             baton_lock **lock)
 {
     const supervision *child = &plan->supervision;
-    if (supervision_needs_default_ttl(child))
-        client_greet(client);
+    int64_t wait_ms = plan->wait_ms;
+    baton_status status = BATON_OK;
+    if (supervision_needs_default_ttl(child)) {
+        int64_t began_ms = clock_now_ms();
+        status = client_greet(client, wait_ms);
+        wait_ms = wait_ms > 0 ? MAX(wait_ms - (clock_now_ms() - began_ms), 1) : wait_ms;
+    }
     options->ttl_ms = supervision_ttl_ms(child, client_default_ttl_ms(client));
-    baton_status status = supervision_check_grace(child, client_default_ttl_ms(client));
     if (status == BATON_OK)
-        status = baton_lock_acquire(client, plan->missing.items[0], plan->wait_ms, options, lock);
+        status = supervision_check_grace(child, client_default_ttl_ms(client));
+    if (status == BATON_OK)
+        status = baton_lock_acquire(client, plan->missing.items[0], wait_ms, options, lock);
     return status == BATON_OK ? supervision_check_grace(child, lock_ttl_ms(*lock)) : status;
 }
 

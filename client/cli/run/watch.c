@@ -56,6 +56,8 @@ static bool reap(watch *self)
             WIFEXITED(status) ? WEXITSTATUS(status) : EXIT_SIGNAL_BASE + WTERMSIG(status);
         if (relay_asks_to_end(self->report.signal))
             self->ending_signal = self->report.signal;
+        else if (self->report.exit_code != EXIT_DONE && !self->ending_signal)
+            self->ending_signal = self->doubtful_signal;
         if (!self->wait_children || self->ending_signal)
             self->settled_at_ms = clock_now_ms() + SETTLE_MS;
     }
@@ -97,6 +99,8 @@ static void pass_on_signals(watch *self)
         /* A command may take HUP or Ctrl-C for something else, and go on for hours. */
         if (relay_asks_to_end(signal.number) && (!self->command || signal.number == SIGTERM))
             self->ending_signal = signal.number;
+        else if (relay_asks_to_end(signal.number))
+            self->doubtful_signal = signal.number;
         if (relay_asks_to_end(signal.number) && !self->command)
             self->settled_at_ms = MIN(self->settled_at_ms, clock_now_ms() + SETTLE_MS);
         /* Whoever sent it to the group may have lacked the right as well. */

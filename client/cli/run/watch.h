@@ -49,6 +49,7 @@ typedef struct {
     int64_t settled_at_ms; /* when what the command has left is stopped */
     int64_t grace_ends_ms; /* CLOCK_NEVER until TERM is sent */
     int ending_signal;     /* it ends a wait for children */
+    int doubtful_signal;   /* it does so if the command goes on to fail */
     signal_reach termed;   /* whom a TERM from outside has reached */
     descendants_sweep sweep;
     int64_t heard_ms; /* from baton */
