@@ -7,7 +7,7 @@
 #include <baton.pb-c.h>
 
 #include "common/buffer.h"
-#include "daemon/store/db_pool.h"
+#include "daemon/store/sql/pool.h"
 
 typedef struct cron_census cron_census;
 

@@ -4,7 +4,7 @@
 #include "daemon/cron/census.h"
 #include "daemon/cron/rules.h"
 #include "daemon/observe/metrics.h"
-#include "daemon/store/db_pool.h"
+#include "daemon/store/sql/pool.h"
 
 typedef struct cron_service cron_service;
 

@@ -8,7 +8,7 @@
 
 #include "daemon/ledger/rules.h"
 #include "daemon/ledger/tables.h"
-#include "daemon/store/db_pool.h"
+#include "daemon/store/sql/pool.h"
 
 /* How long past its deadline a job waits for the answer to a COMMIT that is already on its way. */
 enum { COMMIT_GRACE_MS = 200 };

@@ -3,8 +3,8 @@
 
 #include "daemon/lock/local.h"
 #include "daemon/observe/metrics.h"
-#include "daemon/store/db_pool.h"
-#include "daemon/store/redis.h"
+#include "daemon/store/redis/link.h"
+#include "daemon/store/sql/pool.h"
 
 typedef struct ledger ledger;
 

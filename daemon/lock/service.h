@@ -9,8 +9,8 @@
 #include "daemon/lock/claim.h"
 #include "daemon/lock/local.h"
 #include "daemon/observe/metrics.h"
-#include "daemon/store/db_pool.h"
-#include "daemon/store/redis.h"
+#include "daemon/store/redis/link.h"
+#include "daemon/store/sql/pool.h"
 
 typedef struct lock_session lock_session;
 

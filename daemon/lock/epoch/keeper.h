@@ -6,8 +6,8 @@
 #pragma once
 
 #include "daemon/observe/metrics.h"
-#include "daemon/store/db_pool.h"
-#include "daemon/store/redis_script.h"
+#include "daemon/store/redis/script.h"
+#include "daemon/store/sql/pool.h"
 
 typedef struct epoch_keeper epoch_keeper;
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "daemon/lock/epoch/check.h"
-#include "daemon/store/db_pool.h"
+#include "daemon/store/sql/pool.h"
 
 typedef struct {
     /* For the keeper to read. */

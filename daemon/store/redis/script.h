@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/embedded.h"
-#include "daemon/store/redis.h"
+#include "daemon/store/redis/link.h"
 
 typedef struct {
     buffer source;

@@ -1,4 +1,4 @@
-#include "daemon/store/db_pool.h"
+#include "daemon/store/sql/pool.h"
 
 #include <pthread.h>
 #include <stdlib.h>

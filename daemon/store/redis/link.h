@@ -5,7 +5,7 @@
 #pragma once
 
 #include "common/config/settings.h"
-#include "daemon/store/redis_connection.h"
+#include "daemon/store/redis/connection.h"
 
 typedef struct redis_link redis_link;
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "common/config/settings.h"
-#include "daemon/store/redis_connection.h"
+#include "daemon/store/redis/connection.h"
 
 typedef struct sentinel_watch sentinel_watch;
 

@@ -1,4 +1,4 @@
-#include "daemon/store/redis.h"
+#include "daemon/store/redis/link.h"
 
 #include <inttypes.h>
 #include <openssl/ssl.h>
@@ -11,7 +11,7 @@
 #include "common/memory.h"
 #include "common/random.h"
 #include "daemon/observe/log.h"
-#include "daemon/store/sentinel.h"
+#include "daemon/store/redis/sentinel.h"
 #include "daemon/store/timer.h"
 
 enum { CHECK_PERIOD_MS = 1000, FIELD_SIZE = 64 };

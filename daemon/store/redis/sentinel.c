@@ -1,4 +1,4 @@
-#include "daemon/store/sentinel.h"
+#include "daemon/store/redis/sentinel.h"
 
 #include <stdio.h>
 #include <stdlib.h>

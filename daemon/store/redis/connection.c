@@ -1,4 +1,4 @@
-#include "daemon/store/redis_connection.h"
+#include "daemon/store/redis/connection.h"
 
 #include <stdlib.h>
 #include <string.h>

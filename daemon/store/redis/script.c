@@ -1,4 +1,4 @@
-#include "daemon/store/redis_script.h"
+#include "daemon/store/redis/script.h"
 
 #include <assert.h>
 #include <openssl/sha.h>
