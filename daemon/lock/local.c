@@ -2,10 +2,11 @@
 
 #include <stdlib.h>
 #include <unistd.h>
+#include <utlist.h>
 
 #include "common/memory.h"
 #include "common/random.h"
-#include "daemon/lock/internal.h"
+#include "daemon/lock/driver.h"
 
 /* Bounds how long a daemon that dies or freezes holds up the others. */
 enum { LOCAL_LONGEST_TTL_MS = 10000 };
@@ -58,24 +59,23 @@ static void on_answer(void *request, Baton__Reply *reply)
     timer_start(self->timer, 0);
 }
 
-lock_session *local_session_open(lock_service *service)
+void local_leases_start(lock_service *locks)
 {
     uint8_t secret[16];
     random_bytes(secret, sizeof secret);
     lock_client client = {
-        {sizeof secret, secret}, service->config->node, (uint32_t)getpid(), on_answer, NULL, NULL};
-    lock_session *session = lock_session_open(service, &client);
-    session->is_local = true;
-    return session;
+        {sizeof secret, secret}, locks->config->node, (uint32_t)getpid(), on_answer, NULL, NULL};
+    lock_moment now = driver_now(locks);
+    locks->own_session = machine_open(locks->machine, &client, &now);
 }
 
-void local_leases_fail(lock_service *service)
+void local_leases_fail(lock_service *locks)
 {
-    while (service->local_leases) {
-        while (service->local_session->waiting)
-            lease_give_up(service->local_session->waiting, "the daemon is stopping");
-        service->local_leases->status = BATON__STATUS__STATUS_UNAVAILABLE;
-        call_back(service, service->local_leases);
+    while (locks->local_leases) {
+        lock_moment now = driver_now(locks);
+        machine_give_up_waiting(locks->own_session, "the daemon is stopping", &now);
+        locks->local_leases->status = BATON__STATUS__STATUS_UNAVAILABLE;
+        call_back(locks, locks->local_leases);
     }
 }
 
@@ -106,7 +106,9 @@ void local_lease_acquire(lock_service *locks, const char *name, bool wait, int64
     Baton__Acquire details = BATON__ACQUIRE__INIT;
     details.wait_ms = wait ? UINT64_MAX : 0;
     lock_claim claim = claim_of(self);
-    lock_acquire(locks->local_session, &claim, &details, deadline_ms, self);
+    lock_moment now = driver_now(locks);
+    machine_acquire(locks->own_session, &claim, &details, deadline_ms, self, &now);
+    driver_settle(locks, &now);
 }
 
 uint64_t local_lease_token(const local_lease *self)
@@ -117,6 +119,8 @@ uint64_t local_lease_token(const local_lease *self)
 void local_lease_release(local_lease *self)
 {
     lock_claim claim = claim_of(self);
-    lock_release(self->service->local_session, &claim, true, 0, NULL);
+    lock_moment now = driver_now(self->service);
+    machine_release(self->service->own_session, &claim, true, 0, NULL, &now);
+    driver_settle(self->service, &now);
     destroy(self);
 }

@@ -22,3 +22,7 @@ uint64_t local_lease_token(const local_lease *self);
 
 /* Frees the handle, whether or not the lease was lost meanwhile. */
 void local_lease_release(local_lease *self);
+
+/* For the service itself, as it starts and stops. */
+void local_leases_start(lock_service *locks);
+void local_leases_fail(lock_service *locks);

@@ -77,8 +77,8 @@ def holders_of(contents, name):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_shortcuts_change_nothing_and_holders_never_conflict(redis, seed):
-    service = (ROOT / "daemon/lock/service.c").read_text()
-    assert re.findall(r'"(\w+)\.lua"', service)[:len(PARTS)] == PARTS
+    listed = (ROOT / "daemon/lock/core/edge/script.c").read_text().split("operations[]")[1]
+    assert re.findall(r'"(\w+)\.lua"', listed)[:len(PARTS)] == PARTS
     quick = Scripts(redis.client, "quick:", PARTS)
     general = Scripts(redis.client, "general:", [part for part in PARTS if part != "shortcuts"])
     chance, claims, grants = random.Random(seed), {}, 0

@@ -28,50 +28,6 @@ struct redis_connection {
     bool dispatching;
 };
 
-/* "<kind><number>\r\n", written backwards so that it ends at `end`. */
-static char *encode_length(char *end, char kind, uint64_t number)
-{
-    *--end = '\n';
-    *--end = '\r';
-    do
-        *--end = (char)('0' + number % 10);
-    while ((number /= 10) > 0);
-    *--end = kind;
-    return end;
-}
-
-static void append_length(buffer *out, char kind, size_t length)
-{
-    char text[24];
-    const char *start = encode_length(text + sizeof text, kind, length);
-    buffer_append(out, start, (size_t)(text + sizeof text - start));
-}
-
-static void append_argument(buffer *out, const void *bytes, size_t size)
-{
-    append_length(out, '$', size);
-    buffer_append(out, bytes, size);
-    buffer_append(out, "\r\n", 2);
-}
-
-void redis_add_bytes(redis_arguments *self, const void *bytes, size_t size)
-{
-    append_argument(&self->encoded, bytes, size);
-    self->count++;
-}
-
-void redis_add_text(redis_arguments *self, const char *text)
-{
-    redis_add_bytes(self, text, strlen(text));
-}
-
-void redis_add_number(redis_arguments *self, uint64_t number)
-{
-    char text[24];
-    const char *digits = encode_length(text + sizeof text, ':', number) + 1;
-    redis_add_bytes(self, digits, (size_t)(text + sizeof text - 2 - digits));
-}
-
 bool redis_error_is(const redisReply *reply, const char *word)
 {
     size_t length = strlen(word);
@@ -207,16 +163,7 @@ void redis_connection_close(redis_connection *self)
 void redis_connection_send(redis_connection *self, const char *const *words,
                            const redis_arguments *more, redis_callback *callback, void *context)
 {
-    size_t count = 0;
-    while (words[count])
-        count++;
-    buffer *out = stream_output(self->stream);
-    append_length(out, '*', count + (more ? more->count : 0));
-    for (size_t i = 0; i < count; i++)
-        append_argument(out, words[i], strlen(words[i]));
-    if (more)
-        buffer_append(out, buffer_text(&more->encoded), more->encoded.size);
-
+    redis_encode_command(stream_output(self->stream), words, more);
     if (!self->unanswered)
         self->progress_ms = clock_now_ms();
     if (!self->watching)

@@ -9,7 +9,7 @@
 #include <openssl/types.h>
 
 #include "common/address.h"
-#include "common/buffer.h"
+#include "daemon/store/redis/arguments.h"
 
 typedef struct redis_connection redis_connection;
 
@@ -35,16 +35,6 @@ typedef struct {
 redis_connection *redis_connection_open(const redis_dialing *how);
 /* Calls back with NULL for each unanswered command. Also from a callback. Accepts NULL. */
 void redis_connection_close(redis_connection *self);
-
-/* The arguments of a command, already in Redis's encoding. Starts as {0}. */
-typedef struct {
-    buffer encoded;
-    size_t count;
-} redis_arguments;
-
-void redis_add_bytes(redis_arguments *self, const void *bytes, size_t size);
-void redis_add_text(redis_arguments *self, const char *text);
-void redis_add_number(redis_arguments *self, uint64_t number);
 
 /* Sends `words`, which ends with NULL, then `more`, which may be NULL. Without a callback, an error
  * fails the connection. */

@@ -1,4 +1,4 @@
-#include "daemon/lock/epoch/rules.h"
+#include "daemon/lock/core/epoch/rules.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

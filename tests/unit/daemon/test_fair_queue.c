@@ -1,4 +1,4 @@
-#include "daemon/lock/fair_queue.h"
+#include "daemon/lock/core/lease/fair_queue.h"
 
 #include "common/macros.h"
 

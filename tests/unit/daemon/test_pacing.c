@@ -1,4 +1,4 @@
-#include "daemon/lock/pacing.h"
+#include "daemon/lock/core/lease/pacing.h"
 
 #include "common/macros.h"
 

@@ -1,4 +1,4 @@
-#include "daemon/lock/ticket.h"
+#include "daemon/lock/core/lease/ticket.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

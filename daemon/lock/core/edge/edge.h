@@ -1,0 +1,71 @@
+/* All that the lease machine knows of the world, and all that it can do to it. */
+#pragma once
+
+#include <baton.pb-c.h>
+
+#include "common/config/settings.h"
+#include "daemon/lock/core/edge/script.h"
+#include "daemon/lock/core/edge/wakeup.h"
+#include "daemon/observe/log.h"
+#include "daemon/observe/metrics.h"
+
+#define NEVER_MS INT64_MAX
+
+/* The link to Redis. The texts last for the event. */
+typedef struct {
+    bool up;
+    const char *fault; /* while it is down */
+    /* Which server run it leads to. If either part changes, leases may have been lost. */
+    const char *run_id;
+    uint64_t term;
+    int64_t confirmed_ms; /* when that server was last surely the primary; NEVER_MS if always */
+    int64_t silence_ms;   /* for how long a command has had no answer */
+} redis_sight;
+
+/* What comes in with every event. */
+typedef struct {
+    int64_t now_us; /* on a clock that never goes back */
+    redis_sight redis;
+} lock_moment;
+
+/* Whether the database may be used for anything else: it may not be the locks' own. */
+typedef enum { DATABASE_OPEN, DATABASE_HELD, DATABASE_BARRED } database_gate;
+
+struct epoch_comparison;
+
+/* What goes out. A result comes back as a later event, never from inside one of these. */
+typedef struct {
+    void (*run_script)(void *driver, script_call *call);
+    /* One at a time. It is the driver's until machine_compared. */
+    void (*compare)(void *driver, struct epoch_comparison *comparison);
+    void (*set_gate)(void *driver, database_gate gate, const char *reason);
+    void (*log)(void *driver, log_level level, const char *event, const char *text);
+    void *driver;
+} lock_outputs;
+
+/* How a reply goes out to whoever asked. It may not call the machine. */
+typedef void lock_answer(void *request, Baton__Reply *reply);
+
+typedef struct {
+    const settings *config;
+    metrics *meters;
+    const char *daemon_id;
+    lock_outputs out;
+
+    /* Of the event in hand. */
+    int64_t now_us;
+    int64_t now_ms;
+    redis_sight redis;
+
+    wakeup_queue wakeups;
+} lock_edge;
+
+/* With no delay it rings once the driver has passed on the events that are ready, which is how the
+ * work of one turn is gathered. */
+void edge_wake_in(lock_edge *self, wakeup *which, int64_t delay_ms);
+/* The link must be up. */
+void edge_run_script(const lock_edge *self, script_call *call);
+void edge_log(const lock_edge *self, log_level level, const char *event, const char *format, ...)
+    PRINTF_LIKE(4, 5);
+void answer_with_status(lock_answer *answer, void *request, Baton__Status status,
+                        const char *message);

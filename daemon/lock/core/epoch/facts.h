@@ -1,0 +1,35 @@
+/* What Redis, MySQL and the daemon itself each know of the cluster. docs/storage.md has the keys
+ * and the columns. */
+#pragma once
+
+#include "daemon/store/sql/cluster_rows.h"
+
+/* The marker, as epoch.lua reports it. Starts as {0}, which stands for a Redis that is not seen. */
+typedef struct {
+    char run[REDIS_RUN_SIZE];
+    bool installed;
+    epoch_record record;   /* without an epoch installed: what is left of the last */
+    int64_t opens_ms;      /* on Redis's clock; tells two installations of one number apart */
+    int64_t unvouched_ms;  /* since another daemon last served it */
+    int64_t unanswered_ms; /* since a knock that no daemon of 0.1.0 has answered */
+    /* The living member of longest standing, this daemon aside. Its id is "" if there is none. */
+    struct {
+        char id[DAEMON_ID_SIZE];
+        char node[NAME_SIZE];
+        int64_t beat;
+        int64_t since_ms;
+    } witness;
+} marker_view;
+
+typedef struct {
+    /* From the daemon. The marker was read before MySQL is. */
+    daemon_row self;
+    char own_secret[EPOCH_SECRET_SIZE]; /* of self.epoch */
+    epoch_record known;                 /* the latest epoch that it has heard of; no secret */
+    marker_view marker;
+
+    /* From MySQL, as is self.mysql_server. */
+    epoch_record stored;
+    daemon_row *rows;
+    size_t row_count;
+} cluster_facts;

@@ -1,0 +1,457 @@
+#include "daemon/lock/core/epoch/keeper.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "common/duration.h"
+#include "common/memory.h"
+#include "daemon/lock/core/epoch/standing.h"
+#include "proto/lease_timing.h"
+
+/* As in scripts/epoch.lua. */
+enum { LOOK_NONE, LOOK_READY, LOOK_CLAIMED };
+enum {
+    LOOK_PERIOD_MS = 250, /* well inside STALL_MS of scripts/marker.lua */
+    RETRY_MS = 20,
+    /* How long a daemon that has heard from one store waits for the other, before it goes on. */
+    STORE_PATIENCE_MS = 1000,
+    /* After standing still for this long, it may have been taken for dead. */
+    STOOD_STILL_MS = 4000,
+    /* Less than the silence after which a daemon on another Redis goes on. */
+    VOUCHED_MS = 9000,
+};
+
+struct epoch_keeper {
+    lock_edge *edge;
+    void (*became_ready)(void *owner);
+    void *owner;
+    wakeup tick;
+    int64_t started_ms;
+    int64_t ticked_ms;
+    standing standing;
+
+    bool ready;
+    bool stopping;
+    bool has_left;
+    bool has_served; /* since it last stood still */
+    int64_t unready_since_ms;
+    failure fault;
+    marker_view served; /* as Redis last showed it */
+    int64_t opens_ms;
+    int64_t redis_ahead_ms;
+    int64_t awake_since_ms;  /* an agreement from before then is too old */
+    int64_t unsure_since_ms; /* since when a marker has awaited one; 0: none does */
+
+    script_call look;
+    bool looking;
+    int64_t looked_ms;
+    bool claiming;
+    uint64_t nonce_seed;
+    uint64_t nonce_count;
+    char nonce[33];
+};
+
+static void set_unready(epoch_keeper *self, const char *reason)
+{
+    if (self->ready)
+        self->unready_since_ms = self->edge->now_ms;
+    self->ready = false;
+    fail(&self->fault, "%s", reason);
+}
+
+static void note_error(epoch_keeper *self, const char *what, const char *cause)
+{
+    failure why;
+    fail(&why, "%s: %s", what, cause);
+    if (strcmp(why.text, self->fault.text) != 0)
+        edge_log(self->edge, LEVEL_WARNING, "locks_unavailable", "%s", why.text);
+    set_unready(self, why.text);
+}
+
+static bool is_barred(const standing *self)
+{
+    return self->finding == EPOCH_OTHER_DATABASE || self->finding == EPOCH_OTHER_REDIS;
+}
+
+/* The ledger needs no Redis, so without one the database goes unquestioned. */
+static void set_gate(epoch_keeper *self)
+{
+    const standing *now = &self->standing;
+    bool awaited =
+        !now->has_compared &&
+        (now->self.redis_up || self->edge->now_ms - self->started_ms < STORE_PATIENCE_MS);
+    const lock_outputs *out = &self->edge->out;
+    if (now->finding == EPOCH_OTHER_DATABASE)
+        out->set_gate(out->driver, DATABASE_BARRED, now->disagreement.text);
+    else if (awaited)
+        out->set_gate(out->driver, DATABASE_HELD,
+                      now->has_failed ? now->fault.text
+                                      : "MySQL has yet to be compared with Redis");
+    else
+        out->set_gate(out->driver, DATABASE_OPEN, "");
+}
+
+/* Says why no epoch can be served. False if nothing is in the way of a new one. */
+static bool explain_wait(epoch_keeper *self)
+{
+    const standing *now = &self->standing;
+    bool is_opposed = now->has_rival && *now->disagreement.text;
+    if (now->has_failed)
+        note_error(self, "a new epoch of locks needs MySQL", now->fault.text);
+    else
+        set_unready(self, is_opposed ? now->disagreement.text : "a new epoch of locks is starting");
+    return now->has_failed || is_opposed;
+}
+
+/* ---- A marker with an epoch ---- */
+
+/* Without MySQL, only a marker that cannot have been given up for another Redis will do: one that
+ * this daemon or another has been serving all along. */
+static bool is_believed(epoch_keeper *self, const marker_view *marker)
+{
+    const standing *now = &self->standing;
+    if (now->agreed_ms >= self->awake_since_ms &&
+        strcmp(now->own_secret, marker->record.secret) == 0) {
+        self->unsure_since_ms = 0;
+        return true;
+    }
+    if (self->unsure_since_ms == 0)
+        self->unsure_since_ms = self->edge->now_ms;
+    if (!now->has_failed && self->edge->now_ms - self->unsure_since_ms < STORE_PATIENCE_MS)
+        return self->ready;
+    return (self->has_served && marker->record.epoch == self->served.record.epoch) ||
+           marker->unvouched_ms <= VOUCHED_MS;
+}
+
+static void serve(epoch_keeper *self, const marker_view *marker, int64_t recovery_ms)
+{
+    int64_t epoch = marker->record.epoch;
+    int64_t former = self->served.record.epoch;
+    if (epoch != former && (former != 0 || recovery_ms > 0)) {
+        metrics_add(self->edge->meters, METRIC_EPOCH_CHANGES, 1);
+        edge_log(self->edge, LEVEL_WARNING, "new_epoch",
+                 "Redis may have lost leases: epoch %" PRId64 " grants nothing new for %s, while "
+                 "holders reclaim theirs",
+                 epoch, duration_format(recovery_ms).text);
+    }
+    self->served = *marker;
+    self->has_served = true;
+    self->opens_ms = self->edge->now_ms + recovery_ms;
+    standing_serve(&self->standing);
+
+    /* The next recovery wait must outlast every lease that this daemon gives out. */
+    if (marker->record.longest_ttl_ms < self->edge->config->lease_ttl_ms) {
+        set_unready(self,
+                    "this daemon's lease.ttl must be recorded in MySQL before it grants locks");
+    } else if (!self->ready) {
+        self->ready = true;
+        edge_wake_in(self->edge, &self->tick, 0); /* to vouch for it */
+        self->became_ready(self->owner);
+    }
+}
+
+static void consider(epoch_keeper *self, const marker_view *marker, int64_t recovery_ms)
+{
+    const standing *now = &self->standing;
+    if (marker->record.epoch != self->served.record.epoch ||
+        marker->record.epoch < now->least_epoch)
+        set_unready(self, "a new epoch of locks is starting");
+    if (marker->record.epoch < now->void_below)
+        edge_wake_in(self->edge, &self->tick, 0);
+    else if (marker->record.epoch < now->least_epoch)
+        explain_wait(self);
+    else if (is_believed(self, marker))
+        serve(self, marker, recovery_ms);
+    else if (now->has_failed)
+        note_error(self, "no daemon has served this Redis lately, so its locks need MySQL",
+                   now->fault.text);
+    else
+        set_unready(self, "the locks in Redis have yet to be compared with MySQL");
+}
+
+/* ---- Looking ---- */
+
+static marker_view read_marker(const epoch_keeper *self, const script_value *reply)
+{
+    marker_view marker = {
+        .installed = value_number(reply, 0) == LOOK_READY,
+        .record = {value_number(reply, 1), value_number(reply, 2), ""},
+        .opens_ms = value_number(reply, 4),
+        .unvouched_ms = value_number(reply, 6),
+        .unanswered_ms = value_number(reply, 7),
+        .witness = {.beat = value_number(reply, 9), .since_ms = value_number(reply, 10)},
+    };
+    const char *node = value_text(reply, 11);
+    snprintf(marker.run, sizeof marker.run, "%s", self->edge->redis.run_id);
+    snprintf(marker.record.secret, sizeof marker.record.secret, "%s", value_text(reply, 3));
+    snprintf(marker.witness.id, sizeof marker.witness.id, "%s", value_text(reply, 8));
+    name_printable(marker.witness.node, sizeof marker.witness.node, node, strlen(node));
+    return marker;
+}
+
+static void on_look(script_call *call, const script_value *reply)
+{
+    epoch_keeper *self = CONTAINER_OF(call, epoch_keeper, look);
+    self->looking = self->claiming = false;
+    if (!reply || self->stopping || self->looked_ms < self->awake_since_ms)
+        return;
+    if (value_error(reply)) {
+        standing_see(&self->standing, &(marker_view){0}, 0);
+        note_error(self, "Redis refuses lock operations", reply->text);
+        return;
+    }
+    marker_view marker = read_marker(self, reply);
+    int64_t redis_now_ms = value_number(reply, 5);
+    self->redis_ahead_ms = redis_now_ms - self->edge->now_ms;
+    standing_see(&self->standing, &marker, redis_now_ms);
+    if (value_number(reply, 0) == LOOK_CLAIMED)
+        standing_raise(&self->standing);
+    standing_attend(&self->standing, false);
+    set_gate(self);
+    if (is_barred(&self->standing))
+        set_unready(self, self->standing.disagreement.text);
+    else if (marker.installed)
+        consider(self, &marker, MAX(marker.opens_ms - redis_now_ms, 0));
+    else if (!explain_wait(self))
+        edge_wake_in(self->edge, &self->tick, RETRY_MS);
+}
+
+static redis_arguments server_arguments(const epoch_keeper *self)
+{
+    redis_arguments arguments = {0};
+    redis_add_text(&arguments, self->edge->config->redis.key_prefix);
+    redis_add_text(&arguments, self->edge->redis.run_id);
+    redis_add_number(&arguments, self->edge->redis.term);
+    return arguments;
+}
+
+static const char *next_action(epoch_keeper *self)
+{
+    if (self->stopping)
+        return "leave";
+    if (self->standing.is_raising)
+        return "keep";
+    if (self->standing.raised.epoch > 0)
+        return "install";
+    snprintf(self->nonce, sizeof self->nonce, "%016" PRIx64 "%016" PRIx64, self->nonce_seed,
+             ++self->nonce_count);
+    self->claiming = standing_may_raise(&self->standing);
+    return self->claiming ? "claim" : "look";
+}
+
+static const char *stance(const epoch_keeper *self)
+{
+    const standing *now = &self->standing;
+    if (now->self.stopped && !now->has_failed)
+        return "stopped";
+    return now->knocks ? "knock" : now->is_proven ? "barred" : self->ready ? "serve" : "wait";
+}
+
+static void add_standing(const epoch_keeper *self, redis_arguments *arguments)
+{
+    const standing *now = &self->standing;
+    char membership[2 * NAME_SIZE] = "";
+    if (now->self.member_since_ms != 0)
+        snprintf(membership, sizeof membership, "%" PRId64 " %" PRId64 " %s", now->self.beat,
+                 now->self.member_since_ms, now->self.node);
+    redis_add_number(arguments,
+                     now->has_recorded_ttl ? (uint64_t)self->edge->config->lease_ttl_ms : 0);
+    redis_add_number(arguments, (uint64_t)MAX(now->void_below, self->served.record.epoch));
+    redis_add_number(arguments, (uint64_t)self->served.record.epoch);
+    redis_add_number(arguments, (uint64_t)self->served.opens_ms);
+    redis_add_text(arguments, stance(self));
+    redis_add_text(arguments, membership);
+}
+
+static void add_installation(epoch_keeper *self, redis_arguments *arguments)
+{
+    epoch_record *raised = &self->standing.raised;
+    /* A daemon records its TTL before it grants anything, so a new cluster need not wait. */
+    int64_t longest_ms = MAX(raised->longest_ttl_ms, self->served.record.longest_ttl_ms);
+    longest_ms = MAX(longest_ms, self->standing.marker.record.longest_ttl_ms);
+    redis_add_number(arguments, (uint64_t)raised->epoch);
+    redis_add_number(arguments, longest_ms ? (uint64_t)lease_recovery_wait_ms(longest_ms) : 0);
+    redis_add_number(arguments, (uint64_t)raised->longest_ttl_ms);
+    redis_add_text(arguments, raised->secret);
+    raised->epoch = 0; /* one try: an epoch is never offered twice */
+}
+
+static void look(epoch_keeper *self)
+{
+    redis_arguments arguments = server_arguments(self);
+    redis_add_text(&arguments, next_action(self));
+    redis_add_text(&arguments, self->edge->daemon_id);
+    redis_add_text(&arguments, self->nonce);
+    add_standing(self, &arguments);
+    if (self->standing.raised.epoch > 0)
+        add_installation(self, &arguments);
+    self->looking = true;
+    self->looked_ms = self->edge->now_ms;
+    self->look = (script_call){.script = SCRIPT_EPOCH, .arguments = arguments, .take = on_look};
+    edge_run_script(self->edge, &self->look);
+}
+
+static bool has_stood_still(const epoch_keeper *self)
+{
+    return self->edge->now_ms - self->ticked_ms > STOOD_STILL_MS;
+}
+
+static void tick(void *context)
+{
+    epoch_keeper *self = context;
+    bool woke = has_stood_still(self);
+    self->ticked_ms = self->edge->now_ms;
+    if (self->stopping)
+        return;
+    edge_wake_in(self->edge, &self->tick, LOOK_PERIOD_MS);
+    if (woke) {
+        self->awake_since_ms = self->ticked_ms;
+        self->unsure_since_ms = 0;
+        self->has_served = false;
+        set_unready(self, "the locks in Redis have yet to be compared with MySQL");
+    }
+    if (!self->looking && self->edge->redis.up)
+        look(self);
+    if (!self->claiming) /* a claim must find the connection free for its raise */
+        standing_attend(&self->standing, woke);
+    set_gate(self);
+}
+
+static void follow_standing(epoch_keeper *self)
+{
+    if (is_barred(&self->standing))
+        set_unready(self, self->standing.disagreement.text);
+    else if (self->standing.least_epoch > self->served.record.epoch && self->ready)
+        set_unready(self, "a new epoch of locks is starting");
+    edge_wake_in(self->edge, &self->tick, 0);
+}
+
+epoch_keeper *epoch_keeper_new(lock_edge *edge, uint64_t nonce_seed,
+                               void (*became_ready)(void *owner), void *owner)
+{
+    epoch_keeper *self = xcalloc(1, sizeof *self);
+    *self = (epoch_keeper){
+        .edge = edge,
+        .became_ready = became_ready,
+        .owner = owner,
+        .tick = {.ring = tick, .context = self},
+        .started_ms = edge->now_ms,
+        .ticked_ms = edge->now_ms,
+        .unready_since_ms = edge->now_ms,
+        .awake_since_ms = edge->now_ms,
+        .nonce_seed = nonce_seed,
+    };
+    standing_init(&self->standing, edge);
+    edge_wake_in(self->edge, &self->tick, LOOK_PERIOD_MS);
+    set_gate(self);
+    return self;
+}
+
+void epoch_keeper_free(epoch_keeper *self)
+{
+    standing_free(&self->standing);
+    wakeup_clear(&self->edge->wakeups, &self->tick);
+    free(self);
+}
+
+bool epoch_retire(epoch_keeper *self)
+{
+    self->stopping = true;
+    set_unready(self, "the daemon is stopping");
+    if (!standing_retire(&self->standing) || self->looking)
+        return false;
+    if (self->has_left || !self->edge->redis.up)
+        return true;
+    self->has_left = true;
+    look(self);
+    return false;
+}
+
+bool epoch_is_ready(const epoch_keeper *self)
+{
+    return self->ready && !has_stood_still(self);
+}
+
+const char *epoch_fault(const epoch_keeper *self)
+{
+    if (!self->edge->redis.up)
+        return self->edge->redis.fault;
+    return self->ready ? "the daemon has stood still" : self->fault.text;
+}
+
+int64_t epoch_unready_ms(const epoch_keeper *self)
+{
+    return self->ready ? 0 : self->edge->now_ms - self->unready_since_ms;
+}
+
+int64_t epoch_stalled_ms(const epoch_keeper *self)
+{
+    return epoch_is_ready(self) ? self->edge->redis.silence_ms : epoch_unready_ms(self);
+}
+
+uint64_t epoch_number(const epoch_keeper *self)
+{
+    return (uint64_t)self->served.record.epoch;
+}
+
+const char *epoch_secret(const epoch_keeper *self)
+{
+    return self->served.record.secret;
+}
+
+int64_t epoch_recovery_ms(const epoch_keeper *self)
+{
+    int64_t left_ms = self->opens_ms - self->edge->now_ms;
+    return MAX(left_ms, 0);
+}
+
+int64_t epoch_longest_ttl_ms(const epoch_keeper *self)
+{
+    return self->served.record.longest_ttl_ms;
+}
+
+uint64_t epoch_redis_now_us(const epoch_keeper *self)
+{
+    return 1000 * (uint64_t)(self->edge->now_ms + self->redis_ahead_ms);
+}
+
+redis_arguments epoch_arguments(const epoch_keeper *self)
+{
+    redis_arguments arguments = server_arguments(self);
+    redis_add_number(&arguments, epoch_number(self));
+    return arguments;
+}
+
+bool epoch_accepts(epoch_keeper *self, const script_value *reply)
+{
+    if (value_number(reply, 0) == 1)
+        return true;
+    if (value_error(reply)) {
+        note_error(self, "Redis refuses lock operations", reply->text);
+    } else if (reply) {
+        set_unready(self, "a new epoch of locks is starting");
+        edge_wake_in(self->edge, &self->tick, 0);
+    }
+    return false;
+}
+
+void epoch_link_changed(epoch_keeper *self)
+{
+    standing_see(&self->standing, &(marker_view){0}, 0);
+    set_unready(self, "the locks in Redis have not been checked yet");
+    edge_wake_in(self->edge, &self->tick, 0);
+}
+
+void epoch_database_changed(epoch_keeper *self)
+{
+    standing_hurry(&self->standing);
+    follow_standing(self);
+}
+
+void epoch_compared(epoch_keeper *self)
+{
+    standing_compared(&self->standing);
+    follow_standing(self);
+}

@@ -1,0 +1,187 @@
+#include "daemon/lock/core/lease/batch.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "common/name.h"
+#include "daemon/lock/core/epoch/token.h"
+#include "daemon/lock/core/lease/due.h"
+#include "daemon/lock/core/lease/lease.h"
+#include "daemon/lock/core/lease/results.h"
+#include "daemon/lock/core/lease/seal.h"
+
+/* Few batches in flight make larger ones under load, and bound what Redis has to buffer. */
+enum {
+    BATCH_FULL_NAMES = 256,
+    BATCH_NAMES_FOR_REQUESTS = 64, /* renewals never stop them altogether */
+    BATCH_LARGE_ENOUGH = 32,
+    MOST_BATCHES_IN_FLIGHT = 2,
+    REPLY_HEADER_ITEMS = 4
+};
+
+typedef struct {
+    script_call call;
+    lease_table *table;
+    int64_t sent_ms;
+    uint64_t epoch;
+    size_t count;
+    size_t names;
+    bool had_waiters;
+    lease *leases[BATCH_FULL_NAMES];
+} batch;
+
+static lease_operation choose_operation(const lease *self, uint64_t epoch)
+{
+    switch (self->state) {
+    case LEASE_WAITING:
+        return OPERATION_ACQUIRE;
+    case LEASE_OFFERED:
+        return OPERATION_RENEW;
+    case LEASE_RESUMING:
+        return OPERATION_RESUME;
+    case LEASE_HELD:
+        return self->epoch == epoch ? OPERATION_RENEW : OPERATION_RESUME;
+    case LEASE_PARKED:
+    case LEASE_LEAVING:
+        return OPERATION_PARK;
+    case LEASE_ENDING:
+        return OPERATION_RELEASE;
+    case LEASE_OVER:
+        break;
+    }
+    return OPERATION_NONE;
+}
+
+static void add_description(redis_arguments *out, const lease *self, int64_t now_ms)
+{
+    char text[5 * NAME_SIZE];
+    redis_add_text(out, self->claim.kind);
+    redis_add_number(out, (uint64_t)self->in_flight_ttl_ms);
+    if (self->in_flight == OPERATION_RESUME) {
+        /* Only the client that was given a lease can put it back after Redis has lost it. */
+        bool proven = self->state == LEASE_HELD || self->receipt == seal_receipt(self);
+        snprintf(text, sizeof text, "%" PRIu64 " %" PRIu64 " %" PRId64, token_epoch(self->token),
+                 token_counter(self->token), now_ms - self->since_us / 1000);
+        redis_add_text(out, proven ? text : "unproven");
+    } else if (self->ticket != 0) {
+        redis_add_number(out, self->ticket);
+    } else {
+        redis_add_text(out, self->wait_until_ms ? "new" : "try");
+    }
+    stpcpy(stpcpy(text, self->session->identity), self->claim.note ? self->claim.note : "\t");
+    redis_add_text(out, text);
+}
+
+static void add_operation(redis_arguments *out, lease *self, int64_t now_ms)
+{
+    redis_add_bytes(out, &(char){(char)self->in_flight}, 1);
+    redis_add_text(out, self->id);
+    redis_add_number(out, self->generation);
+    redis_add_text(out, self->claim.names);
+    if (self->in_flight == OPERATION_ACQUIRE || self->in_flight == OPERATION_RESUME)
+        add_description(out, self, now_ms);
+    else if (self->in_flight == OPERATION_RENEW)
+        redis_add_number(out, (uint64_t)self->in_flight_ttl_ms);
+    else if (self->in_flight == OPERATION_PARK)
+        self->parked_generation = ++self->generation;
+    self->sent = true;
+}
+
+static void on_reply(script_call *call, const script_value *reply)
+{
+    batch *self = CONTAINER_OF(call, batch, call);
+    lease_table *table = self->table;
+    bool ran = epoch_accepts(table->epoch, reply);
+    table->batches_in_flight--;
+    for (size_t i = 0; i < self->count; i++) {
+        size_t at = REPLY_HEADER_ITEMS + 3 * i;
+        operation_result result = {
+            .operation = self->leases[i]->in_flight,
+            .sent_ms = self->sent_ms,
+            .epoch = self->epoch,
+            .code = ran ? value_number(reply, at) : 0,
+            .first = (uint64_t)value_number(reply, at + 1),
+            .second = (uint64_t)value_number(reply, at + 2),
+            .recovering = value_number(reply, 1) > 0,
+        };
+        self->leases[i]->in_flight = OPERATION_NONE;
+        results_apply(self->leases[i], &result);
+    }
+    const script_value *notices = value_item(reply, 3);
+    for (size_t i = 0; value_item(notices, i); i++)
+        results_apply_notice(table, value_text(notices, i));
+    if (value_number(reply, 2) != 0 && self->had_waiters)
+        due_add_waiters(table); /* others may have taken this daemon for dead */
+    free(self);
+}
+
+static void fill(batch *self, fair_queue *from, size_t full_names)
+{
+    while (from->count > 0 && self->names < full_names) {
+        lease *next = CONTAINER_OF(fair_queue_take(from), lease, turn);
+        next->due = false;
+        next->in_flight = choose_operation(next, self->epoch);
+        if (next->in_flight == OPERATION_ACQUIRE)
+            seal_check_ticket(next);
+        /* A lease keeps the TTL that another daemon gave it, if a recovery wait outlasts it. */
+        next->claim.ttl_ms = MIN(next->claim.ttl_ms, epoch_longest_ttl_ms(self->table->epoch));
+        int64_t ttl_ms = lease_next_ttl_ms(next);
+        next->in_flight_ttl_ms = MAX(ttl_ms, 1);
+        self->leases[self->count++] = next;
+        self->names += next->claim.name_count;
+    }
+}
+
+static void send_batch(lease_table *table)
+{
+    batch *self = xrealloc(NULL, 1, sizeof *self);
+    self->table = table;
+    self->sent_ms = table->edge->now_ms;
+    self->epoch = epoch_number(table->epoch);
+    self->had_waiters = table->lines != NULL;
+    self->count = self->names = 0;
+    fill(self, &table->renewals,
+         BATCH_FULL_NAMES - (table->requests.count > 0 ? BATCH_NAMES_FOR_REQUESTS : 0));
+    fill(self, &table->requests, BATCH_FULL_NAMES);
+    redis_arguments arguments = epoch_arguments(table->epoch);
+    redis_add_text(&arguments, table->edge->daemon_id);
+    redis_add_number(&arguments, (uint64_t)self->sent_ms);
+    redis_add_number(&arguments, self->count);
+    for (size_t i = 0; i < self->count; i++)
+        add_operation(&arguments, self->leases[i], self->sent_ms);
+    table->batches_in_flight++;
+    table->last_batch_ms = self->sent_ms;
+    self->call =
+        (script_call){.script = SCRIPT_OPERATIONS, .arguments = arguments, .take = on_reply};
+    edge_run_script(table->edge, &self->call);
+}
+
+static bool may_send(const lease_table *table)
+{
+    return epoch_is_ready(table->epoch) && table->batches_in_flight < MOST_BATCHES_IN_FLIGHT;
+}
+
+bool batch_is_due(const lease_table *table)
+{
+    return due_count(table) > 0 && may_send(table);
+}
+
+/* A daemon with waiters never pauses, since a handoff would wait. */
+int64_t batch_pause_us(const lease_table *table)
+{
+    bool may_pause = batch_is_due(table) && !table->lines && due_count(table) < BATCH_LARGE_ENOUGH;
+    return may_pause ? pacing_pause_us(&table->pacing, table->edge->now_us) : 0;
+}
+
+void batch_send_due(lease_table *table)
+{
+    while (batch_is_due(table))
+        send_batch(table);
+}
+
+void batch_send_presence(lease_table *table)
+{
+    if (may_send(table))
+        send_batch(table);
+}

@@ -1,0 +1,294 @@
+#include "daemon/lock/core/lease/lease.h"
+
+#include <assert.h>
+#include <stdlib.h>
+
+#include "daemon/lock/core/lease/due.h"
+#include "daemon/lock/core/lease/line.h"
+#include "daemon/lock/core/lease/news.h"
+#include "daemon/lock/core/lease/seal.h"
+#include "daemon/lock/core/lease/share.h"
+
+#define TO(state) (1U << LEASE_##state)
+
+static const unsigned allowed_moves[] = {
+    [LEASE_WAITING] = TO(OFFERED) | TO(PARKED) | TO(LEAVING) | TO(ENDING) | TO(OVER),
+    [LEASE_OFFERED] = TO(WAITING) | TO(PARKED) | TO(HELD) | TO(LEAVING) | TO(ENDING) | TO(OVER),
+    [LEASE_PARKED] = TO(WAITING) | TO(LEAVING) | TO(ENDING) | TO(OVER),
+    /* Never parked: that would free a lock which the client may be using. */
+    [LEASE_RESUMING] = TO(HELD) | TO(ENDING) | TO(OVER),
+    [LEASE_HELD] = TO(ENDING) | TO(OVER),
+    [LEASE_LEAVING] = TO(OVER),
+    [LEASE_ENDING] = TO(OVER),
+    [LEASE_OVER] = TO(OVER),
+};
+
+void lease_format_id(const lock_session *session, uint64_t number, char out[LEASE_ID_SIZE])
+{
+    memcpy(out, session->id, SESSION_ID_SIZE - 1);
+    char *at = out + SESSION_ID_SIZE - 1;
+    *at++ = '.';
+    for (int shift = (63 - __builtin_clzll(number | 1)) / 4 * 4; shift >= 0; shift -= 4)
+        *at++ = "0123456789abcdef"[number >> shift & 15];
+    *at = '\0';
+}
+
+lease *lease_find(const lease_table *table, const char *id)
+{
+    lease *found = NULL;
+    HASH_FIND_STR(table->by_id, id, found);
+    return found;
+}
+
+static bool is_waiting(const lease *self)
+{
+    return self->state <= LEASE_PARKED;
+}
+
+static lease **list_of(lease *self)
+{
+    if (!self->session)
+        return &self->table->orphans;
+    return is_waiting(self) ? &self->session->waiting : &self->session->holding;
+}
+
+static void enter_list(lease *self)
+{
+    lease **list = list_of(self);
+    DL_APPEND(*list, self);
+    if (!self->session) {
+        self->table->orphan_names += self->claim.name_count;
+    } else if (is_waiting(self)) {
+        self->session->waiting_names += self->claim.name_count;
+        self->table->waiting_count++;
+    }
+}
+
+static void leave_list(lease *self)
+{
+    lease **list = list_of(self);
+    DL_DELETE(*list, self);
+    if (!self->session) {
+        self->table->orphan_names -= self->claim.name_count;
+    } else if (is_waiting(self)) {
+        self->session->waiting_names -= self->claim.name_count;
+        self->table->waiting_count--;
+    }
+}
+
+static void start_watchdog(lease_table *table)
+{
+    if (wakeup_is_set(&table->watchdog))
+        return;
+    table->ticked_ms = table->edge->now_ms;
+    edge_wake_in(table->edge, &table->watchdog, table->tick_ms);
+}
+
+lease *lease_new(lock_session *session, lock_claim *claim, lease_state state)
+{
+    lease_table *table = session->table;
+    lease *self = xcalloc(1, sizeof *self);
+    self->table = table;
+    self->session = session;
+    self->share = share_use(session->share);
+    self->share->names += claim->name_count;
+    self->claim = *claim;
+    self->state = state;
+    self->generation = (uint64_t)claim->generation << GENERATION_SHIFT;
+    self->sent = claim->generation > 0;
+    self->since_us = table->edge->now_us;
+    lease_format_id(session, claim->number, self->id);
+    HASH_ADD_STR(table->by_id, id, self);
+    enter_list(self);
+    table->lease_count++;
+    if (session->names == 0)
+        DL_APPEND(table->busy_sessions, session);
+    session->names += claim->name_count;
+    start_watchdog(table);
+    return self;
+}
+
+static void leave_session(lease *self)
+{
+    lease_table *table = self->table;
+    HASH_DEL(table->by_id, self);
+    table->lease_count--;
+    self->session->names -= self->claim.name_count;
+    if (self->session->names == 0)
+        DL_DELETE(table->busy_sessions, self->session);
+    self->session = NULL;
+}
+
+static void destroy(lease *self)
+{
+    assert(!self->request);
+    due_remove(self);
+    leave_list(self);
+    wakeup_clear(&self->table->edge->wakeups, &self->timer);
+    self->share->names -= self->claim.name_count;
+    share_drop(self->share);
+    lock_claim_free(&self->claim);
+    free(self);
+}
+
+/* After a TTL, Redis forgets it anyway. */
+static void await_expiry(lease *self)
+{
+    int64_t ttl_ms = MAX(self->claim.ttl_ms, self->table->edge->config->lease_ttl_ms);
+    lease_await(self, NULL, NULL, self->table->edge->now_ms + ttl_ms);
+}
+
+void lease_move(lease *self, lease_state state)
+{
+    assert(allowed_moves[self->state] & 1U << state);
+    if (!self->sent && state >= LEASE_LEAVING && !self->request)
+        state = LEASE_OVER;
+    line_leave(self);
+    bool stays = is_waiting(self) && state <= LEASE_PARKED; /* keeps its place in the list */
+    if (!stays)
+        leave_list(self);
+    if (state >= LEASE_LEAVING && self->session)
+        leave_session(self);
+    self->state = state;
+    if (!stays)
+        enter_list(self);
+
+    if (state == LEASE_OVER && !self->in_flight) {
+        destroy(self);
+    } else if (state == LEASE_OVER || state == LEASE_OFFERED || state == LEASE_HELD) {
+        due_remove(self);
+    } else {
+        due_add(self);
+        if (state >= LEASE_LEAVING && !self->request)
+            await_expiry(self);
+    }
+}
+
+bool lease_has_place(const lease *self)
+{
+    return self->ticket != 0 || self->shown_ticket != 0;
+}
+
+static void on_timer(void *context)
+{
+    lease *self = context;
+    const epoch_keeper *epoch = self->table->epoch;
+    int64_t now_ms = self->table->edge->now_ms;
+    const char *fault = epoch_is_ready(epoch) ? "Redis did not answer in time" : epoch_fault(epoch);
+    bool queued = is_waiting(self) && lease_has_place(self) && self->wait_until_ms != 0;
+    bool late = now_ms >= self->deadline_ms;
+    if (queued && (late || (now_ms >= self->wait_until_ms && self->state != LEASE_OFFERED))) {
+        if (epoch_stalled_ms(epoch) >= UNREADY_PATIENCE_MS) {
+            lease_give_up(self, fault);
+            return;
+        }
+        /* Cron waits in short turns, between which it looks for another host's run. */
+        if (!self->claim.is_cron)
+            metrics_add(self->table->edge->meters, METRIC_LOCK_TIMEOUTS, 1);
+        lease_refuse(self, BATON__STATUS__STATUS_TIMEOUT, "the lock was not free in time");
+        lease_move(self, LEASE_ENDING);
+    } else if (!late) {
+        lease_set_timer(self);
+    } else if (self->request) {
+        lease_give_up(self, fault);
+    } else {
+        lease_move(self, LEASE_OVER);
+    }
+}
+
+void lease_set_timer(lease *self)
+{
+    bool queued =
+        (self->state == LEASE_WAITING || self->state == LEASE_PARKED) && lease_has_place(self);
+    int64_t at_ms = queued && self->wait_until_ms ? MIN(self->wait_until_ms, self->deadline_ms)
+                                                  : self->deadline_ms;
+    int64_t delay_ms = at_ms - self->table->edge->now_ms;
+    self->timer.ring = on_timer;
+    self->timer.context = self;
+    edge_wake_in(self->table->edge, &self->timer, MAX(delay_ms, 1));
+}
+
+void lease_await(lease *self, lock_answer *answer, void *request, int64_t deadline_ms)
+{
+    assert(!self->request);
+    self->answer = answer;
+    self->request = request;
+    self->deadline_ms = deadline_ms;
+    lease_set_timer(self);
+}
+
+static void lease_reply(lease *self, Baton__Reply *reply)
+{
+    void *request = self->request;
+    if (!request)
+        return;
+    self->request = NULL;
+    wakeup_clear(&self->table->edge->wakeups, &self->timer);
+    self->answer(request, reply);
+}
+
+void lease_refuse(lease *self, Baton__Status status, const char *message)
+{
+    Baton__Reply reply = BATON__REPLY__INIT;
+    reply.status = status;
+    reply.message = (char *)message;
+    lease_reply(self, &reply);
+}
+
+void lease_give_up(lease *self, const char *message)
+{
+    lease_refuse(self, BATON__STATUS__STATUS_UNAVAILABLE, message);
+    if (self->state == LEASE_ENDING)
+        await_expiry(self);
+    else
+        lease_move(self, is_waiting(self) ? LEASE_ENDING : LEASE_OVER);
+}
+
+void lease_lose(lease *self, const char *reason)
+{
+    metrics_add(self->table->edge->meters, METRIC_LEASES_LOST, 1);
+    edge_log(self->table->edge, LEVEL_WARNING, "lease_lost", "the lease on '%s' is lost: %s",
+             self->claim.names, reason);
+    if (self->request)
+        lease_refuse(self, BATON__STATUS__STATUS_LOST, reason);
+    else
+        news_tell(self, BATON__NEWS_KIND__NEWS_LOST);
+    lease_move(self, LEASE_OVER);
+}
+
+void lease_send_grant(lease *self)
+{
+    Baton__Grant grant = BATON__GRANT__INIT;
+    grant.token = self->token;
+    grant.receipt = seal_receipt(self);
+    grant.ttl_ms = (uint32_t)self->claim.ttl_ms;
+    grant.echo_ms = self->session->echo_ms;
+    grant.valid_ms = (uint64_t)MAX(self->valid_until_ms - self->session->heard_ms, 0);
+    Baton__Reply reply = BATON__REPLY__INIT;
+    reply.body_case = BATON__REPLY__BODY_GRANT;
+    reply.grant = &grant;
+    lease_move(self, LEASE_HELD);
+    lease_reply(self, &reply);
+}
+
+void lease_try_deliver(lease *self)
+{
+    int64_t now_us = self->table->edge->now_us;
+    if (self->valid_until_ms - now_us / 1000 < self->claim.ttl_ms * 2 / 5) {
+        if (!self->in_flight)
+            due_add(self);
+    } else if (!self->probing) {
+        metrics_add(self->table->edge->meters, METRIC_LOCK_GRANTS, 1);
+        metrics_observe(self->table->edge->meters, METRIC_LOCK_WAIT_US, now_us - self->since_us);
+        self->since_us = now_us;
+        lease_send_grant(self);
+    }
+}
+
+int64_t lease_next_ttl_ms(const lease *self)
+{
+    if (self->claim.max_hold_ms == 0 || is_waiting(self))
+        return self->claim.ttl_ms;
+    int64_t held_ms = self->table->edge->now_ms - self->since_us / 1000;
+    return MIN(self->claim.ttl_ms, self->claim.max_hold_ms - held_ms);
+}

@@ -1,0 +1,28 @@
+/* A lease's life in this daemon, from the request to being forgotten. */
+#pragma once
+
+#include "daemon/lock/core/lease/state.h"
+
+/* Takes over the claim's memory. */
+lease *lease_new(lock_session *session, lock_claim *claim, lease_state state);
+void lease_format_id(const lock_session *session, uint64_t number, char out[LEASE_ID_SIZE]);
+lease *lease_find(const lease_table *table, const char *id);
+/* May free the lease if `state` is LEASE_LEAVING or later. */
+void lease_move(lease *self, lease_state state);
+
+void lease_await(lease *self, lock_answer *answer, void *request, int64_t deadline_ms);
+void lease_set_timer(lease *self);
+/* Does nothing if no request is unanswered. */
+void lease_refuse(lease *self, Baton__Status status, const char *message);
+/* Answers "unavailable", and takes back whatever may have reached Redis. */
+void lease_give_up(lease *self, const char *message);
+void lease_lose(lease *self, const char *reason);
+
+/* Tells the client of an offered lease, once it is alive and the lease has time enough left. */
+void lease_try_deliver(lease *self);
+void lease_send_grant(lease *self);
+
+/* The TTL for its next operation, which max_hold may shorten to nothing. */
+int64_t lease_next_ttl_ms(const lease *self);
+/* Whether it has a place in a queue, or its client says so. */
+bool lease_has_place(const lease *self);

@@ -1,0 +1,241 @@
+#include "daemon/lock/core/machine.h"
+
+#include <openssl/evp.h>
+#include <stdlib.h>
+
+#include "daemon/lock/core/lease/batch.h"
+#include "daemon/lock/core/lease/due.h"
+#include "daemon/lock/core/lease/inspect.h"
+#include "daemon/lock/core/lease/lease.h"
+#include "daemon/lock/core/lease/linger.h"
+#include "daemon/lock/core/lease/results.h"
+#include "daemon/lock/core/lease/session.h"
+#include "daemon/lock/core/lease/watchdog.h"
+
+struct lock_machine {
+    lock_edge edge;
+    lease_table table;
+};
+
+static void begin(lock_edge *edge, const lock_moment *now)
+{
+    edge->now_us = now->now_us;
+    edge->now_ms = now->now_us / 1000;
+    edge->redis = now->redis;
+}
+
+static void on_ready(void *table)
+{
+    due_add_waiters(table);
+}
+
+lock_machine *machine_new(const machine_setup *setup, const lock_moment *now)
+{
+    lock_machine *self = xcalloc(1, sizeof *self);
+    self->edge = (lock_edge){
+        .config = setup->config,
+        .meters = setup->meters,
+        .daemon_id = setup->daemon_id,
+        .out = setup->out,
+    };
+    begin(&self->edge, now);
+    self->table = (lease_table){
+        .edge = &self->edge,
+        .epoch = epoch_keeper_new(&self->edge, setup->nonce_seed, on_ready, &self->table),
+        .sha256 = EVP_MD_fetch(NULL, "SHA256", NULL),
+        .hasher = EVP_MD_CTX_new(),
+    };
+    if (!self->table.sha256 || !self->table.hasher)
+        out_of_memory();
+    watchdog_init(&self->table);
+    linger_init(&self->table);
+    return self;
+}
+
+void machine_free(lock_machine *self, const lock_moment *now)
+{
+    lease_table *table = &self->table;
+    begin(&self->edge, now);
+    while (table->orphans) {
+        lease_refuse(table->orphans, BATON__STATUS__STATUS_UNAVAILABLE, "the daemon is stopping");
+        lease_move(table->orphans, LEASE_OVER);
+    }
+    epoch_keeper_free(table->epoch);
+    wakeups_free(&self->edge.wakeups);
+    EVP_MD_CTX_free(table->hasher);
+    EVP_MD_free(table->sha256);
+    free(self);
+}
+
+bool machine_retire(lock_machine *self, const lock_moment *now)
+{
+    begin(&self->edge, now);
+    return epoch_retire(self->table.epoch);
+}
+
+int64_t machine_due_ms(const lock_machine *self)
+{
+    return wakeups_next_ms(&self->edge.wakeups);
+}
+
+void machine_wake(lock_machine *self, const lock_moment *now)
+{
+    begin(&self->edge, now);
+    wakeups_ring(&self->edge.wakeups, self->edge.now_ms);
+}
+
+bool machine_has_batch(const lock_machine *self)
+{
+    return batch_is_due(&self->table);
+}
+
+int64_t machine_pause_us(lock_machine *self, const lock_moment *now)
+{
+    begin(&self->edge, now);
+    return batch_pause_us(&self->table);
+}
+
+void machine_flush(lock_machine *self, const lock_moment *now)
+{
+    begin(&self->edge, now);
+    batch_send_due(&self->table);
+}
+
+void machine_link_changed(lock_machine *self, const lock_moment *now)
+{
+    begin(&self->edge, now);
+    epoch_link_changed(self->table.epoch);
+}
+
+void machine_take_reply(lock_machine *self, script_call *call, const script_value *reply,
+                        const lock_moment *now)
+{
+    begin(&self->edge, now);
+    call->take(call, reply);
+}
+
+void machine_take_notice(lock_machine *self, const char *notice, const lock_moment *now)
+{
+    begin(&self->edge, now);
+    results_apply_notice(&self->table, notice);
+}
+
+void machine_database_changed(lock_machine *self, const lock_moment *now)
+{
+    begin(&self->edge, now);
+    epoch_database_changed(self->table.epoch);
+}
+
+void machine_compared(lock_machine *self, const lock_moment *now)
+{
+    begin(&self->edge, now);
+    epoch_compared(self->table.epoch);
+}
+
+lock_session *machine_open(lock_machine *self, const lock_client *client, const lock_moment *now)
+{
+    begin(&self->edge, now);
+    return session_open(&self->table, client);
+}
+
+void machine_close(lock_session *session, bool keep_places, const lock_moment *now)
+{
+    begin(session->table->edge, now);
+    session_close(session, keep_places);
+}
+
+void *machine_driver_of(const lock_session *session)
+{
+    return session->table->edge->out.driver;
+}
+
+void machine_heard(lock_session *session, uint64_t sent_ms, int64_t arrived_ms)
+{
+    session->echo_ms = sent_ms;
+    session->heard_ms = arrived_ms;
+}
+
+void machine_heartbeat(lock_session *session, const lock_moment *now)
+{
+    begin(session->table->edge, now);
+    session_heartbeat(session);
+}
+
+void machine_acquire(lock_session *session, lock_claim *claim, const Baton__Acquire *details,
+                     int64_t deadline_ms, void *request, const lock_moment *now)
+{
+    begin(session->table->edge, now);
+    session_acquire(session, claim, details, deadline_ms, request);
+}
+
+void machine_resume(lock_session *session, lock_claim *claim, const Baton__Resume *details,
+                    int64_t deadline_ms, void *request, const lock_moment *now)
+{
+    begin(session->table->edge, now);
+    session_resume(session, claim, details, deadline_ms, request);
+}
+
+void machine_release(lock_session *session, lock_claim *claim, bool again, int64_t deadline_ms,
+                     void *request, const lock_moment *now)
+{
+    begin(session->table->edge, now);
+    session_release(session, claim, again, deadline_ms, request);
+}
+
+void machine_give_up_waiting(lock_session *session, const char *reason, const lock_moment *now)
+{
+    begin(session->table->edge, now);
+    session_give_up_waiting(session, reason);
+}
+
+void machine_show(lock_onlooker who, const char *name, uint32_t offset, const lock_moment *now)
+{
+    begin(who.session->table->edge, now);
+    inspect_show(who, name, offset);
+}
+
+void machine_break(lock_onlooker who, const char *name, uint64_t last_token, const lock_moment *now)
+{
+    begin(who.session->table->edge, now);
+    inspect_break(who, name, last_token);
+}
+
+void machine_list(lock_onlooker who, uint64_t cursor, const lock_moment *now)
+{
+    begin(who.session->table->edge, now);
+    inspect_list(who, cursor);
+}
+
+lock_health machine_health(lock_machine *self, const lock_moment *now)
+{
+    const lease_table *table = &self->table;
+    begin(&self->edge, now);
+    return (lock_health){
+        .fault = epoch_is_ready(table->epoch) ? NULL : epoch_fault(table->epoch),
+        .stalled_ms = epoch_stalled_ms(table->epoch),
+        .epoch = epoch_number(table->epoch),
+        .recovery_ms = epoch_recovery_ms(table->epoch),
+        .leases = table->lease_count - table->waiting_count,
+        .waiters = table->waiting_count,
+        .idle =
+            due_count(table) == 0 && table->batches_in_flight == 0 && table->linger_until_ms == 0,
+    };
+}
+
+void machine_refresh_gauges(lock_machine *self, const lock_moment *now)
+{
+    int64_t oldest_us = now->now_us;
+    const lock_session *session = NULL;
+    const lease *each = NULL;
+    DL_FOREACH (self->table.busy_sessions, session) {
+        DL_FOREACH (session->holding, each)
+            oldest_us = MIN(oldest_us, each->since_us);
+    }
+    lock_health health = machine_health(self, now);
+    metrics *meters = self->edge.meters;
+    metrics_set(meters, METRIC_OLDEST_LEASE_US, now->now_us - oldest_us);
+    metrics_set(meters, METRIC_LEASES_HELD, (int64_t)health.leases);
+    metrics_set(meters, METRIC_LOCK_WAITERS, (int64_t)health.waiters);
+    metrics_set(meters, METRIC_REDIS_UP, health.fault == NULL);
+    metrics_set(meters, METRIC_RECOVERING, health.recovery_ms > 0);
+}

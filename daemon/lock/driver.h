@@ -1,0 +1,48 @@
+/* Joins the lease machine to the event loop, Redis and MySQL. For the loop's thread only.
+ *
+ * To pass an event to the machine: take driver_now, call the machine, then driver_settle. */
+#pragma once
+
+#include "daemon/lock/core/machine.h"
+#include "daemon/store/redis/script.h"
+#include "daemon/store/sql/pool.h"
+#include "daemon/store/timer.h"
+
+typedef struct lock_service {
+    struct event_base *base;
+    const settings *config;
+    lock_machine *machine;
+
+    timer *wake_timer;
+    int64_t wake_ms; /* as that timer is set, or NEVER_MS */
+    timer *flush_timer;
+    enum { FLUSH_NONE, FLUSH_DUE, FLUSH_BEHIND_REPLIES, FLUSH_PAUSED } flush;
+
+    redis_link *link;
+    redis_script scripts[SCRIPT_COUNT];
+    script_value *values; /* of the reply in hand */
+    size_t value_capacity;
+
+    db_pool *pool;
+    db_task task;
+    struct epoch_comparison *comparison;
+    db_pool *guarded[2];
+    db_pool_admission admission;
+    failure admission_reason;
+
+    /* The daemon's own leases. */
+    lock_session *own_session;
+    struct local_lease *local_leases;
+    uint64_t local_count;
+} lock_service;
+
+void driver_start(lock_service *self, struct event_base *base, const settings *config,
+                  redis_link *link, metrics *meters);
+/* After every session is closed and the link is stopped. */
+void driver_end(lock_service *self);
+/* At most two. */
+void driver_guard_pool(lock_service *self, db_pool *pool);
+
+lock_moment driver_now(const lock_service *self);
+/* Sets the timers by what the machine wants after the event of `now`. */
+void driver_settle(lock_service *self, const lock_moment *now);

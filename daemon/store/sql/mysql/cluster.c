@@ -1,0 +1,154 @@
+#include "daemon/store/sql/cluster.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "common/memory.h"
+#include "common/random.h"
+#include "daemon/observe/log.h"
+
+#define SELECT_CLUSTER "SELECT epoch, longest_ttl_ms, secret FROM baton_cluster WHERE id = 1"
+
+static void read_text(char *out, size_t size, const db_row *row, unsigned column)
+{
+    name_printable(out, size, db_row_text(row, column), row->sizes[column]);
+}
+
+static void read_cluster(void *context, const db_row *row)
+{
+    epoch_record *record = context;
+    record->epoch = db_row_number(row, 0);
+    record->longest_ttl_ms = db_row_number(row, 1);
+    snprintf(record->secret, sizeof record->secret, "%s", db_row_text(row, 2));
+}
+
+static void read_fact(void *context, const db_row *row)
+{
+    cluster_rows *rows = context;
+    if (row->result == 0) {
+        read_cluster(&rows->record, row);
+        return;
+    }
+    if (row->result == 2) { /* by name, so wsrep_on comes last */
+        if (strcmp(db_row_text(row, 0), "server_id") == 0)
+            rows->server = db_row_number(row, 1);
+        else if (strcmp(db_row_text(row, 1), "ON") == 0)
+            rows->server = 0;
+        return;
+    }
+    rows->daemons = xrealloc(rows->daemons, rows->daemon_count + 1, sizeof *rows->daemons);
+    daemon_row *daemon = &rows->daemons[rows->daemon_count++];
+    *daemon = (daemon_row){
+        .redis_database = db_row_number(row, 0),
+        .redis_up = db_row_number(row, 1) != 0,
+        .epoch = db_row_number(row, 2),
+        .member_since_ms = db_row_number(row, 3),
+        .beat = db_row_number(row, 4),
+        .stopped = db_row_number(row, 5) != 0,
+        .mysql_server = db_row_number(row, 11),
+    };
+    read_text(daemon->id, sizeof daemon->id, row, 6);
+    read_text(daemon->node, sizeof daemon->node, row, 7);
+    read_text(daemon->redis_address, sizeof daemon->redis_address, row, 8);
+    read_text(daemon->key_prefix, sizeof daemon->key_prefix, row, 9);
+    read_text(daemon->redis_run, sizeof daemon->redis_run, row, 10);
+}
+
+db_status sql_cluster_read(db *connection, const char *own_id, const char *other_id,
+                           cluster_rows *out)
+{
+    *out = (cluster_rows){0};
+    /* In this order, so that whoever raised the epoch that is read is among the rows. */
+    return db_queryf(connection, read_fact, out,
+                     SELECT_CLUSTER
+                     "; SELECT redis_database, redis_up, epoch, member_since, beat, stopped, id, "
+                     "node, redis_address, key_prefix, redis_run, mysql_server FROM baton_daemons "
+                     "WHERE (epoch > 0 AND NOT stopped) OR id IN (%s, %s) "
+                     "ORDER BY member_since DESC, id; "
+                     "SHOW GLOBAL VARIABLES WHERE Variable_name IN ('server_id', 'wsrep_on')",
+                     sql_name(own_id).text, sql_name(other_id).text);
+}
+
+db_status sql_cluster_create(db *connection, const char *secret)
+{
+    char fresh[EPOCH_SECRET_SIZE];
+    random_hex(fresh, sizeof fresh);
+    return db_run(connection,
+                  "INSERT INTO baton_cluster VALUES (1, 0, 0, %s) ON DUPLICATE KEY UPDATE id = id",
+                  sql_name(*secret ? secret : fresh).text);
+}
+
+db_status sql_cluster_catch_up(db *connection, const epoch_record *record, bool *done)
+{
+    /* A later epoch has a longest TTL of its own. */
+    db_status status =
+        db_run(connection,
+               "UPDATE baton_cluster SET secret = IF(longest_ttl_ms = 0, %s, secret), "
+               "longest_ttl_ms = GREATEST(longest_ttl_ms, %" PRId64 "), epoch = %" PRId64
+               " WHERE id = 1 AND epoch <= %" PRId64,
+               sql_name(record->secret).text, record->longest_ttl_ms, record->epoch, record->epoch);
+    *done = db_affected(connection) == 1;
+    return status;
+}
+
+db_status sql_cluster_raise(db *connection, const epoch_raise *how, epoch_record *raised)
+{
+    const epoch_record *known = &how->beyond;
+    db_status status =
+        db_queryf(connection, read_cluster, raised,
+                  "UPDATE baton_cluster c, baton_daemons d SET c.epoch = GREATEST(c.epoch, %" PRId64
+                  ") + 1, c.longest_ttl_ms = GREATEST(c.longest_ttl_ms, %" PRId64
+                  "), d.epoch = %" PRId64 ", d.redis_run = %s WHERE c.id = 1 AND c.epoch = %" PRId64
+                  " AND d.id = %s; " SELECT_CLUSTER,
+                  known->epoch, known->longest_ttl_ms, known->epoch + 1,
+                  sql_name(how->redis_run).text, how->stored_epoch, sql_name(how->daemon_id).text);
+    if (db_affected(connection) == 0 || raised->epoch != known->epoch + 1)
+        raised->epoch = 0;
+    return status;
+}
+
+db_status sql_cluster_write_daemon(db *connection, const daemon_row *row, bool is_new)
+{
+    buffer sql = {0};
+    buffer_printf(&sql,
+                  "%s baton_daemons SET redis_up = %d, epoch = %" PRId64 ", redis_run = %s, "
+                  "member_since = %" PRId64 ", beat = %" PRId64
+                  ", stopped = %d, mysql_server = %" PRId64 ", seen_at = NOW(6)",
+                  is_new ? "INSERT INTO" : "UPDATE", row->redis_up, row->epoch,
+                  sql_name(row->redis_run).text, row->member_since_ms, row->beat, row->stopped,
+                  row->mysql_server);
+    if (is_new) {
+        buffer_printf(&sql,
+                      ", node = %s, version = %s, redis_database = %" PRId64
+                      ", key_prefix = %s, redis_address = ",
+                      sql_name(row->node).text, sql_name(BATON_BUILD_VERSION).text,
+                      row->redis_database, sql_name(row->key_prefix).text);
+        sql_append_text(&sql, row->redis_address);
+    }
+    db_status status = db_run(connection, "%s%s id = %s", buffer_text(&sql),
+                              is_new ? "," : " WHERE", sql_name(row->id).text);
+    buffer_free(&sql);
+    return status;
+}
+
+db_status sql_cluster_prune_daemons(db *connection)
+{
+    return db_run(connection, "DELETE FROM baton_daemons WHERE seen_at < NOW(6) - INTERVAL 1 DAY");
+}
+
+void sql_cluster_warn_if_lossy(db *connection)
+{
+    int64_t flush = 1;
+    if (db_number(connection, &flush, "SELECT @@innodb_flush_log_at_trx_commit") == DB_OK &&
+        flush != 1 && flush != 3)
+        log_event(LEVEL_WARNING, "mysql_lossy",
+                  "innodb_flush_log_at_trx_commit is %" PRId64 ": a crash of MySQL can lose "
+                  "acknowledged jobs and repeat fencing tokens; set it to 1",
+                  flush);
+    int64_t unsynced = 0;
+    if (db_number(connection, &unsynced, "SELECT @@log_bin AND @@sync_binlog <> 1") == DB_OK &&
+        unsynced)
+        log_event(LEVEL_WARNING, "mysql_lossy",
+                  "sync_binlog is not 1: after a crash of MySQL its replicas can miss commits");
+}
