@@ -1,5 +1,5 @@
 # baton_core is libbaton with its inner functions still visible, for the programs and the tests.
-file(GLOB sources CONFIGURE_DEPENDS lib/*.c)
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS lib/*.c)
 add_library(baton_objects OBJECT ${sources})
 target_include_directories(baton_objects PUBLIC include)
 target_link_libraries(baton_objects PUBLIC baton_proto Threads::Threads)

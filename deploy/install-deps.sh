@@ -17,7 +17,7 @@ mariadb="mariadb-server-core mariadb-client-core"
 tests="g++ libcmocka-dev protobuf-compiler python3-pytest python3-pytest-xdist
     python3-pytest-timeout python3-redis python3-pymysql python3-protobuf clang-format clang-tidy
     shellcheck flake8 mypy faketime tmux procps openssl chromium nftables iproute2 clang
-    libclang-rt-14-dev git groff-base prometheus"
+    libclang-rt-14-dev git groff-base prometheus liblua5.1-0-dev"
 bench="etcd-server etcd-client hyperfine"
 deb="build-essential debhelper lintian"
 

@@ -25,12 +25,15 @@ foreach(source IN LISTS sources)
   set_target_properties(library_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 endforeach()
 
-# It is loaded into MariaDB, which has no sanitizer's runtime.
-add_library(slow_disk MODULE preload/slow_disk.c)
-target_compile_options(slow_disk PRIVATE -fno-sanitize=all)
-target_link_options(slow_disk PRIVATE -fno-sanitize=all)
-set_target_properties(slow_disk PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+# These are loaded into MariaDB and Redis, which have no sanitizer's runtime.
+foreach(name slow_disk owned_clock)
+  add_library(${name} MODULE preload/${name}.c)
+  target_compile_options(${name} PRIVATE -fno-sanitize=all)
+  target_link_options(${name} PRIVATE -fno-sanitize=all)
+  set_target_properties(${name} PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+endforeach()
 
 add_subdirectory(bench)
 add_subdirectory(chaos)
 add_subdirectory(fuzz)
+add_subdirectory(sim)

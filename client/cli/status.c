@@ -6,6 +6,7 @@
 #include "client/cli/kit/output.h"
 #include "client/cli/verbs.h"
 #include "client/lib/call.h"
+#include "client/lib/servers.h"
 #include "common/duration.h"
 #include "common/endpoint.h"
 #include "common/memory.h"

@@ -3,18 +3,17 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
+#include <sys/timerfd.h>
 #include <unistd.h>
 
+#include "client/lib/core/calls.h"
+#include "client/lib/core/errors.h"
+#include "client/lib/core/whole.h"
+#include "client/lib/servers.h"
 #include "common/clock.h"
 
 /* While callers come and go, the keeper looks in this often. */
 enum { NAP_MS = 100, CLOSE_WAIT_MS = 1000 };
-
-static int64_t due_ms(const baton_client *self)
-{
-    int64_t link_ms = link_due_ms(self);
-    return MIN(link_ms, MIN(self->calls_due_ms, self->expiry_ms));
-}
 
 /* Relative timeouts only: absolute ones misfire in a process whose clocks are shifted. */
 static void poll_unlocked(baton_client *self, struct pollfd *fds, nfds_t count, int64_t timeout_ms)
@@ -30,23 +29,25 @@ static void poll_unlocked(baton_client *self, struct pollfd *fds, nfds_t count, 
 static void drive(baton_client *self, int64_t until_ms, bool reply_is_near)
 {
     self->driving = true;
-    calls_send_queued(self);
-    link_write(&self->link);
-    int64_t timer_ms = due_ms(self);
+    calls_send_queued(&self->core, clock_now_ms());
+    transport_write(&self->transport);
+    int64_t timer_ms = core_due_ms(&self->core);
     int64_t now_ms = clock_now_ms();
     self->driving_until_ms = MIN(timer_ms, until_ms);
-    if (!reply_is_near || !link_await_briefly(self, self->driving_until_ms - now_ms)) {
-        struct pollfd fds[] = {{self->driver_wake, POLLIN, 0}, link_interest(&self->link)};
+    if (!reply_is_near ||
+        !transport_await_briefly(&self->transport, &self->mutex, self->driving_until_ms - now_ms)) {
+        struct pollfd fds[] = {{self->driver_wake, POLLIN, 0},
+                               transport_interest(&self->transport)};
         poll_unlocked(self, fds, COUNT_OF(fds), self->driving_until_ms - now_ms);
-        link_advance(self, fds[1].revents, now_ms);
+        transport_advance(&self->transport, fds[1].revents, now_ms);
     }
-    calls_check(self, now_ms);
-    leases_check(self, clock_now_ms());
+    core_run_timers(&self->core, now_ms, clock_now_ms());
     self->driving = false;
 }
 
-void client_wake_keeper(baton_client *self)
+static void wake_keeper(client_core *core)
 {
+    baton_client *self = client_of(core);
     if (self->napping_until_ms != 0)
         eventfd_write(self->keeper_wake, 1);
     else if (self->driving)
@@ -56,9 +57,9 @@ void client_wake_keeper(baton_client *self)
 
 void client_attend(baton_client *self)
 {
-    calls_send_queued(self);
-    bool written = link_write(&self->link);
-    int64_t next_ms = written ? due_ms(self) : 0;
+    calls_send_queued(&self->core, clock_now_ms());
+    bool written = transport_write(&self->transport);
+    int64_t next_ms = written ? core_due_ms(&self->core) : 0;
     if (self->driving) {
         if (next_ms < self->driving_until_ms) {
             self->driving_until_ms = 0;
@@ -67,7 +68,7 @@ void client_attend(baton_client *self)
     } else if (self->sleepers) {
         pthread_cond_signal(&self->sleepers->woken);
     } else if (next_ms < self->napping_until_ms || self->napping_until_ms == CLOCK_NEVER) {
-        client_wake_keeper(self);
+        wake_keeper(&self->core);
     }
 }
 
@@ -98,8 +99,8 @@ void client_wait(baton_client *self, baton_call *call)
 
 static void tell_of_loss(baton_client *self)
 {
-    baton_lock *lock = self->lost_locks;
-    DL_DELETE2(self->lost_locks, lock, lost_prev, lost_next);
+    baton_lock *lock = self->core.lost_locks;
+    DL_DELETE2(self->core.lost_locks, lock, lost_prev, lost_next);
     lock->lost_prev = NULL;
     self->being_told = lock;
     client_attend(self);
@@ -128,9 +129,9 @@ static void *keep(void *argument)
     while (!self->closing) {
         bool callers_about = seen != self->activity;
         int64_t now_ms = clock_now_ms();
-        int64_t timer_ms = due_ms(self);
+        int64_t timer_ms = core_due_ms(&self->core);
         seen = self->activity;
-        if (self->lost_locks)
+        if (self->core.lost_locks)
             tell_of_loss(self);
         else if (self->driving)
             nap(self, callers_about ? now_ms + NAP_MS : CLOCK_NEVER);
@@ -143,9 +144,35 @@ static void *keep(void *argument)
     return NULL;
 }
 
+void client_arm_loss_fd(const baton_lock *lock)
+{
+    if (lock->loss_fd < 0)
+        return;
+    int64_t left_ms = lock->loss ? 0 : lock->valid_until_ms - clock_now_ms();
+    struct itimerspec when = {.it_value = {0, 1}};
+    if (left_ms > 0)
+        when.it_value = (struct timespec){left_ms / 1000, left_ms % 1000 * 1000000};
+    timerfd_settime(lock->loss_fd, 0, &when, NULL);
+}
+
+static void close_loss_fd(const baton_lock *lock)
+{
+    if (lock->loss_fd >= 0)
+        close(lock->loss_fd);
+}
+
+static void wake_caller(baton_call *call)
+{
+    if (call->sleeper)
+        pthread_cond_signal(&call->sleeper->woken);
+}
+
+static const client_hooks hooks = {wake_caller, client_arm_loss_fd, wake_keeper, close_loss_fd};
+
 static void destroy(baton_client *self)
 {
-    link_free(&self->link);
+    transport_free(&self->transport);
+    core_free(&self->core);
     if (self->driver_wake >= 0)
         close(self->driver_wake);
     if (self->keeper_wake >= 0)
@@ -169,8 +196,10 @@ baton_status baton_open(const baton_client_options *options, baton_client **out)
         return call_error(BATON_NO_RESOURCES, "out of memory");
     pthread_mutex_init(&self->mutex, NULL);
     pthread_cond_init(&self->told, NULL);
-    self->calls_due_ms = self->expiry_ms = self->least_ttl_ms = CLOCK_NEVER;
-    status = link_init(&self->link, &given);
+    core_init(&self->core, &hooks);
+    self->transport.client = &self->core;
+    self->transport.channel.fd = -1;
+    status = servers_read(&given, &self->core.link, &self->transport.tls);
     self->driver_wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     self->keeper_wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (status == BATON_OK && (self->driver_wake < 0 || self->keeper_wake < 0 ||
@@ -183,38 +212,21 @@ baton_status baton_open(const baton_client_options *options, baton_client **out)
     return status;
 }
 
-static void release_everything(baton_client *self)
-{
-    baton_call *call = NULL;
-    baton_call *next_call = NULL;
-    while (self->locks) {
-        baton_lock *lock = self->locks;
-        if (!lease_release(lock, true))
-            lease_free(lock);
-    }
-    DL_FOREACH_SAFE (self->open_calls, call, next_call) {
-        if (!call->detached)
-            call_free(call);
-    }
-    int64_t until_ms = clock_now_ms() + CLOSE_WAIT_MS;
-    while (self->open_calls && clock_now_ms() < until_ms)
-        drive(self, until_ms, false);
-    while (self->open_calls || self->done_calls)
-        call_free(self->open_calls ? self->open_calls : self->done_calls);
-}
-
 void baton_close(baton_client *client)
 {
     if (!client)
         return;
     pthread_mutex_lock(&client->mutex);
     client->closing = true;
-    client_wake_keeper(client);
+    wake_keeper(&client->core);
     pthread_mutex_unlock(&client->mutex);
     pthread_join(client->keeper, NULL);
 
     pthread_mutex_lock(&client->mutex);
-    release_everything(client);
+    int64_t now_ms = clock_now_ms();
+    core_let_go(&client->core, now_ms);
+    while (client->core.open_calls && clock_now_ms() < now_ms + CLOSE_WAIT_MS)
+        drive(client, now_ms + CLOSE_WAIT_MS, false);
     pthread_mutex_unlock(&client->mutex);
     destroy(client);
 }
@@ -226,29 +238,4 @@ void baton_flush(baton_client *client)
     pthread_mutex_lock(&client->mutex);
     client_attend(client);
     pthread_mutex_unlock(&client->mutex);
-}
-
-void client_stay_when_silent(baton_client *client)
-{
-    pthread_mutex_lock(&client->mutex);
-    client->link.stays_when_silent = true;
-    pthread_mutex_unlock(&client->mutex);
-}
-
-baton_status client_greet(baton_client *client, int64_t wait_ms)
-{
-    Baton__HealthQuery query = BATON__HEALTH_QUERY__INIT;
-    Baton__Request request = BATON__REQUEST__INIT;
-    request.body_case = BATON__REQUEST__BODY_HEALTH;
-    request.health = &query;
-    call_options options = {.timeout_ms = wait_ms > 0 ? MAX(wait_ms, LEAST_ANSWER_MS) : 0};
-    return call_run(client, &request, &options, NULL);
-}
-
-int64_t client_default_ttl_ms(baton_client *client)
-{
-    pthread_mutex_lock(&client->mutex);
-    int64_t ttl_ms = client->link.default_ttl_ms;
-    pthread_mutex_unlock(&client->mutex);
-    return ttl_ms;
 }

@@ -1,11 +1,11 @@
-/* A client's settings: which daemons, with which token, and whether through TLS. */
-#include <openssl/crypto.h>
-#include <openssl/ssl.h>
+#include "client/lib/servers.h"
+
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "client/lib/client.h"
-#include "common/clock.h"
+#include "client/lib/core/errors.h"
+#include "client/lib/core/state.h"
+#include "common/channel.h"
 #include "common/random.h"
 
 enum { TOKEN_MAX_BYTES = 4096 };
@@ -26,15 +26,15 @@ const char *client_default_servers(void)
     return access(PACKAGED_SOCKET, F_OK) == 0 ? "unix:" PACKAGED_SOCKET : "127.0.0.1:7420";
 }
 
-static baton_status read_servers(client_link *self, const char *list)
+static baton_status read_servers(client_link *link, const char *list)
 {
     size_t most = 1;
     for (const char *c = list; *c; c++)
         most += *c == ',';
     char *copy = strdup(list);
-    self->servers = calloc(most, sizeof *self->servers);
+    link->servers = calloc(most, sizeof *link->servers);
     baton_status status =
-        copy && self->servers ? BATON_OK : call_error(BATON_NO_RESOURCES, "out of memory");
+        copy && link->servers ? BATON_OK : call_error(BATON_NO_RESOURCES, "out of memory");
     for (char *rest = copy; status == BATON_OK && rest;) {
         char *item = strsep(&rest, ",");
         item += strspn(item, " ");
@@ -42,51 +42,31 @@ static baton_status read_servers(client_link *self, const char *list)
             item[end - 1] = '\0';
         failure why;
         if (*item &&
-            !address_parse(item, BATON_DEFAULT_PORT, &self->servers[self->server_count++], &why))
+            !address_parse(item, BATON_DEFAULT_PORT, &link->servers[link->server_count++], &why))
             status = call_error(BATON_INVALID, "%s", why.text);
     }
     free(copy);
-    if (status == BATON_OK && self->server_count == 0)
+    if (status == BATON_OK && link->server_count == 0)
         return call_error(BATON_INVALID, "the list of servers is empty");
     return status;
 }
 
-baton_status link_init(client_link *self, const baton_client_options *options)
+baton_status servers_read(const baton_client_options *options, client_link *link, SSL_CTX **tls)
 {
-    self->channel.fd = -1;
-    self->leave_at_ms = CLOCK_NEVER;
-    random_bytes(self->session, sizeof self->session);
+    random_bytes(link->session, sizeof link->session);
     const char *token = options->token ? options->token : secure_getenv("BATON_TOKEN");
     if (token && strlen(token) > TOKEN_MAX_BYTES)
         return call_error(BATON_INVALID, "the access token is longer than %d bytes",
                           TOKEN_MAX_BYTES);
-    self->token = strdup(token ? token : "");
-    if (!self->token)
+    link->token = strdup(token ? token : "");
+    if (!link->token)
         return call_error(BATON_NO_RESOURCES, "out of memory");
     if (options->tls || options->tls_ca) {
         failure why;
-        self->tls = tls_client_context(options->tls_ca, &why);
-        if (!self->tls)
+        *tls = tls_client_context(options->tls_ca, &why);
+        if (!*tls)
             return call_error(BATON_INVALID, "%s", why.text);
     }
-    self->servers_unset = !options->servers && !servers_in_environment();
-    return read_servers(self, options->servers ? options->servers : client_default_servers());
-}
-
-void link_free(client_link *self)
-{
-    channel_close(&self->channel);
-    lookup_free(self->lookup);
-    buffer_free(&self->input);
-    buffer_free(&self->output);
-    SSL_CTX_free(self->tls);
-    if (self->token)
-        OPENSSL_cleanse(self->token, strlen(self->token));
-    free(self->token);
-    free(self->servers);
-}
-
-size_t link_width(const client_link *self)
-{
-    return self->server_count + MAX(self->endpoints.count, 1) - 1;
+    link->servers_unset = !options->servers && !servers_in_environment();
+    return read_servers(link, options->servers ? options->servers : client_default_servers());
 }

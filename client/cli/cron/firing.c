@@ -6,6 +6,7 @@
 
 #include "client/cli/cron/cron_call.h"
 #include "client/cli/lock/view.h"
+#include "client/lib/lock.h"
 #include "common/clock.h"
 #include "common/duration.h"
 #include "common/memory.h"

@@ -8,6 +8,7 @@
 #include "client/cli/run/supervise.h"
 #include "client/cli/verbs.h"
 #include "client/lib/call.h"
+#include "client/lib/lock.h"
 #include "common/clock.h"
 #include "common/name.h"
 

@@ -11,6 +11,7 @@
 #include "client/cli/kit/output.h"
 #include "client/cli/run/timeline.h"
 #include "client/lib/call.h"
+#include "client/lib/lock.h"
 #include "common/clock.h"
 #include "common/duration.h"
 #include "common/name.h"

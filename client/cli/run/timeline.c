@@ -1,6 +1,7 @@
 #include "client/cli/run/timeline.h"
 
 #include "client/lib/call.h"
+#include "client/lib/lock.h"
 #include "common/clock.h"
 #include "common/duration.h"
 

@@ -75,7 +75,7 @@ bool machine_retire(lock_machine *self, const lock_moment *now)
 
 int64_t machine_due_ms(const lock_machine *self)
 {
-    return wakeups_next_ms(&self->edge.wakeups);
+    return wakeups_next(&self->edge.wakeups);
 }
 
 void machine_wake(lock_machine *self, const lock_moment *now)

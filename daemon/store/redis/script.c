@@ -18,13 +18,7 @@ typedef struct {
 redis_script redis_script_join(const embedded_file *files, const char *const *names)
 {
     redis_script self = {0};
-    for (; *names; names++) {
-        const embedded_file *file = files;
-        while (file->name && strcmp(file->name, *names) != 0)
-            file++;
-        assert(file->name);
-        buffer_puts(&self.source, file->text);
-    }
+    embedded_join(files, names, &self.source);
     unsigned char digest[SHA_DIGEST_LENGTH];
     buffer hex = {0};
     SHA1((const unsigned char *)buffer_text(&self.source), self.source.size, digest);

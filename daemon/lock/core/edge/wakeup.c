@@ -6,7 +6,7 @@
 
 static bool is_before(const wakeup *a, const wakeup *b)
 {
-    return a->at_ms < b->at_ms || (a->at_ms == b->at_ms && a->order < b->order);
+    return a->at < b->at || (a->at == b->at && a->order < b->order);
 }
 
 static void place(wakeup_queue *queue, wakeup *which, size_t slot)
@@ -32,9 +32,9 @@ static void sift(wakeup_queue *queue, wakeup *which, size_t slot)
     place(queue, which, slot);
 }
 
-void wakeup_set(wakeup_queue *queue, wakeup *self, int64_t at_ms)
+void wakeup_set(wakeup_queue *queue, wakeup *self, int64_t at)
 {
-    self->at_ms = at_ms;
+    self->at = at;
     self->order = ++queue->last_order;
     if (self->slot == 0 && ++queue->count >= queue->capacity) {
         queue->capacity = 2 * queue->count + 8;
@@ -53,15 +53,15 @@ void wakeup_clear(wakeup_queue *queue, wakeup *self)
     self->slot = 0;
 }
 
-int64_t wakeups_next_ms(const wakeup_queue *self)
+int64_t wakeups_next(const wakeup_queue *self)
 {
-    return self->count > 0 ? self->heap[1]->at_ms : INT64_MAX;
+    return self->count > 0 ? self->heap[1]->at : INT64_MAX;
 }
 
-void wakeups_ring(wakeup_queue *self, int64_t now_ms)
+void wakeups_ring(wakeup_queue *self, int64_t now)
 {
     uint64_t last_order = self->last_order;
-    while (wakeups_next_ms(self) <= now_ms && self->heap[1]->order <= last_order) {
+    while (wakeups_next(self) <= now && self->heap[1]->order <= last_order) {
         wakeup *due = self->heap[1];
         wakeup_clear(self, due);
         due->ring(due->context);

@@ -1,4 +1,5 @@
-/* The machine's timers, as data: whoever drives it asks for the earliest, and comes back then. */
+/* Timers as data: whoever drives their owner asks for the earliest, and comes back then. The unit
+ * of time is the owner's. */
 #pragma once
 
 #include <stdbool.h>
@@ -9,7 +10,7 @@
 typedef struct {
     void (*ring)(void *context);
     void *context;
-    int64_t at_ms;
+    int64_t at;
     uint64_t order; /* of being set, which breaks ties */
     size_t slot;    /* 0 unless it is set */
 } wakeup;
@@ -23,7 +24,7 @@ typedef struct {
 } wakeup_queue;
 
 /* Replaces any earlier setting. */
-void wakeup_set(wakeup_queue *queue, wakeup *self, int64_t at_ms);
+void wakeup_set(wakeup_queue *queue, wakeup *self, int64_t at);
 /* Accepts one that is not set. */
 void wakeup_clear(wakeup_queue *queue, wakeup *self);
 
@@ -33,7 +34,7 @@ static inline bool wakeup_is_set(const wakeup *self)
 }
 
 /* INT64_MAX if none is set. */
-int64_t wakeups_next_ms(const wakeup_queue *self);
+int64_t wakeups_next(const wakeup_queue *self);
 /* Rings those that are due. One that is set meanwhile waits for the next call. */
-void wakeups_ring(wakeup_queue *self, int64_t now_ms);
+void wakeups_ring(wakeup_queue *self, int64_t now);
 void wakeups_free(wakeup_queue *self);

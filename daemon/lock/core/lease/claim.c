@@ -71,6 +71,31 @@ static bool read_times(const Baton__Claim *message, int64_t longest_ttl_ms, lock
            fail(why, "the limit on holding must be at least %dms", LEASE_LEAST_TTL_MS);
 }
 
+const Baton__Claim *lock_claim_of(const Baton__Request *request, Baton__Claim *room,
+                                  int64_t *longest_ttl_ms)
+{
+    if (request->body_case == BATON__REQUEST__BODY_RELEASE) {
+        baton__claim__init(room);
+        room->lease = request->release->lease;
+        room->names = request->release->names;
+        room->n_names = request->release->n_names;
+        return room;
+    }
+    if (request->body_case == BATON__REQUEST__BODY_RESUME) {
+        /* Its holder counts on the TTL that it was granted. batch.c bounds that. */
+        const Baton__Claim *held = request->resume->claim;
+        *longest_ttl_ms = held ? MAX(held->ttl_ms, *longest_ttl_ms) : *longest_ttl_ms;
+        return held;
+    }
+    const Baton__Claim *asked = request->acquire->claim;
+    if (!asked || asked->generation == 0)
+        return asked;
+    /* The daemon that queued it may have allowed a longer TTL. The grant tells it the new one. */
+    *room = *asked;
+    room->ttl_ms = (uint32_t)MIN(asked->ttl_ms, *longest_ttl_ms);
+    return room;
+}
+
 bool lock_claim_read(const Baton__Claim *message, int64_t longest_ttl_ms, lock_claim *out,
                      failure *why)
 {
@@ -86,17 +111,6 @@ bool lock_claim_read(const Baton__Claim *message, int64_t longest_ttl_ms, lock_c
     if (*label || *value)
         out->note = xprintf("%s\t%s", label, value);
     return true;
-}
-
-void lock_claim_fit_ttl(Baton__Claim *message, int64_t own_ttl_ms)
-{
-    if (message && message->generation > 0)
-        message->ttl_ms = (uint32_t)MIN(message->ttl_ms, own_ttl_ms);
-}
-
-int64_t lock_claim_resumed_ttl_ms(const Baton__Claim *message, int64_t own_ttl_ms)
-{
-    return message ? MAX(message->ttl_ms, own_ttl_ms) : own_ttl_ms;
 }
 
 void lock_claim_free(lock_claim *self)

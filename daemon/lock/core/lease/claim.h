@@ -17,12 +17,12 @@ typedef struct {
     char *note; /* the label, a tab and the value; NULL if both are empty */
 } lock_claim;
 
+/* The claim of an Acquire, a Resume or a Release, or NULL if it has none. It may be put in `room`.
+ * `longest_ttl_ms` goes in as the daemon's lease.ttl, and comes out as what to read it with. */
+const Baton__Claim *lock_claim_of(const Baton__Request *request, Baton__Claim *room,
+                                  int64_t *longest_ttl_ms);
+
 /* On success the caller owns the claim's memory. */
 bool lock_claim_read(const Baton__Claim *message, int64_t longest_ttl_ms, lock_claim *out,
                      failure *why) MUST_CHECK;
-/* For an Acquire that is sent again: the daemon that queued it may have allowed a longer TTL than
- * this one does. The grant tells the client the new one. */
-void lock_claim_fit_ttl(Baton__Claim *message, int64_t own_ttl_ms);
-/* The longest TTL for a Resume, whose holder counts on what it was granted. batch.c bounds that. */
-int64_t lock_claim_resumed_ttl_ms(const Baton__Claim *message, int64_t own_ttl_ms);
 void lock_claim_free(lock_claim *self);

@@ -11,7 +11,7 @@ static void poll_within(waiting_line *line, int64_t delay_ms)
     lock_edge *edge = line->table->edge;
     int64_t least_ms = HASH_COUNT(line->table->lines) / MOST_POLLS_PER_MS + 1;
     delay_ms = MAX(MIN(delay_ms, POLL_PERIOD_MS), least_ms);
-    if (!wakeup_is_set(&line->poll) || edge->now_ms + delay_ms < line->poll.at_ms)
+    if (!wakeup_is_set(&line->poll) || edge->now_ms + delay_ms < line->poll.at)
         edge_wake_in(edge, &line->poll, delay_ms);
 }
 

@@ -1,9 +1,9 @@
-/* Statuses, the last error, and reading the caller's structs. */
+#include "client/lib/core/errors.h"
+
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
 
-#include "client/lib/call.h"
 #include "common/failure.h"
 
 static _Thread_local failure last_error;

@@ -1,13 +1,8 @@
-/* A lease as its client sees it: asking, validity, moving to another daemon, and loss.
- *
- * Validity needs no message to end. It is counted from a moment at which this client sent
- * something, which the daemon echoes, never from when an answer arrived. */
-#include <stdlib.h>
-#include <sys/timerfd.h>
-#include <unistd.h>
+#include "client/lib/core/leases.h"
 
-#include "client/lib/client.h"
-#include "common/clock.h"
+#include <stdlib.h>
+
+#include "client/lib/core/calls.h"
 #include "common/duration.h"
 #include "proto/frame.h"
 #include "proto/lease_timing.h"
@@ -18,21 +13,10 @@ enum {
     WAITER_PATIENCE_MS = 60000,
 };
 
-void lease_arm_descriptor(const baton_lock *lock)
-{
-    if (lock->loss_fd < 0)
-        return;
-    int64_t left_ms = lock->loss ? 0 : lock->valid_until_ms - clock_now_ms();
-    struct itimerspec when = {.it_value = {0, 1}};
-    if (left_ms > 0)
-        when.it_value = (struct timespec){left_ms / 1000, left_ms % 1000 * 1000000};
-    timerfd_settime(lock->loss_fd, 0, &when, NULL);
-}
-
 static void set_gone(baton_lock *lock)
 {
     if (lock->state != LOCK_GONE && --lock->client->live_locks == 0)
-        lock->client->least_ttl_ms = lock->client->expiry_ms = CLOCK_NEVER;
+        lock->client->least_ttl_ms = lock->client->expiry_ms = NO_DEADLINE;
     lock->state = LOCK_GONE;
 }
 
@@ -41,10 +25,10 @@ static void tell_holder(baton_lock *lock, const char *reason)
     if (lock->loss)
         return;
     lock->loss = reason;
-    lease_arm_descriptor(lock);
+    lock->client->hooks->lock_changed(lock);
     if (lock->on_loss && lock->depth > 0) {
         DL_APPEND2(lock->client->lost_locks, lock, lost_prev, lost_next);
-        client_wake_keeper(lock->client);
+        lock->client->hooks->loss_due(lock->client);
     }
 }
 
@@ -60,9 +44,9 @@ void lease_check(baton_lock *lock, int64_t now_ms)
                 at_limit ? "it reached its limit on holding" : "it could not be renewed in time");
 }
 
-static void lose(baton_lock *lock)
+static void lose(baton_lock *lock, int64_t now_ms)
 {
-    lease_check(lock, clock_now_ms());
+    lease_check(lock, now_ms);
     if (lock->state == LOCK_HELD) {
         set_gone(lock);
         tell_holder(lock, "Redis no longer has it");
@@ -76,19 +60,18 @@ static int64_t validity_end_ms(uint64_t echo_ms, uint64_t valid_ms, int64_t now_
            lease_trusted_ms((int64_t)MIN(valid_ms, UINT32_MAX));
 }
 
-static void extend(baton_lock *lock, uint64_t echo_ms, uint64_t valid_ms)
+static void extend(baton_lock *lock, uint64_t echo_ms, uint64_t valid_ms, int64_t now_ms)
 {
-    int64_t now_ms = clock_now_ms();
     int64_t until_ms = validity_end_ms(echo_ms, valid_ms, now_ms);
     lease_check(lock, now_ms);
     if (lock->state == LOCK_HELD && until_ms > lock->valid_until_ms) {
         lock->valid_until_ms = until_ms;
         if (!lock->loss)
-            lease_arm_descriptor(lock);
+            lock->client->hooks->lock_changed(lock);
     }
 }
 
-static void send_release(baton_call *call)
+static void send_release(baton_call *call, int64_t now_ms)
 {
     const baton_lock *lock = call->options.context;
     Baton__Release release = BATON__RELEASE__INIT;
@@ -98,13 +81,13 @@ static void send_release(baton_call *call)
     Baton__Request request = BATON__REQUEST__INIT;
     request.body_case = BATON__REQUEST__BODY_RELEASE;
     request.release = &release;
-    call_send(call, &request);
+    call_send(call, &request, now_ms);
 }
 
-static void send_acquire(baton_call *call)
+static void send_acquire(baton_call *call, int64_t now_ms)
 {
     baton_lock *lock = call->options.context;
-    int64_t left_ms = lock->wait_until_ms - clock_now_ms();
+    int64_t left_ms = lock->wait_until_ms - now_ms;
     lock->claim.generation += call->sent_ms != 0;
     Baton__Acquire acquire = BATON__ACQUIRE__INIT;
     acquire.claim = &lock->claim;
@@ -113,14 +96,14 @@ static void send_acquire(baton_call *call)
     Baton__Request request = BATON__REQUEST__INIT;
     request.body_case = BATON__REQUEST__BODY_ACQUIRE;
     request.acquire = &acquire;
-    call_send(call, &request);
+    call_send(call, &request, now_ms);
 }
 
-static void send_resume(baton_call *call)
+static void send_resume(baton_call *call, int64_t now_ms)
 {
     baton_lock *lock = call->options.context;
     if (lock->state != LOCK_HELD) {
-        call_end(call, BATON_LOST, "");
+        call_end(call, BATON_LOST, "", now_ms);
         return;
     }
     lock->claim.generation++;
@@ -128,11 +111,11 @@ static void send_resume(baton_call *call)
     resume.claim = &lock->claim;
     resume.token = lock->token;
     resume.receipt = lock->receipt;
-    resume.held_ms = (uint64_t)(clock_now_ms() - lock->granted_ms);
+    resume.held_ms = (uint64_t)(now_ms - lock->granted_ms);
     Baton__Request request = BATON__REQUEST__INIT;
     request.body_case = BATON__REQUEST__BODY_RESUME;
     request.resume = &resume;
-    call_send(call, &request);
+    call_send(call, &request, now_ms);
 }
 
 static void note_ttl(baton_lock *lock, uint32_t ttl_ms)
@@ -144,7 +127,7 @@ static void note_ttl(baton_lock *lock, uint32_t ttl_ms)
 }
 
 /* A grant that spent its validity on the way is no grant: it is asked for again. */
-static bool accept_grant(baton_call *call, const Baton__Reply *reply)
+static bool accept_grant(baton_call *call, const Baton__Reply *reply, int64_t now_ms)
 {
     baton_lock *lock = call->options.context;
     if (reply->status != BATON__STATUS__STATUS_OK)
@@ -152,7 +135,6 @@ static bool accept_grant(baton_call *call, const Baton__Reply *reply)
     if (reply->body_case != BATON__REPLY__BODY_GRANT)
         return false;
     const Baton__Grant *grant = reply->grant;
-    int64_t now_ms = clock_now_ms();
     int64_t until_ms = validity_end_ms(grant->echo_ms, grant->valid_ms, now_ms);
     if (until_ms - now_ms <= grant->ttl_ms / 3)
         return false;
@@ -167,38 +149,50 @@ static bool accept_grant(baton_call *call, const Baton__Reply *reply)
     return true;
 }
 
-static void acquire_ended(baton_call *call)
+static void acquire_ended(baton_call *call, int64_t now_ms)
 {
+    (void)now_ms;
     baton_lock *lock = call->options.context;
     lock->may_be_granted = call->unsure || call->status == BATON_OK;
     if (call->status != BATON_OK)
         set_gone(lock);
 }
 
-static void upkeep_ended(baton_call *call)
+static void upkeep_ended(baton_call *call, int64_t now_ms)
 {
     baton_lock *lock = call->options.context;
     lock->upkeep = NULL;
     if (call->status == BATON_OK && call->reply->body_case == BATON__REPLY__BODY_GRANT) {
-        extend(lock, call->reply->grant->echo_ms, call->reply->grant->valid_ms);
+        extend(lock, call->reply->grant->echo_ms, call->reply->grant->valid_ms, now_ms);
         note_ttl(lock, call->reply->grant->ttl_ms);
     } else if (call->status == BATON_LOST) {
-        lose(lock);
+        lose(lock, now_ms);
     }
 }
 
-static const call_kind acquiring = {send_acquire, accept_grant, acquire_ended, false};
-static const call_kind resuming = {send_resume, NULL, upkeep_ended, false};
-static const call_kind releasing = {send_release, NULL, NULL, true};
-
-baton_call *lease_ask(baton_lock *lock, int64_t wait_ms)
+static void free_lock(baton_lock *lock)
 {
-    baton_client *client = lock->client;
+    lock->client->hooks->lock_freed(lock);
+    free(lock);
+}
+
+static void release_freed(baton_call *call)
+{
+    free_lock(call->options.context);
+}
+
+static const call_kind acquiring = {send_acquire, accept_grant, acquire_ended, NULL};
+static const call_kind resuming = {send_resume, NULL, upkeep_ended, NULL};
+static const call_kind releasing = {send_release, NULL, NULL, release_freed};
+
+baton_call *lease_ask(baton_lock *lock, int64_t wait_ms, int64_t now_ms)
+{
+    client_core *client = lock->client;
     bool endless = wait_ms < 0 || wait_ms > DURATION_MAX_MS;
     wait_ms = endless ? DURATION_MAX_MS : wait_ms;
     call_options options = {.timeout_ms = wait_ms > 0 ? MAX(wait_ms, LEAST_ANSWER_MS) : 0,
                             .context = lock};
-    baton_call *call = call_new(client, &acquiring, &options);
+    baton_call *call = call_new(client, &acquiring, &options, now_ms);
     if (!call)
         return NULL;
     lock->claim.lease = call->id;
@@ -209,23 +203,23 @@ baton_call *lease_ask(baton_lock *lock, int64_t wait_ms)
     }
     lock->call = call;
     lock->wait_until_ms = wait_ms > 0 ? call->troubled_ms + wait_ms : 0;
-    call->patience_ms = endless ? NEW_WAITER_PATIENCE_MS : wait_ms > 0 ? CLOCK_NEVER / 2 : 0;
+    call->patience_ms = endless ? NEW_WAITER_PATIENCE_MS : wait_ms > 0 ? NO_DEADLINE / 2 : 0;
     client->live_locks++;
     note_ttl(lock, lock->claim.ttl_ms);
     return call;
 }
 
-baton_call *lease_release(baton_lock *lock, bool detached)
+baton_call *lease_release(baton_lock *lock, bool detached, int64_t now_ms)
 {
-    baton_client *client = lock->client;
-    int64_t left_ms = lock->valid_until_ms - clock_now_ms();
+    client_core *client = lock->client;
+    int64_t left_ms = lock->valid_until_ms - now_ms;
     bool may_be_granted = lock->may_be_granted || (lock->call && lock->call->sent_ms != 0);
     baton_call *call = NULL;
     if (may_be_granted) {
         call_options options = {.timeout_ms =
                                     MIN(MAX(left_ms, LEAST_ANSWER_MS), REQUEST_DEFAULT_TIMEOUT_MS),
                                 .context = lock};
-        call = call_new(client, &releasing, &options);
+        call = call_new(client, &releasing, &options, now_ms);
     }
     if (call) {
         call->detached = detached;
@@ -240,19 +234,13 @@ baton_call *lease_release(baton_lock *lock, bool detached)
         DL_DELETE2(client->lost_locks, lock, lost_prev, lost_next);
     HASH_DEL(client->locks, lock);
     set_gone(lock);
+    if (!call)
+        free_lock(lock);
     return call;
 }
 
-void lease_free(baton_lock *lock)
+void leases_resume(client_core *client, int64_t now_ms)
 {
-    if (lock->loss_fd >= 0)
-        close(lock->loss_fd);
-    free(lock);
-}
-
-void leases_resume(baton_client *client)
-{
-    int64_t now_ms = clock_now_ms();
     baton_lock *lock = NULL;
     baton_lock *following = NULL;
     HASH_ITER (hh, client->locks, lock, following) {
@@ -260,7 +248,7 @@ void leases_resume(baton_client *client)
         if (lock->state != LOCK_HELD || lock->loss || lock->upkeep)
             continue;
         call_options options = {.timeout_ms = lock->valid_until_ms - now_ms, .context = lock};
-        lock->upkeep = call_new(client, &resuming, &options);
+        lock->upkeep = call_new(client, &resuming, &options, now_ms);
         if (lock->upkeep) {
             lock->upkeep->detached = lock->upkeep->held = true;
             lock->upkeep->patience_ms = options.timeout_ms;
@@ -270,17 +258,18 @@ void leases_resume(baton_client *client)
 
 /* The daemon is renewing a lease that this client has counted out, and that its holder has yet to
  * release. Left alone, heartbeats for other locks would keep it for ever. */
-static void disown(baton_lock *lock)
+static void disown(baton_lock *lock, int64_t now_ms)
 {
-    static const call_kind disowning = {send_release, NULL, upkeep_ended, false};
+    static const call_kind disowning = {send_release, NULL, upkeep_ended, NULL};
     if (lock->upkeep)
         return;
-    lock->upkeep = call_new(lock->client, &disowning, &(call_options){.context = lock});
+    lock->upkeep = call_new(lock->client, &disowning, &(call_options){.context = lock}, now_ms);
     if (lock->upkeep)
         lock->upkeep->detached = true;
 }
 
-static void take_item(baton_lock *lock, const Baton__LeaseNews *item, uint64_t echo_ms)
+static void take_item(baton_lock *lock, const Baton__LeaseNews *item, uint64_t echo_ms,
+                      int64_t now_ms)
 {
     bool asking = lock->state == LOCK_ASKING;
     if (item->kind == BATON__NEWS_KIND__NEWS_QUEUED && asking) {
@@ -289,32 +278,32 @@ static void take_item(baton_lock *lock, const Baton__LeaseNews *item, uint64_t e
     } else if (item->kind == BATON__NEWS_KIND__NEWS_OFFERED && asking) {
         lock->client->link.beat_ms = 0;
     } else if (item->kind == BATON__NEWS_KIND__NEWS_RENEWED && !asking) {
-        extend(lock, echo_ms, item->valid_ms);
+        extend(lock, echo_ms, item->valid_ms, now_ms);
         if (lock->state == LOCK_GONE)
-            disown(lock);
+            disown(lock, now_ms);
     } else if (item->kind == BATON__NEWS_KIND__NEWS_LOST) {
-        lose(lock);
+        lose(lock, now_ms);
     } else if (item->kind == BATON__NEWS_KIND__NEWS_BROKEN && lock->state == LOCK_HELD) {
         lock->broken = true;
         tell_holder(lock, "an operator broke it");
     }
 }
 
-void leases_take_news(baton_client *client, const Baton__News *news)
+void leases_take_news(client_core *client, const Baton__News *news, int64_t now_ms)
 {
     for (size_t i = 0; i < news->n_leases; i++) {
         baton_lock *lock = NULL;
         HASH_FIND(hh, client->locks, &news->leases[i]->lease, sizeof(uint64_t), lock);
         if (lock)
-            take_item(lock, news->leases[i], news->echo_ms);
+            take_item(lock, news->leases[i], news->echo_ms, now_ms);
     }
 }
 
-void leases_check(baton_client *client, int64_t now_ms)
+void leases_check(client_core *client, int64_t now_ms)
 {
     if (now_ms < client->expiry_ms)
         return;
-    client->expiry_ms = CLOCK_NEVER;
+    client->expiry_ms = NO_DEADLINE;
     baton_lock *lock = NULL;
     baton_lock *following = NULL;
     HASH_ITER (hh, client->locks, lock, following) {

@@ -1,0 +1,37 @@
+/* Stands in for daemon/store/redis/link.c: it connects, gives up on a silent server, follows the
+ * Sentinels, and sends a script in full when the server has forgotten it. */
+#pragma once
+
+#include "daemon/lock/core/edge/edge.h"
+#include "tests/sim/hosts/redis_server.h"
+
+typedef struct {
+    void (*changed)(void *owner);
+    void (*reply)(void *owner, script_call *call, const script_value *reply);
+    void (*notice)(void *owner, const char *text);
+    void *owner;
+} link_listener;
+
+typedef struct {
+    const process *daemon;
+    const settings *config;
+    const char *daemon_id;
+    const redis_primary *primary;
+    link_listener listener;
+
+    redis_server *target;
+    uint64_t term;
+    int64_t confirmed_ms;
+    int64_t astray_until_us; /* it reaches no Sentinel, and so only the primary that it knows */
+
+    redis_session *session; /* NULL while it is down */
+    exchange *unanswered;
+    int64_t progress_ms;
+    event tick;
+} model_link;
+
+/* After the first five members are set. */
+void model_link_start(model_link *self);
+void model_link_close(model_link *self);
+redis_sight model_link_sight(const model_link *self);
+void model_link_run(model_link *self, script_call *call);

@@ -1,0 +1,60 @@
+#include "tests/sim/judge/judge.h"
+
+#include <inttypes.h>
+
+#include "tests/sim/judge/liveness.h"
+#include "tests/sim/judge/safety.h"
+
+void judge_step(roll *all)
+{
+    check_one_holder(all);
+    for (claim *each = all->claims; each; each = each->next) {
+        note_excuses(each);
+        check_told_in_time(each);
+        check_silent_lets_go(each);
+        check_keeps_place(each);
+        check_served_promptly(each);
+    }
+}
+
+void judge_turn(const claim *self)
+{
+    for (claim *each = self->party->roll->claims; each; each = each->next)
+        note_excuses(each);
+    check_overtakes_nobody(self);
+}
+
+void judge_grant(claim *self, uint64_t token)
+{
+    sim *world = self->party->roll->sim;
+    TRACE(self->party->process, "holds %s, token %" PRIx64 ", TTL %" PRId64 " ms", self->title,
+          token, self->ttl_ms);
+    world->report->counts[COUNT_GRANTS]++;
+    self->state = CLAIM_GRANTED;
+    self->granted_us = world->now_us;
+    check_token_rises(self, token);
+}
+
+void judge_refusal(claim *self, baton_status status, const char *error)
+{
+    TRACE(self->party->process, "is refused %s: %s", self->title, error);
+    bool ran_out = self->party->roll->sim->now_us >= self->waits_until_us;
+    if (!ran_out || (status != BATON_BUSY && status != BATON_TIMEOUT))
+        check_refusal_had_cause(self, error);
+    self->state = CLAIM_LET_GO;
+}
+
+void judge_loss(claim *self, const char *reason, bool broken)
+{
+    TRACE(self->party->process, "is told to give up %s: %s", self->title, reason);
+    self->party->roll->sim->report->counts[COUNT_LOSSES]++;
+    self->told = true;
+    if (!broken)
+        check_loss_had_cause(self);
+}
+
+void judge_release(const claim *self, baton_status status)
+{
+    if (status == BATON_OK)
+        check_released(self);
+}

@@ -1,0 +1,170 @@
+#include "tests/sim/judge/liveness.h"
+
+#include <inttypes.h>
+
+/* The manual's figures, with room for a few messages. */
+#define TRIPS_US (30 * MS)
+#define HEARD_JUST_NOW_US (100 * MS + TRIPS_US)
+#define OFFER_US (505 * MS + TRIPS_US)
+#define POLL_US (505 * MS + TRIPS_US)
+#define PASSED_OVER_US (1320 * MS + TRIPS_US)
+#define BACK_IN_LINE_US (600 * MS)
+
+static int64_t now_of(const claim *self)
+{
+    return self->party->roll->sim->now_us;
+}
+
+static int64_t after(int64_t moment_us, int64_t span_us)
+{
+    return moment_us == NEVER ? NEVER : moment_us + span_us;
+}
+
+static int64_t troubled_until_us(const party *who)
+{
+    int64_t daemon_us = MAX(who->moving_until_us, *who->daemon_trouble_until_us);
+    return MAX(daemon_us, who->roll->weather.storm_until_us);
+}
+
+static bool is_calm_since(const claim *self, int64_t since_us)
+{
+    return since_us >= self->party->roll->weather.outage_until_us &&
+           since_us >= troubled_until_us(self->party);
+}
+
+void note_excuses(claim *self)
+{
+    const weather *now = &self->party->roll->weather;
+    int64_t until_us = after(self->party->silent_until_us, BACK_IN_LINE_US);
+    until_us = MAX(until_us, troubled_until_us(self->party));
+    if (!now->outage_keeps_order)
+        until_us = MAX(until_us, now->outage_until_us);
+    if (now_of(self) >= until_us)
+        return;
+    self->excused_until_us = now_of(self) + TRIPS_US;
+    /* With its ticket it gets its place back. Without, those who come meanwhile may stay ahead. */
+    if (self->placed_us != 0 && (!self->has_ticket || now_of(self) < now->storm_until_us))
+        self->placed_us = self->excused_until_us;
+}
+
+/* ---- P4 ---- */
+
+void check_loss_had_cause(const claim *self)
+{
+    const party *who = self->party;
+    const weather *now = &who->roll->weather;
+    int64_t ttl_us = self->ttl_ms * MS;
+    int64_t since_us = now_of(self) - ttl_us - TRIPS_US;
+    bool at_limit = self->max_hold_ms > 0 &&
+                    now_of(self) - self->granted_us > self->max_hold_ms * MS * 9 / 10 - TRIPS_US;
+    bool outlasted = since_us < now->outage_until_us && now->outage_us > ttl_us / 2;
+    bool too_short_to_move = self->ttl_ms < 400 && !is_calm_since(self, since_us);
+    for (int name = 0; name < NAME_COUNT; name++)
+        at_limit |= self->names & 1U << name && since_us < who->roll->broken_until_us[name];
+    if (!at_limit && !outlasted && !too_short_to_move &&
+        since_us >= MAX(who->silent_until_us, now->storm_until_us))
+        VIOLATION(self, "P4: %s, with a TTL of %" PRId64 " ms, was lost without cause", self->title,
+                  self->ttl_ms);
+}
+
+void check_refusal_had_cause(const claim *self, const char *error)
+{
+    if (self->excused_until_us < self->asked_us && is_calm_since(self, self->asked_us))
+        VIOLATION(self, "P5: %s was refused while all was well: %s", self->title, error);
+}
+
+void check_released(const claim *self)
+{
+    if (self->held_until_us > now_of(self) && is_calm_since(self, self->asked_us))
+        VIOLATION(self, "P5: %s was released, and Redis still has it", self->title);
+}
+
+void check_silent_lets_go(const claim *self)
+{
+    const party *who = self->party;
+    int64_t since_us = who->silent_since_us;
+    if (who->silent_until_us <= now_of(self) || self->held_until_us <= now_of(self) ||
+        !is_calm_since(self, MIN(since_us, self->held_since_us)))
+        return;
+    if (self->state == CLAIM_GRANTED &&
+        self->held_until_us > since_us + self->ttl_ms * MS * 101 / 100 + TRIPS_US)
+        VIOLATION(self, "P4: %s lasts for more than a TTL after its client fell silent",
+                  self->title);
+    if (self->state == CLAIM_ASKING && self->held_since_us > since_us + HEARD_JUST_NOW_US &&
+        now_of(self) > MAX(self->held_since_us + OFFER_US, since_us + PASSED_OVER_US))
+        VIOLATION(self, "P5: %s holds others up, though its client was silent before its turn",
+                  self->title);
+}
+
+/* ---- P5 ---- */
+
+static bool must_be_served(const claim *self)
+{
+    int64_t seen_us = MAX(now_of(self), self->party->roll->seen_us);
+    return self->state == CLAIM_ASKING && self->placed_us != 0 &&
+           now_of(self) >= self->excused_until_us && seen_us < self->waits_until_us;
+}
+
+static bool is_offered(const claim *self)
+{
+    return self->held_until_us + MS > now_of(self);
+}
+
+void check_overtakes_nobody(const claim *self)
+{
+    for (const claim *other = self->party->roll->claims; other; other = other->next) {
+        if (claims_share(self, other) && must_be_served(other) && other->held_since_us == 0 &&
+            other->placed_us < self->asked_us)
+            VIOLATION(self, "P5: %s is served before %s, which was waiting when it asked",
+                      self->title, other->title);
+    }
+}
+
+/* Whoever came now would overtake a waiter that is missing from a queue. */
+void check_keeps_place(const claim *self)
+{
+    const roll *all = self->party->roll;
+    if (must_be_served(self) && now_of(self) >= all->opens_us && self->held_since_us == 0 &&
+        self->queued_until_us + MS < now_of(self))
+        VIOLATION(self, "P5: %s has lost its place in the queue", self->title);
+}
+
+/* Since when all its names have been free with nobody living ahead of it, or NEVER. `at_once`: a
+ * release made them so, with nobody ahead at all. */
+static int64_t next_in_line_since_us(const claim *self, bool *at_once)
+{
+    const roll *all = self->party->roll;
+    int64_t since_us = MAX(MAX(self->placed_us, self->excused_until_us), all->opens_us);
+    int64_t released_us = 0;
+    for (int name = 0; name < NAME_COUNT; name++) {
+        if (self->names & 1U << name) {
+            since_us = MAX(since_us, all->taken_until_us[name]);
+            released_us = MAX(released_us, all->released_us[name]);
+        }
+    }
+    *at_once = since_us == released_us;
+    for (const claim *other = all->claims; other && since_us < now_of(self); other = other->next) {
+        if (other == self || !claims_share(self, other) || other->queued_until_us < since_us)
+            continue;
+        *at_once = false;
+        if (other->names != self->names &&
+            other->party->silent_until_us < now_of(self) + PASSED_OVER_US)
+            return NEVER; /* it may be waiting for another name */
+    }
+    return since_us;
+}
+
+void check_served_promptly(const claim *self)
+{
+    bool at_once = false;
+    if (!must_be_served(self))
+        return;
+    if (is_offered(self) && is_calm_since(self, self->held_since_us) &&
+        self->excused_until_us < self->held_since_us &&
+        now_of(self) > self->held_since_us + TRIPS_US)
+        VIOLATION(self, "P5: Redis has granted %s, and its client has not heard", self->title);
+    int64_t since_us = next_in_line_since_us(self, &at_once);
+    if (since_us != NEVER && is_calm_since(self, since_us) &&
+        now_of(self) > since_us + (at_once ? TRIPS_US : PASSED_OVER_US + POLL_US))
+        VIOLATION(self, "P5: %s still waits for a lock that is free", self->title);
+}

@@ -1,0 +1,126 @@
+#include "tests/sim/judge/view.h"
+
+#include <stdio.h>
+
+#define OWN SIM_KEY_PREFIX "\001"
+
+typedef struct {
+    const redis_key *lock, *holders, *expiries, *queue;
+    const char *record; /* the lock's value after the epoch, or NULL if it is free or void */
+} lock_keys;
+
+typedef struct {
+    const redis_server *server;
+    int64_t now_ms; /* on its clock */
+    const char *epoch;
+    lock_keys locks[NAME_COUNT];
+} view;
+
+static const redis_key *find(const view *self, const char *start, bool with_epoch, const char *end)
+{
+    char name[128];
+    char *at = stpcpy(name, start);
+    if (with_epoch)
+        at = stpcpy(stpcpy(at, self->epoch), ":");
+    stpcpy(at, end);
+    return keyspace_find(&self->server->model.data, name, self->now_ms);
+}
+
+static const char *field(const redis_key *hash, const char *name)
+{
+    const member *found = key_member(hash, name);
+    return found ? found->text : "";
+}
+
+static int64_t read_marker(view *self, uint64_t term)
+{
+    const redis_key *marker = find(self, OWN, false, "marker");
+    bool is_current = strcmp(field(marker, "run"), self->server->process.name) == 0 &&
+                      strtoull(field(marker, "term"), NULL, 10) >= term;
+    self->epoch = is_current ? field(marker, "epoch") : "";
+    if (!*self->epoch)
+        return NEVER;
+    return process_when_us(&self->server->process, strtoll(field(marker, "opens"), NULL, 10));
+}
+
+static lock_keys read_lock(const view *self, int name)
+{
+    char text[] = {(char)('a' + name), '\0'};
+    lock_keys keys = {.lock = find(self, SIM_KEY_PREFIX, false, text),
+                      .queue = find(self, OWN "queue:", true, text)};
+    const char *epoch = keys.lock ? keys.lock->text + strlen("baton1 ") : "";
+    size_t size = strlen(self->epoch);
+    if (size > 0 && strncmp(epoch, self->epoch, size) == 0 && epoch[size] == ' ')
+        keys.record = epoch + size + 1;
+    if (keys.record && *keys.record == '*') {
+        keys.holders = find(self, OWN "holders:", false, text);
+        keys.expiries = find(self, OWN "expiries:", false, text);
+    }
+    return keys;
+}
+
+/* On Redis's clock; 0 if it is no holder. */
+static int64_t held_until_ms(const lock_keys *keys, const char *id)
+{
+    size_t size = strlen(id);
+    if (keys->record && strncmp(keys->record, id, size) == 0 && keys->record[size] == ' ')
+        return keys->lock->expires_ms;
+    const member *expiry = key_member(keys->expiries, id);
+    if (!expiry || !key_member(keys->holders, id))
+        return 0;
+    int64_t keys_ms = MIN(keys->holders->expires_ms, keys->expiries->expires_ms);
+    return MIN(MIN(keys->lock->expires_ms, keys_ms), (int64_t)expiry->score);
+}
+
+/* Returns whether it has just become a holder. */
+static bool read_claim(const view *self, claim *which, int64_t seen_us)
+{
+    int64_t held_ms = INT64_MAX;
+    int64_t queued_ms = INT64_MAX;
+    for (int name = 0; name < NAME_COUNT; name++) {
+        const lock_keys *keys = &self->locks[name];
+        if (!(which->names & 1U << name))
+            continue;
+        held_ms = MIN(held_ms, held_until_ms(keys, which->id));
+        queued_ms =
+            key_member(keys->queue, which->id) ? MIN(queued_ms, keys->queue->expires_ms) : 0;
+    }
+    const redis_key *record = queued_ms ? find(self, OWN "waiter:", true, which->id) : NULL;
+    const process *host = &self->server->process;
+    bool was_held = which->held_until_us + MS >= which->party->roll->sim->now_us;
+    which->held_until_us = process_when_us(host, held_ms);
+    which->queued_until_us = record ? process_when_us(host, MIN(queued_ms, record->expires_ms)) : 0;
+    if (record && which->placed_us == 0)
+        which->placed_us = seen_us;
+    if (held_ms >= self->now_ms && !was_held)
+        which->held_since_us = seen_us;
+    return held_ms >= self->now_ms && !was_held;
+}
+
+void view_refresh(roll *all, const redis_primary *primary, void (*granted)(const claim *which))
+{
+    const redis_server *server = primary->server;
+    int64_t seen_us = all->seen_us = MAX(server->script_us, all->sim->now_us);
+    view self = {.server = server, .now_ms = process_now_ms(&server->process)};
+    all->opens_us = read_marker(&self, primary->term);
+    for (int name = 0; name < NAME_COUNT; name++) {
+        const lock_keys *keys = &self.locks[name];
+        self.locks[name] = read_lock(&self, name);
+        if (!keys->record && all->taken_until_us[name] > seen_us + MS)
+            all->released_us[name] = seen_us;
+        if (keys->record)
+            all->taken_until_us[name] =
+                process_when_us(&server->process, keys->lock->expires_ms + 1);
+        else
+            all->taken_until_us[name] = MIN(all->taken_until_us[name], seen_us);
+    }
+    const claim *fresh[64];
+    size_t count = 0;
+    for (claim *each = all->claims; each; each = each->next) {
+        if (read_claim(&self, each, seen_us) && each->state == CLAIM_ASKING &&
+            count < COUNT_OF(fresh))
+            fresh[count++] = each;
+    }
+    for (size_t i = 0; i < count; i++)
+        granted(fresh[i]);
+}

@@ -1,0 +1,152 @@
+#include "tests/sim/world.h"
+
+#include <inttypes.h>
+
+#include "tests/sim/judge/judge.h"
+#include "tests/sim/judge/view.h"
+
+#define WALL_CLOCK_US (INT64_C(1800000000) * SECOND)
+
+/* Often not at all, so that the other habits have the run to themselves. */
+static int sometimes(sim *dice, int most)
+{
+    return sim_chance(dice, 45) ? 0 : (int)sim_spread(dice, 1, most);
+}
+
+static habits draw_habits(sim *dice, int64_t ttl_ms)
+{
+    habits how = {.longest_ttl_ms = ttl_ms};
+    how.names = (int)sim_between(dice, 1, NAME_COUNT);
+    how.most_threads = sim_chance(dice, 70) ? 1 : 3;
+    for (size_t i = 0; i < COUNT_OF(how.kinds); i++)
+        how.kinds[i] = sometimes(dice, 10);
+    how.kinds[sim_between(dice, 0, 2)] += 2;
+    if (sim_chance(dice, 30)) /* the scripts have a shortcut for these */
+        how.kinds[KIND_SHARED] = how.kinds[KIND_SEMAPHORE] = 0, how.kinds[KIND_EXCLUSIVE] = 1;
+    how.permits = (uint32_t)sim_between(dice, 2, 3);
+    how.longest_hold_us = sim_spread(dice, 30 * MS, 8 * ttl_ms * MS);
+    how.longest_pause_us = sim_spread(dice, 300 * MS, 8 * ttl_ms * MS);
+    how.short_ttl = sometimes(dice, 100);
+    how.max_hold = sometimes(dice, 20);
+    how.two_names = sometimes(dice, 40);
+    how.only_try = sometimes(dice, 30);
+    how.deadline = sometimes(dice, 60);
+    how.cancel = sometimes(dice, 20);
+    how.breaks = sim_chance(dice, 25) ? 2 : 0;
+    how.dies_holding = sometimes(dice, 40);
+    return how;
+}
+
+static process new_process(world *self, const char *kind, int64_t offset_us)
+{
+    process made;
+    process_init(&made, &self->sim, kind, ++self->process_count, offset_us);
+    return made;
+}
+
+void world_start_daemon(world *self, size_t which)
+{
+    process host = new_process(self, "daemon", sim_between(&self->sim, SECOND, 9000 * SECOND));
+    settings config = self->config;
+    if (sim_chance(&self->sim, 40))
+        config.lease_ttl_ms = self->longest_ttl_ms;
+    TRACE(&host, "starts on host%zu, lease.ttl %" PRId64 " ms", which, config.lease_ttl_ms);
+    self->daemons[which] = daemon_start(&host, &config, &self->redis, &self->database);
+    self->daemons[which]->troubled_until_us = self->sim.now_us + 2 * SECOND;
+    self->host_is_silent[which] = false;
+}
+
+void world_start_redis(world *self, const process *host, const keyspace *data)
+{
+    process made = new_process(self, "redis", WALL_CLOCK_US + sim_between(&self->sim, 0, SECOND));
+    if (host) {
+        made.clock_offset_us = host->clock_offset_us;
+        made.clock_ppm = host->clock_ppm;
+    }
+    self->redis.server = redis_server_new(&made, self->library, data);
+}
+
+static wire *dial(void *context, size_t which, party *who, wire **replies, bool *refused)
+{
+    world *self = context;
+    sim_daemon *daemon = self->daemons[which];
+    if (self->host_is_silent[which] ||
+        MAX(daemon->process.cut_until_us, who->process->cut_until_us) > self->sim.now_us)
+        return NULL;
+    *refused = daemon->process.dead || daemon->stopping;
+    if (*refused)
+        return NULL;
+    connection *accepted = connection_accept(daemon, who->process);
+    who->daemon_trouble_until_us = &daemon->troubled_until_us;
+    *replies = &accepted->replies;
+    return &accepted->requests;
+}
+
+static void replace_dead_clients(void *context)
+{
+    world *self = context;
+    for (size_t i = 0; i < self->client_count; i++) {
+        if (self->clients[i] && !self->clients[i]->process.dead)
+            continue;
+        process host = new_process(self, "client", sim_between(&self->sim, SECOND, 9000 * SECOND));
+        self->clients[i] = client_start(&host, &self->roll, (dialer){dial, self});
+        program_start(self->clients[i], &self->habits);
+    }
+    event_in(&self->upkeep, 200 * MS);
+}
+
+static void list_deadlines(void *context, deadline_search *search)
+{
+    const world *self = context;
+    redis_server_list_deadlines(self->redis.server, search);
+    roll_list_deadlines(&self->roll, search);
+    for (size_t i = 0; i < DAEMON_COUNT; i++)
+        search_offer(search,
+                     process_when_us(&self->daemons[i]->process, self->daemons[i]->wake_ms));
+}
+
+static void after_step(void *context)
+{
+    world *self = context;
+    const redis_server *server = self->redis.server;
+    if (server != self->viewed || server->version != self->viewed_version) {
+        view_refresh(&self->roll, &self->redis, judge_turn);
+        roll_prune(&self->roll);
+    }
+    self->viewed = server;
+    self->viewed_version = server->version;
+    judge_step(&self->roll);
+}
+
+void world_start(world *self, uint64_t seed, script_library *library, report *out)
+{
+    static const int64_t ttls_ms[] = {600, 1000, 1000, 2000, 2000, 2000, 3000, 5000, 10000, 30000};
+    *self = (world){
+        .sim = {.chance = seed * UINT64_C(0xd1342543de82ef95),
+                .report = out,
+                .slowest_us = 2 * MS,
+                .list_deadlines = list_deadlines,
+                .after_step = after_step,
+                .world = self},
+        .outside = {.sim = &self->sim, .name = "-"},
+        .config = {.redis = {.host = "redis", .key_prefix = SIM_KEY_PREFIX, .timeout_ms = 3000},
+                   .limits = {.locks = 1000, .waiters = 1000}},
+        .library = library,
+        .database.sim = &self->sim,
+    };
+    sim *dice = &self->sim;
+    dice->steering = (int)sim_between(dice, 10, 90);
+    int64_t ttl_ms = self->config.lease_ttl_ms = SIM_PICK(dice, ttls_ms);
+    self->longest_ttl_ms = sim_chance(dice, 20) ? 2 * ttl_ms : ttl_ms;
+    self->habits = draw_habits(dice, ttl_ms);
+    self->client_count = (size_t)sim_between(dice, 2, MOST_CLIENTS);
+    self->redis.has_sentinels = sim_chance(dice, 30);
+    self->roll = (roll){.sim = dice, .permits = self->habits.permits, .opens_us = NEVER};
+    self->roll.weather.storm_until_us = 3 * SECOND;
+
+    world_start_redis(self, NULL, NULL);
+    for (size_t i = 0; i < DAEMON_COUNT; i++)
+        world_start_daemon(self, i);
+    event_init(&self->upkeep, &self->outside, replace_dead_clients, self);
+    replace_dead_clients(self);
+}

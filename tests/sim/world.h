@@ -1,0 +1,35 @@
+/* The cluster of one seed. Each seed draws its own settings and habits, so that what is rare in one
+ * is common in another. */
+#pragma once
+
+#include "tests/sim/hosts/connection.h"
+#include "tests/sim/hosts/program.h"
+
+enum { MOST_CLIENTS = 10 };
+
+typedef struct {
+    sim sim;
+    process outside; /* for what no process does */
+    settings config;
+    int64_t longest_ttl_ms; /* that any daemon may be given */
+    habits habits;
+    roll roll;
+
+    script_library *library;
+    redis_primary redis;
+    database database;
+    sim_daemon *daemons[DAEMON_COUNT];
+    bool host_is_silent[DAEMON_COUNT];
+    sim_client *clients[MOST_CLIENTS];
+    size_t client_count;
+    int process_count;
+
+    const redis_server *viewed;
+    uint64_t viewed_version;
+    event upkeep;
+} world;
+
+void world_start(world *self, uint64_t seed, script_library *library, report *out);
+void world_start_daemon(world *self, size_t which);
+/* Makes it the primary. `host` is the one to share a clock with, or NULL. */
+void world_start_redis(world *self, const process *host, const keyspace *data);
