@@ -44,6 +44,19 @@ static inline int64_t lease_silence_ms(int64_t ttl_ms)
     return MIN(MAX(ttl_ms / 6, 50), 1500);
 }
 
+/* Under Sentinel, a daemon may not know yet that its primary has been replaced. It passes on only
+ * the grants that were made within this time of a majority's last word. */
+static inline int64_t lease_unconfirmed_ms(int64_t ttl_ms)
+{
+    return MIN(MAX(ttl_ms / 6, 50), 1500);
+}
+
+/* So a lease may be put back on the new primary if the old one keeps it for this much longer. */
+static inline int64_t lease_least_to_reclaim_ms(int64_t longest_ttl_ms)
+{
+    return lease_unconfirmed_ms(longest_ttl_ms) * 51 / 50 + 2;
+}
+
 /* Outlasts every validity promised before Redis lost its leases, even on a clock that is fast. */
 static inline int64_t lease_recovery_wait_ms(int64_t longest_ttl_ms)
 {

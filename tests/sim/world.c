@@ -142,6 +142,8 @@ void world_start(world *self, uint64_t seed, script_library *library, report *ou
     self->client_count = (size_t)sim_between(dice, 2, MOST_CLIENTS);
     self->redis.has_sentinels = sim_chance(dice, 30);
     self->roll = (roll){.sim = dice, .permits = self->habits.permits, .opens_us = NEVER};
+    if (self->redis.has_sentinels)
+        self->roll.least_to_reclaim_us = MIN(self->longest_ttl_ms * MS / 6, 1500 * MS) * 103 / 100;
     self->roll.weather.storm_until_us = 3 * SECOND;
 
     world_start_redis(self, NULL, NULL);

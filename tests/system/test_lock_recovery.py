@@ -296,3 +296,29 @@ def test_a_listing_that_redis_refuses_leaves_the_locks_working(daemon, baton, re
     redis.client.execute_command("ACL", "SETUSER", "default", "-scan")
     assert "refuses to show" in baton("lock", "list", expect=69).stderr
     assert "locks_unavailable" not in daemon.log
+
+
+def test_a_replaced_primary_does_not_grant_what_the_new_one_has_reclaimed(sentinel, make_daemon,
+                                                                          make_proxy, baton):
+    """The lease is shorter than the time for which a daemon goes on without the Sentinels."""
+    settings = {"lease": {"ttl": "120s"}}
+    proxies = [make_proxy(each) for each in sentinel.sentinels]
+    cut_off = make_daemon({**settings, "redis": {"sentinels": [p.address for p in proxies]}})
+    healthy = make_daemon(settings)
+    primary, replica = sentinel.primary, sentinel.replica
+    holder = hold(baton, "job", "--ttl", "8s", servers=healthy)
+    rival = Wire(cut_off)
+
+    for proxy in proxies:
+        proxy.blackhole()
+    primary.client.config_set("requirepass", "partitioned")
+    for link in primary.client.client_list():
+        if link["name"].startswith("sentinel") or "S" in link["flags"]:
+            primary.client.client_kill(link["addr"])
+    sentinel.wait_for_primary(replica)
+    wait_until(lambda: not primary.client.exists("lock:job"), "the old primary to let it expire")
+
+    asked = rival.ask("job", wait_ms=2000)
+    wait_until(lambda: rival.beat() and primary.client.exists("lock:job"), "its grant to the rival")
+    assert status_of(rival.reply(asked)) == "unavailable"
+    holder.release()

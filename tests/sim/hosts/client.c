@@ -79,6 +79,8 @@ static void on_connected(void *context)
         link_greet(self->core, self->process.name, 1, now_ms);
     } else if (refused) {
         link_drop(self->core, BATON_UNAVAILABLE, "it refused the connection", now_ms);
+    } else {
+        party_note_link(&self->party, false);
     }
     client_settle(self);
 }

@@ -23,6 +23,7 @@ typedef struct {
     sim *sim;
     weather weather;
     uint32_t permits;
+    int64_t least_to_reclaim_us; /* of its validity, that a lease needs under Sentinel */
     claim *claims;
 
     uint64_t top_token[NAME_COUNT][3]; /* by claim_kind */
@@ -73,6 +74,7 @@ struct claim {
     int64_t held_until_us;
 
     int64_t excused_until_us; /* it may be passed over */
+    int64_t held_up_us;       /* when it last had a reason to wait, other than a holder */
     claim *prev, *next;
 };
 

@@ -32,11 +32,23 @@ static bool is_calm_since(const claim *self, int64_t since_us)
            since_us >= troubled_until_us(self->party);
 }
 
+static int64_t broken_until_us(const claim *self)
+{
+    int64_t until_us = 0;
+    for (int name = 0; name < NAME_COUNT; name++) {
+        if (self->names & 1U << name)
+            until_us = MAX(until_us, self->party->roll->broken_until_us[name]);
+    }
+    return until_us;
+}
+
 void note_excuses(claim *self)
 {
     const weather *now = &self->party->roll->weather;
     int64_t until_us = after(self->party->silent_until_us, BACK_IN_LINE_US);
     until_us = MAX(until_us, troubled_until_us(self->party));
+    if (self->held_since_us != 0) /* an offer that is broken is given back, until a heartbeat */
+        until_us = MAX(until_us, broken_until_us(self));
     if (!now->outage_keeps_order)
         until_us = MAX(until_us, now->outage_until_us);
     if (now_of(self) >= until_us)
@@ -57,12 +69,11 @@ void check_loss_had_cause(const claim *self)
     int64_t since_us = now_of(self) - ttl_us - TRIPS_US;
     bool at_limit = self->max_hold_ms > 0 &&
                     now_of(self) - self->granted_us > self->max_hold_ms * MS * 9 / 10 - TRIPS_US;
-    bool outlasted = since_us < now->outage_until_us && now->outage_us > ttl_us / 2;
+    bool outlasted = since_us < now->outage_until_us &&
+                     now->outage_us + who->roll->least_to_reclaim_us > ttl_us / 2;
     bool too_short_to_move = self->ttl_ms < 400 && !is_calm_since(self, since_us);
-    for (int name = 0; name < NAME_COUNT; name++)
-        at_limit |= self->names & 1U << name && since_us < who->roll->broken_until_us[name];
     if (!at_limit && !outlasted && !too_short_to_move &&
-        since_us >= MAX(who->silent_until_us, now->storm_until_us))
+        since_us >= MAX(who->silent_until_us, MAX(now->storm_until_us, broken_until_us(self))))
         VIOLATION(self, "P4: %s, with a TTL of %" PRId64 " ms, was lost without cause", self->title,
                   self->ttl_ms);
 }
@@ -129,42 +140,46 @@ void check_keeps_place(const claim *self)
         VIOLATION(self, "P5: %s has lost its place in the queue", self->title);
 }
 
-/* Since when all its names have been free with nobody living ahead of it, or NEVER. `at_once`: a
- * release made them so, with nobody ahead at all. */
-static int64_t next_in_line_since_us(const claim *self, bool *at_once)
+/* Whether one that needs another name too is in a queue with it, and may rightly hold it up.
+ * `all_alive`: nothing has happened to any of those in its queues. */
+static bool may_be_behind(const claim *self, bool *all_alive)
 {
-    const roll *all = self->party->roll;
-    int64_t since_us = MAX(MAX(self->placed_us, self->excused_until_us), all->opens_us);
-    int64_t released_us = 0;
-    for (int name = 0; name < NAME_COUNT; name++) {
-        if (self->names & 1U << name) {
-            since_us = MAX(since_us, all->taken_until_us[name]);
-            released_us = MAX(released_us, all->released_us[name]);
-        }
-    }
-    *at_once = since_us == released_us;
-    for (const claim *other = all->claims; other && since_us < now_of(self); other = other->next) {
-        if (other == self || !claims_share(self, other) || other->queued_until_us < since_us)
+    bool behind = false;
+    *all_alive = true;
+    for (const claim *other = self->party->roll->claims; other; other = other->next) {
+        if (other == self || !claims_share(self, other) || other->queued_until_us < now_of(self))
             continue;
-        *at_once = false;
-        if (other->names != self->names &&
-            other->party->silent_until_us < now_of(self) + PASSED_OVER_US)
-            return NEVER; /* it may be waiting for another name */
+        const party *who = other->party;
+        bool is_gone = who->silent_until_us > now_of(self) &&
+                       now_of(self) > who->silent_since_us + PASSED_OVER_US;
+        *all_alive &= must_be_served(other) && is_calm_since(other, other->asked_us);
+        behind |= other->names != self->names && !is_gone;
     }
-    return since_us;
+    return behind;
 }
 
-void check_served_promptly(const claim *self)
+void check_served_promptly(claim *self)
 {
-    bool at_once = false;
+    const roll *all = self->party->roll;
+    bool all_alive = false;
+    if (!must_be_served(self) || may_be_behind(self, &all_alive))
+        self->held_up_us = now_of(self);
     if (!must_be_served(self))
         return;
     if (is_offered(self) && is_calm_since(self, self->held_since_us) &&
         self->excused_until_us < self->held_since_us &&
         now_of(self) > self->held_since_us + TRIPS_US)
         VIOLATION(self, "P5: Redis has granted %s, and its client has not heard", self->title);
-    int64_t since_us = next_in_line_since_us(self, &at_once);
-    if (since_us != NEVER && is_calm_since(self, since_us) &&
-        now_of(self) > since_us + (at_once ? TRIPS_US : PASSED_OVER_US + POLL_US))
+    int64_t free_us = MAX(self->held_up_us, all->opens_us);
+    int64_t released_us = 0;
+    for (int name = 0; name < NAME_COUNT; name++) {
+        if (self->names & 1U << name) {
+            free_us = MAX(free_us, all->taken_until_us[name]);
+            released_us = MAX(released_us, all->released_us[name]);
+        }
+    }
+    /* An expiry is found by polling, and so are the dead. */
+    int64_t allowed_us = free_us == released_us && all_alive ? TRIPS_US : PASSED_OVER_US + POLL_US;
+    if (now_of(self) > after(free_us, allowed_us) && is_calm_since(self, free_us))
         VIOLATION(self, "P5: %s still waits for a lock that is free", self->title);
 }

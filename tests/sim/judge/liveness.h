@@ -13,4 +13,4 @@ void check_silent_lets_go(const claim *self);
 
 void check_overtakes_nobody(const claim *self);
 void check_keeps_place(const claim *self);
-void check_served_promptly(const claim *self);
+void check_served_promptly(claim *self);

@@ -8,6 +8,7 @@
 #include "daemon/lock/core/lease/news.h"
 #include "daemon/lock/core/lease/seal.h"
 #include "daemon/lock/core/lease/share.h"
+#include "proto/lease_timing.h"
 
 #define TO(state) (1U << LEASE_##state)
 
@@ -271,13 +272,22 @@ void lease_send_grant(lease *self)
     lease_reply(self, &reply);
 }
 
+/* A primary that has been replaced lets expire, and grants, what has been reclaimed on the new one.
+ */
+static bool is_confirmed(const lease *self)
+{
+    const lock_edge *edge = self->table->edge;
+    return self->offered_ms - lease_unconfirmed_ms(edge->config->lease_ttl_ms) <=
+           edge->redis.confirmed_ms;
+}
+
 void lease_try_deliver(lease *self)
 {
     int64_t now_us = self->table->edge->now_us;
     if (self->valid_until_ms - now_us / 1000 < self->claim.ttl_ms * 2 / 5) {
         if (!self->in_flight)
             due_add(self);
-    } else if (!self->probing) {
+    } else if (!self->probing && is_confirmed(self)) {
         metrics_add(self->table->edge->meters, METRIC_LOCK_GRANTS, 1);
         metrics_observe(self->table->edge->meters, METRIC_LOCK_WAIT_US, now_us - self->since_us);
         self->since_us = now_us;

@@ -18,7 +18,8 @@ void lease_refuse(lease *self, Baton__Status status, const char *message);
 void lease_give_up(lease *self, const char *message);
 void lease_lose(lease *self, const char *reason);
 
-/* Tells the client of an offered lease, once it is alive and the lease has time enough left. */
+/* Tells the client of an offered lease, once it is alive, the lease has time enough left, and
+ * the server that granted it is known to have been the primary. */
 void lease_try_deliver(lease *self);
 void lease_send_grant(lease *self);
 

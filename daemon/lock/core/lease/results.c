@@ -56,8 +56,10 @@ static void take_offer(lease *self, uint64_t token, int64_t from_ms, bool probe)
             news_tell(self, BATON__NEWS_KIND__NEWS_OFFERED);
         self->token = 0;
     }
-    if (self->token != token)
+    if (self->token != token) {
         self->valid_until_ms = 0;
+        self->offered_ms = self->table->edge->now_ms;
+    }
     self->token = token;
     self->epoch = token_epoch(token);
     if (from_ms != 0)

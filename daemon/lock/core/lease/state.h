@@ -90,7 +90,9 @@ struct lease {
 
     int64_t since_us; /* the request, then the grant */
     int64_t valid_until_ms;
-    int64_t renew_at_ms; /* of a waiter: when its record is refreshed */
+    int64_t offered_ms;       /* when this daemon learnt of the grant */
+    int64_t brought_until_ms; /* the validity that a resuming client had, at the least */
+    int64_t renew_at_ms;      /* of a waiter: when its record is refreshed */
 
     lease_operation in_flight;
     int64_t in_flight_ttl_ms;
@@ -114,6 +116,7 @@ struct lock_session {
     bool is_local; /* the daemon's own */
     char id[SESSION_ID_SIZE];
     char *identity; /* node, host and pid, each followed by a tab */
+    int64_t opened_ms;
     uint64_t echo_ms;
     int64_t heard_ms;
     int64_t swept_ms;
