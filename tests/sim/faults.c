@@ -206,13 +206,19 @@ static void restart_redis(fault *self)
 /* To a replica that is behind. The old primary goes on, for daemons that are cut off with it. */
 static void fail_over(fault *self)
 {
+    if (!self->world->redis.has_sentinels) {
+        restart_redis(self);
+        return;
+    }
     self->victim = &self->redis->process;
     self->is_storm = true;
-    if (!self->world->redis.has_sentinels)
-        return;
     for (size_t i = 0; i < DAEMON_COUNT; i++) {
-        if (sim_chance(self->dice, 40))
-            self->world->daemons[i]->link.astray_until_us = self->until_us;
+        sim_daemon *daemon = self->world->daemons[i];
+        if (sim_chance(self->dice, 60))
+            continue;
+        daemon->link.astray_until_us = self->until_us;
+        if (sim_chance(self->dice, 70)) /* or MySQL tells it of the new epoch within a second */
+            daemon->worker.cut_until_us = self->until_us;
     }
     world_start_redis(self->world, NULL, &self->schedule->snapshot);
     self->world->redis.term++;
@@ -244,25 +250,35 @@ static void on_backup(void *context)
 static const struct {
     const char *name;
     void (*apply)(fault *self);
+    int weight; /* more for those whose effect depends most on their timing */
 } kinds[] = {
-    {"freezes", freeze_daemon},
-    {"is cut off", cut_off_daemon},
-    {"is killed", kill_daemon},
-    {"is stopped", stop_daemon},
-    {"is lost with its host and clients", lose_host},
-    {"freezes", freeze_client},
-    {"is cut off", cut_off_client},
-    {"is killed", kill_client},
-    {"has a bad link to its daemon", hurt_client_link},
-    {"has a bad link to Redis", hurt_redis_link},
-    {"the network is slow", slow_network},
-    {"stalls", stall_redis},
-    {"is wiped", wipe_redis},
-    {"restarts", restart_redis},
-    {"fails over, if there are Sentinels", fail_over},
-    {"forgets its scripts", flush_scripts},
-    {"MySQL is down or slow", hurt_database},
+    {"freezes", freeze_daemon, 2},
+    {"is cut off", cut_off_daemon, 1},
+    {"is killed", kill_daemon, 1},
+    {"is stopped", stop_daemon, 1},
+    {"is lost with its host and clients", lose_host, 4},
+    {"freezes", freeze_client, 1},
+    {"is cut off", cut_off_client, 1},
+    {"is killed", kill_client, 1},
+    {"has a bad link to its daemon", hurt_client_link, 1},
+    {"has a bad link to Redis", hurt_redis_link, 2},
+    {"the network is slow", slow_network, 1},
+    {"stalls", stall_redis, 4},
+    {"is wiped", wipe_redis, 2},
+    {"restarts", restart_redis, 2},
+    {"fails over, or restarts if it has no Sentinels", fail_over, 4},
+    {"forgets its scripts", flush_scripts, 1},
+    {"MySQL is down or slow", hurt_database, 1},
 };
+
+static size_t draw_kind(sim *dice, unsigned among)
+{
+    for (;;) {
+        size_t kind = (size_t)sim_between(dice, 0, COUNT_OF(kinds) - 1);
+        if (among & 1U << kind && sim_chance(dice, 25 * kinds[kind].weight))
+            return kind;
+    }
+}
 
 static fault apply_one(schedule *self)
 {
@@ -278,10 +294,7 @@ static fault apply_one(schedule *self)
     one.daemon = cluster->daemons[one.host];
     one.client = cluster->clients[sim_between(dice, 0, (int64_t)cluster->client_count - 1)];
     one.redis = cluster->redis.server;
-    size_t kind = 0;
-    do
-        kind = (size_t)sim_between(dice, 0, COUNT_OF(kinds) - 1);
-    while (!(self->enabled & 1U << kind));
+    size_t kind = draw_kind(dice, self->enabled);
     kinds[kind].apply(&one);
     dice->report->counts[COUNT_FAULTS]++;
     TRACE(one.victim, "FAULT %s (%" PRId64 " ms)", kinds[kind].name, one.span_us / MS);
@@ -325,10 +338,8 @@ void faults_start(world *cluster)
     schedule *self = xcalloc(1, sizeof *self);
     sim *dice = &cluster->sim;
     *self = (schedule){.world = cluster, .dice = dice};
-    int64_t share = sim_spread(dice, 5, 100);
-    for (size_t i = 0; i < COUNT_OF(kinds); i++)
-        self->enabled |= (unsigned)sim_chance(dice, (int)share) << i;
-    self->enabled |= 1U << sim_between(dice, 0, COUNT_OF(kinds) - 1);
+    for (int64_t draws = sim_spread(dice, 1, 30); draws > 0; draws--)
+        self->enabled |= 1U << draw_kind(dice, ~0U);
     self->storms = sim_chance(dice, 50) ? 0 : (int)sim_between(dice, 20, 100);
     for (size_t i = 0; i < DAEMON_COUNT; i++)
         event_init(&self->restart[i], &cluster->outside, on_restart, self);

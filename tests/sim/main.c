@@ -10,8 +10,8 @@
 #include "common/exit_code.h"
 #include "tests/sim/faults.h"
 
-#define SEED_LENGTH_US (120 * SECOND)
-enum { HUNG_AFTER_S = 120 };
+/* In steps, so that a quiet cluster gets as much of the search as a busy one. */
+enum { SEED_LENGTH = 30000, HUNG_AFTER_S = 120 };
 
 #define USAGE                                                                                      \
     "usage: tests/sim/run [--seconds S] [--seed N] [--trace]\n"                                    \
@@ -63,7 +63,7 @@ static bool passes(uint64_t seed, script_library *library, report *out)
         alarm(HUNG_AFTER_S);
         world_start(&cluster, seed, library, out);
         faults_start(&cluster);
-        sim_run_until(&cluster.sim, SEED_LENGTH_US);
+        sim_run(&cluster.sim, SEED_LENGTH);
         _exit(0);
     }
     int status = 0;
@@ -108,6 +108,7 @@ int main(int argc, char **argv)
 
     uint64_t totals[COUNT_KINDS] = {0};
     uint64_t seed = given.seed;
+    double covered = 0;
     double started = real_seconds();
     do {
         report_reset(out, given.trace, given.trace);
@@ -117,11 +118,11 @@ int main(int argc, char **argv)
         }
         for (size_t i = 0; i < COUNT_KINDS; i++)
             totals[i] += out->counts[i];
+        covered += (double)out->reached_us / 1e6;
         seed++;
     } while (real_seconds() - started < (double)given.seconds);
 
     double real = real_seconds() - started;
-    double covered = (double)(seed - given.seed) * SEED_LENGTH_US / 1e6;
     for (size_t i = 0; i < COUNT_KINDS; i++)
         printf("%" PRIu64 " %s%s", totals[i], counted[i], i + 1 < COUNT_KINDS ? ", " : "\n");
     printf("Seeds %" PRIu64 " to %" PRIu64 " kept P1 to P5: %.0f s in %.1f s, which is %.0f times "

@@ -37,6 +37,17 @@ static habits draw_habits(sim *dice, int64_t ttl_ms)
     return how;
 }
 
+/* As cron jobs do: a few clients take one lock seldom, and for longer than a queue is kept. */
+static void make_sparse(world *self)
+{
+    habits *how = &self->habits;
+    int64_t ttl_ms = how->longest_ttl_ms;
+    *how = (habits){.names = 1, .most_threads = 1, .kinds = {1}, .longest_ttl_ms = ttl_ms};
+    how->longest_hold_us = 20 * MAX(ttl_ms * MS, 2 * SECOND);
+    how->longest_pause_us = 3 * MAX(ttl_ms * MS, 2 * SECOND);
+    self->client_count = (size_t)sim_between(&self->sim, 2, 4);
+}
+
 static process new_process(world *self, const char *kind, int64_t offset_us)
 {
     process made;
@@ -140,6 +151,8 @@ void world_start(world *self, uint64_t seed, script_library *library, report *ou
     self->longest_ttl_ms = sim_chance(dice, 20) ? 2 * ttl_ms : ttl_ms;
     self->habits = draw_habits(dice, ttl_ms);
     self->client_count = (size_t)sim_between(dice, 2, MOST_CLIENTS);
+    if (sim_chance(dice, 20))
+        make_sparse(self);
     self->redis.has_sentinels = sim_chance(dice, 30);
     self->roll = (roll){.sim = dice, .permits = self->habits.permits, .opens_us = NEVER};
     if (self->redis.has_sentinels)

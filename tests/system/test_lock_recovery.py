@@ -250,6 +250,14 @@ def test_a_holder_comes_through_a_failover_to_a_lagging_replica(sentinel, make_c
     assert epoch_of(waiter.token) > epoch_of(holder.token)
 
 
+def hide_from_sentinels(primary):
+    """It keeps serving the daemons that are connected to it."""
+    primary.client.config_set("requirepass", "partitioned")
+    for link in primary.client.client_list():
+        if link["name"].startswith("sentinel") or "S" in link["flags"]:
+            primary.client.client_kill(link["addr"])
+
+
 def test_a_daemon_cut_off_with_the_old_primary_stops_in_time(sentinel, make_daemon, make_proxy,
                                                              baton):
     settings = {"lease": {"ttl": "3s"}}
@@ -260,13 +268,9 @@ def test_a_daemon_cut_off_with_the_old_primary_stops_in_time(sentinel, make_daem
     client = Wire(cut_off)
     grant = client.acquire("job").grant
 
-    # The old primary keeps serving its own side, and the Sentinels lose sight of it.
     for proxy in proxies:
         proxy.blackhole()
-    primary.client.config_set("requirepass", "partitioned")
-    for link in primary.client.client_list():
-        if link["name"].startswith("sentinel") or "S" in link["flags"]:
-            primary.client.client_kill(link["addr"])
+    hide_from_sentinels(primary)
     safe_until = grant.echo_ms + grant.valid_ms
     successor = None
 
@@ -298,23 +302,21 @@ def test_a_listing_that_redis_refuses_leaves_the_locks_working(daemon, baton, re
     assert "locks_unavailable" not in daemon.log
 
 
-def test_a_replaced_primary_does_not_grant_what_the_new_one_has_reclaimed(sentinel, make_daemon,
-                                                                          make_proxy, baton):
+def test_a_replaced_primary_does_not_grant_what_the_new_one_has_reclaimed(
+        sentinel, mysql, make_daemon, make_proxy, baton):
     """The lease is shorter than the time for which a daemon goes on without the Sentinels."""
     settings = {"lease": {"ttl": "120s"}}
-    proxies = [make_proxy(each) for each in sentinel.sentinels]
-    cut_off = make_daemon({**settings, "redis": {"sentinels": [p.address for p in proxies]}})
+    *proxies, database = [make_proxy(each) for each in (*sentinel.sentinels, mysql)]
+    cut_off = make_daemon({**settings, "redis": {"sentinels": [p.address for p in proxies]},
+                           "mysql": database.settings})
     healthy = make_daemon(settings)
     primary, replica = sentinel.primary, sentinel.replica
     holder = hold(baton, "job", "--ttl", "8s", servers=healthy)
     rival = Wire(cut_off)
 
-    for proxy in proxies:
+    for proxy in (*proxies, database):
         proxy.blackhole()
-    primary.client.config_set("requirepass", "partitioned")
-    for link in primary.client.client_list():
-        if link["name"].startswith("sentinel") or "S" in link["flags"]:
-            primary.client.client_kill(link["addr"])
+    hide_from_sentinels(primary)
     sentinel.wait_for_primary(replica)
     wait_until(lambda: not primary.client.exists("lock:job"), "the old primary to let it expire")
 

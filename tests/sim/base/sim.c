@@ -62,13 +62,12 @@ int64_t sim_steer(sim *self, int64_t from_us, int64_t to_us, int64_t lead_us, in
     return search.chosen_us;
 }
 
-void sim_run_until(sim *self, int64_t end_us)
+void sim_run(sim *self, uint64_t steps)
 {
-    while (wakeups_next(&self->events) <= end_us) {
+    while (self->report->counts[COUNT_STEPS] < steps) {
         self->now_us = wakeups_next(&self->events);
         wakeups_ring(&self->events, self->now_us);
     }
-    self->now_us = end_us;
 }
 
 void process_init(process *self, sim *world, const char *kind, int number, int64_t offset_us)

@@ -38,7 +38,7 @@ bool sim_chance(sim *self, int percent);
 int64_t sim_steer(sim *self, int64_t from_us, int64_t to_us, int64_t lead_us, int64_t otherwise);
 void search_offer(deadline_search *search, int64_t deadline_us);
 
-void sim_run_until(sim *self, int64_t end_us);
+void sim_run(sim *self, uint64_t steps);
 
 /* ---- Processes ---- */
 

@@ -143,7 +143,7 @@ static void await_next_stage(db_worker *self)
     int64_t delay_us = world->now_us < self->connection.server->slow_until_us
                            ? sim_spread(world, 10 * MS, 2 * SECOND)
                            : 2 * wire_latency_us(world);
-    int64_t at_us = MAX(world->now_us + delay_us, daemon->cut_until_us);
+    int64_t at_us = MAX(world->now_us + delay_us, MAX(daemon->cut_until_us, self->cut_until_us));
     self->stage_began_ms = process_now_ms(daemon);
     event_at(&self->step, MIN(at_us, process_when_us(daemon, self->comparison->deadline_ms)));
 }

@@ -25,6 +25,7 @@ typedef struct {
     enum { WORKER_READS, WORKER_WRITES, WORKER_ENDS } stage;
     bool has_read;
     int64_t stage_began_ms;
+    int64_t cut_until_us; /* from the database alone */
     event step;
     void (*compared)(void *owner);
     void *owner;
