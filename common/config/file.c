@@ -1,14 +1,16 @@
-/* Reading configuration and secret files. libconfig 1.5 gets the text only after a scan for the
+/* libconfig 1.5 gets the text only after a scan for the
  * inputs that it mishandles: it wraps large integers, lets an unclosed comment swallow the rest of
  * the file, and exits the process on some includes. */
+#include "common/config/file.h"
+
 #include <ctype.h>
 #include <errno.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "common/buffer.h"
-#include "common/config/table.h"
 #include "common/memory.h"
 
 enum { FILE_MAX_BYTES = 1 << 20 };
@@ -85,7 +87,7 @@ static bool scan(const char *path, const char *text, failure *why)
     return true;
 }
 
-bool table_read_file(const char *path, config_t *out, failure *why)
+bool file_read_settings(const char *path, config_t *out, failure *why)
 {
     buffer text = {0};
     bool good = read_text(path, &text, why) && scan(path, buffer_text(&text), why);
@@ -106,7 +108,7 @@ bool table_read_file(const char *path, config_t *out, failure *why)
     return good;
 }
 
-bool secret_read_file(const char *path, char **out, failure *why)
+bool file_read_secret(const char *path, char **out, failure *why)
 {
     buffer text = {0};
     bool good = read_text(path, &text, why);

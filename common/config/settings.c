@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "common/address.h"
+#include "common/config/file.h"
 #include "common/duration.h"
 #include "common/memory.h"
 #include "common/name.h"
@@ -123,7 +124,7 @@ static bool read_tokens(const config_setting_t *list, const char *path, settings
 static bool read_file(const char *path, settings *out, failure *why)
 {
     config_t file;
-    if (!table_read_file(path, &file, why))
+    if (!file_read_settings(path, &file, why))
         return false;
     const config_setting_t *tokens = config_lookup(&file, "auth.tokens");
     bool good = table_apply_group(settings_table, config_root_setting(&file), path, out, why) &&

@@ -9,6 +9,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "common/config/file.h"
 #include "common/duration.h"
 #include "common/memory.h"
 #include "common/name.h"
@@ -100,7 +101,7 @@ static bool set_from_text(const setting *row, const char *text, void *target, fa
 static bool set_from_file(const setting *row, const char *path, void *target, failure *why)
 {
     char *secret = NULL;
-    if (!secret_read_file(path, &secret, why))
+    if (!file_read_secret(path, &secret, why))
         return fail(why, "is wrong: %s", why->text);
     bool good = set_from_text(row, secret, target, why);
     free(secret);

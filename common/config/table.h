@@ -31,9 +31,6 @@ typedef struct {
     int64_t most;
 } setting;
 
-/* On success the caller ends `out` with config_destroy. */
-bool table_read_file(const char *path, config_t *out, failure *why) MUST_CHECK;
-
 void table_set_defaults(const setting *table, void *target);
 /* `file` only names the source in messages. */
 bool table_apply_group(const setting *table, const config_setting_t *group, const char *file,
@@ -47,6 +44,3 @@ void table_free(const setting *table, void *target);
 
 void text_list_add(text_list *self, const char *text);
 void text_list_free(text_list *self);
-
-/* A file's contents without the line end. The caller frees it. */
-bool secret_read_file(const char *path, char **out, failure *why) MUST_CHECK;

@@ -2,7 +2,7 @@
 #include <string.h>
 
 #include "client/cli/ledger/file/escape.h"
-#include "client/cli/ledger/file/job_file.h"
+#include "client/cli/ledger/file/load.h"
 #include "tests/fuzz/fuzz.h"
 
 static void check_escape(const char *name)
@@ -27,7 +27,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
                 options_add_op(&options, "fee=deduct", &why));
     FILE *input = fmemopen((void *)(data + 1), size - 1, "r");
     job_file file;
-    REQUIRE(input && job_file_load(&file, input, options, &why));
+    REQUIRE(input && load_job_file(&file, input, options, &why));
     if (file.faults.count > 0) {
         REQUIRE(*fault_describe(file.faults.first).text);
     } else {

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "common/buffer.h"
+#include "common/config/file.h"
 #include "common/memory.h"
 
 typedef struct {
@@ -56,7 +57,7 @@ static bool read_file(client_settings *out, failure *why)
 {
     char *path = find_file();
     config_t file;
-    bool good = !path || table_read_file(path, &file, why);
+    bool good = !path || file_read_settings(path, &file, why);
     if (path && good) {
         good = table_apply_group(client_table, config_root_setting(&file), path, out, why);
         config_destroy(&file);
@@ -98,7 +99,7 @@ bool client_file_complete(invocation *call, const char *token_file, failure *why
     if (good && token_file) {
         free(found.token);
         found.token = NULL;
-        good = secret_read_file(token_file, &found.token, why);
+        good = file_read_secret(token_file, &found.token, why);
     }
     if (good)
         fill_in(call, &found);

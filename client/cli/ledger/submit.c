@@ -3,6 +3,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "client/cli/ledger/file/load.h"
 #include "client/cli/ledger/submission/dry_run.h"
 #include "client/cli/ledger/submission/last_words.h"
 #include "client/cli/ledger/submission/notes.h"
@@ -147,7 +148,7 @@ static int load(submission *self, FILE *input)
         return invocation_usage_error(self->call, "--results would overwrite the file of jobs");
 
     failure why;
-    int code = job_file_load(&self->file, input, self->reading, &why)
+    int code = load_job_file(&self->file, input, self->reading, &why)
                    ? check_and_send(self)
                    : invocation_fail(self->call, EXIT_SYSTEM, "%s; nothing was done", why.text);
     job_file_close(&self->file);

@@ -11,6 +11,8 @@
 
 #include <string.h>
 
+#include "client/cli/ledger/file/load.h"
+
 static void load(job_file *file, const char *bytes, size_t size, job_file_options options)
 {
     failure why;
@@ -18,7 +20,7 @@ static void load(job_file *file, const char *bytes, size_t size, job_file_option
     assert_non_null(input);
     fwrite(bytes, 1, size, input);
     rewind(input);
-    assert_true(job_file_load(file, input, options, &why));
+    assert_true(load_job_file(file, input, options, &why));
     fclose(input);
 }
 

@@ -1,4 +1,4 @@
-/* Checks each row that a format's reader finds, and spools it. */
+/* A row as a format's reader finds it, and what is known of the file from the rows so far. */
 #pragma once
 
 #include "client/cli/ledger/file/amounts.h"
@@ -56,4 +56,3 @@ typedef struct {
 } intake;
 
 file_place intake_place(const intake *self, uint64_t line, field which);
-void intake_add(intake *self, const raw_row *raw);

@@ -19,9 +19,6 @@ typedef struct {
     uint64_t offset;
 } job_file;
 
-/* Reads `input` to its end. False only if the system failed: what is wrong with the file is in
- * `faults`. Close `self` in either case. */
-bool job_file_load(job_file *self, FILE *input, job_file_options options, failure *why) MUST_CHECK;
 void job_file_close(job_file *self);
 
 void job_file_rewind(job_file *self);

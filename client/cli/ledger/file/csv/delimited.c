@@ -1,5 +1,6 @@
 #include <stdlib.h>
 
+#include "client/cli/ledger/file/accept.h"
 #include "client/cli/ledger/file/csv/header.h"
 #include "client/cli/ledger/file/csv/shifts.h"
 #include "client/cli/ledger/file/formats.h"
@@ -55,7 +56,7 @@ static void take_row(table_reader *self)
         if (cell.column->unread && (cell.text = cells_at(&self->row, i + 1)).size > 0)
             self->others[raw.other_count++] = cell;
     }
-    intake_add(into, &raw);
+    accept_row(into, &raw);
 }
 
 static file_place current_place(const table_reader *self)

@@ -4,6 +4,7 @@
 #include <json-c/json.h>
 #include <string.h>
 
+#include "client/cli/ledger/file/accept.h"
 #include "client/cli/ledger/file/json/source.h"
 #include "common/hash_table.h"
 
@@ -282,7 +283,7 @@ static void take_object(object_reader *self, json_object *object, text_span text
                    "the %s is empty; if a member of another name has it, pass --column %s=NAME",
                    field_name(missing), field_name(missing));
     else
-        intake_add(self->into, &raw);
+        accept_row(self->into, &raw);
 }
 
 void objects_take(object_reader *self, text_span text, file_place place)
