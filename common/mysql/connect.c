@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "common/memory.h"
+#include "common/mysql/db.h"
 
 #if defined(MARIADB_BASE_VERSION) || defined(MARIADB_PACKAGE_VERSION_ID)
 #define WITH_MARIADB_CLIENT 1
@@ -111,24 +112,12 @@ static void explain(const db *self, const mysql_settings *config, failure *why)
     free(place);
 }
 
-static bool create_database(db *self, const char *name)
-{
-    buffer sql = {0};
-    buffer_puts(&sql, "CREATE DATABASE IF NOT EXISTS `");
-    for (const char *at = name; *at; at++)
-        buffer_append(&sql, *at == '`' ? "``" : at, *at == '`' ? 2 : 1);
-    buffer_puts(&sql, "`");
-    bool created = db_query(self, buffer_text(&sql), NULL, NULL) == DB_OK;
-    buffer_free(&sql);
-    return created;
-}
-
-static bool select_database(db *self, const char *name, bool may_create)
+static bool select_database(db *self, const char *name, db_creator *create)
 {
     if (mysql_select_db(self->mysql, name) == 0)
         return true;
-    return may_create && mysql_errno(self->mysql) == ER_BAD_DB_ERROR &&
-           create_database(self, name) && mysql_select_db(self->mysql, name) == 0;
+    return create && mysql_errno(self->mysql) == ER_BAD_DB_ERROR && create(self, name) &&
+           mysql_select_db(self->mysql, name) == 0;
 }
 
 static bool log_in(db *self, const mysql_settings *config, failure *why)
@@ -149,9 +138,9 @@ static bool log_in(db *self, const mysql_settings *config, failure *why)
     return self->socket >= 0 || fail(why, "no file descriptor is left for a connection to MySQL");
 }
 
-bool db_prepare(db *self, const mysql_settings *config, bool may_create, failure *why)
+bool db_prepare(db *self, const mysql_settings *config, db_creator *create, failure *why)
 {
-    if ((config->database && !select_database(self, config->database, may_create)) ||
+    if ((config->database && !select_database(self, config->database, create)) ||
         db_run(self, "SET autocommit = 1, completion_type = 0, time_zone = '+00:00', "
                      "sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION'") != DB_OK) {
         explain(self, config, why);
@@ -180,7 +169,7 @@ db *db_dial(const mysql_settings *config, int64_t timeout_ms, failure *why)
 db *db_connect(const mysql_settings *config, int64_t timeout_ms, failure *why)
 {
     db *self = db_dial(config, timeout_ms, why);
-    if (self && db_prepare(self, config, false, why))
+    if (self && db_prepare(self, config, NULL, why))
         return self;
     db_close(self);
     return NULL;

@@ -1,9 +1,11 @@
-#include "common/mysql/handle.h"
+#include "common/mysql/db.h"
 
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
+
+#include "common/mysql/handle.h"
 
 /* By number, because each client library's header lacks the other server's codes. */
 static db_status classify(unsigned number)
@@ -161,9 +163,16 @@ const char *db_error(const db *self)
     return self->error.text[0] ? self->error.text : "the connection to MySQL was lost";
 }
 
-unsigned db_error_number(const db *self)
+bool db_error_is_snapshot_conflict(const db *self)
 {
-    return self->error_number;
+    enum { ROW_CHANGED_SINCE_SNAPSHOT = 1020 }; /* MariaDB, with innodb_snapshot_isolation */
+    return self->error_number == ROW_CHANGED_SINCE_SNAPSHOT;
+}
+
+bool db_error_is_unknown_connection(const db *self)
+{
+    enum { NO_SUCH_THREAD = 1094 };
+    return self->error_number == NO_SUCH_THREAD;
 }
 
 bool db_error_is_read_only(const db *self)

@@ -3,7 +3,7 @@
 
 #include <mysql.h>
 
-#include "common/mysql/db.h"
+#include "common/database.h"
 
 struct db {
     MYSQL *mysql;

@@ -1,7 +1,6 @@
 #include "common/mysql/sql.h"
 
 #include <assert.h>
-#include <openssl/sha.h>
 #include <string.h>
 
 /* Nothing is ever escaped: text that needs no escaping is quoted, and all else is hexadecimal. */
@@ -41,32 +40,13 @@ void sql_append_starts_with(buffer *sql, const char *column, const char *prefix)
     buffer_puts(sql, "ff')");
 }
 
-static sql_literal literal_from(buffer *text)
-{
-    sql_literal literal;
-    assert(text->size < sizeof literal.text);
-    memcpy(literal.text, buffer_text(text), text->size + 1);
-    buffer_free(text);
-    return literal;
-}
-
 sql_literal sql_name(const char *name)
 {
     buffer text = {0};
     sql_append_text(&text, name);
-    return literal_from(&text);
-}
-
-sql_literal sql_lock_name(const char *database, const char *kind, const char *name)
-{
-    unsigned char digest[SHA256_DIGEST_LENGTH];
-    buffer text = {0};
-    buffer_printf(&text, "%s\n%s\n%s", database, kind, name);
-    SHA256((const unsigned char *)buffer_text(&text), text.size, digest);
-
-    buffer_clear(&text);
-    buffer_puts(&text, "'");
-    buffer_hex(&text, digest, sizeof digest);
-    buffer_puts(&text, "'");
-    return literal_from(&text);
+    sql_literal literal;
+    assert(text.size < sizeof literal.text);
+    memcpy(literal.text, buffer_text(&text), text.size + 1);
+    buffer_free(&text);
+    return literal;
 }

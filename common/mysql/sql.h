@@ -15,7 +15,3 @@ typedef struct {
 
 /* For "%s" in a format. `name` has at most NAME_MAX_BYTES bytes. */
 sql_literal sql_name(const char *name);
-
-/* A quoted GET_LOCK name. Those are server-wide, short, and not case-sensitive everywhere, so this
- * is a hash of all three parts. */
-sql_literal sql_lock_name(const char *database, const char *kind, const char *name);

@@ -6,8 +6,10 @@
 #include "common/clock.h"
 #include "common/memory.h"
 #include "daemon/cron/job_metrics.h"
-#include "daemon/cron/records.h"
+#include "daemon/cron/rules.h"
 #include "daemon/observe/log.h"
+#include "daemon/store/sql/cron_history.h"
+#include "daemon/store/sql/cron_records.h"
 #include "daemon/store/timer.h"
 
 enum {
@@ -98,9 +100,9 @@ static void take_fresh(cron_census *self, int64_t began_ms)
 static void mark_misdated(db *connection)
 {
     cron_rows found = {0};
-    db_status status = cron_read_newly_misdated(connection, MARKED_AT_ONCE, &found);
+    db_status status = store_cron_read_newly_misdated(connection, MARKED_AT_ONCE, &found);
     for (size_t i = 0; status == DB_OK && i < found.count; i++) {
-        status = cron_record_misdated(connection, &found.runs[i], found.now_us);
+        status = store_cron_record_misdated(connection, &found.runs[i], found.now_us);
         if (status == DB_OK)
             log_event(LEVEL_WARNING, "cron_future",
                       "the last run of '%s' is dated in the future, so MySQL's clock is or was "
@@ -117,7 +119,7 @@ static void read_jobs(db_task *task, db *connection)
     self->began_ms = clock_now_ms();
     mark_misdated(connection);
     size_t limit = self->config->http ? (size_t)self->config->cron_metrics : 0;
-    self->status = limit > 0 ? cron_read_census(connection, limit, &self->fresh) : DB_OK;
+    self->status = limit > 0 ? store_cron_read_census(connection, limit, &self->fresh) : DB_OK;
     self->took_ms = clock_now_ms() - self->began_ms;
 }
 

@@ -4,6 +4,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "daemon/cron/rules.h"
+
 /* NAN leaves the sample out. */
 typedef double gauge_reader(const cron_job *job, int64_t now_us);
 

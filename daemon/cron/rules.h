@@ -11,29 +11,7 @@
  */
 #pragma once
 
-#include "common/name.h"
-#include "proto/cron.h"
-
-typedef struct {
-    char job[NAME_SIZE];
-    char host[NAME_SIZE];
-    int64_t token; /* 0: the job has never run */
-    Baton__RunState state;
-    int64_t started_us;
-    int64_t late_us;
-    int64_t ended_us;            /* 0: no end is recorded */
-    bool false_start, false_end; /* that time was once seen to be in the future */
-    int64_t exit_status;
-    char reason[CRON_REASON_BYTES + 1];
-    char detail[NAME_SIZE];
-    uint64_t skips[CRON_SKIP_REASONS];
-    int64_t output_bytes; /* -1: no output is kept */
-
-    /* Of the whole job. */
-    int64_t last_success_us; /* 0: none */
-    int64_t well_since_us;   /* the last success or, without one, the first start */
-    int64_t every_ms;        /* 0: no period is recorded */
-} cron_run;
+#include "daemon/store/sql/cron_rows.h"
 
 typedef struct {
     int64_t now_us;

@@ -6,10 +6,10 @@
 #include "common/clock.h"
 #include "common/duration.h"
 #include "common/memory.h"
-#include "daemon/cron/history.h"
-#include "daemon/cron/records.h"
 #include "daemon/observe/log.h"
-#include "daemon/store/durable.h"
+#include "daemon/store/sql/cron_history.h"
+#include "daemon/store/sql/cron_records.h"
+#include "daemon/store/sql/durable.h"
 #include "proto/bytes.h"
 
 enum { MOST_RUNS_PER_PAGE = 500, MOST_QUEUED = 10000 };
@@ -54,9 +54,9 @@ static cron_run run_of(const cron_task *self, uint64_t token)
 static db_status read_latest(cron_task *self, db *connection, bool lock, const cron_run **out)
 {
     static const cron_run never = {0};
-    db_status status = lock ? cron_lock_job(connection, self->order.job) : DB_OK;
+    db_status status = lock ? store_cron_lock_job(connection, self->order.job) : DB_OK;
     if (status == DB_OK)
-        status = cron_read_latest(connection, self->order.job, &self->rows);
+        status = store_cron_read_latest(connection, self->order.job, &self->rows);
     *out = self->rows.count > 0 ? self->rows.runs : &never;
     return status;
 }
@@ -122,8 +122,8 @@ static db_status start_run(cron_task *self, db *connection, const Baton__CronSta
         metrics_add(self->service->meters, METRIC_CRON_RUNS, 1);
         log_event(LEVEL_INFO, "cron_start", "'%s' starts on %s", run.job, run.host);
         bool unrun = asked->unrun_token == self->reply.open_token;
-        return cron_record_start(connection, &run, unrun ? (int64_t)asked->unrun_token : 0,
-                                 self->service->config);
+        return store_cron_record_start(connection, &run, unrun ? (int64_t)asked->unrun_token : 0,
+                                       self->service->config);
     }
     return DB_OK;
 }
@@ -141,8 +141,8 @@ static db_status end_run(cron_task *self, db *connection, const Baton__CronEnd *
     name_printable(run.reason, sizeof run.reason, told->reason.data, told->reason.len);
     name_printable(run.detail, sizeof run.detail, told->detail.data, told->detail.len);
     self->wrote = true;
-    db_status status =
-        cron_record_end(connection, &run, clock_now_us() - self->order.event_us, told->output);
+    db_status status = store_cron_record_end(connection, &run,
+                                             clock_now_us() - self->order.event_us, told->output);
     if (status == DB_OK && run.state == BATON__RUN_STATE__RUN_SUCCEEDED)
         metrics_set(self->service->meters, METRIC_CRON_LAST_SUCCESS_US, clock_wall_us());
     else if (status == DB_OK)
@@ -154,7 +154,7 @@ static db_status keep_output(cron_task *self, db *connection, const Baton__CronO
 {
     cron_run run = run_of(self, told->token);
     self->wrote = true;
-    return cron_record_output(connection, &run, told);
+    return store_cron_record_output(connection, &run, told);
 }
 
 static db_status count_skip(cron_task *self, db *connection, const Baton__CronSkip *told)
@@ -162,7 +162,7 @@ static db_status count_skip(cron_task *self, db *connection, const Baton__CronSk
     cron_run run = run_of(self, told->token);
     self->wrote = true;
     self->needs_flush = false; /* its own commit is the flush */
-    return cron_record_skip(connection, &run, told->reason);
+    return store_cron_record_skip(connection, &run, told->reason);
 }
 
 static db_status forget_job(cron_task *self, db *connection, const Baton__CronForget *asked)
@@ -184,7 +184,7 @@ static db_status forget_job(cron_task *self, db *connection, const Baton__CronFo
     }
     bool more = false;
     self->wrote = true;
-    status = cron_forget_some(connection, latest, &more);
+    status = store_cron_forget_some(connection, latest, &more);
     self->reply.more = more;
     if (status == DB_OK && !more)
         log_event(LEVEL_INFO, "cron_forgotten", "'%s' is forgotten, as asked from %s", latest->job,
@@ -197,12 +197,13 @@ static db_status list_runs(cron_task *self, db *connection, const Baton__CronHis
     const cron_order *order = &self->order;
     size_t limit = asked->limit ? MIN(asked->limit, MOST_RUNS_PER_PAGE) : MOST_RUNS_PER_PAGE;
     if (!*order->job)
-        return cron_read_jobs(connection, order->after_job, order->prefixes, limit, &self->rows);
+        return store_cron_read_jobs(connection, order->after_job, order->prefixes, limit,
+                                    &self->rows);
     int64_t before = asked->before_token ? bounded(asked->before_token, INT64_MAX) : INT64_MAX;
-    db_status status = cron_read_history(connection, order->job, before,
-                                         asked->with_tail ? 1 : limit, &self->rows);
+    db_status status = store_cron_read_history(connection, order->job, before,
+                                               asked->with_tail ? 1 : limit, &self->rows);
     if (status == DB_OK && asked->with_tail && self->rows.count > 0)
-        status = cron_read_output(connection, self->rows.runs, &self->tail);
+        status = store_cron_read_output(connection, self->rows.runs, &self->tail);
     return status;
 }
 
@@ -230,7 +231,7 @@ static void run_task(db_task *task, db *connection)
     self->needs_flush = true;
     db_status status = carry_out(self, connection, self->order.message);
     if (status == DB_OK && self->needs_flush)
-        status = db_make_durable(connection);
+        status = store_make_durable(connection);
     if (status != DB_OK) {
         self->status = status == DB_LOST && self->wrote ? BATON__STATUS__STATUS_UNKNOWN
                                                         : BATON__STATUS__STATUS_UNAVAILABLE;

@@ -1,7 +1,7 @@
 #include "daemon/ledger/attempt.h"
 
 #include "common/clock.h"
-#include "daemon/store/durable.h"
+#include "daemon/store/sql/durable.h"
 
 static uint64_t now_us(void)
 {
@@ -124,7 +124,7 @@ static bool settle_unwritten(attempt *self)
         answers |= each->outcome.decided && each->operation != BATON__OPERATION__OPERATION_EXPIRE;
         replays |= each->outcome.decided && each->outcome.replayed;
     }
-    if (answers && !attempt_check(self, db_make_durable(self->connection))) {
+    if (answers && !attempt_check(self, store_make_durable(self->connection))) {
         self->unanswered |= replays; /* the journal showed it, so "nothing was done" may be false */
         return false;
     }

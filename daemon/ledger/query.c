@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "common/memory.h"
-#include "daemon/store/durable.h"
+#include "daemon/store/sql/durable.h"
 
 enum { MOST_QUERIES = 10000 };
 
@@ -70,7 +70,7 @@ static void work(db_task *task, db *connection)
     self->is_durable = false;
     self->result = self->run(self, connection);
     if (self->result == DB_OK && !self->is_durable) {
-        self->result = db_make_durable(connection);
+        self->result = store_make_durable(connection);
         self->again |= self->result != DB_OK; /* what it wrote is committed by now */
     }
     if (self->result != DB_OK)

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "common/amount.h"
+#include "common/mysql/db.h"
 #include "daemon/ledger/service.h"
 
 #define UNIX_MS(column) "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', " column ") DIV 1000"

@@ -6,7 +6,7 @@
 #include "common/embedded.h"
 #include "common/memory.h"
 #include "daemon/ledger/attempt.h"
-#include "daemon/store/durable.h"
+#include "daemon/store/sql/durable.h"
 
 extern const embedded_file ledger_script_files[];
 
@@ -145,7 +145,7 @@ static db_status store_items(db *connection, const char *id, const queued_job *i
         tables_append_locked_updates(&sql, &state);
         /* Another daemon's commit may be all that has them, and Redis is about to let them go. */
         status = state.planned ? db_run(connection, "%sCOMMIT", buffer_text(&sql))
-                               : db_make_durable(connection);
+                               : store_make_durable(connection);
         buffer_free(&sql);
     }
     free(listed);

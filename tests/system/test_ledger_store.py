@@ -5,7 +5,7 @@ import secrets
 from harness import ROOT, holds_for, wait_until
 from ledger_kit import assert_clean_audit, balances, open_accounts
 
-MIGRATIONS = sorted(path.name for path in (ROOT / "daemon/store/schema").glob("*.sql"))
+MIGRATIONS = sorted(path.name for path in (ROOT / "daemon/store/sql/mysql/schema").glob("*.sql"))
 
 
 def test_daemons_that_start_together_create_the_database_and_migrate_once(make_cluster, mysql):

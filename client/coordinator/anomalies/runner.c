@@ -13,7 +13,6 @@
 enum {
     PARTIES = 3,
     MOST_TURNS = 2 * MOST_STEPS + MOST_CONNECTIONS,
-    ERROR_SNAPSHOT_CONFLICT = 1020, /* MariaDB, with innodb_snapshot_isolation */
 };
 
 typedef enum { TURN_PENDING, TURN_RUNNING, TURN_ANSWERED, TURN_SKIPPED } turn_state;
@@ -115,7 +114,7 @@ static void collect(play *self, turn *running)
         memcpy(owner->read, running->result.value, sizeof owner->read);
     if (status == DB_OK || status == DB_BUSY)
         return;
-    bool conflict = db_error_number(connection) == ERROR_SNAPSHOT_CONFLICT;
+    bool conflict = db_error_is_snapshot_conflict(connection);
     if (status == DB_DEADLOCK && !conflict)
         self->deadlocked = true;
     else if (!conflict && !self->finding->error)

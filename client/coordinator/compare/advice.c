@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "client/coordinator/report/words.h"
+#include "client/coordinator/base/figure.h"
 #include "common/memory.h"
 
 const char *advice_candidates(bool is_row)

@@ -5,9 +5,8 @@
 #include <signal.h>
 
 #include "client/coordinator/base/interrupt.h"
+#include "client/coordinator/sandbox/stores.h"
 #include "common/clock.h"
-
-enum { ERROR_NO_SUCH_THREAD = 1094 };
 
 static void list_id(void *context, const db_row *row)
 {
@@ -23,7 +22,7 @@ static bool disconnect_daemons(db *mysql, failure *why)
                          list_id, &ids) == DB_OK;
     for (size_t i = 0; good && i < ids.count; i++) {
         good = db_run(mysql, "KILL CONNECTION %s", ids.items[i]) == DB_OK ||
-               db_error_number(mysql) == ERROR_NO_SUCH_THREAD;
+               db_error_is_unknown_connection(mysql);
     }
     text_list_free(&ids);
     return good || fail(why, "cannot kill the daemons' connections: %s", db_error(mysql));
@@ -57,7 +56,7 @@ bool fault_end(trial *run, failure *why)
         return done;
     }
     if (run->fault == FAULT_REDIS_RESTART)
-        done = sandbox_restart_redis(box, why);
+        done = stores_restart_redis(box, why);
     run->events.fault.until_us = clock_now_us();
     return done;
 }

@@ -8,6 +8,7 @@
 #include "client/coordinator/compare/fault.h"
 #include "client/coordinator/compare/fault_kinds.h"
 #include "client/coordinator/compare/proof.h"
+#include "client/coordinator/compare/trial_run.h"
 #include "common/memory.h"
 
 enum { MOST_AIMS = 4, WARM_WORKERS_AN_INSTANCE = 16 };

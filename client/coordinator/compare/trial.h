@@ -1,4 +1,4 @@
-/* One strategy on one workload, once: scratch accounts, workers, perhaps a fault, and the audit. */
+/* One strategy on one workload, once: what its workers, its fault and its audit share. */
 #pragma once
 
 #include <stdatomic.h>
@@ -25,5 +25,3 @@ typedef struct {
     atomic_bool has_error;
     atomic_bool victim_has_read;
 } trial;
-
-bool trial_run(trial *self, failure *why) MUST_CHECK;

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "client/coordinator/base/figure.h"
 #include "client/coordinator/compare/fault_kinds.h"
 #include "client/coordinator/report/words.h"
 

@@ -5,16 +5,10 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "client/coordinator/base/figure.h"
 #include "client/coordinator/compare/fault_kinds.h"
 #include "common/duration.h"
 #include "common/memory.h"
-
-figure_text figure_format(double value)
-{
-    figure_text out;
-    snprintf(out.text, sizeof out.text, "%.*f", value < 0.995 ? 2 : value < 9.95 ? 1 : 0, value);
-    return out;
-}
 
 /* "3 instances"; or "10 to 200 workers", if the study sweeps over them. */
 static void put_count(buffer *text, const study *results, int64_t count, const char *plural)

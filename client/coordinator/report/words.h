@@ -3,13 +3,6 @@
 
 #include "client/coordinator/compare/study.h"
 
-typedef struct {
-    char text[32];
-} figure_text;
-
-/* With fewer decimals as it grows: 0.42, 4.2, 42. */
-figure_text figure_format(double value);
-
 /* As in "100 workers on 3 instances each take 1 from a balance of 100." */
 char *words_workload(const study *results);
 /* The verdict. */

@@ -1,40 +1,7 @@
 /* A private Redis, MySQL and N daemons in a temporary folder, on loopback. */
 #pragma once
 
-#include "client/coordinator/sandbox/child.h"
-#include "client/coordinator/sandbox/folder.h"
-#include "client/coordinator/sandbox/port.h"
-
-enum { SANDBOX_MOST_NODES = 32, SANDBOX_TTL_MS = 3000 };
-
-typedef struct {
-    int64_t nodes; /* 0: MySQL alone */
-    int64_t ttl_ms;
-    text_list mysql_options; /* as in my.cnf: NAME=VALUE */
-} sandbox_options;
-
-typedef struct {
-    child process;
-    port port;
-    char password[33];
-} sandbox_store;
-
-typedef struct {
-    child process;
-    port port;
-    port http;
-} sandbox_node;
-
-typedef struct {
-    folder home;
-    sandbox_store redis;
-    sandbox_store mysql;
-    sandbox_node nodes[SANDBOX_MOST_NODES];
-    size_t node_count;
-    char *servers;     /* as for --servers */
-    char *config_path; /* a batond configuration that names the stores */
-    char *client_path; /* a client configuration that names the daemons */
-} sandbox;
+#include "client/coordinator/sandbox/parts.h"
 
 /* Returns once every daemon is ready, or NULL. Call it before any thread is started. It removes
  * BATOND_* from the environment, since those would point the daemons at the user's real stores. */
@@ -42,8 +9,6 @@ sandbox *sandbox_start(const sandbox_options *options, failure *why) MUST_CHECK;
 /* Accepts NULL. */
 void sandbox_stop(sandbox *self);
 
-/* SIGKILL, and a new and empty Redis on the same port. */
-bool sandbox_restart_redis(sandbox *self, failure *why) MUST_CHECK;
 /* Starts a daemon that was killed. */
 bool sandbox_revive(sandbox *self, size_t node, failure *why) MUST_CHECK;
 /* Waits until every daemon is ready, and fails if one has died. */

@@ -39,7 +39,7 @@ static bool redis_is_ready(const void *context)
     return port_answers(&redis->port, "PING\r\n", "-NOAUTH");
 }
 
-bool sandbox_restart_redis(sandbox *self, failure *why)
+bool stores_restart_redis(sandbox *self, failure *why)
 {
     child_end(&self->redis.process, 0);
     return child_start(&self->redis.process, self->home.path, why) &&
@@ -55,7 +55,7 @@ bool stores_start_redis(sandbox *self, failure *why)
     return folder_write(&self->home, "redis.conf", why,
                         "bind 127.0.0.1\nport %d\nrequirepass %s\nsave \"\"\n",
                         self->redis.port.number, self->redis.password) &&
-           sandbox_restart_redis(self, why);
+           stores_restart_redis(self, why);
 }
 
 /* Paths are relative to the sandbox where they can be: the installer is a shell script that splits

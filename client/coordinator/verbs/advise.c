@@ -3,8 +3,8 @@
 
 #include "client/cli/kit/output.h"
 #include "client/coordinator/compare/advice.h"
-#include "client/coordinator/compare/conduct.h"
 #include "client/coordinator/report/publish.h"
+#include "client/coordinator/verbs/conduct.h"
 #include "client/coordinator/verbs/verbs.h"
 
 static int recommend(const invocation *call, const study *results, bool is_row,

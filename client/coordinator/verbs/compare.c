@@ -1,9 +1,9 @@
 /* baton compare: the same deductions under each locking strategy. */
 #include <stdlib.h>
 
-#include "client/coordinator/compare/conduct.h"
 #include "client/coordinator/report/publish.h"
 #include "client/coordinator/report/words.h"
+#include "client/coordinator/verbs/conduct.h"
 #include "client/coordinator/verbs/verbs.h"
 
 static int run(invocation *call)

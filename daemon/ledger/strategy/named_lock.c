@@ -1,19 +1,19 @@
 #include "daemon/ledger/strategy/named_lock.h"
 
 #include "common/clock.h"
+#include "daemon/store/sql/named_lock.h"
 
-static sql_literal name_of(const attempt *current, const account *subject)
+static named_lock_id id_of(const attempt *current, const account *subject)
 {
-    return sql_lock_name(current->database, "account", subject->id);
+    return (named_lock_id){current->database, "account", subject->id};
 }
 
 bool named_lock_take(attempt *current)
 {
     for (const account *each = current->book.accounts; each; each = each->hh.next) {
-        int64_t won = 0;
-        if (!attempt_check(current,
-                           db_number(current->connection, &won, "SELECT GET_LOCK(%s, %d)",
-                                     name_of(current, each).text, current->may_wait ? 1 : 0)))
+        bool won = false;
+        if (!attempt_check(current, store_take_named_lock(current->connection, id_of(current, each),
+                                                          current->may_wait ? 1 : 0, &won)))
             return false;
         if (!won)
             return attempt_stop(current, ATTEMPT_BUSY);
@@ -32,8 +32,7 @@ void named_lock_release(attempt *current)
         current->trace.released_us = (uint64_t)clock_now_us();
     for (const account *each = current->book.accounts; each; each = each->hh.next) {
         /* A lock left on a pooled connection would pass to whichever job uses it next. */
-        if (db_run(current->connection, "DO RELEASE_LOCK(%s)", name_of(current, each).text) !=
-            DB_OK)
+        if (store_release_named_lock(current->connection, id_of(current, each)) != DB_OK)
             db_break(current->connection);
     }
     *current->get_lock_since_us = 0;

@@ -12,7 +12,8 @@
 #include "common/memory.h"
 #include "daemon/observe/log.h"
 #include "daemon/store/bell.h"
-#include "daemon/store/migrate.h"
+#include "daemon/store/sql/migrate.h"
+#include "daemon/store/sql/session.h"
 
 enum {
     STATEMENT_TIMEOUT_MS = 3000,
@@ -141,18 +142,6 @@ static void close_connection(db_worker *worker)
     pthread_mutex_lock(&worker->pool->mutex);
 }
 
-static bool prepare_session(db *connection, const mysql_settings *config, failure *why)
-{
-    int idle_s = (int)((config->idle_timeout_ms + 999) / 1000);
-    return db_prepare(connection, config, true, why) &&
-           (db_run(connection,
-                   "SET wait_timeout = %d, net_read_timeout = %d, net_write_timeout = %d, "
-                   "innodb_lock_wait_timeout = 1, lock_wait_timeout = 1;"
-                   "SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED",
-                   idle_s, idle_s, idle_s) == DB_OK ||
-            fail(why, "%s", db_error(connection)));
-}
-
 /* The loop can interrupt the connection from its first statement on. */
 static bool open_connection(db_worker *worker, int64_t timeout_ms, int64_t deadline_ms,
                             failure *why)
@@ -167,7 +156,7 @@ static bool open_connection(db_worker *worker, int64_t timeout_ms, int64_t deadl
     if (self->stopping || clock_now_ms() >= deadline_ms)
         db_interrupt(connection);
     pthread_mutex_unlock(&self->mutex);
-    bool prepared = prepare_session(connection, self->config, why);
+    bool prepared = store_prepare_session(connection, self->config, why);
     pthread_mutex_lock(&self->mutex);
     if (!prepared)
         close_connection(worker);
@@ -229,7 +218,7 @@ static void disconnect(db_worker *worker)
 static void ping(db_worker *worker)
 {
     pthread_mutex_unlock(&worker->pool->mutex);
-    if (db_run(worker->connection, "DO 0") != DB_OK)
+    if (store_ping(worker->connection) != DB_OK)
         db_break(worker->connection);
     pthread_mutex_lock(&worker->pool->mutex);
     schedule_ping(worker);

@@ -1,4 +1,4 @@
-#include "client/coordinator/compare/trial.h"
+#include "client/coordinator/compare/trial_run.h"
 
 #include <stdlib.h>
 

@@ -1,4 +1,4 @@
-/* Brings the database up to the numbered files in schema/.
+/* Brings the database up to the numbered files in mysql/schema/.
  *
  * MySQL commits each DDL statement by itself, so a crash can leave a file half applied, and it then
  * runs again. Every statement in those files must be safe to repeat.
@@ -7,7 +7,7 @@
  * line "-- oldest: N": the oldest schema whose daemons may use the database after it. */
 #pragma once
 
-#include "common/mysql/db.h"
+#include "common/database.h"
 
 /* Safe while other daemons do the same. Refuses a database that needs a later release. After a
  * failure the caller closes the connection, which may still hold the migration lock. */

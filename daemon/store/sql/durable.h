@@ -3,8 +3,8 @@
  * before it on disk. An answer that follows no such commit of its own must wait for this one. */
 #pragma once
 
-#include "common/mysql/db.h"
+#include "common/database.h"
 
 /* Rolls back what is open, and returns DB_OK once all that the connection has read would survive a
  * crash of the server. Blocks. */
-db_status db_make_durable(db *connection) MUST_CHECK;
+db_status store_make_durable(db *connection) MUST_CHECK;

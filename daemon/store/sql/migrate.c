@@ -1,4 +1,4 @@
-#include "daemon/store/migrate.h"
+#include "daemon/store/sql/migrate.h"
 
 #include <assert.h>
 #include <stdlib.h>
@@ -6,6 +6,8 @@
 
 #include "common/embedded.h"
 #include "daemon/observe/log.h"
+#include "daemon/store/sql/named_lock.h"
+#include "daemon/store/sql/schema.h"
 
 extern const embedded_file schema_files[];
 
@@ -34,28 +36,19 @@ static int oldest_of(const embedded_file *file)
     return (int)oldest;
 }
 
-static void note_version(void *context, const db_row *row)
+static void note_version(void *context, int64_t version, int64_t oldest)
 {
     schema_state *state = context;
-    int64_t version = db_row_number(row, 0);
-    state->oldest = MAX(state->oldest, db_row_number(row, 1));
+    state->oldest = MAX(state->oldest, oldest);
     if (version >= 0 && version < MOST_VERSIONS)
         state->applied[version] = true;
-}
-
-static bool read_versions(db *connection, const char *sql, schema_state *state, failure *why)
-{
-    db_status status = db_query(connection, sql, note_version, state);
-    return status == DB_OK || (status == DB_FAILED && db_error_is_missing_table(connection)) ||
-           fail(why, "cannot read the schema's version: %s", db_error(connection));
 }
 
 static bool read_state(db *connection, schema_state *state, failure *why)
 {
     *state = (schema_state){0};
-    if (!read_versions(connection, "SELECT version, version FROM baton_migrations", state, why) ||
-        !read_versions(connection, "SELECT version, oldest FROM baton_upgrades", state, why))
-        return false;
+    if (store_read_versions(connection, note_version, state) != DB_OK)
+        return fail(why, "cannot read the schema's version: %s", db_error(connection));
 
     int known = 0;
     for (const embedded_file *file = schema_files; file->name; file++)
@@ -77,49 +70,32 @@ static bool is_current(const schema_state *state)
     return true;
 }
 
-static bool take_lock(db *connection, const sql_literal *lock, failure *why)
+static bool take_lock(db *connection, named_lock_id lock, failure *why)
 {
-    int64_t won = 0;
+    bool won = false;
     for (int i = 0; i < LOCK_TRIES && !won; i++) {
-        if (db_number(connection, &won, "SELECT GET_LOCK(%s, %d)", lock->text, LOCK_WAIT_S) !=
-            DB_OK)
+        if (store_take_named_lock(connection, lock, LOCK_WAIT_S, &won) != DB_OK)
             return fail(why, "cannot lock the schema: %s", db_error(connection));
     }
     return won || fail(why, "another daemon is still migrating the schema");
-}
-
-static db_status note_migration(db *connection, int version, const char *name)
-{
-    return db_run(connection,
-                  "CREATE TABLE IF NOT EXISTS baton_migrations ("
-                  "version INT NOT NULL PRIMARY KEY, name VARCHAR(255) NOT NULL, "
-                  "applied_at DATETIME(6) NOT NULL DEFAULT CURRENT_TIMESTAMP(6)) ENGINE = InnoDB; "
-                  "INSERT IGNORE INTO baton_migrations (version, name) VALUES (%d, %s)",
-                  version, sql_name(name).text);
 }
 
 static db_status note_upgrade(db *connection, const embedded_file *file)
 {
     int oldest = oldest_of(file);
     db_status status =
-        oldest > FIRST_RELEASED ? note_migration(connection, oldest, file->name) : DB_OK;
+        oldest > FIRST_RELEASED ? store_note_migration(connection, oldest, file->name) : DB_OK;
     if (status != DB_OK)
         return status;
-    return db_run(connection,
-                  "CREATE TABLE IF NOT EXISTS baton_upgrades ("
-                  "version INT NOT NULL PRIMARY KEY, name VARCHAR(255) NOT NULL, "
-                  "oldest INT NOT NULL, "
-                  "applied_at DATETIME(6) NOT NULL DEFAULT CURRENT_TIMESTAMP(6)) ENGINE = InnoDB; "
-                  "INSERT INTO baton_upgrades (version, name, oldest) VALUES (%d, %s, %d)",
-                  version_of(file), sql_name(file->name).text, oldest);
+    return store_note_upgrade(connection, version_of(file), file->name, oldest);
 }
 
 static bool apply(db *connection, const embedded_file *file, failure *why)
 {
     bool is_upgrade = version_of(file) > FIRST_RELEASED;
-    if (db_query(connection, file->text, NULL, NULL) != DB_OK ||
+    if (store_apply_schema_file(connection, file->text) != DB_OK ||
         (is_upgrade ? note_upgrade(connection, file)
-                    : note_migration(connection, version_of(file), file->name)) != DB_OK)
+                    : store_note_migration(connection, version_of(file), file->name)) != DB_OK)
         return fail(why, "cannot apply the migration %s: %s", file->name, db_error(connection));
     log_event(LEVEL_INFO, is_upgrade ? "schema_upgraded" : "schema_migrated", "applied %s",
               file->name);
@@ -134,13 +110,13 @@ bool migrate_schema(db *connection, const char *database, failure *why)
     if (is_current(&state))
         return true;
 
-    sql_literal lock = sql_lock_name(database, "schema", "");
-    if (!take_lock(connection, &lock, why) || !read_state(connection, &state, why))
+    named_lock_id lock = {database, "schema", ""};
+    if (!take_lock(connection, lock, why) || !read_state(connection, &state, why))
         return false;
     for (const embedded_file *file = schema_files; file->name; file++) {
         if (!state.applied[version_of(file)] && !apply(connection, file, why))
             return false;
     }
-    return db_run(connection, "DO RELEASE_LOCK(%s)", lock.text) == DB_OK ||
+    return store_release_named_lock(connection, lock) == DB_OK ||
            fail(why, "cannot unlock the schema: %s", db_error(connection));
 }

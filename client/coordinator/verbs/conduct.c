@@ -1,4 +1,4 @@
-#include "client/coordinator/compare/conduct.h"
+#include "client/coordinator/verbs/conduct.h"
 
 #include "client/coordinator/compare/fault.h"
 #include "client/coordinator/report/publish.h"

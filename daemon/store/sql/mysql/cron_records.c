@@ -1,6 +1,8 @@
-#include "daemon/cron/records.h"
+#include "daemon/store/sql/cron_records.h"
 
 #include <inttypes.h>
+
+#include "common/mysql/db.h"
 
 /* In a format, with the job's literal and the token. */
 #define THIS_RUN "job = %s AND token = %" PRId64
@@ -89,7 +91,7 @@ static void store_output(buffer *sql, const char *job, int64_t token,
     buffer_printf(sql, " WHERE " THIS_RUN " AND total_bytes < %" PRIu64 "; ", job, token, total);
 }
 
-db_status cron_lock_job(db *connection, const char *job)
+db_status store_cron_lock_job(db *connection, const char *job)
 {
     return db_run(connection,
                   "START TRANSACTION; INSERT INTO baton_cron_jobs (job) VALUES (%s) "
@@ -97,8 +99,8 @@ db_status cron_lock_job(db *connection, const char *job)
                   sql_name(job).text);
 }
 
-db_status cron_record_start(db *connection, const cron_run *run, int64_t unrun_token,
-                            const settings *config)
+db_status store_cron_record_start(db *connection, const cron_run *run, int64_t unrun_token,
+                                  const settings *config)
 {
     sql_literal name = sql_name(run->job);
     const char *job = name.text;
@@ -122,8 +124,8 @@ db_status cron_record_start(db *connection, const cron_run *run, int64_t unrun_t
     return commit(connection, &sql);
 }
 
-db_status cron_record_end(db *connection, const cron_run *run, int64_t ago_us,
-                          const Baton__CronOutput *output)
+db_status store_cron_record_end(db *connection, const cron_run *run, int64_t ago_us,
+                                const Baton__CronOutput *output)
 {
     sql_literal name = sql_name(run->job);
     sql_literal reason = sql_name(run->reason);
@@ -151,7 +153,8 @@ db_status cron_record_end(db *connection, const cron_run *run, int64_t ago_us,
     return commit(connection, &sql);
 }
 
-db_status cron_record_output(db *connection, const cron_run *run, const Baton__CronOutput *output)
+db_status store_cron_record_output(db *connection, const cron_run *run,
+                                   const Baton__CronOutput *output)
 {
     sql_literal job = sql_name(run->job);
     buffer sql = begin_on(job.text);
@@ -159,7 +162,7 @@ db_status cron_record_output(db *connection, const cron_run *run, const Baton__C
     return commit(connection, &sql);
 }
 
-db_status cron_record_skip(db *connection, const cron_run *run, Baton__SkipReason reason)
+db_status store_cron_record_skip(db *connection, const cron_run *run, Baton__SkipReason reason)
 {
     sql_literal name = sql_name(run->job);
     const char *job = name.text;
@@ -176,7 +179,7 @@ db_status cron_record_skip(db *connection, const cron_run *run, Baton__SkipReaso
     return commit(connection, &sql);
 }
 
-db_status cron_record_misdated(db *connection, const cron_run *run, int64_t now_us)
+db_status store_cron_record_misdated(db *connection, const cron_run *run, int64_t now_us)
 {
     sql_literal job = sql_name(run->job);
     int start = cron_is_future(run->started_us, now_us);
@@ -192,7 +195,7 @@ db_status cron_record_misdated(db *connection, const cron_run *run, int64_t now_
     return commit(connection, &sql);
 }
 
-db_status cron_forget_some(db *connection, const cron_run *latest, bool *more)
+db_status store_cron_forget_some(db *connection, const cron_run *latest, bool *more)
 {
     sql_literal name = sql_name(latest->job);
     const char *job = name.text;

@@ -1,8 +1,9 @@
-#include "daemon/store/durable.h"
+#include "daemon/store/sql/durable.h"
 
 #include <string.h>
 
 #include "common/clock.h"
+#include "common/mysql/db.h"
 
 enum { LOOKS_AT_LOG = 30, LOOK_PAUSE_US = 50000 }; /* InnoDB flushes each second by itself */
 
@@ -37,7 +38,7 @@ static db_status await_flush(db *connection)
     return DB_BUSY;
 }
 
-db_status db_make_durable(db *connection)
+db_status store_make_durable(db *connection)
 {
     db_rollback(connection);
     /* A row for each connection, and none that lasts: nobody waits for another's lock, and nothing

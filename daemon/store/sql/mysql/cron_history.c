@@ -1,9 +1,10 @@
-#include "daemon/cron/history.h"
+#include "daemon/store/sql/cron_history.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 
 #include "common/memory.h"
+#include "common/mysql/db.h"
 
 /* UNIX_TIMESTAMP ends in 2038. */
 #define MICROSECONDS(time) "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', " time ")"
@@ -69,14 +70,14 @@ static void add_run(void *context, const db_row *row)
     read_run(row, &out->runs[out->count++]);
 }
 
-db_status cron_read_latest(db *connection, const char *job, cron_rows *out)
+db_status store_cron_read_latest(db *connection, const char *job, cron_rows *out)
 {
     return db_queryf(connection, add_run, out,
                      SELECT_RUNS "WHERE j.job = %s AND r.token = j.last_token", sql_name(job).text);
 }
 
-db_status cron_read_history(db *connection, const char *job, int64_t before_token, size_t limit,
-                            cron_rows *out)
+db_status store_cron_read_history(db *connection, const char *job, int64_t before_token,
+                                  size_t limit, cron_rows *out)
 {
     return db_queryf(connection, add_run, out,
                      SELECT_RUNS "WHERE j.job = %s AND r.token < %" PRId64
@@ -84,8 +85,8 @@ db_status cron_read_history(db *connection, const char *job, int64_t before_toke
                      sql_name(job).text, before_token, limit);
 }
 
-db_status cron_read_jobs(db *connection, const char *after_job, const text_list *prefixes,
-                         size_t limit, cron_rows *out)
+db_status store_cron_read_jobs(db *connection, const char *after_job, const text_list *prefixes,
+                               size_t limit, cron_rows *out)
 {
     buffer sql = {0};
     buffer_printf(&sql, SELECT_RUNS "WHERE r.token = j.last_token AND j.job > %s AND (%s",
@@ -100,7 +101,7 @@ db_status cron_read_jobs(db *connection, const char *after_job, const text_list 
     return status;
 }
 
-db_status cron_read_newly_misdated(db *connection, size_t limit, cron_rows *out)
+db_status store_cron_read_newly_misdated(db *connection, size_t limit, cron_rows *out)
 {
     return db_queryf(connection, add_run, out,
                      SELECT_RUNS
@@ -123,7 +124,7 @@ static void take_output(void *context, const db_row *row)
     buffer_append(out->tail, row->cells[1], row->sizes[1]);
 }
 
-db_status cron_read_output(db *connection, cron_run *run, buffer *tail)
+db_status store_cron_read_output(db *connection, cron_run *run, buffer *tail)
 {
     run->output_bytes = -1;
     return db_queryf(connection, take_output, &(output_place){run, tail},
@@ -151,7 +152,7 @@ static void add_job(void *context, const db_row *row)
     read_skips(row, RUN_COLUMNS + 2, job->skips);
 }
 
-db_status cron_read_census(db *connection, size_t limit, cron_jobs *out)
+db_status store_cron_read_census(db *connection, size_t limit, cron_jobs *out)
 {
     return db_queryf(connection, add_job, out,
                      SELECT_NOW ", COUNT(*) FROM baton_cron_jobs j STRAIGHT_JOIN baton_cron_runs r "

@@ -1,0 +1,56 @@
+#include "daemon/store/sql/schema.h"
+
+#include "common/mysql/db.h"
+
+typedef struct {
+    version_callback *on_version;
+    void *context;
+} version_reader;
+
+static void take_version(void *context, const db_row *row)
+{
+    const version_reader *reader = context;
+    reader->on_version(reader->context, db_row_number(row, 0), db_row_number(row, 1));
+}
+
+static db_status read_table(db *connection, const char *sql, version_reader *reader)
+{
+    db_status status = db_query(connection, sql, take_version, reader);
+    return status == DB_FAILED && db_error_is_missing_table(connection) ? DB_OK : status;
+}
+
+db_status store_read_versions(db *connection, version_callback *on_version, void *context)
+{
+    version_reader reader = {on_version, context};
+    db_status status =
+        read_table(connection, "SELECT version, version FROM baton_migrations", &reader);
+    if (status != DB_OK)
+        return status;
+    return read_table(connection, "SELECT version, oldest FROM baton_upgrades", &reader);
+}
+
+db_status store_apply_schema_file(db *connection, const char *text)
+{
+    return db_query(connection, text, NULL, NULL);
+}
+
+db_status store_note_migration(db *connection, int version, const char *name)
+{
+    return db_run(connection,
+                  "CREATE TABLE IF NOT EXISTS baton_migrations ("
+                  "version INT NOT NULL PRIMARY KEY, name VARCHAR(255) NOT NULL, "
+                  "applied_at DATETIME(6) NOT NULL DEFAULT CURRENT_TIMESTAMP(6)) ENGINE = InnoDB; "
+                  "INSERT IGNORE INTO baton_migrations (version, name) VALUES (%d, %s)",
+                  version, sql_name(name).text);
+}
+
+db_status store_note_upgrade(db *connection, int version, const char *name, int oldest)
+{
+    return db_run(connection,
+                  "CREATE TABLE IF NOT EXISTS baton_upgrades ("
+                  "version INT NOT NULL PRIMARY KEY, name VARCHAR(255) NOT NULL, "
+                  "oldest INT NOT NULL, "
+                  "applied_at DATETIME(6) NOT NULL DEFAULT CURRENT_TIMESTAMP(6)) ENGINE = InnoDB; "
+                  "INSERT INTO baton_upgrades (version, name, oldest) VALUES (%d, %s, %d)",
+                  version, sql_name(name).text, oldest);
+}
