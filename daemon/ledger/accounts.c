@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "daemon/ledger/order.h"
+#include "daemon/ledger/rules/job.h"
 #include "daemon/observe/log.h"
 #include "proto/bytes.h"
 

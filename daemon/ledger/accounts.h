@@ -1,7 +1,7 @@
 /* Queries about accounts. Each takes the account, or the prefix, from the query's `name`. */
 #pragma once
 
-#include "daemon/ledger/query.h"
+#include "daemon/ledger/engine/query.h"
 
 query_function accounts_create;
 query_function accounts_remove;

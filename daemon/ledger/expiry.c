@@ -2,13 +2,14 @@
 
 #include "common/clock.h"
 #include "common/memory.h"
-#include "daemon/ledger/strategy/strategy.h"
+#include "daemon/ledger/engine/start.h"
+#include "daemon/ledger/strategy/catalogue.h"
 
 enum { INTERVAL_US = 1000000, TIMEOUT_MS = 5000 };
 
 struct expiry {
     db_task task;
-    ledger *ledger;
+    engine *engine;
     struct event *timer;
     text_list accounts;
     size_t running;
@@ -34,10 +35,10 @@ static void search(db_task *task, db *connection)
 static void one_less(expiry *self)
 {
     if (--self->running == 0)
-        timer_set_us(self->timer, INTERVAL_US);
+        engine_set_timer(self->timer, INTERVAL_US);
 }
 
-static void on_released(job *ended)
+static void on_released(bundle *ended)
 {
     one_less(ended->context);
 }
@@ -47,15 +48,15 @@ static void on_searched(db_task *task, db_task_end end)
     (void)end;
     expiry *self = CONTAINER_OF(task, expiry, task);
     for (size_t i = 0; i < self->accounts.count; i++) {
-        job *release = job_new(self->ledger, 1);
-        release->orders->operation = BATON__OPERATION__OPERATION_EXPIRE;
-        release->orders->account = xstrdup(self->accounts.items[i]);
+        bundle *release = bundle_new(self->engine, 1);
+        release->jobs->operation = BATON__OPERATION__OPERATION_EXPIRE;
+        release->jobs->account = xstrdup(self->accounts.items[i]);
         release->strategy = &strategy_batch;
         release->deadline_ms = clock_now_ms() + TIMEOUT_MS;
         release->done = on_released;
         release->context = self;
         self->running++;
-        job_start(release);
+        start_bundle(release);
     }
     text_list_free(&self->accounts);
     self->accounts = (text_list){0};
@@ -66,20 +67,20 @@ static void on_timer(evutil_socket_t fd, short events, void *context)
 {
     (void)fd, (void)events;
     expiry *self = context;
-    if (self->ledger->stopping)
+    if (self->engine->stopping)
         return;
     self->running = 1;
     self->task =
         (db_task){.run = search, .done = on_searched, .deadline_ms = clock_now_ms() + TIMEOUT_MS};
-    db_pool_submit(self->ledger->pool, &self->task);
+    db_pool_submit(self->engine->pool, &self->task);
 }
 
-expiry *expiry_new(ledger *service)
+expiry *expiry_new(engine *core)
 {
     expiry *self = xcalloc(1, sizeof *self);
-    self->ledger = service;
-    self->timer = ledger_new_timer(service, on_timer, self);
-    timer_set_us(self->timer, INTERVAL_US);
+    self->engine = core;
+    self->timer = engine_new_timer(core, on_timer, self);
+    engine_set_timer(self->timer, INTERVAL_US);
     return self;
 }
 

@@ -4,9 +4,9 @@
  * the tables current for accounts that nobody touches. */
 #pragma once
 
-#include "daemon/ledger/service.h"
+#include "daemon/ledger/engine/engine.h"
 
 typedef struct expiry expiry;
 
-expiry *expiry_new(ledger *service);
+expiry *expiry_new(engine *core);
 void expiry_free(expiry *self);

@@ -1,16 +1,18 @@
 /* The ledger service. For the event loop's thread only. */
 #pragma once
 
-#include "daemon/lock/local.h"
-#include "daemon/observe/metrics.h"
-#include "daemon/store/redis/link.h"
-#include "daemon/store/sql/pool.h"
+#include "daemon/ledger/engine/engine.h"
 
 typedef struct ledger ledger;
 
 /* Borrows all of its arguments. */
 ledger *ledger_new(struct event_base *base, const settings *config, db_pool *pool,
                    redis_link *redis, lock_service *locks, metrics *meters);
+
+/* For making bundles and queries. */
+engine *ledger_engine(ledger *self);
+/* A detached submission is ready to be applied. */
+void ledger_wake_detached(ledger *self);
 
 /* Starts no more background work. Requests are still served. */
 void ledger_stop(ledger *self);

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "daemon/ledger/order.h"
+#include "daemon/ledger/rules/job.h"
 
 /* MariaDB turns a list of 1,000 into a join, and loses the index. */
 enum { KEYS_PER_LIST = 500 };

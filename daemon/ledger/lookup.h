@@ -1,7 +1,7 @@
 /* What the journal has under given keys. */
 #pragma once
 
-#include "daemon/ledger/query.h"
+#include "daemon/ledger/engine/query.h"
 
 /* With the longest ids, the reply still fits in a frame. */
 enum { LOOKUP_MOST_KEYS = 1000 };

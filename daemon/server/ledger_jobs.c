@@ -2,8 +2,9 @@
 
 #include "common/memory.h"
 #include "daemon/ledger/accounts.h"
-#include "daemon/ledger/rows.h"
-#include "daemon/ledger/strategy/strategy.h"
+#include "daemon/ledger/engine/start.h"
+#include "daemon/ledger/strategy/catalogue.h"
+#include "daemon/ledger/submit/rows.h"
 #include "daemon/server/connection.h"
 #include "proto/bytes.h"
 
@@ -22,25 +23,25 @@ void ledger_reply(request *incoming, Baton__Status status, const char *message,
     request_reply(incoming, &reply);
 }
 
-static void start(job *made, request *incoming, void (*done)(job *ended))
+static void start(bundle *made, request *incoming, void (*done)(bundle *ended))
 {
     made->received_us = incoming->arrived_us;
     made->deadline_ms = incoming->deadline_ms;
     made->unsure = incoming->message->again;
     made->done = done;
     made->context = incoming;
-    job_start(made);
+    start_bundle(made);
 }
 
 /* Frees the job if the request is refused. */
-static bool permit(request *incoming, job *made)
+static bool permit(request *incoming, bundle *made)
 {
     bool limited = request_prefixes(incoming)->count > 0;
     for (size_t i = 0; limited && i < made->count; i++) {
-        const order *each = &made->orders[i];
+        const job *each = &made->jobs[i];
         if ((each->account && !request_permit(incoming, RIGHT_LEDGER, each->account)) ||
             (each->to && !request_permit(incoming, RIGHT_LEDGER, each->to))) {
-            job_free(made);
+            bundle_free(made);
             return false;
         }
     }
@@ -49,17 +50,17 @@ static bool permit(request *incoming, job *made)
 
 /* ---- One job ---- */
 
-static void send_announcement(job *running)
+static void send_announcement(bundle *running)
 {
     Baton__Reply reply = BATON__REPLY__INIT;
     reply.partial = true;
     request_reply(running->context, &reply);
 }
 
-static void send_result(job *ended)
+static void send_result(bundle *ended)
 {
     Baton__JobResult result = BATON__JOB_RESULT__INIT;
-    result.key = bytes_of(ended->orders->key);
+    result.key = bytes_of(ended->jobs->key);
     result.retries = ended->retries;
     result.stale_writes = ended->stale_writes;
     result.received_us = ended->trace ? (uint64_t)ended->received_us : 0;
@@ -70,13 +71,13 @@ static void send_result(job *ended)
 
     Baton__Status status = ended->status;
     if (status == BATON__STATUS__STATUS_OK) {
-        const outcome *end = &ended->orders->outcome;
+        const outcome *end = &ended->jobs->outcome;
         status = end->status;
         result.replayed = end->replayed;
         result.has_balance = end->has_balance;
         result.balance = end->balance;
         result.scale = end->scale;
-        order_explain(ended->orders, &ended->why);
+        job_explain(ended->jobs, &ended->why);
     }
     Baton__LedgerReply body = BATON__LEDGER_REPLY__INIT;
     body.body_case = BATON__LEDGER_REPLY__BODY_JOB;
@@ -85,24 +86,24 @@ static void send_result(job *ended)
     free(result.attempts);
 }
 
-static bool take_options(const Baton__Job *message, job *made, failure *why)
+static bool take_options(const Baton__Job *message, bundle *made, failure *why)
 {
     char name[NAME_SIZE];
     if (!bytes_to_optional_name(message->strategy, "the strategy", name, why))
         return false;
-    made->strategy = strategy_find(name, why);
+    made->strategy = catalogue_find(name, why);
     if (!made->strategy)
         return false;
     if (message->operation > BATON__OPERATION__OPERATION_TRANSFER &&
         made->strategy != &strategy_batch)
         return fail(why, "holds are placed and settled with the strategy 'batch' only");
-    if (made->orders->to && made->strategy->no_transfers)
+    if (made->jobs->to && made->strategy->no_transfers)
         return fail(why, "the strategy '%s' protects one account, and cannot transfer", name);
 
     const Baton__Experiment *experiment = message->experiment;
     made->no_wait = message->no_wait;
-    made->orders->scratch_only = experiment || !made->strategy->safe;
-    made->orders->origin = order_new_origin();
+    made->jobs->scratch_only = experiment || !made->strategy->safe;
+    made->jobs->origin = job_new_origin();
     if (experiment) {
         made->think_us = experiment->think_us;
         made->trace = experiment->trace;
@@ -113,28 +114,28 @@ static bool take_options(const Baton__Job *message, job *made, failure *why)
 
 static void on_hold_found(query *search)
 {
-    job *made = search->context;
+    bundle *made = search->context;
     request *incoming = made->context;
     if (search->status != BATON__STATUS__STATUS_OK) {
         ledger_reply(incoming, search->status, search->why.text, &search->reply);
-        job_free(made);
+        bundle_free(made);
     } else if (!access_covers(&incoming->connection->pass, search->found.items[0],
                               strlen(search->found.items[0]))) {
         /* Not request_permit, whose refusal would tell the client whose hold it is. */
         request_refuse(incoming, BATON__STATUS__STATUS_DENIED,
                        "this token does not cover the account of that hold");
-        job_free(made);
+        bundle_free(made);
     } else {
-        made->orders->account = xstrdup(search->found.items[0]);
+        made->jobs->account = xstrdup(search->found.items[0]);
         start(made, incoming, send_result);
     }
 }
 
-static void find_hold(job *made, request *incoming)
+static void find_hold(bundle *made, request *incoming)
 {
-    query *search = query_new(made->ledger);
+    query *search = query_new(made->engine);
     search->run = accounts_find_hold;
-    snprintf(search->name, sizeof search->name, "%s", made->orders->key);
+    snprintf(search->name, sizeof search->name, "%s", made->jobs->key);
     search->deadline_ms = incoming->deadline_ms;
     search->done = on_hold_found;
     search->context = made;
@@ -142,19 +143,19 @@ static void find_hold(job *made, request *incoming)
     query_start(search);
 }
 
-void ledger_jobs_handle_job(ledger *service, request *incoming)
+void ledger_jobs_handle_job(engine *core, request *incoming)
 {
     const Baton__Job *message = incoming->message->ledger->job;
     failure why;
-    job *made = job_new(service, 1);
-    Baton__Status status = order_parse(message, made->orders, &why);
+    bundle *made = bundle_new(core, 1);
+    Baton__Status status = job_parse(message, made->jobs, &why);
     if (status == BATON__STATUS__STATUS_OK && !take_options(message, made, &why))
         status = BATON__STATUS__STATUS_INVALID;
 
     if (status != BATON__STATUS__STATUS_OK) {
         request_refuse(incoming, status, "%s", why.text);
-        job_free(made);
-    } else if (order_settles_hold(made->orders)) {
+        bundle_free(made);
+    } else if (job_settles_hold(made->jobs)) {
         find_hold(made, incoming);
     } else if (permit(incoming, made)) {
         start(made, incoming, send_result);
@@ -163,7 +164,7 @@ void ledger_jobs_handle_job(ledger *service, request *incoming)
 
 /* ---- Rows ---- */
 
-static void send_row_results(job *ended)
+static void send_row_results(bundle *ended)
 {
     size_t count = ended->status == BATON__STATUS__STATUS_OK ? ended->count : 0;
     Baton__RowResult *rows = xcalloc(count, sizeof *rows);
@@ -171,7 +172,7 @@ static void send_row_results(job *ended)
     results.n_results = count;
     results.results = xcalloc(count, sizeof(Baton__RowResult *));
     for (size_t i = 0; i < count; i++) {
-        const outcome *end = &ended->orders[i].outcome;
+        const outcome *end = &ended->jobs[i].outcome;
         baton__row_result__init(&rows[i]);
         rows[i].status = (uint32_t)end->status;
         rows[i].replayed = end->replayed;
@@ -188,19 +189,19 @@ static void send_row_results(job *ended)
     free(rows);
 }
 
-job *ledger_jobs_check_rows(ledger *service, request *incoming, const Baton__Rows *rows)
+bundle *ledger_jobs_check_rows(engine *core, request *incoming, const Baton__Rows *rows)
 {
     failure why;
     Baton__Status status = BATON__STATUS__STATUS_OK;
-    job *made = rows_new_job(service, rows, &status, &why);
+    bundle *made = rows_new_bundle(core, rows, &status, &why);
     if (!made)
         request_refuse(incoming, status, "%s", why.text);
     return made && permit(incoming, made) ? made : NULL;
 }
 
-void ledger_jobs_handle_rows(ledger *service, request *incoming)
+void ledger_jobs_handle_rows(engine *core, request *incoming)
 {
-    job *made = ledger_jobs_check_rows(service, incoming, incoming->message->ledger->apply_rows);
+    bundle *made = ledger_jobs_check_rows(core, incoming, incoming->message->ledger->apply_rows);
     if (made)
         start(made, incoming, send_row_results);
 }

@@ -2,10 +2,10 @@
 
 #include "daemon/ledger/accounts.h"
 #include "daemon/ledger/audit.h"
-#include "daemon/ledger/detached.h"
 #include "daemon/ledger/lookup.h"
-#include "daemon/ledger/submissions.h"
-#include "daemon/ledger/write_behind.h"
+#include "daemon/ledger/strategy/write_behind.h"
+#include "daemon/ledger/submit/submissions.h"
+#include "daemon/server/connection.h"
 #include "daemon/server/ledger_jobs.h"
 #include "proto/bytes.h"
 
@@ -21,7 +21,7 @@ static void send_reply(query *ended)
 static void on_dropped(query *ended)
 {
     for (size_t i = 0; i < ended->found.count; i++)
-        write_behind_forget(ended->ledger, ended->found.items[i]);
+        write_behind_forget(ended->engine, ended->found.items[i]);
     send_reply(ended);
 }
 
@@ -35,7 +35,7 @@ static void on_flushed(void *incoming, const char *fault)
 static void on_scratch_found(query *ended)
 {
     if (ended->status == BATON__STATUS__STATUS_OK)
-        write_behind_flush(ended->ledger, &ended->found, ended->deadline_ms, on_flushed,
+        write_behind_flush(ended->engine, &ended->found, ended->deadline_ms, on_flushed,
                            ended->context);
     else
         send_reply(ended);
@@ -44,7 +44,7 @@ static void on_scratch_found(query *ended)
 static void on_uploaded(query *ended)
 {
     if (ended->reply.submission && strcmp(ended->reply.submission->state, "queued") == 0)
-        detached_wake(ended->ledger->detached);
+        ledger_wake_detached(((request *)ended->context)->connection->server->services->ledger);
     send_reply(ended);
 }
 
@@ -98,7 +98,7 @@ static bool check_create(query *self, const Baton__CreateAccount *message)
 
 static bool check_find(query *self, const Baton__FindAccounts *message)
 {
-    bool valid = require(self, message->n_accounts > 0 && message->n_accounts <= ORDERS_PER_COMMIT,
+    bool valid = require(self, message->n_accounts > 0 && message->n_accounts <= JOBS_PER_COMMIT,
                          "a request finds 1 to 2000 accounts");
     for (size_t i = 0; valid && i < message->n_accounts; i++)
         valid = message->skip_denied ? take_name(self, message->accounts[i], "the account id")
@@ -132,9 +132,9 @@ static bool check_upload(query *self, const Baton__UploadRows *message)
 {
     if (!check_submission(self, message->name, message->digest, message->first_row))
         return false;
-    job *valid = ledger_jobs_check_rows(self->ledger, self->context, message->rows);
+    bundle *valid = ledger_jobs_check_rows(self->engine, self->context, message->rows);
     if (valid)
-        job_free(valid);
+        bundle_free(valid);
     return valid != NULL;
 }
 
@@ -201,10 +201,10 @@ static const struct {
     [BATON__LEDGER_REQUEST__BODY_CHECK_SUBMISSION] = {submissions_check, send_reply, false},
 };
 
-static void handle_query(ledger *service, request *incoming)
+static void handle_query(engine *core, request *incoming)
 {
     const Baton__LedgerRequest *message = incoming->message->ledger;
-    query *self = query_new(service);
+    query *self = query_new(core);
     self->context = incoming;
     if (!check(self, message)) {
         query_free(self);
@@ -223,13 +223,14 @@ static void handle_query(ledger *service, request *incoming)
 
 void ledger_requests_handle(ledger *service, request *incoming)
 {
+    engine *core = ledger_engine(service);
     if (!request_permit(incoming, RIGHT_LEDGER, NULL))
         return;
     Baton__LedgerRequest__BodyCase kind = incoming->message->ledger->body_case;
     if (kind == BATON__LEDGER_REQUEST__BODY_JOB)
-        ledger_jobs_handle_job(service, incoming);
+        ledger_jobs_handle_job(core, incoming);
     else if (kind == BATON__LEDGER_REQUEST__BODY_APPLY_ROWS)
-        ledger_jobs_handle_rows(service, incoming);
+        ledger_jobs_handle_rows(core, incoming);
     else
-        handle_query(service, incoming);
+        handle_query(core, incoming);
 }

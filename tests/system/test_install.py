@@ -118,7 +118,7 @@ def test_assertions_stay_in_an_optimised_build(scope, build_type):
               expect=0)
     commands = json.loads((scope.folder / "out/compile_commands.json").read_text())
     compiler, *words = next(shlex.split(entry["command"]) for entry in commands
-                            if entry["file"].endswith("daemon/ledger/rules.c"))
+                            if entry["file"].endswith("daemon/ledger/rules/rules.c"))
     flags = [word for word in words if word.startswith(("-D", "-U", "-O"))]
     macros = scope.run(compiler, *flags, "-dM", "-E", "-x", "c", "/dev/null", expect=0).stdout
     assert "__OPTIMIZE__" in macros and "NDEBUG" not in macros

@@ -6,9 +6,9 @@
 #include <inttypes.h>
 
 #include "common/clock.h"
-#include "daemon/ledger/strategy/strategy.h"
+#include "daemon/ledger/engine/strategy.h"
 
-static int64_t change_to(const account *subject, const order *wanted, int64_t units)
+static int64_t change_to(const account *subject, const job *wanted, int64_t units)
 {
     bool pays = wanted->operation != BATON__OPERATION__OPERATION_CREDIT &&
                 strcmp(subject->id, wanted->account) == 0;
@@ -38,7 +38,7 @@ static void forget_figures(book *state)
 static bool update(attempt *current, int64_t units, bool *matched)
 {
     book *state = &current->book;
-    const order *wanted = current->orders[0];
+    const job *wanted = current->jobs[0];
     buffer sql = {0};
     tables_append_begin(&sql, state, current->may_wait);
     for (const account *each = state->accounts; each; each = each->hh.next)
@@ -59,15 +59,15 @@ static bool update(attempt *current, int64_t units, bool *matched)
 /* True if the rules, given the figures from before the UPDATE, do just what it did. */
 static bool rules_agree(attempt *current)
 {
-    rules_decide(&current->book, current->orders, 1);
-    return current->book.planned && current->orders[0]->outcome.status == BATON__STATUS__STATUS_OK;
+    rules_decide(&current->book, current->jobs, 1);
+    return current->book.planned && current->jobs[0]->outcome.status == BATON__STATUS__STATUS_OK;
 }
 
 static bool run(attempt *current)
 {
     if (!attempt_read(current) || !attempt_decide(current))
         return false;
-    const order *wanted = current->orders[0];
+    const job *wanted = current->jobs[0];
     int64_t units = 0;
     bool matched = false;
     /* Overdue holds have to be released, which takes more than one statement can do. */

@@ -1,5 +1,5 @@
 /* SELECT ... FOR UPDATE, one job a transaction. */
-#include "daemon/ledger/strategy/strategy.h"
+#include "daemon/ledger/engine/strategy.h"
 
 const strategy strategy_for_update = {
     .name = "for-update",

@@ -1,7 +1,7 @@
 /* GET_LOCK on the transaction's own connection, released after COMMIT. If the connection dies, the
  * lock and the transaction end together. */
+#include "daemon/ledger/engine/strategy.h"
 #include "daemon/ledger/strategy/named_lock.h"
-#include "daemon/ledger/strategy/strategy.h"
 
 static bool run(attempt *current)
 {

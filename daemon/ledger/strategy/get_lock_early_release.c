@@ -1,7 +1,7 @@
 /* GET_LOCK released before COMMIT, as a `finally` inside a transaction does. The next holder reads
  * the balance from before the write. An experiment's pause is repeated in that window. */
+#include "daemon/ledger/engine/strategy.h"
 #include "daemon/ledger/strategy/named_lock.h"
-#include "daemon/ledger/strategy/strategy.h"
 
 static bool run(attempt *current)
 {

@@ -1,5 +1,5 @@
 /* A mutex for each account inside each daemon: right on one instance, wrong on two. */
-#include "daemon/ledger/strategy/strategy.h"
+#include "daemon/ledger/engine/strategy.h"
 
 static bool run(attempt *current)
 {

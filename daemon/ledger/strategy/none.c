@@ -1,5 +1,5 @@
 /* Read, check, write, with nothing in the way of another job that does the same. */
-#include "daemon/ledger/strategy/strategy.h"
+#include "daemon/ledger/engine/strategy.h"
 
 static bool run(attempt *current)
 {

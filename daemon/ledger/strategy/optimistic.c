@@ -1,6 +1,6 @@
 /* No lock: the write requires the version that was read. A job that loses the race starts over in
  * a new transaction, after a jittered backoff. */
-#include "daemon/ledger/strategy/strategy.h"
+#include "daemon/ledger/engine/strategy.h"
 
 static bool run(attempt *current)
 {

@@ -1,5 +1,5 @@
 /* The version check with no retry. It loses no update, but under contention it fails most jobs. */
-#include "daemon/ledger/strategy/strategy.h"
+#include "daemon/ledger/engine/strategy.h"
 
 static bool run(attempt *current)
 {

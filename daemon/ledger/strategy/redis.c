@@ -5,7 +5,7 @@
 #include <inttypes.h>
 
 #include "common/clock.h"
-#include "daemon/ledger/strategy/strategy.h"
+#include "daemon/ledger/engine/strategy.h"
 
 /* Finds out whether a later holder has put its token on any of the accounts. */
 static bool check_fences(attempt *current)

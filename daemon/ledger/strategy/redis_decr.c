@@ -2,21 +2,21 @@
  * later, so whatever Redis loses in between is gone. MySQL is read first, to see that the account
  * is a scratch one and to give Redis a balance to start from. */
 #include "common/clock.h"
-#include "daemon/ledger/strategy/strategy.h"
-#include "daemon/ledger/write_behind.h"
+#include "daemon/ledger/engine/strategy.h"
+#include "daemon/ledger/strategy/write_behind.h"
 
 static bool read_account(attempt *current)
 {
     current->read_keys = true;
     if (!attempt_read(current) || !attempt_decide(current))
         return false;
-    const order *wanted = current->orders[0];
+    const job *wanted = current->jobs[0];
     bool is_new_job = wanted->outcome.has_balance && current->book.planned &&
                       current->book.planned->prev->origin == wanted->origin;
     return is_new_job || (attempt_write_accounts(current, true) && attempt_commit_journal(current));
 }
 
-static int64_t change_of(const order *wanted)
+static int64_t change_of(const job *wanted)
 {
     int64_t units = 0;
     if (!amount_to_units(wanted->amount, wanted->outcome.scale, &units, NULL))
@@ -24,9 +24,9 @@ static int64_t change_of(const order *wanted)
     return wanted->operation == BATON__OPERATION__OPERATION_CREDIT ? units : -units;
 }
 
-static void take_outcome(job *self, const queued_job *item)
+static void take_outcome(bundle *self, const queued_job *item)
 {
-    order *wanted = self->orders;
+    job *wanted = self->jobs;
     outcome *end = &wanted->outcome;
     bool same = item->change == change_of(wanted);
     bool applied = item->status == BATON__STATUS__STATUS_OK;
@@ -35,7 +35,7 @@ static void take_outcome(job *self, const queued_job *item)
     end->has_balance = same;
     end->balance = item->balance;
     if (self->attempt_count > 0) {
-        /* The script is one indivisible step, so the pass has no length. */
+        /* The script is one indivisible step, so the attempt has no length. */
         Baton__Attempt *trace = &self->attempts[self->attempt_count - 1];
         trace->locked_us = trace->read_us = trace->written_us = (uint64_t)clock_now_us();
         trace->released_us = trace->ended_us = trace->locked_us;
@@ -46,31 +46,31 @@ static void take_outcome(job *self, const queued_job *item)
 
 static void on_reply(void *context, const redisReply *reply)
 {
-    job *self = context;
+    bundle *self = context;
     queued_job item;
     if (queued_job_parse(reply, &item)) {
         take_outcome(self, &item);
-        write_behind_schedule(self->ledger->write_behind, self->orders->account);
-        job_succeed(self);
+        write_behind_schedule(self->engine->write_behind, self->jobs->account);
+        bundle_succeed(self);
         return;
     }
     self->unsure |= !reply;
-    job_fail(self, BATON__STATUS__STATUS_UNAVAILABLE, "Redis did not run the script: %s",
-             reply && reply->type == REDIS_REPLY_ERROR ? reply->str : "the connection was lost");
+    bundle_fail(self, BATON__STATUS__STATUS_UNAVAILABLE, "Redis did not run the script: %s",
+                reply && reply->type == REDIS_REPLY_ERROR ? reply->str : "the connection was lost");
 }
 
-static void decrement(job *self)
+static void decrement(bundle *self)
 {
-    const order *wanted = self->orders;
+    const job *wanted = self->jobs;
     amount_text start = amount_format(wanted->outcome.balance_before, 0);
     amount_text change = amount_format(change_of(wanted), 0);
     amount_text origin = amount_format(wanted->origin, 0);
     const char *arguments[] = {start.text, wanted->key, change.text, origin.text, "3600000"};
-    job_set_deadline_timer(self, COMMIT_GRACE_MS, job_abandon);
-    if (!write_behind_run_script(self->ledger, "redis_decr.lua", wanted->account, arguments,
+    bundle_set_deadline_timer(self, COMMIT_GRACE_MS, bundle_abandon);
+    if (!write_behind_run_script(self->engine, "redis_decr.lua", wanted->account, arguments,
                                  COUNT_OF(arguments), on_reply, self))
-        job_fail(self, BATON__STATUS__STATUS_UNAVAILABLE, "%s",
-                 redis_link_fault(self->ledger->redis));
+        bundle_fail(self, BATON__STATUS__STATUS_UNAVAILABLE, "%s",
+                    redis_link_fault(self->engine->redis));
 }
 
 const strategy strategy_redis_decr = {

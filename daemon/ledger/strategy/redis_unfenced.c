@@ -1,5 +1,5 @@
 /* A lease alone. A holder that is paused past its lease still writes, over its successor's work. */
-#include "daemon/ledger/strategy/strategy.h"
+#include "daemon/ledger/engine/strategy.h"
 
 static bool run(attempt *current)
 {

@@ -1,6 +1,6 @@
 /* Random batches of jobs go through the rules and through a model that knows nothing of journals,
  * batches or decimals. After each batch the two must agree. */
-#include "daemon/ledger/rules.h"
+#include "daemon/ledger/rules/rules.h"
 
 #include <setjmp.h>
 #include <stdarg.h>
@@ -23,16 +23,16 @@ typedef struct {
     Baton__Operation operation;
     int key, from, to;
     int64_t thousandths; /* accounts have two places, so not every amount fits */
-} job;
+} model_job;
 
 typedef struct {
     bool used;
-    job first;
+    model_job first;
     Baton__Status status;
     int64_t balance;
     bool open; /* a hold that stands */
     bool overdue;
-    job end;
+    model_job end;
     int64_t balance_at_end;
 } key_record;
 
@@ -50,7 +50,7 @@ typedef struct {
 
 /* ---- The model ---- */
 
-static answer model_settle(model *self, job wanted)
+static answer model_settle(model *self, model_job wanted)
 {
     key_record *hold = &self->keys[wanted.key];
     if (!hold->used || hold->first.operation != OP(HOLD) || hold->status != IS(OK))
@@ -79,7 +79,7 @@ static answer model_settle(model *self, job wanted)
     return (answer){IS(OK), false, self->balance[owner]};
 }
 
-static Baton__Status model_move(model *self, job wanted, int64_t units)
+static Baton__Status model_move(model *self, model_job wanted, int64_t units)
 {
     int payer = wanted.operation == OP(CREDIT) ? NOBODY : wanted.from;
     int payee = wanted.operation == OP(CREDIT) ? wanted.from : wanted.to;
@@ -109,10 +109,10 @@ static answer model_repeat(const key_record *record)
     return (answer){record->status, true, record->balance};
 }
 
-static answer model_apply(model *self, job wanted)
+static answer model_apply(model *self, model_job wanted)
 {
     key_record *record = &self->keys[wanted.key];
-    const job *first = &record->first;
+    const model_job *first = &record->first;
     if (wanted.operation == OP(CAPTURE) || wanted.operation == OP(VOID))
         return model_settle(self, wanted);
     if (record->used && first->operation == wanted.operation && first->from == wanted.from &&
@@ -149,9 +149,9 @@ static int pick(world *self, int limit)
     return (int)((self->random >> 33) % (uint64_t)limit);
 }
 
-static job random_job(world *self)
+static model_job random_job(world *self)
 {
-    job made = {
+    model_job made = {
         .operation = (Baton__Operation)pick(self, 6), .key = pick(self, KEYS), .to = NOBODY};
     const key_record *record = &self->model.keys[made.key];
     bool settles = made.operation >= OP(CAPTURE);
@@ -166,14 +166,14 @@ static job random_job(world *self)
     return made;
 }
 
-static order order_of(world *self, job wanted)
+static job job_of(world *self, model_job wanted)
 {
-    return (order){.operation = wanted.operation,
-                   .key = self->keys[wanted.key],
-                   .account = ids[wanted.from],
-                   .to = wanted.to == NOBODY ? NULL : ids[wanted.to],
-                   .amount = amount_of_units(wanted.thousandths, 3),
-                   .origin = ++self->origin};
+    return (job){.operation = wanted.operation,
+                 .key = self->keys[wanted.key],
+                 .account = ids[wanted.from],
+                 .to = wanted.to == NOBODY ? NULL : ids[wanted.to],
+                 .amount = amount_of_units(wanted.thousandths, 3),
+                 .origin = ++self->origin};
 }
 
 static void read_into(const world *self, book *state)
@@ -230,20 +230,20 @@ static void run_batch(world *self)
     read_into(self, &state);
     for (int i = 0; i < 4; i++)
         expire_some_hold(self, &state);
-    order orders[BATCH_SIZE];
-    order *listed[BATCH_SIZE];
+    job jobs[BATCH_SIZE];
+    job *listed[BATCH_SIZE];
     answer expected[BATCH_SIZE];
     size_t count = 1 + (size_t)pick(self, BATCH_SIZE);
     for (size_t i = 0; i < count; i++) {
-        job wanted = random_job(self);
-        orders[i] = order_of(self, wanted);
-        listed[i] = &orders[i];
+        model_job wanted = random_job(self);
+        jobs[i] = job_of(self, wanted);
+        listed[i] = &jobs[i];
         expected[i] = model_apply(&self->model, wanted);
     }
     for (int times = 1 + pick(self, 2); times > 0; times--)
         rules_decide(&state, listed, count);
     for (size_t i = 0; i < count; i++) {
-        const outcome *got = &orders[i].outcome;
+        const outcome *got = &jobs[i].outcome;
         assert_true(got->decided);
         assert_int_equal(got->status, expected[i].status);
         assert_int_equal(got->replayed, expected[i].replayed);
@@ -290,16 +290,16 @@ static void no_row_overtakes_one_that_waits_for_a_busy_account(void **state)
         added->state = i == 0 ? ACCOUNT_BUSY : ACCOUNT_READ;
         added->read.balance = 10;
     }
-    order orders[] = {
+    job jobs[] = {
         {.operation = OP(TRANSFER), .key = "1", .account = "a", .to = "b", .amount = {1, 0}},
         {.operation = OP(TRANSFER), .key = "2", .account = "b", .to = "c", .amount = {1, 0}},
         {.operation = OP(DEDUCT), .key = "3", .account = "c", .amount = {1, 0}},
         {.operation = OP(DEDUCT), .key = "4", .account = "d", .amount = {1, 0}},
     };
-    order *listed[] = {&orders[0], &orders[1], &orders[2], &orders[3]};
+    job *listed[] = {&jobs[0], &jobs[1], &jobs[2], &jobs[3]};
     rules_decide(&pages, listed, COUNT_OF(listed));
-    for (size_t i = 0; i < COUNT_OF(orders); i++)
-        assert_int_equal(orders[i].outcome.decided, i == 3);
+    for (size_t i = 0; i < COUNT_OF(jobs); i++)
+        assert_int_equal(jobs[i].outcome.decided, i == 3);
     book_free(&pages);
 }
 

@@ -1,0 +1,177 @@
+#include "daemon/ledger/engine/query.h"
+
+#include <stdlib.h>
+
+#include "common/memory.h"
+#include "daemon/store/sql/durable.h"
+
+enum { MOST_QUERIES = 10000 };
+
+query *query_new(engine *core)
+{
+    query *self = xcalloc(1, sizeof *self);
+    self->engine = core;
+    baton__ledger_reply__init(&self->reply);
+    return self;
+}
+
+static int by_text(const void *a, const void *b)
+{
+    return strcmp(*(char *const *)a, *(char *const *)b);
+}
+
+void query_limit_to(query *self, const text_list *prefixes)
+{
+    for (size_t i = 0; i < prefixes->count; i++)
+        text_list_add(&self->prefixes, prefixes->items[i]);
+    if (self->prefixes.count > 1)
+        qsort(self->prefixes.items, self->prefixes.count, sizeof(char *), by_text);
+}
+
+static void clear_results(query *self)
+{
+    while (self->owned_count > 0)
+        free(self->owned[--self->owned_count]);
+    text_list_free(&self->found);
+    self->found = (text_list){0};
+    baton__ledger_reply__init(&self->reply);
+}
+
+void query_free(query *self)
+{
+    clear_results(self);
+    text_list_free(&self->prefixes);
+    free(self->owned);
+    free(self);
+}
+
+static void finish(query *self)
+{
+    self->engine->queries--;
+    self->engine->slow_queries -= self->slow ? 1 : 0;
+    self->done(self);
+    query_free(self);
+}
+
+static void give_up(query *self, Baton__Status status, const char *cause)
+{
+    clear_results(self);
+    self->status = self->changes_state && self->again ? BATON__STATUS__STATUS_UNKNOWN : status;
+    fail(&self->why, "%s", cause);
+    finish(self);
+}
+
+static void work(db_task *task, db *connection)
+{
+    query *self = CONTAINER_OF(task, query, task);
+    clear_results(self);
+    self->status = BATON__STATUS__STATUS_OK;
+    self->why.text[0] = '\0';
+    self->is_durable = false;
+    self->result = self->run(self, connection);
+    if (self->result == DB_OK && !self->is_durable) {
+        self->result = store_make_durable(connection);
+        self->again |= self->result != DB_OK; /* what it wrote is committed by now */
+    }
+    if (self->result != DB_OK)
+        fail(&self->why, "%s", db_error(connection));
+}
+
+static void on_done(db_task *task, db_task_end end)
+{
+    query *self = CONTAINER_OF(task, query, task);
+    if (end == DB_TASK_UNAVAILABLE) {
+        give_up(self, BATON__STATUS__STATUS_UNAVAILABLE, db_pool_fault(task->pool));
+    } else if (end == DB_TASK_EXPIRED) {
+        give_up(self, BATON__STATUS__STATUS_TIMEOUT, "MySQL did not answer in time");
+    } else if (self->result == DB_OK) {
+        finish(self);
+    } else if (self->result == DB_FAILED || self->result == DB_DUPLICATE) {
+        give_up(self, BATON__STATUS__STATUS_UNAVAILABLE, self->why.text);
+    } else {
+        self->again |= self->result == DB_LOST;
+        db_pool_submit(task->pool, task);
+    }
+}
+
+void query_start(query *self)
+{
+    engine *core = self->engine;
+    size_t most_slow = MAX((size_t)core->config->mysql.pool / 4, 1);
+    core->queries++;
+    core->slow_queries += self->slow ? 1 : 0;
+    if (core->queries > MOST_QUERIES || (self->slow && core->slow_queries > most_slow)) {
+        metrics_add(core->meters, METRIC_LIMIT_REFUSALS, 1);
+        give_up(self, BATON__STATUS__STATUS_LIMIT,
+                self->slow ? "this daemon runs as many audits as it may, a quarter of mysql.pool; "
+                             "try again when one has ended"
+                           : "this daemon has 10000 ledger queries waiting; try again shortly");
+        return;
+    }
+    self->task = (db_task){
+        .run = work, .done = on_done, .deadline_ms = self->deadline_ms, .slow = self->slow};
+    db_pool_submit(core->pool, &self->task);
+}
+
+db_status query_refuse(query *self, Baton__Status status, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(self->why.text, sizeof self->why.text, format, arguments);
+    va_end(arguments);
+    self->status = status;
+    baton__ledger_reply__init(&self->reply);
+    return DB_OK;
+}
+
+void *query_alloc(query *self, size_t count, size_t size)
+{
+    if (self->owned_count % 256 == 0)
+        self->owned = xrealloc(self->owned, self->owned_count + 256, sizeof(void *));
+    return self->owned[self->owned_count++] = xcalloc(count, size);
+}
+
+void *query_message(query *self, const ProtobufCMessageDescriptor *type)
+{
+    void *message = query_alloc(self, 1, type->sizeof_message);
+    protobuf_c_message_init(type, message);
+    return message;
+}
+
+ProtobufCBinaryData query_cell(query *self, const db_row *row, unsigned column)
+{
+    size_t size = row->sizes[column];
+    uint8_t *copy = query_alloc(self, size + 1, 1);
+    memcpy(copy, db_row_text(row, column), size);
+    return (ProtobufCBinaryData){size, copy};
+}
+
+void query_note_found(void *self, const db_row *row)
+{
+    text_list_add(&((query *)self)->found, db_row_text(row, 0));
+}
+
+void query_append_permitted(const query *self, buffer *sql, const char *column)
+{
+    for (size_t i = 0; i < self->prefixes.count; i++) {
+        buffer_puts(sql, i == 0 ? " AND (" : " OR ");
+        sql_append_starts_with(sql, column, self->prefixes.items[i]);
+    }
+    if (self->prefixes.count > 0)
+        buffer_puts(sql, ")");
+}
+
+void query_append_page(const query *self, buffer *sql, const char *column)
+{
+    buffer_puts(sql, " AND ");
+    sql_append_starts_with(sql, column, self->name);
+    buffer_printf(sql, " AND %s > %s ORDER BY %s LIMIT %zu", column, sql_name(self->after).text,
+                  column, self->limit + 1);
+}
+
+db_status query_run(query *self, db *connection, buffer *sql, db_row_callback *on_row)
+{
+    db_status status = db_query(connection, buffer_text(sql), on_row, self);
+    buffer_free(sql);
+    return status;
+}

@@ -1,0 +1,76 @@
+/* A ledger request that is not a job: a function that runs on a worker and builds a reply.
+ * It is run again after a lost connection, a deadlock or a lock timeout, until its deadline.
+ * The reply waits until what it has read is on disk. */
+#pragma once
+
+#include <string.h>
+
+#include "common/amount.h"
+#include "common/mysql/db.h"
+#include "daemon/ledger/engine/engine.h"
+
+#define UNIX_MS(column) "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', " column ") DIV 1000"
+
+enum { PAGE_LIMIT = 1000 };
+
+typedef struct query query;
+
+/* Returns DB_OK also after query_refuse. */
+typedef db_status query_function(query *self, db *connection);
+
+struct query {
+    /* Set between query_new and query_start. Everything here has been validated. */
+    query_function *run;
+    const Baton__LedgerRequest *request; /* lasts until `done` */
+    char name[NAME_SIZE];                /* the account, key, submission or prefix in question */
+    char after[NAME_SIZE];
+    size_t limit;
+    text_list prefixes; /* of the client's token, sorted; none means all names */
+    bool changes_state;
+    bool again; /* an earlier try, here or elsewhere, may have taken effect */
+    bool slow;
+    int64_t deadline_ms;
+    void (*done)(
+        query *self); /* called once, perhaps inside query_start; the query is then freed */
+    void *context;
+
+    /* For `done`. */
+    Baton__Status status;
+    failure why;
+    Baton__LedgerReply reply;
+    text_list found; /* names, for a query that is the first step of something else */
+
+    /* The function may set this if it ended with a commit that wrote, or if a job follows. */
+    bool is_durable;
+
+    engine *engine;
+    db_task task;
+    db_status result;
+    void **owned;
+    size_t owned_count;
+};
+
+query *query_new(engine *core);
+/* Takes a copy, because a reload may replace the token while a worker reads them. */
+void query_limit_to(query *self, const text_list *prefixes);
+void query_start(query *self);
+/* For a query that was never started. */
+void query_free(query *self);
+
+/* The rest is for the query's function. */
+
+db_status query_refuse(query *self, Baton__Status status, const char *format, ...)
+    PRINTF_LIKE(3, 4);
+/* Zeroed memory, and an initialised message, that last as long as the reply. */
+void *query_alloc(query *self, size_t count, size_t size);
+void *query_message(query *self, const ProtobufCMessageDescriptor *type);
+ProtobufCBinaryData query_cell(query *self, const db_row *row, unsigned column);
+/* A row callback that adds the first column to `found`. */
+void query_note_found(void *self, const db_row *row);
+
+/* Appends " AND ..." to limit `column` to the token's prefixes. */
+void query_append_permitted(const query *self, buffer *sql, const char *column);
+/* Appends " AND ... ORDER BY ... LIMIT ..." for the page, with one row more than it holds. */
+void query_append_page(const query *self, buffer *sql, const char *column);
+/* Runs the statements with the query as the callback's context, and frees the buffer. */
+db_status query_run(query *self, db *connection, buffer *sql, db_row_callback *on_row);
