@@ -4,6 +4,7 @@
 #include "common/memory.h"
 #include "daemon/ledger/engine/start.h"
 #include "daemon/ledger/strategy/catalogue.h"
+#include "daemon/store/sql/journal.h"
 
 enum { INTERVAL_US = 1000000, TIMEOUT_MS = 5000 };
 
@@ -15,20 +16,11 @@ struct expiry {
     size_t running;
 };
 
-static void note_account(void *context, const db_row *row)
-{
-    expiry *self = context;
-    text_list_add(&self->accounts, db_row_text(row, 0));
-}
-
 static void search(db_task *task, db *connection)
 {
     expiry *self = CONTAINER_OF(task, expiry, task);
     /* After a failure the next search finds the same holds. */
-    db_status status = db_query(connection,
-                                "SELECT DISTINCT account FROM baton_holds FORCE INDEX (by_expiry) "
-                                "WHERE expires_at <= UTC_TIMESTAMP(6) LIMIT 1000",
-                                note_account, self);
+    db_status status = store_find_overdue_accounts(connection, &self->accounts);
     (void)status;
 }
 

@@ -2,12 +2,7 @@
 
 #include <stdlib.h>
 
-#include "daemon/ledger/rules/job.h"
-
-/* MariaDB turns a list of 1,000 into a join, and loses the index. */
-enum { KEYS_PER_LIST = 500 };
-
-enum { KEY, VISIBLE, OPERATION, ACCOUNT, OTHER, AMOUNT, SCALE, STATUS, TIME };
+#include "daemon/store/sql/history.h"
 
 typedef struct {
     ProtobufCBinaryData key;
@@ -29,42 +24,23 @@ static int by_key(const void *a, const void *b)
     return memcmp(one.data, other.data, one.len);
 }
 
-static void add_job(query *self, uint32_t index, const db_row *row)
+static void add_job(query *self, uint32_t index, const Baton__RecordedJob *found)
 {
-    Baton__RecordedJob *found = query_message(self, &baton__recorded_job__descriptor);
-    self->reply.jobs->jobs[self->reply.jobs->n_jobs++] = found;
-    found->index = index;
-    found->hidden = !db_row_number(row, VISIBLE);
-    if (found->hidden)
-        return;
-    found->operation = operation_of_word(db_row_text(row, OPERATION));
-    found->account = query_cell(self, row, ACCOUNT);
-    found->to = query_cell(self, row, OTHER);
-    found->amount = db_row_number(row, AMOUNT);
-    found->scale = (uint32_t)db_row_number(row, SCALE);
-    found->status = (uint32_t)status_of_word(db_row_text(row, STATUS));
-    found->unix_ms = db_row_number(row, TIME);
+    Baton__RecordedJob *kept = query_keep(self, &found->base);
+    kept->index = index;
+    self->reply.jobs->jobs[self->reply.jobs->n_jobs++] = kept;
 }
 
-/* Answers each place in the request that has the row's key. */
-static void take_job(void *context, const db_row *row)
+/* Answers each place in the request that has the key. */
+static void take_job(void *context, ProtobufCBinaryData key, const Baton__RecordedJob *found)
 {
     const search *self = context;
-    asked_key wanted = {.key = {row->sizes[KEY], (uint8_t *)row->cells[KEY]}};
+    asked_key wanted = {.key = key};
     const asked_key *at = bsearch(&wanted, self->keys, self->count, sizeof wanted, by_key);
     while (at && at > self->keys && by_key(at - 1, &wanted) == 0)
         at--;
     for (; at && at < self->keys + self->count && by_key(at, &wanted) == 0; at++)
-        add_job(self->query, at->index, row);
-}
-
-static void append_head(const query *self, buffer *sql)
-{
-    buffer_puts(sql, "SELECT job_key, TRUE");
-    query_append_permitted(self, sql, "account");
-    query_append_permitted(self, sql, "IF(other = '', account, other)");
-    buffer_puts(sql, ", operation, account, other, amount, scale, status, " UNIX_MS("created_at"));
-    buffer_puts(sql, " FROM baton_journal FORCE INDEX (PRIMARY) WHERE part = 0 AND job_key IN (");
+        add_job(self->query, at->index, found);
 }
 
 db_status lookup_jobs(query *self, db *connection)
@@ -78,21 +54,11 @@ db_status lookup_jobs(query *self, db *connection)
     self->reply.jobs = query_message(self, &baton__recorded_jobs__descriptor);
     self->reply.jobs->jobs = query_alloc(self, asked.count, sizeof(Baton__RecordedJob *));
 
-    buffer sql = {0};
-    for (size_t i = 0, listed = 0; i < asked.count; i++) {
-        if (i > 0 && by_key(&asked.keys[i - 1], &asked.keys[i]) == 0)
-            continue;
-        if (listed % KEYS_PER_LIST == 0) {
-            buffer_puts(&sql, listed > 0 ? ");" : "");
-            append_head(self, &sql);
-        } else {
-            buffer_puts(&sql, ",");
-        }
-        sql_append_bytes(&sql, asked.keys[i].key.data, asked.keys[i].key.len);
-        listed++;
+    ProtobufCBinaryData *distinct = query_alloc(self, asked.count, sizeof *distinct);
+    size_t count = 0;
+    for (size_t i = 0; i < asked.count; i++) {
+        if (i == 0 || by_key(&asked.keys[i - 1], &asked.keys[i]) != 0)
+            distinct[count++] = asked.keys[i].key;
     }
-    buffer_puts(&sql, ")");
-    db_status status = db_query(connection, buffer_text(&sql), take_job, &asked);
-    buffer_free(&sql);
-    return status;
+    return store_find_jobs(connection, distinct, count, &self->prefixes, take_job, &asked);
 }

@@ -1,7 +1,10 @@
 #include "daemon/ledger/engine/attempt.h"
 
 #include "common/clock.h"
+#include "common/memory.h"
+#include "daemon/store/sql/balances.h"
 #include "daemon/store/sql/durable.h"
+#include "daemon/store/sql/journal.h"
 
 static uint64_t now_us(void)
 {
@@ -27,53 +30,96 @@ bool attempt_check(attempt *self, db_status status)
     return attempt_stop(self, results[status]);
 }
 
-bool attempt_run(attempt *self, buffer *sql)
-{
-    db_status status = db_query(self->connection, buffer_text(sql), NULL, NULL);
-    buffer_free(sql);
-    return attempt_check(self, status);
-}
-
 /* ---- Reading ---- */
 
-static bool read_accounts(attempt *self, read_mode mode, const char *before)
+static account *sorted_accounts(attempt *self)
 {
-    if (!attempt_check(self, tables_read_accounts(self->connection, &self->book, mode, before)))
+    book_sort_accounts(&self->book);
+    return self->book.accounts;
+}
+
+static bool note_locked(attempt *self, db_status status)
+{
+    if (!attempt_check(self, status))
         return false;
-    self->trace.read_us = now_us();
-    if (mode != READ_PLAIN)
-        self->trace.locked_us = self->trace.read_us;
+    self->trace.locked_us = self->trace.read_us = now_us();
     return true;
 }
 
 bool attempt_lock(attempt *self)
 {
-    if (!self->may_wait)
-        return read_accounts(self, READ_NOWAIT, "START TRANSACTION;");
-    buffer begin = {0};
-    book_sort_accounts(&self->book);
-    tables_append_begin(&begin, &self->book, true);
-    bool locked = read_accounts(self, READ_WAITING, buffer_text(&begin));
-    buffer_free(&begin);
-    return locked;
+    return note_locked(
+        self, store_lock_accounts(self->connection, sorted_accounts(self), self->may_wait));
 }
 
 bool attempt_lock_free(attempt *self, bool begin)
 {
-    return read_accounts(self, READ_SKIPPING, begin ? "START TRANSACTION;" : "");
+    return note_locked(self,
+                       store_lock_free_accounts(self->connection, sorted_accounts(self), begin));
 }
 
 bool attempt_read(attempt *self)
 {
     if (!self->trace.locked_us)
         self->trace.locked_us = now_us();
-    return read_accounts(self, READ_PLAIN, "");
+    if (!attempt_check(self, store_read_accounts(self->connection, sorted_accounts(self))))
+        return false;
+    self->trace.read_us = now_us();
+    return true;
+}
+
+static bool has_key(const job *each)
+{
+    return each->key != NULL;
+}
+
+/* The caller frees the array. */
+static const char **keys_of(const attempt *self, bool (*wanted)(const job *each), size_t *count)
+{
+    const char **keys = xcalloc(self->count, sizeof(char *));
+    *count = 0;
+    for (size_t i = 0; i < self->count; i++) {
+        if (wanted(self->jobs[i]))
+            keys[(*count)++] = self->jobs[i]->key;
+    }
+    return keys;
+}
+
+static void add_stored(void *into, const entry *stored)
+{
+    book_add_stored(into, stored);
+}
+
+static db_status read_entries(const attempt *self, book *into)
+{
+    size_t count = 0;
+    const char **keys = keys_of(self, has_key, &count);
+    book_reset(into);
+    db_status status = store_read_entries(self->connection, keys, count, add_stored, into);
+    free(keys);
+    return status;
 }
 
 static bool read_keys(attempt *self)
 {
-    return attempt_check(self,
-                         tables_read_keys(self->connection, &self->book, self->jobs, self->count));
+    return attempt_check(self, read_entries(self, &self->book));
+}
+
+static void add_overdue(void *into, const char *key, const char *owner_id, int64_t amount)
+{
+    account *owner = book_find_account(into, owner_id);
+    if (owner && owner->state == ACCOUNT_READ)
+        book_add_overdue(into, key, owner, amount);
+}
+
+static bool read_overdue(attempt *self)
+{
+    size_t count = 0;
+    const char **keys = keys_of(self, job_settles_hold, &count);
+    db_status status = store_read_overdue(self->connection, self->book.accounts, keys, count,
+                                          add_overdue, &self->book);
+    free(keys);
+    return attempt_check(self, status);
 }
 
 bool attempt_think(attempt *self)
@@ -92,10 +138,7 @@ bool attempt_decide(attempt *self)
 {
     for (size_t i = 0; i < self->count; i++)
         self->read_keys |= job_settles_hold(self->jobs[i]);
-    if (self->read_keys && !read_keys(self))
-        return false;
-    if (!attempt_check(self,
-                       tables_read_overdue(self->connection, &self->book, self->jobs, self->count)))
+    if ((self->read_keys && !read_keys(self)) || !read_overdue(self))
         return false;
 
     rules_decide(&self->book, self->jobs, self->count);
@@ -131,16 +174,17 @@ static bool settle_unwritten(attempt *self)
     return settle(self);
 }
 
-/* Sends `sql` with a COMMIT after it. */
-static bool commit(attempt *self, buffer *sql)
+static bool begin_commit(attempt *self)
 {
-    if (clock_now_ms() >= self->deadline_ms) {
-        buffer_free(sql);
+    if (clock_now_ms() >= self->deadline_ms)
         return attempt_stop(self, ATTEMPT_LATE);
-    }
     db_task_postpone(self->task, self->deadline_ms + COMMIT_GRACE_MS);
-    buffer_puts(sql, "COMMIT");
-    if (!attempt_run(self, sql)) {
+    return true;
+}
+
+static bool end_commit(attempt *self, db_status status)
+{
+    if (!attempt_check(self, status)) {
         self->unanswered = self->result == ATTEMPT_LOST;
         return false;
     }
@@ -153,21 +197,19 @@ static bool commit(attempt *self, buffer *sql)
 
 bool attempt_commit_locked(attempt *self)
 {
-    /* New keys are the rule, so they are not looked up first. The journal goes in before anything
-     * else: a known key then undoes that one statement, and the rows stay locked. Each sending
-     * learns at least one key, and more appear only when clients race with them. */
+    /* New keys are the rule, so they are not looked up first. Each sending that meets a known key
+     * learns at least one, and more appear only when clients race with them. */
     enum { MOST_SENDINGS = 4 };
     for (int sending = 1;; sending++) {
         self->trace.released_us = now_us();
         if (!self->book.planned)
             return settle_unwritten(self);
-        buffer sql = {0};
-        tables_append_journal(&sql, &self->book);
-        tables_append_locked_updates(&sql, &self->book);
-        if (commit(self, &sql))
+        bool may_resend = false;
+        if (begin_commit(self) &&
+            end_commit(self, store_commit_locked(self->connection, self->book.planned,
+                                                 self->book.accounts, &may_resend)))
             return true;
-        if (self->result != ATTEMPT_DUPLICATE || db_affected(self->connection) > 0 ||
-            sending == MOST_SENDINGS || !read_keys(self))
+        if (!may_resend || sending == MOST_SENDINGS || !read_keys(self))
             return false;
         self->result = ATTEMPT_DONE;
         rules_decide(&self->book, self->jobs, self->count);
@@ -183,37 +225,33 @@ bool attempt_write_accounts(attempt *self, bool versioned)
 {
     if (!self->book.planned)
         return true;
-    buffer sql = {0};
-    tables_append_begin(&sql, &self->book, self->may_wait);
-    uint64_t expected = tables_append_guarded_updates(&sql, &self->book, versioned);
-    if (!attempt_run(self, &sql))
+    bool matched = false;
+    if (!attempt_check(self, store_write_guarded(self->connection, self->book.accounts, versioned,
+                                                 self->may_wait, &matched)))
         return false;
     self->trace.written_us = now_us();
-    return db_affected(self->connection) == expected || attempt_stop(self, ATTEMPT_CONFLICT);
+    return matched || attempt_stop(self, ATTEMPT_CONFLICT);
 }
 
 bool attempt_commit_journal(attempt *self)
 {
     if (!self->book.planned)
         return settle_unwritten(self);
-    buffer sql = {0};
-    tables_append_journal(&sql, &self->book);
-    return commit(self, &sql);
+    return begin_commit(self) &&
+           end_commit(self, store_commit_entries(self->connection, self->book.planned));
 }
 
 bool attempt_write_journal(attempt *self)
 {
-    if (!self->book.planned)
-        return true;
-    buffer sql = {0};
-    tables_append_journal(&sql, &self->book);
-    return attempt_run(self, &sql);
+    return !self->book.planned ||
+           attempt_check(self, store_write_entries(self->connection, self->book.planned));
 }
 
 bool attempt_commit(attempt *self)
 {
-    buffer sql = {0};
-    return self->book.planned ? commit(self, &sql) : settle_unwritten(self);
+    if (!self->book.planned)
+        return settle_unwritten(self);
+    return begin_commit(self) && end_commit(self, store_commit(self->connection));
 }
 
 bool attempt_without_row_lock(attempt *self, bool versioned)
@@ -227,7 +265,7 @@ void attempt_replay(attempt *self)
     /* The rollback comes first: entries of this attempt's own must not pass for committed ones. */
     db_rollback(self->connection);
     book committed = {0};
-    if (tables_read_keys(self->connection, &committed, self->jobs, self->count) == DB_OK) {
+    if (read_entries(self, &committed) == DB_OK) {
         for (size_t i = 0; i < self->count; i++)
             self->jobs[i]->outcome.decided = rules_replay(&committed, self->jobs[i]);
         settle_unwritten(self);

@@ -6,7 +6,6 @@
 
 #include <stdatomic.h>
 
-#include "daemon/ledger/engine/tables.h"
 #include "daemon/ledger/rules/rules.h"
 #include "daemon/store/sql/pool.h"
 
@@ -45,12 +44,10 @@ typedef struct {
     Baton__Attempt trace;
 } attempt;
 
-/* Turns a statement's status into a step's. */
+/* Turns the store's status into a step's. */
 bool attempt_check(attempt *self, db_status status) MUST_CHECK;
 /* Sets `result` and returns false. */
 bool attempt_stop(attempt *self, attempt_result result);
-/* Runs the statements and frees the buffer. */
-bool attempt_run(attempt *self, buffer *sql) MUST_CHECK;
 
 /* Begins a transaction and locks the book's one or two accounts, waiting if it may. */
 bool attempt_lock(attempt *self) MUST_CHECK;

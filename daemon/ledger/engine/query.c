@@ -1,5 +1,6 @@
 #include "daemon/ledger/engine/query.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 #include "common/memory.h"
@@ -138,40 +139,35 @@ void *query_message(query *self, const ProtobufCMessageDescriptor *type)
     return message;
 }
 
-ProtobufCBinaryData query_cell(query *self, const db_row *row, unsigned column)
+static void *keep_bytes(query *self, const void *bytes, size_t size)
 {
-    size_t size = row->sizes[column];
-    uint8_t *copy = query_alloc(self, size + 1, 1);
-    memcpy(copy, db_row_text(row, column), size);
-    return (ProtobufCBinaryData){size, copy};
+    void *copy = query_alloc(self, size + 1, 1);
+    return size > 0 ? memcpy(copy, bytes, size) : copy;
 }
 
-void query_note_found(void *self, const db_row *row)
+void *query_keep(query *self, const ProtobufCMessage *borrowed)
 {
-    text_list_add(&((query *)self)->found, db_row_text(row, 0));
-}
-
-void query_append_permitted(const query *self, buffer *sql, const char *column)
-{
-    for (size_t i = 0; i < self->prefixes.count; i++) {
-        buffer_puts(sql, i == 0 ? " AND (" : " OR ");
-        sql_append_starts_with(sql, column, self->prefixes.items[i]);
+    const ProtobufCMessageDescriptor *type = borrowed->descriptor;
+    char *copy = keep_bytes(self, borrowed, type->sizeof_message);
+    for (const ProtobufCFieldDescriptor *field = type->fields;
+         field < type->fields + type->n_fields; field++) {
+        assert(field->label != PROTOBUF_C_LABEL_REPEATED);
+        void *place = copy + field->offset;
+        if (field->type == PROTOBUF_C_TYPE_BYTES) {
+            ProtobufCBinaryData *bytes = place;
+            bytes->data = keep_bytes(self, bytes->data, bytes->len);
+        } else if (field->type == PROTOBUF_C_TYPE_STRING) {
+            char **text = place;
+            *text = keep_bytes(self, *text, strlen(*text));
+        } else if (field->type == PROTOBUF_C_TYPE_MESSAGE) {
+            ProtobufCMessage **inner = place;
+            *inner = *inner ? query_keep(self, *inner) : NULL;
+        }
     }
-    if (self->prefixes.count > 0)
-        buffer_puts(sql, ")");
+    return copy;
 }
 
-void query_append_page(const query *self, buffer *sql, const char *column)
+name_page query_page(const query *self)
 {
-    buffer_puts(sql, " AND ");
-    sql_append_starts_with(sql, column, self->name);
-    buffer_printf(sql, " AND %s > %s ORDER BY %s LIMIT %zu", column, sql_name(self->after).text,
-                  column, self->limit + 1);
-}
-
-db_status query_run(query *self, db *connection, buffer *sql, db_row_callback *on_row)
-{
-    db_status status = db_query(connection, buffer_text(sql), on_row, self);
-    buffer_free(sql);
-    return status;
+    return (name_page){&self->prefixes, self->name, self->after, self->limit + 1};
 }

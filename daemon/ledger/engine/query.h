@@ -6,10 +6,8 @@
 #include <string.h>
 
 #include "common/amount.h"
-#include "common/mysql/db.h"
 #include "daemon/ledger/engine/engine.h"
-
-#define UNIX_MS(column) "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', " column ") DIV 1000"
+#include "daemon/store/sql/page.h"
 
 enum { PAGE_LIMIT = 1000 };
 
@@ -64,13 +62,8 @@ db_status query_refuse(query *self, Baton__Status status, const char *format, ..
 /* Zeroed memory, and an initialised message, that last as long as the reply. */
 void *query_alloc(query *self, size_t count, size_t size);
 void *query_message(query *self, const ProtobufCMessageDescriptor *type);
-ProtobufCBinaryData query_cell(query *self, const db_row *row, unsigned column);
-/* A row callback that adds the first column to `found`. */
-void query_note_found(void *self, const db_row *row);
+/* A copy that lasts as long, of a message without repeated fields. */
+void *query_keep(query *self, const ProtobufCMessage *borrowed);
 
-/* Appends " AND ..." to limit `column` to the token's prefixes. */
-void query_append_permitted(const query *self, buffer *sql, const char *column);
-/* Appends " AND ... ORDER BY ... LIMIT ..." for the page, with one row more than it holds. */
-void query_append_page(const query *self, buffer *sql, const char *column);
-/* Runs the statements with the query as the callback's context, and frees the buffer. */
-db_status query_run(query *self, db *connection, buffer *sql, db_row_callback *on_row);
+/* With room for one name more than the page holds, which tells that there are more. */
+name_page query_page(const query *self);

@@ -48,7 +48,7 @@ static void work(db_task *task, db *connection)
     bool completed = self->strategy->fenced ? self->strategy->fenced(current, state->tokens)
                                             : self->strategy->attempt(current);
 
-    /* A bundle that was applied before needs no lock to be answered. */
+    /* A job that was applied before needs no lock to be answered. */
     bool blocked = current->result == ATTEMPT_BUSY && (!state->journal_asked || self->unsure);
     if (!completed && (blocked || current->result == ATTEMPT_DUPLICATE)) {
         attempt_replay(current);

@@ -7,9 +7,7 @@
 
 account *book_find_account(const book *self, const char *id)
 {
-    account *found = NULL;
-    HASH_FIND_STR(self->accounts, id, found);
-    return found;
+    return account_find(self->accounts, id);
 }
 
 account *book_add_account(book *self, const char *id)

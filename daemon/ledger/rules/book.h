@@ -1,61 +1,9 @@
 /* The part of the ledger that one transaction has read, and the entries it is going to write.
- * No I/O: tables.h fills it and writes it out, and rules.h decides. Starts as {0}. */
+ * No I/O: attempt.h fills it and writes it out, and rules.h decides. Starts as {0}. */
 #pragma once
 
-#include <uthash.h>
-
 #include "daemon/ledger/rules/job.h"
-
-typedef enum {
-    ACCOUNT_UNREAD,
-    ACCOUNT_READ,
-    ACCOUNT_MISSING,
-    ACCOUNT_BUSY, /* another transaction has it locked */
-} account_state;
-
-typedef struct {
-    int64_t balance;
-    int64_t held;
-    int64_t version;
-} account_figures;
-
-typedef struct {
-    account_state state;
-    unsigned scale;
-    bool scratch;
-    bool deferred;  /* a job on it was left undecided, so later ones must be too */
-    uint64_t token; /* the fencing token that the write must find in the row, or 0 */
-    account_figures read;
-    account_figures now;
-    UT_hash_handle hh;
-    char id[];
-} account;
-
-typedef enum { PART_JOB, PART_SEQUEL, PART_OPENING } entry_part;
-
-/* One line of the journal. */
-typedef struct entry {
-    const char *key;
-    entry_part part;
-    const char *account;
-    const char *other;
-    int64_t seq;
-    Baton__Operation operation;
-    Baton__Status status;
-    int64_t amount;
-    unsigned scale;
-    int64_t delta;
-    int64_t held_delta;
-    int64_t balance;
-    int64_t origin;
-    int64_t expires_ms; /* of a hold that is being placed */
-    bool overdue;       /* of a stored hold that was past its time, and not yet released */
-    struct entry *prev, *next;
-    UT_hash_handle hh;
-} entry;
-
-/* A book with this many overdue holds may not have them all. */
-enum { OVERDUE_PER_COMMIT = 1000 };
+#include "daemon/store/sql/ledger_rows.h"
 
 typedef struct overdue_hold {
     account *account;

@@ -42,9 +42,3 @@ void job_explain(const job *self, failure *out);
 
 /* A number for `origin`, with room above it for the rows of any submission. */
 int64_t job_new_origin(void);
-
-/* The words that the journal stores. */
-const char *operation_word(Baton__Operation operation);
-Baton__Operation operation_of_word(const char *word);
-const char *status_word(Baton__Status status);
-Baton__Status status_of_word(const char *word);

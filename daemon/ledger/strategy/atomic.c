@@ -3,10 +3,9 @@
  * The read before it only supplies the account's scale, which the UPDATE checks, because an unused
  * account can be removed and opened anew. The read after it, under the lock that the
  * UPDATE took, supplies the figures for the journal. */
-#include <inttypes.h>
-
 #include "common/clock.h"
 #include "daemon/ledger/engine/strategy.h"
+#include "daemon/store/sql/balances.h"
 
 static int64_t change_to(const account *subject, const job *wanted, int64_t units)
 {
@@ -15,42 +14,18 @@ static int64_t change_to(const account *subject, const job *wanted, int64_t unit
     return pays ? -units : units;
 }
 
-static void append_update(buffer *sql, const account *subject, int64_t change)
-{
-    buffer_printf(sql,
-                  "UPDATE baton_accounts SET balance = balance + %" PRId64
-                  ", version = version + 1 "
-                  "WHERE id = %s AND scale = %u AND ",
-                  change, sql_name(subject->id).text, subject->scale);
-    if (change < 0)
-        buffer_printf(sql, "balance - held >= %" PRId64 ";", -change);
-    else
-        buffer_printf(sql, "balance <= %" PRId64 ";", INT64_MAX - change);
-}
-
-static void forget_figures(book *state)
-{
-    for (account *each = state->accounts; each; each = each->hh.next)
-        each->state = ACCOUNT_UNREAD;
-}
-
 /* Sets `matched` if every condition held. The book then has the figures from before the UPDATE. */
 static bool update(attempt *current, int64_t units, bool *matched)
 {
-    book *state = &current->book;
-    const job *wanted = current->jobs[0];
-    buffer sql = {0};
-    tables_append_begin(&sql, state, current->may_wait);
-    for (const account *each = state->accounts; each; each = each->hh.next)
-        append_update(&sql, each, change_to(each, wanted, units));
-    forget_figures(state);
+    account *accounts = current->book.accounts;
+    int64_t changes[2] = {0};
+    size_t count = 0;
+    for (const account *each = accounts; each; each = each->hh.next)
+        changes[count++] = change_to(each, current->jobs[0], units);
     db_status status =
-        tables_read_accounts(current->connection, state, READ_PLAIN, buffer_text(&sql));
-    buffer_free(&sql);
-
-    *matched = status == DB_OK && db_affected(current->connection) == HASH_COUNT(state->accounts);
-    for (account *each = state->accounts; each && *matched; each = each->hh.next) {
-        each->read.balance -= change_to(each, wanted, units);
+        store_add_if_covered(current->connection, accounts, changes, current->may_wait, matched);
+    for (account *each = accounts; each && *matched; each = each->hh.next) {
+        each->read.balance -= change_to(each, current->jobs[0], units);
         each->read.version--;
     }
     return attempt_check(current, status);

@@ -2,21 +2,18 @@
  *
  * The token is committed to the row before the read. Checked only at the write, it would let the
  * old holder write between the new holder's read and write. */
-#include <inttypes.h>
-
 #include "common/clock.h"
 #include "daemon/ledger/engine/strategy.h"
+#include "daemon/store/sql/balances.h"
 
 /* Finds out whether a later holder has put its token on any of the accounts. */
 static bool check_fences(attempt *current)
 {
     for (const account *each = current->book.accounts; each; each = each->hh.next) {
-        int64_t fence = 0;
-        if (!attempt_check(current, db_number(current->connection, &fence,
-                                              "SELECT fence FROM baton_accounts WHERE id = %s",
-                                              sql_name(each->id).text)))
+        uint64_t fence = 0;
+        if (!attempt_check(current, store_read_fence(current->connection, each->id, &fence)))
             return false;
-        if ((uint64_t)fence > each->token)
+        if (fence > each->token)
             return attempt_stop(current, ATTEMPT_STALE);
     }
     return true;
@@ -24,19 +21,12 @@ static bool check_fences(attempt *current)
 
 static bool raise_fences(attempt *current, const uint64_t *tokens)
 {
-    buffer sql = {0};
-    tables_append_begin(&sql, &current->book, current->may_wait);
-    size_t count = 0;
-    for (account *each = current->book.accounts; each; each = each->hh.next) {
-        each->token = tokens[count++];
-        buffer_printf(&sql,
-                      "UPDATE baton_accounts SET fence = %" PRIu64 " WHERE id = %s AND fence <= "
-                      "%" PRIu64 ";",
-                      each->token, sql_name(each->id).text, each->token);
-    }
-    buffer_puts(&sql, "COMMIT");
-    return attempt_run(current, &sql) &&
-           (db_affected(current->connection) == count || check_fences(current));
+    for (account *each = current->book.accounts; each; each = each->hh.next)
+        each->token = *tokens++;
+    bool raised = false;
+    return attempt_check(current, store_raise_fences(current->connection, current->book.accounts,
+                                                     current->may_wait, &raised)) &&
+           (raised || check_fences(current));
 }
 
 static bool run(attempt *current, const uint64_t *tokens)

@@ -1,12 +1,15 @@
 #include "daemon/ledger/strategy/write_behind.h"
 
 #include <assert.h>
+#include <stdio.h>
 
 #include "common/clock.h"
 #include "common/embedded.h"
 #include "common/memory.h"
-#include "daemon/ledger/engine/attempt.h"
+#include "daemon/ledger/rules/book.h"
+#include "daemon/store/sql/balances.h"
 #include "daemon/store/sql/durable.h"
+#include "daemon/store/sql/journal.h"
 
 extern const embedded_file ledger_script_files[];
 
@@ -18,7 +21,7 @@ struct write_behind {
     text_list due;
 };
 
-/* One run through a list of accounts. */
+/* One walk through a list of accounts. */
 typedef struct {
     db_task task;
     engine *engine;
@@ -124,31 +127,29 @@ static void plan(book *state, account *subject, const queued_job *item)
                               .origin = item->origin});
 }
 
-static db_status store_items(db *connection, const char *id, const queued_job *items, size_t count)
+static void note_stored(void *state, const entry *stored)
+{
+    book_add_stored(state, stored);
+}
+
+static db_status commit_items(db *connection, const char *id, const queued_job *items, size_t count)
 {
     book state = {0};
     account *subject = book_add_account(&state, id);
-    job *keys = xcalloc(count, sizeof *keys);
-    job **listed = xcalloc(count, sizeof(job *));
-    for (size_t i = 0; i < count; i++) {
-        keys[i].key = (char *)items[i].key;
-        listed[i] = &keys[i];
-    }
-    db_status status = tables_read_accounts(connection, &state, READ_WAITING, "START TRANSACTION;");
+    const char **keys = xcalloc(count, sizeof(char *));
+    for (size_t i = 0; i < count; i++)
+        keys[i] = items[i].key;
+    db_status status = store_lock_accounts(connection, state.accounts, true);
     if (status == DB_OK)
-        status = tables_read_keys(connection, &state, listed, count);
+        status = store_read_entries(connection, keys, count, note_stored, &state);
     if (status == DB_OK && subject->scratch) {
         for (size_t i = 0; i < count; i++)
             plan(&state, subject, &items[i]);
-        buffer sql = {0};
-        tables_append_journal(&sql, &state);
-        tables_append_locked_updates(&sql, &state);
         /* Another daemon's commit may be all that has them, and Redis is about to let them go. */
-        status = state.planned ? db_run(connection, "%sCOMMIT", buffer_text(&sql))
+        status = state.planned ? store_commit_locked(connection, state.planned, state.accounts,
+                                                     &(bool){false})
                                : store_make_durable(connection);
-        buffer_free(&sql);
     }
-    free(listed);
     free(keys);
     book_free(&state);
     return status;
@@ -161,7 +162,7 @@ static void store(db_task *task, db *connection)
     size_t count = 0;
     for (size_t i = 1; i < self->items.count; i++)
         count += parse_item(self->items.items[i], &items[count]) ? 1 : 0;
-    self->status = store_items(connection, self->ids.items[self->at], items, count);
+    self->status = commit_items(connection, self->ids.items[self->at], items, count);
     if (self->status != DB_OK)
         fail(&self->why, "%s", db_error(connection));
     free(items);

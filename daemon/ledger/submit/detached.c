@@ -7,17 +7,9 @@
 #include "daemon/ledger/engine/start.h"
 #include "daemon/ledger/submit/rows.h"
 #include "daemon/observe/log.h"
+#include "daemon/store/sql/pieces.h"
 
 enum { POLL_US = 1000000, CLAIM_S = 5, STEP_TIMEOUT_MS = 4000 };
-
-typedef struct {
-    char name[NAME_SIZE]; /* empty if nothing is claimed */
-    int64_t first_row;
-    int64_t origin;
-    Baton__Rows *rows;
-    int64_t applied, refused, replayed, replayed_refusals;
-    failure error; /* empty if the piece was applied */
-} piece;
 
 struct detached {
     db_task task;
@@ -26,84 +18,17 @@ struct detached {
     bool idle;
     bool may_claim;
     piece piece;
+    failure error; /* empty if the piece was applied */
 };
 
 /* ---- On a worker ---- */
 
-static void take_claim(void *context, const db_row *row)
+static void forget_piece(detached *self)
 {
-    piece *next = context;
-    snprintf(next->name, sizeof next->name, "%s", db_row_text(row, 0));
-    next->first_row = db_row_number(row, 1);
-    next->origin = db_row_number(row, 2);
-}
-
-static void take_rows(void *context, const db_row *row)
-{
-    piece *next = context;
-    next->rows = baton__rows__unpack(NULL, row->sizes[0], (const uint8_t *)row->cells[0]);
-}
-
-static void forget_piece(piece *old)
-{
-    if (old->rows)
-        baton__rows__free_unpacked(old->rows, NULL);
-    *old = (piece){0};
-}
-
-static db_status claim(db *connection, const char *node, piece *next)
-{
-    db_status status = db_query(
-        connection,
-        "START TRANSACTION; SELECT name, applied + refused + replayed, origin "
-        "FROM baton_submissions FORCE INDEX (by_state) WHERE state IN ('queued', 'running') "
-        "AND claimed_until <= UTC_TIMESTAMP(6) ORDER BY state, claimed_until "
-        "LIMIT 1 FOR UPDATE SKIP LOCKED",
-        take_claim, next);
-    if (status != DB_OK || !next->name[0])
-        return status;
-    char label[NAME_SIZE];
-    sql_literal name = sql_name(next->name);
-    return db_queryf(
-        connection, take_rows, next,
-        "UPDATE baton_submissions SET state = 'running', node = %s, "
-        "claimed_until = UTC_TIMESTAMP(6) + INTERVAL %d SECOND WHERE name = %s; COMMIT;"
-        "SELECT message FROM baton_submission_rows "
-        "WHERE name = %s AND first_row = %" PRId64,
-        sql_name(name_printable(label, sizeof label, node, strlen(node))).text, CLAIM_S, name.text,
-        name.text, next->first_row);
-}
-
-/* The submission rests for a while, and others get their turn. */
-static db_status report_error(db *connection, const piece *failed)
-{
-    buffer error = {0};
-    sql_append_text(&error, failed->error.text);
-    db_status status = db_run(connection,
-                              "UPDATE baton_submissions SET last_error = %s, claimed_until = "
-                              "UTC_TIMESTAMP(6) + INTERVAL 2 SECOND WHERE name = %s "
-                              "AND applied + refused + replayed = %" PRId64,
-                              buffer_text(&error), sql_name(failed->name).text, failed->first_row);
-    buffer_free(&error);
-    return status;
-}
-
-static db_status report_progress(db *connection, const piece *ended)
-{
-    sql_literal name = sql_name(ended->name);
-    int64_t last_row = ended->first_row + ended->applied + ended->refused + ended->replayed;
-    return db_run(connection,
-                  "START TRANSACTION; UPDATE baton_submissions SET applied = applied + %" PRId64
-                  ", refused = refused + %" PRId64 ", replayed = replayed + %" PRId64
-                  ", replayed_refusals = replayed_refusals + %" PRId64
-                  ", state = IF(row_count = %" PRId64 ", 'done', 'running'), "
-                  "finished_at = IF(row_count = %" PRId64 ", UTC_TIMESTAMP(6), NULL), "
-                  "claimed_until = UTC_TIMESTAMP(6), last_error = '' "
-                  "WHERE name = %s AND applied + refused + replayed = %" PRId64 ";"
-                  "DELETE FROM baton_submission_rows WHERE name = %s AND first_row = %" PRId64 ";"
-                  "COMMIT",
-                  ended->applied, ended->refused, ended->replayed, ended->replayed_refusals,
-                  last_row, last_row, name.text, ended->first_row, name.text, ended->first_row);
+    if (self->piece.rows)
+        baton__rows__free_unpacked(self->piece.rows, NULL);
+    self->piece = (piece){0};
+    self->error.text[0] = '\0';
 }
 
 /* Whatever fails here is done again by whoever claims the submission next. */
@@ -113,12 +38,12 @@ static void step(db_task *task, db *connection)
     piece *current = &self->piece;
     db_status status = DB_OK;
     if (current->name[0])
-        status = current->error.text[0] ? report_error(connection, current)
-                                        : report_progress(connection, current);
-    forget_piece(current);
+        status = self->error.text[0] ? store_postpone_piece(connection, current, self->error.text)
+                                     : store_finish_piece(connection, current);
+    forget_piece(self);
     if (status == DB_OK && self->may_claim &&
-        claim(connection, self->engine->config->node, current) != DB_OK)
-        forget_piece(current);
+        store_claim_piece(connection, self->engine->config->node, CLAIM_S, current) != DB_OK)
+        forget_piece(self);
 }
 
 /* ---- On the loop ---- */
@@ -138,7 +63,7 @@ static void start_step(detached *self)
 
 static void give_up_piece(detached *self, const char *cause)
 {
-    fail(&self->piece.error, "%s", cause);
+    fail(&self->error, "%s", cause);
     log_event(LEVEL_WARNING, "submission_delayed", "'%s' waits at row %" PRId64 ": %s",
               self->piece.name, self->piece.first_row + 1, cause);
     start_step(self);
@@ -222,7 +147,7 @@ detached *detached_new(engine *core)
 
 void detached_free(detached *self)
 {
-    forget_piece(&self->piece);
+    forget_piece(self);
     event_free(self->timer);
     free(self);
 }

@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "common/memory.h"
-#include "common/mysql/db.h"
+#include "daemon/store/sql/mysql/clauses.h"
 
 /* UNIX_TIMESTAMP ends in 2038. */
 #define MICROSECONDS(time) "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', " time ")"
@@ -96,9 +96,7 @@ db_status store_cron_read_jobs(db *connection, const char *after_job, const text
         sql_append_starts_with(&sql, "j.job", prefixes->items[i]);
     }
     buffer_printf(&sql, ") ORDER BY j.job LIMIT %zu", limit);
-    db_status status = db_query(connection, buffer_text(&sql), add_run, out);
-    buffer_free(&sql);
-    return status;
+    return statements_send(connection, &sql, add_run, out);
 }
 
 db_status store_cron_read_newly_misdated(db *connection, size_t limit, cron_rows *out)

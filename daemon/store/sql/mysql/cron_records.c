@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "common/mysql/db.h"
+#include "daemon/store/sql/mysql/clauses.h"
 
 /* In a format, with the job's literal and the token. */
 #define THIS_RUN "job = %s AND token = %" PRId64
@@ -30,9 +30,7 @@ static buffer begin_on(const char *job)
 static db_status commit(db *connection, buffer *sql)
 {
     buffer_puts(sql, "COMMIT");
-    db_status status = db_query(connection, buffer_text(sql), NULL, NULL);
-    buffer_free(sql);
-    return status;
+    return statements_send(connection, sql, NULL, NULL);
 }
 
 static void delete_run(buffer *sql, const char *job, int64_t token)

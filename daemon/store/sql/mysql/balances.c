@@ -1,0 +1,203 @@
+/* Statements name the primary key: on a small table the optimizer prefers a scan, and a locking
+ * scan waits for every other account's lock. */
+#include "daemon/store/sql/balances.h"
+
+#include <inttypes.h>
+
+#include "daemon/store/sql/mysql/clauses.h"
+
+static void append_lock(buffer *sql, const account *subject, const char *ending)
+{
+    buffer_puts(sql, "SELECT 1 FROM baton_accounts WHERE id = ");
+    sql_append_text(sql, subject->id);
+    buffer_printf(sql, " FOR UPDATE%s;", ending);
+}
+
+/* Unless `may_wait`, it fails at once if the one or two accounts are locked now. */
+static void append_begin(buffer *sql, const account *accounts, bool may_wait)
+{
+    const account *first = accounts;
+    const account *second = first->hh.next;
+    /* Waiting for the second account with the first one locked would pass a stall on to the first.
+     * So wait until the second has been free once, with nothing locked. */
+    if (may_wait && second)
+        append_lock(sql, second, "");
+    buffer_puts(sql, "START TRANSACTION;");
+    for (const account *each = first; each && !may_wait; each = each->hh.next)
+        append_lock(sql, each, " NOWAIT");
+}
+
+/* ---- Reading ---- */
+
+static void take_account(void *accounts, const db_row *row)
+{
+    account *found = row->count > 1 ? account_find(accounts, db_row_text(row, 0)) : NULL;
+    if (!found)
+        return;
+    found->state = ACCOUNT_READ;
+    found->read = (account_figures){.balance = db_row_number(row, 1),
+                                    .held = db_row_number(row, 2),
+                                    .version = db_row_number(row, 3)};
+    found->now = found->read;
+    found->scale = (unsigned)db_row_number(row, 4);
+    found->scratch = db_row_number(row, 5) != 0;
+}
+
+static void mark_busy(void *accounts, const db_row *row)
+{
+    account *found = account_find(accounts, db_row_text(row, 0));
+    if (found)
+        found->state = ACCOUNT_BUSY;
+}
+
+static void list_unread(name_list list, const account *accounts)
+{
+    for (const account *each = accounts; each; each = each->hh.next) {
+        if (each->state == ACCOUNT_UNREAD)
+            name_list_add(&list, each->id);
+    }
+    name_list_end(&list);
+}
+
+/* In one round trip with the statements already in `sql`, whose rows of one column are ignored. */
+static db_status read_unread(db *connection, buffer *sql, account *accounts, const char *ending)
+{
+    list_unread((name_list){.sql = sql,
+                            .head = "SELECT id,balance,held,version,scale,scratch FROM "
+                                    "baton_accounts FORCE INDEX (PRIMARY) WHERE id IN (",
+                            .tail = ending},
+                accounts);
+    return statements_send(connection, sql, take_account, accounts);
+}
+
+static db_status mark_rest_missing(account *accounts, db_status status)
+{
+    for (account *each = accounts; each && status == DB_OK; each = each->hh.next) {
+        if (each->state == ACCOUNT_UNREAD)
+            each->state = ACCOUNT_MISSING;
+    }
+    return status;
+}
+
+db_status store_read_accounts(db *connection, account *accounts)
+{
+    return mark_rest_missing(accounts, read_unread(connection, &(buffer){0}, accounts, ""));
+}
+
+db_status store_lock_accounts(db *connection, account *accounts, bool may_wait)
+{
+    buffer sql = {0};
+    if (may_wait)
+        append_begin(&sql, accounts, true);
+    else
+        buffer_puts(&sql, "START TRANSACTION;");
+    const char *ending = may_wait ? " ORDER BY id FOR UPDATE" : " ORDER BY id FOR UPDATE NOWAIT";
+    return mark_rest_missing(accounts, read_unread(connection, &sql, accounts, ending));
+}
+
+db_status store_lock_free_accounts(db *connection, account *accounts, bool begin)
+{
+    buffer sql = {0};
+    buffer_puts(&sql, begin ? "START TRANSACTION;" : "");
+    db_status status =
+        read_unread(connection, &sql, accounts, " ORDER BY id FOR UPDATE SKIP LOCKED");
+    if (status != DB_OK)
+        return status;
+    /* SKIP LOCKED does not tell a locked row from an absent one. */
+    list_unread((name_list){&sql, "SELECT id FROM baton_accounts WHERE id IN (", "", 0}, accounts);
+    return mark_rest_missing(accounts, statements_send(connection, &sql, mark_busy, accounts));
+}
+
+/* ---- Writing without a lock ---- */
+
+static void append_guarded_update(buffer *sql, const account *subject, bool versioned)
+{
+    buffer_puts(sql, "UPDATE baton_accounts SET ");
+    if (subject->now.balance != subject->read.balance)
+        buffer_printf(sql, "balance = %" PRId64 ", ", subject->now.balance);
+    if (subject->now.held != subject->read.held)
+        buffer_printf(sql, "held = %" PRId64 ", ", subject->now.held);
+    buffer_printf(sql, "version = version + %" PRId64 " WHERE id = %s",
+                  subject->now.version - subject->read.version, sql_name(subject->id).text);
+    if (versioned || !subject->scratch)
+        buffer_printf(sql, " AND version = %" PRId64, subject->read.version);
+    /* It may have been removed and opened anew, which starts at this version again. */
+    if (subject->read.version == 1 && !subject->scratch)
+        buffer_printf(sql, " AND balance = %" PRId64 " AND scale = %u AND NOT scratch",
+                      subject->read.balance, subject->scale);
+    if (subject->token)
+        buffer_printf(sql, " AND fence = %" PRIu64, subject->token);
+    buffer_puts(sql, ";");
+}
+
+db_status store_write_guarded(db *connection, const account *accounts, bool versioned,
+                              bool may_wait, bool *all_matched)
+{
+    buffer sql = {0};
+    uint64_t count = 0;
+    append_begin(&sql, accounts, may_wait);
+    for (const account *each = accounts; each; each = each->hh.next) {
+        if (account_has_changed(each)) {
+            append_guarded_update(&sql, each, versioned);
+            count++;
+        }
+    }
+    db_status status = statements_send(connection, &sql, NULL, NULL);
+    *all_matched = status == DB_OK && db_affected(connection) == count;
+    return status;
+}
+
+static void append_conditional_update(buffer *sql, const account *subject, int64_t change)
+{
+    buffer_printf(sql,
+                  "UPDATE baton_accounts SET balance = balance + %" PRId64
+                  ", version = version + 1 "
+                  "WHERE id = %s AND scale = %u AND ",
+                  change, sql_name(subject->id).text, subject->scale);
+    if (change < 0)
+        buffer_printf(sql, "balance - held >= %" PRId64 ";", -change);
+    else
+        buffer_printf(sql, "balance <= %" PRId64 ";", INT64_MAX - change);
+}
+
+db_status store_add_if_covered(db *connection, account *accounts, const int64_t *changes,
+                               bool may_wait, bool *all_matched)
+{
+    buffer sql = {0};
+    uint64_t count = 0;
+    append_begin(&sql, accounts, may_wait);
+    for (account *each = accounts; each; each = each->hh.next) {
+        append_conditional_update(&sql, each, changes[count++]);
+        each->state = ACCOUNT_UNREAD;
+    }
+    db_status status = read_unread(connection, &sql, accounts, "");
+    *all_matched = status == DB_OK && db_affected(connection) == count;
+    return mark_rest_missing(accounts, status);
+}
+
+/* ---- Fences ---- */
+
+db_status store_raise_fences(db *connection, const account *accounts, bool may_wait,
+                             bool *all_matched)
+{
+    buffer sql = {0};
+    append_begin(&sql, accounts, may_wait);
+    for (const account *each = accounts; each; each = each->hh.next)
+        buffer_printf(&sql,
+                      "UPDATE baton_accounts SET fence = %" PRIu64 " WHERE id = %s AND fence <= "
+                      "%" PRIu64 ";",
+                      each->token, sql_name(each->id).text, each->token);
+    buffer_puts(&sql, "COMMIT");
+    db_status status = statements_send(connection, &sql, NULL, NULL);
+    *all_matched = status == DB_OK && db_affected(connection) == HASH_COUNT(accounts);
+    return status;
+}
+
+db_status store_read_fence(db *connection, const char *id, uint64_t *fence)
+{
+    int64_t stored = 0;
+    db_status status = db_number(
+        connection, &stored, "SELECT fence FROM baton_accounts WHERE id = %s", sql_name(id).text);
+    *fence = (uint64_t)stored;
+    return status;
+}

@@ -1,0 +1,35 @@
+/* The pieces that several statements are built from. */
+#pragma once
+
+#include <protobuf-c/protobuf-c.h>
+
+#include "common/mysql/db.h"
+#include "daemon/store/sql/page.h"
+
+#define UNIX_MS(column) "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', " column ") DIV 1000"
+
+/* Statements of the form `head name, name, ... ) tail;`, as many as the names need. */
+typedef struct {
+    buffer *sql;
+    const char *head;
+    const char *tail;
+    size_t count;
+} name_list;
+
+void name_list_add_bytes(name_list *list, const void *name, size_t size);
+void name_list_add(name_list *list, const char *name);
+void name_list_end(name_list *list);
+
+/* Appends " AND ..." to limit `column` to the prefixes, if there are any. */
+void clause_permitted(buffer *sql, const char *column, const text_list *prefixes);
+/* Appends " AND ... ORDER BY ... LIMIT ...", for all of the page but its `permitted`. */
+void clause_page(buffer *sql, const char *column, const name_page *page);
+
+/* Sends the statements, if there are any, and frees the buffer. */
+db_status statements_send(db *connection, buffer *sql, db_row_callback *on_row,
+                          void *context) MUST_CHECK;
+
+/* Borrows from the row. */
+ProtobufCBinaryData cell_bytes(const db_row *row, unsigned column);
+/* A row callback that adds the first cell to a text_list. */
+void cell_collect(void *list, const db_row *row);

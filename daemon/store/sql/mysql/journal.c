@@ -1,0 +1,248 @@
+#include "daemon/store/sql/journal.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "common/amount.h"
+#include "daemon/store/sql/mysql/clauses.h"
+
+enum { ACCOUNTS_PER_CASE = 32 }; /* each row walks the whole CASE */
+
+/* ---- Reading ---- */
+
+typedef struct {
+    entry_callback *on_entry;
+    hold_callback *on_hold;
+    void *context;
+} reader;
+
+static void take_entry(void *context, const db_row *row)
+{
+    const reader *to = context;
+    to->on_entry(to->context, &(entry){.key = db_row_text(row, 0),
+                                       .part = (entry_part)db_row_number(row, 1),
+                                       .account = db_row_text(row, 2),
+                                       .other = db_row_text(row, 3),
+                                       .seq = db_row_number(row, 4),
+                                       .operation = operation_of_word(db_row_text(row, 5)),
+                                       .status = status_of_word(db_row_text(row, 6)),
+                                       .amount = db_row_number(row, 7),
+                                       .scale = (unsigned)db_row_number(row, 8),
+                                       .delta = db_row_number(row, 9),
+                                       .balance = db_row_number(row, 10),
+                                       .origin = db_row_number(row, 11),
+                                       .overdue = db_row_number(row, 12) != 0});
+}
+
+db_status store_read_entries(db *connection, const char *const *keys, size_t count,
+                             entry_callback *on_entry, void *context)
+{
+    buffer sql = {0};
+    name_list list = {.sql = &sql,
+                      .head = "SELECT job_key,part,account,other,seq,operation,status,amount,scale,"
+                              "delta,balance,origin,IF(held_delta > 0,(SELECT expires_at <= "
+                              "UTC_TIMESTAMP(6) FROM baton_holds h WHERE h.job_key = j.job_key),0) "
+                              "FROM baton_journal j FORCE INDEX (PRIMARY) "
+                              "WHERE job_key IN (",
+                      .tail = " AND part < 2"};
+    for (size_t i = 0; i < count; i++)
+        name_list_add(&list, keys[i]);
+    name_list_end(&list);
+    return statements_send(connection, &sql, take_entry,
+                           &(reader){.on_entry = on_entry, .context = context});
+}
+
+static void take_hold(void *context, const db_row *row)
+{
+    const reader *to = context;
+    to->on_hold(to->context, db_row_text(row, 0), db_row_text(row, 1), db_row_number(row, 2));
+}
+
+#define OVERDUE_WHERE                                                                              \
+    "SELECT job_key,account,amount FROM baton_holds WHERE expires_at <= UTC_TIMESTAMP(6) AND "
+
+db_status store_read_overdue(db *connection, const account *accounts, const char *const *keys,
+                             size_t count, hold_callback *on_hold, void *context)
+{
+    char limit[32];
+    snprintf(limit, sizeof limit, " LIMIT %d", OVERDUE_PER_COMMIT);
+    buffer sql = {0};
+    name_list list = {&sql, OVERDUE_WHERE "account IN (", limit, 0};
+    for (const account *each = accounts; each; each = each->hh.next) {
+        if (each->state == ACCOUNT_READ && each->read.held != 0)
+            name_list_add(&list, each->id);
+    }
+    name_list_end(&list);
+
+    list = (name_list){&sql, OVERDUE_WHERE "job_key IN (", "", 0};
+    for (size_t i = 0; i < count; i++)
+        name_list_add(&list, keys[i]);
+    name_list_end(&list);
+    return statements_send(connection, &sql, take_hold,
+                           &(reader){.on_hold = on_hold, .context = context});
+}
+
+db_status store_find_overdue_accounts(db *connection, text_list *ids)
+{
+    return db_query(connection,
+                    "SELECT DISTINCT account FROM baton_holds FORCE INDEX (by_expiry) "
+                    "WHERE expires_at <= UTC_TIMESTAMP(6) LIMIT 1000",
+                    cell_collect, ids);
+}
+
+/* ---- Writing ---- */
+
+/* printf would take most of the time that a large batch spends in the daemon. */
+static void append_number(buffer *sql, int64_t number)
+{
+    buffer_puts(sql, ",");
+    buffer_puts(sql, amount_format(number, 0).text);
+}
+
+static void append_word(buffer *sql, const char *word)
+{
+    buffer_puts(sql, ",");
+    sql_append_text(sql, word);
+}
+
+/* MySQL parses every value while the accounts are locked, so defaults are left out. */
+static bool has_only_defaults(const entry *rows)
+{
+    for (const entry *row = rows; row; row = row->next) {
+        if (row->part != PART_JOB || row->status != BATON__STATUS__STATUS_OK ||
+            row->held_delta != 0 || *row->other)
+            return false;
+    }
+    return true;
+}
+
+static void append_entry(buffer *sql, const entry *row, bool brief)
+{
+    buffer_puts(sql, "(");
+    sql_append_text(sql, row->key);
+    append_word(sql, row->account);
+    append_number(sql, row->seq);
+    append_word(sql, operation_word(row->operation));
+    append_number(sql, row->amount);
+    append_number(sql, row->scale);
+    append_number(sql, row->delta);
+    append_number(sql, row->balance);
+    append_number(sql, row->origin);
+    if (!brief) {
+        append_number(sql, row->part);
+        append_word(sql, status_word(row->status));
+        append_number(sql, row->held_delta);
+        append_word(sql, row->other);
+    }
+    buffer_puts(sql, row->next ? ")," : ");");
+}
+
+static void append_hold_change(buffer *sql, const entry *row)
+{
+    if (row->held_delta > 0)
+        buffer_printf(sql,
+                      "INSERT INTO baton_holds (job_key,account,amount,expires_at) VALUES (%s,%s,"
+                      "%" PRId64 ",UTC_TIMESTAMP(6) + INTERVAL %" PRId64 " MICROSECOND);",
+                      sql_name(row->key).text, sql_name(row->account).text, row->amount,
+                      row->expires_ms * 1000);
+    else if (row->held_delta < 0)
+        buffer_printf(sql, "DELETE FROM baton_holds WHERE job_key = %s;", sql_name(row->key).text);
+}
+
+/* The entries in one statement, and then the changes to the open holds. */
+static void append_journal(buffer *sql, const entry *entries)
+{
+    bool brief = has_only_defaults(entries);
+    buffer_puts(sql, "INSERT INTO baton_journal (job_key,account,seq,operation,amount,scale,delta,"
+                     "balance,origin");
+    buffer_puts(sql, brief ? ") VALUES " : ",part,status,held_delta,other) VALUES ");
+    for (const entry *row = entries; row; row = row->next)
+        append_entry(sql, row, brief);
+    for (const entry *row = entries; row; row = row->next)
+        append_hold_change(sql, row);
+}
+
+static void append_when(buffer *sql, const account *subject)
+{
+    buffer_puts(sql, " WHEN ");
+    sql_append_text(sql, subject->id);
+    buffer_puts(sql, " THEN ");
+}
+
+static void append_case_update(buffer *sql, const account *const *group, size_t count,
+                               bool held_changed)
+{
+    buffer_puts(sql, "UPDATE baton_accounts FORCE INDEX (PRIMARY) SET balance = CASE id");
+    for (size_t i = 0; i < count; i++) {
+        append_when(sql, group[i]);
+        buffer_printf(sql, "%" PRId64, group[i]->now.balance);
+    }
+    if (held_changed)
+        buffer_puts(sql, " END, held = CASE id");
+    for (size_t i = 0; held_changed && i < count; i++) {
+        append_when(sql, group[i]);
+        buffer_printf(sql, "%" PRId64, group[i]->now.held);
+    }
+    /* The COMMIT travels with this statement, so a wrong version has to be an error: a NULL. */
+    buffer_puts(sql, " END, version = CASE id");
+    for (size_t i = 0; i < count; i++) {
+        append_when(sql, group[i]);
+        buffer_printf(sql, "IF(version = %" PRId64 ",%" PRId64 ",NULL)", group[i]->read.version,
+                      group[i]->now.version);
+    }
+    name_list list = {sql, " END WHERE id IN (", "", 0};
+    for (size_t i = 0; i < count; i++)
+        name_list_add(&list, group[i]->id);
+    name_list_end(&list);
+}
+
+static void append_locked_updates(buffer *sql, const account *accounts)
+{
+    const account *group[ACCOUNTS_PER_CASE];
+    size_t count = 0;
+    bool held_changed = false;
+    for (const account *each = accounts; each; each = each->hh.next) {
+        if (account_has_changed(each)) {
+            group[count++] = each;
+            held_changed |= each->now.held != each->read.held;
+        }
+        if (count == COUNT_OF(group) || (count > 0 && !each->hh.next)) {
+            append_case_update(sql, group, count, held_changed);
+            count = 0;
+            held_changed = false;
+        }
+    }
+}
+
+db_status store_write_entries(db *connection, const entry *entries)
+{
+    buffer sql = {0};
+    append_journal(&sql, entries);
+    return statements_send(connection, &sql, NULL, NULL);
+}
+
+db_status store_commit(db *connection)
+{
+    return db_query(connection, "COMMIT", NULL, NULL);
+}
+
+db_status store_commit_entries(db *connection, const entry *entries)
+{
+    buffer sql = {0};
+    append_journal(&sql, entries);
+    buffer_puts(&sql, "COMMIT");
+    return statements_send(connection, &sql, NULL, NULL);
+}
+
+db_status store_commit_locked(db *connection, const entry *entries, const account *accounts,
+                              bool *may_resend)
+{
+    /* The journal goes in before anything else: a known key then undoes that one statement. */
+    buffer sql = {0};
+    append_journal(&sql, entries);
+    append_locked_updates(&sql, accounts);
+    buffer_puts(&sql, "COMMIT");
+    db_status status = statements_send(connection, &sql, NULL, NULL);
+    *may_resend = status == DB_DUPLICATE && db_affected(connection) == 0;
+    return status;
+}

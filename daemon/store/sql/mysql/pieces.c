@@ -1,0 +1,75 @@
+#include "daemon/store/sql/pieces.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "common/mysql/db.h"
+
+static void take_claim(void *context, const db_row *row)
+{
+    piece *next = context;
+    snprintf(next->name, sizeof next->name, "%s", db_row_text(row, 0));
+    next->first_row = db_row_number(row, 1);
+    next->origin = db_row_number(row, 2);
+}
+
+static void take_rows(void *context, const db_row *row)
+{
+    piece *next = context;
+    next->rows = baton__rows__unpack(NULL, row->sizes[0], (const uint8_t *)row->cells[0]);
+}
+
+db_status store_claim_piece(db *connection, const char *node, int claim_s, piece *next)
+{
+    db_status status = db_query(
+        connection,
+        "START TRANSACTION; SELECT name, applied + refused + replayed, origin "
+        "FROM baton_submissions FORCE INDEX (by_state) WHERE state IN ('queued', 'running') "
+        "AND claimed_until <= UTC_TIMESTAMP(6) ORDER BY state, claimed_until "
+        "LIMIT 1 FOR UPDATE SKIP LOCKED",
+        take_claim, next);
+    if (status != DB_OK || !next->name[0])
+        return status;
+    char label[NAME_SIZE];
+    sql_literal name = sql_name(next->name);
+    return db_queryf(
+        connection, take_rows, next,
+        "UPDATE baton_submissions SET state = 'running', node = %s, "
+        "claimed_until = UTC_TIMESTAMP(6) + INTERVAL %d SECOND WHERE name = %s; COMMIT;"
+        "SELECT message FROM baton_submission_rows "
+        "WHERE name = %s AND first_row = %" PRId64,
+        sql_name(name_printable(label, sizeof label, node, strlen(node))).text, claim_s, name.text,
+        name.text, next->first_row);
+}
+
+db_status store_finish_piece(db *connection, const piece *ended)
+{
+    sql_literal name = sql_name(ended->name);
+    int64_t last_row = ended->first_row + ended->applied + ended->refused + ended->replayed;
+    return db_run(connection,
+                  "START TRANSACTION; UPDATE baton_submissions SET applied = applied + %" PRId64
+                  ", refused = refused + %" PRId64 ", replayed = replayed + %" PRId64
+                  ", replayed_refusals = replayed_refusals + %" PRId64
+                  ", state = IF(row_count = %" PRId64 ", 'done', 'running'), "
+                  "finished_at = IF(row_count = %" PRId64 ", UTC_TIMESTAMP(6), NULL), "
+                  "claimed_until = UTC_TIMESTAMP(6), last_error = '' "
+                  "WHERE name = %s AND applied + refused + replayed = %" PRId64 ";"
+                  "DELETE FROM baton_submission_rows WHERE name = %s AND first_row = %" PRId64 ";"
+                  "COMMIT",
+                  ended->applied, ended->refused, ended->replayed, ended->replayed_refusals,
+                  last_row, last_row, name.text, ended->first_row, name.text, ended->first_row);
+}
+
+db_status store_postpone_piece(db *connection, const piece *failed, const char *cause)
+{
+    buffer error = {0};
+    sql_append_text(&error, cause);
+    db_status status = db_run(connection,
+                              "UPDATE baton_submissions SET last_error = %s, claimed_until = "
+                              "UTC_TIMESTAMP(6) + INTERVAL 2 SECOND WHERE name = %s "
+                              "AND applied + refused + replayed = %" PRId64,
+                              buffer_text(&error), sql_name(failed->name).text, failed->first_row);
+    buffer_free(&error);
+    return status;
+}

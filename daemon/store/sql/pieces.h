@@ -1,0 +1,25 @@
+/* Taking turns at the stored pieces of detached submissions. These block. */
+#pragma once
+
+#include <baton.pb-c.h>
+
+#include "common/database.h"
+#include "common/name.h"
+
+typedef struct {
+    char name[NAME_SIZE]; /* of the submission; empty if nothing is claimed */
+    int64_t first_row;
+    int64_t origin;
+    Baton__Rows *rows; /* NULL if they are missing or damaged; the caller frees them */
+    int64_t applied, refused, replayed, replayed_refusals;
+} piece;
+
+/* Claims the submission that has waited longest, and fills `next`, which starts zeroed. */
+db_status store_claim_piece(db *connection, const char *node, int claim_s, piece *next) MUST_CHECK;
+
+/* These give the claim back. They count nothing if another daemon has counted the piece. */
+
+/* Counts the piece's outcomes, and deletes its rows. */
+db_status store_finish_piece(db *connection, const piece *ended) MUST_CHECK;
+/* The submission rests for a while, and others get their turn. */
+db_status store_postpone_piece(db *connection, const piece *failed, const char *cause) MUST_CHECK;
