@@ -8,7 +8,7 @@
 #include "common/exit_code.h"
 #include "common/memory.h"
 #include "daemon/observe/log.h"
-#include "daemon/server/http.h"
+#include "daemon/server/http/status.h"
 #include "daemon/server/lifecycle.h"
 
 static const char usage[] =
@@ -42,18 +42,19 @@ static int serve(const char *path, const settings *config, SSL_CTX *tls)
     log_event(LEVEL_INFO, "starting", "batond %s", BATON_BUILD_VERSION);
     struct event_base *base = new_loop();
     services all;
-    server listening;
+    server running = {.services = &all, .access = config};
+    wire_port wire;
     http_status *http = NULL;
     failure why;
     int exit_code = EXIT_BAD_CONFIG;
     if (services_start(&all, base, config, &why)) {
-        if (server_start(&listening, &all, tls, &why) &&
-            (!config->http || (http = http_status_start(&listening, &why)))) {
-            lifecycle_run(&listening, path);
+        if (wire_port_start(&wire, &running, tls, &why) &&
+            (!config->http || (http = http_status_start(&running, &why)))) {
+            lifecycle_run(&running, &wire, path);
             exit_code = EXIT_DONE;
         }
         http_status_stop(http);
-        server_stop(&listening);
+        wire_port_stop(&wire);
         services_stop(&all);
     } else {
         SSL_CTX_free(tls);

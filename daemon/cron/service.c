@@ -11,6 +11,7 @@
 #include "daemon/store/sql/cron_records.h"
 #include "daemon/store/sql/durable.h"
 #include "proto/bytes.h"
+#include "proto/doubt.h"
 
 enum { MOST_RUNS_PER_PAGE = 500, MOST_QUEUED = 10000 };
 
@@ -233,8 +234,8 @@ static void run_task(db_task *task, db *connection)
     if (status == DB_OK && self->needs_flush)
         status = store_make_durable(connection);
     if (status != DB_OK) {
-        self->status = status == DB_LOST && self->wrote ? BATON__STATUS__STATUS_UNKNOWN
-                                                        : BATON__STATUS__STATUS_UNAVAILABLE;
+        doubt known = {.stake = STAKE_CHANGE, .maybe_done = status == DB_LOST && self->wrote};
+        self->status = doubt_judge(known, BATON__STATUS__STATUS_UNAVAILABLE);
         fail(&self->why, "cannot use the cron records in MySQL: %s", db_error(connection));
     }
 }

@@ -42,7 +42,7 @@ static db_status refuse_existing(query *self, db *connection, const account_open
     db_status status = store_compare_opening(connection, wanted, &match);
     if (status != DB_OK)
         return status;
-    if (match == OPENING_SAME && self->again)
+    if (match == OPENING_SAME && self->doubt.maybe_done)
         return accounts_show(self, connection);
     return query_refuse(self, BATON__STATUS__STATUS_ACCOUNT_EXISTS,
                         match == OPENING_MISSING
@@ -74,7 +74,7 @@ db_status accounts_remove(query *self, db *connection)
 {
     account_removal subject;
     db_status status = store_remove_unused_account(connection, self->name, &subject);
-    if (status != DB_OK || (!subject.found && self->again))
+    if (status != DB_OK || (!subject.found && self->doubt.maybe_done))
         return status;
     if (!subject.found)
         return query_refuse(self, BATON__STATUS__STATUS_UNKNOWN_ACCOUNT, "there is no account '%s'",

@@ -17,6 +17,7 @@ static const int handled_signals[] = {SIGTERM, SIGINT, SIGHUP};
 
 typedef struct {
     server *server;
+    wire_port *wire;
     const char *config_path;
     settings reloaded;
     timer *drain;
@@ -38,11 +39,12 @@ bool lifecycle_load(const char *path, settings *config, SSL_CTX **tls, failure *
 }
 
 /* The listeners stay as they are, so a reload may not take away what protects them. */
-static bool keeps_protection(const server *running, const settings *next, failure *why)
+static bool keeps_protection(const lifecycle *self, const settings *next, failure *why)
 {
-    if (running->access->token_count > 0 && next->token_count == 0)
+    if (self->server->access->token_count > 0 && next->token_count == 0)
         return fail(why, "removing every one of auth.tokens needs a restart");
-    return !running->tls == !next->tls_cert || fail(why, "turning TLS on or off needs a restart");
+    return !self->wire->tls == !next->tls_cert ||
+           fail(why, "turning TLS on or off needs a restart");
 }
 
 static bool is_reloaded(const char *path)
@@ -67,10 +69,11 @@ static void reload(lifecycle *self)
     failure why;
     sd_notify(0, "RELOADING=1");
     bool loaded = lifecycle_load(self->config_path, &next, &tls, &why);
-    if (loaded && keeps_protection(self->server, &next, &why)) {
+    if (loaded && keeps_protection(self, &next, &why)) {
         settings_free(&self->reloaded);
         self->reloaded = next;
-        server_reload(self->server, &self->reloaded, tls);
+        self->server->access = &self->reloaded;
+        wire_port_reload(self->wire, tls);
         warn_of_ignored(self->server->services->config, &next);
         log_event(LEVEL_INFO, "reloaded", "tokens, certificates and the log level are reloaded");
         log_set_level(next.log_level);
@@ -89,8 +92,8 @@ static void check_drained(void *context)
     const services *all = self->server->services;
     lock_health locks = lock_service_health(all->locks);
     db_pool_usage pool = db_pool_get_usage(all->pool);
-    bool drained =
-        !self->server->connections && (locks.idle || locks.fault) && pool.busy + pool.queued == 0;
+    bool drained = self->server->connection_count == 0 && (locks.idle || locks.fault) &&
+                   pool.busy + pool.queued == 0;
     if (!self->retiring && (drained || clock_now_ms() >= self->drain_until_ms)) {
         self->retiring = true;
         self->drain_until_ms = clock_now_ms() + RETIRE_MS;
@@ -118,7 +121,8 @@ static void on_signal(evutil_socket_t number, short what, void *argument)
         sd_notify(0, "STOPPING=1");
         self->drain_until_ms = clock_now_ms() + all->config->drain_ms;
         ledger_stop(all->ledger);
-        server_drain(self->server);
+        self->server->draining = true;
+        wire_port_drain(self->wire);
         timer_start(self->drain, 0);
     }
 }
@@ -146,10 +150,10 @@ void lifecycle_block_signals(void)
     mask_signals(SIG_BLOCK);
 }
 
-void lifecycle_run(server *running, const char *config_path)
+void lifecycle_run(server *running, wire_port *wire, const char *config_path)
 {
     struct event_base *base = running->services->base;
-    lifecycle self = {.server = running, .config_path = config_path};
+    lifecycle self = {.server = running, .wire = wire, .config_path = config_path};
     self.drain = timer_new(base, check_drained, &self);
     self.keep_alive = timer_new(base, keep_alive, &self);
     struct event *signals[COUNT_OF(handled_signals)];

@@ -9,7 +9,7 @@
 
 #include "common/clock.h"
 #include "daemon/observe/log.h"
-#include "daemon/server/connection.h"
+#include "daemon/server/wire/port.h"
 #include "proto/frame.h"
 #include "tests/fuzz/fuzz.h"
 
@@ -17,11 +17,12 @@ enum { ANSWER_WAIT_US = 3000 };
 
 static settings config;
 static services all;
-static server daemon_under_test;
+static server daemon_under_test = {.services = &all, .access = &config};
+static wire_port wire;
 
 static void stop(void)
 {
-    server_stop(&daemon_under_test);
+    wire_port_stop(&wire);
     services_stop(&all);
     event_base_free(all.base);
     settings_free(&config);
@@ -36,7 +37,7 @@ static void start(void)
             settings_load(getenv("BATON_SANDBOX_CONFIG"), &config, &why));
     text_list_free(&config.listen);
     REQUIRE(services_start(&all, event_base_new(), &config, &why) &&
-            server_start(&daemon_under_test, &all, NULL, &why));
+            wire_port_start(&wire, &daemon_under_test, NULL, &why));
     while (!server_is_ready(&daemon_under_test))
         event_base_loop(all.base, EVLOOP_ONCE);
     atexit(stop);
@@ -78,10 +79,10 @@ static void serve(int client)
         if (size > 0)
             REQUIRE(frame_feed(&partial, replies, (size_t)size, &(size_t){FRAME_MAX_BYTES},
                                check_reply, NULL, &why));
-        open = daemon_under_test.connections;
-        if (open && open->requests > 0)
+        open = wire.connections.open;
+        if (open && open->caller.requests > 0)
             clock_sleep_us(50);
-    } while (open && open->requests > 0 && clock_now_us() < until_us);
+    } while (open && open->caller.requests > 0 && clock_now_us() < until_us);
     buffer_free(&partial);
 }
 
@@ -104,10 +105,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     int ends[2];
     REQUIRE(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends) == 0);
     REQUIRE(write(ends[0], buffer_text(&frames), frames.size) == (ssize_t)frames.size);
-    connection_open(&daemon_under_test, ends[1], "fuzz", NULL);
+    connection_open(&wire.connections, ends[1], "fuzz", NULL);
     serve(ends[0]);
     close(ends[0]);
-    while (daemon_under_test.connections)
+    while (wire.connections.open)
         event_base_loop(all.base, EVLOOP_NONBLOCK);
     buffer_free(&frames);
     return 0;

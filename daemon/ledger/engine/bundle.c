@@ -20,6 +20,7 @@ bundle *bundle_new(engine *core, size_t count)
     self->engine = core;
     self->jobs = xcalloc(count, sizeof *self->jobs);
     self->count = count;
+    self->doubt.stake = STAKE_JOBS;
     self->received_us = clock_now_us();
     self->timer = engine_new_timer(core, on_timer, self);
     DL_APPEND2(core->bundles, self, prev_live, next_live);
@@ -93,9 +94,10 @@ void bundle_fail(bundle *self, Baton__Status status, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(cause.text, sizeof cause.text, format, arguments);
     va_end(arguments);
+    Baton__Status judged = doubt_judge(self->doubt, status);
     fail(&self->why, "%s; %s", cause.text,
-         self->unsure ? "an earlier attempt may have been applied" : "nothing was done");
-    answer(self, self->unsure ? BATON__STATUS__STATUS_UNKNOWN : status);
+         judged == status ? "nothing was done" : "an earlier attempt may have been applied");
+    answer(self, judged);
     bundle_free(self);
 }
 
@@ -117,7 +119,8 @@ void bundle_time_out(bundle *self)
 void bundle_abandon(bundle *self)
 {
     fail(&self->why, "MySQL did not answer in time; the job may have been applied");
-    answer(self, BATON__STATUS__STATUS_UNKNOWN);
+    self->doubt.maybe_done = true;
+    answer(self, doubt_judge(self->doubt, BATON__STATUS__STATUS_TIMEOUT));
 }
 
 void bundle_announce(bundle *self)
@@ -129,7 +132,7 @@ void bundle_announce(bundle *self)
 
 void bundle_record(bundle *self, const attempt *ended)
 {
-    self->unsure |= ended->unanswered;
+    self->doubt.maybe_done |= ended->unanswered;
     if (ended->result == ATTEMPT_LOST && !bundle_is_late(self))
         self->why = ended->why;
     if (ended->result == ATTEMPT_STALE) {

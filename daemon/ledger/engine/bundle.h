@@ -4,6 +4,7 @@
 
 #include "daemon/ledger/engine/attempt.h"
 #include "daemon/ledger/engine/engine.h"
+#include "proto/doubt.h"
 
 typedef struct bundle bundle;
 typedef struct strategy strategy;
@@ -16,7 +17,7 @@ struct bundle {
     int64_t received_us;
     int64_t deadline_ms;
     bool no_wait;
-    bool unsure; /* some attempt, here or elsewhere, may have taken effect */
+    doubt doubt;
     uint32_t think_us;
     bool trace;
     void (*announce)(bundle *self); /* optional; called at most once */
@@ -51,7 +52,7 @@ bundle *bundle_new(engine *core, size_t count);
 /* For a bundle that was never started, or has been answered. */
 void bundle_free(bundle *self);
 
-/* These answer the bundle and free it. A failure after an unanswered attempt becomes "unknown". */
+/* These answer the bundle and free it. A failure is judged by the bundle's doubt. */
 void bundle_succeed(bundle *self);
 void bundle_fail(bundle *self, Baton__Status status, const char *format, ...) PRINTF_LIKE(3, 4);
 void bundle_time_out(bundle *self);

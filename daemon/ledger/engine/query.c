@@ -57,7 +57,7 @@ static void finish(query *self)
 static void give_up(query *self, Baton__Status status, const char *cause)
 {
     clear_results(self);
-    self->status = self->changes_state && self->again ? BATON__STATUS__STATUS_UNKNOWN : status;
+    self->status = status;
     fail(&self->why, "%s", cause);
     finish(self);
 }
@@ -72,7 +72,7 @@ static void work(db_task *task, db *connection)
     self->result = self->run(self, connection);
     if (self->result == DB_OK && !self->is_durable) {
         self->result = store_make_durable(connection);
-        self->again |= self->result != DB_OK; /* what it wrote is committed by now */
+        self->doubt.maybe_done |= self->result != DB_OK; /* what it wrote is committed by now */
     }
     if (self->result != DB_OK)
         fail(&self->why, "%s", db_error(connection));
@@ -90,7 +90,7 @@ static void on_done(db_task *task, db_task_end end)
     } else if (self->result == DB_FAILED || self->result == DB_DUPLICATE) {
         give_up(self, BATON__STATUS__STATUS_UNAVAILABLE, self->why.text);
     } else {
-        self->again |= self->result == DB_LOST;
+        self->doubt.maybe_done |= self->result == DB_LOST;
         db_pool_submit(task->pool, task);
     }
 }

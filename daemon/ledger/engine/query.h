@@ -8,6 +8,7 @@
 #include "common/amount.h"
 #include "daemon/ledger/engine/engine.h"
 #include "daemon/store/sql/page.h"
+#include "proto/doubt.h"
 
 enum { PAGE_LIMIT = 1000 };
 
@@ -24,8 +25,7 @@ struct query {
     char after[NAME_SIZE];
     size_t limit;
     text_list prefixes; /* of the client's token, sorted; none means all names */
-    bool changes_state;
-    bool again; /* an earlier try, here or elsewhere, may have taken effect */
+    doubt doubt;        /* the query adds what it learns, and `done` judges the status by it */
     bool slow;
     int64_t deadline_ms;
     void (*done)(

@@ -49,7 +49,8 @@ static void work(db_task *task, db *connection)
                                             : self->strategy->attempt(current);
 
     /* A job that was applied before needs no lock to be answered. */
-    bool blocked = current->result == ATTEMPT_BUSY && (!state->journal_asked || self->unsure);
+    bool blocked =
+        current->result == ATTEMPT_BUSY && (!state->journal_asked || self->doubt.maybe_done);
     if (!completed && (blocked || current->result == ATTEMPT_DUPLICATE)) {
         attempt_replay(current);
         state->journal_asked = true;
@@ -152,7 +153,7 @@ static void on_done(db_task *task, db_task_end end)
 
     size_t settled = count_settled(self);
     /* Once some jobs are in, "nothing was done" would be false. */
-    self->unsure |= settled > 0;
+    self->doubt.maybe_done |= settled > 0;
     if (settled < self->count && may_retry(self)) {
         retry(self);
     } else {

@@ -54,7 +54,7 @@ static void on_reply(void *context, const redisReply *reply)
         bundle_succeed(self);
         return;
     }
-    self->unsure |= !reply;
+    self->doubt.maybe_done |= !reply;
     bundle_fail(self, BATON__STATUS__STATUS_UNAVAILABLE, "Redis did not run the script: %s",
                 reply && reply->type == REDIS_REPLY_ERROR ? reply->str : "the connection was lost");
 }

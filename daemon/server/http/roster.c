@@ -1,4 +1,4 @@
-#include "daemon/server/http_roster.h"
+#include "daemon/server/http/roster.h"
 
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>

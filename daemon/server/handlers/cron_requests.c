@@ -1,11 +1,9 @@
-/* Checks cron requests, and passes them to the cron service.
- *
- * A start is believed only if Redis shows that its token holds the job's lock. */
+#include "daemon/server/handlers/cron_requests.h"
+
 #include <stdlib.h>
 
 #include "common/duration.h"
 #include "common/memory.h"
-#include "daemon/server/connection.h"
 #include "proto/bytes.h"
 
 static bool read_names(const Baton__CronRequest *message, cron_order *order, failure *why)
@@ -59,7 +57,7 @@ static void on_judged(void *context, Baton__Reply *reply)
     uint64_t latest = body->n_runs > 0 ? body->runs[0]->token : 0;
     if (reply->status == BATON__STATUS__STATUS_LOST && self->order.holds_lock &&
         latest > self->order.message->start->token && self->order.false_token == 0 &&
-        self->request->connection->session) {
+        self->request->caller->session) {
         self->order.false_token = (int64_t)latest;
         look_at_lock(self);
         return;
@@ -83,7 +81,7 @@ static void on_lock_shown(void *context, Baton__Reply *reply)
 
 static void look_at_lock(cron_start *self)
 {
-    lock_show((lock_onlooker){self->request->connection->session, self->order.deadline_ms,
+    lock_show((lock_onlooker){self->request->caller->session, self->order.deadline_ms,
                               on_lock_shown, self},
               self->order.job, 0);
 }
@@ -97,12 +95,13 @@ static void start_with_lock(cron_service *cron, const cron_order *order, request
     look_at_lock(self);
 }
 
-void cron_requests_handle(cron_service *cron, request *self)
+void cron_requests_handle(request *self)
 {
+    cron_service *cron = request_services(self)->cron;
     const Baton__CronRequest *message = self->message->cron;
     cron_order order = {
         .message = message,
-        .host = self->connection->host,
+        .host = self->caller->host,
         .prefixes = request_prefixes(self),
         .event_us = self->arrived_us,
         .deadline_ms = self->deadline_ms,

@@ -2,12 +2,12 @@
 #pragma once
 
 #include "daemon/ledger/engine/bundle.h"
-#include "daemon/server/request.h"
+#include "daemon/server/handlers/request.h"
 
 void ledger_jobs_handle_job(engine *core, request *incoming);
 void ledger_jobs_handle_rows(engine *core, request *incoming);
 
-/* A job for `rows`, valid and permitted but not started. NULL after refusing the request. */
+/* A bundle for `rows`, valid and permitted but not started. NULL after refusing the request. */
 bundle *ledger_jobs_check_rows(engine *core, request *incoming, const Baton__Rows *rows);
 
 /* The final reply. `body` may be empty. */

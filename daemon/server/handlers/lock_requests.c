@@ -1,10 +1,10 @@
-/* Checks lock requests, and passes them to the lock service. */
-#include "daemon/server/connection.h"
+#include "daemon/server/handlers/lock_requests.h"
+
 #include "proto/bytes.h"
 
 static int64_t own_ttl_ms(const request *self)
 {
-    return self->connection->server->services->config->lease_ttl_ms;
+    return request_services(self)->config->lease_ttl_ms;
 }
 
 /* Otherwise the request has been refused. */
@@ -51,7 +51,7 @@ static void answer_listing(void *context, Baton__Reply *reply)
     size_t shown = 0;
     for (size_t i = 0; i < all; i++) {
         Baton__LockState *lock = page->locks[i];
-        if (access_covers(&self->connection->pass, lock->name.data, lock->name.len)) {
+        if (request_covers(self, lock->name.data, lock->name.len)) {
             page->locks[i] = page->locks[shown];
             page->locks[shown++] = lock;
         }
@@ -71,7 +71,7 @@ static void handle_acquire(request *self)
     if (acquire->claim && acquire->claim->generation > 0)
         acquire->claim->ttl_ms = (uint32_t)MIN(acquire->claim->ttl_ms, own_ttl_ms(self));
     if (read_claim(self, acquire->claim, own_ttl_ms(self), &claim))
-        lock_acquire(self->connection->session, &claim, acquire, self->deadline_ms, self);
+        lock_acquire(self->caller->session, &claim, acquire, self->deadline_ms, self);
 }
 
 static void handle_resume(request *self)
@@ -81,7 +81,7 @@ static void handle_resume(request *self)
     /* Its holder counts on the TTL that it was granted. The lock service bounds that. */
     int64_t granted_ms = resume->claim ? resume->claim->ttl_ms : 0;
     if (read_claim(self, resume->claim, MAX(granted_ms, own_ttl_ms(self)), &claim))
-        lock_resume(self->connection->session, &claim, resume, self->deadline_ms, self);
+        lock_resume(self->caller->session, &claim, resume, self->deadline_ms, self);
 }
 
 static void handle_release(request *self)
@@ -93,16 +93,15 @@ static void handle_release(request *self)
     which.n_names = release->n_names;
     lock_claim claim;
     if (read_claim(self, &which, own_ttl_ms(self), &claim))
-        lock_release(self->connection->session, &claim, self->message->again, self->deadline_ms,
-                     self);
+        lock_release(self->caller->session, &claim, self->message->again, self->deadline_ms, self);
 }
 
 void lock_requests_handle(request *self)
 {
     const Baton__Request *message = self->message;
-    lock_onlooker who = {self->connection->session, self->deadline_ms, request_answer, self};
+    lock_onlooker who = {self->caller->session, self->deadline_ms, request_answer, self};
     char name[NAME_SIZE];
-    access_right to_look = self->connection->pass.rights & RIGHT_ADMIN ? RIGHT_ADMIN : RIGHT_LOCKS;
+    access_right to_look = self->caller->pass.rights & RIGHT_ADMIN ? RIGHT_ADMIN : RIGHT_LOCKS;
     switch (message->body_case) {
     case BATON__REQUEST__BODY_ACQUIRE:
         handle_acquire(self);

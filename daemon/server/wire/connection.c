@@ -1,4 +1,4 @@
-#include "daemon/server/connection.h"
+#include "daemon/server/wire/connection.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -8,36 +8,28 @@
 #include "common/duration.h"
 #include "common/memory.h"
 #include "daemon/observe/log.h"
+#include "daemon/server/handlers/dispatch.h"
 #include "proto/frame.h"
 
 /* Until it has shown a token, a peer can make the daemon keep very little. */
 enum { HELLO_MAX_BYTES = 8192, LINGER_MS = 1000 };
 enum { LATE_TIMER_MS = 100 };
-
-static void close_session(connection *self)
-{
-    lock_session *session = self->session;
-    self->session = NULL;
-    if (session)
-        lock_session_close(session, self->server->draining);
-}
+enum { SESSION_LEAST_BYTES = 16, SESSION_MOST_BYTES = 64 };
 
 static void free_if_unused(connection *self)
 {
-    if (self->stream || self->requests > 0)
+    if (self->stream || self->caller.requests > 0)
         return;
-    access_free(&self->pass);
-    free(self->host);
-    free(self->peer);
+    caller_free(&self->caller);
     free(self);
 }
 
 void connection_close(connection *self)
 {
-    server *owner = self->server;
+    server *owner = self->caller.server;
     self->ending = true;
-    close_session(self);
-    DL_DELETE(owner->connections, self);
+    caller_close_session(&self->caller);
+    DL_DELETE(self->set->open, self);
     metrics_set(owner->services->meters, METRIC_CONNECTIONS, (int64_t)--owner->connection_count);
     timer_free(self->timer);
     buffer_free(&self->partial);
@@ -46,9 +38,9 @@ void connection_close(connection *self)
     free_if_unused(self);
 }
 
-void connection_release(connection *self)
+static void on_request_ended(caller *from)
 {
-    self->requests--;
+    connection *self = CONTAINER_OF(from, connection, caller);
     connection_end_if_drained(self);
     free_if_unused(self);
 }
@@ -75,9 +67,9 @@ void connection_fail(connection *self, Baton__Status status, const char *format,
     buffer_vprintf(&reason, format, arguments);
     va_end(arguments);
     log_event(status == BATON__STATUS__STATUS_UNAVAILABLE ? LEVEL_DEBUG : LEVEL_WARNING,
-              "client_refused", "%s: %s", self->peer, buffer_text(&reason));
+              "client_refused", "%s: %s", self->caller.peer, buffer_text(&reason));
     if (status == BATON__STATUS__STATUS_LIMIT)
-        metrics_add(self->server->services->meters, METRIC_LIMIT_REFUSALS, 1);
+        metrics_add(self->caller.server->services->meters, METRIC_LIMIT_REFUSALS, 1);
     Baton__Reply reply = BATON__REPLY__INIT;
     reply.status = status;
     reply.message = reason.data;
@@ -85,21 +77,21 @@ void connection_fail(connection *self, Baton__Status status, const char *format,
     buffer_free(&reason);
     self->ending = true;
     stream_finish(self->stream);
-    timer_start(self->timer, self->session ? 0 : LINGER_MS);
+    timer_start(self->timer, self->caller.session ? 0 : LINGER_MS);
 }
 
 void connection_end_if_drained(connection *self)
 {
-    if (self->server->draining && self->jobs == 0)
+    if (self->caller.server->draining && self->caller.counted == 0)
         connection_fail(self, BATON__STATUS__STATUS_UNAVAILABLE, "the daemon is shutting down");
 }
 
-void connection_send(void *owner, Baton__Reply *reply)
+static void send_reply(caller *to, Baton__Reply *reply)
 {
-    connection *self = owner;
+    connection *self = CONTAINER_OF(to, connection, caller);
     if (self->ending)
         return;
-    int64_t limit = self->server->services->config->limits.unread_bytes;
+    int64_t limit = self->caller.server->services->config->limits.unread_bytes;
     if (stream_unsent(self->stream) > (size_t)limit)
         connection_fail(self, BATON__STATUS__STATUS_LIMIT,
                         "more than %" PRId64
@@ -107,6 +99,56 @@ void connection_send(void *owner, Baton__Reply *reply)
                         limit);
     else
         append_reply(self, reply);
+}
+
+static void refuse_over_limit(connection *self)
+{
+    connection_fail(self, BATON__STATUS__STATUS_LIMIT,
+                    "the daemon has reached its limit of %zu connections (limits.connections)",
+                    self->set->limit);
+}
+
+static bool admit(connection *self, const Baton__Request *message)
+{
+    const Baton__Hello *hello = message->hello;
+    failure why;
+    if (self->over_limit)
+        refuse_over_limit(self);
+    else if (message->body_case != BATON__REQUEST__BODY_HELLO)
+        connection_fail(self, BATON__STATUS__STATUS_PROTOCOL, "the first request must be a Hello");
+    else if (hello->version < 1)
+        connection_fail(self, BATON__STATUS__STATUS_PROTOCOL,
+                        "the Hello names no protocol version; this daemon speaks version %d",
+                        PROTOCOL_VERSION);
+    else if (hello->session.len < SESSION_LEAST_BYTES || hello->session.len > SESSION_MOST_BYTES)
+        connection_fail(self, BATON__STATUS__STATUS_PROTOCOL,
+                        "the Hello's session must be %d to %d random bytes", SESSION_LEAST_BYTES,
+                        SESSION_MOST_BYTES);
+    else if (!caller_show_token(&self->caller, hello->token, &why))
+        connection_fail(self, BATON__STATUS__STATUS_DENIED, "%s", why.text);
+    return !self->ending;
+}
+
+static void greet(connection *self, request *first)
+{
+    if (!admit(self, first->message)) {
+        request_drop(first);
+        return;
+    }
+    dispatch_open_session(&self->caller, first->message->hello);
+    self->frame_limit = FRAME_MAX_BYTES;
+    timer_stop(self->timer);
+
+    const settings *config = request_services(first)->config;
+    Baton__Welcome welcome = BATON__WELCOME__INIT;
+    welcome.version = PROTOCOL_VERSION;
+    welcome.node = config->node;
+    welcome.lease_ttl_ms = (uint32_t)config->lease_ttl_ms;
+    welcome.max_requests = (uint32_t)config->limits.requests;
+    Baton__Reply reply = BATON__REPLY__INIT;
+    reply.body_case = BATON__REPLY__BODY_WELCOME;
+    reply.welcome = &welcome;
+    request_reply(first, &reply);
 }
 
 static bool on_frame(void *context, const uint8_t *payload, size_t size)
@@ -120,13 +162,11 @@ static bool on_frame(void *context, const uint8_t *payload, size_t size)
             baton__request__free_unpacked(message, NULL);
         return false;
     }
-    uint64_t timeout_ms = message->timeout_ms ? message->timeout_ms : REQUEST_DEFAULT_TIMEOUT_MS;
-    request *next = xcalloc(1, sizeof *next);
-    *next = (request){self, message, self->read_us,
-                      self->read_us / 1000 + (int64_t)MIN(timeout_ms, (uint64_t)DURATION_MAX_MS)};
-    self->requests++;
-    self->jobs += request_is_job(message);
-    dispatch_request(next);
+    request *next = request_new(&self->caller, message, self->read_us);
+    if (self->caller.session)
+        dispatch_request(next);
+    else
+        greet(self, next);
     return !self->ending;
 }
 
@@ -146,7 +186,7 @@ static void on_received(void *owner, const char *bytes, size_t size)
 static void on_closed(void *owner, const char *reason)
 {
     connection *self = owner;
-    log_event(LEVEL_DEBUG, "client_closed", "%s: %s", self->peer, reason);
+    log_event(LEVEL_DEBUG, "client_closed", "%s: %s", self->caller.peer, reason);
     connection_close(self);
 }
 
@@ -161,7 +201,7 @@ static bool may_be_our_delay(const connection *self, int64_t handshake_ms)
 static void on_timer(void *context)
 {
     connection *self = context;
-    int64_t handshake_ms = self->server->services->config->limits.handshake_ms;
+    int64_t handshake_ms = self->caller.server->services->config->limits.handshake_ms;
     if (!self->ending && !self->reprieved && may_be_our_delay(self, handshake_ms)) {
         self->reprieved = true;
         timer_start(self->timer, handshake_ms);
@@ -169,39 +209,36 @@ static void on_timer(void *context)
         connection_fail(self, BATON__STATUS__STATUS_LIMIT,
                         "no Hello arrived within limits.handshake, which is %s",
                         duration_format(handshake_ms).text);
-    } else if (self->session) {
-        close_session(self);
+    } else if (self->caller.session) {
+        caller_close_session(&self->caller);
         timer_start(self->timer, LINGER_MS);
     } else {
         connection_close(self);
     }
 }
 
-void connection_refuse_over_limit(connection *self)
-{
-    connection_fail(self, BATON__STATUS__STATUS_LIMIT,
-                    "the daemon has reached its limit of %zu connections (limits.connections)",
-                    self->server->connection_limit);
-}
-
-void connection_open(server *owner, int fd, const char *peer, SSL_CTX *tls)
+void connection_open(connection_set *set, int fd, const char *peer, SSL_CTX *tls)
 {
     static const stream_events events = {on_received, on_closed};
+    server *owner = set->server;
     const services *all = owner->services;
     connection *self = xcalloc(1, sizeof *self);
     *self = (connection){
-        .server = owner,
+        .caller = {.server = owner,
+                   .peer = xstrdup(peer),
+                   .send = send_reply,
+                   .request_ended = on_request_ended},
+        .set = set,
         .stream = stream_accept(all->base, fd, tls, &events, self),
-        .peer = xstrdup(peer),
         .frame_limit = HELLO_MAX_BYTES,
         .opened_ms = clock_now_ms(),
         .timer = timer_new(all->base, on_timer, self),
         .needs_tls = tls != NULL,
-        .over_limit = owner->connection_count >= owner->connection_limit,
+        .over_limit = owner->connection_count >= set->limit,
     };
-    DL_APPEND(owner->connections, self);
+    DL_APPEND(set->open, self);
     metrics_set(all->meters, METRIC_CONNECTIONS, (int64_t)++owner->connection_count);
     timer_start(self->timer, all->config->limits.handshake_ms);
     if (self->over_limit && !tls) /* with TLS it can be told only after its Hello */
-        connection_refuse_over_limit(self);
+        refuse_over_limit(self);
 }

@@ -1,12 +1,11 @@
-#include "daemon/server/ledger_requests.h"
+#include "daemon/server/handlers/ledger_requests.h"
 
 #include "daemon/ledger/accounts.h"
 #include "daemon/ledger/audit.h"
 #include "daemon/ledger/lookup.h"
 #include "daemon/ledger/strategy/write_behind.h"
 #include "daemon/ledger/submit/submissions.h"
-#include "daemon/server/connection.h"
-#include "daemon/server/ledger_jobs.h"
+#include "daemon/server/handlers/ledger_jobs.h"
 #include "proto/bytes.h"
 
 #define MOST_ROWS (UINT64_C(1) << 40)
@@ -15,7 +14,9 @@
 
 static void send_reply(query *ended)
 {
-    ledger_reply(ended->context, ended->status, ended->why.text, &ended->reply);
+    request *incoming = ended->context;
+    incoming->doubt = ended->doubt;
+    ledger_reply(incoming, ended->status, ended->why.text, &ended->reply);
 }
 
 static void on_dropped(query *ended)
@@ -44,7 +45,7 @@ static void on_scratch_found(query *ended)
 static void on_uploaded(query *ended)
 {
     if (ended->reply.submission && strcmp(ended->reply.submission->state, "queued") == 0)
-        ledger_wake_detached(((request *)ended->context)->connection->server->services->ledger);
+        ledger_wake_detached(request_services(ended->context)->ledger);
     send_reply(ended);
 }
 
@@ -212,18 +213,17 @@ static void handle_query(engine *core, request *incoming)
     }
     self->run = queries[message->body_case].run;
     self->done = queries[message->body_case].done;
-    self->changes_state = request_changes_ledger(incoming->message);
     self->slow = queries[message->body_case].slow;
     self->request = message;
-    self->again = incoming->message->again;
+    self->doubt = incoming->doubt;
     self->deadline_ms = incoming->deadline_ms;
     query_limit_to(self, request_prefixes(incoming));
     query_start(self);
 }
 
-void ledger_requests_handle(ledger *service, request *incoming)
+void ledger_requests_handle(request *incoming)
 {
-    engine *core = ledger_engine(service);
+    engine *core = ledger_engine(request_services(incoming)->ledger);
     if (!request_permit(incoming, RIGHT_LEDGER, NULL))
         return;
     Baton__LedgerRequest__BodyCase kind = incoming->message->ledger->body_case;

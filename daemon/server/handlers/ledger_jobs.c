@@ -1,11 +1,10 @@
-#include "daemon/server/ledger_jobs.h"
+#include "daemon/server/handlers/ledger_jobs.h"
 
 #include "common/memory.h"
 #include "daemon/ledger/accounts.h"
 #include "daemon/ledger/engine/start.h"
 #include "daemon/ledger/strategy/catalogue.h"
 #include "daemon/ledger/submit/rows.h"
-#include "daemon/server/connection.h"
 #include "proto/bytes.h"
 
 enum { LONGEST_THINK_US = 60 * 1000 * 1000 };
@@ -27,13 +26,13 @@ static void start(bundle *made, request *incoming, void (*done)(bundle *ended))
 {
     made->received_us = incoming->arrived_us;
     made->deadline_ms = incoming->deadline_ms;
-    made->unsure = incoming->message->again;
+    made->doubt = incoming->doubt;
     made->done = done;
     made->context = incoming;
     start_bundle(made);
 }
 
-/* Frees the job if the request is refused. */
+/* Frees the bundle if the request is refused. */
 static bool permit(request *incoming, bundle *made)
 {
     bool limited = request_prefixes(incoming)->count > 0;
@@ -119,8 +118,7 @@ static void on_hold_found(query *search)
     if (search->status != BATON__STATUS__STATUS_OK) {
         ledger_reply(incoming, search->status, search->why.text, &search->reply);
         bundle_free(made);
-    } else if (!access_covers(&incoming->connection->pass, search->found.items[0],
-                              strlen(search->found.items[0]))) {
+    } else if (!request_covers(incoming, search->found.items[0], strlen(search->found.items[0]))) {
         /* Not request_permit, whose refusal would tell the client whose hold it is. */
         request_refuse(incoming, BATON__STATUS__STATUS_DENIED,
                        "this token does not cover the account of that hold");

@@ -1,4 +1,4 @@
-#include "daemon/server/http.h"
+#include "daemon/server/http/status.h"
 
 #include <event2/buffer.h>
 #include <event2/http.h>
@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "common/memory.h"
-#include "daemon/server/http_roster.h"
+#include "daemon/server/http/roster.h"
 #include "daemon/server/listen.h"
 
 enum { HTTP_TIMEOUT_S = 5, HTTP_HEADER_BYTES = 8192, ACCEPT_PAUSE_US = 100000 };

@@ -1,0 +1,33 @@
+/* Whoever makes requests, as the handlers see it, whichever port it came through.
+ *
+ * A port sets the first four members, shows the caller's token, opens its session, and then passes
+ * each request to dispatch.h. For the event loop's thread only. */
+#pragma once
+
+#include "daemon/server/access.h"
+#include "daemon/server/server.h"
+
+typedef struct caller caller;
+
+struct caller {
+    server *server;
+    char *peer; /* for the log; freed with the caller */
+    /* Replies, and news of leases. It drops them once the client has gone. */
+    void (*send)(caller *self, Baton__Reply *reply);
+    /* After a request's final reply. It may free the caller, if `requests` is 0. */
+    void (*request_ended)(caller *self);
+
+    access_pass pass;
+    char *host;
+    lock_session *session; /* NULL before it is opened, and after it is closed */
+    int64_t beat_us;       /* the arrival of the latest heartbeat */
+
+    size_t requests; /* unanswered */
+    size_t counted;  /* those among them that count against limits.requests */
+};
+
+bool caller_show_token(caller *self, ProtobufCBinaryData token, failure *why) MUST_CHECK;
+/* Never from a callback of the lock service. */
+void caller_close_session(caller *self);
+/* Once the session is closed, and every request answered. */
+void caller_free(caller *self);
