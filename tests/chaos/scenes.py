@@ -2,10 +2,10 @@
 
 import itertools
 import signal
-from pathlib import Path
 
 from faults import NEVER_KILLED, crash_stalled, kill, stop, wipe
 from harness import Database, program
+from harness.process import stat_of
 from history import now
 from records import Backup
 
@@ -104,7 +104,7 @@ def pause_writer(stage):
     client = world.parts[name]
     with stage.fault("pause_writer", name):
         client.process.send_signal(signal.SIGUSR1)
-        stage.wait(PATIENCE_S, lambda: ") T " in Path(f"/proc/{client.pid}/stat").read_text())
+        stage.wait(PATIENCE_S, lambda: stat_of(client.pid).state == "T")
         paused = now()
         stage.wait(PATIENCE_S, lambda: any(world.served_since(paused, other, "write")
                                            for other in world.named("client")))

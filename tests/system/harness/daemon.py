@@ -4,7 +4,7 @@ import http.client
 import signal
 from pathlib import Path
 
-from .process import Server, program
+from .process import Server, program, stat_of
 from .waiting import PATIENCE_S
 
 
@@ -144,7 +144,7 @@ class Daemon(Server):
 
     @property
     def cpu_ticks(self):
-        return sum(map(int, Path(f"/proc/{self.pid}/stat").read_text().split()[13:15]))
+        return stat_of(self.pid).cpu_ticks
 
     @property
     def descriptors(self):

@@ -1,8 +1,6 @@
 """What the coordinator's tests share."""
 
-from pathlib import Path
-
-from .process import living_processes
+from .process import living_processes, stat_of
 
 REAL = ["batch", "for-update", "atomic", "optimistic", "get-lock", "redis"]
 SCRATCH_ONLY = ["optimistic-once", "none", "local-mutex", "get-lock-early-release",
@@ -35,4 +33,4 @@ def alive(pids):
 
 
 def state_of(pid):
-    return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0]
+    return stat_of(pid).state

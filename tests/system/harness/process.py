@@ -9,6 +9,7 @@ import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 from .waiting import PATIENCE_S, wait_until
 
@@ -31,6 +32,25 @@ def program(name):
         if (path := BUILD / folder / name).exists():
             return str(path)
     raise FileNotFoundError(f"{name} is not in {BUILD}: build it, or set BATON_BUILD")
+
+
+class Stat(NamedTuple):
+    state: str
+    parent: int
+    session: int
+    cpu_ticks: int
+    memory: int
+    code_end: int
+    environment_bytes: int
+
+
+def stat_of(pid):
+    """What the kernel says of a process, or of a thread given as PID/task/TID."""
+    # The name before the other fields may hold spaces and brackets. The numbers are proc(5)'s.
+    state, *numbers = Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2].split()
+    field = dict(enumerate(map(int, numbers), 4))
+    return Stat(state, parent=field[4], session=field[6], cpu_ticks=field[14] + field[15],
+                memory=field[23], code_end=field[27], environment_bytes=field[51] - field[50])
 
 
 class Process:
@@ -101,8 +121,9 @@ class Process:
     def freeze(self):
         """SIGSTOP. Returns once every thread has stopped."""
         def stopped():
-            states = Path(f"/proc/{self.pid}/task").glob("*/stat")
-            return all(path.read_text().rpartition(") ")[2][0] in "TtZ" for path in states)
+            threads = [path.name for path in Path(f"/proc/{self.pid}/task").glob("*")]
+            return all(stat_of(f"{self.pid}/task/{thread}").state in "TtZ"
+                       for thread in threads)
 
         self.send_signal(signal.SIGSTOP)
         wait_until(stopped, ignoring=OSError)
@@ -128,10 +149,9 @@ def living_processes():
     for entry in os.listdir("/proc"):
         if entry.isdigit():
             with contextlib.suppress(OSError, ValueError):
-                fields = Path(f"/proc/{entry}/stat").read_text().rpartition(") ")[2].split()
-                state, parent, _, session = fields[:4]
-                if state != "Z":
-                    yield int(entry), int(parent), int(session)
+                stat = stat_of(entry)
+                if stat.state != "Z":
+                    yield int(entry), stat.parent, stat.session
 
 
 def is_alive(pid):
@@ -146,9 +166,9 @@ def environment_of(pid):
     """The kernel shows none during an exec, so this waits until the new program is loaded."""
     deadline = time.monotonic() + PATIENCE_S
     while not (variables := Path(f"/proc/{pid}/environ").read_bytes()):
-        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2].split()
-        memory, code_end, start, end = (int(fields[number - 3]) for number in (23, 27, 50, 51))
-        if not memory or (code_end and start == end) or time.monotonic() > deadline:
+        stat = stat_of(pid)
+        has_none = not stat.memory or (stat.code_end and not stat.environment_bytes)
+        if has_none or time.monotonic() > deadline:
             break
     return variables.split(b"\0")
 
