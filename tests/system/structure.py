@@ -13,11 +13,11 @@ ATTRIBUTE = re.compile(r"\b(?:PRINTF_LIKE|__attribute__)\s*\((?:[^()]|\([^()]*\)
 NAME = re.compile(r"(?<![\w.])(?<!->)[A-Za-z_]\w*")
 
 STATEMENT = re.compile(
-    r"\b(?:SELECT|INSERT|REPLACE INTO|UPDATE|DELETE FROM|(?:CREATE|ALTER|DROP) (?:TABLE|DATABASE)"
+    r"\b(?:SELECT |INSERT |REPLACE INTO|UPDATE |DELETE FROM|(?:CREATE|ALTER|DROP) (?:TABLE|DATABASE)"
     r"|START TRANSACTION|BEGIN|COMMIT|ROLLBACK|WHERE|(?:ORDER|GROUP) BY|VALUES|JOIN"
     r"|SHOW [A-Z]+|SET [\w@ ]+=|(?:GET|RELEASE)_LOCK\(|DO \d|(?:AND|OR) [\w.%]+ (?:[<=>]|IN\b))")
 # Whoever sends a statement, builds one or reads its rows needs one of these.
-SQL_TOOL = re.compile(r"\b(?:db_(?:query|queryf|run|number|affected|error_number|row\w*)"
+SQL_TOOL = re.compile(r"\b(?:db_(?:query|queryf|run|number|affected|row\w*)"
                       r"|sql_(?:append_\w+|name|lock_name|literal))\b")
 
 
@@ -28,7 +28,7 @@ def sources(root, folders):
 
 
 def code_of(text):
-    """Without comments, and with nothing inside the quotes."""
+    """Without comments and literals."""
     return COMMENT_OR_LITERAL.sub(" ", text)
 
 
@@ -50,7 +50,8 @@ def definitions(text):
 def names_used(text):
     """What the file calls, passes on or assigns. A variable of the same name is not a use."""
     code = code_of(text)
-    variables = set(re.findall(r"\b(?!return\b|else\b)\w+[ *]+(\w+)\s*[=,;)[]", code))
+    own = re.sub(r"\bextern\b[^;]*;", "", code)
+    variables = set(re.findall(r"\b(?!return\b|else\b)\w+[ *]+(\w+)\s*[=,;)[]", own))
     return set(NAME.findall(code)) - variables - definitions(text)[1]
 
 
@@ -77,9 +78,9 @@ def shared_depth(one, other):
 
 
 def part_of(path, depth):
-    """The module, or the subfolder, that holds the file at this depth of the tree."""
-    return "/".join(path.parts[:depth]) + "/" if depth < len(path.parts) else str(
-        path.with_suffix(""))
+    """The subfolder, or else the module, that holds the file at this depth of the tree."""
+    in_subfolder = depth < len(path.parts)
+    return "/".join(path.parts[:depth]) + "/" if in_subfolder else str(path.with_suffix(""))
 
 
 def circles(root, folders):
@@ -102,13 +103,12 @@ def circles(root, folders):
 
 
 def sql_in(root, folders):
-    """By file, the first sign of SQL in it: a piece of a statement, or a tool for one."""
-    found = {str(path.relative_to(root)): "an SQL file"
+    """By file, its pieces of statements and the tools for statements that it uses."""
+    found = {str(path.relative_to(root)): {"an SQL file"}
              for folder in folders for path in (root / folder).rglob("*.sql")}
     for path, text in sources(root, folders).items():
-        literals = [each for each in COMMENT_OR_LITERAL.findall(text) if each[0] == '"']
-        sign = STATEMENT.search("".join(each[1:-1] + " " for each in literals))
-        sign = sign or SQL_TOOL.search(code_of(text))
-        if sign:
-            found[str(path)] = sign[0]
+        literals = [each[1:-1] for each in COMMENT_OR_LITERAL.findall(text) if each[0] == '"']
+        signs = STATEMENT.findall("\n".join(literals)) + SQL_TOOL.findall(code_of(text))
+        if signs:
+            found[str(path)] = set(signs)
     return found

@@ -1,8 +1,42 @@
-"""The docs' map of the source is true, and their links lead somewhere."""
+"""The docs' map of the source is true, its parts depend one way, and SQL has one home."""
 
 import re
 
+import pytest
+
 from harness import ROOT
+from structure import SQL_TOOL, circles, sql_in
+
+PRODUCT = ["common", "proto", "daemon", "client"]
+
+# The coordinator experiments on the database and audits the daemons, so it must not share their
+# statements. The examples show a user's own.
+HOMES_OF_SQL = ("daemon/store/sql/", "client/coordinator/", "client/examples/")
+# common/mysql is the connection that the daemon shares with the coordinator. It defines the tools,
+# and has no SQL but this: the session's mode, and the condition that a name has a prefix.
+SHARED_SQL = {"common/mysql/connect.c": {"SET autocommit ="}, "common/mysql/sql.c": {"AND %s <"}}
+
+
+def stray_sql(root):
+    stray = {}
+    for path, signs in sql_in(root, PRODUCT).items():
+        if path.startswith("common/mysql/"):
+            signs = {sign for sign in signs if not SQL_TOOL.fullmatch(sign)}
+            signs -= SHARED_SQL.get(path, set())
+        if signs and not path.startswith(HOMES_OF_SQL):
+            stray[path] = signs
+    return stray
+
+
+def plant(root, files):
+    for name, text in files.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_text(text)
+    return root
+
+
+def function(name, body=""):
+    return f"void {name}(void)\n{{\n    {body}\n}}\n"
 
 
 def test_includes_are_those_of_the_table():
@@ -17,6 +51,80 @@ def test_includes_are_those_of_the_table():
         found = {next(each for each in documented if header.startswith(f"{each}/"))
                  for header in headers}
         assert found - {folder} == uses, folder
+
+
+def test_no_folder_has_a_circle_among_its_modules_and_subfolders():
+    found = circles(ROOT, PRODUCT)
+    assert not found, "\n".join(found)
+
+
+def test_sql_stands_only_in_the_store():
+    assert stray_sql(ROOT) == {}
+
+
+SHARED_HEADER = '#include "daemon/x/internal.h"\n'
+CIRCLES = {
+    "includes": {
+        "daemon/x/a.c": '#include "daemon/x/b.h"', "daemon/x/a.h": "",
+        "daemon/x/b.h": '#include "daemon/x/a.h"'},
+    "includes by a short path": {"proto/a.h": '#include "b.h"', "proto/b.h": '#include "a.h"'},
+    "calls behind a shared header": {
+        "daemon/x/internal.h": "void a(void);\nvoid b(void);\nvoid c(void);",
+        "daemon/x/a.c": SHARED_HEADER + function("a", "b();"),
+        "daemon/x/b.c": SHARED_HEADER + function("b", "c();"),
+        "daemon/x/c.c": SHARED_HEADER + function("c", "return a();")},
+    "a function that is only passed on": {
+        "client/x/a.c": function("a", "b();"), "client/x/b.c": function("b", "later(1, a);")},
+    "a table": {
+        "common/a.c": "const kind kinds[] = {{b}};",
+        "common/b.c": "extern const kind kinds[];\n" + function("b", "use(kinds);")},
+    "an inline function": {
+        "common/a.h": "static inline " + function("a", "b();"),
+        "common/b.c": '#include "common/a.h"\n' + function("b")},
+    "sibling subfolders, though no two modules": {
+        "daemon/x/p/a.c": function("a", "b();"), "daemon/x/q/b.c": function("b"),
+        "daemon/x/q/c.c": function("c", "d();"), "daemon/x/p/d.c": function("d")},
+    "a module and a subfolder": {
+        "daemon/x/a.c": function("a", "b();"), "daemon/x/p/b.c": function("b"),
+        "daemon/x/p/c.c": function("c", "a();")},
+}
+
+
+@pytest.mark.parametrize("kind", CIRCLES)
+def test_a_planted_circle_is_found(tmp_path, kind):
+    assert len(circles(plant(tmp_path, CIRCLES[kind]), PRODUCT)) == 1
+
+
+def test_a_name_that_is_no_use_of_a_function_makes_no_circle(tmp_path):
+    assert not circles(plant(tmp_path, {
+        "daemon/x/internal.h": "void a(void);\nvoid b(void);",
+        "daemon/x/a.c": SHARED_HEADER + function("a", "b(); c(); d();"),
+        "daemon/x/b.c": SHARED_HEADER + function("b", 'self->a(); say("a()"); /* a() */'),
+        "daemon/x/c.c": "static " + function("a") + function("c", "a();"),
+        "daemon/x/d.c": function("d", "int a = 1; use(a);"),
+    }), PRODUCT)
+
+
+@pytest.mark.parametrize("name, text", [
+    ("daemon/ledger/a.c", 'ask("SELECT balance FROM baton_accounts");'),
+    ("daemon/cron/a.h", '#define THIS_RUN " AND token = %d"'),
+    ("daemon/server/a.c", 'buffer_puts(sql, "COMMIT");'),
+    ("daemon/lock/a.c", 'db_run(connection, "select 1");'),
+    ("daemon/ledger/a.c", "balance = db_row_number(row, 1);"),
+    ("daemon/store/a.sql", ""),
+    ("client/cli/a.c", 'ask("DELETE FROM baton_holds");'),
+    ("common/mysql/connect.c", 'db_run(self, "CREATE DATABASE baton");'),
+])
+def test_planted_sql_is_found(tmp_path, name, text):
+    assert list(stray_sql(plant(tmp_path, {name: text}))) == [name]
+
+
+def test_the_store_a_comment_and_a_redis_command_are_no_stray_sql(tmp_path):
+    assert not stray_sql(plant(tmp_path, {
+        "daemon/store/sql/mysql/a.c": 'db_run(connection, "COMMIT");',
+        "daemon/ledger/a.c": "/* SELECT ... FOR UPDATE, one job a transaction. */",
+        "daemon/store/redis/a.c": 'send("SELECT", "1");',
+    }))
 
 
 def test_links_lead_to_files_and_headings():
