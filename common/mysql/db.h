@@ -46,7 +46,7 @@ const char *db_row_text(const db_row *row, unsigned column);
 
 /* Rows matched by all the statements of the last call together. */
 uint64_t db_affected(const db *self);
-/* What the last error means. */
+/* Meanings of the last error that only MySQL has. */
 bool db_error_is_snapshot_conflict(const db *self);
 bool db_error_is_unknown_connection(const db *self);
 

@@ -9,6 +9,7 @@ COMMENT_OR_LITERAL = re.compile(r"""/\*.*?\*/|//[^\n]*|"(?:\\.|[^"\\\n])*"|'(?:\
                                 re.S)
 INCLUDE = re.compile(r'^\s*#\s*include\s+"(.+?)"', re.M)
 DIRECTIVE = re.compile(r"^[ \t]*#(?:\\\n|[^\n])*", re.M)
+MACRO = re.compile(r"^[ \t]*#\s*define\s+(\w+)((?:\\\n|[^\n])*)", re.M)
 ATTRIBUTE = re.compile(r"\b(?:PRINTF_LIKE|__attribute__)\s*\((?:[^()]|\([^()]*\))*\)")
 NAME = re.compile(r"(?<![\w.])(?<!->)[A-Za-z_]\w*")
 
@@ -61,6 +62,8 @@ def uses(files):
     for path, text in files.items():
         for name in definitions(text)[0] - {"main"}:
             homes[name].append(path)
+    macros = {name: body for path, text in files.items() if path.suffix == ".h"
+              for name, body in MACRO.findall(code_of(text))}
     for path, text in files.items():
         for header in INCLUDE.findall(text):
             for target in (path.parent / header, PurePosixPath(header)):
@@ -68,6 +71,7 @@ def uses(files):
                     yield path, target, f"includes {header}"
         # A header that only declares a function does not depend on it.
         body = text if path.suffix == ".c" else " ".join(re.findall(r"\)\n\{.*?\n\}", text, re.S))
+        body += "".join(f";{macros[name]}" for name in names_used(body) & macros.keys())
         for name in sorted(names_used(body) & homes.keys()):
             # Two programs may each define a name: the nearer one is meant.
             yield path, max(homes[name], key=lambda home: shared_depth(path, home)), f"names {name}"

@@ -81,6 +81,10 @@ CIRCLES = {
     "an inline function": {
         "common/a.h": "static inline " + function("a", "b();"),
         "common/b.c": '#include "common/a.h"\n' + function("b")},
+    "a macro": {
+        "daemon/x/internal.h": "#define LATER() a()",
+        "daemon/x/a.c": function("a", "b();"),
+        "daemon/x/b.c": SHARED_HEADER + function("b", "LATER();")},
     "sibling subfolders, though no two modules": {
         "daemon/x/p/a.c": function("a", "b();"), "daemon/x/q/b.c": function("b"),
         "daemon/x/q/c.c": function("c", "d();"), "daemon/x/p/d.c": function("d")},

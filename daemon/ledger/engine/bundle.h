@@ -17,7 +17,7 @@ struct bundle {
     int64_t received_us;
     int64_t deadline_ms;
     bool no_wait;
-    doubt doubt;
+    doubt doubt; /* its attempts add to it */
     uint32_t think_us;
     bool trace;
     void (*announce)(bundle *self); /* optional; called at most once */

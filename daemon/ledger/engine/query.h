@@ -28,8 +28,8 @@ struct query {
     doubt doubt;        /* the query adds what it learns, and `done` judges the status by it */
     bool slow;
     int64_t deadline_ms;
-    void (*done)(
-        query *self); /* called once, perhaps inside query_start; the query is then freed */
+    /* Called once, perhaps inside query_start. The query is then freed. */
+    void (*done)(query *self);
     void *context;
 
     /* For `done`. */
