@@ -14,8 +14,8 @@ ATTRIBUTE = re.compile(r"\b(?:PRINTF_LIKE|__attribute__)\s*\((?:[^()]|\([^()]*\)
 NAME = re.compile(r"(?<![\w.])(?<!->)[A-Za-z_]\w*")
 
 STATEMENT = re.compile(
-    r"\b(?:SELECT |INSERT |REPLACE INTO|UPDATE |DELETE FROM|(?:CREATE|ALTER|DROP) (?:TABLE|DATABASE)"
-    r"|START TRANSACTION|BEGIN|COMMIT|ROLLBACK|WHERE|(?:ORDER|GROUP) BY|VALUES|JOIN"
+    r"\b(?:SELECT |INSERT |REPLACE INTO|UPDATE |DELETE FROM|WHERE|(?:ORDER|GROUP) BY|VALUES|JOIN"
+    r"|(?:CREATE|ALTER|DROP) (?:TABLE|DATABASE)|START TRANSACTION|BEGIN|COMMIT|ROLLBACK"
     r"|SHOW [A-Z]+|SET [\w@ ]+=|(?:GET|RELEASE)_LOCK\(|DO \d|(?:AND|OR) [\w.%]+ (?:[<=>]|IN\b))")
 # Whoever sends a statement, builds one or reads its rows needs one of these.
 SQL_TOOL = re.compile(r"\b(?:db_(?:query|queryf|run|number|affected|row\w*)"
