@@ -12,7 +12,7 @@ add_library(baton_daemon STATIC ${sources})
 target_link_libraries(baton_daemon PUBLIC baton_lock_core baton_mysql PkgConfig::HIREDIS
                       PkgConfig::EVENT PkgConfig::SYSTEMD PkgConfig::JSON Threads::Threads)
 
-file(GLOB_RECURSE files CONFIGURE_DEPENDS store/schema/*.sql)
+file(GLOB_RECURSE files CONFIGURE_DEPENDS store/sql/mysql/schema/*.sql)
 baton_embed(baton_daemon schema_files ${files})
 file(GLOB_RECURSE files CONFIGURE_DEPENDS ledger/*.lua)
 baton_embed(baton_daemon ledger_script_files ${files})

@@ -1,0 +1,153 @@
+#include "daemon/ledger/submit/detached.h"
+
+#include <inttypes.h>
+
+#include "common/clock.h"
+#include "common/memory.h"
+#include "daemon/ledger/engine/start.h"
+#include "daemon/ledger/submit/rows.h"
+#include "daemon/observe/log.h"
+#include "daemon/store/sql/pieces.h"
+
+enum { POLL_US = 1000000, CLAIM_S = 5, STEP_TIMEOUT_MS = 4000 };
+
+struct detached {
+    db_task task;
+    engine *engine;
+    struct event *timer;
+    bool idle;
+    bool may_claim;
+    piece piece;
+    failure error; /* empty if the piece was applied */
+};
+
+/* ---- On a worker ---- */
+
+static void forget_piece(detached *self)
+{
+    if (self->piece.rows)
+        baton__rows__free_unpacked(self->piece.rows, NULL);
+    self->piece = (piece){0};
+    self->error.text[0] = '\0';
+}
+
+/* Whatever fails here is done again by whoever claims the submission next. */
+static void step(db_task *task, db *connection)
+{
+    detached *self = CONTAINER_OF(task, detached, task);
+    piece *current = &self->piece;
+    db_status status = DB_OK;
+    if (current->name[0])
+        status = self->error.text[0] ? store_postpone_piece(connection, current, self->error.text)
+                                     : store_finish_piece(connection, current);
+    forget_piece(self);
+    if (status == DB_OK && self->may_claim &&
+        store_claim_piece(connection, self->engine->config->node, CLAIM_S, current) != DB_OK)
+        forget_piece(self);
+}
+
+/* ---- On the loop ---- */
+
+static void on_stepped(db_task *task, db_task_end end);
+
+static void start_step(detached *self)
+{
+    if (!self->engine->pool)
+        return;
+    self->idle = false;
+    self->may_claim = !self->engine->stopping;
+    self->task =
+        (db_task){.run = step, .done = on_stepped, .deadline_ms = clock_now_ms() + STEP_TIMEOUT_MS};
+    db_pool_submit(self->engine->pool, &self->task);
+}
+
+static void give_up_piece(detached *self, const char *cause)
+{
+    fail(&self->error, "%s", cause);
+    log_event(LEVEL_WARNING, "submission_delayed", "'%s' waits at row %" PRId64 ": %s",
+              self->piece.name, self->piece.first_row + 1, cause);
+    start_step(self);
+}
+
+static void on_applied(bundle *ended)
+{
+    detached *self = ended->context;
+    if (ended->status != BATON__STATUS__STATUS_OK) {
+        give_up_piece(self, ended->why.text);
+        return;
+    }
+    for (size_t i = 0; i < ended->count; i++) {
+        const outcome *end = &ended->jobs[i].outcome;
+        if (end->replayed)
+            self->piece.replayed++;
+        else if (end->status == BATON__STATUS__STATUS_OK)
+            self->piece.applied++;
+        else
+            self->piece.refused++;
+        if (end->replayed && end->status != BATON__STATUS__STATUS_OK)
+            self->piece.replayed_refusals++;
+    }
+    start_step(self);
+}
+
+static void apply_piece(detached *self)
+{
+    piece *current = &self->piece;
+    if (!current->rows) {
+        give_up_piece(self, "its rows are missing from baton_submission_rows, or damaged");
+        return;
+    }
+    failure why;
+    Baton__Status status = BATON__STATUS__STATUS_OK;
+    current->rows->origin = (uint64_t)current->origin + (uint64_t)current->first_row;
+    bundle *rows = rows_new_bundle(self->engine, current->rows, &status, &why);
+    if (!rows) {
+        give_up_piece(self, why.text);
+        return;
+    }
+    rows->deadline_ms = clock_now_ms() + STEP_TIMEOUT_MS;
+    rows->done = on_applied;
+    rows->context = self;
+    start_bundle(rows);
+}
+
+static void on_stepped(db_task *task, db_task_end end)
+{
+    detached *self = CONTAINER_OF(task, detached, task);
+    if (end == DB_TASK_RAN && self->piece.name[0]) {
+        apply_piece(self);
+        return;
+    }
+    /* A piece that could not be reported stays, for the next step. */
+    self->idle = true;
+    engine_set_timer(self->timer, POLL_US);
+}
+
+void detached_wake(detached *self)
+{
+    if (self->idle && !self->engine->stopping)
+        start_step(self);
+}
+
+static void on_timer(evutil_socket_t fd, short events, void *context)
+{
+    (void)fd, (void)events;
+    detached_wake(context);
+}
+
+detached *detached_new(engine *core)
+{
+    detached *self = xcalloc(1, sizeof *self);
+    self->engine = core;
+    self->idle = true;
+    self->timer = engine_new_timer(core, on_timer, self);
+    engine_set_timer(self->timer, POLL_US);
+    return self;
+}
+
+void detached_free(detached *self)
+{
+    forget_piece(self);
+    event_free(self->timer);
+    free(self);
+}

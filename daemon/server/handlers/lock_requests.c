@@ -1,0 +1,128 @@
+#include "daemon/server/handlers/lock_requests.h"
+
+#include "proto/bytes.h"
+
+static int64_t own_ttl_ms(const request *self)
+{
+    return request_services(self)->config->lease_ttl_ms;
+}
+
+/* Otherwise the request has been refused. */
+static bool read_claim(request *self, const Baton__Claim *message, int64_t longest_ttl_ms,
+                       lock_claim *out)
+{
+    failure why;
+    if (!request_permit(self, RIGHT_LOCKS, NULL))
+        return false;
+    if (!message || !lock_claim_read(message, longest_ttl_ms, out, &why)) {
+        request_refuse(self, BATON__STATUS__STATUS_INVALID, "%s",
+                       message ? why.text : "the request has no claim");
+        return false;
+    }
+    for (size_t i = 0; request_prefixes(self)->count > 0 && i < message->n_names; i++) {
+        char name[NAME_SIZE];
+        if (bytes_to_name(message->names[i], "", name, &why) &&
+            !request_permit(self, RIGHT_LOCKS, name)) {
+            lock_claim_free(out);
+            return false;
+        }
+    }
+    return true;
+}
+
+static bool read_name(request *self, ProtobufCBinaryData bytes, access_right right,
+                      char out[NAME_SIZE])
+{
+    failure why;
+    if (!request_permit(self, right, NULL))
+        return false;
+    if (bytes_to_name(bytes, "the lock name", out, &why))
+        return request_permit(self, right, out);
+    request_refuse(self, BATON__STATUS__STATUS_INVALID, "%s", why.text);
+    return false;
+}
+
+/* Leaves out the locks that the client's token does not cover. */
+static void answer_listing(void *context, Baton__Reply *reply)
+{
+    request *self = context;
+    Baton__LockPage *page = reply->body_case == BATON__REPLY__BODY_LOCKS ? reply->locks : NULL;
+    size_t all = page ? page->n_locks : 0;
+    size_t shown = 0;
+    for (size_t i = 0; i < all; i++) {
+        Baton__LockState *lock = page->locks[i];
+        if (request_covers(self, lock->name.data, lock->name.len)) {
+            page->locks[i] = page->locks[shown];
+            page->locks[shown++] = lock;
+        }
+    }
+    if (page)
+        page->n_locks = shown;
+    request_reply(self, reply);
+    if (page)
+        page->n_locks = all; /* the service frees them */
+}
+
+static void handle_acquire(request *self)
+{
+    Baton__Acquire *acquire = self->message->acquire;
+    lock_claim claim;
+    /* The daemon that queued it may have allowed a longer TTL. The grant tells it the new one. */
+    if (acquire->claim && acquire->claim->generation > 0)
+        acquire->claim->ttl_ms = (uint32_t)MIN(acquire->claim->ttl_ms, own_ttl_ms(self));
+    if (read_claim(self, acquire->claim, own_ttl_ms(self), &claim))
+        lock_acquire(self->caller->session, &claim, acquire, self->deadline_ms, self);
+}
+
+static void handle_resume(request *self)
+{
+    const Baton__Resume *resume = self->message->resume;
+    lock_claim claim;
+    /* Its holder counts on the TTL that it was granted. The lock service bounds that. */
+    int64_t granted_ms = resume->claim ? resume->claim->ttl_ms : 0;
+    if (read_claim(self, resume->claim, MAX(granted_ms, own_ttl_ms(self)), &claim))
+        lock_resume(self->caller->session, &claim, resume, self->deadline_ms, self);
+}
+
+static void handle_release(request *self)
+{
+    const Baton__Release *release = self->message->release;
+    Baton__Claim which = BATON__CLAIM__INIT;
+    which.lease = release->lease;
+    which.names = release->names;
+    which.n_names = release->n_names;
+    lock_claim claim;
+    if (read_claim(self, &which, own_ttl_ms(self), &claim))
+        lock_release(self->caller->session, &claim, self->message->again, self->deadline_ms, self);
+}
+
+void lock_requests_handle(request *self)
+{
+    const Baton__Request *message = self->message;
+    lock_onlooker who = {self->caller->session, self->deadline_ms, request_answer, self};
+    char name[NAME_SIZE];
+    access_right to_look = self->caller->pass.rights & RIGHT_ADMIN ? RIGHT_ADMIN : RIGHT_LOCKS;
+    switch (message->body_case) {
+    case BATON__REQUEST__BODY_ACQUIRE:
+        handle_acquire(self);
+        break;
+    case BATON__REQUEST__BODY_RESUME:
+        handle_resume(self);
+        break;
+    case BATON__REQUEST__BODY_RELEASE:
+        handle_release(self);
+        break;
+    case BATON__REQUEST__BODY_INSPECT:
+        if (read_name(self, message->inspect->name, to_look, name))
+            lock_show(who, name, message->inspect->offset);
+        break;
+    case BATON__REQUEST__BODY_BREAK_LOCK:
+        if (read_name(self, message->break_lock->name, RIGHT_ADMIN, name))
+            lock_break(who, name, message->break_lock->last_token);
+        break;
+    default:
+        who.answer = answer_listing;
+        if (request_permit(self, to_look, NULL))
+            lock_list(who, message->list_locks->cursor);
+    }
+}

@@ -1,0 +1,122 @@
+#include "daemon/store/sql/migrate.h"
+
+#include <assert.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "common/embedded.h"
+#include "daemon/observe/log.h"
+#include "daemon/store/sql/named_lock.h"
+#include "daemon/store/sql/schema.h"
+
+extern const embedded_file schema_files[];
+
+enum { MOST_VERSIONS = 1000, LOCK_WAIT_S = 2, LOCK_TRIES = 15 };
+/* The release of this schema knows only baton_migrations, and refuses any later row in it. */
+enum { FIRST_RELEASED = 4 };
+
+typedef struct {
+    bool applied[MOST_VERSIONS];
+    int64_t oldest; /* the oldest schema whose daemons may use the database */
+} schema_state;
+
+static int version_of(const embedded_file *file)
+{
+    long version = strtol(file->name, NULL, 10);
+    assert(version > 0 && version < MOST_VERSIONS);
+    return (int)version;
+}
+
+static int oldest_of(const embedded_file *file)
+{
+    static const char heading[] = "-- oldest: ";
+    assert(strncmp(file->text, heading, strlen(heading)) == 0);
+    long oldest = strtol(file->text + strlen(heading), NULL, 10);
+    assert(oldest >= FIRST_RELEASED && oldest <= version_of(file));
+    return (int)oldest;
+}
+
+static void note_version(void *context, int64_t version, int64_t oldest)
+{
+    schema_state *state = context;
+    state->oldest = MAX(state->oldest, oldest);
+    if (version >= 0 && version < MOST_VERSIONS)
+        state->applied[version] = true;
+}
+
+static bool read_state(db *connection, schema_state *state, failure *why)
+{
+    *state = (schema_state){0};
+    if (store_read_versions(connection, note_version, state) != DB_OK)
+        return fail(why, "cannot read the schema's version: %s", db_error(connection));
+
+    int known = 0;
+    for (const embedded_file *file = schema_files; file->name; file++)
+        known = MAX(known, version_of(file));
+    if (state->oldest > known)
+        return fail(why,
+                    "the database needs schema version %lld, newer than this batond's %d; "
+                    "upgrade batond",
+                    (long long)state->oldest, known);
+    return true;
+}
+
+static bool is_current(const schema_state *state)
+{
+    for (const embedded_file *file = schema_files; file->name; file++) {
+        if (!state->applied[version_of(file)])
+            return false;
+    }
+    return true;
+}
+
+static bool take_lock(db *connection, named_lock_id lock, failure *why)
+{
+    bool won = false;
+    for (int i = 0; i < LOCK_TRIES && !won; i++) {
+        if (store_take_named_lock(connection, lock, LOCK_WAIT_S, &won) != DB_OK)
+            return fail(why, "cannot lock the schema: %s", db_error(connection));
+    }
+    return won || fail(why, "another daemon is still migrating the schema");
+}
+
+static db_status note_upgrade(db *connection, const embedded_file *file)
+{
+    int oldest = oldest_of(file);
+    db_status status =
+        oldest > FIRST_RELEASED ? store_note_migration(connection, oldest, file->name) : DB_OK;
+    if (status != DB_OK)
+        return status;
+    return store_note_upgrade(connection, version_of(file), file->name, oldest);
+}
+
+static bool apply(db *connection, const embedded_file *file, failure *why)
+{
+    bool is_upgrade = version_of(file) > FIRST_RELEASED;
+    if (store_apply_schema_file(connection, file->text) != DB_OK ||
+        (is_upgrade ? note_upgrade(connection, file)
+                    : store_note_migration(connection, version_of(file), file->name)) != DB_OK)
+        return fail(why, "cannot apply the migration %s: %s", file->name, db_error(connection));
+    log_event(LEVEL_INFO, is_upgrade ? "schema_upgraded" : "schema_migrated", "applied %s",
+              file->name);
+    return true;
+}
+
+bool migrate_schema(db *connection, const char *database, failure *why)
+{
+    schema_state state;
+    if (!read_state(connection, &state, why))
+        return false;
+    if (is_current(&state))
+        return true;
+
+    named_lock_id lock = {database, "schema", ""};
+    if (!take_lock(connection, lock, why) || !read_state(connection, &state, why))
+        return false;
+    for (const embedded_file *file = schema_files; file->name; file++) {
+        if (!state.applied[version_of(file)] && !apply(connection, file, why))
+            return false;
+    }
+    return store_release_named_lock(connection, lock) == DB_OK ||
+           fail(why, "cannot unlock the schema: %s", db_error(connection));
+}
