@@ -10,7 +10,7 @@
 
 typedef enum {
     STAKE_NONE,   /* it only reads, or its own reply says what became of an earlier copy */
-    STAKE_CHANGE, /* to an account, a submission or a cron record */
+    STAKE_CHANGE, /* to an account, a submission, a cron record or another's lock */
     STAKE_JOBS,
 } doubt_stake;
 

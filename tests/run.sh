@@ -38,6 +38,8 @@ step "Unit tests"
 if [ $# -eq 0 ]; then
     step "Fault campaign"
     tests/chaos/run --seconds 50 --seed 1 || [ $? -eq 69 ]
+    step "Simulation"
+    tests/sim/run --seconds 30 --seed 1
 fi
 
 step "System tests"

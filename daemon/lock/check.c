@@ -42,7 +42,7 @@ static bool mend(epoch_comparison *self, db *connection)
                                     strcmp(wanted->secret, stored->secret) == 0))
         return true;
     bool done = false;
-    return went_well(self, connection, sql_cluster_catch_up(connection, wanted, &done)) &&
+    return went_well(self, connection, store_cluster_catch_up(connection, wanted, &done)) &&
            (done || fail(&self->why, "the epoch changed meanwhile"));
 }
 
@@ -53,7 +53,7 @@ static bool raise_epoch(epoch_comparison *self, db *connection)
         return fail(&self->why, "all %d epochs of fencing tokens are used up", TOKEN_LAST_EPOCH);
     const cluster_facts *facts = &self->facts;
     epoch_raise how = {facts->stored.epoch, *known, facts->self.id, facts->marker.run};
-    return went_well(self, connection, sql_cluster_raise(connection, &how, &self->raised));
+    return went_well(self, connection, store_cluster_raise(connection, &how, &self->raised));
 }
 
 static bool write_verdict(epoch_comparison *self, db *connection, int64_t now_ms)
@@ -69,7 +69,7 @@ static bool write_verdict(epoch_comparison *self, db *connection, int64_t now_ms
     if (lacks_record && !raises && !may_fill)
         return fail(&self->why, BEING_REPLACED);
     if (lacks_record &&
-        !went_well(self, connection, sql_cluster_create(connection, verdict->to_store.secret)))
+        !went_well(self, connection, store_cluster_create(connection, verdict->to_store.secret)))
         return false;
     if (!raises && !mend(self, connection))
         return false;
@@ -86,16 +86,16 @@ static bool write_verdict(epoch_comparison *self, db *connection, int64_t now_ms
     }
     /* This always writes, so its commit also puts on disk whatever was only read above. */
     return went_well(self, connection,
-                     sql_cluster_write_daemon(connection, &facts->self, lacks_row)) &&
+                     store_cluster_write_daemon(connection, &facts->self, lacks_row)) &&
            (!raises || raise_epoch(self, connection));
 }
 
 static void do_chores(epoch_comparison *self, db *connection)
 {
     if (self->agreements == 0)
-        sql_cluster_warn_if_lossy(connection);
+        store_cluster_warn_if_lossy(connection);
     if (self->agreements++ % PRUNE_EVERY == PRUNE_FIRST &&
-        sql_cluster_prune_daemons(connection) != DB_OK)
+        store_cluster_prune_daemons(connection) != DB_OK)
         log_event(LEVEL_DEBUG, "prune_failed", "%s", db_error(connection));
 }
 
@@ -104,7 +104,7 @@ bool check_read(epoch_comparison *self, db *connection, int64_t now_ms)
     cluster_facts *facts = &self->facts;
     cluster_rows rows;
     db_status status =
-        sql_cluster_read(connection, facts->self.id, facts->marker.witness.id, &rows);
+        store_cluster_read(connection, facts->self.id, facts->marker.witness.id, &rows);
     facts->stored = rows.record;
     facts->rows = rows.daemons;
     facts->row_count = rows.daemon_count;

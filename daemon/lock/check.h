@@ -2,7 +2,7 @@
  * writes the daemon's row. These block. */
 #pragma once
 
-#include "common/mysql/db.h"
+#include "common/database.h"
 #include "daemon/lock/core/epoch/comparison.h"
 
 /* The steps, in this order. Each is told when the one before it ended. Call the second only if the

@@ -81,11 +81,16 @@ static void stop_daemon(fault *self)
 /* With all its clients, so nobody is left to take their claims back. */
 static void lose_host(fault *self)
 {
+    static const int64_t no_excuse = 0;
     for (size_t i = 0; i < self->world->client_count; i++) {
         sim_client *client = self->world->clients[i];
-        if (client->party.daemon_trouble_until_us == &self->daemon->troubled_until_us)
-            client_die(client, false);
+        if (client->party.daemon_trouble_until_us != &self->daemon->troubled_until_us ||
+            client->process.dead)
+            continue;
+        client_die(client, false);
+        client->party.daemon_trouble_until_us = &no_excuse;
     }
+    trouble_daemon(self);
     end_daemon(self, false);
 }
 

@@ -1,4 +1,5 @@
-"""The docs' map of the source is true, its parts depend one way, and SQL has one home."""
+"""The docs' map of the source is true, its parts depend one way, the cores do no I/O, and SQL has
+one home."""
 
 import re
 
@@ -26,6 +27,26 @@ def stray_sql(root):
         if signs and not path.startswith(HOMES_OF_SQL):
             stray[path] = signs
     return stray
+
+
+WORLDLY_HEADER = re.compile(r"event2/|hiredis|common/(clock|random|database)|mysql|sys/(socket|time)|"
+                            r"(time|unistd|poll|pthread|fcntl)\.h")
+WORLDLY_CALL = re.compile(r"(?<![\w>.])(log_event|clock_\w+|random_\w+|time|f?printf|f?puts)\(")
+
+
+def outside_world_in(root, folder):
+    """The headers that each file reaches, and the calls that it makes, of I/O, time or chance."""
+    def reached(path, seen):
+        for header in re.findall('#include [<"](.+)[>"]', path.read_text()):
+            if header not in seen and not seen.add(header) and (root / header).exists():
+                reached(root / header, seen)
+        return seen
+
+    found = {str(path.relative_to(root)): {*filter(WORLDLY_HEADER.match, reached(path, set())),
+                                           *WORLDLY_CALL.findall(path.read_text())}
+             for path in (root / folder).rglob("*.[ch]")}
+    assert found, f"{folder} has no source"
+    return {path: signs for path, signs in found.items() if signs}
 
 
 def plant(root, files):
@@ -60,6 +81,23 @@ def test_no_folder_has_a_circle_among_its_modules_and_subfolders():
 
 def test_sql_stands_only_in_the_store():
     assert stray_sql(ROOT) == {}
+
+
+@pytest.mark.parametrize("folder", ["daemon/lock/core", "client/lib/core"])
+def test_a_core_reaches_no_io_and_no_clock(folder):
+    assert outside_world_in(ROOT, folder) == {}
+
+
+@pytest.mark.parametrize("text, found", [
+    ('#include "common/clock.h"', "common/clock.h"),
+    ('#include "daemon/store/link.h"', "event2/event.h"),
+    ("#include <hiredis/hiredis.h>", "hiredis/hiredis.h"),
+    (function("a", 'log_event(0, "a", "b");'), "log_event"),
+    (function("a", "clock_gettime(0, &now);"), "clock_gettime"),
+])
+def test_planted_io_in_a_core_is_found(tmp_path, text, found):
+    plant(tmp_path, {"core/a.c": text, "daemon/store/link.h": "#include <event2/event.h>"})
+    assert outside_world_in(tmp_path, "core") == {"core/a.c": {found}}
 
 
 SHARED_HEADER = '#include "daemon/x/internal.h"\n'

@@ -6,6 +6,7 @@
 #include <string.h>
 
 #include "common/amount.h"
+#include "common/name.h"
 #include "daemon/ledger/engine/engine.h"
 #include "daemon/store/sql/page.h"
 #include "proto/doubt.h"

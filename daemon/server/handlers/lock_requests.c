@@ -2,15 +2,12 @@
 
 #include "proto/bytes.h"
 
-static int64_t own_ttl_ms(const request *self)
-{
-    return request_services(self)->config->lease_ttl_ms;
-}
-
 /* Otherwise the request has been refused. */
-static bool read_claim(request *self, const Baton__Claim *message, int64_t longest_ttl_ms,
-                       lock_claim *out)
+static bool read_claim(request *self, lock_claim *out)
 {
+    Baton__Claim room;
+    int64_t longest_ttl_ms = request_services(self)->config->lease_ttl_ms;
+    const Baton__Claim *message = lock_claim_of(self->message, &room, &longest_ttl_ms);
     failure why;
     if (!request_permit(self, RIGHT_LOCKS, NULL))
         return false;
@@ -63,54 +60,25 @@ static void answer_listing(void *context, Baton__Reply *reply)
         page->n_locks = all; /* the service frees them */
 }
 
-static void handle_acquire(request *self)
-{
-    Baton__Acquire *acquire = self->message->acquire;
-    lock_claim claim;
-    /* The daemon that queued it may have allowed a longer TTL. The grant tells it the new one. */
-    if (acquire->claim && acquire->claim->generation > 0)
-        acquire->claim->ttl_ms = (uint32_t)MIN(acquire->claim->ttl_ms, own_ttl_ms(self));
-    if (read_claim(self, acquire->claim, own_ttl_ms(self), &claim))
-        lock_acquire(self->caller->session, &claim, acquire, self->deadline_ms, self);
-}
-
-static void handle_resume(request *self)
-{
-    const Baton__Resume *resume = self->message->resume;
-    lock_claim claim;
-    /* Its holder counts on the TTL that it was granted. The lock service bounds that. */
-    int64_t granted_ms = resume->claim ? resume->claim->ttl_ms : 0;
-    if (read_claim(self, resume->claim, MAX(granted_ms, own_ttl_ms(self)), &claim))
-        lock_resume(self->caller->session, &claim, resume, self->deadline_ms, self);
-}
-
-static void handle_release(request *self)
-{
-    const Baton__Release *release = self->message->release;
-    Baton__Claim which = BATON__CLAIM__INIT;
-    which.lease = release->lease;
-    which.names = release->names;
-    which.n_names = release->n_names;
-    lock_claim claim;
-    if (read_claim(self, &which, own_ttl_ms(self), &claim))
-        lock_release(self->caller->session, &claim, self->message->again, self->deadline_ms, self);
-}
-
 void lock_requests_handle(request *self)
 {
     const Baton__Request *message = self->message;
     lock_onlooker who = {self->caller->session, self->deadline_ms, request_answer, self};
+    lock_claim claim;
     char name[NAME_SIZE];
     access_right to_look = self->caller->pass.rights & RIGHT_ADMIN ? RIGHT_ADMIN : RIGHT_LOCKS;
     switch (message->body_case) {
     case BATON__REQUEST__BODY_ACQUIRE:
-        handle_acquire(self);
+        if (read_claim(self, &claim))
+            lock_acquire(who.session, &claim, message->acquire, self->deadline_ms, self);
         break;
     case BATON__REQUEST__BODY_RESUME:
-        handle_resume(self);
+        if (read_claim(self, &claim))
+            lock_resume(who.session, &claim, message->resume, self->deadline_ms, self);
         break;
     case BATON__REQUEST__BODY_RELEASE:
-        handle_release(self);
+        if (read_claim(self, &claim))
+            lock_release(who.session, &claim, message->again, self->deadline_ms, self);
         break;
     case BATON__REQUEST__BODY_INSPECT:
         if (read_name(self, message->inspect->name, to_look, name))

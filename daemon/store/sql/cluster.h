@@ -2,7 +2,7 @@
  * that freezes keeps no lock. */
 #pragma once
 
-#include "common/mysql/db.h"
+#include "common/database.h"
 #include "daemon/store/sql/cluster_rows.h"
 
 typedef struct {
@@ -13,14 +13,14 @@ typedef struct {
 } cluster_rows;
 
 /* The daemons are those that run with an epoch, and the two that are named. */
-db_status sql_cluster_read(db *connection, const char *own_id, const char *other_id,
-                           cluster_rows *out) MUST_CHECK;
+db_status store_cluster_read(db *connection, const char *own_id, const char *other_id,
+                             cluster_rows *out) MUST_CHECK;
 
 /* Adds the cluster's row if there is none, with `secret` or else a new one. */
-db_status sql_cluster_create(db *connection, const char *secret) MUST_CHECK;
+db_status store_cluster_create(db *connection, const char *secret) MUST_CHECK;
 /* Brings that row up to `record`, unless it has a later epoch. Its secret changes only if it has
  * never served a lock. */
-db_status sql_cluster_catch_up(db *connection, const epoch_record *record, bool *done) MUST_CHECK;
+db_status store_cluster_catch_up(db *connection, const epoch_record *record, bool *done) MUST_CHECK;
 
 typedef struct {
     int64_t stored_epoch; /* as it was read */
@@ -31,12 +31,12 @@ typedef struct {
 
 /* Goes one epoch beyond and puts the new one in the daemon's row, unless another has moved the
  * epoch since it was read. Fills in `raised`, whose epoch is 0 in that case. */
-db_status sql_cluster_raise(db *connection, const epoch_raise *how,
-                            epoch_record *raised) MUST_CHECK;
+db_status store_cluster_raise(db *connection, const epoch_raise *how,
+                              epoch_record *raised) MUST_CHECK;
 
-db_status sql_cluster_write_daemon(db *connection, const daemon_row *row, bool is_new) MUST_CHECK;
+db_status store_cluster_write_daemon(db *connection, const daemon_row *row, bool is_new) MUST_CHECK;
 /* Removes the rows of daemons that were last seen a day ago. */
-db_status sql_cluster_prune_daemons(db *connection) MUST_CHECK;
+db_status store_cluster_prune_daemons(db *connection) MUST_CHECK;
 
 /* Logs a warning for each server setting under which it can lose a commit. */
-void sql_cluster_warn_if_lossy(db *connection);
+void store_cluster_warn_if_lossy(db *connection);

@@ -9,7 +9,6 @@
 #include <event2/event.h>
 
 #include "common/database.h"
-#include "common/name.h"
 
 typedef struct db_pool db_pool;
 typedef struct db_task db_task;

@@ -34,8 +34,8 @@ static daemon_row *find_row(database *server, const char *id)
     return NULL;
 }
 
-db_status sql_cluster_read(db *connection, const char *own_id, const char *other_id,
-                           cluster_rows *out)
+db_status store_cluster_read(db *connection, const char *own_id, const char *other_id,
+                             cluster_rows *out)
 {
     const database *server = connection->server;
     *out = (cluster_rows){.record = server->record};
@@ -50,7 +50,7 @@ db_status sql_cluster_read(db *connection, const char *own_id, const char *other
     return outcome(connection);
 }
 
-db_status sql_cluster_create(db *connection, const char *secret)
+db_status store_cluster_create(db *connection, const char *secret)
 {
     epoch_record *record = &connection->server->record;
     if (runs(connection) && !*record->secret)
@@ -58,7 +58,7 @@ db_status sql_cluster_create(db *connection, const char *secret)
     return outcome(connection);
 }
 
-db_status sql_cluster_catch_up(db *connection, const epoch_record *record, bool *done)
+db_status store_cluster_catch_up(db *connection, const epoch_record *record, bool *done)
 {
     epoch_record *stored = &connection->server->record;
     *done = runs(connection) && stored->epoch <= record->epoch;
@@ -71,7 +71,7 @@ db_status sql_cluster_catch_up(db *connection, const epoch_record *record, bool 
     return outcome(connection);
 }
 
-db_status sql_cluster_raise(db *connection, const epoch_raise *how, epoch_record *raised)
+db_status store_cluster_raise(db *connection, const epoch_raise *how, epoch_record *raised)
 {
     epoch_record *stored = &connection->server->record;
     daemon_row *row = find_row(connection->server, how->daemon_id);
@@ -88,7 +88,7 @@ db_status sql_cluster_raise(db *connection, const epoch_raise *how, epoch_record
     return outcome(connection);
 }
 
-db_status sql_cluster_write_daemon(db *connection, const daemon_row *row, bool is_new)
+db_status store_cluster_write_daemon(db *connection, const daemon_row *row, bool is_new)
 {
     database *server = connection->server;
     daemon_row *stored = find_row(server, row->id);
@@ -103,12 +103,12 @@ db_status sql_cluster_write_daemon(db *connection, const daemon_row *row, bool i
     return outcome(connection);
 }
 
-db_status sql_cluster_prune_daemons(db *connection)
+db_status store_cluster_prune_daemons(db *connection)
 {
     return outcome(connection); /* no run lasts the day after which a row goes */
 }
 
-void sql_cluster_warn_if_lossy(db *connection)
+void store_cluster_warn_if_lossy(db *connection)
 {
     (void)connection;
 }

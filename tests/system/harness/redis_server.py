@@ -19,8 +19,9 @@ class RedisServer(Server):
 
     host = "127.0.0.1"
 
-    def __init__(self, scope, *arguments, config="", start=True, **client_options):
+    def __init__(self, scope, *arguments, config="", start=True, env=None, **client_options):
         self._scope = scope
+        self._env = env
         self._arguments = arguments
         self._client_options = client_options
         self.folder = scope.new_folder("redis")
@@ -53,7 +54,7 @@ class RedisServer(Server):
         self.process = self._scope.spawn(
             "redis-server", self.folder / "redis.conf", "--port", self.port, "--bind", self.host,
             "--dir", self.folder, "--logfile", "/dev/stderr", "--save", "",
-            *self._arguments, *arguments)
+            *self._arguments, *arguments, env=self._env)
         self._wait_for(self._answers, "Redis's first answer", OSError)
         self.client.connection_pool.disconnect()
 

@@ -5,6 +5,7 @@
 #include "daemon/lock/core/epoch/token.h"
 #include "daemon/lock/core/lease/share.h"
 #include "proto/bytes.h"
+#include "proto/doubt.h"
 
 enum { REPLY_HEADER_ITEMS = 3, MOST_IN_FLIGHT = 2 };
 
@@ -21,7 +22,7 @@ typedef struct {
     char *subject;
     uint64_t position;
     uint64_t last_token; /* of those to break; 0 if it only looks */
-    bool may_have_broken;
+    doubt doubt;
 } inspection;
 
 /* The next of the fields that tabs separate. It stays in the reply's memory. */
@@ -119,9 +120,7 @@ static void destroy(inspection *self)
 static void refuse(inspection *self, const char *why)
 {
     answer_with_status(self->answer, self->request,
-                       self->may_have_broken ? BATON__STATUS__STATUS_UNKNOWN
-                                             : BATON__STATUS__STATUS_UNAVAILABLE,
-                       why);
+                       doubt_judge(self->doubt, BATON__STATUS__STATUS_UNAVAILABLE), why);
     destroy(self);
 }
 
@@ -139,7 +138,7 @@ static void on_reply(script_call *call, const script_value *reply)
     lease_table *table = self->table;
     bool failed = value_error(reply) != NULL;
     table->inspections_in_flight--;
-    self->may_have_broken |= self->last_token && (!reply || failed || value_number(reply, 0) == 1);
+    self->doubt.maybe_done |= !reply || failed || value_number(reply, 0) == 1;
     if (failed) { /* it says nothing about leases, which must go on being renewed */
         failure why;
         fail(&why, "Redis refuses to show or break locks: %s", reply->text);
@@ -199,6 +198,7 @@ static void inspect(lock_onlooker who, const char *action, const char *subject, 
         .subject = xstrdup(subject),
         .position = position,
         .last_token = last_token,
+        .doubt.stake = last_token ? STAKE_CHANGE : STAKE_NONE,
     };
     enqueue(self);
     send_next(self->table);

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "common/memory.h"
+#include "common/mysql/db.h"
 #include "common/random.h"
 #include "daemon/observe/log.h"
 
@@ -55,8 +56,8 @@ static void read_fact(void *context, const db_row *row)
     read_text(daemon->redis_run, sizeof daemon->redis_run, row, 10);
 }
 
-db_status sql_cluster_read(db *connection, const char *own_id, const char *other_id,
-                           cluster_rows *out)
+db_status store_cluster_read(db *connection, const char *own_id, const char *other_id,
+                             cluster_rows *out)
 {
     *out = (cluster_rows){0};
     /* In this order, so that whoever raised the epoch that is read is among the rows. */
@@ -70,7 +71,7 @@ db_status sql_cluster_read(db *connection, const char *own_id, const char *other
                      sql_name(own_id).text, sql_name(other_id).text);
 }
 
-db_status sql_cluster_create(db *connection, const char *secret)
+db_status store_cluster_create(db *connection, const char *secret)
 {
     char fresh[EPOCH_SECRET_SIZE];
     random_hex(fresh, sizeof fresh);
@@ -79,7 +80,7 @@ db_status sql_cluster_create(db *connection, const char *secret)
                   sql_name(*secret ? secret : fresh).text);
 }
 
-db_status sql_cluster_catch_up(db *connection, const epoch_record *record, bool *done)
+db_status store_cluster_catch_up(db *connection, const epoch_record *record, bool *done)
 {
     /* A later epoch has a longest TTL of its own. */
     db_status status =
@@ -92,7 +93,7 @@ db_status sql_cluster_catch_up(db *connection, const epoch_record *record, bool 
     return status;
 }
 
-db_status sql_cluster_raise(db *connection, const epoch_raise *how, epoch_record *raised)
+db_status store_cluster_raise(db *connection, const epoch_raise *how, epoch_record *raised)
 {
     const epoch_record *known = &how->beyond;
     db_status status =
@@ -108,7 +109,7 @@ db_status sql_cluster_raise(db *connection, const epoch_raise *how, epoch_record
     return status;
 }
 
-db_status sql_cluster_write_daemon(db *connection, const daemon_row *row, bool is_new)
+db_status store_cluster_write_daemon(db *connection, const daemon_row *row, bool is_new)
 {
     buffer sql = {0};
     buffer_printf(&sql,
@@ -132,12 +133,12 @@ db_status sql_cluster_write_daemon(db *connection, const daemon_row *row, bool i
     return status;
 }
 
-db_status sql_cluster_prune_daemons(db *connection)
+db_status store_cluster_prune_daemons(db *connection)
 {
     return db_run(connection, "DELETE FROM baton_daemons WHERE seen_at < NOW(6) - INTERVAL 1 DAY");
 }
 
-void sql_cluster_warn_if_lossy(db *connection)
+void store_cluster_warn_if_lossy(db *connection)
 {
     int64_t flush = 1;
     if (db_number(connection, &flush, "SELECT @@innodb_flush_log_at_trx_commit") == DB_OK &&
