@@ -16,11 +16,11 @@ EXPORTED double sinh(double duration_us)
     return 0;
 }
 
-EXPORTED int gettimeofday(struct timeval *restrict now, void *restrict zone)
+EXPORTED int gettimeofday(struct timeval *restrict tv, void *restrict tz)
 {
-    (void)zone;
+    (void)tz;
     const char *start = getenv("OWNED_CLOCK_US");
     int64_t now_us = (start ? strtoll(start, NULL, 10) : 0) + passed_us;
-    *now = (struct timeval){now_us / 1000000, now_us % 1000000};
+    *tv = (struct timeval){now_us / 1000000, now_us % 1000000};
     return 0;
 }

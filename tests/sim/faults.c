@@ -8,10 +8,10 @@ typedef struct {
     unsigned enabled; /* a bit for each kind */
     int storms;       /* in a hundred episodes */
     int64_t left_in_storm;
-    event next;
-    event backup;
+    sim_event next;
+    sim_event backup;
     keyspace snapshot;
-    event restart[DAEMON_COUNT];
+    sim_event restart[DAEMON_COUNT];
 } schedule;
 
 /* One fault, and what it excuses. */

@@ -26,7 +26,7 @@ typedef struct {
 
     const redis_server *viewed;
     uint64_t viewed_version;
-    event upkeep;
+    sim_event upkeep;
 } world;
 
 void world_start(world *self, uint64_t seed, script_library *library, report *out);

@@ -29,8 +29,8 @@ def stray_sql(root):
     return stray
 
 
-WORLDLY_HEADER = re.compile(r"event2/|hiredis|common/(clock|random|database)|mysql|sys/(socket|time)|"
-                            r"(time|unistd|poll|pthread|fcntl)\.h")
+WORLDLY_HEADER = re.compile(r"event2/|hiredis|common/(clock|random|database)|mysql|"
+                            r"sys/(socket|time)|(time|unistd|poll|pthread|fcntl)\.h")
 WORLDLY_CALL = re.compile(r"(?<![\w>.])(log_event|clock_\w+|random_\w+|time|f?printf|f?puts)\(")
 
 

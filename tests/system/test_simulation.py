@@ -11,7 +11,7 @@ from test_lock_scripts import PARTS, random_operation
 START_US = 1800000000 * 10**6
 SCRIPTS = ROOT / "daemon/lock/scripts"
 
-# Runs a command and keeps its result. Hashes have no order, and an error is known by its first word.
+# Runs a command and keeps its result. Hashes have no order; an error is known by its first word.
 PRELUDE = """local out = {}
 local function run(...)
   local result = redis.pcall(...)

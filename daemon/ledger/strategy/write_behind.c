@@ -6,6 +6,7 @@
 #include "common/clock.h"
 #include "common/embedded.h"
 #include "common/memory.h"
+#include "common/name.h"
 #include "daemon/ledger/rules/book.h"
 #include "daemon/store/sql/balances.h"
 #include "daemon/store/sql/durable.h"

@@ -111,7 +111,7 @@ bool process_is_running(const process *self)
 
 static void step(void *context)
 {
-    event *self = context;
+    sim_event *self = context;
     sim *world = self->owner->sim;
     if (self->owner->dead)
         return;
@@ -124,12 +124,12 @@ static void step(void *context)
     world->after_step(world->world);
 }
 
-void event_init(event *self, const process *owner, void (*run)(void *context), void *context)
+void event_init(sim_event *self, const process *owner, void (*run)(void *context), void *context)
 {
-    *self = (event){{.ring = step, .context = self}, owner, run, context};
+    *self = (sim_event){{.ring = step, .context = self}, owner, run, context};
 }
 
-void event_at(event *self, int64_t at_us)
+void event_at(sim_event *self, int64_t at_us)
 {
     sim *world = self->owner->sim;
     if (at_us == NEVER)
@@ -138,12 +138,12 @@ void event_at(event *self, int64_t at_us)
         wakeup_set(&world->events, &self->wakeup, MAX(at_us, world->now_us));
 }
 
-void event_in(event *self, int64_t delay_us)
+void event_in(sim_event *self, int64_t delay_us)
 {
     event_at(self, self->owner->sim->now_us + delay_us);
 }
 
-void event_by_clock(event *self, int64_t own_ms)
+void event_by_clock(sim_event *self, int64_t own_ms)
 {
     sim *world = self->owner->sim;
     int64_t at_us = process_when_us(self->owner, own_ms);

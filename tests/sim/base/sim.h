@@ -66,14 +66,14 @@ typedef struct {
     const process *owner;
     void (*run)(void *context);
     void *context;
-} event;
+} sim_event;
 
-void event_init(event *self, const process *owner, void (*run)(void *context), void *context);
+void event_init(sim_event *self, const process *owner, void (*run)(void *context), void *context);
 /* Replaces any earlier setting. NEVER clears it. */
-void event_at(event *self, int64_t at_us);
-void event_in(event *self, int64_t delay_us);
+void event_at(sim_event *self, int64_t at_us);
+void event_in(sim_event *self, int64_t delay_us);
 /* As a timer does: a little after its owner's clock shows `own_ms`. */
-void event_by_clock(event *self, int64_t own_ms);
+void event_by_clock(sim_event *self, int64_t own_ms);
 
 /* A line of the trace, whose arguments cost nothing unless one is being kept. */
 #define TRACE(who, ...)                                                                            \

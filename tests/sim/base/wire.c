@@ -83,8 +83,14 @@ void wire_send(wire *self, buffer *bytes, void *about)
 
 void wire_end(wire *self)
 {
-    while (!self->ended && self->parcels && sim_chance(self->from->sim, 40))
-        discard(self, self->parcels->prev);
+    parcel *each = NULL;
+    parcel *following = NULL;
+    bool is_lost = false;
+    DL_FOREACH_SAFE (self->ended ? NULL : self->parcels, each, following) {
+        is_lost = is_lost || sim_chance(self->from->sim, 30);
+        if (is_lost)
+            discard(self, each);
+    }
     post(self, (parcel){.is_end = true});
     self->ended = true;
 }

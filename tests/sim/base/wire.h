@@ -16,7 +16,7 @@ typedef struct parcel {
 
 typedef struct wire {
     const process *from;
-    event arrival;
+    sim_event arrival;
     /* It may keep the bytes, and leave {0} in their place. */
     void (*deliver)(void *context, parcel *arrived);
     void *context;

@@ -23,8 +23,8 @@ typedef struct sim_client {
     size_t first_daemon;
     struct wire *requests, *replies;
     bool was_up;
-    event connected;
-    event timer;
+    sim_event connected;
+    sim_event timer;
     int64_t timer_ms;
 
     /* Runs after each step, and may start calls. */

@@ -12,13 +12,13 @@ typedef struct {
     lock_machine *machine;
     model_link link;
     db_worker worker;
-    event wake;
+    sim_event wake;
     int64_t wake_ms;
-    event flush;
+    sim_event flush;
 
     struct connection *connections;
     bool stopping;
-    event stop;
+    sim_event stop;
     int64_t troubled_until_us; /* its waiters may be passed over */
 } sim_daemon;
 

@@ -129,9 +129,9 @@ void db_break(db *self)
     self->lost = true;
 }
 
-void log_event(log_level level, const char *name, const char *format, ...)
+void log_event(log_level level, const char *event, const char *format, ...)
 {
-    (void)level, (void)name, (void)format;
+    (void)level, (void)event, (void)format;
 }
 
 /* ---- The worker ---- */

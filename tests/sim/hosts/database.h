@@ -26,7 +26,7 @@ typedef struct {
     bool has_read;
     int64_t stage_began_ms;
     int64_t cut_until_us; /* from the database alone */
-    event step;
+    sim_event step;
     void (*compared)(void *owner);
     void *owner;
 } db_worker;

@@ -13,7 +13,7 @@ typedef struct {
     sim_client *client;
     const habits *habits;
     enum { THREAD_PAUSES, THREAD_ASKS, THREAD_HOLDS, THREAD_RELEASES } doing;
-    event act; /* the end of what it is doing, unless a call ends that */
+    sim_event act; /* the end of what it is doing, unless a call ends that */
     baton_call *call;
     baton_lock *lock;
     claim *claim;

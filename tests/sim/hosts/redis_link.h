@@ -27,7 +27,7 @@ typedef struct {
     redis_session *session; /* NULL while it is down */
     exchange *unanswered;
     int64_t progress_ms;
-    event tick;
+    sim_event tick;
 } model_link;
 
 /* After the first five members are set. */
