@@ -1,6 +1,33 @@
-/* What goes wrong, and when. Faults come alone, with calm between them, or in storms. */
+/* What can go wrong. */
 #pragma once
 
 #include "tests/sim/world.h"
 
-void faults_start(world *cluster);
+/* One fault, and what it excuses. */
+typedef struct {
+    world *world;
+    sim *dice;
+    int64_t span_us, until_us;
+    size_t host;
+    sim_daemon *daemon;
+    sim_client *client;
+    redis_server *redis;
+    const keyspace *snapshot; /* of Redis, some time ago */
+
+    const process *victim;
+    int64_t outage_us; /* as in `weather`; 0 unless a store is hit */
+    bool breaks_order;
+    bool is_storm;
+    bool ends_daemon; /* which is to be started again */
+} fault;
+
+typedef struct {
+    const char *name;
+    void (*apply)(fault *self);
+    int weight; /* up to 4; more for those whose effect depends most on their timing */
+} fault_kind;
+
+enum { FAULT_KINDS = 17, FAULT_FAILOVER = 0 };
+extern const fault_kind fault_kinds[FAULT_KINDS];
+
+bool is_client_of(const sim_client *client, const sim_daemon *daemon);

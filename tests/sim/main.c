@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "common/exit_code.h"
-#include "tests/sim/faults.h"
+#include "tests/sim/schedule.h"
 
 /* In steps, so that a quiet cluster gets as much of the search as a busy one. */
 enum { SEED_LENGTH = 30000, HUNG_AFTER_S = 120 };
@@ -62,7 +62,7 @@ static bool passes(uint64_t seed, script_library *library, report *out)
         static world cluster;
         alarm(HUNG_AFTER_S);
         world_start(&cluster, seed, library, out);
-        faults_start(&cluster);
+        schedule_start(&cluster);
         sim_run(&cluster.sim, SEED_LENGTH);
         _exit(0);
     }

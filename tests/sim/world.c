@@ -45,7 +45,21 @@ static void make_sparse(world *self)
     *how = (habits){.names = 1, .most_threads = 1, .kinds = {1}, .longest_ttl_ms = ttl_ms};
     how->longest_hold_us = 20 * MAX(ttl_ms * MS, 2 * SECOND);
     how->longest_pause_us = 3 * MAX(ttl_ms * MS, 2 * SECOND);
-    self->client_count = (size_t)sim_between(&self->sim, 2, 4);
+    self->client_count = (size_t)sim_between(&self->sim, 2, 3);
+}
+
+/* Holders of one group keep dying, so that the others' steps fall on their expiries. */
+static void make_mortal(world *self)
+{
+    habits *how = &self->habits;
+    sim *dice = &self->sim;
+    how->names = how->most_threads = 1;
+    how->kinds[sim_chance(dice, 50) ? KIND_SHARED : KIND_SEMAPHORE] = 20;
+    how->longest_ttl_ms = 250;
+    how->longest_hold_us = how->longest_pause_us = 400 * MS;
+    how->short_ttl = 100;
+    how->dies_holding = 35;
+    dice->steering = 90;
 }
 
 static process new_process(world *self, const char *kind, int64_t offset_us)
@@ -108,8 +122,10 @@ static void replace_dead_clients(void *context)
 
 static void list_deadlines(void *context, deadline_search *search)
 {
-    const world *self = context;
+    world *self = context;
     redis_server_list_deadlines(self->redis.server, search);
+    if (sim_chance(&self->sim, 60)) /* the expiries of keys have the most edges */
+        return;
     roll_list_deadlines(&self->roll, search);
     for (size_t i = 0; i < DAEMON_COUNT; i++)
         search_offer(search,
@@ -151,9 +167,13 @@ void world_start(world *self, uint64_t seed, script_library *library, report *ou
     self->longest_ttl_ms = sim_chance(dice, 20) ? 2 * ttl_ms : ttl_ms;
     self->habits = draw_habits(dice, ttl_ms);
     self->client_count = (size_t)sim_between(dice, 2, MOST_CLIENTS);
-    if (sim_chance(dice, 20))
+    if (sim_chance(dice, 25))
         make_sparse(self);
+    else if (sim_chance(dice, 15))
+        make_mortal(self);
     self->redis.has_sentinels = sim_chance(dice, 30);
+    if (self->redis.has_sentinels) /* a lease may be shorter than the news of a failover takes */
+        self->habits.short_ttl = MAX(self->habits.short_ttl, 50);
     self->roll = (roll){.sim = dice, .permits = self->habits.permits, .opens_us = NEVER};
     if (self->redis.has_sentinels)
         self->roll.least_to_reclaim_us = MIN(self->longest_ttl_ms * MS / 6, 1500 * MS) * 103 / 100;

@@ -30,7 +30,7 @@ static void act_within(thread *self, int64_t longest_us)
     sim *world = sim_of(self);
     int64_t now_us = world->now_us;
     int64_t usual_us = now_us + sim_spread(world, MAX(longest_us / 100, 100), longest_us);
-    int64_t lead_us = sim_chance(world, 70) ? sim_between(world, 0, USUAL_TRIP_US)
+    int64_t lead_us = sim_chance(world, 55) ? sim_between(world, 0, USUAL_TRIP_US)
                                             : sim_spread(world, MS, 200 * MS);
     event_at(&self->act, sim_steer(world, now_us + 1, now_us + longest_us, lead_us, usual_us));
 }
