@@ -123,6 +123,19 @@ static void hurt_redis_link(fault *self)
                   sim_chance(self->dice, 50) ? &session->replies : &session->notices);
 }
 
+static void outsleep_notices(fault *self)
+{
+    redis_session *session = self->daemon->link.session;
+    self->until_us = self->dice->now_us + sim_between(self->dice, SECOND, 2 * SECOND);
+    freeze_client(self);
+    self->until_us += sim_spread(self->dice, MS, SECOND);
+    self->span_us = self->until_us - self->dice->now_us;
+    trouble_daemon(self);
+    self->victim = &self->client->process;
+    if (session)
+        session->notices.stalled_until_us = MAX(session->notices.stalled_until_us, self->until_us);
+}
+
 static void slow_network(fault *self)
 {
     self->is_storm = true;
@@ -204,16 +217,17 @@ static void hurt_database(fault *self)
 
 const fault_kind fault_kinds[FAULT_KINDS] = {
     [FAULT_FAILOVER] = {"fails over, or restarts if it has no Sentinels", fail_over, 4},
+    [FAULT_HOST_LOST] = {"is lost with its host and clients", lose_host, 4},
     {"freezes", freeze_daemon, 2},
     {"is cut off", cut_off_daemon, 1},
     {"is killed", kill_daemon, 1},
     {"is stopped", stop_daemon, 1},
-    {"is lost with its host and clients", lose_host, 4},
     {"freezes", freeze_client, 1},
     {"is cut off", cut_off_client, 1},
     {"is killed", kill_client, 1},
     {"has a bad link to its daemon", hurt_client_link, 1},
     {"has a bad link to Redis", hurt_redis_link, 2},
+    {"freezes, and its daemon's notices come after it has woken", outsleep_notices, 2},
     {"the network is slow", slow_network, 1},
     {"stalls", stall_redis, 4},
     {"is wiped", wipe_redis, 2},

@@ -142,6 +142,8 @@ void schedule_start(world *cluster)
         self->enabled |= 1U << draw_kind(dice, ~0U);
     self->storms = sim_chance(dice, 60) ? 0 : (int)sim_between(dice, 40, 100);
     self->restless = sim_chance(dice, cluster->redis.has_sentinels ? 60 : 20);
+    if (cluster->is_sparse && sim_chance(dice, 40)) /* queues that nobody is left to refresh */
+        *self = (schedule){.world = cluster, .dice = dice, .enabled = 1U << FAULT_HOST_LOST};
     self->enabled |= (unsigned)cluster->redis.has_sentinels << FAULT_FAILOVER;
     for (size_t i = 0; i < DAEMON_COUNT; i++)
         event_init(&self->restart[i], &cluster->outside, on_restart, self);

@@ -46,6 +46,7 @@ static void make_sparse(world *self)
     how->longest_hold_us = 20 * MAX(ttl_ms * MS, 2 * SECOND);
     how->longest_pause_us = 3 * MAX(ttl_ms * MS, 2 * SECOND);
     self->client_count = (size_t)sim_between(&self->sim, 2, 3);
+    self->is_sparse = true;
 }
 
 /* Holders of one group keep dying, so that the others' steps fall on their expiries. */

@@ -13,6 +13,7 @@ typedef struct {
     settings config;
     int64_t longest_ttl_ms; /* that any daemon may be given */
     habits habits;
+    bool is_sparse; /* few clients, and a queue that often has one waiter */
     roll roll;
 
     script_library *library;
