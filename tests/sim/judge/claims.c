@@ -36,8 +36,8 @@ void party_note_silence(party *self, int64_t until_us)
 void party_note_link(party *self, bool up)
 {
     int64_t now_us = self->roll->sim->now_us;
-    if (up && self->moving_until_us == NEVER)
-        self->moving_until_us = now_us + 50 * MS;
+    if (up && self->moving_until_us == NEVER) /* it cannot queue again while Redis is away */
+        self->moving_until_us = MAX(now_us + 50 * MS, self->roll->weather.outage_until_us);
     /* Clients also leave a daemon because Redis is stalled, and that must cost them nothing. */
     if (!up && now_us >= self->roll->weather.outage_until_us)
         self->moving_until_us = NEVER;
