@@ -16,6 +16,12 @@ typedef enum {
     DB_FAILED,    /* any other error */
 } db_status;
 
+/* For a change that was sent together with its commit. */
+static inline bool db_may_have_committed(db_status status)
+{
+    return status == DB_OK || status == DB_LOST;
+}
+
 /* Logs in, within a short time of its own, and sends no statement: those can be interrupted.
  * `timeout_ms` is for each later read and write. NULL, with the cause and what to check, on
  * failure. */

@@ -31,7 +31,7 @@ typedef struct {
     Baton__CronReply reply;
     cron_rows rows;
     buffer tail;
-    bool wrote;       /* so a lost connection leaves the outcome unknown */
+    bool wrote;       /* so a failure may leave the outcome unknown */
     bool needs_flush; /* the answer rests on a commit that may not be on disk yet */
 } cron_task;
 
@@ -231,10 +231,10 @@ static void run_task(db_task *task, db *connection)
     cron_task *self = CONTAINER_OF(task, cron_task, task);
     self->needs_flush = true;
     db_status status = carry_out(self, connection, self->order.message);
+    doubt known = {STAKE_CHANGE, self->wrote && db_may_have_committed(status)};
     if (status == DB_OK && self->needs_flush)
         status = store_make_durable(connection);
     if (status != DB_OK) {
-        doubt known = {.stake = STAKE_CHANGE, .maybe_done = status == DB_LOST && self->wrote};
         self->status = doubt_judge(known, BATON__STATUS__STATUS_UNAVAILABLE);
         fail(&self->why, "cannot use the cron records in MySQL: %s", db_error(connection));
     }

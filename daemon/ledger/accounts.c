@@ -60,7 +60,8 @@ db_status accounts_create(query *self, db *connection)
     if (self->status != BATON__STATUS__STATUS_OK)
         return DB_OK;
 
-    db_status status = store_open_account(connection, &wanted, take_account, self);
+    db_status status =
+        query_note_change(self, store_open_account(connection, &wanted, take_account, self));
     self->is_durable = status == DB_OK;
     if (status != DB_DUPLICATE)
         return status;
@@ -74,6 +75,8 @@ db_status accounts_remove(query *self, db *connection)
 {
     account_removal subject;
     db_status status = store_remove_unused_account(connection, self->name, &subject);
+    if (subject.unused)
+        query_note_change(self, status);
     if (status != DB_OK || (!subject.found && self->doubt.maybe_done))
         return status;
     if (!subject.found)
@@ -168,5 +171,8 @@ db_status accounts_find_scratch(query *self, db *connection)
 db_status accounts_drop_scratch(query *self, db *connection)
 {
     db_status status = accounts_find_scratch(self, connection);
-    return status == DB_OK ? store_drop_scratch(connection, &self->found) : status;
+    if (status != DB_OK)
+        return status;
+    self->doubt.maybe_done |= self->found.count > 0; /* it takes many commits */
+    return store_drop_scratch(connection, &self->found);
 }

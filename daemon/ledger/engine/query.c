@@ -70,10 +70,8 @@ static void work(db_task *task, db *connection)
     self->why.text[0] = '\0';
     self->is_durable = false;
     self->result = self->run(self, connection);
-    if (self->result == DB_OK && !self->is_durable) {
+    if (self->result == DB_OK && !self->is_durable)
         self->result = store_make_durable(connection);
-        self->doubt.maybe_done |= self->result != DB_OK; /* what it wrote is committed by now */
-    }
     if (self->result != DB_OK)
         fail(&self->why, "%s", db_error(connection));
 }
@@ -90,7 +88,6 @@ static void on_done(db_task *task, db_task_end end)
     } else if (self->result == DB_FAILED || self->result == DB_DUPLICATE) {
         give_up(self, BATON__STATUS__STATUS_UNAVAILABLE, self->why.text);
     } else {
-        self->doubt.maybe_done |= self->result == DB_LOST;
         db_pool_submit(task->pool, task);
     }
 }
@@ -123,6 +120,12 @@ db_status query_refuse(query *self, Baton__Status status, const char *format, ..
     self->status = status;
     baton__ledger_reply__init(&self->reply);
     return DB_OK;
+}
+
+db_status query_note_change(query *self, db_status status)
+{
+    self->doubt.maybe_done |= db_may_have_committed(status);
+    return status;
 }
 
 void *query_alloc(query *self, size_t count, size_t size)

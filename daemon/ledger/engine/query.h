@@ -60,6 +60,8 @@ void query_free(query *self);
 
 db_status query_refuse(query *self, Baton__Status status, const char *format, ...)
     PRINTF_LIKE(3, 4);
+/* Every change passes its outcome through this, so that a later failure or try knows of it. */
+db_status query_note_change(query *self, db_status status);
 /* Zeroed memory, and an initialised message, that last as long as the reply. */
 void *query_alloc(query *self, size_t count, size_t size);
 void *query_message(query *self, const ProtobufCMessageDescriptor *type);
