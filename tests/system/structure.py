@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 
 COMMENT_OR_LITERAL = re.compile(r"""/\*.*?\*/|//[^\n]*|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'""",
                                 re.S)
-INCLUDE = re.compile(r'^\s*#\s*include\s+"(.+?)"', re.M)
+INCLUDE = re.compile(r'^\s*#\s*include\s+[<"](.+?)[>"]', re.M)
 DIRECTIVE = re.compile(r"^[ \t]*#(?:\\\n|[^\n])*", re.M)
 MACRO = re.compile(r"^[ \t]*#\s*define\s+(\w+)((?:\\\n|[^\n])*)", re.M)
 ATTRIBUTE = re.compile(r"\b(?:PRINTF_LIKE|__attribute__)\s*\((?:[^()]|\([^()]*\))*\)")
@@ -19,7 +19,7 @@ STATEMENT = re.compile(
     r"|SHOW [A-Z]+|SET [\w@ ]+=|(?:GET|RELEASE)_LOCK\(|DO \d|(?:AND|OR) [\w.%]+ (?:[<=>]|IN\b))")
 # Whoever sends a statement, builds one or reads its rows needs one of these.
 SQL_TOOL = re.compile(r"\b(?:db_(?:query|queryf|run|number|affected|row\w*)"
-                      r"|sql_(?:append_\w+|name|lock_name|literal))\b")
+                      r"|sql_(?:append_\w+|name|lock_name|literal)|store_apply_schema_file)\b")
 
 
 def sources(root, folders):

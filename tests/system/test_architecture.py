@@ -6,13 +6,13 @@ import re
 import pytest
 
 from harness import ROOT
-from structure import SQL_TOOL, circles, sql_in
+from structure import INCLUDE, SQL_TOOL, circles, sources, sql_in
 
 PRODUCT = ["common", "proto", "daemon", "client"]
 
 # The coordinator experiments on the database and audits the daemons, so it must not share their
 # statements. The examples show a user's own.
-HOMES_OF_SQL = ("daemon/store/sql/", "client/coordinator/", "client/examples/")
+HOMES_OF_SQL = ("daemon/store/sql/mysql/", "client/coordinator/", "client/examples/")
 # common/mysql is the connection that the daemon shares with the coordinator. It defines the tools,
 # and has no SQL but this: the session's mode, and the condition that a name has a prefix.
 SHARED_SQL = {"common/mysql/connect.c": {"SET autocommit ="}, "common/mysql/sql.c": {"AND %s <"}}
@@ -24,9 +24,21 @@ def stray_sql(root):
         if path.startswith("common/mysql/"):
             signs = {sign for sign in signs if not SQL_TOOL.fullmatch(sign)}
             signs -= SHARED_SQL.get(path, set())
+        elif path.startswith("daemon/store/sql/"):  # it runs the schema's files
+            signs.discard("store_apply_schema_file")
         if signs and not path.startswith(HOMES_OF_SQL):
             stray[path] = signs
     return stray
+
+
+MYSQL_HEADER = re.compile(r"(^|/)(mysql|mariadb)(/|\w*\.h)|errmsg\.h")
+
+
+def users_of_mysql(root):
+    """The daemon's files that could see MySQL's own numbers or tools, outside their home."""
+    return [str(path) for path, text in sources(root, ["daemon"]).items()
+            if not str(path).startswith(HOMES_OF_SQL)
+            and any(map(MYSQL_HEADER.search, INCLUDE.findall(text)))]
 
 
 WORLDLY_HEADER = re.compile(r"event2/|hiredis|common/(clock|random|database)|mysql|"
@@ -68,7 +80,8 @@ def test_includes_are_those_of_the_table():
             if path.is_dir()} <= set(documented)
     for folder, uses in documented.items():
         headers = [header for path in (ROOT / folder).rglob("*.[ch]")
-                   for header in re.findall('#include "(.+)"', path.read_text())]
+                   for header in INCLUDE.findall(path.read_text())
+                   if header.startswith(tuple(f"{each}/" for each in PRODUCT))]
         found = {next(each for each in documented if header.startswith(f"{each}/"))
                  for header in headers}
         assert found - {folder} == uses, folder
@@ -83,7 +96,19 @@ def test_sql_stands_only_in_the_store():
     assert stray_sql(ROOT) == {}
 
 
-@pytest.mark.parametrize("folder", ["daemon/lock/core", "client/lib/core"])
+def test_the_rest_of_the_daemon_does_not_know_which_database_it_has():
+    assert users_of_mysql(ROOT) == []
+
+
+@pytest.mark.parametrize("header", ['"common/mysql/handle.h"', '"daemon/store/sql/mysql/clauses.h"',
+                                    "<mysql.h>", "<mysqld_error.h>"])
+def test_a_planted_use_of_mysql_is_found(tmp_path, header):
+    plant(tmp_path, {name: f"#include {header}"
+                     for name in ["daemon/ledger/a.c", "daemon/store/sql/mysql/a.c"]})
+    assert users_of_mysql(tmp_path) == ["daemon/ledger/a.c"]
+
+
+@pytest.mark.parametrize("folder", ["daemon/lock/core", "daemon/ledger/rules", "client/lib/core"])
 def test_a_core_reaches_no_io_and_no_clock(folder):
     assert outside_world_in(ROOT, folder) == {}
 
@@ -106,6 +131,8 @@ CIRCLES = {
         "daemon/x/a.c": '#include "daemon/x/b.h"', "daemon/x/a.h": "",
         "daemon/x/b.h": '#include "daemon/x/a.h"'},
     "includes by a short path": {"proto/a.h": '#include "b.h"', "proto/b.h": '#include "a.h"'},
+    "includes in angle brackets": {
+        "proto/a.h": "#include <proto/b.h>", "proto/b.h": "#include <proto/a.h>"},
     "calls behind a shared header": {
         "daemon/x/internal.h": "void a(void);\nvoid b(void);\nvoid c(void);",
         "daemon/x/a.c": SHARED_HEADER + function("a", "b();"),
@@ -153,6 +180,8 @@ def test_a_name_that_is_no_use_of_a_function_makes_no_circle(tmp_path):
     ("daemon/server/a.c", 'buffer_puts(sql, "COMMIT");'),
     ("daemon/lock/a.c", 'db_run(connection, "select 1");'),
     ("daemon/ledger/a.c", "balance = db_row_number(row, 1);"),
+    ("daemon/ledger/a.c", 'store_apply_schema_file(connection, "truncate t");'),
+    ("daemon/store/sql/pool.c", 'db_run(connection, "DO 1");'),
     ("daemon/store/a.sql", ""),
     ("client/cli/a.c", 'ask("DELETE FROM baton_holds");'),
     ("common/mysql/connect.c", 'db_run(self, "CREATE DATABASE baton");'),

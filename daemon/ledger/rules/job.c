@@ -4,7 +4,6 @@
 
 #include "common/duration.h"
 #include "common/memory.h"
-#include "common/random.h"
 #include "proto/bytes.h"
 
 enum { DEFAULT_EXPIRY_MS = 24 * 3600 * 1000 };
@@ -151,16 +150,4 @@ void job_explain(const job *self, failure *out)
     default:
         explain_hold(self, amount.text, out);
     }
-}
-
-int64_t job_new_origin(void)
-{
-    /* Drawn many at a time, to spare each job a system call. The daemon never forks. */
-    static _Thread_local uint64_t stock[32];
-    static _Thread_local size_t left;
-    if (left == 0) {
-        random_bytes(stock, sizeof stock);
-        left = COUNT_OF(stock);
-    }
-    return (int64_t)(stock[--left] >> 3) + 1;
 }

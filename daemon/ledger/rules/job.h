@@ -39,6 +39,3 @@ bool job_settles_hold(const job *self);
 size_t job_accounts(const job *self, const char *out[2]);
 /* A refusal in words. */
 void job_explain(const job *self, failure *out);
-
-/* A number for `origin`, with room above it for the rows of any submission. */
-int64_t job_new_origin(void);

@@ -100,15 +100,15 @@ static void apply_piece(detached *self)
     failure why;
     Baton__Status status = BATON__STATUS__STATUS_OK;
     current->rows->origin = (uint64_t)current->origin + (uint64_t)current->first_row;
-    bundle *rows = rows_new_bundle(self->engine, current->rows, &status, &why);
-    if (!rows) {
+    bundle *made = rows_new_bundle(self->engine, current->rows, &status, &why);
+    if (!made) {
         give_up_piece(self, why.text);
         return;
     }
-    rows->deadline_ms = clock_now_ms() + STEP_TIMEOUT_MS;
-    rows->done = on_applied;
-    rows->context = self;
-    start_bundle(rows);
+    made->deadline_ms = clock_now_ms() + STEP_TIMEOUT_MS;
+    made->done = on_applied;
+    made->context = self;
+    start_bundle(made);
 }
 
 static void on_stepped(db_task *task, db_task_end end)

@@ -3,6 +3,7 @@
  * each attempt makes progress, and a blocked account never makes it sit on the others' locks. */
 #include "daemon/ledger/submit/rows.h"
 
+#include "daemon/ledger/engine/origin.h"
 #include "daemon/ledger/engine/strategy.h"
 
 static bool apply_in_order(attempt *current)
@@ -39,7 +40,7 @@ bundle *rows_new_bundle(engine *core, const Baton__Rows *rows, Baton__Status *st
     }
     bundle *made = bundle_new(core, rows->n_jobs);
     made->strategy = &in_order;
-    int64_t origin = rows->origin ? (int64_t)rows->origin : job_new_origin();
+    int64_t origin = rows->origin ? (int64_t)rows->origin : origin_new();
     for (size_t i = 0; i < rows->n_jobs; i++) {
         *status = parse_row(rows->jobs[i], &made->jobs[i], why);
         if (*status != BATON__STATUS__STATUS_OK) {

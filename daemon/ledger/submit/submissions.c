@@ -1,6 +1,6 @@
 #include "daemon/ledger/submit/submissions.h"
 
-#include "daemon/ledger/rules/job.h"
+#include "daemon/ledger/engine/origin.h"
 #include "daemon/store/sql/submissions.h"
 
 static void take_submission(void *context, const Baton__Submission *found)
@@ -74,14 +74,15 @@ db_status submissions_open(query *self, db *connection)
 {
     const Baton__OpenSubmission *wanted = self->request->open_submission;
     db_status status =
-        store_add_submission(connection, self->name, &self->prefixes, wanted, job_new_origin());
+        store_add_submission(connection, self->name, &self->prefixes, wanted, origin_new());
+    query_note_change(self, status);
     bool is_new = status == DB_OK;
     if (status != DB_OK && status != DB_DUPLICATE)
         return status;
 
     if (wanted->detach) {
         status = store_detach_submission(connection, match_of(self, &wanted->digest));
-        if (status != DB_OK)
+        if (query_note_change(self, status) != DB_OK)
             return status;
     }
     status = read_bound(self, connection, &wanted->digest);
@@ -112,6 +113,7 @@ db_status submissions_upload(query *self, db *connection)
     const Baton__UploadRows *upload = self->request->upload_rows;
     db_status status = store_upload_piece(connection, match_of(self, &upload->digest),
                                           upload->first_row, upload->rows);
+    query_note_change(self, status);
     return status == DB_OK ? read_bound(self, connection, &upload->digest) : status;
 }
 

@@ -2,6 +2,7 @@
 
 #include "common/memory.h"
 #include "daemon/ledger/accounts.h"
+#include "daemon/ledger/engine/origin.h"
 #include "daemon/ledger/engine/start.h"
 #include "daemon/ledger/strategy/catalogue.h"
 #include "daemon/ledger/submit/rows.h"
@@ -102,7 +103,7 @@ static bool take_options(const Baton__Job *message, bundle *made, failure *why)
     const Baton__Experiment *experiment = message->experiment;
     made->no_wait = message->no_wait;
     made->jobs->scratch_only = experiment || !made->strategy->safe;
-    made->jobs->origin = job_new_origin();
+    made->jobs->origin = origin_new();
     if (experiment) {
         made->think_us = experiment->think_us;
         made->trace = experiment->trace;

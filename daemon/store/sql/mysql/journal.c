@@ -106,47 +106,47 @@ static void append_word(buffer *sql, const char *word)
 }
 
 /* MySQL parses every value while the accounts are locked, so defaults are left out. */
-static bool has_only_defaults(const entry *rows)
+static bool has_only_defaults(const entry *entries)
 {
-    for (const entry *row = rows; row; row = row->next) {
-        if (row->part != PART_JOB || row->status != BATON__STATUS__STATUS_OK ||
-            row->held_delta != 0 || *row->other)
+    for (const entry *each = entries; each; each = each->next) {
+        if (each->part != PART_JOB || each->status != BATON__STATUS__STATUS_OK ||
+            each->held_delta != 0 || *each->other)
             return false;
     }
     return true;
 }
 
-static void append_entry(buffer *sql, const entry *row, bool brief)
+static void append_entry(buffer *sql, const entry *each, bool brief)
 {
     buffer_puts(sql, "(");
-    sql_append_text(sql, row->key);
-    append_word(sql, row->account);
-    append_number(sql, row->seq);
-    append_word(sql, operation_word(row->operation));
-    append_number(sql, row->amount);
-    append_number(sql, row->scale);
-    append_number(sql, row->delta);
-    append_number(sql, row->balance);
-    append_number(sql, row->origin);
+    sql_append_text(sql, each->key);
+    append_word(sql, each->account);
+    append_number(sql, each->seq);
+    append_word(sql, operation_word(each->operation));
+    append_number(sql, each->amount);
+    append_number(sql, each->scale);
+    append_number(sql, each->delta);
+    append_number(sql, each->balance);
+    append_number(sql, each->origin);
     if (!brief) {
-        append_number(sql, row->part);
-        append_word(sql, status_word(row->status));
-        append_number(sql, row->held_delta);
-        append_word(sql, row->other);
+        append_number(sql, each->part);
+        append_word(sql, status_word(each->status));
+        append_number(sql, each->held_delta);
+        append_word(sql, each->other);
     }
-    buffer_puts(sql, row->next ? ")," : ");");
+    buffer_puts(sql, each->next ? ")," : ");");
 }
 
-static void append_hold_change(buffer *sql, const entry *row)
+static void append_hold_change(buffer *sql, const entry *each)
 {
-    if (row->held_delta > 0)
+    if (each->held_delta > 0)
         buffer_printf(sql,
                       "INSERT INTO baton_holds (job_key,account,amount,expires_at) VALUES (%s,%s,"
                       "%" PRId64 ",UTC_TIMESTAMP(6) + INTERVAL %" PRId64 " MICROSECOND);",
-                      sql_name(row->key).text, sql_name(row->account).text, row->amount,
-                      row->expires_ms * 1000);
-    else if (row->held_delta < 0)
-        buffer_printf(sql, "DELETE FROM baton_holds WHERE job_key = %s;", sql_name(row->key).text);
+                      sql_name(each->key).text, sql_name(each->account).text, each->amount,
+                      each->expires_ms * 1000);
+    else if (each->held_delta < 0)
+        buffer_printf(sql, "DELETE FROM baton_holds WHERE job_key = %s;", sql_name(each->key).text);
 }
 
 /* The entries in one statement, and then the changes to the open holds. */
@@ -156,10 +156,10 @@ static void append_journal(buffer *sql, const entry *entries)
     buffer_puts(sql, "INSERT INTO baton_journal (job_key,account,seq,operation,amount,scale,delta,"
                      "balance,origin");
     buffer_puts(sql, brief ? ") VALUES " : ",part,status,held_delta,other) VALUES ");
-    for (const entry *row = entries; row; row = row->next)
-        append_entry(sql, row, brief);
-    for (const entry *row = entries; row; row = row->next)
-        append_hold_change(sql, row);
+    for (const entry *each = entries; each; each = each->next)
+        append_entry(sql, each, brief);
+    for (const entry *each = entries; each; each = each->next)
+        append_hold_change(sql, each);
 }
 
 static void append_when(buffer *sql, const account *subject)
