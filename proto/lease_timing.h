@@ -19,6 +19,11 @@ enum {
     HEARTBEAT_LONGEST_MS = 500,
     /* A waiter that has missed two heartbeats is passed over. */
     WAITER_SILENCE_MS = 1200,
+    /* Under Sentinel, a lease that is reclaimed on a new primary still expires on the old one,
+     * which then grants it again. So a grant counts only if it was made within this time of a
+     * majority's word for its server, and every key outlasts its validity by a little more. */
+    UNCONFIRMED_MS = 20,
+    SENTINEL_MARGIN_MS = UNCONFIRMED_MS + 2,
 };
 
 /* How much of `span_ms` surely passes on another clock: 1% for drift, 2 ms for rounding. */
@@ -42,19 +47,6 @@ static inline int64_t lease_renew_after_ms(int64_t ttl_ms)
 static inline int64_t lease_silence_ms(int64_t ttl_ms)
 {
     return MIN(MAX(ttl_ms / 6, 50), 1500);
-}
-
-/* Under Sentinel, a daemon may not know yet that its primary has been replaced. It passes on only
- * the grants that were made within this time of a majority's last word. */
-static inline int64_t lease_unconfirmed_ms(int64_t ttl_ms)
-{
-    return MIN(MAX(ttl_ms / 6, 50), 1500);
-}
-
-/* So a lease may be put back on the new primary if the old one keeps it for this much longer. */
-static inline int64_t lease_least_to_reclaim_ms(int64_t longest_ttl_ms)
-{
-    return lease_unconfirmed_ms(longest_ttl_ms) * 51 / 50 + 2;
 }
 
 /* Outlasts every validity promised before Redis lost its leases, even on a clock that is fast. */

@@ -18,6 +18,7 @@ lock_moment driver_now(const lock_service *self)
         .redis.run_id = redis_link_run_id(self->link),
         .redis.term = redis_link_term(self->link),
         .redis.confirmed_ms = redis_link_confirmed_ms(self->link),
+        .redis.unconfirmed_ms = redis_link_unconfirmed_ms(self->link),
         .redis.silence_ms = redis_link_silence_ms(self->link),
         .now_us = clock_now_us(),
     };
@@ -146,6 +147,16 @@ static void on_link_changed(void *owner)
     pass(owner, machine_link_changed);
 }
 
+static void confirm(void *driver, int64_t since_ms)
+{
+    redis_link_confirm(((lock_service *)driver)->link, since_ms);
+}
+
+static void on_confirmed(void *owner)
+{
+    pass(owner, machine_confirmed);
+}
+
 /* ---- MySQL ---- */
 
 static void run_comparison(db_task *task, db *connection)
@@ -222,14 +233,14 @@ void driver_start(lock_service *self, struct event_base *base, const settings *c
         .config = config,
         .meters = meters,
         .daemon_id = redis_link_daemon_id(link),
-        .out = {run_script, compare, set_gate, write_log, self},
+        .out = {run_script, confirm, compare, set_gate, write_log, self},
     };
     random_bytes(&setup.nonce_seed, sizeof setup.nonce_seed);
     lock_moment now = driver_now(self);
     self->machine = machine_new(&setup, &now);
     driver_settle(self, &now);
     db_pool_watch(self->pool, on_pool_changed, self);
-    redis_link_listen(link, (redis_listener){on_link_changed, on_notice, self});
+    redis_link_listen(link, (redis_listener){on_link_changed, on_confirmed, on_notice, self});
 }
 
 void driver_end(lock_service *self)

@@ -197,8 +197,12 @@ static void fail_over(fault *self)
         if (sim_chance(self->dice, 70)) /* or MySQL tells it of the new epoch within a second */
             daemon->worker.cut_until_us = self->until_us;
     }
+    redis_primary *primary = &self->world->redis;
+    primary->address = (primary->address + (size_t)sim_between(self->dice, 1, 2)) % REDIS_ADDRESSES;
+    if (primary->at[primary->address]) /* its daemons may not hear that it has been a replica */
+        primary->at[primary->address]->process.dead = true;
     world_start_redis(self->world, NULL, self->snapshot);
-    self->world->redis.term++;
+    primary->term++;
 }
 
 static void flush_scripts(fault *self)

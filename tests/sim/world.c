@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "proto/lease_timing.h"
 #include "tests/sim/judge/judge.h"
 #include "tests/sim/judge/view.h"
 
@@ -90,6 +91,7 @@ void world_start_redis(world *self, const process *host, const keyspace *data)
         made.clock_ppm = host->clock_ppm;
     }
     self->redis.server = redis_server_new(&made, self->library, data);
+    self->redis.at[self->redis.address] = self->redis.server;
 }
 
 static wire *dial(void *context, size_t which, party *who, wire **replies, bool *refused)
@@ -177,7 +179,7 @@ void world_start(world *self, uint64_t seed, script_library *library, report *ou
         self->habits.short_ttl = MAX(self->habits.short_ttl, 50);
     self->roll = (roll){.sim = dice, .permits = self->habits.permits, .opens_us = NEVER};
     if (self->redis.has_sentinels)
-        self->roll.least_to_reclaim_us = MIN(self->longest_ttl_ms * MS / 6, 1500 * MS) * 103 / 100;
+        self->roll.unconfirmed_us = (UNCONFIRMED_MS + 1) * MS;
     self->roll.weather.storm_until_us = 3 * SECOND;
 
     world_start_redis(self, NULL, NULL);

@@ -233,62 +233,6 @@ def test_a_counter_that_runs_out_starts_a_new_epoch(make_cluster, baton, redis):
     assert epoch_of(hold(baton, "job").token) == 2
 
 
-def test_a_holder_comes_through_a_failover_to_a_lagging_replica(sentinel, make_cluster, baton):
-    make_cluster(2, ttl="10s")
-    primary, replica = sentinel.primary, sentinel.replica
-    replica.client.config_set("masterauth", "lagging")
-    primary.client.execute_command("CLIENT", "KILL", "TYPE", "replica")
-    holder = hold(baton, "job")
-    waiter = queue(baton, "job")
-    assert not replica.client.exists("lock:job")
-    primary.kill()
-    sentinel.wait_for_primary(replica)
-    wait_until(lambda: pids(baton, "job", "holders") == [holder.pid] or waiter.granted)
-    if holder.process.running:  # unless the Sentinels needed several elections
-        assert not waiter.granted
-        holder.release()
-    assert epoch_of(waiter.token) > epoch_of(holder.token)
-
-
-def hide_from_sentinels(primary):
-    """It keeps serving the daemons that are connected to it."""
-    primary.client.config_set("requirepass", "partitioned")
-    for link in primary.client.client_list():
-        if link["name"].startswith("sentinel") or "S" in link["flags"]:
-            primary.client.client_kill(link["addr"])
-
-
-def test_a_daemon_cut_off_with_the_old_primary_stops_in_time(sentinel, make_daemon, make_proxy,
-                                                             baton):
-    settings = {"lease": {"ttl": "3s"}}
-    proxies = [make_proxy(each) for each in sentinel.sentinels]
-    cut_off = make_daemon({**settings, "redis": {"sentinels": [p.address for p in proxies]}})
-    healthy = make_daemon(settings)
-    primary, replica = sentinel.primary, sentinel.replica
-    client = Wire(cut_off)
-    grant = client.acquire("job").grant
-
-    for proxy in proxies:
-        proxy.blackhole()
-    hide_from_sentinels(primary)
-    safe_until = grant.echo_ms + grant.valid_ms
-    successor = None
-
-    def passed_on():
-        nonlocal safe_until, successor
-        client.beat()
-        safe_until = max([safe_until, *client.promises])
-        if not successor and sentinel.primary is replica:
-            wait_until(lambda: healthy.metric("baton_epoch_changes_total"))
-            successor = Holder(baton, "job", servers=healthy)
-        return successor and successor.granted
-
-    wait_until(passed_on, timeout=60)
-    assert now_ms() >= safe_until
-    assert successor.token > grant.token
-    assert status_of(client.acquire("other", lease=2)) == "unavailable"
-
-
 def test_a_lock_can_be_broken_on_a_full_redis(daemon, baton, redis):
     holder = hold(baton, "held")
     redis.client.config_set("maxmemory", 1)
@@ -300,27 +244,3 @@ def test_a_listing_that_redis_refuses_leaves_the_locks_working(daemon, baton, re
     redis.client.execute_command("ACL", "SETUSER", "default", "-scan")
     assert "refuses to show" in baton("lock", "list", expect=69).stderr
     assert "locks_unavailable" not in daemon.log
-
-
-def test_a_replaced_primary_does_not_grant_what_the_new_one_has_reclaimed(
-        sentinel, mysql, make_daemon, make_proxy, baton):
-    """The lease is shorter than the time for which a daemon goes on without the Sentinels."""
-    settings = {"lease": {"ttl": "120s"}}
-    *proxies, database = [make_proxy(each) for each in (*sentinel.sentinels, mysql)]
-    cut_off = make_daemon({**settings, "redis": {"sentinels": [p.address for p in proxies]},
-                           "mysql": database.settings})
-    healthy = make_daemon(settings)
-    primary, replica = sentinel.primary, sentinel.replica
-    holder = hold(baton, "job", "--ttl", "8s", servers=healthy)
-    rival = Wire(cut_off)
-
-    for proxy in (*proxies, database):
-        proxy.blackhole()
-    hide_from_sentinels(primary)
-    sentinel.wait_for_primary(replica)
-    wait_until(lambda: not primary.client.exists("lock:job"), "the old primary to let it expire")
-
-    asked = rival.ask("job", wait_ms=2000)
-    wait_until(lambda: rival.beat() and primary.client.exists("lock:job"), "its grant to the rival")
-    assert status_of(rival.reply(asked)) == "unavailable"
-    holder.release()

@@ -8,6 +8,7 @@
 #include "daemon/lock/core/lease/inspect.h"
 #include "daemon/lock/core/lease/lease.h"
 #include "daemon/lock/core/lease/linger.h"
+#include "daemon/lock/core/lease/offer.h"
 #include "daemon/lock/core/lease/results.h"
 #include "daemon/lock/core/lease/session.h"
 #include "daemon/lock/core/lease/watchdog.h"
@@ -105,6 +106,12 @@ void machine_link_changed(lock_machine *self, const lock_moment *now)
 {
     begin(&self->edge, now);
     epoch_link_changed(self->table.epoch);
+}
+
+void machine_confirmed(lock_machine *self, const lock_moment *now)
+{
+    begin(&self->edge, now);
+    offer_retry_unconfirmed(&self->table);
 }
 
 void machine_take_reply(lock_machine *self, script_call *call, const script_value *reply,
@@ -210,8 +217,10 @@ lock_health machine_health(lock_machine *self, const lock_moment *now)
 {
     const lease_table *table = &self->table;
     begin(&self->edge, now);
+    bool serves =
+        epoch_is_ready(table->epoch) && epoch_unready_ms(table->epoch) < UNREADY_PATIENCE_MS;
     return (lock_health){
-        .fault = epoch_is_ready(table->epoch) ? NULL : epoch_fault(table->epoch),
+        .fault = serves ? NULL : epoch_fault(table->epoch),
         .stalled_ms = epoch_stalled_ms(table->epoch),
         .epoch = epoch_number(table->epoch),
         .recovery_ms = epoch_recovery_ms(table->epoch),

@@ -42,6 +42,8 @@ void machine_flush(lock_machine *self, const lock_moment *now);
 
 /* The link has come up, or gone down. Its calls in flight then come back without a reply. */
 void machine_link_changed(lock_machine *self, const lock_moment *now);
+/* A Sentinel has answered. */
+void machine_confirmed(lock_machine *self, const lock_moment *now);
 void machine_take_reply(lock_machine *self, script_call *call, const script_value *reply,
                         const lock_moment *now);
 /* A message on this daemon's channel. */

@@ -33,6 +33,7 @@ struct redis_link {
     char run_id[FIELD_SIZE];
     uint64_t term;
     int64_t confirmed_ms;
+    int64_t unconfirmed_periods;
 
     timer *timer;
     int64_t retry_ms;
@@ -208,6 +209,8 @@ static bool find_primary(redis_link *self)
     }
     self->how.to = verdict.primary;
     self->term = verdict.term;
+    if (verdict.confirmed_ms > self->confirmed_ms)
+        self->unconfirmed_periods = 0;
     self->confirmed_ms = verdict.confirmed_ms;
     return true;
 }
@@ -215,8 +218,8 @@ static bool find_primary(redis_link *self)
 static void on_sentinel_answer(void *owner)
 {
     redis_link *self = owner;
-    if (self->commands)
-        find_primary(self);
+    if (self->commands && find_primary(self) && self->listener.confirmed)
+        self->listener.confirmed(self->listener.owner);
 }
 
 /* A subscriber sends nothing, so only a message that comes back shows that it is alive. */
@@ -239,6 +242,7 @@ static void on_timer(void *context)
 {
     redis_link *self = context;
     timer_start(self->timer, self->sentinels ? period_ms(self) : CHECK_PERIOD_MS);
+    self->unconfirmed_periods += self->sentinels != NULL;
     if (!find_primary(self))
         return;
     if (!self->commands)
@@ -359,4 +363,15 @@ uint64_t redis_link_term(const redis_link *self)
 int64_t redis_link_confirmed_ms(const redis_link *self)
 {
     return self->confirmed_ms;
+}
+
+int64_t redis_link_unconfirmed_ms(const redis_link *self)
+{
+    return MAX(self->unconfirmed_periods - 1, 0) * period_ms(self);
+}
+
+void redis_link_confirm(redis_link *self, int64_t since_ms)
+{
+    if (self->sentinels)
+        sentinel_watch_hurry(self->sentinels, since_ms);
 }

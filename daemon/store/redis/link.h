@@ -16,7 +16,8 @@ void redis_link_stop(redis_link *self);
 void redis_link_free(redis_link *self);
 
 typedef struct {
-    void (*changed)(void *owner); /* it came up or went down */
+    void (*changed)(void *owner);   /* it came up or went down */
+    void (*confirmed)(void *owner); /* a Sentinel has answered */
     void (*message)(void *owner, const char *text);
     void *owner;
 } redis_listener;
@@ -45,3 +46,8 @@ const char *redis_link_run_id(const redis_link *self);
 uint64_t redis_link_term(const redis_link *self);
 /* Under Sentinel, the last moment at which this server was surely the primary; else CLOCK_NEVER. */
 int64_t redis_link_confirmed_ms(const redis_link *self);
+/* For how long the next such moment has been overdue. Time that the daemon stood still is left out.
+ */
+int64_t redis_link_unconfirmed_ms(const redis_link *self);
+/* Asks the Sentinels without waiting for their turn, if their word is from before `since_ms`. */
+void redis_link_confirm(redis_link *self, int64_t since_ms);

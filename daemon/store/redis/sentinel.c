@@ -76,22 +76,35 @@ static void on_details(void *context, const redisReply *reply)
     self->watch->answered(self->watch->owner);
 }
 
+static void ask(voter *self)
+{
+    if (self->asking)
+        return;
+    if (!self->connection)
+        self->connection = redis_connection_open(&self->how);
+    self->asking = true;
+    self->draft = (sentinel_verdict){.confirmed_ms = clock_now_ms()};
+    const char *master = self->watch->master;
+    const char *address_words[] = {"SENTINEL", "get-master-addr-by-name", master, NULL};
+    const char *details_words[] = {"SENTINEL", "master", master, NULL};
+    redis_connection_send(self->connection, address_words, NULL, on_address, self);
+    redis_connection_send(self->connection, details_words, NULL, on_details, self);
+}
+
 static void ask_all(void *context)
 {
     sentinel_watch *self = context;
-    for (voter *each = self->voters; each < self->voters + self->count; each++) {
-        if (each->asking)
-            continue;
-        if (!each->connection)
-            each->connection = redis_connection_open(&each->how);
-        each->asking = true;
-        each->draft = (sentinel_verdict){.confirmed_ms = clock_now_ms()};
-        const char *address_words[] = {"SENTINEL", "get-master-addr-by-name", self->master, NULL};
-        const char *details_words[] = {"SENTINEL", "master", self->master, NULL};
-        redis_connection_send(each->connection, address_words, NULL, on_address, each);
-        redis_connection_send(each->connection, details_words, NULL, on_details, each);
-    }
+    for (voter *each = self->voters; each < self->voters + self->count; each++)
+        ask(each);
     timer_start(self->timer, self->period_ms);
+}
+
+void sentinel_watch_hurry(sentinel_watch *self, int64_t since_ms)
+{
+    for (voter *each = self->voters; each < self->voters + self->count; each++) {
+        if (each->connection && each->vote.confirmed_ms < since_ms)
+            ask(each);
+    }
 }
 
 sentinel_watch *sentinel_watch_new(struct event_base *base, const redis_settings *config,

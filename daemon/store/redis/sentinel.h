@@ -18,6 +18,9 @@ sentinel_watch *sentinel_watch_new(struct event_base *base, const redis_settings
                                    void *owner);
 void sentinel_watch_free(sentinel_watch *self);
 
+/* Asks at once those that are connected, and were last asked before `since_ms`. */
+void sentinel_watch_hurry(sentinel_watch *self, int64_t since_ms);
+
 /* False unless a majority named one primary in answer to questions sent since `since_ms`. */
 bool sentinel_watch_verdict(const sentinel_watch *self, int64_t since_ms, sentinel_verdict *out,
                             failure *why) MUST_CHECK;

@@ -45,6 +45,11 @@ static void on_link_changed(void *owner)
     pass(self, machine_link_changed);
 }
 
+static void on_confirmed(void *owner)
+{
+    pass(owner, machine_confirmed);
+}
+
 static void on_compared(void *owner)
 {
     pass(owner, machine_compared);
@@ -71,6 +76,12 @@ static void on_notice(void *owner, const char *text)
 static void run_script(void *driver, script_call *call)
 {
     model_link_run(&((sim_daemon *)driver)->link, call);
+}
+
+static void confirm(void *driver, int64_t since_ms)
+{
+    (void)since_ms;
+    model_link_confirm(&((sim_daemon *)driver)->link);
 }
 
 static void compare(void *driver, epoch_comparison *comparison)
@@ -130,7 +141,7 @@ sim_daemon *daemon_start(const process *host, const settings *config, const redi
         .config = &self->config,
         .daemon_id = self->id,
         .primary = primary,
-        .listener = {on_link_changed, on_reply, on_notice, self},
+        .listener = {on_link_changed, on_confirmed, on_reply, on_notice, self},
     };
     model_link_start(&self->link);
     machine_setup setup = {
@@ -138,7 +149,7 @@ sim_daemon *daemon_start(const process *host, const settings *config, const redi
         .meters = metrics_new(),
         .daemon_id = self->id,
         .nonce_seed = (uint64_t)sim_between(host->sim, 0, INT64_MAX - 1),
-        .out = {run_script, compare, set_gate, write_log, self},
+        .out = {run_script, confirm, compare, set_gate, write_log, self},
     };
     lock_moment now = daemon_now(self);
     self->machine = machine_new(&setup, &now);

@@ -16,6 +16,7 @@ redis_sight model_link_sight(const model_link *self)
         .run_id = self->target->process.name,
         .term = self->term,
         .confirmed_ms = self->confirmed_ms,
+        .unconfirmed_ms = MAX(self->unconfirmed_periods - 1, 0) * period_us(self) / MS,
         .silence_ms = self->unanswered ? process_now_ms(self->daemon) - self->progress_ms : 0,
     };
 }
@@ -97,21 +98,40 @@ static void connect_to_target(model_link *self)
     self->listener.changed(self->listener.owner);
 }
 
+void model_link_confirm(model_link *self)
+{
+    sim *world = self->daemon->sim;
+    if (wakeup_is_set(&self->answer.wakeup))
+        return;
+    self->asked_ms = process_now_ms(self->daemon);
+    event_in(&self->answer, sim_spread(world, 100, world->slowest_us));
+}
+
+static void on_answer(void *context)
+{
+    model_link *self = context;
+    const redis_primary *primary = self->primary;
+    if (MAX(self->astray_until_us, self->daemon->cut_until_us) > self->daemon->sim->now_us)
+        return;
+    if (self->address != primary->address)
+        model_link_close(self);
+    self->address = primary->address;
+    self->term = primary->term;
+    self->confirmed_ms = self->asked_ms;
+    self->unconfirmed_periods = 0;
+    self->listener.confirmed(self->listener.owner);
+}
+
 /* False while the daemon does not know which server is the primary. */
 static bool follow_primary(model_link *self)
 {
-    int64_t now_ms = process_now_ms(self->daemon);
-    bool is_astray =
-        MAX(self->astray_until_us, self->daemon->cut_until_us) > self->daemon->sim->now_us;
-    if (self->primary->has_sentinels && is_astray)
-        return now_ms - self->confirmed_ms <= self->config->lease_ttl_ms / 2;
-    if (self->primary->has_sentinels && self->target != self->primary->server)
-        model_link_close(self);
     if (!self->session)
-        self->target = self->primary->server;
-    self->term = self->primary->term;
-    self->confirmed_ms = self->primary->has_sentinels ? now_ms - 1 : NEVER_MS;
-    return true;
+        self->target = self->primary->at[self->address];
+    if (!self->primary->has_sentinels)
+        return true;
+    self->unconfirmed_periods++;
+    model_link_confirm(self);
+    return process_now_ms(self->daemon) - self->confirmed_ms <= self->config->lease_ttl_ms / 2;
 }
 
 static void on_tick(void *context)
@@ -128,7 +148,10 @@ static void on_tick(void *context)
 
 void model_link_start(model_link *self)
 {
+    self->address = self->primary->address;
     self->target = self->primary->server;
+    self->confirmed_ms = self->primary->has_sentinels ? INT32_MIN : NEVER_MS;
+    event_init(&self->answer, self->daemon, on_answer, self);
     event_init(&self->tick, self->daemon, on_tick, self);
     event_in(&self->tick, MS);
 }

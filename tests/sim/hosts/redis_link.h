@@ -7,6 +7,7 @@
 
 typedef struct {
     void (*changed)(void *owner);
+    void (*confirmed)(void *owner);
     void (*reply)(void *owner, script_call *call, const script_value *reply);
     void (*notice)(void *owner, const char *text);
     void *owner;
@@ -19,9 +20,13 @@ typedef struct {
     const redis_primary *primary;
     link_listener listener;
 
+    size_t address;
     redis_server *target;
     uint64_t term;
     int64_t confirmed_ms;
+    int64_t unconfirmed_periods;
+    int64_t asked_ms;
+    sim_event answer;        /* of the Sentinels */
     int64_t astray_until_us; /* it reaches no Sentinel, and so only the primary that it knows */
 
     redis_session *session; /* NULL while it is down */
@@ -34,4 +39,5 @@ typedef struct {
 void model_link_start(model_link *self);
 void model_link_close(model_link *self);
 redis_sight model_link_sight(const model_link *self);
+void model_link_confirm(model_link *self);
 void model_link_run(model_link *self, script_call *call);

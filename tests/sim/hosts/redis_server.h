@@ -53,9 +53,13 @@ void redis_server_wipe(redis_server *self);
 void redis_server_kill(redis_server *self);
 void redis_server_list_deadlines(const redis_server *self, deadline_search *search);
 
+enum { REDIS_ADDRESSES = 3 };
+
 /* Which Redis is the primary, as a majority of Sentinels would say. */
 typedef struct {
     redis_server *server;
+    size_t address;
+    redis_server *at[REDIS_ADDRESSES]; /* the latest at each, which may be a former primary */
     bool has_sentinels;
     uint64_t term;
 } redis_primary;

@@ -23,7 +23,7 @@ typedef struct {
     sim *sim;
     weather weather;
     uint32_t permits;
-    int64_t least_to_reclaim_us; /* of its validity, that a lease needs under Sentinel */
+    int64_t unconfirmed_us; /* for how long a replaced primary's grants still count */
     claim *claims;
 
     uint64_t top_token[NAME_COUNT][3]; /* by claim_kind */

@@ -69,8 +69,8 @@ void check_loss_had_cause(const claim *self)
     int64_t since_us = now_of(self) - ttl_us - TRIPS_US;
     bool at_limit = self->max_hold_ms > 0 &&
                     now_of(self) - self->granted_us > self->max_hold_ms * MS * 9 / 10 - TRIPS_US;
-    bool outlasted = since_us < now->outage_until_us &&
-                     now->outage_us + who->roll->least_to_reclaim_us > ttl_us / 2;
+    bool outlasted =
+        since_us < now->outage_until_us && now->outage_us + who->roll->unconfirmed_us > ttl_us / 2;
     bool too_short_to_move = self->ttl_ms < 400 && !is_calm_since(self, since_us);
     if (!at_limit && !outlasted && !too_short_to_move &&
         since_us >= MAX(who->silent_until_us, MAX(now->storm_until_us, broken_until_us(self))))

@@ -22,11 +22,12 @@ static void check_beside_others(const claim *self, int name)
 }
 
 /* If every message stopped now, Redis would still keep others out until its validity has ended. So
- * a promise that is a millisecond too long shows at once, without a rival to use it. */
+ * a promise that is a millisecond too long shows at once, without a rival to use it. The same
+ * goes for a failover at the worst moment. */
 static void check_backed_by_redis(const claim *self)
 {
     const roll *all = self->party->roll;
-    int64_t safe_until_us = MAX(self->held_until_us, all->opens_us);
+    int64_t safe_until_us = MAX(self->held_until_us - all->unconfirmed_us, all->opens_us);
     if (is_valid(self, MAX(safe_until_us, all->seen_us)))
         VIOLATION(self, "P1: %s is valid for %" PRId64 " us after Redis would grant it to another",
                   self->title, self->valid_until_us - MAX(safe_until_us, all->seen_us));

@@ -18,8 +18,9 @@ typedef struct {
     /* Which server run it leads to. If either part changes, leases may have been lost. */
     const char *run_id;
     uint64_t term;
-    int64_t confirmed_ms; /* when that server was last surely the primary; NEVER_MS if always */
-    int64_t silence_ms;   /* for how long a command has had no answer */
+    int64_t confirmed_ms;   /* when that server was last surely the primary; NEVER_MS if always */
+    int64_t unconfirmed_ms; /* for how long the Sentinels' next word has been overdue */
+    int64_t silence_ms;     /* for how long a command has had no answer */
 } redis_sight;
 
 /* What comes in with every event. */
@@ -36,6 +37,8 @@ struct epoch_comparison;
 /* What goes out. A result comes back as a later event, never from inside one of these. */
 typedef struct {
     void (*run_script)(void *driver, script_call *call);
+    /* Asks the Sentinels now, so that confirmed_ms may reach `since_ms`. */
+    void (*confirm)(void *driver, int64_t since_ms);
     /* One at a time. It is the driver's until machine_compared. */
     void (*compare)(void *driver, struct epoch_comparison *comparison);
     void (*set_gate)(void *driver, database_gate gate, const char *reason);

@@ -38,7 +38,8 @@ struct epoch_keeper {
     bool has_served; /* since it last stood still */
     int64_t unready_since_ms;
     failure fault;
-    marker_view served; /* as Redis last showed it */
+    marker_view served;   /* as Redis last showed it */
+    uint64_t served_term; /* of Sentinel, under which it did */
     int64_t opens_ms;
     int64_t redis_ahead_ms;
     int64_t awake_since_ms;  /* an agreement from before then is too old */
@@ -47,6 +48,7 @@ struct epoch_keeper {
     script_call look;
     bool looking;
     int64_t looked_ms;
+    uint64_t looked_term;
     bool claiming;
     uint64_t nonce_seed;
     uint64_t nonce_count;
@@ -137,6 +139,7 @@ static void serve(epoch_keeper *self, const marker_view *marker, int64_t recover
                  epoch, duration_format(recovery_ms).text);
     }
     self->served = *marker;
+    self->served_term = self->looked_term;
     self->has_served = true;
     self->opens_ms = self->edge->now_ms + recovery_ms;
     standing_serve(&self->standing);
@@ -289,6 +292,7 @@ static void look(epoch_keeper *self)
         add_installation(self, &arguments);
     self->looking = true;
     self->looked_ms = self->edge->now_ms;
+    self->looked_term = self->edge->redis.term;
     self->look = (script_call){.script = SCRIPT_EPOCH, .arguments = arguments, .take = on_look};
     edge_run_script(self->edge, &self->look);
 }
@@ -374,21 +378,32 @@ bool epoch_is_ready(const epoch_keeper *self)
     return self->ready && !has_stood_still(self);
 }
 
+bool epoch_is_confirmed(const epoch_keeper *self, int64_t since_ms)
+{
+    const redis_sight *redis = &self->edge->redis;
+    return epoch_is_ready(self) && redis->term <= self->served_term &&
+           redis->confirmed_ms >= since_ms;
+}
+
 const char *epoch_fault(const epoch_keeper *self)
 {
     if (!self->edge->redis.up)
         return self->edge->redis.fault;
-    return self->ready ? "the daemon has stood still" : self->fault.text;
+    if (!self->ready)
+        return self->fault.text;
+    return has_stood_still(self) ? "the daemon has stood still"
+                                 : "no majority of the Sentinels confirms the Redis primary";
 }
 
 int64_t epoch_unready_ms(const epoch_keeper *self)
 {
-    return self->ready ? 0 : self->edge->now_ms - self->unready_since_ms;
+    const lock_edge *edge = self->edge;
+    return self->ready ? edge->redis.unconfirmed_ms : edge->now_ms - self->unready_since_ms;
 }
 
 int64_t epoch_stalled_ms(const epoch_keeper *self)
 {
-    return epoch_is_ready(self) ? self->edge->redis.silence_ms : epoch_unready_ms(self);
+    return MAX(epoch_is_ready(self) ? self->edge->redis.silence_ms : 0, epoch_unready_ms(self));
 }
 
 uint64_t epoch_number(const epoch_keeper *self)

@@ -18,7 +18,9 @@ void epoch_keeper_free(epoch_keeper *self);
 bool epoch_retire(epoch_keeper *self);
 
 bool epoch_is_ready(const epoch_keeper *self);
-/* While not ready: why, and for how long. */
+/* Whether the Sentinels have named the server of this epoch since then. */
+bool epoch_is_confirmed(const epoch_keeper *self, int64_t since_ms);
+/* While not ready, or while the Sentinels' word is overdue: why, and for how long. */
 const char *epoch_fault(const epoch_keeper *self);
 int64_t epoch_unready_ms(const epoch_keeper *self);
 /* For how long lease operations have been getting nowhere. */

@@ -10,7 +10,6 @@
 #include "daemon/lock/core/lease/lease.h"
 #include "daemon/lock/core/lease/results.h"
 #include "daemon/lock/core/lease/seal.h"
-#include "proto/lease_timing.h"
 
 /* Few batches in flight make larger ones under load, and bound what Redis has to buffer. */
 enum {
@@ -54,27 +53,17 @@ static lease_operation choose_operation(const lease *self, uint64_t epoch)
     return OPERATION_NONE;
 }
 
-/* Only the client that was given a lease can put it back after Redis has lost it. Under Sentinel,
- * the lease must also outlast the grants that a former primary can still make. */
-static bool may_put_back(const lease *self, int64_t now_ms)
-{
-    const lease_table *table = self->table;
-    int64_t left_ms = MAX(self->valid_until_ms, self->brought_until_ms) - now_ms;
-    if (table->edge->redis.confirmed_ms != NEVER_MS &&
-        left_ms < lease_least_to_reclaim_ms(epoch_longest_ttl_ms(table->epoch)))
-        return false;
-    return self->state == LEASE_HELD || self->receipt == seal_receipt(self);
-}
-
 static void add_description(redis_arguments *out, const lease *self, int64_t now_ms)
 {
     char text[5 * NAME_SIZE];
     redis_add_text(out, self->claim.kind);
     redis_add_number(out, (uint64_t)self->in_flight_ttl_ms);
     if (self->in_flight == OPERATION_RESUME) {
+        /* Only the client that was given a lease can put it back after Redis has lost it. */
+        bool proven = self->state == LEASE_HELD || self->receipt == seal_receipt(self);
         snprintf(text, sizeof text, "%" PRIu64 " %" PRIu64 " %" PRId64, token_epoch(self->token),
                  token_counter(self->token), now_ms - self->since_us / 1000);
-        redis_add_text(out, may_put_back(self, now_ms) ? text : "unproven");
+        redis_add_text(out, proven ? text : "unproven");
     } else if (self->ticket != 0) {
         redis_add_number(out, self->ticket);
     } else {

@@ -8,7 +8,6 @@
 #include "daemon/lock/core/lease/news.h"
 #include "daemon/lock/core/lease/seal.h"
 #include "daemon/lock/core/lease/share.h"
-#include "proto/lease_timing.h"
 
 #define TO(state) (1U << LEASE_##state)
 
@@ -139,12 +138,24 @@ static void await_expiry(lease *self)
     lease_await(self, NULL, NULL, self->table->edge->now_ms + ttl_ms);
 }
 
+void lease_set_unconfirmed(lease *self, bool unconfirmed)
+{
+    lease **list = &self->table->unconfirmed;
+    if (unconfirmed && !self->unconfirmed_prev) {
+        DL_APPEND2(*list, self, unconfirmed_prev, unconfirmed_next);
+    } else if (!unconfirmed && self->unconfirmed_prev) {
+        DL_DELETE2(*list, self, unconfirmed_prev, unconfirmed_next);
+        self->unconfirmed_prev = NULL;
+    }
+}
+
 void lease_move(lease *self, lease_state state)
 {
     assert(allowed_moves[self->state] & 1U << state);
     if (!self->sent && state >= LEASE_LEAVING && !self->request)
         state = LEASE_OVER;
     line_leave(self);
+    lease_set_unconfirmed(self, false);
     bool stays = is_waiting(self) && state <= LEASE_PARKED; /* keeps its place in the list */
     if (!stays)
         leave_list(self);
@@ -175,7 +186,8 @@ static void on_timer(void *context)
     lease *self = context;
     const epoch_keeper *epoch = self->table->epoch;
     int64_t now_ms = self->table->edge->now_ms;
-    const char *fault = epoch_is_ready(epoch) ? "Redis did not answer in time" : epoch_fault(epoch);
+    bool blames_redis = epoch_is_ready(epoch) && !self->unconfirmed_prev;
+    const char *fault = blames_redis ? "Redis did not answer in time" : epoch_fault(epoch);
     bool queued = is_waiting(self) && lease_has_place(self) && self->wait_until_ms != 0;
     bool late = now_ms >= self->deadline_ms;
     if (queued && (late || (now_ms >= self->wait_until_ms && self->state != LEASE_OFFERED))) {
@@ -270,29 +282,6 @@ void lease_send_grant(lease *self)
     reply.grant = &grant;
     lease_move(self, LEASE_HELD);
     lease_reply(self, &reply);
-}
-
-/* A primary that has been replaced lets expire, and grants, what has been reclaimed on the new one.
- */
-static bool is_confirmed(const lease *self)
-{
-    const lock_edge *edge = self->table->edge;
-    return self->offered_ms - lease_unconfirmed_ms(edge->config->lease_ttl_ms) <=
-           edge->redis.confirmed_ms;
-}
-
-void lease_try_deliver(lease *self)
-{
-    int64_t now_us = self->table->edge->now_us;
-    if (self->valid_until_ms - now_us / 1000 < self->claim.ttl_ms * 2 / 5) {
-        if (!self->in_flight)
-            due_add(self);
-    } else if (!self->probing && is_confirmed(self)) {
-        metrics_add(self->table->edge->meters, METRIC_LOCK_GRANTS, 1);
-        metrics_observe(self->table->edge->meters, METRIC_LOCK_WAIT_US, now_us - self->since_us);
-        self->since_us = now_us;
-        lease_send_grant(self);
-    }
 }
 
 int64_t lease_next_ttl_ms(const lease *self)

@@ -18,9 +18,8 @@ void lease_refuse(lease *self, Baton__Status status, const char *message);
 void lease_give_up(lease *self, const char *message);
 void lease_lose(lease *self, const char *reason);
 
-/* Tells the client of an offered lease, once it is alive, the lease has time enough left, and
- * the server that granted it is known to have been the primary. */
-void lease_try_deliver(lease *self);
+/* Whether it is in the table's list of those. Any move takes it out. */
+void lease_set_unconfirmed(lease *self, bool unconfirmed);
 void lease_send_grant(lease *self);
 
 /* The TTL for its next operation, which max_hold may shorten to nothing. */

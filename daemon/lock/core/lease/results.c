@@ -9,6 +9,7 @@
 #include "daemon/lock/core/lease/lease.h"
 #include "daemon/lock/core/lease/line.h"
 #include "daemon/lock/core/lease/news.h"
+#include "daemon/lock/core/lease/offer.h"
 #include "proto/lease_timing.h"
 
 /* As in scripts/batch.lua. */
@@ -39,7 +40,7 @@ static void promise(lease *self, int64_t from_ms, int64_t ttl_ms)
     int64_t confirmed_ms = table->edge->redis.confirmed_ms;
     int64_t longest_ms = MAX(table->edge->config->lease_ttl_ms, self->claim.ttl_ms);
     if (confirmed_ms != NEVER_MS)
-        until_ms = MIN(until_ms, confirmed_ms + lease_trusted_ms(longest_ms));
+        until_ms = MIN(until_ms - SENTINEL_MARGIN_MS, confirmed_ms + lease_trusted_ms(longest_ms));
     self->valid_until_ms = MAX(self->valid_until_ms, until_ms);
     self->renew_at_ms = MIN(from_ms, confirmed_ms) + lease_renew_after_ms(self->claim.ttl_ms);
 }
@@ -64,13 +65,13 @@ static void take_offer(lease *self, uint64_t token, int64_t from_ms, bool probe)
     self->epoch = token_epoch(token);
     if (from_ms != 0)
         promise(self, from_ms, self->claim.ttl_ms);
-    lease_try_deliver(self);
+    offer_try_deliver(self);
 }
 
 static void stay_queued(lease *self, const operation_result *result)
 {
     if (self->state == LEASE_OFFERED) { /* the notice overtook this reply, or is out of date */
-        lease_try_deliver(self);
+        offer_try_deliver(self);
         return;
     }
     self->told = self->told && self->ticket == result->first;

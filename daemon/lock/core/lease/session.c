@@ -11,14 +11,12 @@
 #include "daemon/lock/core/lease/seal.h"
 #include "daemon/lock/core/lease/share.h"
 #include "daemon/lock/core/lease/watchdog.h"
-#include "proto/lease_timing.h"
 
 lock_session *session_open(lease_table *table, const lock_client *client)
 {
     lock_session *self = xcalloc(1, sizeof *self);
     self->table = table;
     self->client = *client;
-    self->opened_ms = table->edge->now_ms;
     self->is_local = client->news == NULL;
     self->share = share_new();
     self->identity =
@@ -178,8 +176,6 @@ void session_resume(lock_session *session, lock_claim *claim, const Baton__Resum
     self->sent = true;
     self->token = details->token;
     self->receipt = details->receipt;
-    /* Its timeout is what was left when it was sent, which was after the session was opened. */
-    self->brought_until_ms = session->opened_ms + lease_trusted_ms(deadline_ms - session->heard_ms);
     self->since_us -= 1000 * (int64_t)MIN(details->held_ms, (uint64_t)DURATION_MAX_MS);
     lease_await(self, session->client.answer, request, deadline_ms);
     due_add(self);

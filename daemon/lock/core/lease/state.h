@@ -90,9 +90,8 @@ struct lease {
 
     int64_t since_us; /* the request, then the grant */
     int64_t valid_until_ms;
-    int64_t offered_ms;       /* when this daemon learnt of the grant */
-    int64_t brought_until_ms; /* the validity that a resuming client had, at the least */
-    int64_t renew_at_ms;      /* of a waiter: when its record is refreshed */
+    int64_t offered_ms;  /* when this daemon learnt of the grant */
+    int64_t renew_at_ms; /* of a waiter: when its record is refreshed */
 
     lease_operation in_flight;
     int64_t in_flight_ttl_ms;
@@ -107,7 +106,8 @@ struct lease {
     lease *prev, *next; /* in its session, or among the orphans */
     fair_item turn;
     lease *line_prev, *line_next;
-    UT_hash_handle hh; /* by id, while it has a session */
+    lease *unconfirmed_prev, *unconfirmed_next; /* the first is NULL unless it is in that list */
+    UT_hash_handle hh;                          /* by id, while it has a session */
 };
 
 struct lock_session {
@@ -116,7 +116,6 @@ struct lock_session {
     bool is_local; /* the daemon's own */
     char id[SESSION_ID_SIZE];
     char *identity; /* node, host and pid, each followed by a tab */
-    int64_t opened_ms;
     uint64_t echo_ms;
     int64_t heard_ms;
     int64_t swept_ms;
@@ -137,6 +136,7 @@ struct lock_session {
 struct lease_table {
     lock_edge *edge;
     epoch_keeper *epoch;
+    lease *unconfirmed; /* offers that wait for the Sentinels */
     EVP_MD *sha256;
     EVP_MD_CTX *hasher;
 

@@ -4,6 +4,7 @@
 #include "daemon/lock/core/lease/due.h"
 #include "daemon/lock/core/lease/lease.h"
 #include "daemon/lock/core/lease/news.h"
+#include "daemon/lock/core/lease/offer.h"
 #include "proto/lease_timing.h"
 
 enum {
@@ -38,7 +39,7 @@ static void attend_waiter(lease *waiter, int64_t now_ms)
     }
     if (waiter->state == LEASE_OFFERED) {
         waiter->probing = false;
-        lease_try_deliver(waiter);
+        offer_try_deliver(waiter);
     } else if (waiter->state == LEASE_PARKED) {
         /* It returns once the parking has been sent, which gives back a grant that was broken. */
         if (!waiter->due)
@@ -65,7 +66,8 @@ static void check_waiters(lock_session *session, bool silent, const char *fault)
     lease *each = NULL;
     lease *following = NULL;
     DL_FOREACH_SAFE (session->waiting, each, following) {
-        if (fault && !lease_has_place(each) && each->state == LEASE_WAITING)
+        bool is_stuck = each->state == LEASE_WAITING || each->unconfirmed_prev;
+        if (fault && !lease_has_place(each) && is_stuck)
             lease_give_up(each, fault);
         else if (silent && each->state != LEASE_PARKED && each->sent)
             lease_move(each, LEASE_PARKED);
