@@ -21,7 +21,7 @@ enum {
     WAITER_SILENCE_MS = 1200,
     /* Under Sentinel, a lease that is reclaimed on a new primary still expires on the old one,
      * which then grants it again. So a grant counts only if it was made within this time of a
-     * majority's word for its server, and every key outlasts its validity by a little more. */
+     * majority's word for its server, and every key is kept that much beyond its TTL. */
     UNCONFIRMED_MS = 20,
     SENTINEL_MARGIN_MS = UNCONFIRMED_MS + 2,
 };

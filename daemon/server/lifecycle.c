@@ -92,8 +92,8 @@ static void check_drained(void *context)
     const services *all = self->server->services;
     lock_health locks = lock_service_health(all->locks);
     db_pool_usage pool = db_pool_get_usage(all->pool);
-    bool drained = self->server->connection_count == 0 && (locks.idle || locks.fault) &&
-                   pool.busy + pool.queued == 0;
+    bool drained =
+        self->server->connection_count == 0 && locks.idle && pool.busy + pool.queued == 0;
     if (!self->retiring && (drained || clock_now_ms() >= self->drain_until_ms)) {
         self->retiring = true;
         self->drain_until_ms = clock_now_ms() + RETIRE_MS;

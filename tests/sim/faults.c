@@ -123,6 +123,12 @@ static void hurt_redis_link(fault *self)
                   sim_chance(self->dice, 50) ? &session->replies : &session->notices);
 }
 
+static void hide_sentinels(fault *self)
+{
+    trouble_daemon(self);
+    self->daemon->link.astray_until_us = MAX(self->daemon->link.astray_until_us, self->until_us);
+}
+
 static void outsleep_notices(fault *self)
 {
     redis_session *session = self->daemon->link.session;
@@ -180,6 +186,31 @@ static void restart_redis(fault *self)
     self->world->redis.server->process.frozen_until_us = self->until_us;
 }
 
+static void promote(const fault *self, size_t address)
+{
+    redis_primary *primary = &self->world->redis;
+    if (primary->at[address]) /* its daemons may not hear that it has been a replica */
+        primary->at[address]->process.dead = true;
+    primary->address = address;
+    primary->term++;
+    world_start_redis(self->world, NULL, self->snapshot);
+}
+
+typedef struct {
+    fault first;
+    size_t address;
+    sim_event due;
+} failback;
+
+static void on_failback(void *context)
+{
+    const failback *self = context;
+    if (self->first.world->redis.address == self->address)
+        return;
+    TRACE(self->first.victim, "FAULT becomes the primary again");
+    promote(&self->first, self->address);
+}
+
 /* To a replica that is behind. The old primary goes on, for daemons that are cut off with it. */
 static void fail_over(fault *self)
 {
@@ -197,12 +228,14 @@ static void fail_over(fault *self)
         if (sim_chance(self->dice, 70)) /* or MySQL tells it of the new epoch within a second */
             daemon->worker.cut_until_us = self->until_us;
     }
-    redis_primary *primary = &self->world->redis;
-    primary->address = (primary->address + (size_t)sim_between(self->dice, 1, 2)) % REDIS_ADDRESSES;
-    if (primary->at[primary->address]) /* its daemons may not hear that it has been a replica */
-        primary->at[primary->address]->process.dead = true;
-    world_start_redis(self->world, NULL, self->snapshot);
-    primary->term++;
+    size_t former = self->world->redis.address;
+    promote(self, (former + (size_t)sim_between(self->dice, 1, 2)) % REDIS_ADDRESSES);
+    if (sim_chance(self->dice, 30)) {
+        failback *later = xcalloc(1, sizeof *later);
+        *later = (failback){.first = *self, .address = former};
+        event_init(&later->due, &self->world->outside, on_failback, later);
+        event_in(&later->due, sim_between(self->dice, self->span_us / 2, self->span_us));
+    }
 }
 
 static void flush_scripts(fault *self)
@@ -232,6 +265,7 @@ const fault_kind fault_kinds[FAULT_KINDS] = {
     {"has a bad link to its daemon", hurt_client_link, 1},
     {"has a bad link to Redis", hurt_redis_link, 2},
     {"freezes, and its daemon's notices come after it has woken", outsleep_notices, 2},
+    {"reaches no Sentinel", hide_sentinels, 1},
     {"the network is slow", slow_network, 1},
     {"stalls", stall_redis, 4},
     {"is wiped", wipe_redis, 2},

@@ -27,7 +27,7 @@ typedef struct {
     int weight; /* up to 4; more for those whose effect depends most on their timing */
 } fault_kind;
 
-enum { FAULT_FAILOVER, FAULT_HOST_LOST, FAULT_KINDS = 18 };
+enum { FAULT_FAILOVER, FAULT_HOST_LOST, FAULT_KINDS = 19 };
 extern const fault_kind fault_kinds[FAULT_KINDS];
 
 bool is_client_of(const sim_client *client, const sim_daemon *daemon);

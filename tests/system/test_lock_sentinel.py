@@ -82,14 +82,14 @@ def test_a_replaced_primary_does_not_grant_what_the_new_one_has_reclaimed(
     for proxy in (*proxies, database):
         proxy.blackhole()
     hide_from_sentinels(primary)
-    wait_until(lambda: rival.beat() and primary.client.get("lock:job") not in (None, held),
-               "the old primary's grant to the rival", timeout=60)
+    wait_until(lambda: rival.beat() and primary.client.get("lock:job") != held,
+               "the old primary to let it expire", timeout=60)
     assert sentinel.primary is replica
 
     def only_the_holder_has_it():
         return rival.beat() and not cut_off.metric("baton_lock_grants_total")
 
-    holds_for(1, only_the_holder_has_it)
+    holds_for(2, only_the_holder_has_it)
     if heals:
         for proxy in (*proxies, database):
             proxy.restore()
@@ -98,12 +98,18 @@ def test_a_replaced_primary_does_not_grant_what_the_new_one_has_reclaimed(
     holder.release()
 
 
-def test_a_daemon_without_the_sentinels_says_so_and_blocks_nobody(sentinel, make_daemon, make_proxy,
-                                                                  baton):
+@pytest.fixture
+def pair(sentinel, make_daemon, make_proxy, baton):
+    """One daemon reaches the Sentinels through proxies. No test waits for as long as the TTL."""
+    settings = {"lease": {"ttl": "600s"}}
     proxies = [make_proxy(each) for each in sentinel.sentinels]
-    cut_off = make_daemon({"lease": {"ttl": "120s"},
-                           "redis": {"sentinels": [p.address for p in proxies]}})
-    healthy = make_daemon({"lease": {"ttl": "120s"}})
+    cut_off = make_daemon({**settings, "redis": {"sentinels": [p.address for p in proxies]}})
+    baton.servers = healthy = make_daemon(settings)
+    return proxies, cut_off, healthy
+
+
+def test_a_daemon_without_the_sentinels_says_so_and_blocks_nobody(pair, baton):
+    proxies, cut_off, healthy = pair
     proxies[0].blackhole()
     baton("run", "-n", "job", "true", servers=cut_off, expect=0)
 
@@ -119,3 +125,45 @@ def test_a_daemon_without_the_sentinels_says_so_and_blocks_nobody(sentinel, make
     proxies[1].restore()
     wait_until(lambda: cut_off.http("/readyz")[0] == 200)
     baton("run", "-n", "job", "true", servers=cut_off, expect=0)
+
+
+@pytest.mark.parametrize("then", ["it stays", "it dies", "its daemon stops"])
+def test_a_waiter_on_a_daemon_without_the_sentinels_holds_nobody_up(pair, baton, then):
+    proxies, cut_off, _ = pair
+    holder = hold(baton, "job", servers=cut_off)
+    first, second = queue(baton, "job", servers=cut_off), queue(baton, "job")
+    probe = Wire(cut_off)
+    for proxy in proxies:
+        proxy.blackhole()
+    wait_until(lambda: probe.beat().pulse.stalled_ms > 0)
+    if then == "it dies":
+        first.process.kill()
+    holder.release()
+    if then == "its daemon stops":
+        wait_until(lambda: cut_off.http("/readyz")[0] == 503)
+        cut_off.terminate()
+    second.wait_granted()
+    assert not first.granted
+    if then == "it stays":  # with its ticket
+        third = queue(baton, "job")
+        for proxy in proxies:
+            proxy.restore()
+        wait_until(lambda: pids(baton, "job", "waiters") == [first.pid, third.pid])
+
+
+def test_the_order_is_kept_while_no_daemon_reaches_the_sentinels(sentinel, make_cluster, baton):
+    cluster = make_cluster(2, ttl="60s")
+    holder = hold(baton, "job")
+    waiters = [queue(baton, "job", servers=cluster.servers_from(i)) for i in range(4)]
+    order = [each.pid for each in waiters]
+    for each in sentinel.sentinels[:2]:
+        each.freeze()
+    wait_until(lambda: all(each.http("/readyz")[0] == 503 for each in cluster))
+    holder.release()
+    holds_for(3, lambda: not any(each.granted for each in waiters), "no grant")
+    assert pids(baton, "job", "holders") + pids(baton, "job", "waiters") == order
+    for each in sentinel.sentinels[:2]:
+        each.thaw()
+    for each in waiters:
+        each.wait_granted()
+        each.release()

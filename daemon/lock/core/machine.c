@@ -227,7 +227,8 @@ lock_health machine_health(lock_machine *self, const lock_moment *now)
         .leases = table->lease_count - table->waiting_count,
         .waiters = table->waiting_count,
         .idle =
-            due_count(table) == 0 && table->batches_in_flight == 0 && table->linger_until_ms == 0,
+            !epoch_is_ready(table->epoch) ||
+            (due_count(table) == 0 && table->batches_in_flight == 0 && table->linger_until_ms == 0),
     };
 }
 

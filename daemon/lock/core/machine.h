@@ -91,7 +91,7 @@ typedef struct {
     int64_t recovery_ms;
     size_t leases;
     size_t waiters;
-    bool idle; /* nothing is on its way to Redis */
+    bool idle; /* nothing is on its way to Redis, or nothing can reach it */
 } lock_health;
 
 lock_health machine_health(lock_machine *self, const lock_moment *now);

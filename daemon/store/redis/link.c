@@ -33,7 +33,8 @@ struct redis_link {
     char run_id[FIELD_SIZE];
     uint64_t term;
     int64_t confirmed_ms;
-    int64_t unconfirmed_periods;
+    int64_t unconfirmed_ms; /* since confirmed_ms last rose, as the timer has counted it */
+    int64_t ticked_ms;
 
     timer *timer;
     int64_t retry_ms;
@@ -210,7 +211,7 @@ static bool find_primary(redis_link *self)
     self->how.to = verdict.primary;
     self->term = verdict.term;
     if (verdict.confirmed_ms > self->confirmed_ms)
-        self->unconfirmed_periods = 0;
+        self->unconfirmed_ms = 0;
     self->confirmed_ms = verdict.confirmed_ms;
     return true;
 }
@@ -242,7 +243,10 @@ static void on_timer(void *context)
 {
     redis_link *self = context;
     timer_start(self->timer, self->sentinels ? period_ms(self) : CHECK_PERIOD_MS);
-    self->unconfirmed_periods += self->sentinels != NULL;
+    int64_t now_ms = clock_now_ms();
+    if (self->sentinels)
+        self->unconfirmed_ms += MIN(now_ms - self->ticked_ms, period_ms(self));
+    self->ticked_ms = now_ms;
     if (!find_primary(self))
         return;
     if (!self->commands)
@@ -367,7 +371,7 @@ int64_t redis_link_confirmed_ms(const redis_link *self)
 
 int64_t redis_link_unconfirmed_ms(const redis_link *self)
 {
-    return MAX(self->unconfirmed_periods - 1, 0) * period_ms(self);
+    return MAX(self->unconfirmed_ms - period_ms(self), 0);
 }
 
 void redis_link_confirm(redis_link *self, int64_t since_ms)

@@ -69,8 +69,7 @@ void check_loss_had_cause(const claim *self)
     int64_t since_us = now_of(self) - ttl_us - TRIPS_US;
     bool at_limit = self->max_hold_ms > 0 &&
                     now_of(self) - self->granted_us > self->max_hold_ms * MS * 9 / 10 - TRIPS_US;
-    bool outlasted =
-        since_us < now->outage_until_us && now->outage_us + who->roll->unconfirmed_us > ttl_us / 2;
+    bool outlasted = since_us < now->outage_until_us && now->outage_us > ttl_us / 2;
     bool too_short_to_move = self->ttl_ms < 400 && !is_calm_since(self, since_us);
     if (!at_limit && !outlasted && !too_short_to_move &&
         since_us >= MAX(who->silent_until_us, MAX(now->storm_until_us, broken_until_us(self))))
@@ -97,8 +96,8 @@ void check_silent_lets_go(const claim *self)
     if (who->silent_until_us <= now_of(self) || self->held_until_us <= now_of(self) ||
         !is_calm_since(self, MIN(since_us, self->held_since_us)))
         return;
-    if (self->state == CLAIM_GRANTED &&
-        self->held_until_us > since_us + self->ttl_ms * MS * 101 / 100 + TRIPS_US)
+    if (self->state == CLAIM_GRANTED && self->held_until_us - who->roll->unconfirmed_us >
+                                            since_us + self->ttl_ms * MS * 101 / 100 + TRIPS_US)
         VIOLATION(self, "P4: %s lasts for more than a TTL after its client fell silent",
                   self->title);
     if (self->state == CLAIM_ASKING && self->held_since_us > since_us + HEARD_JUST_NOW_US &&

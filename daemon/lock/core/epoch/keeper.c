@@ -21,6 +21,9 @@ enum {
     STOOD_STILL_MS = 4000,
     /* Less than the silence after which a daemon on another Redis goes on. */
     VOUCHED_MS = 9000,
+    JUST_VOUCHED_MS = 400,
+    /* Longer than daemons can differ in noticing that the Sentinels have gone, or are back. */
+    LEFT_OUT_MS = 1200,
 };
 
 struct epoch_keeper {
@@ -40,6 +43,7 @@ struct epoch_keeper {
     failure fault;
     marker_view served;   /* as Redis last showed it */
     uint64_t served_term; /* of Sentinel, under which it did */
+    int64_t left_out_ms;  /* since when others serve it and this one lacks the Sentinels, or 0 */
     int64_t opens_ms;
     int64_t redis_ahead_ms;
     int64_t awake_since_ms;  /* an agreement from before then is too old */
@@ -140,6 +144,10 @@ static void serve(epoch_keeper *self, const marker_view *marker, int64_t recover
     }
     self->served = *marker;
     self->served_term = self->looked_term;
+    if (self->edge->redis.unconfirmed_ms == 0 || marker->unvouched_ms > JUST_VOUCHED_MS)
+        self->left_out_ms = 0;
+    else if (self->left_out_ms == 0)
+        self->left_out_ms = self->edge->now_ms;
     self->has_served = true;
     self->opens_ms = self->edge->now_ms + recovery_ms;
     standing_serve(&self->standing);
@@ -249,7 +257,8 @@ static const char *stance(const epoch_keeper *self)
     const standing *now = &self->standing;
     if (now->self.stopped && !now->has_failed)
         return "stopped";
-    return now->knocks ? "knock" : now->is_proven ? "barred" : self->ready ? "serve" : "wait";
+    bool serves = self->ready && self->edge->redis.unconfirmed_ms == 0;
+    return now->knocks ? "knock" : now->is_proven ? "barred" : serves ? "serve" : "wait";
 }
 
 static void add_standing(const epoch_keeper *self, redis_arguments *arguments)
@@ -383,6 +392,12 @@ bool epoch_is_confirmed(const epoch_keeper *self, int64_t since_ms)
     const redis_sight *redis = &self->edge->redis;
     return epoch_is_ready(self) && redis->term <= self->served_term &&
            redis->confirmed_ms >= since_ms;
+}
+
+bool epoch_is_left_out(const epoch_keeper *self)
+{
+    return epoch_is_ready(self) && self->edge->redis.unconfirmed_ms > 0 && self->left_out_ms != 0 &&
+           self->edge->now_ms - self->left_out_ms >= LEFT_OUT_MS;
 }
 
 const char *epoch_fault(const epoch_keeper *self)

@@ -20,6 +20,8 @@ bool epoch_retire(epoch_keeper *self);
 bool epoch_is_ready(const epoch_keeper *self);
 /* Whether the Sentinels have named the server of this epoch since then. */
 bool epoch_is_confirmed(const epoch_keeper *self, int64_t since_ms);
+/* Whether other daemons hear the Sentinels and this one does not, so its waiters hold theirs up. */
+bool epoch_is_left_out(const epoch_keeper *self);
 /* While not ready, or while the Sentinels' word is overdue: why, and for how long. */
 const char *epoch_fault(const epoch_keeper *self);
 int64_t epoch_unready_ms(const epoch_keeper *self);

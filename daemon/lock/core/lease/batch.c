@@ -10,6 +10,7 @@
 #include "daemon/lock/core/lease/lease.h"
 #include "daemon/lock/core/lease/results.h"
 #include "daemon/lock/core/lease/seal.h"
+#include "proto/lease_timing.h"
 
 /* Few batches in flight make larger ones under load, and bound what Redis has to buffer. */
 enum {
@@ -53,11 +54,17 @@ static lease_operation choose_operation(const lease *self, uint64_t epoch)
     return OPERATION_NONE;
 }
 
+static uint64_t key_ttl_ms(const lease *self)
+{
+    bool has_sentinels = self->table->edge->redis.confirmed_ms != NEVER_MS;
+    return (uint64_t)self->in_flight_ttl_ms + (has_sentinels ? SENTINEL_MARGIN_MS : 0);
+}
+
 static void add_description(redis_arguments *out, const lease *self, int64_t now_ms)
 {
     char text[5 * NAME_SIZE];
     redis_add_text(out, self->claim.kind);
-    redis_add_number(out, (uint64_t)self->in_flight_ttl_ms);
+    redis_add_number(out, key_ttl_ms(self));
     if (self->in_flight == OPERATION_RESUME) {
         /* Only the client that was given a lease can put it back after Redis has lost it. */
         bool proven = self->state == LEASE_HELD || self->receipt == seal_receipt(self);
@@ -82,7 +89,7 @@ static void add_operation(redis_arguments *out, lease *self, int64_t now_ms)
     if (self->in_flight == OPERATION_ACQUIRE || self->in_flight == OPERATION_RESUME)
         add_description(out, self, now_ms);
     else if (self->in_flight == OPERATION_RENEW)
-        redis_add_number(out, (uint64_t)self->in_flight_ttl_ms);
+        redis_add_number(out, key_ttl_ms(self));
     else if (self->in_flight == OPERATION_PARK)
         self->parked_generation = ++self->generation;
     self->sent = true;

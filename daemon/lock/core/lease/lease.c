@@ -186,7 +186,8 @@ static void on_timer(void *context)
     lease *self = context;
     const epoch_keeper *epoch = self->table->epoch;
     int64_t now_ms = self->table->edge->now_ms;
-    bool blames_redis = epoch_is_ready(epoch) && !self->unconfirmed_prev;
+    bool blames_redis =
+        epoch_is_ready(epoch) && epoch_unready_ms(epoch) == 0 && !self->unconfirmed_prev;
     const char *fault = blames_redis ? "Redis did not answer in time" : epoch_fault(epoch);
     bool queued = is_waiting(self) && lease_has_place(self) && self->wait_until_ms != 0;
     bool late = now_ms >= self->deadline_ms;

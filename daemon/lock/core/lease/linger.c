@@ -8,9 +8,14 @@ enum {
     LINGER_MS = 500,
 };
 
+static bool is_redis_stalled(const lease_table *table)
+{
+    return !epoch_is_ready(table->epoch) || table->edge->redis.silence_ms >= STALLED_MS;
+}
+
 static bool is_stalled(const lease_table *table)
 {
-    return !epoch_is_ready(table->epoch) || epoch_stalled_ms(table->epoch) >= STALLED_MS;
+    return is_redis_stalled(table) || epoch_stalled_ms(table->epoch) >= STALLED_MS;
 }
 
 static void linger(lease_table *table)
@@ -35,7 +40,7 @@ void linger_consider(lock_session *session)
 static void on_timer(void *context)
 {
     lease_table *table = context;
-    if (is_stalled(table))
+    if (is_redis_stalled(table)) /* for the other daemons too, unlike this one's Sentinels */
         linger(table);
     if (table->edge->now_ms < table->linger_until_ms) {
         edge_wake_in(table->edge, &table->linger, STALLED_MS);

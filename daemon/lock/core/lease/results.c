@@ -40,7 +40,7 @@ static void promise(lease *self, int64_t from_ms, int64_t ttl_ms)
     int64_t confirmed_ms = table->edge->redis.confirmed_ms;
     int64_t longest_ms = MAX(table->edge->config->lease_ttl_ms, self->claim.ttl_ms);
     if (confirmed_ms != NEVER_MS)
-        until_ms = MIN(until_ms - SENTINEL_MARGIN_MS, confirmed_ms + lease_trusted_ms(longest_ms));
+        until_ms = MIN(until_ms, confirmed_ms + lease_trusted_ms(longest_ms));
     self->valid_until_ms = MAX(self->valid_until_ms, until_ms);
     self->renew_at_ms = MIN(from_ms, confirmed_ms) + lease_renew_after_ms(self->claim.ttl_ms);
 }

@@ -42,7 +42,7 @@ static void attend_waiter(lease *waiter, int64_t now_ms)
         offer_try_deliver(waiter);
     } else if (waiter->state == LEASE_PARKED) {
         /* It returns once the parking has been sent, which gives back a grant that was broken. */
-        if (!waiter->due)
+        if (!waiter->due && !epoch_is_left_out(waiter->table->epoch))
             lease_move(waiter, LEASE_WAITING);
     } else if (waiter->line && !waiter->in_flight && now_ms >= waiter->renew_at_ms) {
         due_add(waiter);
@@ -61,7 +61,7 @@ void watchdog_sweep(lock_session *session, bool renew)
 }
 
 /* `fault`, if not NULL, is for the waiters that have no place in a queue to lose. */
-static void check_waiters(lock_session *session, bool silent, const char *fault)
+static void check_waiters(lock_session *session, bool stand_aside, const char *fault)
 {
     lease *each = NULL;
     lease *following = NULL;
@@ -69,7 +69,7 @@ static void check_waiters(lock_session *session, bool silent, const char *fault)
         bool is_stuck = each->state == LEASE_WAITING || each->unconfirmed_prev;
         if (fault && !lease_has_place(each) && is_stuck)
             lease_give_up(each, fault);
-        else if (silent && each->state != LEASE_PARKED && each->sent)
+        else if (stand_aside && each->state != LEASE_PARKED && each->sent)
             lease_move(each, LEASE_PARKED);
     }
 }
@@ -89,7 +89,7 @@ static void tick(void *table)
         bool silent =
             !each->is_local && !stood_still && now_ms - each->heard_ms > WAITER_SILENCE_MS;
         if (silent || fault)
-            check_waiters(each, silent, fault);
+            check_waiters(each, silent || epoch_is_left_out(self->epoch), fault);
         if (each->is_local || now_ms - each->swept_ms > WAITER_SILENCE_MS)
             watchdog_sweep(each, each->is_local);
     }
