@@ -3,7 +3,7 @@
 import pytest
 
 from harness import DOWN, holds_for, wait_until
-from lockkit import Holder, Wire, hold, now_ms, pids, queue, status_of
+from lockkit import Wire, hold, now_ms, pids, queue, status_of
 
 
 def epoch_of(token):

@@ -136,6 +136,7 @@ def test_a_waiter_on_a_daemon_without_the_sentinels_holds_nobody_up(pair, baton,
     for proxy in proxies:
         proxy.blackhole()
     wait_until(lambda: probe.beat().pulse.stalled_ms > 0)
+    probe.close()
     if then == "it dies":
         first.process.kill()
     holder.release()
