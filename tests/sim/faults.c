@@ -12,6 +12,8 @@ static void trouble_daemon(fault *self)
     self->victim = &self->daemon->process;
     self->daemon->troubled_until_us =
         MAX(self->daemon->troubled_until_us, self->until_us + 2 * SECOND);
+    roll *all = &self->world->roll;
+    all->ghosts_until_us = MAX(all->ghosts_until_us, self->daemon->troubled_until_us);
 }
 
 static void freeze_daemon(fault *self)
@@ -154,6 +156,7 @@ static void stall_redis(fault *self)
 {
     self->victim = &self->redis->process;
     self->outage_us = self->span_us + 300 * MS;
+    self->cuts_links = self->outage_us > self->world->config.redis.timeout_ms * MS;
     /* The queues outlast it by the longest TTL, less the time between their refreshes. */
     int64_t ttl_us = self->world->config.lease_ttl_ms * MS;
     self->breaks_order =
@@ -180,6 +183,7 @@ static void restart_redis(fault *self)
 {
     self->victim = &self->redis->process;
     self->outage_us = self->span_us + 700 * MS;
+    self->cuts_links = true;
     redis_server_kill(self->redis);
     world_start_redis(self->world, self->victim,
                       sim_chance(self->dice, 70) ? self->snapshot : NULL);

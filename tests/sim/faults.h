@@ -17,6 +17,7 @@ typedef struct {
     const process *victim;
     int64_t outage_us; /* as in `weather`; 0 unless a store is hit */
     bool breaks_order;
+    bool cuts_links;
     bool is_storm;
     bool ends_daemon; /* which is to be started again */
 } fault;

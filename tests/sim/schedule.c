@@ -121,7 +121,7 @@ static void on_next(void *context)
         now->storm_until_us = MAX(now->storm_until_us, calm_us + recovery_us + 10 * SECOND);
     } else if (one.outage_us > 0) {
         *now = (weather){now->storm_until_us, one.until_us + recovery_us + SECOND, one.outage_us,
-                         !one.breaks_order};
+                         !one.breaks_order, one.cuts_links};
     }
     self->left_in_storm -= self->left_in_storm > 0;
     int64_t from_us = MAX(calm_us, MAX(now->storm_until_us, now->outage_until_us));
@@ -130,7 +130,10 @@ static void on_next(void *context)
     else if (self->restless)
         from_us = one.until_us;
     int64_t to_us = from_us + sim_spread(dice, 10 * MS, 2 * recovery_us);
-    event_at(&self->next, sim_steer(dice, from_us, to_us, 0, to_us));
+    int64_t next_us = sim_steer(dice, from_us, to_us, 0, to_us);
+    if (dice->slowest_us > 2 * MS)
+        now->storm_until_us = MAX(now->storm_until_us, next_us + MS);
+    event_at(&self->next, next_us);
 }
 
 void schedule_start(world *cluster)

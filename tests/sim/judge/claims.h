@@ -17,13 +17,15 @@ typedef struct {
     int64_t outage_until_us; /* with its effects */
     int64_t outage_us;       /* for how long no lease could be renewed */
     bool outage_keeps_order;
+    bool outage_cuts_links; /* so a place is lost if its ticket was still on the way */
 } weather;
 
 typedef struct {
     sim *sim;
     weather weather;
     uint32_t permits;
-    int64_t unconfirmed_us; /* for how long a replaced primary's grants still count */
+    int64_t ghosts_until_us; /* a daemon in trouble may queue a claim that has long ended */
+    int64_t unconfirmed_us;  /* for how long a replaced primary's grants still count */
     claim *claims;
 
     uint64_t top_token[NAME_COUNT][3]; /* by claim_kind */

@@ -49,7 +49,7 @@ void note_excuses(claim *self)
     until_us = MAX(until_us, troubled_until_us(self->party));
     if (self->held_since_us != 0) /* an offer that is broken is given back, until a heartbeat */
         until_us = MAX(until_us, broken_until_us(self));
-    if (!now->outage_keeps_order)
+    if (!now->outage_keeps_order || (!self->has_ticket && now->outage_cuts_links))
         until_us = MAX(until_us, now->outage_until_us);
     if (now_of(self) >= until_us)
         return;
@@ -144,7 +144,7 @@ void check_keeps_place(const claim *self)
 static bool may_be_behind(const claim *self, bool *all_alive)
 {
     bool behind = false;
-    *all_alive = true;
+    *all_alive = now_of(self) >= self->party->roll->ghosts_until_us;
     for (const claim *other = self->party->roll->claims; other; other = other->next) {
         if (other == self || !claims_share(self, other) || other->queued_until_us < now_of(self))
             continue;
