@@ -1,4 +1,4 @@
-"""A request is in doubt when a change of its own may be committed, and only then (P7)."""
+"""A request is in doubt when a change of its own may be committed (P7)."""
 
 import pytest
 

@@ -46,8 +46,7 @@ const char *redis_link_run_id(const redis_link *self);
 uint64_t redis_link_term(const redis_link *self);
 /* Under Sentinel, the last moment at which this server was surely the primary; else CLOCK_NEVER. */
 int64_t redis_link_confirmed_ms(const redis_link *self);
-/* For how long the next such moment has been overdue. Time that the daemon stood still is left out.
- */
+/* For how long the next such moment has been overdue, while the daemon was running. */
 int64_t redis_link_unconfirmed_ms(const redis_link *self);
 /* Asks the Sentinels without waiting for their turn, if their word is from before `since_ms`. */
 void redis_link_confirm(redis_link *self, int64_t since_ms);

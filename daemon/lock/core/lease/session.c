@@ -58,8 +58,8 @@ static void drop_backlog(lock_session *self)
 void session_close(lock_session *self, bool keep_places)
 {
     static const char closed[] = "the connection has closed";
-    keep_places &=
-        self->table->edge->redis.unconfirmed_ms == 0; /* or it may leave a grant behind */
+    /* While the Sentinels are silent, a waiter may have a grant that nobody will use. */
+    keep_places &= self->table->edge->redis.unconfirmed_ms == 0;
     if (self->waiting && !keep_places)
         linger_consider(self);
     while (self->waiting) {
