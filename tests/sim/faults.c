@@ -34,6 +34,11 @@ static void end_daemon(fault *self, bool host_lives)
     self->victim = &self->daemon->process;
     if (self->daemon->process.dead)
         return;
+    for (size_t i = 0; i < self->world->client_count && !host_lives; i++) {
+        sim_client *client = self->world->clients[i];
+        if (is_client_of(client, self->daemon)) /* an idle one finds out only when it next asks */
+            client->party.moving_until_us = NEVER;
+    }
     connections_die(self->daemon, host_lives);
     self->world->host_is_silent[self->host] = !host_lives;
     self->ends_daemon = true;
