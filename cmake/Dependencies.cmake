@@ -12,7 +12,15 @@ endfunction()
 
 baton_require(PROTOBUF_C libprotobuf-c)
 baton_require(OPENSSL openssl)
-find_program(PROTOC_C protoc-c REQUIRED)
+# protoc-c is deprecated, but older systems package it without protoc.
+find_program(PROTOC protoc)
+find_program(PROTOC_GEN_C protoc-gen-c)
+if(PROTOC AND PROTOC_GEN_C)
+  set(BATON_PROTOC ${PROTOC} --plugin=protoc-gen-c=${PROTOC_GEN_C})
+else()
+  find_program(PROTOC_C protoc-c REQUIRED)
+  set(BATON_PROTOC ${PROTOC_C})
+endif()
 find_path(UTHASH_INCLUDE_DIR uthash.h REQUIRED)
 
 if(BATON_PROGRAMS)

@@ -3,21 +3,23 @@
 set -eu
 
 usage() {
-    echo "usage: $0 [--tests] [--bench] [--deb] [--list]"
-    echo "  --tests  also what tests/run.sh needs: test frameworks, linters, a browser"
-    echo "  --bench  those, and what tests/bench/run compares baton with"
-    echo "  --deb    also what builds and checks the Debian package"
-    echo "  --list   print the packages and install nothing"
+    echo "usage: $0 [--tests] [--matrix] [--bench] [--deb] [--list]"
+    echo "  --tests   also what tests/run.sh needs: test frameworks, linters, a browser"
+    echo "  --matrix  those, and what tests/matrix/run needs: debootstrap and Galera"
+    echo "  --bench   those of --tests, and what tests/bench/run compares baton with"
+    echo "  --deb     also what builds and checks the Debian package"
+    echo "  --list    print the packages and install nothing"
 }
 
 build="gcc libc6-dev make cmake ninja-build pkg-config libhiredis-dev libevent-dev
-    default-libmysqlclient-dev libprotobuf-c-dev protobuf-c-compiler libconfig-dev libjson-c-dev
+    libprotobuf-c-dev protobuf-c-compiler protobuf-compiler libconfig-dev libjson-c-dev
     libcsv-dev libssl-dev uthash-dev libsystemd-dev"
 mariadb="mariadb-server-core mariadb-client-core"
-tests="g++ libcmocka-dev protobuf-compiler python3-pytest python3-pytest-xdist
+tests="g++ libcmocka-dev python3-pytest python3-pytest-xdist
     python3-pytest-timeout python3-redis python3-pymysql python3-protobuf clang-format clang-tidy
     shellcheck flake8 mypy faketime tmux procps openssl chromium nftables iproute2 clang
-    libclang-rt-14-dev git groff-base prometheus liblua5.1-0-dev"
+    libclang-rt-dev git groff-base prometheus liblua5.1-0-dev"
+matrix="debootstrap debian-archive-keyring rsync galera-4 mariadb-server socat"
 bench="etcd-server etcd-client hyperfine"
 deb="build-essential debhelper lintian"
 
@@ -27,6 +29,7 @@ list_only=false
 for argument in "$@"; do
     case $argument in
     --tests) with_tests=true ;;
+    --matrix) with_tests=true extra="$extra $matrix" ;;
     --bench) with_tests=true extra="$extra $bench" ;;
     --deb) extra="$extra $deb" ;;
     --list) list_only=true ;;
@@ -44,11 +47,16 @@ wanted="$build $extra"
 if $with_tests; then
     wanted="$wanted $tests"
 fi
-if $list_only || ! have redis-server; then
+if $list_only || ! { have redis-server || have valkey-server; }; then
     wanted="$wanted redis-server"
 fi
-if $list_only || $with_tests || ! { have mariadbd || have mysqld; }; then
+if $list_only || ! { have mariadbd || have mysqld; } ||
+    { $with_tests && have mariadbd && ! have mariadb; }; then
     wanted="$wanted $mariadb"
+fi
+# Oracle's client library serves as well as MariaDB's, and the two packages conflict.
+if $list_only || ! have mysql_config; then
+    wanted="$wanted default-libmysqlclient-dev"
 fi
 
 if $list_only; then
@@ -97,9 +105,9 @@ apt-get -qq -o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0 install --no-install-r
 
 for package in $missing; do
     case $package in
-    redis-server | prometheus | etcd-server)
+    redis-server | prometheus | etcd-server | mariadb-server)
         service=$package
-        [ "$package" != etcd-server ] || service=etcd
+        case $package in etcd-server | mariadb-server) service=${package%-server} ;; esac
         if have systemctl && systemctl --quiet disable "$service" 2>/dev/null; then
             echo "The $service service is off. To use it: systemctl enable --now $service" >&2
         fi

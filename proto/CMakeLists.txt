@@ -2,7 +2,7 @@ file(MAKE_DIRECTORY ${BATON_GENERATED})
 set(generated ${BATON_GENERATED}/baton.pb-c.c)
 add_custom_command(
   OUTPUT ${generated} ${BATON_GENERATED}/baton.pb-c.h
-  COMMAND ${PROTOC_C} --c_out=${BATON_GENERATED} baton.proto
+  COMMAND ${BATON_PROTOC} --c_out=${BATON_GENERATED} baton.proto
   WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
   DEPENDS baton.proto
   VERBATIM)

@@ -71,7 +71,7 @@ def unshare(scope):
 
 @pytest.fixture
 def make_mysql(scope):
-    """make_mysql(*mariadbd_arguments): a Database on a server of its own, which is its .server."""
+    """make_mysql(*server_arguments): a Database on a server of its own, which is its .server."""
     _skip_if_supplied("BATON_TEST_MYSQL", "MySQL")
     return lambda *arguments: Database(MysqlServer(scope, *arguments))
 

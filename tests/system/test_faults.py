@@ -1,13 +1,13 @@
 """baton compare --fault: real faults, aimed at the critical section."""
 
 import os
-import shutil
 import signal
 
 import pytest
 
 from harness import wait_until
 from harness.lab import REAL, alive, by_strategy, children, own, sandboxes, state_of
+from harness.redis_server import REDIS_SERVER
 
 
 def under(baton, fault, strategies):
@@ -45,7 +45,7 @@ def test_a_redis_restart_loses_what_redis_alone_had_acknowledged(baton):
 def test_workers_sit_out_a_slow_restart_of_redis(baton, scope):
     slow = scope.folder / "redis-server"
     slow.write_text('#!/bin/sh\nmkdir "$0.started" 2>/dev/null || sleep 4\n'
-                    f'exec {shutil.which("redis-server")} "$@"\n')
+                    f'exec {REDIS_SERVER} "$@"\n')
     slow.chmod(0o755)
     (result,) = baton.json("compare", "--sandbox", 2, "--fault", "redis-restart", "--workers", 8,
                            "--strategies", "redis", timeout=150,

@@ -58,27 +58,38 @@ bool stores_start_redis(sandbox *self, failure *why)
            stores_restart_redis(self, why);
 }
 
-/* Paths are relative to the sandbox where they can be: the installer is a shell script that splits
- * them at spaces, and a socket's path has room for about 100 bytes. */
-static void add_shared_arguments(child *process, const char *data)
+static bool is_mariadb(const sandbox *self)
+{
+    return strcmp(basename(self->mysql.process.arguments.items[0]), "mariadbd") == 0;
+}
+
+/* Paths are relative to the sandbox where they can be: MariaDB's installer is a shell script that
+ * splits them at spaces, and a socket's path has room for about 100 bytes. */
+static void add_shared_arguments(const sandbox *self, child *process, const char *data)
 {
     child_add_argument(process, "--no-defaults");
     child_add_argument(process, "--datadir=%s/data", data);
-    child_add_argument(process, "--innodb-log-file-size=48M");
     child_add_argument(process, "--skip-name-resolve");
+    if (is_mariadb(self)) {
+        child_add_argument(process, "--innodb-log-file-size=48M");
+        return;
+    }
+    /* Its built-in folder comes only with the packaged service. */
+    child_add_argument(process, "--secure-file-priv=NULL");
+    child_add_argument(process, "--loose-mysqlx=OFF");
 }
 
 static bool install_mysql(sandbox *self, failure *why)
 {
     static const char *const script[] = {"mariadb-install-db", NULL};
     static const char *const oracle[] = {"mysqld", NULL};
-    bool is_mariadb = strcmp(basename(self->mysql.process.arguments.items[0]), "mariadbd") == 0;
+    bool scripted = is_mariadb(self);
     child installer = {0};
-    if (!choose_program(&installer, &self->home, is_mariadb ? script : oracle, why))
+    if (!choose_program(&installer, &self->home, scripted ? script : oracle, why))
         return false;
-    add_shared_arguments(&installer, is_mariadb ? "." : self->home.path);
-    child_add_argument(&installer, is_mariadb ? "--skip-test-db" : "--initialize-insecure");
-    if (is_mariadb) /* or it insists on resolving this host's name */
+    add_shared_arguments(self, &installer, scripted ? "." : self->home.path);
+    child_add_argument(&installer, scripted ? "--skip-test-db" : "--initialize-insecure");
+    if (scripted) /* or it insists on resolving this host's name */
         child_add_argument(&installer, "--force");
     else if (geteuid() == 0)
         child_add_argument(&installer, "--user=root");
@@ -106,13 +117,12 @@ static bool mysql_is_ready(const void *context)
 static void add_server_arguments(sandbox *self, const sandbox_options *options)
 {
     child *server = &self->mysql.process;
-    add_shared_arguments(server, self->home.path);
+    add_shared_arguments(self, server, self->home.path);
     child_add_argument(server, "--bind-address=127.0.0.1");
     child_add_argument(server, "--port=%d", self->mysql.port.number);
     child_add_argument(server, "--socket=mysql.sock");
     child_add_argument(server, "--tmpdir=%s", self->home.path);
     child_add_argument(server, "--init-file=%s/init.sql", self->home.path);
-    child_add_argument(server, "--loose-mysqlx=OFF");
     if (geteuid() == 0) /* a change of user would also cancel the signal on our death */
         child_add_argument(server, "--user=root");
     int64_t connections = options->nodes * CONNECTIONS_A_NODE + SPARE_CONNECTIONS;

@@ -116,7 +116,8 @@ static bool vet(const redis_link *self, const redisReply *info, failure *why)
     char value[FIELD_SIZE];
     if (info->type != REDIS_REPLY_STRING)
         return fail(why, "%s", info->type == REDIS_REPLY_ERROR ? info->str : "INFO gave no text");
-    if (strcmp(info_field(info, "\nredis_mode:", value), "sentinel") == 0)
+    if (strcmp(info_field(info, "\nredis_mode:", value), "sentinel") == 0 ||
+        strcmp(info_field(info, "\nserver_mode:", value), "sentinel") == 0) /* Valkey's name */
         return fail(why, "it is a Sentinel; list it in redis.sentinels");
     if (strcmp(info_field(info, "\ncluster_enabled:", value), "1") == 0)
         return fail(why, "it is part of a Redis Cluster, which baton does not support");

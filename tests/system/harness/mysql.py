@@ -1,15 +1,39 @@
-"""A real MariaDB, and a database on it for each test."""
+"""A real MariaDB, or Oracle's MySQL where there is none, and a database on it for each test."""
 
+import functools
 import getpass
 import secrets
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pymysql
 import pytest
 
-from .process import Server, program
+from .process import Server, find_server, program
 
-SMALL = ["--innodb-log-file-size=32M", "--innodb-use-native-aio=0"]
+MYSQLD = find_server("mariadbd", "mysqld")
+IS_MARIADB = MYSQLD.endswith("mariadbd")
+# The binary log is off in both, so that a test decides.
+SMALL = ["--innodb-use-native-aio=0", *(["--innodb-log-file-size=32M"] if IS_MARIADB else [
+    "--innodb-redo-log-capacity=32M", "--secure-file-priv=NULL", "--mysqlx=OFF", "--skip-log-bin",
+    "--performance-schema=OFF"])]
+
+
+@functools.cache
+def _fresh_data():
+    """A data folder to copy, since making one takes seconds. It goes when this process ends."""
+    folder = tempfile.TemporaryDirectory(prefix="baton-data-")
+    common = ["--no-defaults", f"--datadir={folder.name}/data", *SMALL]
+    command = (["mariadb-install-db", *common, "--skip-test-db", "--skip-name-resolve", "--force"]
+               if IS_MARIADB else
+               [MYSQLD, *common, "--initialize-insecure", f"--user={getpass.getuser()}"])
+    made = subprocess.run(command, capture_output=True, text=True)
+    assert made.returncode == 0, made.stdout + made.stderr
+    Path(folder.name, "data/auto.cnf").unlink(missing_ok=True)  # each server has its own UUID
+    return folder
 
 
 class MysqlServer(Server):
@@ -26,8 +50,7 @@ class MysqlServer(Server):
         self.socket = str(self.folder / "socket")
         self.password = secrets.token_hex(12)
         self._common = ["--no-defaults", f"--datadir={self.folder}/data", *SMALL]
-        scope.run("mariadb-install-db", *self._common, "--skip-test-db", "--skip-name-resolve",
-                  "--force", expect=0)
+        shutil.copytree(f"{_fresh_data().name}/data", self.folder / "data")
         (self.folder / "init.sql").write_text("".join(
             f"CREATE USER IF NOT EXISTS {self.user}@'{host}' IDENTIFIED BY '{self.password}';\n"
             f"GRANT ALL ON *.* TO {self.user}@'{host}' WITH GRANT OPTION;\n"
@@ -38,11 +61,11 @@ class MysqlServer(Server):
         """Also after kill() or terminate(): the same data on the same port."""
         self._own_process()
         self.process = self._scope.spawn(
-            "mariadbd", *self._common, f"--user={getpass.getuser()}", f"--port={self.port}",
+            MYSQLD, *self._common, f"--user={getpass.getuser()}", f"--port={self.port}",
             f"--bind-address={self.host}", f"--socket={self.socket}", "--skip-name-resolve",
             f"--init-file={self.folder}/init.sql", *self._arguments, *arguments,
             env={"LD_PRELOAD": program("slow_disk.so"), "SLOW_DISK": self.folder / "stalled"})
-        self._wait_for(lambda: self.query("SELECT 1"), "MariaDB's first answer", pymysql.Error)
+        self._wait_for(lambda: self.query("SELECT 1"), "MySQL's first answer", pymysql.Error)
 
     def restart(self):
         """SIGKILL, then crash recovery."""

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import shlex
+import shutil
 import signal
 import subprocess
 import time
@@ -15,6 +16,7 @@ from .waiting import PATIENCE_S, wait_until
 
 ROOT = Path(__file__).resolve().parents[3]
 BUILD = Path(os.environ.get("BATON_BUILD", ROOT / "build")).resolve()
+SYSTEM_PATH = "/usr/local/bin:/usr/bin:/bin:/usr/local/sbin:/usr/sbin:/sbin"
 
 # The kernel sends the parent-death signal when the forking *thread* ends, so one thread that lasts
 # as long as the run does all the forking.
@@ -32,6 +34,12 @@ def program(name):
         if (path := BUILD / folder / name).exists():
             return str(path)
     raise FileNotFoundError(f"{name} is not in {BUILD}: build it, or set BATON_BUILD")
+
+
+def find_server(*names):
+    """The path of the first of these programs that is installed, or else the first name."""
+    found = (shutil.which(name, path=SYSTEM_PATH) for name in names)
+    return next(filter(None, found), names[0])
 
 
 class Stat(NamedTuple):

@@ -1,4 +1,4 @@
-"""Real Redis servers, alone or under Sentinel."""
+"""Real Redis servers, or Valkey where there is no Redis, alone or under Sentinel."""
 
 import socket
 from urllib.parse import unquote, urlsplit
@@ -6,8 +6,10 @@ from urllib.parse import unquote, urlsplit
 import pytest
 import redis
 
-from .process import Server
+from .process import Server, find_server
 from .waiting import PATIENCE_S, wait_until
+
+REDIS_SERVER = find_server("redis-server", "valkey-server")
 
 
 class RedisServer(Server):
@@ -52,7 +54,7 @@ class RedisServer(Server):
         if snapshot is not None:
             dump.write_bytes(snapshot)
         self.process = self._scope.spawn(
-            "redis-server", self.folder / "redis.conf", "--port", self.port, "--bind", self.host,
+            REDIS_SERVER, self.folder / "redis.conf", "--port", self.port, "--bind", self.host,
             "--dir", self.folder, "--logfile", "/dev/stderr", "--save", "",
             *self._arguments, *arguments, env=self._env)
         self._wait_for(self._answers, "Redis's first answer", OSError)

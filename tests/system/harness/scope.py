@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 from .ports import claim_port
-from .process import BUILD, Process, environment_of, living_processes
+from .process import BUILD, SYSTEM_PATH, Process, environment_of, living_processes
 
 SANITIZER_REPORT = re.compile(r"ERROR: \w+Sanitizer|WARNING: ThreadSanitizer|: runtime error: ")
 
@@ -45,7 +45,7 @@ class Scope:
         """Nothing of the developer's own. A value of None in `extra` removes a variable."""
         reports = f"log_path={self._output}/sanitizer"
         variables = {
-            "PATH": f"{BUILD}/bin:/usr/local/bin:/usr/bin:/bin:/usr/local/sbin:/usr/sbin:/sbin",
+            "PATH": f"{BUILD}/bin:{SYSTEM_PATH}",
             "HOME": self.folder,
             "TMPDIR": self.folder,
             "LANG": "C.UTF-8",
