@@ -34,5 +34,7 @@ if(BATON_PROGRAMS)
 endif()
 if(BATON_TESTS)
   baton_require(CMOCKA cmocka)
+  # cmocka 2 deprecates assertions whose successors cmocka 1 lacks.
+  target_compile_definitions(PkgConfig::CMOCKA INTERFACE CMOCKA_DISABLE_DEPRECATION_WARNINGS)
   baton_require(LUA lua5.1 lua-5.1 lua51)
 endif()
