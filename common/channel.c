@@ -51,19 +51,23 @@ SSL_CTX *tls_client_context(const char *ca_file, failure *why)
     return NULL;
 }
 
-SSL_CTX *tls_server_context(const char *cert_file, const char *key_file, failure *why)
+bool tls_use_certificate(SSL_CTX *context, const char *cert_file, const char *key_file,
+                         failure *why)
 {
     static char no_passphrase[] = ""; /* OpenSSL would otherwise prompt on the terminal */
-    SSL_CTX *context = new_context(TLS_server_method(), why);
-    if (!context)
-        return NULL;
     SSL_CTX_set_default_passwd_cb_userdata(context, no_passphrase);
     if (!SSL_CTX_use_certificate_chain_file(context, cert_file))
-        fail(why, "cannot load the TLS certificate %s: %s", cert_file, tls_error_text());
-    else if (!SSL_CTX_use_PrivateKey_file(context, key_file, SSL_FILETYPE_PEM) ||
-             !SSL_CTX_check_private_key(context))
-        fail(why, "cannot use the TLS key %s with %s: %s", key_file, cert_file, tls_error_text());
-    else
+        return fail(why, "cannot load the TLS certificate %s: %s", cert_file, tls_error_text());
+    return (SSL_CTX_use_PrivateKey_file(context, key_file, SSL_FILETYPE_PEM) &&
+            SSL_CTX_check_private_key(context)) ||
+           fail(why, "cannot use the TLS key %s with %s: %s", key_file, cert_file,
+                tls_error_text());
+}
+
+SSL_CTX *tls_server_context(const char *cert_file, const char *key_file, failure *why)
+{
+    SSL_CTX *context = new_context(TLS_server_method(), why);
+    if (context && tls_use_certificate(context, cert_file, key_file, why))
         return context;
     SSL_CTX_free(context);
     return NULL;

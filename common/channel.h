@@ -20,6 +20,9 @@ typedef struct {
 /* TLS 1.2 or later. A client always verifies its server; a NULL `ca_file` means the system's. */
 SSL_CTX *tls_client_context(const char *ca_file, failure *why);
 SSL_CTX *tls_server_context(const char *cert_file, const char *key_file, failure *why);
+/* For a client that must prove who it is. */
+bool tls_use_certificate(SSL_CTX *context, const char *cert_file, const char *key_file,
+                         failure *why) MUST_CHECK;
 
 /* With `host`, as the client of a server that must prove that name; with NULL, as the server.
  * The handshake happens inside the first reads and writes. */

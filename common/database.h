@@ -22,10 +22,34 @@ static inline bool db_may_have_committed(db_status status)
     return status == DB_OK || status == DB_LOST;
 }
 
-/* Logs in, within a short time of its own, and sends no statement: those can be interrupted.
- * `timeout_ms` is for each later read and write. NULL, with the cause and what to check, on
- * failure. */
-db *db_dial(const mysql_settings *config, int64_t timeout_ms, failure *why) MUST_CHECK;
+typedef struct {
+    const mysql_settings *config;
+    address to;
+    int64_t login_ms;   /* for each step of logging in; whole seconds */
+    int64_t timeout_ms; /* for each later read and write */
+} db_dialing;
+
+/* A server bans a host for handshakes that end early, as the last two kinds do. */
+typedef enum {
+    DIAL_CONNECTED,
+    DIAL_UNREACHABLE, /* nothing listens there */
+    DIAL_REFUSED,     /* the server said no */
+    DIAL_SILENT,      /* it took the connection, and we gave up waiting */
+    DIAL_BROKEN,      /* it greeted us, and then TLS or the login fell apart */
+} db_dial_end;
+
+/* Logs in and sends no statement: those can be interrupted. NULL, with the cause and what to check,
+ * on failure. */
+db *db_dial(const db_dialing *how, db_dial_end *end, failure *why) MUST_CHECK;
+
+typedef struct {
+    bool takes_writes;
+    bool lags;         /* a member of a cluster that is busy bringing another up to date */
+    char cluster[256]; /* the same on servers that commit together; "" on any other */
+} db_role;
+
+/* False if the server did not say. If it takes no writes, `why` tells why not. */
+bool db_read_role(db *self, db_role *out, failure *why) MUST_CHECK;
 /* Accepts NULL. */
 void db_close(db *self);
 /* For every thread but the main one that used a connection, before it ends. */
@@ -39,6 +63,8 @@ void db_rollback(db *self);
 const char *db_error(const db *self);
 bool db_error_is_read_only(const db *self);
 bool db_error_is_missing_table(const db *self);
+/* Whether any statement has failed for lack of space since this was last asked. */
+bool db_ran_out_of_space(db *self);
 
 /* True after DB_LOST or db_break: every further call gives DB_LOST. */
 bool db_is_broken(const db *self);

@@ -4,12 +4,12 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "common/channel.h"
 #include "common/exit_code.h"
 #include "common/memory.h"
 #include "daemon/observe/log.h"
 #include "daemon/server/http/status.h"
 #include "daemon/server/lifecycle.h"
+#include "daemon/store/tls.h"
 
 static const char usage[] =
     "Usage: batond --config FILE [--check]\n"
@@ -69,15 +69,10 @@ static int serve(const char *path, const settings *config, SSL_CTX *tls)
 
 static int check(const char *path, const settings *config)
 {
-    const char *authorities[] = {config->redis.tls_ca, config->mysql.tls_ca};
-    for (size_t i = 0; i < COUNT_OF(authorities); i++) {
-        failure why;
-        SSL_CTX *tls = authorities[i] ? tls_client_context(authorities[i], &why) : NULL;
-        if (authorities[i] && !tls) {
-            fprintf(stderr, "batond: %s\n", why.text);
-            return EXIT_BAD_CONFIG;
-        }
-        SSL_CTX_free(tls);
+    failure why;
+    if (!store_tls_check(&config->redis.tls, &why) || !store_tls_check(&config->mysql.tls, &why)) {
+        fprintf(stderr, "batond: %s\n", why.text);
+        return EXIT_BAD_CONFIG;
     }
     printf("%s: the settings are valid\n", path);
     return EXIT_DONE;

@@ -5,8 +5,8 @@ set -eu
 usage() {
     echo "usage: $0 [--tests] [--matrix] [--bench] [--deb] [--list]"
     echo "  --tests   also what tests/run.sh needs: test frameworks, linters, a browser"
-    echo "  --matrix  those, and what tests/matrix/run needs: debootstrap and Galera"
-    echo "  --bench   those of --tests, and what tests/bench/run compares baton with"
+    echo "  --matrix  also what tests/matrix/run needs to make its roots"
+    echo "  --bench   the tests' packages, and what tests/bench/run compares baton with"
     echo "  --deb     also what builds and checks the Debian package"
     echo "  --list    print the packages and install nothing"
 }
@@ -18,8 +18,8 @@ mariadb="mariadb-server-core mariadb-client-core"
 tests="g++ libcmocka-dev python3-pytest python3-pytest-xdist
     python3-pytest-timeout python3-redis python3-pymysql python3-protobuf clang-format clang-tidy
     shellcheck flake8 mypy faketime tmux procps openssl chromium nftables iproute2 clang
-    libclang-rt-dev git groff-base prometheus liblua5.1-0-dev"
-matrix="debootstrap debian-archive-keyring rsync galera-4 mariadb-server socat"
+    libclang-rt-dev git groff-base prometheus liblua5.1-0-dev galera-4"
+matrix="debootstrap debian-archive-keyring rsync"
 bench="etcd-server etcd-client hyperfine"
 deb="build-essential debhelper lintian"
 
@@ -29,7 +29,7 @@ list_only=false
 for argument in "$@"; do
     case $argument in
     --tests) with_tests=true ;;
-    --matrix) with_tests=true extra="$extra $matrix" ;;
+    --matrix) extra="$extra $matrix" ;;
     --bench) with_tests=true extra="$extra $bench" ;;
     --deb) extra="$extra $deb" ;;
     --list) list_only=true ;;
@@ -105,9 +105,9 @@ apt-get -qq -o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0 install --no-install-r
 
 for package in $missing; do
     case $package in
-    redis-server | prometheus | etcd-server | mariadb-server)
+    redis-server | prometheus | etcd-server)
         service=$package
-        case $package in etcd-server | mariadb-server) service=${package%-server} ;; esac
+        [ "$package" != etcd-server ] || service=etcd
         if have systemctl && systemctl --quiet disable "$service" 2>/dev/null; then
             echo "The $service service is off. To use it: systemctl enable --now $service" >&2
         fi

@@ -75,6 +75,7 @@ static void add_json(json_object *list, const probe *self, const Baton__Health *
     json_set_text(row, "version", health->version);
     json_set_text(row, "redis", *health->redis_fault ? health->redis_fault : "ok");
     json_set_text(row, "mysql", *health->mysql_fault ? health->mysql_fault : "ok");
+    json_set_text(row, "mysql_server", *health->mysql_server ? health->mysql_server : NULL);
     json_set_number(row, "epoch", (int64_t)health->epoch);
     json_set_number(row, "recovery_ms", (int64_t)health->recovery_ms);
     json_set_number(row, "connections", (int64_t)health->connections);
@@ -116,6 +117,9 @@ static int explain(const probe *self, const Baton__Health *health)
         complain("%s: %s", self->server, health->redis_fault);
     if (*health->mysql_fault && strcmp(health->mysql_fault, health->redis_fault) != 0)
         complain("%s: %s", self->server, health->mysql_fault);
+    if (*health->lock_fault && strcmp(health->lock_fault, health->redis_fault) != 0 &&
+        strcmp(health->lock_fault, health->mysql_fault) != 0)
+        complain("%s: %s", self->server, health->lock_fault);
     return health->ready ? EXIT_DONE : EXIT_UNAVAILABLE;
 }
 

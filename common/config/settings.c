@@ -1,16 +1,17 @@
 #include "common/config/settings.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
-#include "common/address.h"
 #include "common/config/file.h"
 #include "common/duration.h"
 #include "common/memory.h"
 #include "common/name.h"
 
 #define AT(member) offsetof(settings, member)
+#define DEFAULT_MYSQL_HOST "127.0.0.1"
 
 enum { SECOND = 1000, HOUR = 3600 * SECOND, MEBIBYTE = 1 << 20 };
 
@@ -27,22 +28,28 @@ const setting settings_table[] = {
     {"redis.password", SETTING_SECRET, AT(redis.password), NULL, 0, 0},
     {"redis.database", SETTING_NUMBER, AT(redis.database), "0", 0, 65535},
     {"redis.key_prefix", SETTING_TEXT, AT(redis.key_prefix), "lock:", 0, 0},
-    {"redis.tls", SETTING_FLAG, AT(redis.tls), "false", 0, 0},
-    {"redis.tls_ca", SETTING_TEXT, AT(redis.tls_ca), NULL, 0, 0},
+    {"redis.tls", SETTING_FLAG, AT(redis.tls.on), "false", 0, 0},
+    {"redis.tls_ca", SETTING_TEXT, AT(redis.tls.ca), NULL, 0, 0},
+    {"redis.tls_cert", SETTING_TEXT, AT(redis.tls.cert), NULL, 0, 0},
+    {"redis.tls_key", SETTING_TEXT, AT(redis.tls.key), NULL, 0, 0},
     {"redis.sentinels", SETTING_LIST, AT(redis.sentinels), NULL, 0, 0},
     {"redis.master", SETTING_TEXT, AT(redis.master), NULL, 0, 0},
+    {"redis.sentinel_user", SETTING_TEXT, AT(redis.sentinel_user), NULL, 0, 0},
     {"redis.sentinel_password", SETTING_SECRET, AT(redis.sentinel_password), NULL, 0, 0},
     {"redis.timeout", SETTING_DURATION, AT(redis.timeout_ms), "3s", 100, 60 * SECOND},
     {"redis.allow_eviction", SETTING_FLAG, AT(redis.allow_eviction), "false", 0, 0},
-    {"mysql.host", SETTING_TEXT, AT(mysql.host), "127.0.0.1", 0, 0},
+    {"mysql.host", SETTING_TEXT, AT(mysql.host), DEFAULT_MYSQL_HOST, 0, 0},
     {"mysql.port", SETTING_NUMBER, AT(mysql.port), "3306", 1, 65535},
+    {"mysql.hosts", SETTING_LIST, AT(mysql.hosts), NULL, 0, 0},
     {"mysql.socket", SETTING_TEXT, AT(mysql.socket), NULL, 0, 0},
     {"mysql.user", SETTING_TEXT, AT(mysql.user), "baton", 0, 0},
     {"mysql.password", SETTING_SECRET, AT(mysql.password), "", 0, 0},
     {"mysql.database", SETTING_TEXT, AT(mysql.database), "baton", 0, 0},
     {"mysql.pool", SETTING_NUMBER, AT(mysql.pool), "8", 2, 256},
-    {"mysql.tls", SETTING_FLAG, AT(mysql.tls), "false", 0, 0},
-    {"mysql.tls_ca", SETTING_TEXT, AT(mysql.tls_ca), NULL, 0, 0},
+    {"mysql.tls", SETTING_FLAG, AT(mysql.tls.on), "false", 0, 0},
+    {"mysql.tls_ca", SETTING_TEXT, AT(mysql.tls.ca), NULL, 0, 0},
+    {"mysql.tls_cert", SETTING_TEXT, AT(mysql.tls.cert), NULL, 0, 0},
+    {"mysql.tls_key", SETTING_TEXT, AT(mysql.tls.key), NULL, 0, 0},
     {"mysql.idle_timeout", SETTING_DURATION, AT(mysql.idle_timeout_ms), "10s", 2 * SECOND, HOUR},
     {"lease.ttl", SETTING_DURATION, AT(lease_ttl_ms), "30s", 100, 24 * HOUR},
     {"cron.keep", SETTING_DURATION, AT(cron_keep_ms), "90d", SECOND, DURATION_MAX_MS},
@@ -133,6 +140,20 @@ static bool read_file(const char *path, settings *out, failure *why)
     return good;
 }
 
+static bool check_servers(const char *path, const text_list *list, int default_port, failure *why)
+{
+    for (size_t i = 0; i < list->count; i++) {
+        address parsed;
+        if (!address_parse(list->items[i], default_port, &parsed, why))
+            return fail(why, "in '%s', %s", path, why->text);
+        for (size_t j = 0; j < i; j++) {
+            if (strcmp(list->items[i], list->items[j]) == 0)
+                return fail(why, "'%s' lists %s twice", path, list->items[i]);
+        }
+    }
+    return true;
+}
+
 static bool check_addresses(const settings *self, failure *why)
 {
     address parsed;
@@ -149,16 +170,8 @@ static bool check_addresses(const settings *self, failure *why)
     }
     if (self->http && !address_parse(self->http, 0, &parsed, why))
         return fail(why, "in 'http', %s", why->text);
-    for (size_t i = 0; i < self->redis.sentinels.count; i++) {
-        if (!address_parse(self->redis.sentinels.items[i], SENTINEL_DEFAULT_PORT, &parsed, why))
-            return fail(why, "in 'redis.sentinels', %s", why->text);
-        for (size_t j = 0; j < i; j++) {
-            if (strcmp(self->redis.sentinels.items[i], self->redis.sentinels.items[j]) == 0)
-                return fail(why, "'redis.sentinels' lists %s twice",
-                            self->redis.sentinels.items[i]);
-        }
-    }
-    return true;
+    return check_servers("redis.sentinels", &self->redis.sentinels, SENTINEL_DEFAULT_PORT, why) &&
+           check_servers("mysql.hosts", &self->mysql.hosts, (int)self->mysql.port, why);
 }
 
 static bool check_name(const char *path, const char *text, failure *why)
@@ -176,6 +189,16 @@ static bool check_host(const char *group, const char *host, failure *why)
                 group, group);
 }
 
+static bool check_store_tls(const char *group, const store_tls_settings *tls, failure *why)
+{
+    if (!tls->cert != !tls->key)
+        return fail(why, "'%s.tls_cert' and '%s.tls_key' go together; set both or neither", group,
+                    group);
+    return tls->on || (!tls->ca && !tls->cert) ||
+           fail(why, "'%s.%s' is set but '%s.tls' is not true", group,
+                tls->ca ? "tls_ca" : "tls_cert", group);
+}
+
 static bool check(const settings *self, failure *why)
 {
     static const char *const levels[] = {"debug", "info", "warning", "error", NULL};
@@ -191,11 +214,15 @@ static bool check(const settings *self, failure *why)
         return fail(why, "'tls.cert' and 'tls.key' go together; set both or neither");
     if (!self->redis.master != (self->redis.sentinels.count == 0))
         return fail(why, "'redis.sentinels' and 'redis.master' go together; set both or neither");
-    if (self->redis.tls_ca && !self->redis.tls)
-        return fail(why, "'redis.tls_ca' is set but 'redis.tls' is not true");
-    if (self->mysql.tls_ca && !self->mysql.tls)
-        return fail(why, "'mysql.tls_ca' is set but 'mysql.tls' is not true");
-    return check_name("node", self->node, why) && check_name("redis.host", self->redis.host, why) &&
+    if (self->redis.sentinel_user && !self->redis.master)
+        return fail(why, "'redis.sentinel_user' is set but 'redis.sentinels' is not");
+    if (self->mysql.hosts.count > 0 &&
+        (self->mysql.socket || strcmp(self->mysql.host, DEFAULT_MYSQL_HOST) != 0))
+        return fail(why, "'mysql.hosts' and 'mysql.%s' are both set; keep one",
+                    self->mysql.socket ? "socket" : "host");
+    return check_store_tls("redis", &self->redis.tls, why) &&
+           check_store_tls("mysql", &self->mysql.tls, why) && check_name("node", self->node, why) &&
+           check_name("redis.host", self->redis.host, why) &&
            check_host("redis", self->redis.host, why) &&
            check_host("mysql", self->mysql.host, why) &&
            check_name("mysql.database", self->mysql.database, why) &&
@@ -242,4 +269,20 @@ void settings_free(settings *self)
     free(self->tokens);
     table_free(settings_table, self);
     *self = (settings){0};
+}
+
+size_t settings_mysql_server_count(const mysql_settings *self)
+{
+    return MAX(self->hosts.count, 1);
+}
+
+address settings_mysql_server(const mysql_settings *self, size_t index)
+{
+    address out = {.is_unix = self->socket != NULL, .port = (int)self->port};
+    failure why;
+    if (self->hosts.count == 0)
+        snprintf(out.host, sizeof out.host, "%s", self->socket ? self->socket : self->host);
+    else if (!address_parse(self->hosts.items[index], (int)self->port, &out, &why))
+        abort(); /* settings_load checked it */
+    return out;
 }

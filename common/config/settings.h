@@ -2,7 +2,16 @@
  * Text that is not set is NULL, unless the table in settings.c gives it a default. */
 #pragma once
 
+#include "common/address.h"
 #include "common/config/table.h"
+
+/* How baton meets a store over TLS. The texts are paths. */
+typedef struct {
+    bool on;
+    char *ca;
+    char *cert;
+    char *key;
+} store_tls_settings;
 
 typedef struct {
     char *host;
@@ -11,10 +20,10 @@ typedef struct {
     char *password;
     int64_t database;
     char *key_prefix;
-    bool tls;
-    char *tls_ca;
+    store_tls_settings tls;
     text_list sentinels;
     char *master;
+    char *sentinel_user;
     char *sentinel_password;
     int64_t timeout_ms;
     bool allow_eviction;
@@ -23,13 +32,13 @@ typedef struct {
 typedef struct {
     char *host;
     int64_t port;
+    text_list hosts;
     char *socket;
     char *user;
     char *password;
     char *database;
     int64_t pool;
-    bool tls;
-    char *tls_ca;
+    store_tls_settings tls;
     int64_t idle_timeout_ms; /* the session's wait_timeout: how long a frozen daemon keeps locks */
 } mysql_settings;
 
@@ -82,3 +91,7 @@ extern const setting settings_table[];
 /* Defaults, then the file (which may be NULL), then BATOND_* variables. Free after success only. */
 bool settings_load(const char *path, settings *out, failure *why) MUST_CHECK;
 void settings_free(settings *self);
+
+/* Those of mysql.hosts, or else the one server that the other settings name. */
+size_t settings_mysql_server_count(const mysql_settings *self);
+address settings_mysql_server(const mysql_settings *self, size_t index);

@@ -4,10 +4,13 @@
 #include <errmsg.h>
 #include <fcntl.h>
 #include <mysqld_error.h>
+#include <openssl/x509.h>
 #include <pthread.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
+#include "common/clock.h"
 #include "common/memory.h"
 #include "common/mysql/db.h"
 
@@ -17,7 +20,7 @@
 #define WITH_MARIADB_CLIENT 0
 #endif
 
-enum { CONNECT_TIMEOUT_S = 3, DEFAULT_TIMEOUT_MS = 30000 };
+enum { LOGIN_MS = 3000, DEFAULT_TIMEOUT_MS = 30000 };
 
 static void start_library(void)
 {
@@ -25,18 +28,41 @@ static void start_library(void)
         out_of_memory();
 }
 
-static void set_tls(MYSQL *mysql, const mysql_settings *config)
+static const char *variable_or(const char *name, const char *fallback)
 {
-    if (config->tls && config->tls_ca)
-        mysql_options(mysql, MYSQL_OPT_SSL_CA, config->tls_ca);
+    const char *value = getenv(name);
+    return value ? value : fallback;
+}
+
+/* Left alone, Oracle's library has no authorities, and MariaDB's from 3.4 on believes any server
+ * on this host. */
+static void trust_the_system(MYSQL *mysql)
+{
+    const char *file = variable_or(X509_get_default_cert_file_env(), X509_get_default_cert_file());
+    if (access(file, R_OK) == 0)
+        mysql_options(mysql, MYSQL_OPT_SSL_CA, file);
+    mysql_options(mysql, MYSQL_OPT_SSL_CAPATH,
+                  variable_or(X509_get_default_cert_dir_env(), X509_get_default_cert_dir()));
+}
+
+static void set_tls(MYSQL *mysql, const store_tls_settings *tls)
+{
+    if (tls->ca)
+        mysql_options(mysql, MYSQL_OPT_SSL_CA, tls->ca);
+    else if (tls->on)
+        trust_the_system(mysql);
+    if (tls->cert) {
+        mysql_options(mysql, MYSQL_OPT_SSL_CERT, tls->cert);
+        mysql_options(mysql, MYSQL_OPT_SSL_KEY, tls->key);
+    }
 #if WITH_MARIADB_CLIENT
     /* ENFORCE alone falls back to plain text; with VERIFY the password is never sent that way. */
-    my_bool wanted = config->tls ? 1 : 0;
+    my_bool wanted = tls->on ? 1 : 0;
     mysql_options(mysql, MYSQL_OPT_SSL_ENFORCE, &wanted);
     mysql_options(mysql, MYSQL_OPT_SSL_VERIFY_SERVER_CERT, &wanted);
 #else
-    unsigned mode = config->tls ? SSL_MODE_VERIFY_IDENTITY : SSL_MODE_DISABLED;
-    bool fetch_key = !config->tls;
+    unsigned mode = tls->on ? SSL_MODE_VERIFY_IDENTITY : SSL_MODE_DISABLED;
+    bool fetch_key = !tls->on;
     mysql_options(mysql, MYSQL_OPT_SSL_MODE, &mode);
     mysql_options(mysql, MYSQL_OPT_GET_SERVER_PUBLIC_KEY, &fetch_key);
 #endif
@@ -51,39 +77,64 @@ static int socket_of(MYSQL *mysql)
 #endif
 }
 
-static bool uses_socket(const mysql_settings *config)
+static void set_options(MYSQL *mysql, const db_dialing *how)
 {
-    return config->socket && config->socket[0];
-}
-
-static void set_options(MYSQL *mysql, const mysql_settings *config, int64_t timeout_ms)
-{
-    unsigned connect_s = CONNECT_TIMEOUT_S;
-    unsigned timeout_s = (unsigned)((timeout_ms + 999) / 1000);
+    unsigned connect_s = (unsigned)(how->login_ms / 1000);
+    unsigned timeout_s = (unsigned)((how->timeout_ms + 999) / 1000);
     unsigned local_files = 0;
     /* Left alone, the library takes "localhost" to mean its built-in socket path. */
-    unsigned protocol = uses_socket(config) ? MYSQL_PROTOCOL_SOCKET : MYSQL_PROTOCOL_TCP;
+    unsigned protocol = how->to.is_unix ? MYSQL_PROTOCOL_SOCKET : MYSQL_PROTOCOL_TCP;
     mysql_options(mysql, MYSQL_OPT_CONNECT_TIMEOUT, &connect_s);
     mysql_options(mysql, MYSQL_OPT_READ_TIMEOUT, &timeout_s);
     mysql_options(mysql, MYSQL_OPT_WRITE_TIMEOUT, &timeout_s);
     mysql_options(mysql, MYSQL_OPT_LOCAL_INFILE, &local_files);
     mysql_options(mysql, MYSQL_OPT_PROTOCOL, &protocol);
     mysql_options(mysql, MYSQL_SET_CHARSET_NAME, "utf8mb4");
-    set_tls(mysql, config);
+    set_tls(mysql, &how->config->tls);
+}
+
+/* With TLS, MariaDB's library wraps an error that comes in place of the greeting in one of its own.
+ */
+static unsigned login_error(MYSQL *mysql)
+{
+    static const char wrapper[] = "cannot be verified: ";
+    const char *inner = strstr(mysql_error(mysql), wrapper);
+    return inner ? (unsigned)strtoul(inner + strlen(wrapper), NULL, 10) : mysql_errno(mysql);
+}
+
+static db_dial_end judge_failure(MYSQL *mysql, bool took_long)
+{
+    unsigned number = login_error(mysql);
+    if (number == CR_CONNECTION_ERROR || number == CR_CONN_HOST_ERROR || number == CR_UNKNOWN_HOST)
+        return DIAL_UNREACHABLE;
+    if ((number < CR_MIN_ERROR || number > CR_MAX_ERROR) && number != ER_HANDSHAKE_ERROR)
+        return DIAL_REFUSED;
+    if (took_long)
+        return DIAL_SILENT;
+    /* A proxy with no server behind it hangs up before the greeting. */
+    return mysql->protocol_version != 0 ? DIAL_BROKEN : DIAL_UNREACHABLE;
+}
+
+static void explain_unreachable(const db *self, const mysql_settings *config, failure *why)
+{
+    fail(why, "MySQL at %s is unreachable (%s); check that it runs, and %s", self->place.text,
+         mysql_error(self->mysql),
+         config->hosts.count ? "mysql.hosts"
+         : config->socket    ? "mysql.socket"
+                             : "mysql.host and mysql.port");
 }
 
 static void explain(const db *self, const mysql_settings *config, failure *why)
 {
-    char *place = uses_socket(config) ? xstrdup(config->socket)
-                                      : xprintf("%s:%d", config->host, (int)config->port);
+    const char *place = self->place.text;
     const char *said = mysql_error(self->mysql);
-    switch (mysql_errno(self->mysql)) {
+    switch (login_error(self->mysql)) {
     case ER_ACCESS_DENIED_ERROR:
     case ER_ACCESS_DENIED_NO_PASSWORD_ERROR:
         fail(why,
              "MySQL at %s refused the user or password (%s); check mysql.user and "
-             "mysql.password",
-             place, said);
+             "mysql.password, and whether the account requires %s",
+             place, said, config->tls.on ? "a client certificate (mysql.tls_cert)" : "mysql.tls");
         break;
     case ER_DBACCESS_DENIED_ERROR:
     case ER_BAD_DB_ERROR:
@@ -92,24 +143,29 @@ static void explain(const db *self, const mysql_settings *config, failure *why)
              "grant access, or check mysql.database",
              place, config->database, said);
         break;
+    case ER_HOST_IS_BLOCKED:
+        fail(why,
+             "MySQL at %s has banned this host, for every application on it, after too many "
+             "broken handshakes (error 1129). Mend what breaks them, such as wrong TLS settings or "
+             "a monitor that only opens the port, then run 'mysqladmin flush-hosts' there",
+             place);
+        break;
     case CR_SSL_CONNECTION_ERROR:
         fail(why,
-             "TLS to MySQL at %s failed (%s); check mysql.tls, mysql.tls_ca and the name in "
-             "the server's certificate",
-             place, said);
+             "TLS to MySQL at %s failed (%s); check mysql.tls, mysql.tls_ca%s and the name and "
+             "dates in the server's certificate",
+             place, said, config->tls.cert ? ", mysql.tls_cert" : "");
         break;
     case CR_CONNECTION_ERROR:
     case CR_CONN_HOST_ERROR:
     case CR_UNKNOWN_HOST:
     case CR_SERVER_LOST:
     case CR_SERVER_GONE_ERROR:
-        fail(why, "MySQL at %s is unreachable (%s); check that it runs, and %s", place, said,
-             uses_socket(config) ? "mysql.socket" : "mysql.host and mysql.port");
+        explain_unreachable(self, config, why);
         break;
     default:
         fail(why, "MySQL at %s refused the connection: %s", place, said);
     }
-    free(place);
 }
 
 static bool select_database(db *self, const char *name, db_creator *create)
@@ -120,47 +176,64 @@ static bool select_database(db *self, const char *name, db_creator *create)
            mysql_select_db(self->mysql, name) == 0;
 }
 
-static bool log_in(db *self, const mysql_settings *config, failure *why)
+static db_dial_end log_in(db *self, const db_dialing *how, failure *why)
 {
-    bool local = uses_socket(config);
-    if (!mysql_real_connect(self->mysql, local ? "localhost" : config->host, config->user,
-                            config->password, NULL, (unsigned)config->port,
-                            local ? config->socket : NULL,
+    const mysql_settings *config = how->config;
+    const address *to = &how->to;
+    int64_t began_ms = clock_now_ms();
+    if (!mysql_real_connect(self->mysql, to->is_unix ? "localhost" : to->host, config->user,
+                            config->password, NULL, (unsigned)to->port,
+                            to->is_unix ? to->host : NULL,
                             CLIENT_MULTI_STATEMENTS | CLIENT_FOUND_ROWS)) {
+        bool took_long = clock_now_ms() - began_ms >= how->login_ms * 9 / 10;
+        db_dial_end end = judge_failure(self->mysql, took_long);
         explain(self, config, why);
-        return false;
+        if (end == DIAL_BROKEN && config->tls.cert && login_error(self->mysql) == CR_SERVER_LOST)
+            fail(why,
+                 "MySQL at %s hung up during the login (%s); check that it accepts mysql.tls_cert",
+                 self->place.text, mysql_error(self->mysql));
+        return end;
     }
-    if (config->tls && !mysql_get_ssl_cipher(self->mysql))
-        return fail(why, "mysql.tls is set, but the MySQL server does not offer TLS");
-
+    if (config->tls.on && !mysql_get_ssl_cipher(self->mysql)) {
+        fail(why, "mysql.tls is set, but MySQL at %s does not offer TLS", self->place.text);
+        return DIAL_REFUSED;
+    }
     (void)fcntl(socket_of(self->mysql), F_SETFD, FD_CLOEXEC);
     self->socket = fcntl(socket_of(self->mysql), F_DUPFD_CLOEXEC, 0);
-    return self->socket >= 0 || fail(why, "no file descriptor is left for a connection to MySQL");
+    if (self->socket >= 0)
+        return DIAL_CONNECTED;
+    fail(why, "no file descriptor is left for a connection to MySQL");
+    return DIAL_REFUSED;
 }
 
 bool db_prepare(db *self, const mysql_settings *config, db_creator *create, failure *why)
 {
-    if ((config->database && !select_database(self, config->database, create)) ||
-        db_run(self, "SET autocommit = 1, completion_type = 0, time_zone = '+00:00', "
-                     "sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION'") != DB_OK) {
+    /* Causal reads come first: on a member that lags, even the database may be missing. */
+    if (db_run(self,
+               "SET autocommit = 1, completion_type = 0, time_zone = '+00:00', "
+               "sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION'%s",
+               self->causal_reads ? self->causal_reads : "") != DB_OK ||
+        (config->database && !select_database(self, config->database, create))) {
         explain(self, config, why);
         return false;
     }
     return true;
 }
 
-db *db_dial(const mysql_settings *config, int64_t timeout_ms, failure *why)
+db *db_dial(const db_dialing *how, db_dial_end *end, failure *why)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, start_library);
 
     db *self = xcalloc(1, sizeof *self);
     self->socket = -1;
+    self->place = address_format(&how->to);
     self->mysql = mysql_init(NULL);
     if (!self->mysql)
         out_of_memory();
-    set_options(self->mysql, config, timeout_ms ? timeout_ms : DEFAULT_TIMEOUT_MS);
-    if (log_in(self, config, why))
+    set_options(self->mysql, how);
+    *end = log_in(self, how, why);
+    if (*end == DIAL_CONNECTED)
         return self;
     db_close(self);
     return NULL;
@@ -168,10 +241,20 @@ db *db_dial(const mysql_settings *config, int64_t timeout_ms, failure *why)
 
 db *db_connect(const mysql_settings *config, int64_t timeout_ms, failure *why)
 {
-    db *self = db_dial(config, timeout_ms, why);
-    if (self && db_prepare(self, config, NULL, why))
-        return self;
-    db_close(self);
+    size_t count = settings_mysql_server_count(config);
+    for (size_t i = 0; i < count; i++) {
+        db_dialing how = {config, settings_mysql_server(config, i), LOGIN_MS,
+                          timeout_ms ? timeout_ms : DEFAULT_TIMEOUT_MS};
+        db_dial_end end = DIAL_CONNECTED;
+        db_role role;
+        db *self = db_dial(&how, &end, why);
+        if (self && db_read_role(self, &role, why) && (role.takes_writes || count == 1) &&
+            db_prepare(self, config, NULL, why))
+            return self;
+        db_close(self);
+    }
+    if (count > 1)
+        fail(why, "none of mysql.hosts takes writes; of the last: %s", why->text);
     return NULL;
 }
 

@@ -17,13 +17,15 @@ static db_status classify(unsigned number)
     case 3572: /* NOWAIT, on MySQL */
         return DB_BUSY;
     case 1020: /* row changed since the snapshot */
-    case 1213: /* deadlock */
+    case 1213: /* deadlock, or a conflict in Galera */
     case 3058: /* GET_LOCK deadlock, on MySQL */
+    case 3101: /* a conflict in group replication */
         return DB_DEADLOCK;
     case 1053: /* shutting down */
     case 1180: /* error during COMMIT */
     case 1317: /* interrupted */
     case 1927: /* killed, on MariaDB */
+    case 3100: /* group replication failed during COMMIT, maybe after the others had it */
     case 3169: /* killed, on MySQL */
     case 4031: /* idle too long, on MySQL */
         return DB_LOST;
@@ -35,13 +37,29 @@ static db_status classify(unsigned number)
     }
 }
 
+enum { READ_ONLY_OPTION = 1290 };
+
+static bool means_out_of_space(unsigned number, const char *said)
+{
+    enum { DISK_FULL = 1021, FROM_ENGINE = 1030, TABLE_FULL = 1114, DISK_FULL_NO_WAIT = 3675 };
+    return number == DISK_FULL || number == TABLE_FULL || number == DISK_FULL_NO_WAIT ||
+           (number == FROM_ENGINE && strstr(said, " 28 ")); /* ENOSPC */
+}
+
 static db_status note_error(db *self)
 {
+    enum { WRONG_VALUE_FOR_VARIABLE = 1231 };
+    const char *said = mysql_error(self->mysql);
     self->error_number = mysql_errno(self->mysql);
     db_status status = classify(self->error_number);
     fail(&self->error, "%s: %s (error %u)",
-         status == DB_LOST ? "the connection to MySQL was lost" : "MySQL said",
-         mysql_error(self->mysql), self->error_number);
+         status == DB_LOST ? "the connection to MySQL was lost" : "MySQL said", said,
+         self->error_number);
+    if (self->error_number == WRONG_VALUE_FOR_VARIABLE && strstr(said, DB_READ_ONLY_WORD)) {
+        self->error_number = READ_ONLY_OPTION;
+        fail(&self->error, "MySQL at %s is read-only", self->place.text);
+    }
+    self->ran_out_of_space |= means_out_of_space(self->error_number, said);
     /* A demoted primary keeps its connections open, and the address may now lead elsewhere. */
     if (status == DB_LOST || db_error_is_read_only(self))
         db_break(self);
@@ -138,7 +156,9 @@ void db_rollback(db *self)
 {
     if (self->broken || !self->maybe_in_transaction)
         return;
-    if (mysql_rollback(self->mysql) != 0)
+    /* Galera tells of a lost conflict at the next statement, whatever it is, and has rolled back.
+     */
+    if (mysql_rollback(self->mysql) != 0 && classify(mysql_errno(self->mysql)) != DB_DEADLOCK)
         db_break(self);
     self->maybe_in_transaction = false;
 }
@@ -177,8 +197,17 @@ bool db_error_is_unknown_connection(const db *self)
 
 bool db_error_is_read_only(const db *self)
 {
-    enum { READ_ONLY_OPTION = 1290, READ_ONLY_MODE = 1836 };
-    return self->error_number == READ_ONLY_OPTION || self->error_number == READ_ONLY_MODE;
+    enum { GALERA_NOT_READY = 1047, READ_ONLY_TRANSACTION = 1792, READ_ONLY_MODE = 1836 };
+    unsigned number = self->error_number;
+    return number == READ_ONLY_OPTION || number == GALERA_NOT_READY ||
+           number == READ_ONLY_TRANSACTION || number == READ_ONLY_MODE;
+}
+
+bool db_ran_out_of_space(db *self)
+{
+    bool did = self->ran_out_of_space;
+    self->ran_out_of_space = false;
+    return did;
 }
 
 bool db_error_is_missing_table(const db *self)

@@ -1,8 +1,9 @@
 /* Statements on a connection to MySQL or MariaDB.
  *
- * The session is in autocommit, utf8mb4, UTC and strict mode. One call may carry several statements
- * separated by ';': they cost one round trip and stop at the first error. An UPDATE counts the rows
- * it matched, changed or not. Put users' text into SQL only through common/mysql/sql.h. */
+ * The session is in autocommit, utf8mb4, UTC and strict mode, and in a cluster it reads all that
+ * any member has committed. One call may carry several statements separated by ';': they cost one
+ * round trip and stop at the first error. An UPDATE counts the rows it matched, changed or not. Put
+ * users' text into SQL only through common/mysql/sql.h. */
 #pragma once
 
 #include <stdint.h>
@@ -10,15 +11,19 @@
 #include "common/database.h"
 #include "common/mysql/sql.h"
 
-/* The timeout is for each read and write, rounded up to seconds; 0 means 30 seconds. Returns NULL,
- * with the cause and what to check, on failure. */
+/* Of several mysql.hosts, to the first that takes writes. The timeout is for each read and write,
+ * rounded up to seconds; 0 means 30 seconds. Returns NULL, with the cause and what to check, on
+ * failure. */
 db *db_connect(const mysql_settings *config, int64_t timeout_ms, failure *why) MUST_CHECK;
 /* Creates the database of that name. */
 typedef bool db_creator(db *self, const char *name);
-/* The second half of db_connect, after db_dial. `create`, which may be NULL, is called for a
- * missing database. */
+/* The rest of db_connect, after db_dial and db_read_role. `create`, which may be NULL, is called
+ * for a missing database. */
 bool db_prepare(db *self, const mysql_settings *config, db_creator *create,
                 failure *why) MUST_CHECK;
+
+/* Setting a variable to this word fails, and db_error_is_read_only then holds. */
+#define DB_READ_ONLY_WORD "baton_read_only"
 
 typedef struct {
     unsigned result; /* counts the call's statements that return rows, from 0 */

@@ -1,4 +1,4 @@
-/* What connect.c and db.c share. */
+/* What the files of this folder share. */
 #pragma once
 
 #include <mysql.h>
@@ -8,7 +8,10 @@
 struct db {
     MYSQL *mysql;
     int socket; /* a duplicate: the library closes its own on an error, and the number is reused */
+    address_text place;
+    const char *causal_reads; /* ", variable = value", as db_read_role found; or NULL */
     bool broken;
+    bool ran_out_of_space;
     bool maybe_in_transaction;
     uint64_t affected;
     unsigned error_number;

@@ -13,7 +13,7 @@
 #include "proto/bytes.h"
 #include "proto/doubt.h"
 
-enum { MOST_RUNS_PER_PAGE = 500, MOST_QUEUED = 10000 };
+enum { MOST_RUNS_PER_PAGE = 500, MOST_QUEUED = 10000, MOST_TRIES = 8 };
 
 struct cron_service {
     const settings *config;
@@ -120,13 +120,15 @@ static db_status start_run(cron_task *self, db *connection, const Baton__CronSta
         self->wrote = true;
         /* The lesser of the two, because a step of MySQL's clock is no lateness. */
         run.late_us = MAX(MIN(firing.now_us - firing.arrived_us, waited_us), 0);
-        metrics_add(self->service->meters, METRIC_CRON_RUNS, 1);
-        log_event(LEVEL_INFO, "cron_start", "'%s' starts on %s", run.job, run.host);
         bool unrun = asked->unrun_token == self->reply.open_token;
-        return store_cron_record_start(connection, &run, unrun ? (int64_t)asked->unrun_token : 0,
-                                       self->service->config);
+        status = store_cron_record_start(connection, &run, unrun ? (int64_t)asked->unrun_token : 0,
+                                         self->service->config);
+        if (db_may_have_committed(status)) {
+            metrics_add(self->service->meters, METRIC_CRON_RUNS, 1);
+            log_event(LEVEL_INFO, "cron_start", "'%s' starts on %s", run.job, run.host);
+        }
     }
-    return DB_OK;
+    return status;
 }
 
 static db_status end_run(cron_task *self, db *connection, const Baton__CronEnd *told)
@@ -226,12 +228,29 @@ static db_status carry_out(cron_task *self, db *connection, const Baton__CronReq
     }
 }
 
+static db_status try_once(cron_task *self, db *connection, doubt *known)
+{
+    db_rollback(connection);
+    self->status = BATON__STATUS__STATUS_OK;
+    self->why.text[0] = '\0';
+    self->rows.count = 0;
+    buffer_clear(&self->tail);
+    baton__cron_reply__init(&self->reply);
+    self->wrote = false;
+    self->needs_flush = true;
+    db_status status = carry_out(self, connection, self->order.message);
+    known->maybe_done = self->wrote && db_may_have_committed(status);
+    return status;
+}
+
+/* In a cluster, firings that come through different members conflict as they commit. */
 static void run_task(db_task *task, db *connection)
 {
     cron_task *self = CONTAINER_OF(task, cron_task, task);
-    self->needs_flush = true;
-    db_status status = carry_out(self, connection, self->order.message);
-    doubt known = {STAKE_CHANGE, self->wrote && db_may_have_committed(status)};
+    doubt known = {STAKE_CHANGE, false};
+    db_status status = DB_DEADLOCK;
+    for (int i = 0; i < MOST_TRIES && status == DB_DEADLOCK; i++)
+        status = try_once(self, connection, &known);
     if (status == DB_OK && self->needs_flush)
         status = store_make_durable(connection);
     if (status != DB_OK) {
@@ -320,11 +339,11 @@ bool cron_serve(cron_service *self, const cron_order *order, failure *why)
     return true;
 }
 
-cron_service *cron_service_new(struct event_base *base, const settings *config, metrics *meters,
-                               cron_lookout lookout)
+cron_service *cron_service_new(struct event_base *base, const settings *config, db_route *route,
+                               metrics *meters, cron_lookout lookout)
 {
     cron_service *self = xcalloc(1, sizeof *self);
-    *self = (cron_service){config, meters, db_pool_new(base, &config->mysql, 1, "cron"), NULL};
+    *self = (cron_service){config, meters, db_pool_new(base, route, 1, "cron"), NULL};
     self->census = cron_census_new(base, config, self->pool, lookout);
     return self;
 }

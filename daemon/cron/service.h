@@ -8,8 +8,8 @@
 
 typedef struct cron_service cron_service;
 
-cron_service *cron_service_new(struct event_base *base, const settings *config, metrics *meters,
-                               cron_lookout lookout);
+cron_service *cron_service_new(struct event_base *base, const settings *config, db_route *route,
+                               metrics *meters, cron_lookout lookout);
 db_pool *cron_service_pool(const cron_service *self);
 const cron_census *cron_service_census(const cron_service *self);
 /* Answers the orders that are outstanding. */

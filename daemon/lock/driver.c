@@ -8,6 +8,8 @@
 #include "common/random.h"
 #include "daemon/lock/check.h"
 
+enum { COMMIT_PATIENCE_MS = 2000 }; /* one comparison in a while may lose a race */
+
 extern const embedded_file lock_script_files[];
 
 lock_moment driver_now(const lock_service *self)
@@ -161,10 +163,25 @@ static void on_confirmed(void *owner)
 
 static void run_comparison(db_task *task, db *connection)
 {
-    epoch_comparison *comparison = CONTAINER_OF(task, lock_service, task)->comparison;
+    const lock_service *self = CONTAINER_OF(task, lock_service, task);
+    epoch_comparison *comparison = self->comparison;
     if (check_read(comparison, connection, clock_now_ms()))
         check_judge(comparison, connection, clock_now_ms());
     check_end(comparison, connection, clock_now_ms());
+    if (comparison->written)
+        db_route_note_commit(self->route, comparison->facts.self.id, comparison->facts.self.beat);
+    else if (db_route_is_in_doubt(self->route))
+        db_break(connection);
+}
+
+static void note_commit(lock_service *self)
+{
+    if (self->comparison->written) {
+        self->committed_ms = clock_now_ms();
+        self->commit_fault.text[0] = '\0';
+    } else if (clock_now_ms() - self->committed_ms >= COMMIT_PATIENCE_MS) {
+        fail(&self->commit_fault, "baton cannot commit to MySQL: %s", self->comparison->why.text);
+    }
 }
 
 static void end_comparison(db_task *task, db_task_end end)
@@ -173,6 +190,7 @@ static void end_comparison(db_task *task, db_task_end end)
     if (end != DB_TASK_RAN)
         fail(&self->comparison->why, "%s",
              end == DB_TASK_EXPIRED ? "it did not answer" : db_pool_fault(self->pool));
+    note_commit(self);
     pass(self, machine_compared);
 }
 
@@ -216,7 +234,7 @@ void driver_guard_pool(lock_service *self, db_pool *pool)
 /* ---- Together ---- */
 
 void driver_start(lock_service *self, struct event_base *base, const settings *config,
-                  redis_link *link, metrics *meters)
+                  redis_link *link, db_route *route, metrics *meters)
 {
     *self = (lock_service){
         .base = base,
@@ -225,8 +243,10 @@ void driver_start(lock_service *self, struct event_base *base, const settings *c
         .wake_ms = NEVER_MS,
         .flush_timer = timer_new(base, on_flush, self),
         .link = link,
-        .pool = db_pool_new(base, &config->mysql, 1, "epoch"),
+        .route = route,
+        .pool = db_pool_new(base, route, 1, "epoch"),
     };
+    fail(&self->commit_fault, "a commit to MySQL has yet to be tried");
     for (lock_script script = 0; script < SCRIPT_COUNT; script++)
         self->scripts[script] = redis_script_join(lock_script_files, script_files(script));
     machine_setup setup = {

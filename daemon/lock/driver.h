@@ -23,9 +23,12 @@ typedef struct lock_service {
     script_value *values; /* of the reply in hand */
     size_t value_capacity;
 
+    db_route *route;
     db_pool *pool;
     db_task task;
     struct epoch_comparison *comparison;
+    int64_t committed_ms; /* when the latest comparison that wrote ended */
+    failure commit_fault;
     db_pool *guarded[2];
     db_pool_admission admission;
     failure admission_reason;
@@ -37,7 +40,7 @@ typedef struct lock_service {
 } lock_service;
 
 void driver_start(lock_service *self, struct event_base *base, const settings *config,
-                  redis_link *link, metrics *meters);
+                  redis_link *link, db_route *route, metrics *meters);
 /* After every session is closed and the link is stopped. */
 void driver_end(lock_service *self);
 /* At most two. */

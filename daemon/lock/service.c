@@ -6,10 +6,10 @@
 #include "daemon/lock/driver.h"
 
 lock_service *lock_service_new(struct event_base *base, const settings *config, redis_link *link,
-                               metrics *meters)
+                               db_route *route, metrics *meters)
 {
     lock_service *self = xcalloc(1, sizeof *self);
-    driver_start(self, base, config, link, meters);
+    driver_start(self, base, config, link, route, meters);
     local_leases_start(self);
     return self;
 }
@@ -49,6 +49,11 @@ lock_health lock_service_health(const lock_service *self)
 {
     lock_moment now = driver_now(self);
     return machine_health(self->machine, &now);
+}
+
+const char *lock_service_commit_fault(const lock_service *self)
+{
+    return *self->commit_fault.text ? self->commit_fault.text : NULL;
 }
 
 void lock_service_refresh_gauges(lock_service *self)

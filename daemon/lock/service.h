@@ -8,7 +8,7 @@
 #include "daemon/store/sql/pool.h"
 
 lock_service *lock_service_new(struct event_base *base, const settings *config, redis_link *link,
-                               metrics *meters);
+                               db_route *route, metrics *meters);
 /* Has `pool` take tasks only while its database is, or may be, the one that the locks belong to.
  * The loop may not run again once that pool is freed. */
 void lock_service_guard_pool(lock_service *self, db_pool *pool);
@@ -19,6 +19,8 @@ void lock_service_stop(lock_service *self);
 void lock_service_free(lock_service *self);
 
 lock_health lock_service_health(const lock_service *self);
+/* The service commits the daemon's own row each second. Why that fails, or NULL. */
+const char *lock_service_commit_fault(const lock_service *self);
 void lock_service_refresh_gauges(lock_service *self);
 
 lock_session *lock_session_open(lock_service *service, const lock_client *client);

@@ -49,7 +49,7 @@ static bool keeps_protection(const lifecycle *self, const settings *next, failur
 
 static bool is_reloaded(const char *path)
 {
-    return strcmp(path, "tls.cert") == 0 || strcmp(path, "tls.key") == 0 ||
+    return strncmp(path, "tls.", strlen("tls.")) == 0 || strstr(path, ".tls_") ||
            strcmp(path, "log.level") == 0;
 }
 
@@ -69,7 +69,8 @@ static void reload(lifecycle *self)
     failure why;
     sd_notify(0, "RELOADING=1");
     bool loaded = lifecycle_load(self->config_path, &next, &tls, &why);
-    if (loaded && keeps_protection(self, &next, &why)) {
+    if (loaded && keeps_protection(self, &next, &why) &&
+        services_reload(self->server->services, &next, &why)) {
         settings_free(&self->reloaded);
         self->reloaded = next;
         self->server->access = &self->reloaded;

@@ -2,6 +2,6 @@
 
 bool server_is_ready(const server *self)
 {
-    return !self->draining && !lock_service_health(self->services->locks).fault &&
-           !services_mysql_fault(self->services);
+    services_faults faults = services_find_faults(self->services);
+    return !self->draining && !faults.redis && !faults.mysql;
 }

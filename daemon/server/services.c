@@ -1,6 +1,7 @@
 #include "daemon/server/services.h"
 
 #include "common/clock.h"
+#include "daemon/store/tls.h"
 #include "proto/frame.h"
 
 static void show_lock(void *locks, const char *name, lock_answer *answer, void *request)
@@ -12,15 +13,19 @@ static void show_lock(void *locks, const char *name, lock_answer *answer, void *
 
 bool services_start(services *self, struct event_base *base, const settings *config, failure *why)
 {
+    if (config->mysql.tls.cert && !store_tls_check(&config->mysql.tls, why))
+        return false;
     *self = (services){.base = base, .config = config, .redis = redis_link_new(base, config, why)};
     if (!self->redis)
         return false;
     self->meters = metrics_new();
-    self->pool = db_pool_new(base, &config->mysql, (size_t)config->mysql.pool, "ledger");
-    self->locks = lock_service_new(base, config, self->redis, self->meters);
+    self->route = db_route_new(&config->mysql);
+    self->pool = db_pool_new(base, self->route, (size_t)config->mysql.pool, "ledger");
+    self->probe = db_probe_new(base, self->pool);
+    self->locks = lock_service_new(base, config, self->redis, self->route, self->meters);
     self->ledger = ledger_new(base, config, self->pool, self->redis, self->locks, self->meters);
-    self->cron =
-        cron_service_new(base, config, self->meters, (cron_lookout){show_lock, self->locks});
+    self->cron = cron_service_new(base, config, self->route, self->meters,
+                                  (cron_lookout){show_lock, self->locks});
     lock_service_guard_pool(self->locks, self->pool);
     lock_service_guard_pool(self->locks, cron_service_pool(self->cron));
     return true;
@@ -28,27 +33,59 @@ bool services_start(services *self, struct event_base *base, const settings *con
 
 void services_stop(services *self)
 {
+    db_route_stop(self->route);
     ledger_stop(self->ledger);
     cron_service_stop(self->cron);
     db_pool_free(self->pool);
+    db_probe_free(self->probe);
     redis_link_stop(self->redis);
     lock_service_stop(self->locks);
     cron_service_free(self->cron);
     ledger_free(self->ledger);
     lock_service_free(self->locks);
+    db_route_free(self->route);
     redis_link_free(self->redis);
     metrics_free(self->meters);
 }
 
-const char *services_mysql_fault(const services *self)
+bool services_reload(services *self, const settings *next, failure *why)
+{
+    /* Turning TLS on or off takes a restart. */
+    const store_tls_settings *mysql = &next->mysql.tls;
+    if (mysql->on != self->config->mysql.tls.on)
+        mysql = &self->config->mysql.tls;
+    if (!store_tls_check(mysql, why) || (next->redis.tls.on == self->config->redis.tls.on &&
+                                         !redis_link_reload(self->redis, &next->redis.tls, why)))
+        return false;
+    db_route_reload(self->route, mysql);
+    return true;
+}
+
+static const char *mysql_fault(const services *self)
 {
     const db_pool *pool = db_pool_is_up(self->pool) ? cron_service_pool(self->cron) : self->pool;
-    return db_pool_is_up(pool) ? NULL : db_pool_fault(pool);
+    if (!db_pool_is_up(pool))
+        return db_pool_fault(pool);
+    const char *refusal = db_probe_fault(self->probe);
+    return refusal ? refusal : lock_service_commit_fault(self->locks);
+}
+
+services_faults services_find_faults(const services *self)
+{
+    lock_health locks = lock_service_health(self->locks);
+    services_faults found = {redis_link_write_fault(self->redis), mysql_fault(self), locks.fault};
+    if (locks.fault && !locks.is_database_at_fault)
+        found.redis = locks.fault;
+    else if (!found.mysql)
+        found.mysql = locks.fault;
+    return found;
 }
 
 void services_refresh_gauges(const services *self)
 {
     lock_service_refresh_gauges(self->locks);
     ledger_refresh_gauges(self->ledger);
-    metrics_set(self->meters, METRIC_MYSQL_UP, services_mysql_fault(self) == NULL);
+    services_faults faults = services_find_faults(self);
+    metrics_set(self->meters, METRIC_REDIS_UP, faults.redis == NULL);
+    metrics_set(self->meters, METRIC_MYSQL_UP, faults.mysql == NULL);
 }

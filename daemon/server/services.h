@@ -4,13 +4,16 @@
 #include "daemon/cron/service.h"
 #include "daemon/ledger/ledger.h"
 #include "daemon/lock/service.h"
+#include "daemon/store/sql/probe.h"
 
 typedef struct {
     struct event_base *base;
     const settings *config;
     metrics *meters;
     redis_link *redis;
+    db_route *route;
     db_pool *pool;
+    db_probe *probe;
     lock_service *locks;
     ledger *ledger;
     cron_service *cron;
@@ -22,6 +25,15 @@ bool services_start(services *self, struct event_base *base, const settings *con
 /* After every connection is closed. Answers what is outstanding, and frees everything. */
 void services_stop(services *self);
 
-/* NULL while MySQL is usable. */
-const char *services_mysql_fault(const services *self);
+/* Takes the stores' TLS files anew, and tries MySQL at once. Changes nothing if it fails. */
+bool services_reload(services *self, const settings *next, failure *why) MUST_CHECK;
+
+/* Each is NULL while a write would succeed. They are valid until the loop's next turn. */
+typedef struct {
+    const char *redis;
+    const char *mysql;
+    const char *locks; /* why none can be served; then one of the stores has a fault too */
+} services_faults;
+
+services_faults services_find_faults(const services *self);
 void services_refresh_gauges(const services *self);

@@ -195,12 +195,12 @@ static void restart_redis(fault *self)
     self->world->redis.server->process.frozen_until_us = self->until_us;
 }
 
-static void promote(const fault *self, size_t address)
+static void promote(const fault *self, size_t place)
 {
     redis_primary *primary = &self->world->redis;
-    if (primary->at[address]) /* its daemons may not hear that it has been a replica */
-        primary->at[address]->process.dead = true;
-    primary->address = address;
+    if (primary->at[place]) /* its daemons may not hear that it has been a replica */
+        primary->at[place]->process.dead = true;
+    primary->address = place;
     primary->term++;
     world_start_redis(self->world, NULL, self->snapshot);
 }

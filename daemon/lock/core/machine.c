@@ -221,6 +221,7 @@ lock_health machine_health(lock_machine *self, const lock_moment *now)
         epoch_is_ready(table->epoch) && epoch_unready_ms(table->epoch) < UNREADY_PATIENCE_MS;
     return (lock_health){
         .fault = serves ? NULL : epoch_fault(table->epoch),
+        .is_database_at_fault = epoch_waits_for_database(table->epoch),
         .stalled_ms = epoch_stalled_ms(table->epoch),
         .epoch = epoch_number(table->epoch),
         .recovery_ms = epoch_recovery_ms(table->epoch),
@@ -246,6 +247,5 @@ void machine_refresh_gauges(lock_machine *self, const lock_moment *now)
     metrics_set(meters, METRIC_OLDEST_LEASE_US, now->now_us - oldest_us);
     metrics_set(meters, METRIC_LEASES_HELD, (int64_t)health.leases);
     metrics_set(meters, METRIC_LOCK_WAITERS, (int64_t)health.waiters);
-    metrics_set(meters, METRIC_REDIS_UP, health.fault == NULL);
     metrics_set(meters, METRIC_RECOVERING, health.recovery_ms > 0);
 }

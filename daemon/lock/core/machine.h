@@ -86,6 +86,7 @@ void machine_list(lock_onlooker who, uint64_t cursor, const lock_moment *now);
 
 typedef struct {
     const char *fault; /* NULL while locks can be served */
+    bool is_database_at_fault;
     int64_t stalled_ms;
     uint64_t epoch;
     int64_t recovery_ms;

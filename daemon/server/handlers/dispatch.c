@@ -39,12 +39,16 @@ static void answer_heartbeat(request *self, const services *all)
 static void answer_health(request *self, const services *all)
 {
     lock_health locks = lock_service_health(all->locks);
+    services_faults faults = services_find_faults(all);
+    address_text mysql_server = db_route_server(all->route);
     Baton__Health health = BATON__HEALTH__INIT;
     health.node = all->config->node;
     health.version = BATON_BUILD_VERSION;
     health.ready = server_is_ready(self->caller->server);
-    health.redis_fault = (char *)locks.fault;
-    health.mysql_fault = (char *)services_mysql_fault(all);
+    health.redis_fault = (char *)faults.redis;
+    health.mysql_fault = (char *)faults.mysql;
+    health.lock_fault = (char *)faults.locks;
+    health.mysql_server = mysql_server.text;
     health.epoch = locks.epoch;
     health.recovery_ms = (uint64_t)locks.recovery_ms;
     health.connections = self->caller->server->connection_count;

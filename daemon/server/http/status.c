@@ -36,10 +36,12 @@ static void on_health(struct evhttp_request *exchange, void *argument)
 static void on_ready(struct evhttp_request *exchange, void *argument)
 {
     const server *about = ((const http_status *)argument)->about;
+    services_faults faults = services_find_faults(about->services);
     const char *reasons[] = {
         about->draining ? "the daemon is shutting down" : NULL,
-        lock_service_health(about->services->locks).fault,
-        services_mysql_fault(about->services),
+        faults.locks == faults.redis || faults.locks == faults.mysql ? NULL : faults.locks,
+        faults.redis,
+        faults.mysql,
     };
     buffer text = {0};
     for (size_t i = 0; i < COUNT_OF(reasons); i++) {

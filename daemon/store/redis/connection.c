@@ -28,6 +28,13 @@ struct redis_connection {
     bool dispatching;
 };
 
+const char *redis_certificate_hint(const char *reason)
+{
+    return strstr(reason, " alert ") ? " (check redis.tls_cert and redis.tls_key: with TLS, Redis "
+                                       "wants a client certificate unless tls-auth-clients is no)"
+                                     : "";
+}
+
 bool redis_error_is(const redisReply *reply, const char *word)
 {
     size_t length = strlen(word);

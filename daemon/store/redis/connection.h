@@ -44,6 +44,9 @@ void redis_connection_send(redis_connection *self, const char *const *words,
 /* How long the oldest unanswered command has gone without any reply arriving. */
 int64_t redis_connection_silence_ms(const redis_connection *self);
 
+/* What to add to a `reason` that may mean that the server wants a client certificate; or "". */
+const char *redis_certificate_hint(const char *reason);
+
 /* True for an error whose first word is `word`. Only that word is the same in every server. */
 bool redis_error_is(const redisReply *reply, const char *word);
 /* Checked access to a reply: NULL, "" or 0 where the server sent something else. */

@@ -6,13 +6,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "common/channel.h"
 #include "common/clock.h"
 #include "common/memory.h"
 #include "common/random.h"
 #include "daemon/observe/log.h"
 #include "daemon/store/redis/sentinel.h"
 #include "daemon/store/timer.h"
+#include "daemon/store/tls.h"
 
 enum { CHECK_PERIOD_MS = 1000, FIELD_SIZE = 64 };
 
@@ -41,6 +41,7 @@ struct redis_link {
     int64_t checked_ms;
     int64_t echo_due_ms; /* when a message to our own channel must have come back; 0: none is out */
     failure fault;
+    failure write_fault;
 };
 
 bool redis_link_is_up(const redis_link *self)
@@ -77,14 +78,23 @@ static void go_down(redis_link *self, const failure *why)
     self->retry_ms = MIN(self->retry_ms * 2 + 5, period_ms(self));
 }
 
+static const char *hint_for(const redis_link *self, const char *reason)
+{
+    if (strncmp(reason, "WRONGPASS", 9) == 0 || strncmp(reason, "NOAUTH", 6) == 0 ||
+        strncmp(reason, "ERR AUTH", 8) == 0)
+        return " (check redis.user and redis.password)";
+    if (self->sentinels && strstr(reason, "IP address mismatch"))
+        return " (the Sentinels name it by its address: give them resolve-hostnames, "
+               "announce-hostnames and host names, or put the address in the certificate)";
+    return redis_certificate_hint(reason);
+}
+
 static void on_failed(void *owner, const char *reason)
 {
     redis_link *self = owner;
-    bool login = strncmp(reason, "WRONGPASS", 9) == 0 || strncmp(reason, "NOAUTH", 6) == 0 ||
-                 strncmp(reason, "ERR AUTH", 8) == 0;
     failure why;
     fail(&why, "cannot use Redis at %s: %s%s", address_format(&self->how.to).text, reason,
-         login ? " (check redis.user and redis.password)" : "");
+         hint_for(self, reason));
     go_down(self, &why);
 }
 
@@ -157,6 +167,27 @@ static void on_info(void *context, const redisReply *reply)
     }
 }
 
+static void on_write_tried(void *context, const redisReply *reply)
+{
+    redis_link *self = context;
+    failure why = {""};
+    if (reply && reply->type == REDIS_REPLY_ERROR)
+        fail(&why, "Redis at %s refuses new locks: %s", address_format(&self->how.to).text,
+             reply->str);
+    if (*why.text && self->vetted && strcmp(why.text, self->write_fault.text) != 0)
+        log_event(LEVEL_WARNING, "redis_unwritable", "%s", why.text);
+    self->write_fault = why;
+}
+
+/* The key never exists, so nothing is written; but a Redis that is full refuses it all the same. */
+static void examine(redis_link *self)
+{
+    redis_connection_send(self->commands,
+                          (const char *[]){"SET", self->private_prefix, "", "XX", NULL}, NULL,
+                          on_write_tried, self);
+    redis_connection_send(self->commands, (const char *[]){"INFO", NULL}, NULL, on_info, self);
+}
+
 static void on_subscribed(void *context, const redisReply *reply)
 {
     redis_link *self = context;
@@ -185,7 +216,7 @@ static void open_connections(redis_link *self)
     if (self->settings->database != 0)
         redis_connection_send(self->commands, (const char *[]){"SELECT", database, NULL}, NULL,
                               NULL, NULL);
-    redis_connection_send(self->commands, (const char *[]){"INFO", NULL}, NULL, on_info, self);
+    examine(self);
     self->how.message = on_message;
     self->subscriber = redis_connection_open(&self->how);
     redis_connection_send(self->subscriber, (const char *[]){"SUBSCRIBE", self->channel, NULL},
@@ -236,7 +267,7 @@ static void check(redis_link *self)
             self->echo_due_ms = now_ms + self->settings->timeout_ms + CHECK_PERIOD_MS;
         redis_connection_send(self->commands, (const char *[]){"PUBLISH", self->channel, "", NULL},
                               NULL, NULL, NULL);
-        redis_connection_send(self->commands, (const char *[]){"INFO", NULL}, NULL, on_info, self);
+        examine(self);
     }
 }
 
@@ -259,8 +290,8 @@ static void on_timer(void *context)
 redis_link *redis_link_new(struct event_base *base, const settings *config, failure *why)
 {
     const redis_settings *redis = &config->redis;
-    SSL_CTX *tls = redis->tls ? tls_client_context(redis->tls_ca, why) : NULL;
-    if (redis->tls && !tls)
+    SSL_CTX *tls = NULL;
+    if (!store_tls_load(&redis->tls, &tls, why))
         return NULL;
     redis_link *self = xcalloc(1, sizeof *self);
     self->settings = redis;
@@ -312,6 +343,18 @@ void redis_link_free(redis_link *self)
     free(self);
 }
 
+bool redis_link_reload(redis_link *self, const store_tls_settings *tls, failure *why)
+{
+    SSL_CTX *next = NULL;
+    if (!store_tls_load(tls, &next, why))
+        return false;
+    if (self->sentinels)
+        sentinel_watch_set_tls(self->sentinels, next);
+    SSL_CTX_free(self->how.tls);
+    self->how.tls = next;
+    return true;
+}
+
 void redis_link_listen(redis_link *self, redis_listener listener)
 {
     self->listener = listener;
@@ -320,6 +363,11 @@ void redis_link_listen(redis_link *self, redis_listener listener)
 const char *redis_link_fault(const redis_link *self)
 {
     return self->fault.text;
+}
+
+const char *redis_link_write_fault(const redis_link *self)
+{
+    return *self->write_fault.text ? self->write_fault.text : NULL;
 }
 
 int64_t redis_link_silence_ms(const redis_link *self)

@@ -14,6 +14,8 @@ redis_link *redis_link_new(struct event_base *base, const settings *config, fail
 /* Takes the link down for good, which fails the commands in flight. */
 void redis_link_stop(redis_link *self);
 void redis_link_free(redis_link *self);
+/* Reads the files for the connections to come. */
+bool redis_link_reload(redis_link *self, const store_tls_settings *tls, failure *why) MUST_CHECK;
 
 typedef struct {
     void (*changed)(void *owner);   /* it came up or went down */
@@ -27,6 +29,8 @@ void redis_link_listen(redis_link *self, redis_listener listener);
 bool redis_link_is_up(const redis_link *self);
 /* Why the link is down, as a sentence. */
 const char *redis_link_fault(const redis_link *self);
+/* Why a Redis that is up would refuse a new lock, or NULL. */
+const char *redis_link_write_fault(const redis_link *self);
 /* How long a command has been waiting for any answer. */
 int64_t redis_link_silence_ms(const redis_link *self);
 

@@ -39,7 +39,11 @@ static void hang_up(voter *self)
 static void on_failed(void *owner, const char *reason)
 {
     voter *self = owner;
-    fail(&self->fault, "%s: %s", address_format(&self->how.to).text, reason);
+    bool login = strncmp(reason, "WRONGPASS", 9) == 0 || strncmp(reason, "NOAUTH", 6) == 0 ||
+                 strncmp(reason, "NOPERM", 6) == 0;
+    fail(&self->fault, "%s: %s%s", address_format(&self->how.to).text, reason,
+         login ? " (check redis.sentinel_user and redis.sentinel_password)"
+               : redis_certificate_hint(reason));
     hang_up(self);
 }
 
@@ -127,6 +131,7 @@ sentinel_watch *sentinel_watch_new(struct event_base *base, const redis_settings
         each->how = (redis_dialing){
             .base = base,
             .tls = tls,
+            .user = config->sentinel_user,
             .password = config->sentinel_password,
             .timeout_ms = config->timeout_ms,
             .failed = on_failed,
@@ -149,6 +154,12 @@ void sentinel_watch_free(sentinel_watch *self)
     timer_free(self->timer);
     free(self->voters);
     free(self);
+}
+
+void sentinel_watch_set_tls(sentinel_watch *self, SSL_CTX *tls)
+{
+    for (size_t i = 0; i < self->count; i++)
+        self->voters[i].how.tls = tls;
 }
 
 /* Whether a majority has voted like `vote`, and no earlier. Raises its term to theirs. */

@@ -17,6 +17,8 @@ sentinel_watch *sentinel_watch_new(struct event_base *base, const redis_settings
                                    SSL_CTX *tls, int64_t period_ms, void (*answered)(void *owner),
                                    void *owner);
 void sentinel_watch_free(sentinel_watch *self);
+/* For the connections to come. The caller keeps it alive. */
+void sentinel_watch_set_tls(sentinel_watch *self, SSL_CTX *tls);
 
 /* Asks at once those that are connected, and were last asked before `since_ms`. */
 void sentinel_watch_hurry(sentinel_watch *self, int64_t since_ms);

@@ -16,6 +16,9 @@ typedef struct {
 db_status store_cluster_read(db *connection, const char *own_id, const char *other_id,
                              cluster_rows *out) MUST_CHECK;
 
+/* `beat` is left as it is if there is no such row. */
+db_status store_cluster_read_beat(db *connection, const char *id, int64_t *beat) MUST_CHECK;
+
 /* Adds the cluster's row if there is none, with `secret` or else a new one. */
 db_status store_cluster_create(db *connection, const char *secret) MUST_CHECK;
 /* Brings that row up to `record`, unless it has a later epoch. Its secret changes only if it has
@@ -40,3 +43,5 @@ db_status store_cluster_prune_daemons(db *connection) MUST_CHECK;
 
 /* Logs a warning for each server setting under which it can lose a commit. */
 void store_cluster_warn_if_lossy(db *connection);
+/* The same for one of several servers, whose successor may lack a commit. */
+void store_cluster_warn_if_unreplicated(db *connection);

@@ -21,7 +21,7 @@ typedef struct {
     char redis_address[REDIS_ADDRESS_SIZE];
     int64_t redis_database;
     char key_prefix[NAME_SIZE];
-    int64_t mysql_server; /* the server_id that it wrote this row on; 0 in a Galera cluster */
+    int64_t mysql_server; /* the server_id that it wrote this row on; 0 in a cluster */
     bool redis_up;
     int64_t epoch;                  /* the last that it raised, or served as a member */
     char redis_run[REDIS_RUN_SIZE]; /* which had that epoch */

@@ -6,5 +6,6 @@
 #include "common/database.h"
 
 /* Rolls back what is open, and returns DB_OK once all that the connection has read would survive a
- * crash of the server. Blocks. */
+ * crash of the server. It fails on a server that has turned read-only, which may be a stale copy by
+ * now. Blocks. */
 db_status store_make_durable(db *connection) MUST_CHECK;

@@ -11,7 +11,7 @@
 
 extern const embedded_file schema_files[];
 
-enum { MOST_VERSIONS = 1000, LOCK_WAIT_S = 2, LOCK_TRIES = 15 };
+enum { MOST_VERSIONS = 1000, LOCK_WAIT_S = 2, MOST_TRIES = 5 };
 /* The release of this schema knows only baton_migrations, and refuses any later row in it. */
 enum { FIRST_RELEASED = 4 };
 
@@ -70,35 +70,33 @@ static bool is_current(const schema_state *state)
     return true;
 }
 
-static bool take_lock(db *connection, named_lock_id lock, failure *why)
+static db_status note(db *connection, const embedded_file *file, bool *is_first)
 {
-    bool won = false;
-    for (int i = 0; i < LOCK_TRIES && !won; i++) {
-        if (store_take_named_lock(connection, lock, LOCK_WAIT_S, &won) != DB_OK)
-            return fail(why, "cannot lock the schema: %s", db_error(connection));
-    }
-    return won || fail(why, "another daemon is still migrating the schema");
-}
-
-static db_status note_upgrade(db *connection, const embedded_file *file)
-{
+    int version = version_of(file);
+    if (version <= FIRST_RELEASED)
+        return store_note_migration(connection, version, file->name, is_first);
     int oldest = oldest_of(file);
-    db_status status =
-        oldest > FIRST_RELEASED ? store_note_migration(connection, oldest, file->name) : DB_OK;
-    if (status != DB_OK)
-        return status;
-    return store_note_upgrade(connection, version_of(file), file->name, oldest);
+    db_status status = oldest > FIRST_RELEASED
+                           ? store_note_migration(connection, oldest, file->name, is_first)
+                           : DB_OK;
+    return status == DB_OK ? store_note_upgrade(connection, version, file->name, oldest, is_first)
+                           : status;
 }
 
 static bool apply(db *connection, const embedded_file *file, failure *why)
 {
-    bool is_upgrade = version_of(file) > FIRST_RELEASED;
-    if (store_apply_schema_file(connection, file->text) != DB_OK ||
-        (is_upgrade ? note_upgrade(connection, file)
-                    : store_note_migration(connection, version_of(file), file->name)) != DB_OK)
+    bool is_first = false;
+    db_status status = DB_BUSY;
+    for (int i = 0; i < MOST_TRIES && (status == DB_BUSY || status == DB_DEADLOCK); i++) {
+        status = store_apply_schema_file(connection, file->text);
+        status = status == DB_OK ? note(connection, file, &is_first) : status;
+    }
+    if (status != DB_OK)
         return fail(why, "cannot apply the migration %s: %s", file->name, db_error(connection));
-    log_event(LEVEL_INFO, is_upgrade ? "schema_upgraded" : "schema_migrated", "applied %s",
-              file->name);
+    if (is_first)
+        log_event(LEVEL_INFO,
+                  version_of(file) > FIRST_RELEASED ? "schema_upgraded" : "schema_migrated",
+                  "applied %s", file->name);
     return true;
 }
 
@@ -110,13 +108,17 @@ bool migrate_schema(db *connection, const char *database, failure *why)
     if (is_current(&state))
         return true;
 
+    /* The lock only saves doing the work twice. */
     named_lock_id lock = {database, "schema", ""};
-    if (!take_lock(connection, lock, why) || !read_state(connection, &state, why))
+    bool locked = false;
+    if (store_take_named_lock(connection, lock, LOCK_WAIT_S, &locked) == DB_LOST)
+        return fail(why, "cannot lock the schema: %s", db_error(connection));
+    if (!read_state(connection, &state, why))
         return false;
     for (const embedded_file *file = schema_files; file->name; file++) {
         if (!state.applied[version_of(file)] && !apply(connection, file, why))
             return false;
     }
-    return store_release_named_lock(connection, lock) == DB_OK ||
+    return !locked || store_release_named_lock(connection, lock) == DB_OK ||
            fail(why, "cannot unlock the schema: %s", db_error(connection));
 }

@@ -16,7 +16,6 @@
 #include "daemon/store/sql/session.h"
 
 enum {
-    STATEMENT_TIMEOUT_MS = 3000,
     SLOW_TIMEOUT_MS = 3600 * 1000,
     RECONNECT_MS = 250,
     LONGEST_PING_INTERVAL_MS = 2000,
@@ -27,6 +26,7 @@ typedef struct db_worker {
     db_pool *pool;
     pthread_t thread;
     db *connection; /* changed only by its worker, under the mutex */
+    uint64_t term;  /* of the route, when that was made */
     int64_t ping_at_ms;
     int64_t answered_ms; /* when its last task ended */
     bell work;
@@ -35,6 +35,7 @@ typedef struct db_worker {
 
 struct db_pool {
     struct event_base *base;
+    db_route *route;
     const mysql_settings *config;
     const char *label;
     int wake_fd;
@@ -58,6 +59,7 @@ struct db_pool {
     int64_t connect_at_ms;
     bool failed; /* the last attempt to connect */
     failure fault;
+    bool ran_out_of_space;
     bool stopping;
     db_pool_admission admission; /* changed only by the loop */
 };
@@ -148,7 +150,7 @@ static bool open_connection(db_worker *worker, int64_t timeout_ms, int64_t deadl
 {
     db_pool *self = worker->pool;
     pthread_mutex_unlock(&self->mutex);
-    db *connection = db_dial(self->config, timeout_ms, why);
+    db *connection = db_route_dial(self->route, timeout_ms, &worker->term, why);
     pthread_mutex_lock(&self->mutex);
     worker->connection = connection;
     if (!connection)
@@ -156,7 +158,8 @@ static bool open_connection(db_worker *worker, int64_t timeout_ms, int64_t deadl
     if (self->stopping || clock_now_ms() >= deadline_ms)
         db_interrupt(connection);
     pthread_mutex_unlock(&self->mutex);
-    bool prepared = store_prepare_session(connection, self->config, why);
+    bool prepared = db_route_vet(self->route, connection, worker->term, why) &&
+                    store_prepare_session(connection, self->config, why);
     pthread_mutex_lock(&self->mutex);
     if (!prepared)
         close_connection(worker);
@@ -252,6 +255,7 @@ static void run_task(db_worker *worker, db_task *task)
         pthread_mutex_lock(&self->mutex);
         schedule_ping(worker);
         worker->answered_ms = clock_now_ms();
+        self->ran_out_of_space |= db_ran_out_of_space(worker->connection);
     }
     self->busy--;
     finish(self, task, end);
@@ -270,7 +274,7 @@ static void *work(void *argument)
     while (!self->stopping) {
         if (!worker->connection)
             connect_in_turn(worker);
-        else if (db_is_broken(worker->connection) ||
+        else if (db_is_broken(worker->connection) || worker->term != db_route_term(self->route) ||
                  (self->queue && clock_now_ms() - worker->answered_ms > SURELY_ALIVE_MS &&
                   !db_is_alive(worker->connection)))
             disconnect(worker);
@@ -399,11 +403,14 @@ static void start_workers(db_pool *self)
     }
 }
 
-db_pool *db_pool_new(struct event_base *base, const mysql_settings *config, size_t threads,
-                     const char *label)
+db_pool *db_pool_new(struct event_base *base, db_route *route, size_t threads, const char *label)
 {
     db_pool *self = xcalloc(1, sizeof *self);
-    *self = (db_pool){.base = base, .config = config, .label = label, .threads = threads};
+    *self = (db_pool){.base = base,
+                      .route = route,
+                      .config = db_route_config(route),
+                      .label = label,
+                      .threads = threads};
     fail(&self->shown_fault, "still connecting to MySQL");
     self->workers = xcalloc(threads, sizeof *self->workers);
     self->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
@@ -474,6 +481,15 @@ void db_pool_watch(db_pool *self, void (*changed)(void *context), void *context)
 {
     self->changed = changed;
     self->changed_context = context;
+}
+
+bool db_pool_ran_out_of_space(db_pool *self)
+{
+    pthread_mutex_lock(&self->mutex);
+    bool did = self->ran_out_of_space;
+    self->ran_out_of_space = false;
+    pthread_mutex_unlock(&self->mutex);
+    return did;
 }
 
 db_pool_usage db_pool_get_usage(db_pool *self)

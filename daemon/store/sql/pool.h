@@ -8,7 +8,7 @@
 
 #include <event2/event.h>
 
-#include "common/database.h"
+#include "daemon/store/sql/route.h"
 
 typedef struct db_pool db_pool;
 typedef struct db_task db_task;
@@ -40,9 +40,8 @@ struct db_task {
     bool queued;
 };
 
-/* `config` outlives the pool. `label` names the pool in the log, as in "ledger". */
-db_pool *db_pool_new(struct event_base *base, const mysql_settings *config, size_t threads,
-                     const char *label);
+/* `label` names the pool in the log, as in "ledger". */
+db_pool *db_pool_new(struct event_base *base, db_route *route, size_t threads, const char *label);
 /* Cuts the running tasks short, joins the workers and calls every outstanding `done`, also of the
  * tasks that those submit. Accepts NULL. */
 void db_pool_free(db_pool *self);
@@ -68,6 +67,9 @@ bool db_pool_is_up(const db_pool *self);
 const char *db_pool_fault(const db_pool *self);
 /* Calls `changed` whenever the pool goes up or down. One watcher; NULL removes it. */
 void db_pool_watch(db_pool *self, void (*changed)(void *context), void *context);
+
+/* Whether a task has failed for lack of space since this was last asked. */
+bool db_pool_ran_out_of_space(db_pool *self);
 
 typedef struct {
     size_t threads;

@@ -10,7 +10,10 @@ typedef void version_callback(void *context, int64_t version, int64_t oldest);
 db_status store_read_versions(db *connection, version_callback *on_version,
                               void *context) MUST_CHECK;
 db_status store_apply_schema_file(db *connection, const char *text) MUST_CHECK;
-/* Daemons of every release see this record, and refuse a version that they do not know. */
-db_status store_note_migration(db *connection, int version, const char *name) MUST_CHECK;
+/* Daemons of every release see this record, and refuse a version that they do not know. Of those
+ * that note one version, one `is_first`. */
+db_status store_note_migration(db *connection, int version, const char *name,
+                               bool *is_first) MUST_CHECK;
 /* The first release does not look at this one. */
-db_status store_note_upgrade(db *connection, int version, const char *name, int oldest) MUST_CHECK;
+db_status store_note_upgrade(db *connection, int version, const char *name, int oldest,
+                             bool *is_first) MUST_CHECK;

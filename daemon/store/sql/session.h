@@ -3,8 +3,12 @@
 
 #include "common/database.h"
 
-/* After db_dial: creates the database if it is missing, and sets the isolation level and the
+enum { STATEMENT_TIMEOUT_MS = 3000 };
+
+/* After db_read_role, for a look at a database that must be there already. */
+bool store_enter_database(db *connection, const mysql_settings *config, failure *why) MUST_CHECK;
+/* After db_read_role: creates the database if it is missing, and sets the isolation level and the
  * timeouts that pool.h promises. */
 bool store_prepare_session(db *connection, const mysql_settings *config, failure *why) MUST_CHECK;
-/* A round trip that does nothing. */
+/* A round trip that fails only on a server that is gone or read-only. */
 db_status store_ping(db *connection) MUST_CHECK;

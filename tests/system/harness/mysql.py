@@ -1,5 +1,6 @@
 """A real MariaDB, or Oracle's MySQL where there is none, and a database on it for each test."""
 
+import copy
 import functools
 import getpass
 import secrets
@@ -42,20 +43,25 @@ class MysqlServer(Server):
     host = "127.0.0.1"
     user = "tester"
 
-    def __init__(self, scope, *arguments):
+    def __init__(self, scope, *arguments, start=True, password=None):
         self._scope = scope
-        self._arguments = arguments
+        self.arguments = list(arguments)
         self.folder = scope.new_folder("mysql")
         self.port = scope.port()
         self.socket = str(self.folder / "socket")
-        self.password = secrets.token_hex(12)
+        self.password = password or secrets.token_hex(12)
         self._common = ["--no-defaults", f"--datadir={self.folder}/data", *SMALL]
         shutil.copytree(f"{_fresh_data().name}/data", self.folder / "data")
-        (self.folder / "init.sql").write_text("".join(
+        (self.folder / "init.sql").write_text("SET sql_log_bin = 0;\n" + "".join(
             f"CREATE USER IF NOT EXISTS {self.user}@'{host}' IDENTIFIED BY '{self.password}';\n"
             f"GRANT ALL ON *.* TO {self.user}@'{host}' WITH GRANT OPTION;\n"
             for host in ("localhost", "%")))
-        self.start()
+        if start:
+            self.start()
+
+    @property
+    def address(self):
+        return f"{self.host}:{self.port}"
 
     def start(self, *arguments):
         """Also after kill() or terminate(): the same data on the same port."""
@@ -63,7 +69,7 @@ class MysqlServer(Server):
         self.process = self._scope.spawn(
             MYSQLD, *self._common, f"--user={getpass.getuser()}", f"--port={self.port}",
             f"--bind-address={self.host}", f"--socket={self.socket}", "--skip-name-resolve",
-            f"--init-file={self.folder}/init.sql", *self._arguments, *arguments,
+            f"--init-file={self.folder}/init.sql", *self.arguments, *arguments,
             env={"LD_PRELOAD": program("slow_disk.so"), "SLOW_DISK": self.folder / "stalled"})
         self._wait_for(lambda: self.query("SELECT 1"), "MySQL's first answer", pymysql.Error)
 
@@ -79,6 +85,10 @@ class MysqlServer(Server):
 
     def resume_disk(self):
         (self.folder / "stalled").unlink()
+
+    def status(self, name):
+        rows = self.query(f"SHOW GLOBAL STATUS LIKE '{name}'")
+        return rows[0][1] if rows else None
 
     def connect(self, **options):
         """A PyMySQL connection, in autocommit mode unless told otherwise."""
@@ -124,6 +134,24 @@ class Database:
         """The `mysql` group of a daemon's configuration."""
         return {"host": self.host, "port": self.port, "user": self.user,
                 "password": self.password, "database": self.name}
+
+    def on(self, server):
+        """The same database, as a replica or another member of the cluster has it."""
+        other = copy.copy(self)
+        other.server, other.host, other.port = server, server.host, server.port
+        return other
+
+    def among(self, *servers):
+        """As `settings`, with mysql.hosts."""
+        return {**self.settings, "host": None, "port": None,
+                "hosts": [each.address for each in servers]}
+
+    def plain_user(self):
+        """The settings of a new account with no more than the manual's privileges."""
+        user = f"plain_{secrets.token_hex(4)}"
+        self.query(f"CREATE USER {user} IDENTIFIED BY 'secret'")
+        self.query(f"GRANT SELECT, INSERT, UPDATE, DELETE, CREATE ON {self.name}.* TO {user}")
+        return {"user": user, "password": "secret"}
 
     def connect(self, **options):
         return self.server.connect(**{"database": self.name, **options})

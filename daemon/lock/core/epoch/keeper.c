@@ -410,6 +410,11 @@ const char *epoch_fault(const epoch_keeper *self)
                                  : "no majority of the Sentinels confirms the Redis primary";
 }
 
+bool epoch_waits_for_database(const epoch_keeper *self)
+{
+    return self->edge->redis.up && !self->ready && standing_blames_database(&self->standing);
+}
+
 int64_t epoch_unready_ms(const epoch_keeper *self)
 {
     const lock_edge *edge = self->edge;

@@ -24,6 +24,8 @@ bool epoch_is_confirmed(const epoch_keeper *self, int64_t since_ms);
 bool epoch_is_left_out(const epoch_keeper *self);
 /* While not ready, or while the Sentinels' word is overdue: why, and for how long. */
 const char *epoch_fault(const epoch_keeper *self);
+/* Whether that fault lies with MySQL, while Redis is well. */
+bool epoch_waits_for_database(const epoch_keeper *self);
 int64_t epoch_unready_ms(const epoch_keeper *self);
 /* For how long lease operations have been getting nowhere. */
 int64_t epoch_stalled_ms(const epoch_keeper *self);

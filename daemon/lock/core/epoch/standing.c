@@ -179,6 +179,13 @@ void standing_attend(standing *self, bool at_once)
         start_check(self);
 }
 
+bool standing_blames_database(const standing *self)
+{
+    if (!self->self.redis_up || self->finding == EPOCH_OTHER_REDIS)
+        return false;
+    return self->finding == EPOCH_OTHER_DATABASE || self->has_failed || !self->has_compared;
+}
+
 bool standing_may_raise(const standing *self)
 {
     return !self->is_checking && !self->is_stale && !self->has_failed && self->has_compared &&

@@ -50,6 +50,8 @@ void standing_attend(standing *self, bool at_once);
 void standing_compared(standing *self);
 /* The database has come up or gone down. */
 void standing_hurry(standing *self);
+/* Whether Redis is in sight and in order, while MySQL is not. */
+bool standing_blames_database(const standing *self);
 /* Whether a new epoch could be raised now. */
 bool standing_may_raise(const standing *self);
 void standing_raise(standing *self);

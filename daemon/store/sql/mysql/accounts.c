@@ -70,7 +70,7 @@ db_status store_open_account(db *connection, const account_opening *wanted,
         "status, amount, scale, delta, held_delta, balance, other, origin) VALUES (%s, 2, %s, 1, "
         "'open', 'applied', %" PRId64 ", %u, %" PRId64 ", 0, %" PRId64 ", '', 0);"
         "INSERT INTO baton_accounts (id, balance, scale, version, scratch) "
-        "VALUES (%s, %" PRId64 ", %u, 1, %d);" SELECT_ACCOUNTS "id = %s; COMMIT",
+        "VALUES (%s, %" PRId64 ", %u, 1, %d);" SELECT_ACCOUNTS "id = %s;" SQL_COMMIT,
         id.text, id.text, balance, wanted->scale, balance, balance, id.text, balance, wanted->scale,
         wanted->scratch ? 1 : 0, id.text);
 }
@@ -109,7 +109,7 @@ db_status store_remove_unused_account(db *connection, const char *id, account_re
     if (status == DB_OK && out->unused)
         status = db_run(connection,
                         "DELETE FROM baton_journal WHERE job_key = %s AND part = 2;"
-                        "DELETE FROM baton_accounts WHERE id = %s; COMMIT",
+                        "DELETE FROM baton_accounts WHERE id = %s;" SQL_COMMIT,
                         name.text, name.text);
     db_rollback(connection);
     return status;
@@ -174,7 +174,7 @@ db_status store_drop_scratch(db *connection, const text_list *ids)
         for (bool gone = true; status == DB_OK && gone && at < ids->count; at += gone ? 1 : 0)
             status = delete_part(connection, ids->items[at], &pending, &gone);
         if (status == DB_OK)
-            status = db_run(connection, "%sCOMMIT", buffer_text(&pending.sql));
+            status = db_run(connection, "%s" SQL_COMMIT, buffer_text(&pending.sql));
         buffer_free(&pending.sql);
     }
     return status;

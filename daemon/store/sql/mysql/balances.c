@@ -187,7 +187,7 @@ db_status store_raise_fences(db *connection, const account *accounts, bool may_w
                       "UPDATE baton_accounts SET fence = %" PRIu64 " WHERE id = %s AND fence <= "
                       "%" PRIu64 ";",
                       each->token, sql_name(each->id).text, each->token);
-    buffer_puts(&sql, "COMMIT");
+    buffer_puts(&sql, SQL_COMMIT);
     db_status status = statements_send(connection, &sql, NULL, NULL);
     *all_matched = status == DB_OK && db_affected(connection) == HASH_COUNT(accounts);
     return status;

@@ -5,9 +5,9 @@
 #include <string.h>
 
 #include "common/memory.h"
-#include "common/mysql/db.h"
 #include "common/random.h"
 #include "daemon/observe/log.h"
+#include "daemon/store/sql/mysql/clauses.h"
 
 #define SELECT_CLUSTER "SELECT epoch, longest_ttl_ms, secret FROM baton_cluster WHERE id = 1"
 
@@ -31,10 +31,12 @@ static void read_fact(void *context, const db_row *row)
         read_cluster(&rows->record, row);
         return;
     }
-    if (row->result == 2) { /* by name, so wsrep_on comes last */
-        if (strcmp(db_row_text(row, 0), "server_id") == 0)
-            rows->server = db_row_number(row, 1);
-        else if (strcmp(db_row_text(row, 1), "ON") == 0)
+    if (row->result == 2) {
+        rows->server = db_row_number(row, 0);
+        return;
+    }
+    if (row->result == 3) { /* the members of a cluster count as one server */
+        if (*db_row_text(row, 1) && strcmp(db_row_text(row, 1), "OFF") != 0)
             rows->server = 0;
         return;
     }
@@ -67,8 +69,15 @@ db_status store_cluster_read(db *connection, const char *own_id, const char *oth
                      "node, redis_address, key_prefix, redis_run, mysql_server FROM baton_daemons "
                      "WHERE (epoch > 0 AND NOT stopped) OR id IN (%s, %s) "
                      "ORDER BY member_since DESC, id; "
-                     "SHOW GLOBAL VARIABLES WHERE Variable_name IN ('server_id', 'wsrep_on')",
+                     "SELECT @@global.server_id; SHOW GLOBAL VARIABLES WHERE Variable_name IN "
+                     "('wsrep_on', 'group_replication_group_name')",
                      sql_name(own_id).text, sql_name(other_id).text);
+}
+
+db_status store_cluster_read_beat(db *connection, const char *id, int64_t *beat)
+{
+    return db_number(connection, beat, "SELECT beat FROM baton_daemons WHERE id = %s",
+                     sql_name(id).text);
 }
 
 db_status store_cluster_create(db *connection, const char *secret)
@@ -76,6 +85,7 @@ db_status store_cluster_create(db *connection, const char *secret)
     char fresh[EPOCH_SECRET_SIZE];
     random_hex(fresh, sizeof fresh);
     return db_run(connection,
+                  SQL_REFUSE_IF_READ_ONLY
                   "INSERT INTO baton_cluster VALUES (1, 0, 0, %s) ON DUPLICATE KEY UPDATE id = id",
                   sql_name(*secret ? secret : fresh).text);
 }
@@ -85,6 +95,7 @@ db_status store_cluster_catch_up(db *connection, const epoch_record *record, boo
     /* A later epoch has a longest TTL of its own. */
     db_status status =
         db_run(connection,
+               SQL_REFUSE_IF_READ_ONLY
                "UPDATE baton_cluster SET secret = IF(longest_ttl_ms = 0, %s, secret), "
                "longest_ttl_ms = GREATEST(longest_ttl_ms, %" PRId64 "), epoch = %" PRId64
                " WHERE id = 1 AND epoch <= %" PRId64,
@@ -98,6 +109,7 @@ db_status store_cluster_raise(db *connection, const epoch_raise *how, epoch_reco
     const epoch_record *known = &how->beyond;
     db_status status =
         db_queryf(connection, read_cluster, raised,
+                  SQL_REFUSE_IF_READ_ONLY
                   "UPDATE baton_cluster c, baton_daemons d SET c.epoch = GREATEST(c.epoch, %" PRId64
                   ") + 1, c.longest_ttl_ms = GREATEST(c.longest_ttl_ms, %" PRId64
                   "), d.epoch = %" PRId64 ", d.redis_run = %s WHERE c.id = 1 AND c.epoch = %" PRId64
@@ -127,7 +139,7 @@ db_status store_cluster_write_daemon(db *connection, const daemon_row *row, bool
                       row->redis_database, sql_name(row->key_prefix).text);
         sql_append_text(&sql, row->redis_address);
     }
-    db_status status = db_run(connection, "%s%s id = %s", buffer_text(&sql),
+    db_status status = db_run(connection, SQL_REFUSE_IF_READ_ONLY "%s%s id = %s", buffer_text(&sql),
                               is_new ? "," : " WHERE", sql_name(row->id).text);
     buffer_free(&sql);
     return status;
@@ -152,4 +164,23 @@ void store_cluster_warn_if_lossy(db *connection)
         unsynced)
         log_event(LEVEL_WARNING, "mysql_lossy",
                   "sync_binlog is not 1: after a crash of MySQL its replicas can miss commits");
+}
+
+static void note_if_on(void *found, const db_row *row)
+{
+    *(bool *)found |= *db_row_text(row, 1) && strcmp(db_row_text(row, 1), "OFF") != 0;
+}
+
+void store_cluster_warn_if_unreplicated(db *connection)
+{
+    bool waits = false;
+    if (db_query(connection,
+                 "SHOW GLOBAL VARIABLES WHERE Variable_name IN ('wsrep_on', "
+                 "'group_replication_group_name', 'rpl_semi_sync_master_enabled', "
+                 "'rpl_semi_sync_source_enabled')",
+                 note_if_on, &waits) == DB_OK &&
+        !waits)
+        log_event(LEVEL_WARNING, "mysql_lossy",
+                  "this one of mysql.hosts waits for no replica, so a failover can lose "
+                  "acknowledged jobs; turn on semi-synchronous replication");
 }

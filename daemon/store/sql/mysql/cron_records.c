@@ -29,7 +29,7 @@ static buffer begin_on(const char *job)
 
 static db_status commit(db *connection, buffer *sql)
 {
-    buffer_puts(sql, "COMMIT");
+    buffer_puts(sql, SQL_COMMIT);
     return statements_send(connection, sql, NULL, NULL);
 }
 

@@ -1,9 +1,11 @@
 #include "daemon/store/sql/durable.h"
 
+#include <inttypes.h>
 #include <string.h>
 
 #include "common/clock.h"
-#include "common/mysql/db.h"
+#include "common/random.h"
+#include "daemon/store/sql/mysql/clauses.h"
 
 enum { LOOKS_AT_LOG = 30, LOOK_PAUSE_US = 50000 }; /* InnoDB flushes each second by itself */
 
@@ -27,6 +29,7 @@ static db_status await_flush(db *connection)
         log_position now = {0};
         db_status status =
             db_query(connection,
+                     SQL_REFUSE_IF_READ_ONLY
                      "SHOW GLOBAL STATUS WHERE Variable_name IN ('Innodb_lsn_current', "
                      "'Innodb_lsn_flushed', "
                      "'Innodb_redo_log_current_lsn', 'Innodb_redo_log_flushed_to_disk_lsn')",
@@ -41,17 +44,17 @@ static db_status await_flush(db *connection)
 db_status store_make_durable(db *connection)
 {
     db_rollback(connection);
-    /* A row for each connection, and none that lasts: nobody waits for another's lock, and nothing
-     * can collide with a backup that is being restored. */
-    db_status status = db_run(connection, "START TRANSACTION; "
-                                          "/*M! SET STATEMENT lock_wait_timeout = 0 FOR */ "
-                                          "INSERT INTO baton_flushes VALUES (CONNECTION_ID()); "
-                                          "DELETE FROM baton_flushes WHERE id = CONNECTION_ID(); "
-                                          "COMMIT");
-    if (status == DB_BUSY) {
-        db_rollback(connection);
-        return await_flush(connection);
-    }
-    /* A server turns read-only only once the commits under way have ended. */
-    return status == DB_FAILED && db_error_is_read_only(connection) ? DB_OK : status;
+    /* A row of its own, which does not last: nobody waits for another's lock, on any member of a
+     * cluster, and nothing can collide with a backup that is being restored. */
+    uint64_t id = 0;
+    random_bytes(&id, sizeof id);
+    db_status status = db_run(connection,
+                              "START TRANSACTION; /*M! SET STATEMENT lock_wait_timeout = 0 FOR */ "
+                              "INSERT INTO baton_flushes VALUES (%" PRIu64 "); "
+                              "DELETE FROM baton_flushes WHERE id = %" PRIu64 ";" SQL_COMMIT,
+                              id, id);
+    if (status != DB_BUSY)
+        return status;
+    db_rollback(connection);
+    return await_flush(connection);
 }

@@ -223,14 +223,14 @@ db_status store_write_entries(db *connection, const entry *entries)
 
 db_status store_commit(db *connection)
 {
-    return db_query(connection, "COMMIT", NULL, NULL);
+    return db_query(connection, SQL_COMMIT, NULL, NULL);
 }
 
 db_status store_commit_entries(db *connection, const entry *entries)
 {
     buffer sql = {0};
     append_journal(&sql, entries);
-    buffer_puts(&sql, "COMMIT");
+    buffer_puts(&sql, SQL_COMMIT);
     return statements_send(connection, &sql, NULL, NULL);
 }
 
@@ -241,7 +241,7 @@ db_status store_commit_locked(db *connection, const entry *entries, const accoun
     buffer sql = {0};
     append_journal(&sql, entries);
     append_locked_updates(&sql, accounts);
-    buffer_puts(&sql, "COMMIT");
+    buffer_puts(&sql, SQL_COMMIT);
     db_status status = statements_send(connection, &sql, NULL, NULL);
     *may_resend = status == DB_DUPLICATE && db_affected(connection) == 0;
     return status;

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "common/mysql/db.h"
+#include "daemon/store/sql/mysql/clauses.h"
 
 static void take_claim(void *context, const db_row *row)
 {
@@ -36,7 +36,7 @@ db_status store_claim_piece(db *connection, const char *node, int claim_s, piece
     return db_queryf(
         connection, take_rows, next,
         "UPDATE baton_submissions SET state = 'running', node = %s, "
-        "claimed_until = UTC_TIMESTAMP(6) + INTERVAL %d SECOND WHERE name = %s; COMMIT;"
+        "claimed_until = UTC_TIMESTAMP(6) + INTERVAL %d SECOND WHERE name = %s;" SQL_COMMIT ";"
         "SELECT message FROM baton_submission_rows "
         "WHERE name = %s AND first_row = %" PRId64,
         sql_name(name_printable(label, sizeof label, node, strlen(node))).text, claim_s, name.text,
@@ -55,8 +55,8 @@ db_status store_finish_piece(db *connection, const piece *ended)
                   "finished_at = IF(row_count = %" PRId64 ", UTC_TIMESTAMP(6), NULL), "
                   "claimed_until = UTC_TIMESTAMP(6), last_error = '' "
                   "WHERE name = %s AND applied + refused + replayed = %" PRId64 ";"
-                  "DELETE FROM baton_submission_rows WHERE name = %s AND first_row = %" PRId64 ";"
-                  "COMMIT",
+                  "DELETE FROM baton_submission_rows WHERE name = %s AND first_row = %" PRId64
+                  ";" SQL_COMMIT,
                   ended->applied, ended->refused, ended->replayed, ended->replayed_refusals,
                   last_row, last_row, name.text, ended->first_row, name.text, ended->first_row);
 }

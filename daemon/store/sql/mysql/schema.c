@@ -34,23 +34,30 @@ db_status store_apply_schema_file(db *connection, const char *text)
     return db_query(connection, text, NULL, NULL);
 }
 
-db_status store_note_migration(db *connection, int version, const char *name)
+db_status store_note_migration(db *connection, int version, const char *name, bool *is_first)
 {
-    return db_run(connection,
-                  "CREATE TABLE IF NOT EXISTS baton_migrations ("
-                  "version INT NOT NULL PRIMARY KEY, name VARCHAR(255) NOT NULL, "
-                  "applied_at DATETIME(6) NOT NULL DEFAULT CURRENT_TIMESTAMP(6)) ENGINE = InnoDB; "
-                  "INSERT IGNORE INTO baton_migrations (version, name) VALUES (%d, %s)",
-                  version, sql_name(name).text);
+    db_status status =
+        db_run(connection,
+               "CREATE TABLE IF NOT EXISTS baton_migrations ("
+               "version INT NOT NULL PRIMARY KEY, name VARCHAR(255) NOT NULL, "
+               "applied_at DATETIME(6) NOT NULL DEFAULT CURRENT_TIMESTAMP(6)) ENGINE = InnoDB; "
+               "INSERT IGNORE INTO baton_migrations (version, name) VALUES (%d, %s)",
+               version, sql_name(name).text);
+    *is_first = db_affected(connection) == 1;
+    return status;
 }
 
-db_status store_note_upgrade(db *connection, int version, const char *name, int oldest)
+db_status store_note_upgrade(db *connection, int version, const char *name, int oldest,
+                             bool *is_first)
 {
-    return db_run(connection,
-                  "CREATE TABLE IF NOT EXISTS baton_upgrades ("
-                  "version INT NOT NULL PRIMARY KEY, name VARCHAR(255) NOT NULL, "
-                  "oldest INT NOT NULL, "
-                  "applied_at DATETIME(6) NOT NULL DEFAULT CURRENT_TIMESTAMP(6)) ENGINE = InnoDB; "
-                  "INSERT INTO baton_upgrades (version, name, oldest) VALUES (%d, %s, %d)",
-                  version, sql_name(name).text, oldest);
+    db_status status =
+        db_run(connection,
+               "CREATE TABLE IF NOT EXISTS baton_upgrades ("
+               "version INT NOT NULL PRIMARY KEY, name VARCHAR(255) NOT NULL, "
+               "oldest INT NOT NULL, "
+               "applied_at DATETIME(6) NOT NULL DEFAULT CURRENT_TIMESTAMP(6)) ENGINE = InnoDB; "
+               "INSERT IGNORE INTO baton_upgrades (version, name, oldest) VALUES (%d, %s, %d)",
+               version, sql_name(name).text, oldest);
+    *is_first = db_affected(connection) == 1;
+    return status;
 }

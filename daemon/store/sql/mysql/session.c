@@ -1,6 +1,6 @@
 #include "daemon/store/sql/session.h"
 
-#include "common/mysql/db.h"
+#include "daemon/store/sql/mysql/clauses.h"
 
 static bool create_database(db *self, const char *name)
 {
@@ -12,6 +12,11 @@ static bool create_database(db *self, const char *name)
     bool created = db_query(self, buffer_text(&sql), NULL, NULL) == DB_OK;
     buffer_free(&sql);
     return created;
+}
+
+bool store_enter_database(db *connection, const mysql_settings *config, failure *why)
+{
+    return db_prepare(connection, config, NULL, why);
 }
 
 bool store_prepare_session(db *connection, const mysql_settings *config, failure *why)
@@ -28,5 +33,5 @@ bool store_prepare_session(db *connection, const mysql_settings *config, failure
 
 db_status store_ping(db *connection)
 {
-    return db_run(connection, "DO 0");
+    return db_run(connection, SQL_REFUSE_IF_READ_ONLY);
 }

@@ -125,7 +125,7 @@ db_status store_add_submission(db *connection, const char *name, const text_list
     if (wanted->contents)
         buffer_printf(&sql, "REPLACE INTO baton_submission_contents VALUES (%" PRIu64 ", %s);",
                       wanted->contents, sql_name(name).text);
-    buffer_puts(&sql, "COMMIT");
+    buffer_puts(&sql, SQL_COMMIT);
     db_status status = statements_send(connection, &sql, NULL, NULL);
     db_rollback(connection);
     return status;
@@ -153,7 +153,7 @@ static db_status commit_piece(db *connection, const char *name, uint64_t first_r
                   sql_name(name).text, first_row);
     sql_append_bytes(&sql, packed, size);
     free(packed);
-    buffer_puts(&sql, "); COMMIT");
+    buffer_puts(&sql, ");" SQL_COMMIT);
     return statements_send(connection, &sql, NULL, NULL);
 }
 

@@ -1,0 +1,14 @@
+/* Tries each second, on a pool's own connections, whether its writes would be accepted. Whether
+ * they would also be committed shows in the daemon's own row. For the event loop's thread only. */
+#pragma once
+
+#include "daemon/store/sql/pool.h"
+
+typedef struct db_probe db_probe;
+
+db_probe *db_probe_new(struct event_base *base, db_pool *pool);
+/* After the pool is freed, and before the loop runs again. */
+void db_probe_free(db_probe *self);
+
+/* What stops writes while the pool is up, or NULL. */
+const char *db_probe_fault(const db_probe *self);

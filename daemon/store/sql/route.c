@@ -1,0 +1,191 @@
+#include "daemon/store/sql/route.h"
+
+#include <pthread.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "common/clock.h"
+#include "common/memory.h"
+#include "daemon/observe/log.h"
+#include "daemon/store/sql/cluster.h"
+#include "daemon/store/sql/redial.h"
+#include "daemon/store/sql/survey.h"
+
+enum { TRUST_MS = 3000 }; /* the daemon commits each second */
+
+struct db_route {
+    const mysql_settings *config;
+    db_dialer *dialer;
+    _Atomic uint64_t term; /* changed under the mutex */
+
+    pthread_mutex_t surveying; /* held through a survey; guards these two */
+    int64_t survey_at_ms;
+    failure survey_fault;
+
+    pthread_mutex_t mutex; /* guards the rest */
+    size_t server;
+    bool is_vetted;  /* since the route moved to it */
+    bool has_served; /* this or any other */
+    int64_t trusted_until_ms;
+    own_commit latest;
+};
+
+db_route *db_route_new(const mysql_settings *config)
+{
+    db_route *self = xcalloc(1, sizeof *self);
+    self->config = config;
+    self->dialer = db_dialer_new(config);
+    pthread_mutex_init(&self->surveying, NULL);
+    pthread_mutex_init(&self->mutex, NULL);
+    return self;
+}
+
+void db_route_free(db_route *self)
+{
+    pthread_mutex_destroy(&self->mutex);
+    pthread_mutex_destroy(&self->surveying);
+    db_dialer_free(self->dialer);
+    free(self);
+}
+
+const mysql_settings *db_route_config(const db_route *self)
+{
+    return self->config;
+}
+
+uint64_t db_route_term(const db_route *self)
+{
+    return self->term;
+}
+
+static address_text name_of(const db_route *self, size_t server)
+{
+    address where = settings_mysql_server(self->config, server);
+    return address_format(&where);
+}
+
+address_text db_route_server(db_route *self)
+{
+    pthread_mutex_lock(&self->mutex);
+    address_text name = self->has_served ? name_of(self, self->server) : (address_text){""};
+    pthread_mutex_unlock(&self->mutex);
+    return name;
+}
+
+bool db_route_is_in_doubt(db_route *self)
+{
+    pthread_mutex_lock(&self->mutex);
+    bool lapsed = clock_now_ms() >= self->trusted_until_ms;
+    pthread_mutex_unlock(&self->mutex);
+    return lapsed && settings_mysql_server_count(self->config) > 1;
+}
+
+/* ---- Choosing ---- */
+
+static void follow(db_route *self, survey_end end, size_t found)
+{
+    pthread_mutex_lock(&self->mutex);
+    bool moves = end == SURVEY_FOUND && found != self->server;
+    if (moves && self->has_served)
+        log_event(LEVEL_WARNING, "mysql_moved", "using MySQL at %s in place of %s",
+                  name_of(self, found).text, name_of(self, self->server).text);
+    if (moves || end == SURVEY_AMBIGUOUS)
+        self->term++;
+    if (moves) {
+        self->server = found;
+        self->is_vetted = false;
+    }
+    if (end != SURVEY_NONE)
+        self->trusted_until_ms = end == SURVEY_FOUND ? clock_now_ms() + TRUST_MS : 0;
+    pthread_mutex_unlock(&self->mutex);
+}
+
+static bool survey_in_turn(db_route *self, failure *why)
+{
+    if (clock_now_ms() < self->survey_at_ms) {
+        *why = self->survey_fault;
+        return false;
+    }
+    pthread_mutex_lock(&self->mutex);
+    own_commit latest = self->latest;
+    pthread_mutex_unlock(&self->mutex);
+    size_t found = 0;
+    survey_end end = survey_servers(self->dialer, self->config, &latest, &found, why);
+    follow(self, end, found);
+    if (end == SURVEY_FOUND)
+        return true;
+    self->survey_fault = *why;
+    self->survey_at_ms = clock_now_ms() + REDIAL_SOON_MS;
+    return false;
+}
+
+/* ---- Connecting ---- */
+
+static void distrust(db_route *self, uint64_t term, bool ends_term)
+{
+    pthread_mutex_lock(&self->mutex);
+    if (term == self->term) {
+        self->trusted_until_ms = 0;
+        self->term += ends_term ? 1 : 0;
+    }
+    pthread_mutex_unlock(&self->mutex);
+}
+
+db *db_route_dial(db_route *self, int64_t timeout_ms, uint64_t *term, failure *why)
+{
+    pthread_mutex_lock(&self->surveying);
+    bool has_server = !db_route_is_in_doubt(self) || survey_in_turn(self, why);
+    pthread_mutex_lock(&self->mutex);
+    size_t server = self->server;
+    *term = self->term;
+    pthread_mutex_unlock(&self->mutex);
+    pthread_mutex_unlock(&self->surveying);
+    if (!has_server)
+        return NULL;
+    db *connection = db_dialer_dial(self->dialer, server, timeout_ms, why);
+    if (!connection)
+        distrust(self, *term, false);
+    return connection;
+}
+
+bool db_route_vet(db_route *self, db *connection, uint64_t term, failure *why)
+{
+    db_role role;
+    bool answered = db_read_role(connection, &role, why);
+    if (!answered || !role.takes_writes) {
+        distrust(self, term, answered);
+        if (answered && settings_mysql_server_count(self->config) == 1)
+            fail(why,
+                 "%s; baton uses only a server that takes writes, and mysql.hosts can list several",
+                 why->text);
+        return false;
+    }
+    pthread_mutex_lock(&self->mutex);
+    bool is_new = !self->is_vetted && term == self->term;
+    self->is_vetted |= is_new;
+    self->has_served = true;
+    pthread_mutex_unlock(&self->mutex);
+    if (is_new && settings_mysql_server_count(self->config) > 1)
+        store_cluster_warn_if_unreplicated(connection);
+    return true;
+}
+
+void db_route_note_commit(db_route *self, const char *daemon_id, int64_t beat)
+{
+    pthread_mutex_lock(&self->mutex);
+    self->latest = (own_commit){.server = self->server, .beat = beat};
+    snprintf(self->latest.daemon_id, sizeof self->latest.daemon_id, "%s", daemon_id);
+    self->trusted_until_ms = clock_now_ms() + TRUST_MS;
+    pthread_mutex_unlock(&self->mutex);
+}
+
+void db_route_reload(db_route *self, const store_tls_settings *tls)
+{
+    db_dialer_reload(self->dialer, tls);
+}
+
+void db_route_stop(db_route *self)
+{
+    db_dialer_stop(self->dialer);
+}

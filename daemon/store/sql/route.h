@@ -1,0 +1,34 @@
+/* Which server a daemon's pools use: all the same one, and only while it takes writes. A server
+ * that takes none may be a stale copy, so it is not read either. For any thread.
+ *
+ * The route stays with its server while the daemon's own commits succeed there. After any gap it
+ * surveys mysql.hosts again, since another server may have been promoted meanwhile. */
+#pragma once
+
+#include "common/database.h"
+
+typedef struct db_route db_route;
+
+/* `config` outlives the route, and the route its pools. */
+db_route *db_route_new(const mysql_settings *config);
+void db_route_free(db_route *self);
+const mysql_settings *db_route_config(const db_route *self);
+
+/* Rises whenever the connections made so far must be given up. */
+uint64_t db_route_term(const db_route *self);
+/* The server in use, or last in use; "" before the first. */
+address_text db_route_server(db_route *self);
+
+/* These two block. As db_dial; `term` is the one that the connection belongs to. */
+db *db_route_dial(db_route *self, int64_t timeout_ms, uint64_t *term, failure *why) MUST_CHECK;
+/* The first use of that connection: whether its server takes writes. */
+bool db_route_vet(db_route *self, db *connection, uint64_t term, failure *why) MUST_CHECK;
+
+/* The daemon has committed that beat to its own row. */
+void db_route_note_commit(db_route *self, const char *daemon_id, int64_t beat);
+/* True if it has not lately, and a new connection might lead to a better server. */
+bool db_route_is_in_doubt(db_route *self);
+
+/* As those of dialer.h. */
+void db_route_reload(db_route *self, const store_tls_settings *tls);
+void db_route_stop(db_route *self);

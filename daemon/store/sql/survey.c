@@ -1,0 +1,84 @@
+#include "daemon/store/sql/survey.h"
+
+#include <string.h>
+
+#include "daemon/store/sql/cluster.h"
+#include "daemon/store/sql/session.h"
+
+typedef struct {
+    db *connection; /* NULL unless it takes writes */
+    size_t server;
+    db_role role;
+} candidate;
+
+static address_text name_of(const mysql_settings *config, size_t server)
+{
+    address where = settings_mysql_server(config, server);
+    return address_format(&where);
+}
+
+static candidate ask(db_dialer *dialer, size_t server, failure *why)
+{
+    candidate self = {.connection = db_dialer_dial(dialer, server, STATEMENT_TIMEOUT_MS, why),
+                      .server = server};
+    if (self.connection && db_read_role(self.connection, &self.role, why) && self.role.takes_writes)
+        return self;
+    db_close(self.connection);
+    return (candidate){0};
+}
+
+/* On the same server, a commit that is gone means a restored backup, which the epoch mends. */
+static bool has_commit(const candidate *self, const mysql_settings *config,
+                       const own_commit *latest, failure *why)
+{
+    if (latest->beat == 0 || latest->server == self->server)
+        return true;
+    int64_t beat = 0;
+    if (!store_enter_database(self->connection, config, why))
+        return false;
+    if (store_cluster_read_beat(self->connection, latest->daemon_id, &beat) != DB_OK &&
+        !db_error_is_missing_table(self->connection))
+        return fail(why, "%s", db_error(self->connection));
+    return beat >= latest->beat ||
+           fail(
+               why,
+               "MySQL at %s takes writes, but lacks commits that %s has acknowledged; let it catch "
+               "up, or restart every daemon to accept the loss",
+               name_of(config, self->server).text, name_of(config, latest->server).text);
+}
+
+static bool commit_together(const candidate *one, const candidate *other)
+{
+    return *one->role.cluster && strcmp(one->role.cluster, other->role.cluster) == 0;
+}
+
+survey_end survey_servers(db_dialer *dialer, const mysql_settings *config, const own_commit *latest,
+                          size_t *found, failure *why)
+{
+    candidate best = {0};
+    survey_end end = SURVEY_FOUND;
+    fail(why, "none of mysql.hosts takes writes");
+    for (size_t i = 0; i < settings_mysql_server_count(config) && end == SURVEY_FOUND; i++) {
+        failure fault;
+        candidate next = ask(dialer, i, &fault);
+        if (!next.connection) {
+            fail(why, "%s. %s", why->text, fault.text);
+        } else if (best.connection && !commit_together(&best, &next)) {
+            fail(why,
+                 "MySQL at %s and at %s both take writes, and are not one Galera cluster; set "
+                 "read_only on every server but the primary, also in its configuration file",
+                 name_of(config, best.server).text, name_of(config, i).text);
+            end = SURVEY_AMBIGUOUS;
+        } else if (!best.connection || (best.role.lags && !next.role.lags)) {
+            db_close(best.connection);
+            best = next;
+            continue;
+        }
+        db_close(next.connection);
+    }
+    if (end == SURVEY_FOUND && !(best.connection && has_commit(&best, config, latest, why)))
+        end = SURVEY_NONE;
+    *found = best.server;
+    db_close(best.connection);
+    return end;
+}

@@ -1,0 +1,111 @@
+"""Galera, and Oracle's group replication: servers that commit together."""
+
+import pytest
+
+from failoverkit import Load, lose_the_writer, server_in_use
+from harness import ROOT, Cluster, Database, holds_for, wait_until
+from harness.lab import REAL, by_strategy, own
+from harness.replication import Galera, Group
+from ledger_kit import assert_clean_audit, balances, open_accounts
+from lockkit import Wire, status_of
+
+
+@pytest.fixture
+def members(scope, make_mysql, request):
+    """The three servers of a Galera cluster, or of what the test's parameter names."""
+    kinds = {"galera": Galera, "group": Group, "group of writers": lambda each: Group(each, False)}
+    return kinds[getattr(request, "param", "galera")](scope).servers
+
+
+@pytest.fixture
+def mysql(members):
+    return Database(members[0])
+
+
+@pytest.fixture
+def spread(members, mysql, make_daemon, baton):
+    """A daemon on each member, all started at once on the empty database."""
+    login = mysql.plain_user()
+    baton.servers = Cluster(
+        make_daemon({"mysql": {**mysql.on(each).settings, **login}, "lease": {"ttl": "2s"}},
+                    wait=False) for each in members)
+    return Cluster(daemon.wait_ready() for daemon in baton.servers)
+
+
+@pytest.mark.parametrize("members, how", [("galera", "kill"), ("galera", "freeze"),
+                                          ("group", "kill")], indirect=["members"])
+def test_losing_the_writer_under_load_loses_no_job_and_no_token(scope, members, mysql, redis,
+                                                                make_cluster, baton, how):
+    hosts = {**mysql.among(*members), **mysql.plain_user()}
+    cluster = make_cluster(3, ttl="1s", overrides={"mysql": hosts})
+    assert {server_in_use(baton, daemon) for daemon in cluster} == {members[0].address}
+    lose_the_writer(scope, cluster, baton, redis, getattr(members[0], how), mysql.on(members[2]))
+    assert not any("lacks commits" in daemon.log for daemon in cluster)
+
+
+@pytest.mark.parametrize("members", ["galera", "group of writers"], indirect=True)
+def test_daemons_on_different_members_migrate_once_and_retry_their_conflicts(scope, members, mysql,
+                                                                             spread, baton):
+    files = list((ROOT / "daemon/store/sql/mysql/schema").rglob("*.sql"))
+    assert sum(daemon.log.count(": applied 0") for daemon in spread) == len(files)
+    load = Load(scope, spread, baton)
+    load.wait_for_progress(30)
+    load.stop_and_judge(baton, mysql)
+    assert spread.metric("baton_deadlocks_total") > 0
+
+    for strategy in REAL:
+        open_accounts(baton, strategy, balance=20)
+        wires = [Wire(spread[number % 3]) for number in range(24)]
+        asked = [wire.send(timeout_ms=25000, ledger={"job": {
+            "key": f"{strategy}{number}".encode(), "account": strategy.encode(), "amount": b"1",
+            "strategy": strategy.encode()}}) for number, wire in enumerate(wires)]
+        assert sorted(status_of(wire.reply(number)) for wire, number in zip(wires, asked)) == [
+            *["insufficient_funds"] * 4, *["ok"] * 20], strategy
+    assert_clean_audit(baton)
+
+    firings = [baton.start("cron", "nightly", "--", "echo", "ran", servers=spread[number % 3])
+               for number in range(9)]
+    assert [firing.wait() for firing in firings] == [0] * 9
+    assert "".join(firing.stdout for firing in firings) == "ran\n"
+    skip = {"cron": {"name": b"nightly", "skip": {"reason": "SKIP_GAP"}}}
+    wires = [Wire(daemon) for daemon in spread]
+    for _ in range(10):
+        asked = [wire.send(**skip) for wire in wires]
+        assert [status_of(wire.reply(number)) for wire, number in zip(wires, asked)] == ["ok"] * 3
+
+
+def test_a_member_that_lags_gives_no_stale_answer(members, mysql, spread, baton):
+    open_accounts(baton, "old")
+    baton("account", "show", "old", servers=spread[2], expect=0)
+    members[2].stall_disk()
+    baton("account", "create", "ballast", expect=0)  # it sits in that member's fsync
+    open_accounts(baton, "new")
+    baton("deduct", "old", 30, expect=0)
+    assert "new" not in balances(mysql.on(members[2])), "the member must lag"
+    asked = [baton.start("--json", *words, servers=spread[2])
+             for words in (["deduct", "new", 1, "-w", 30], ["account", "show", "old"])]
+    holds_for(1, lambda: all(each.running for each in asked))
+    members[2].resume_disk()
+    assert [(each.wait(), each.json["balance"]) for each in asked] == [(0, "99"), (0, "70")]
+
+
+def test_a_member_without_a_majority_is_not_ready_and_one_that_is_busy_is_left(members, mysql,
+                                                                               make_daemon, baton):
+    baton.servers = daemon = make_daemon({"mysql": mysql.among(*members)})
+    open_accounts(baton, "a")
+    with members[0].connect() as backup, backup.cursor() as cursor:
+        cursor.execute("FLUSH TABLES WITH READ LOCK")
+        wait_until(lambda: server_in_use(baton, daemon) == members[1].address)
+        baton("deduct", "a", 1, expect=0)
+    members[0].kill()
+    members[2].kill()
+    wait_until(lambda: "not in the majority" in daemon.http("/readyz")[1])
+    baton("account", "show", "a", expect=69)
+
+
+def test_compare_shows_that_get_lock_holds_on_one_member_only(spread, baton):
+    found = baton.json("compare", *own(spread), "--strategies", ",".join(REAL), timeout=150)
+    results = by_strategy(found)
+    print(baton("compare", *own(spread)).stdout)
+    assert {name for name in REAL if results[name]["verdict"] != "correct"} == {"get-lock"}
+    assert results["get-lock"]["lost_updates"] > 0 and results["for-update"]["retries"] > 0

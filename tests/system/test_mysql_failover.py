@@ -1,0 +1,141 @@
+"""mysql.hosts before a primary and its replica: baton follows the writer, and reads no other."""
+
+import pytest
+
+from failoverkit import lose_the_writer, server_in_use
+from harness import Database, holds_for, wait_until
+from harness.replication import SemiSyncPair
+from ledger_kit import balances, open_accounts
+from lockkit import Wire, hold, status_of
+
+
+@pytest.fixture
+def pair(scope, make_mysql):
+    return SemiSyncPair(scope)
+
+
+@pytest.fixture
+def mysql(pair):
+    return Database(pair.primary)
+
+
+def not_ready(daemon, words):
+    wait_until(lambda: words in daemon.http("/readyz")[1], f"{daemon.node} to say {words!r}")
+    return not daemon.ready
+
+
+@pytest.mark.parametrize("how", ["kill", "freeze", "switchover"])
+def test_losing_the_primary_under_load_loses_no_job_and_no_token(scope, pair, mysql, redis,
+                                                                 make_cluster, baton, how):
+    def lose():
+        if how == "switchover":
+            pair.primary.query("SET GLOBAL read_only = 1")
+        else:
+            getattr(pair.primary, how)()
+        pair.promote()
+
+    hosts = {**mysql.among(pair.replica, pair.primary), **mysql.plain_user()}
+    cluster = make_cluster(3, ttl="1s", overrides={"mysql": hosts})
+    lose_the_writer(scope, cluster, baton, redis, lose, mysql.on(pair.replica))
+    for daemon in cluster:
+        assert f"using MySQL at {pair.replica.address} in place of" in daemon.log
+        assert "lacks commits" not in daemon.log and "mysql_behind" not in daemon.log
+
+
+@pytest.mark.parametrize("privileged", [False, True])
+def test_a_demoted_primary_is_neither_read_nor_written(pair, mysql, make_daemon, make_proxy, baton,
+                                                       privileged):
+    """One address, which leads to the new primary while the old connections stay open."""
+    proxy = make_proxy(pair.primary)
+    login = {} if privileged else mysql.plain_user()
+    requests = [{"ledger": {"show_account": {"account": b"a"}}},
+                {"ledger": {"job": {"operation": "OPERATION_CAPTURE", "key": b"h"}}},
+                {"ledger": {"job": {"key": b"k", "account": b"a", "amount": b"1"}}},
+                {"ledger": {"create_account": {"account": b"b"}}},
+                {"cron": {"name": b"job", "history": {}}}]
+    stale = [make_daemon({"mysql": {**proxy.settings, **login}}) for _ in requests]
+    wires = [Wire(daemon) for daemon in stale]
+    baton.servers = stale[0]
+    open_accounts(baton, "a", balance=1000)
+    pair.primary.query("SET GLOBAL read_only = 1")
+    asked = [wire.send(timeout_ms=1000, **request) for wire, request in zip(wires, requests)]
+    assert {status_of(wire.reply(number)) for wire, number in zip(wires, asked)} == {"unavailable"}
+    assert balances(mysql) == {"a": 1000}
+
+    pair.promote()
+    baton.servers = make_daemon({"mysql": {**mysql.on(pair.replica).settings, **login}})
+    baton("deduct", "a", 430, expect=0)
+    baton("hold", "a", 5, "--key", "h", expect=0)
+    assert not_ready(stale[0], "read-only")
+    proxy.target = (pair.replica.host, pair.replica.port)
+    assert baton.json("account", "show", "a", servers=stale[0].wait_ready())["balance"] == "570"
+    baton("capture", "h", servers=stale[1].wait_ready(), expect=0)
+
+
+def test_a_former_primary_that_comes_back_writable_is_not_believed(pair, mysql, make_daemon, baton):
+    hosts = {"mysql": mysql.among(*pair.servers)}
+    baton.servers = daemon = make_daemon(hosts)
+    open_accounts(baton, "a")
+    holder = hold(baton, "kept")
+    pair.primary.kill()
+    pair.promote()
+    wait_until(lambda: server_in_use(baton, daemon) == pair.replica.address)
+    baton("deduct", "a", 30, expect=0)
+    promoted = mysql.on(pair.replica)
+    beat = promoted.value("SELECT beat FROM baton_daemons")
+    wait_until(lambda: promoted.value("SELECT beat FROM baton_daemons") > beat + 1)
+
+    pair.primary.start()
+    promoted.kill_connections()
+    assert baton.json("account", "show", "a")["balance"] == "70"
+    newcomer = make_daemon(hosts, wait=False).wait_listening()
+    assert not_ready(newcomer, "both take writes")
+    baton("account", "show", "a", servers=newcomer, expect=69)
+    newcomer.terminate()
+
+    pair.replica.kill()
+    assert not_ready(daemon, f"{pair.primary.address} takes writes, but lacks commits")
+    baton("deduct", "a", 100, "-w", 1, expect=69)
+    pair.replica.start("--skip-slave-start")
+    assert not_ready(daemon, "both take writes")
+    pair.primary.query("SET GLOBAL read_only = 1")
+    assert baton.json("account", "show", "a", servers=daemon.wait_ready())["balance"] == "70"
+    assert balances(mysql) == {"a": 100}
+    holder.release()
+
+
+def test_a_replica_that_is_promoted_too_early_is_used_once_it_has_caught_up(pair, mysql,
+                                                                            make_daemon, baton):
+    baton.servers = daemon = make_daemon({"mysql": mysql.among(*pair.servers)})
+    pair.replica.query("STOP REPLICA SQL_THREAD")
+    open_accounts(baton, "a")
+    beat = mysql.value("SELECT beat FROM baton_daemons")
+    wait_until(lambda: mysql.value("SELECT beat FROM baton_daemons") > beat + 1)
+    pair.primary.kill()
+    pair.replica.query("SET GLOBAL read_only = 0")
+    assert not_ready(daemon, "lacks commits")
+    baton("deduct", "a", 1, "--key", "k", "-w", 1, expect=69)
+    pair.replica.query("START REPLICA SQL_THREAD")
+    baton("deduct", "a", 1, "--key", "k", servers=daemon.wait_ready(), expect=0)
+
+
+def test_without_a_writer_each_server_is_named_and_the_coordinator_follows_too(pair, mysql,
+                                                                               make_daemon, baton):
+    baton.servers = daemon = make_daemon({"mysql": mysql.among(pair.replica, pair.primary)})
+    assert "mysql_lossy" not in daemon.log
+    baton("compare", "--config", daemon.config_path, "--strategies", "batch", expect=0)
+    pair.primary.kill()
+    assert not_ready(daemon, f"{pair.replica.address} is read-only")
+    assert not_ready(daemon, f"{pair.primary.address} is unreachable")
+    holds_for(1, lambda: not daemon.ready)
+    pair.promote()
+    daemon.wait_ready().wait_for_log("waits for no replica")
+
+
+def test_a_commit_that_waits_for_a_lost_replica_is_not_ready(pair, daemon, baton):
+    pair.replica.freeze()
+    wait_until(lambda: not daemon.ready)
+    assert daemon.metric("baton_mysql_up") == 0
+    pair.replica.thaw()
+    daemon.wait_ready()
+    open_accounts(baton, "a")
