@@ -211,8 +211,9 @@ bool db_prepare(db *self, const mysql_settings *config, db_creator *create, fail
     /* Causal reads come first: on a member that lags, even the database may be missing. */
     if (db_run(self,
                "SET autocommit = 1, completion_type = 0, time_zone = '+00:00', "
-               "sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION'%s",
-               self->causal_reads ? self->causal_reads : "") != DB_OK ||
+               "sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION'%s%s",
+               self->cluster ? ", " : "",
+               self->cluster ? self->cluster->causal_reads : "") != DB_OK ||
         (config->database && !select_database(self, config->database, create))) {
         explain(self, config, why);
         return false;

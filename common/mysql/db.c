@@ -82,22 +82,24 @@ static bool read_rows(db *self, unsigned index, db_row_callback *on_row, void *c
     return complete;
 }
 
-db_status db_query(db *self, const char *sql, db_row_callback *on_row, void *context)
+typedef struct {
+    db_row_callback *on_row;
+    void *context;
+    unsigned results;
+} row_reader;
+
+static db_status exchange(db *self, const char *sql, size_t size, row_reader *reader)
 {
-    self->affected = 0;
-    if (self->broken)
-        return DB_LOST;
     /* An error does not carry the server's status flags. */
     self->maybe_in_transaction = true;
-    if (mysql_real_query(self->mysql, sql, strlen(sql)) != 0)
+    if (mysql_real_query(self->mysql, sql, size) != 0)
         return note_error(self);
 
-    unsigned results = 0;
     int next = 0;
     do {
         if (mysql_field_count(self->mysql) == 0) {
             self->affected += mysql_affected_rows(self->mysql);
-        } else if (!read_rows(self, results++, on_row, context)) {
+        } else if (!read_rows(self, reader->results++, reader->on_row, reader->context)) {
             return note_error(self);
         }
         next = mysql_next_result(self->mysql);
@@ -106,6 +108,20 @@ db_status db_query(db *self, const char *sql, db_row_callback *on_row, void *con
         return note_error(self);
     self->maybe_in_transaction = (self->mysql->server_status & SERVER_STATUS_IN_TRANS) != 0;
     return DB_OK;
+}
+
+db_status db_query(db *self, const char *sql, db_row_callback *on_row, void *context)
+{
+    row_reader reader = {on_row, context, 0};
+    self->affected = 0;
+    if (self->broken)
+        return DB_LOST;
+    if (!self->cluster || !self->cluster->sends_singly)
+        return exchange(self, sql, strlen(sql), &reader);
+    db_status status = DB_OK;
+    for (size_t size = 0; status == DB_OK && *(sql = sql_first_statement(sql + size, &size));)
+        status = exchange(self, sql, size, &reader);
+    return status;
 }
 
 PRINTF_LIKE(4, 0)

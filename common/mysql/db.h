@@ -1,9 +1,9 @@
 /* Statements on a connection to MySQL or MariaDB.
  *
  * The session is in autocommit, utf8mb4, UTC and strict mode, and in a cluster it reads all that
- * any member has committed. One call may carry several statements separated by ';': they cost one
- * round trip and stop at the first error. An UPDATE counts the rows it matched, changed or not. Put
- * users' text into SQL only through common/mysql/sql.h. */
+ * any member has committed. One call may carry several statements separated by ';': they stop at
+ * the first error, and cost one round trip except on Galera. An UPDATE counts the rows it matched,
+ * changed or not. Put users' text into SQL only through common/mysql/sql.h. */
 #pragma once
 
 #include <stdint.h>
@@ -56,5 +56,7 @@ bool db_error_is_snapshot_conflict(const db *self);
 bool db_error_is_unknown_connection(const db *self);
 
 const char *db_server_version(const db *self);
+/* "Galera" or "group replication" on a member of such a cluster; else NULL. */
+const char *db_cluster_name(const db *self);
 /* As CONNECTION_ID(). */
 uint64_t db_connection_id(const db *self);

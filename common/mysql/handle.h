@@ -5,11 +5,17 @@
 
 #include "common/database.h"
 
+typedef struct {
+    const char *name;
+    const char *causal_reads; /* "variable = value" */
+    bool sends_singly;        /* one statement at a time */
+} cluster_kind;
+
 struct db {
     MYSQL *mysql;
     int socket; /* a duplicate: the library closes its own on an error, and the number is reused */
     address_text place;
-    const char *causal_reads; /* ", variable = value", as db_read_role found; or NULL */
+    const cluster_kind *cluster; /* as db_read_role found; NULL for a server on its own */
     bool broken;
     bool ran_out_of_space;
     bool maybe_in_transaction;

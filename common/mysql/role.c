@@ -6,6 +6,12 @@
 #include "common/mysql/db.h"
 #include "common/mysql/handle.h"
 
+/* When a conflict ends a transaction between two statements that came together, MariaDB's Galera
+ * reports nothing: the rest run in autocommit, and the COMMIT succeeds. */
+static const cluster_kind galera = {"Galera", "wsrep_sync_wait = 7", .sends_singly = true};
+static const cluster_kind group = {"group replication", "group_replication_consistency = 'BEFORE'",
+                                   .sends_singly = false};
+
 typedef struct {
     const char *closed_by; /* the variable, or NULL */
     bool is_galera;
@@ -69,9 +75,7 @@ bool db_read_role(db *self, db_role *out, failure *why)
      * A group's name is no such proof: a server keeps it after it has left the group. */
     if (found.is_galera)
         snprintf(out->cluster, sizeof out->cluster, "%s %s", found.history, found.members);
-    self->causal_reads = found.is_galera     ? ", wsrep_sync_wait = 7"
-                         : found.is_in_group ? ", group_replication_consistency = 'BEFORE'"
-                                             : NULL;
+    self->cluster = found.is_galera ? &galera : found.is_in_group ? &group : NULL;
     if (found.closed_by)
         fail(why, "MySQL at %s is read-only (%s is set)", self->place.text, found.closed_by);
     else if (is_cut_off)
@@ -79,4 +83,9 @@ bool db_read_role(db *self, db_role *out, failure *why)
              found.is_primary ? "has yet to join its Galera cluster"
                               : "is not in the majority of its Galera cluster");
     return true;
+}
+
+const char *db_cluster_name(const db *self)
+{
+    return self->cluster ? self->cluster->name : NULL;
 }

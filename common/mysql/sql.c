@@ -40,6 +40,36 @@ void sql_append_starts_with(buffer *sql, const char *column, const char *prefix)
     buffer_puts(sql, "ff')");
 }
 
+static const char *past(const char *from, const char *end)
+{
+    const char *found = strstr(from, end);
+    return found ? found + strlen(end) : from + strlen(from);
+}
+
+static bool starts_comment(const char *at)
+{
+    return strncmp(at, "-- ", 3) == 0;
+}
+
+const char *sql_first_statement(const char *sql, size_t *size)
+{
+    while (starts_comment(sql += strspn(sql, "; \t\r\n")))
+        sql = past(sql, "\n");
+    const char *at = sql;
+    while (*(at += strcspn(at, ";'\"`-/")) && *at != ';') {
+        if (starts_comment(at))
+            at = past(at, "\n");
+        else if (strncmp(at, "/*", 2) == 0)
+            at = past(at + 2, "*/");
+        else if (*at == '-' || *at == '/')
+            at++;
+        else
+            at = past(at + 1, (char[]){*at, '\0'});
+    }
+    *size = (size_t)(at - sql);
+    return sql;
+}
+
 sql_literal sql_name(const char *name)
 {
     buffer text = {0};

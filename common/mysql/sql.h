@@ -1,4 +1,5 @@
-/* Bytes as SQL literals that mean the same in every sql_mode and character set. */
+/* Bytes as SQL literals that mean the same in every sql_mode and character set, and where
+ * a statement that has them ends. */
 #pragma once
 
 #include "common/buffer.h"
@@ -8,6 +9,10 @@ void sql_append_bytes(buffer *sql, const void *bytes, size_t size);
 void sql_append_text(buffer *sql, const char *text);
 /* A condition: the binary `column` starts with `prefix`. It can use an index. */
 void sql_append_starts_with(buffer *sql, const char *column, const char *prefix);
+
+/* The first statement of `sql`, without its ';' and the blanks and "--" comments before it. Its
+ * size is 0 if none is left. Quotes must hold no backslash, as those made here do not. */
+const char *sql_first_statement(const char *sql, size_t *size);
 
 typedef struct {
     char text[2 * NAME_MAX_BYTES + 4];

@@ -15,6 +15,7 @@ import os
 import pytest
 
 from harness import Cluster, Daemon, Database, MysqlServer, Proxy, RedisServer, SentinelGroup
+from harness.authority import Authority
 from harness.cli import Baton
 from harness.daemon import merged
 from harness.mysql import SuppliedMysql
@@ -73,7 +74,7 @@ def unshare(scope):
 def make_mysql(scope):
     """make_mysql(*server_arguments): a Database on a server of its own, which is its .server."""
     _skip_if_supplied("BATON_TEST_MYSQL", "MySQL")
-    return lambda *arguments: Database(MysqlServer(scope, *arguments))
+    return lambda *arguments, **options: Database(MysqlServer(scope, *arguments, **options))
 
 
 @pytest.fixture
@@ -130,6 +131,12 @@ def make_proxy(scope):
     """
     return lambda target: Proxy(scope, getattr(target, "port", target),
                                 getattr(target, "host", "127.0.0.1"))
+
+
+@pytest.fixture
+def authority(scope):
+    """An Authority, which issues certificates."""
+    return Authority(scope)
 
 
 @pytest.fixture

@@ -103,7 +103,6 @@ def lose_the_writer(scope, cluster, baton, redis, lose, survivor):
     cluster[0].start()
     granted = baton("run", "fence", "printenv", "BATON_FENCE", servers=cluster[0], expect=0)
     assert int(granted.stdout) > load.tokens[-1]
-    print(f"{sum(load.rounds.values())} rounds, {len(load.tokens)} grants")
 
 
 def server_in_use(baton, daemon):

@@ -14,8 +14,10 @@ PRODUCT = ["common", "proto", "daemon", "client"]
 # statements. The examples show a user's own.
 HOMES_OF_SQL = ("daemon/store/sql/mysql/", "client/coordinator/", "client/examples/")
 # common/mysql is the connection that the daemon shares with the coordinator. It defines the tools,
-# and has no SQL but this: the session's mode, and the condition that a name has a prefix.
-SHARED_SQL = {"common/mysql/connect.c": {"SET autocommit ="}, "common/mysql/sql.c": {"AND %s <"}}
+# and has no SQL but this: the session's mode, the server's role, and the condition that a name has
+# a prefix.
+SHARED_SQL = {"common/mysql/connect.c": {"SET autocommit ="}, "common/mysql/sql.c": {"AND %s <"},
+              "common/mysql/role.c": {"SHOW GLOBAL"}}
 
 
 def stray_sql(root):

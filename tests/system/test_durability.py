@@ -132,17 +132,6 @@ def test_a_first_attempt_costs_one_commit_and_a_replay_one_too(make_daemon, make
     assert mysql.value("SELECT COUNT(*) FROM baton_flushes") == 0
 
 
-def test_a_read_only_server_still_answers_reads(private_mysql, make_daemon, baton):
-    private_mysql.query("CREATE USER plain")
-    private_mysql.query(f"GRANT ALL ON {private_mysql.name}.* TO plain")
-    baton.servers = daemon = make_daemon({"mysql": {"user": "plain", "password": None}})
-    open_accounts(baton, "a")
-    private_mysql.query("SET GLOBAL read_only = 1")
-    assert baton.json("account", "show", "a")["balance"] == "100"
-    daemon.restart()
-    assert baton.json("account", "show", "a")["balance"] == "100"
-
-
 def test_write_behind_keeps_a_job_until_its_commit_is_on_disk(private_mysql, make_cluster):
     cluster = make_cluster(2)
     wires = [Wire(daemon) for daemon in cluster]

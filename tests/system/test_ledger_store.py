@@ -1,6 +1,9 @@
 """The MySQL connection, the pool and the migrations."""
 
+import hashlib
+import re
 import secrets
+from concurrent.futures import ThreadPoolExecutor
 
 from harness import ROOT, holds_for, wait_until
 from ledger_kit import assert_clean_audit, balances, open_accounts
@@ -13,6 +16,26 @@ def test_daemons_that_start_together_create_the_database_and_migrate_once(make_c
     cluster = make_cluster(4)
     assert [name for name, in mysql.query("SELECT name FROM baton_migrations")] == MIGRATIONS
     assert sum(daemon.log.count("schema_migrated") for daemon in cluster) == len(MIGRATIONS)
+
+
+def test_migrations_need_no_named_lock(make_cluster, mysql):
+    name = hashlib.sha256(f"{mysql.name}\nschema\n".encode()).hexdigest()
+    waiting = "SELECT COUNT(*) FROM information_schema.processlist WHERE info LIKE %s"
+    with mysql.connect() as other, other.cursor() as cursor:
+        cursor.execute("SELECT GET_LOCK(%s, 0)", name)
+        with ThreadPoolExecutor(1) as background:
+            waited = background.submit(
+                wait_until, lambda: mysql.value(waiting, f"SELECT GET_LOCK('{name}%"))
+            cluster = make_cluster(4)
+        assert waited.result(), "that is the lock that they try"
+    assert sum(daemon.log.count("schema_migrated") for daemon in cluster) == len(MIGRATIONS)
+
+
+def test_two_daemons_can_run_any_statement_of_the_schema_at_once():
+    """A migration that does more than this needs a lock that holds across a cluster."""
+    for path in (ROOT / "daemon/store/sql/mysql/schema").rglob("*.sql"):
+        for statement in re.sub("-- .*", "", path.read_text()).strip().rstrip(";").split(";"):
+            assert statement.strip().startswith("CREATE TABLE IF NOT EXISTS "), path
 
 
 def test_a_migration_that_was_cut_short_runs_again(baton, daemon, mysql):
@@ -87,20 +110,3 @@ def test_the_documented_grants_are_enough(baton, make_daemon, mysql, scope):
     baton("submit", "-", "--job", "j", "--detach", stdin="account,amount\na,1\n", expect=0)
     baton("job", "wait", "j", expect=0)
     assert_clean_audit(baton)
-
-
-def test_tls_checks_the_certificate_and_the_name(make_mysql, make_daemon, scope):
-    def certificate(name):
-        path = scope.folder / f"{name}.pem"
-        scope.run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
-                  "ec_paramgen_curve:prime256v1", "-nodes", "-subj", f"/CN={name}", "-addext",
-                  f"subjectAltName=DNS:{name}", "-keyout", f"{path}.key", "-out", path, expect=0)
-        return str(path)
-
-    ours, other = certificate("localhost"), certificate("other")
-    database = make_mysql(f"--ssl-cert={ours}", f"--ssl-key={ours}.key")
-    secure = {**database.settings, "host": "localhost", "tls": True, "tls_ca": ours}
-    database.query("SET GLOBAL require_secure_transport = ON")
-    make_daemon({"mysql": secure})
-    for change in ({"host": "127.0.0.1"}, {"tls_ca": other}):
-        make_daemon({"mysql": {**secure, **change}}, wait=False).wait_for_log("TLS to MySQL")

@@ -53,14 +53,14 @@ def test_daemons_on_different_members_migrate_once_and_retry_their_conflicts(sco
     load.stop_and_judge(baton, mysql)
     assert spread.metric("baton_deadlocks_total") > 0
 
-    for strategy in REAL:
-        open_accounts(baton, strategy, balance=20)
-        wires = [Wire(spread[number % 3]) for number in range(24)]
+    wires = [Wire(spread[number % 3]) for number in range(24)]
+    for name in [f"{strategy} {turn}" for strategy in REAL for turn in range(3)]:
+        open_accounts(baton, name, balance=20)
         asked = [wire.send(timeout_ms=25000, ledger={"job": {
-            "key": f"{strategy}{number}".encode(), "account": strategy.encode(), "amount": b"1",
-            "strategy": strategy.encode()}}) for number, wire in enumerate(wires)]
+            "key": f"{name} {number}".encode(), "account": name.encode(), "amount": b"1",
+            "strategy": name.split()[0].encode()}}) for number, wire in enumerate(wires)]
         assert sorted(status_of(wire.reply(number)) for wire, number in zip(wires, asked)) == [
-            *["insufficient_funds"] * 4, *["ok"] * 20], strategy
+            *["insufficient_funds"] * 4, *["ok"] * 20], name
     assert_clean_audit(baton)
 
     firings = [baton.start("cron", "nightly", "--", "echo", "ran", servers=spread[number % 3])
@@ -99,13 +99,14 @@ def test_a_member_without_a_majority_is_not_ready_and_one_that_is_busy_is_left(m
         baton("deduct", "a", 1, expect=0)
     members[0].kill()
     members[2].kill()
-    wait_until(lambda: "not in the majority" in daemon.http("/readyz")[1])
+    daemon.wait_unready("not in the majority")
     baton("account", "show", "a", expect=69)
 
 
 def test_compare_shows_that_get_lock_holds_on_one_member_only(spread, baton):
     found = baton.json("compare", *own(spread), "--strategies", ",".join(REAL), timeout=150)
     results = by_strategy(found)
-    print(baton("compare", *own(spread)).stdout)
+    assert found["environment"]["mysql_cluster"] == "Galera"
+    assert "GET_LOCK holds on one member only" in str(found["reasons"])
     assert {name for name in REAL if results[name]["verdict"] != "correct"} == {"get-lock"}
     assert results["get-lock"]["lost_updates"] > 0 and results["for-update"]["retries"] > 0

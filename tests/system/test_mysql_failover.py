@@ -19,11 +19,6 @@ def mysql(pair):
     return Database(pair.primary)
 
 
-def not_ready(daemon, words):
-    wait_until(lambda: words in daemon.http("/readyz")[1], f"{daemon.node} to say {words!r}")
-    return not daemon.ready
-
-
 @pytest.mark.parametrize("how", ["kill", "freeze", "switchover"])
 def test_losing_the_primary_under_load_loses_no_job_and_no_token(scope, pair, mysql, redis,
                                                                  make_cluster, baton, how):
@@ -66,7 +61,7 @@ def test_a_demoted_primary_is_neither_read_nor_written(pair, mysql, make_daemon,
     baton.servers = make_daemon({"mysql": {**mysql.on(pair.replica).settings, **login}})
     baton("deduct", "a", 430, expect=0)
     baton("hold", "a", 5, "--key", "h", expect=0)
-    assert not_ready(stale[0], "read-only")
+    stale[0].wait_unready("read-only")
     proxy.target = (pair.replica.host, pair.replica.port)
     assert baton.json("account", "show", "a", servers=stale[0].wait_ready())["balance"] == "570"
     baton("capture", "h", servers=stale[1].wait_ready(), expect=0)
@@ -89,15 +84,15 @@ def test_a_former_primary_that_comes_back_writable_is_not_believed(pair, mysql, 
     promoted.kill_connections()
     assert baton.json("account", "show", "a")["balance"] == "70"
     newcomer = make_daemon(hosts, wait=False).wait_listening()
-    assert not_ready(newcomer, "both take writes")
+    newcomer.wait_unready("both take writes")
     baton("account", "show", "a", servers=newcomer, expect=69)
     newcomer.terminate()
 
     pair.replica.kill()
-    assert not_ready(daemon, f"{pair.primary.address} takes writes, but lacks commits")
+    daemon.wait_unready(f"{pair.primary.address} takes writes, but lacks commits")
     baton("deduct", "a", 100, "-w", 1, expect=69)
     pair.replica.start("--skip-slave-start")
-    assert not_ready(daemon, "both take writes")
+    daemon.wait_unready("both take writes")
     pair.primary.query("SET GLOBAL read_only = 1")
     assert baton.json("account", "show", "a", servers=daemon.wait_ready())["balance"] == "70"
     assert balances(mysql) == {"a": 100}
@@ -113,7 +108,7 @@ def test_a_replica_that_is_promoted_too_early_is_used_once_it_has_caught_up(pair
     wait_until(lambda: mysql.value("SELECT beat FROM baton_daemons") > beat + 1)
     pair.primary.kill()
     pair.replica.query("SET GLOBAL read_only = 0")
-    assert not_ready(daemon, "lacks commits")
+    daemon.wait_unready("lacks commits")
     baton("deduct", "a", 1, "--key", "k", "-w", 1, expect=69)
     pair.replica.query("START REPLICA SQL_THREAD")
     baton("deduct", "a", 1, "--key", "k", servers=daemon.wait_ready(), expect=0)
@@ -125,8 +120,8 @@ def test_without_a_writer_each_server_is_named_and_the_coordinator_follows_too(p
     assert "mysql_lossy" not in daemon.log
     baton("compare", "--config", daemon.config_path, "--strategies", "batch", expect=0)
     pair.primary.kill()
-    assert not_ready(daemon, f"{pair.replica.address} is read-only")
-    assert not_ready(daemon, f"{pair.primary.address} is unreachable")
+    daemon.wait_unready(f"{pair.replica.address} is read-only")
+    daemon.wait_unready(f"{pair.primary.address} is unreachable")
     holds_for(1, lambda: not daemon.ready)
     pair.promote()
     daemon.wait_ready().wait_for_log("waits for no replica")

@@ -24,6 +24,8 @@ static void add_variable(void *context, const db_row *row)
 static void add_mysql(json_object *facts, db *mysql)
 {
     json_set_text(facts, "mysql", db_server_version(mysql));
+    if (db_cluster_name(mysql))
+        json_set_text(facts, "mysql_cluster", db_cluster_name(mysql));
     if (db_query(mysql,
                  "SHOW GLOBAL VARIABLES WHERE Variable_name IN ('innodb_flush_log_at_trx_commit', "
                  "'innodb_snapshot_isolation', 'innodb_deadlock_detect', 'log_bin', "

@@ -41,6 +41,9 @@ static size_t rank(const study *results, summary *ranked, advice *out)
             add_reason(out,
                        xprintf("%s is out: it was violated in %" PRId64 " of %" PRId64 " runs.",
                                name_of(&row), row.violated_runs, row.runs));
+        else if (results->mysql_cluster && row.cell->strategy->needs_one_server)
+            add_reason(out, xprintf("%s is out: under %s its lock holds on one member only.",
+                                    name_of(&row), results->mysql_cluster));
         else if (summary_unserved(&row))
             add_reason(out, xprintf("%s is out: it left %" PRId64 " of the jobs unserved.",
                                     name_of(&row), summary_unserved(&row)));

@@ -8,8 +8,9 @@ typedef struct {
     const char *name;
     const char *protection;
     bool for_real_accounts;
-    bool writes_later; /* it answers first, and carries the job to MySQL afterwards */
-    bool shares_think; /* its jobs do not spend --think one after the other */
+    bool needs_one_server; /* real accounts are safe without: they get a version check too */
+    bool writes_later;     /* it answers first, and carries the job to MySQL afterwards */
+    bool shares_think;     /* its jobs do not spend --think one after the other */
 } strategy_info;
 
 extern const strategy_info strategies[];

@@ -99,6 +99,7 @@ bool study_run(study *self, target *cluster, failure *why)
     size_t width = self->condition_count;
     size_t count = self->strategies.count * width;
     self->facts = facts_gather(cluster);
+    self->mysql_cluster = db_cluster_name(cluster->mysql);
     self->cells = xcalloc(count, sizeof *self->cells);
     for (size_t i = 0; i < count; i++) {
         self->cells[i] = (cell){.strategy = &strategies[self->strategies.indexes[i / width]],
@@ -142,6 +143,11 @@ const cell *study_cell(const study *self, size_t strategy, size_t condition_inde
 bool study_has_faults(const study *self)
 {
     return self->conditions[0].fault != FAULT_NONE;
+}
+
+bool study_expects_correct(const study *self, const strategy_info *strategy)
+{
+    return strategy->for_real_accounts && !(self->mysql_cluster && strategy->needs_one_server);
 }
 
 static void take_figures(const outcome *run, double figures[static 6])

@@ -49,6 +49,7 @@ typedef struct {
     /* Set by study_run. */
     cell *cells;
     json_object *facts;
+    const char *mysql_cluster; /* its kind, or NULL */
 } study;
 
 bool study_run(study *self, target *cluster, failure *why) MUST_CHECK;
@@ -57,6 +58,8 @@ void study_free(study *self);
 /* A strategy's cells are adjacent. */
 const cell *study_cell(const study *self, size_t strategy, size_t condition_index);
 bool study_has_faults(const study *self);
+/* Whether a violation of this strategy, on these stores, is a fault of baton's. */
+bool study_expects_correct(const study *self, const strategy_info *strategy);
 
 /* Counts come from one run, the worst, so that they add up. Times are taken over all runs. */
 typedef struct {

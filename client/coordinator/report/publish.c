@@ -67,7 +67,8 @@ static bool review(const study *results)
     bool violated = false;
     for (size_t i = 0; i < results->strategies.count; i++) {
         summary found = study_summary(results, i);
-        violated = violated || (found.violated_runs && found.cell->strategy->for_real_accounts);
+        violated = violated ||
+                   (found.violated_runs && study_expects_correct(results, found.cell->strategy));
         if (found.worst->error) {
             char *name = words_cell(results, found.cell);
             complain("%s: some jobs failed, the first with: %s", name, found.worst->error);

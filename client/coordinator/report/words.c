@@ -63,6 +63,7 @@ typedef struct {
     text_list violated;
     text_list incomplete;
     bool real_one_violated;
+    bool lacks_real_one; /* among the sound, also if the stores excuse it */
     const char *fastest;
     double fastest_ms;
 } standings;
@@ -75,7 +76,9 @@ static standings standings_of(const study *results)
         const strategy_info *strategy = all.cell->strategy;
         if (all.violated_runs) {
             text_list_add(&out.violated, strategy->name);
-            out.real_one_violated = out.real_one_violated || strategy->for_real_accounts;
+            out.real_one_violated =
+                out.real_one_violated || study_expects_correct(results, strategy);
+            out.lacks_real_one = out.lacks_real_one || strategy->for_real_accounts;
             continue;
         }
         if (summary_unserved(&all))
@@ -93,7 +96,7 @@ static standings standings_of(const study *results)
 
 static void put_good_news(buffer *text, const study *results, const standings *table)
 {
-    if (table->sound.count <= 3)
+    if (table->sound.count <= 3 || table->lacks_real_one)
         put_list(text, &table->sound);
     else
         buffer_printf(text, "all %zu strategies for real accounts", table->sound.count);
@@ -174,7 +177,28 @@ static void add_remark(text_list *remarks, const char *opening, text_list *parts
     text_list_free(parts);
 }
 
-text_list words_sweep_remarks(const study *results)
+static void add_cluster_remarks(text_list *remarks, const study *results)
+{
+    char text[400];
+    if (cell_named(results, "get-lock", 0)) {
+        snprintf(text, sizeof text,
+                 "Under %s, GET_LOCK holds on one member only, so it protects nothing once daemons "
+                 "use different ones. On real accounts get-lock also checks a version, and stays "
+                 "correct.",
+                 results->mysql_cluster);
+        text_list_add(remarks, text);
+    }
+    const cell *row_lock = cell_named(results, "for-update", 0);
+    if (row_lock) {
+        snprintf(text, sizeof text,
+                 "FOR UPDATE locks on one member too, but of two transactions that change one row "
+                 "the cluster commits only the first. for-update needed %" PRId64 " retries.",
+                 row_lock->runs[row_lock->worst].verdict.retries);
+        text_list_add(remarks, text);
+    }
+}
+
+text_list words_remarks(const study *results)
 {
     text_list winners = {0};
     text_list ratios = {0};
@@ -200,5 +224,7 @@ text_list words_sweep_remarks(const study *results)
     add_remark(&remarks, "Fastest while correct: ", &winners);
     add_remark(&remarks,
                "The time of optimistic over that of for-update (below 1, it wins): ", &ratios);
+    if (results->mysql_cluster)
+        add_cluster_remarks(&remarks, results);
     return remarks;
 }

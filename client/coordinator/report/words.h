@@ -7,7 +7,7 @@
 char *words_workload(const study *results);
 /* The verdict. */
 char *words_headline(const study *results);
-/* Which strategy wins where in a sweep. Empty for any other study. */
-text_list words_sweep_remarks(const study *results);
+/* Which strategy wins where in a sweep, and what a cluster does to MySQL's locks. */
+text_list words_remarks(const study *results);
 /* As in "redis under pause" or "atomic, 50 workers". */
 char *words_cell(const study *results, const cell *which);

@@ -40,7 +40,7 @@ static int run(invocation *call)
     int exit_code = call->exit_code;
     if (done) {
         char *headline = words_headline(&results);
-        text_list remarks = words_sweep_remarks(&results);
+        text_list remarks = words_remarks(&results);
         report whole = {.results = &results, .headline = headline, .reasons = &remarks};
         exit_code = publish(call, &whole, html_path, NULL);
         text_list_free(&remarks);

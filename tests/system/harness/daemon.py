@@ -88,6 +88,12 @@ class Daemon(Server):
         self._wait_for(lambda: self.ready, f"{self.node} to be ready", OSError)
         return self
 
+    def wait_unready(self, cause):
+        """Until /readyz gives a reason that has the text `cause`."""
+        self._wait_for(lambda: cause in self.http("/readyz")[1], f"{self.node} to say {cause!r}",
+                       OSError)
+        return self
+
     def wait_exit(self):
         """For a daemon that is meant to end by itself. Returns the exit code."""
         self._expected_to_run = False

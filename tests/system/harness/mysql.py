@@ -13,7 +13,7 @@ from urllib.parse import unquote, urlsplit
 import pymysql
 import pytest
 
-from .process import Server, find_server, program
+from .process import SYSTEM_PATH, Server, find_server, program
 
 MYSQLD = find_server("mariadbd", "mysqld")
 IS_MARIADB = MYSQLD.endswith("mariadbd")
@@ -31,7 +31,9 @@ def _fresh_data():
     command = (["mariadb-install-db", *common, "--skip-test-db", "--skip-name-resolve", "--force"]
                if IS_MARIADB else
                [MYSQLD, *common, "--initialize-insecure", f"--user={getpass.getuser()}"])
-    made = subprocess.run(command, capture_output=True, text=True)
+    # A server that starts removes every temporary table in its TMPDIR, whoever made it.
+    made = subprocess.run(command, capture_output=True, text=True,
+                          env={"PATH": SYSTEM_PATH, "TMPDIR": folder.name})
     assert made.returncode == 0, made.stdout + made.stderr
     Path(folder.name, "data/auto.cnf").unlink(missing_ok=True)  # each server has its own UUID
     return folder
@@ -43,10 +45,13 @@ class MysqlServer(Server):
     host = "127.0.0.1"
     user = "tester"
 
-    def __init__(self, scope, *arguments, start=True, password=None):
+    def __init__(self, scope, *arguments, start=True, password=None, wrapper=()):
         self._scope = scope
+        self._wrapper = wrapper
         self.arguments = list(arguments)
         self.folder = scope.new_folder("mysql")
+        self.env = {"LD_PRELOAD": program("slow_disk.so"), "SLOW_DISK": self.folder / "stalled",
+                    "TMPDIR": self.folder}
         self.port = scope.port()
         self.socket = str(self.folder / "socket")
         self.password = password or secrets.token_hex(12)
@@ -67,10 +72,10 @@ class MysqlServer(Server):
         """Also after kill() or terminate(): the same data on the same port."""
         self._own_process()
         self.process = self._scope.spawn(
-            MYSQLD, *self._common, f"--user={getpass.getuser()}", f"--port={self.port}",
-            f"--bind-address={self.host}", f"--socket={self.socket}", "--skip-name-resolve",
-            f"--init-file={self.folder}/init.sql", *self.arguments, *arguments,
-            env={"LD_PRELOAD": program("slow_disk.so"), "SLOW_DISK": self.folder / "stalled"})
+            *self._wrapper, MYSQLD, *self._common, f"--user={getpass.getuser()}",
+            f"--port={self.port}", f"--bind-address={self.host}", f"--socket={self.socket}",
+            "--skip-name-resolve", f"--init-file={self.folder}/init.sql", *self.arguments,
+            *arguments, env=self.env)
         self._wait_for(lambda: self.query("SELECT 1"), "MySQL's first answer", pymysql.Error)
 
     def restart(self):

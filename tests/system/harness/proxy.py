@@ -114,7 +114,11 @@ class Trigger:
 
 
 class Proxy(Controls):
+    """`accepted` counts its connections, which reach the target from the address `source`."""
+
     host = "127.0.0.1"
+    source = ""
+    accepted = 0
 
     def __init__(self, scope, target_port, target_host="127.0.0.1"):
         self.target = (target_host, target_port)
@@ -171,8 +175,9 @@ class Proxy(Controls):
                 self._connect(listener.accept()[0])
 
     def _connect(self, client):
+        self.accepted += 1
         try:
-            server = socket.create_connection(self.target)
+            server = socket.create_connection(self.target, source_address=(self.source, 0))
         except OSError:
             client.close()
             return

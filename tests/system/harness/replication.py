@@ -8,6 +8,7 @@ import pymysql
 import pytest
 
 from .mysql import IS_MARIADB, MysqlServer
+from .process import SYSTEM_PATH
 from .waiting import wait_until
 
 GALERA = Path("/usr/lib/galera/libgalera_smm.so")
@@ -72,13 +73,15 @@ class Galera:
         history = uuid.uuid4()
         for number, (server, port) in enumerate(zip(self.servers, ports), 1):
             options = (f"gmcast.listen_addr=tcp://{server.host}:{port};gcache.size=16M;"
-                       f"ist.recv_addr={server.host}:{scope.port()};gcs.fc_limit=10000")
+                       f"ist.recv_addr={server.host}:{scope.port()};gcs.fc_limit=10000;"
+                       "pc.announce_timeout=PT0.2S")
             server.arguments += [
                 "--wsrep-on=ON", f"--wsrep-provider={GALERA}", "--binlog-format=ROW",
                 "--innodb-autoinc-lock-mode=2", f"--wsrep-cluster-address=gcomm://{members}",
                 f"--wsrep-node-address={server.host}:{port}", f"--server-id={number}",
                 f"--wsrep-cluster-name={history.hex[:16]}", f"--wsrep-provider-options={options}",
-                "--wsrep-sst-method=skip"]
+                "--wsrep-sst-method=recent", f"--wsrep-sst-receive-address={server.address}"]
+            server.env["PATH"] = f"{Path(__file__).parent}:{SYSTEM_PATH}"
         # They start with the same data, so none has to be sent a copy.
         first.start("--wsrep-new-cluster")
         wait_until(lambda: first.status("wsrep_ready") == "ON")

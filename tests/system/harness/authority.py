@@ -1,0 +1,29 @@
+"""A private certificate authority, made as the manual makes one."""
+
+NEW_KEY = ["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
+           "-noenc", "-days", "2"]
+
+
+class Authority:
+    def __init__(self, scope):
+        self._scope = scope
+        folder = scope.new_folder("authority")
+        self.path, self._key = str(folder / "ca.pem"), folder / "ca.key"
+        scope.run(*NEW_KEY, "-subj", f"/CN={folder.name}", "-keyout", self._key, "-out", self.path,
+                  expect=0)
+
+    def issue(self, name="localhost", expired=False):
+        """The paths of a certificate for that host name and of its key."""
+        folder = self._scope.new_folder("certificate")
+        cert, key = str(folder / "cert.pem"), str(folder / "key.pem")
+        self._scope.run(*(["faketime", "-f", "-3d"] if expired else []), *NEW_KEY,
+                        "-CA", self.path, "-CAkey", self._key, "-subj", f"/CN={name}",
+                        "-addext", f"subjectAltName=DNS:{name}",
+                        "-addext", "basicConstraints=CA:FALSE", "-keyout", key, "-out", cert,
+                        expect=0)
+        return cert, key
+
+    def client(self):
+        """The settings of a store's group, with a client certificate."""
+        cert, key = self.issue("daemon")
+        return {"tls": True, "tls_ca": self.path, "tls_cert": cert, "tls_key": key}

@@ -1,0 +1,232 @@
+"""TLS and logins towards the stores, and what a failure of them costs the daemon's neighbours."""
+
+import re
+import shutil
+import socket
+
+import pytest
+
+import manual
+from harness import Daemon, holds_for, wait_until
+from harness.authority import Authority
+from harness.redis_server import REDIS_SERVER
+from ledger_kit import open_accounts
+from lockkit import hold
+
+# ---- MySQL ----
+
+
+@pytest.fixture
+def make_tls_mysql(make_mysql, authority):
+    def make(*arguments, expired=False, **options):
+        cert, key = authority.issue(expired=expired)
+        return make_mysql(f"--ssl-cert={cert}", f"--ssl-key={key}", f"--ssl-ca={authority.path}",
+                          *arguments, **options)
+
+    return make
+
+
+def over_tls(database, authority):
+    return {**database.settings, "host": "localhost", "tls": True, "tls_ca": authority.path}
+
+
+def test_mysql_is_verified_by_name_against_the_given_or_the_system_authorities(
+        scope, make_tls_mysql, authority, make_daemon):
+    database, stranger = make_tls_mysql(), Authority(scope)
+    secure = over_tls(database, authority)
+    folder = scope.new_folder("trusted")
+    shutil.copy(authority.path, folder)
+    scope.run("openssl", "rehash", folder, expect=0)
+    database.query("SET GLOBAL require_secure_transport = ON")
+    make_daemon({"mysql": secure})
+    for system in ({"SSL_CERT_FILE": authority.path}, {"SSL_CERT_DIR": folder}):
+        make_daemon({"mysql": {**secure, "tls_ca": None}}, env=system)
+        make_daemon({"mysql": {**secure, "tls_ca": stranger.path}}, env=system,
+                    wait=False).wait_unready("TLS to MySQL")
+    for change in ({"host": "127.0.0.1"}, {"tls_ca": None}):
+        make_daemon({"mysql": {**secure, **change}}, wait=False).wait_unready("TLS to MySQL")
+
+
+def test_mysql_gets_a_client_certificate(scope, make_tls_mysql, authority, make_daemon, baton):
+    database = make_tls_mysql()
+    login = {**over_tls(database, authority), **database.plain_user()}
+    database.query(f"ALTER USER {login['user']} REQUIRE X509")
+    baton.servers = daemon = make_daemon({"mysql": login}, wait=False)
+    daemon.wait_unready("a client certificate (mysql.tls_cert)")
+    daemon.configure({"mysql": {**Authority(scope).client(), "tls_ca": authority.path}})
+    daemon.reload()
+    wait_until(lambda: re.search("(TLS to MySQL|hung up).*mysql.tls_cert", daemon.log))
+    daemon.configure({"mysql": authority.client()})
+    daemon.reload()
+    daemon.wait_ready()
+    assert "restart_needed" not in daemon.log
+    open_accounts(baton, "a")
+    baton("compare", "--config", daemon.config_path, "--strategies", "batch", expect=0)
+
+
+@pytest.fixture
+def banning(scope, unshare, make_tls_mysql, make_proxy):
+    """banning(): a Database that bans at 12 broken handshakes, behind its `proxy`. 127.0.0.1 is
+    never banned, so the proxy comes from another address, which has a name on the server."""
+    def make(**options):
+        (scope.folder / "hosts").write_text("127.0.0.1 localhost\n127.0.0.2 neighbour\n")
+        database = make_tls_mysql(
+            "--skip-name-resolve=0", "--max-connect-errors=12", **options,
+            wrapper=[unshare, "--mount", "sh", "-c", 'mount --bind hosts /etc/hosts && exec "$@"',
+                     "sh"])
+        database.proxy = make_proxy(database)
+        database.proxy.source = "127.0.0.2"
+        return database
+
+    return make
+
+
+@pytest.mark.parametrize("mistake", ["authority", "expired"])
+def test_failing_tls_does_not_get_the_host_banned(scope, banning, authority, make_daemon, mistake):
+    database = banning(expired=mistake == "expired")
+    trusted = Authority(scope) if mistake == "authority" else authority
+    daemon = make_daemon({"mysql": {**over_tls(database, trusted), "port": database.proxy.port}},
+                         wait=False)
+    daemon.wait_unready("attempts are now 4s apart; reload batond to try at once")
+    assert database.proxy.accepted <= 6
+    database.connect(port=database.proxy.port).close()
+
+
+def test_a_reload_tries_at_once_with_the_new_files(scope, make_tls_mysql, authority, make_daemon):
+    daemon = make_daemon({"mysql": over_tls(make_tls_mysql(), Authority(scope))}, wait=False)
+
+    def pauses_for_minutes():
+        daemon.reload()
+        return re.search(r"attempts are now ([2-9]|\d\d)m", daemon.http("/readyz")[1])
+
+    daemon.wait_unready("TLS to MySQL")
+    wait_until(pauses_for_minutes)
+    daemon.configure({"mysql": {"tls_ca": "/nonexistent"}})
+    daemon.reload()
+    daemon.wait_for_log("the old settings stay in force")
+    daemon.configure({"mysql": {"tls_ca": authority.path}})
+    daemon.reload()
+    daemon.wait_ready()
+
+
+def test_a_ban_is_explained_and_its_end_is_noticed(banning, authority, make_daemon):
+    database = banning()
+    for _ in range(14):
+        with socket.create_connection(("127.0.0.1", database.proxy.port)) as monitor:
+            monitor.recv(1000)
+    daemons = [make_daemon({"mysql": {**settings, "port": database.proxy.port}}, start=False)
+               for settings in (database.settings, over_tls(database, authority))]
+    wait_until(lambda: database.status("Threads_connected") == "1", "the count to be complete")
+    for daemon in daemons:
+        daemon.start(wait=False).wait_unready("has banned this host, for every application on it")
+        assert "flush-hosts" in daemon.log
+    database.query("SET GLOBAL max_connect_errors = 100")
+    for daemon in daemons:
+        assert "apart" not in daemon.wait_ready().log
+
+
+@pytest.mark.parametrize("behind", ["nothing", "a proxy that hangs up"])
+def test_a_server_that_is_merely_down_earns_no_long_pause(scope, make_daemon, make_proxy, mysql,
+                                                          behind):
+    proxy = make_proxy(scope.port())
+    if behind == "nothing":
+        proxy.refuse()
+    daemon = make_daemon({"mysql": proxy.settings}, wait=False).wait_unready("unreachable")
+    holds_for(3, lambda: "apart" not in daemon.log)
+    proxy.target = (mysql.host, mysql.port)
+    if behind == "nothing":
+        proxy.accept()
+    daemon.wait_ready()
+
+
+# ---- Redis ----
+
+
+def test_redis_gets_a_client_certificate(scope, make_redis, authority, make_daemon, baton):
+    (cert, key), port = authority.issue(), scope.port()
+    make_redis("--tls-port", port, "--tls-cert-file", cert, "--tls-key-file", key,
+               "--tls-ca-cert-file", authority.path)
+    daemon = make_daemon({"redis": {"host": "localhost", "port": port, "tls": True,
+                                    "tls_ca": authority.path}}, wait=False)
+    daemon.wait_for_log("redis.tls_cert")
+    daemon.configure({"redis": authority.client()})
+    daemon.reload()
+    baton("run", "job", "true", servers=daemon.wait_ready(), expect=0)
+
+
+@pytest.mark.parametrize("store", ["redis", "mysql"])
+def test_unusable_certificate_settings_are_refused_at_the_start(scope, authority, make_daemon,
+                                                                store):
+    good = authority.client()
+    for change, cause in [({"tls_key": None}, "go together"),
+                          ({"tls": False, "tls_ca": None}, f"'{store}.tls' is not true"),
+                          ({"tls_key": authority.client()["tls_key"]}, "cannot use the TLS key"),
+                          ({"tls_cert": "/nonexistent"}, "cannot load the TLS certificate")]:
+        daemon = make_daemon({store: {**good, **change}}, wait=False)
+        assert daemon.wait_exit() == 78 and cause in daemon.log
+        scope.run(daemon.batond, "--config", daemon.config_path, "--check", expect=78)
+
+
+class SentinelRecipe:
+    """The manual's three hosts, which here are all localhost."""
+
+    def __init__(self, scope, authority, leave_out="$^"):
+        self._scope, self._leave_out = scope, leave_out
+        self._authority = authority
+        self._ports = {(number, port): scope.port()
+                       for number in (1, 2, 3) for port in (6379, 26379)}
+        step_2 = re.search("redis.conf <<END\n(.*?)^END", manual.page("operations.md"),
+                           re.S | re.M)[1].replace("tls-auth-clients no\n", "")
+        added = manual.example("stores.md", "# added to redis.conf")
+        self.servers = [self._start(number, step_2 + "repl-diskless-sync-delay 0\n" + (
+            added if number > 1 else re.sub("(?m)^replicaof .*", "", added))) for number in (1, 2)]
+        self.servers[1].wait_for_output("Finished with success")
+        watching = manual.example("stores.md", "# all of sentinel.conf").replace(" 5000", " 1000")
+        self.sentinels = [self._start(number, watching, "--sentinel") for number in (1, 2, 3)]
+        wait_until(lambda: all(each.stdout.count("+sentinel ") == 2 and "+slave " in each.stdout
+                               for each in self.sentinels), "the Sentinels to meet")
+
+    def _localized(self, text):
+        text = re.sub(r"db(\d)\.internal([ :])(\d+)", lambda found: (
+            f"localhost{found[2]}{self._ports[int(found[1]), int(found[3])]}"), text)
+        return re.sub(r"db\d\.internal", "localhost", re.sub(self._leave_out, "", text))
+
+    def _start(self, number, config, *arguments):
+        cert, _ = self._authority.issue()
+        folder = shutil.copy(self._authority.path, cert.rpartition("/")[0]).rpartition("/")[0]
+        config = re.sub(r"(?<=tls-port )\d+", lambda found: str(self._ports[number, int(found[0])]),
+                        self._localized(config))
+        config = re.sub("(?m)^bind .*", "", config).replace("$(cat redis)", "REDIS_PASSWORD")
+        with open(f"{folder}/server.conf", "w") as file:
+            file.write("bind 127.0.0.1\n" + config.replace("/etc/redis", folder))
+        return self._scope.spawn(REDIS_SERVER, f"{folder}/server.conf", *arguments, cwd=folder)
+
+    def daemon(self, mysql, **environment):
+        daemon = Daemon(self._scope, {"mysql": mysql.settings, "lease": {"ttl": "15s"}},
+                        env=environment)
+        folder = daemon.config_path.parent
+        for path in (self._authority.path, *self._authority.issue("daemon")):
+            shutil.copy(path, folder)
+        (folder / "secret_redis").write_text("REDIS_PASSWORD")
+        (folder / "secret_sentinel").write_text("WATCH_PASSWORD")
+        with daemon.config_path.open("a") as file:
+            file.write(re.sub("/etc/baton|/run/credentials/batond.service", str(folder),
+                              self._localized(manual.example("stores.md", "# in batond.conf"))))
+        return daemon.start(wait=False)
+
+
+def test_the_recipe_for_sentinel_carries_a_lock_through_a_failover(scope, authority, mysql, baton,
+                                                                   make_redis):
+    recipe = SentinelRecipe(scope, authority)
+    recipe.daemon(mysql, BATOND_REDIS_SENTINEL_USER="nobody").wait_unready("redis.sentinel_user")
+    baton.servers = daemon = recipe.daemon(mysql).wait_ready()
+    holder = hold(baton, "job")
+    recipe.servers[0].kill()
+    daemon.wait_for_log("new_epoch")
+    assert baton.json("lock", "show", "job")["holders"][0]["token"] == str(holder.token)
+    holder.release()
+
+
+def test_sentinels_that_name_addresses_get_advice(scope, authority, mysql, make_redis):
+    recipe = SentinelRecipe(scope, authority, leave_out="sentinel announce-hostnames yes")
+    recipe.daemon(mysql).wait_unready("IP address mismatch (the Sentinels name it by its address")
