@@ -11,7 +11,6 @@
 #include "common/name.h"
 
 #define AT(member) offsetof(settings, member)
-#define DEFAULT_MYSQL_HOST "127.0.0.1"
 
 enum { SECOND = 1000, HOUR = 3600 * SECOND, MEBIBYTE = 1 << 20 };
 
@@ -38,7 +37,7 @@ const setting settings_table[] = {
     {"redis.sentinel_password", SETTING_SECRET, AT(redis.sentinel_password), NULL, 0, 0},
     {"redis.timeout", SETTING_DURATION, AT(redis.timeout_ms), "3s", 100, 60 * SECOND},
     {"redis.allow_eviction", SETTING_FLAG, AT(redis.allow_eviction), "false", 0, 0},
-    {"mysql.host", SETTING_TEXT, AT(mysql.host), DEFAULT_MYSQL_HOST, 0, 0},
+    {"mysql.host", SETTING_TEXT, AT(mysql.host), "127.0.0.1", 0, 0},
     {"mysql.port", SETTING_NUMBER, AT(mysql.port), "3306", 1, 65535},
     {"mysql.hosts", SETTING_LIST, AT(mysql.hosts), NULL, 0, 0},
     {"mysql.socket", SETTING_TEXT, AT(mysql.socket), NULL, 0, 0},
@@ -199,6 +198,14 @@ static bool check_store_tls(const char *group, const store_tls_settings *tls, fa
                 tls->ca ? "tls_ca" : "tls_cert", group);
 }
 
+static const char *default_of(const char *path)
+{
+    const setting *row = settings_table;
+    while (strcmp(row->path, path) != 0)
+        row++;
+    return row->fallback;
+}
+
 static bool check(const settings *self, failure *why)
 {
     static const char *const levels[] = {"debug", "info", "warning", "error", NULL};
@@ -217,7 +224,7 @@ static bool check(const settings *self, failure *why)
     if (self->redis.sentinel_user && !self->redis.master)
         return fail(why, "'redis.sentinel_user' is set but 'redis.sentinels' is not");
     if (self->mysql.hosts.count > 0 &&
-        (self->mysql.socket || strcmp(self->mysql.host, DEFAULT_MYSQL_HOST) != 0))
+        (self->mysql.socket || strcmp(self->mysql.host, default_of("mysql.host")) != 0))
         return fail(why, "'mysql.hosts' and 'mysql.%s' are both set; keep one",
                     self->mysql.socket ? "socket" : "host");
     return check_store_tls("redis", &self->redis.tls, why) &&

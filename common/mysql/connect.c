@@ -112,7 +112,7 @@ static db_dial_end judge_failure(MYSQL *mysql, bool took_long)
     if (took_long)
         return DIAL_SILENT;
     /* A proxy with no server behind it hangs up before the greeting. */
-    return mysql->protocol_version != 0 ? DIAL_BROKEN : DIAL_UNREACHABLE;
+    return mysql->server_capabilities != 0 ? DIAL_BROKEN : DIAL_UNREACHABLE;
 }
 
 static void explain_unreachable(const db *self, const mysql_settings *config, failure *why)

@@ -6,6 +6,7 @@ import signal
 import pytest
 
 from harness import wait_until
+from harness.mysql import IS_MARIADB
 
 LEVELS = ["read-uncommitted", "read-committed", "repeatable-read", "serializable"]
 AT_EACH_LEVEL = {
@@ -46,6 +47,7 @@ def test_the_table_of_a_default_server(baton, config, mysql):
     assert mysql.query("SHOW TABLES") == []
 
 
+@pytest.mark.skipif(not IS_MARIADB, reason="only MariaDB has innodb_snapshot_isolation")
 def test_snapshot_isolation_removes_the_lost_update_at_repeatable_read(baton):
     table = observed(baton.json("anomalies", "--sandbox", 1, "--only", "lost-update",
                                 "--mysql-option", "innodb_snapshot_isolation=ON"))
@@ -71,7 +73,8 @@ def test_ctrl_c_drops_the_scratch_tables(baton, config, mysql):
 
 def test_a_user_who_may_not_see_lock_waits_is_told_so(baton, make_daemon, private_mysql):
     password = secrets.token_hex(8)
-    private_mysql.query(f"GRANT ALL ON {private_mysql.name}.* TO plain IDENTIFIED BY '{password}'")
+    private_mysql.query(f"CREATE USER plain IDENTIFIED BY '{password}'")
+    private_mysql.query(f"GRANT ALL ON {private_mysql.name}.* TO plain")
     config = make_daemon({"mysql": {"user": "plain", "password": password}}, start=False)
     done = baton("anomalies", "--config", config.config_path, "--only", "deadlock-ordered",
                  expect=69)

@@ -221,8 +221,8 @@ def test_the_daemon_bounds_what_it_stores_and_keeps_the_later_output(daemon, bat
 def test_forget_retires_one_job_however_long_its_history(daemon, baton, mysql):
     for name in ("job", "job2"):
         baton("cron", "--keep-output", "--every", "1m", name, "true", expect=0)
-    mysql.query("INSERT INTO baton_cron_runs SELECT 'job', seq, 'h', 'failed', NOW(), NOW(), 1 "
-                "FROM seq_1_to_2500")
+    mysql.query("INSERT INTO baton_cron_runs VALUES " + ", ".join(
+        f"('job', {token}, 'h', 'failed', NOW(), NOW(), 1)" for token in range(1, 2501)))
     let_time_pass(mysql, 3600)
     baton("cron", "job2", "true", expect=0)
     baton("runs", "--expect-within", "10m", expect=1)

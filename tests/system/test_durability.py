@@ -30,8 +30,10 @@ def stall(database):
     database.query("CREATE TABLE ballast (n INT)")
     database.server.stall_disk()
     threading.Thread(target=write, daemon=True).start()
-    wait_until(lambda: database.value("SELECT COUNT(*) FROM information_schema.processlist "
-                                      "WHERE info LIKE 'INSERT INTO ballast%' AND time_ms > 100"))
+    writing = ("SELECT COUNT(*) FROM information_schema.processlist "
+               "WHERE info LIKE 'INSERT INTO ballast%'")
+    wait_until(lambda: database.value(writing))
+    holds_for(0.1, lambda: database.value(writing), "the stalled commit")
 
 
 def crash(database):

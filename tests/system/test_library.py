@@ -13,7 +13,7 @@ UNDER_FAULTS = "locks_and_places_outlast_the_faults_of_the_caller"
 
 
 def assert_passed(process):
-    assert process.wait(120) == 0 and "[  PASSED  ] 1 test" in process.stderr, process
+    assert process.wait(120) == 0 and "[  PASSED  ] 1 test" in process.output, process
 
 
 @pytest.mark.parametrize("case", [case for case in CASES if case != UNDER_FAULTS])

@@ -5,7 +5,8 @@ import time
 import pymysql
 import pytest
 
-from harness import UP, Cluster, holds_for, wait_until
+from harness import UP, Cluster, Database, holds_for, wait_until
+from harness.replication import SemiSyncPair
 from ledger_kit import balances, open_accounts
 from lockkit import Wire, hold, now_ms, pids, status_of
 
@@ -362,19 +363,16 @@ def test_a_daemon_with_the_database_of_another_cluster_disturbs_neither(
     assert [each.metric("baton_epoch_changes_total") for each in clusters] == [0, 1]
 
 
-def test_a_daemon_on_a_replica_that_takes_writes_is_refused(make_mysql, make_daemon, baton):
-    primary, replica = make_mysql("--log-bin=log", "--server-id=1"), make_mysql("--server-id=2")
-    replica.query(f"CREATE DATABASE {primary.name}")
-    replica.query("CHANGE MASTER TO MASTER_HOST = %s, MASTER_PORT = %s, MASTER_USER = %s, "
-                  "MASTER_PASSWORD = %s, MASTER_LOG_FILE = %s, MASTER_LOG_POS = %s", primary.host,
-                  primary.port, primary.user, primary.password,
-                  *primary.query("SHOW MASTER STATUS")[0][:2])
-    replica.query("START SLAVE")
+def test_a_daemon_on_a_replica_that_takes_writes_is_refused(scope, make_mysql, make_daemon, baton):
+    pair = SemiSyncPair(scope)
+    pair.replica.query("SET GLOBAL read_only = 0")
+    primary = Database(pair.primary)
+    replica = primary.on(pair.replica)
     baton.servers = make_daemon({"mysql": primary.settings})
     open_accounts(baton, "a")
     wait_until(lambda: replica.server.query(f"SELECT 1 FROM {primary.name}.baton_accounts"),
                ignoring=pymysql.Error)
-    wrong = make_daemon({"mysql": {**replica.settings, "database": primary.name}}, wait=False)
+    wrong = make_daemon({"mysql": replica.settings}, wait=False)
     assert_refuses(baton, wrong, "'n1'", "mysql.database and server")
     holds_for(3, lambda: not wrong.ready)
     baton("deduct", "a", 1, "-w", 1, servers=wrong, expect=69)

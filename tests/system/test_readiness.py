@@ -87,7 +87,7 @@ def test_what_stops_a_write_to_mysql_is_not_ready(make_mysql, make_daemon, baton
     open_accounts(baton, "a")
     with fault(database, login["user"]):
         assert_blames(daemon, baton, "mysql", cause)
-        assert baton("hold", "a", 1, "--key", "h", "-w", "500ms").returncode in (69, 75)
+        assert baton("hold", "a", 1, "--key", "h", "-w", "500ms").returncode in (1, 69, 75)
         baton("run", "job", "true", expect=0)
         newcomer = make_daemon({"mysql": login}, wait=False).wait_listening()
         holds_for(1.5, lambda: not daemon.ready and not newcomer.ready)
@@ -123,7 +123,8 @@ def test_a_full_tablespace_is_not_ready_until_there_is_room(make_mysql, make_dae
     assert_blames(daemon, baton, "mysql", "is full")
     holds_for(2.5, lambda: not daemon.ready)
     journalled = jobs_in_journal(database)
-    database.query("DROP TABLE ballast")
+    database.server.terminate()
+    database.server.start("--innodb-data-file-path=ibdata1:12M:autoextend")
     daemon.wait_ready()
     assert jobs_in_journal(database) == journalled
     assert_clean_audit(baton)

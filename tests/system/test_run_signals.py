@@ -270,7 +270,7 @@ def test_a_child_that_may_not_be_signalled_is_named_and_keeps_the_lock(make_clus
     if event == "term":
         runner.send_signal(signal.SIGTERM)
     elif event == "term to the group":
-        scope.run(*WITHOUT_KILL, "kill", "--", -runner.pid, expect=0)
+        scope.run(*WITHOUT_KILL, "sh", "-c", f"kill -s TERM -- -{runner.pid}", expect=0)
     elif event == "the guard's death":
         os.kill(children_of(runner.pid)[0], signal.SIGKILL)
     runner.wait_for_output(f"cannot signal or stop cat (pid {child}); the lock is kept")

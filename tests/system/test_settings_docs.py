@@ -62,5 +62,7 @@ def test_the_sample_is_valid_as_shipped_and_with_every_line_switched_on(scope):
     for secret in ("app.token", "secret_redis", "secret_sentinel", "secret_mysql"):
         (scope.folder / secret).write_text("secret")
     text = re.sub(r"/etc/baton/|/run/credentials/batond.service/", "", switched_on("batond.conf"))
-    (scope.folder / "all.conf").write_text(text.replace("tls = false", "tls = true"))
-    scope.run(program("batond"), "--check", "--config", "all.conf", expect=0)
+    text = text.replace("tls = false", "tls = true")
+    for rival, code in (("    socket = ", 0), ("    hosts = ", 0), ("# neither", 78)):
+        (scope.folder / "all.conf").write_text(text.replace(rival, "#"))
+        scope.run(program("batond"), "--check", "--config", "all.conf", expect=code)

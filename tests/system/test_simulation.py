@@ -6,6 +6,7 @@ import re
 import pytest
 
 from harness import ROOT, RedisServer, program
+from harness.redis_server import REDIS_SERVER
 from test_lock_scripts import PARTS, random_operation
 
 START_US = 1800000000 * 10**6
@@ -45,6 +46,8 @@ def described(reply):
 @pytest.fixture
 def server(scope):
     """A real Redis whose clock stands still until a script calls math.sinh."""
+    if REDIS_SERVER.endswith("valkey-server"):
+        pytest.skip("Valkey counts the processor's ticks, which cannot be held still")
     return RedisServer(scope, env={"LD_PRELOAD": program("owned_clock.so"),
                                    "OWNED_CLOCK_US": str(START_US)})
 

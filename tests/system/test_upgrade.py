@@ -145,7 +145,7 @@ def test_old_programs_work_on_a_mixed_cluster(make_old, make_daemon, scope, libr
             "LD_LIBRARY_PATH": env["LD_LIBRARY_PATH"]}).stdout
     for case in ("a_semaphore_never*", "names_in_any_order*", "a_holder_learns*", "a_timed_wait*",
                  "others_read*", "bad_arguments*"):
-        assert "[  PASSED  ] 1 test" in scope.run(locks, case, env=env, expect=0).stderr
+        assert "[  PASSED  ] 1 test" in scope.run(locks, case, env=env, expect=0).output
     scope.run(OLD / "tests/library_test_ledger", env=env, expect=0, timeout=150)
 
 

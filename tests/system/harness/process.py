@@ -96,6 +96,10 @@ class Process:
         return self._stderr.read_text(errors="replace")
 
     @property
+    def output(self):
+        return self.stdout + self.stderr
+
+    @property
     def json(self):
         return json.loads(self.stdout)
 

@@ -5,6 +5,8 @@ from urllib.parse import unquote, urlsplit
 
 import pytest
 import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
 
 from .process import Server, find_server
 from .waiting import PATIENCE_S, wait_until
@@ -44,7 +46,7 @@ class RedisServer(Server):
     def connect(self, **options):
         """A further redis-py client. Like `client`, it returns bytes."""
         return redis.Redis(**{"host": self.host, "port": self.port, "socket_timeout": PATIENCE_S,
-                              **self._client_options, **options})
+                              "retry": Retry(NoBackoff(), 0), **self._client_options, **options})
 
     def start(self, *arguments, snapshot=None):
         """Starts on the same port as before: empty, or from what snapshot() returned."""
@@ -134,8 +136,11 @@ class SentinelGroup:
         wait_until(self._all_acquainted)
 
     def _all_acquainted(self):
-        views = [sentinel.client.sentinel_master(self.name) for sentinel in self.sentinels]
-        return all(view["num-other-sentinels"] == 2 and view["num-slaves"] == 1 for view in views)
+        views = [self._view(sentinel) for sentinel in self.sentinels]
+        return all((view["sentinels"], view["slaves"]) == (3, 1) for view in views)
+
+    def _view(self, sentinel):
+        return sentinel.client.info("sentinel")["master0"]
 
     @property
     def settings(self):
@@ -146,7 +151,8 @@ class SentinelGroup:
     @property
     def primary(self):
         """The server that most running sentinels name now."""
-        ports = [sentinel.client.sentinel_get_master_addr_by_name(self.name)[1]
+        ports = [int(sentinel.client.execute_command("SENTINEL", "get-master-addr-by-name",
+                                                     self.name)[1])
                  for sentinel in self.sentinels if sentinel.running]
         return max(self.servers, key=lambda server: ports.count(server.port))
 
