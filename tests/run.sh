@@ -28,8 +28,10 @@ tests/upgrade/build-release e2e79b9 2>"$BATON_BUILD/release.log" || {
     [ $code -eq 69 ]
 }
 
-step "Lint"
-tests/lint.sh
+if [ "${BATON_LINT:-yes}" != no ]; then
+    step "Lint"
+    tests/lint.sh
+fi
 
 step "Unit tests"
 (cd "$BATON_BUILD" && ctest --output-on-failure --no-tests=error --parallel "$(nproc)")

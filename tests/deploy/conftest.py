@@ -54,9 +54,14 @@ def package(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def systemd_image(base):
-    return output("docker", "build", "-q", "-t", "baton-test-host", "--build-arg", f"BASE={base}",
-                  "-", input=(HERE / "host.Dockerfile").read_text())
+def make_systemd_image():
+    return lambda base: output("docker", "build", "-q", "--build-arg", f"BASE={base}", "-",
+                               input=(HERE / "host.Dockerfile").read_text())
+
+
+@pytest.fixture(scope="session")
+def systemd_image(make_systemd_image, base):
+    return make_systemd_image(base)
 
 
 @pytest.fixture(scope="module")
