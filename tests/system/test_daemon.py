@@ -38,6 +38,10 @@ from lockkit import Wire, hold, queue, status_of
     ('auth = { tokens = ( { name = "a"; token = "b"; allow = [ "all" ]; } ); };', "not a right"),
     ('tls = { cert = "missing"; key = "missing"; };', "cannot load the TLS certificate"),
     ('redis = { master = "main"; };', "go together"),
+    ('redis = { sentinel_user = "baton"; };', "'redis.sentinels' is not"),
+    ('mysql = { hosts = [ "a", "b:x" ]; };', "in 'mysql.hosts', 'b:x' is not an address"),
+    ('mysql = { hosts = [ "a", "a" ]; };', "lists a twice"),
+    ('mysql = { host = "a"; hosts = [ "b", "c" ]; };', "both set; keep one"),
 ])
 def test_a_bad_setting_names_its_cause(scope, text, cause):
     (scope.folder / "bad.conf").write_text(text)
@@ -123,6 +127,11 @@ def test_a_wrong_password_is_named_and_never_shown(make_daemon, make_redis, bato
     wait_until(lambda: all(cause in baton("status", servers=daemon, expect=69).stderr
                            for cause in ("redis.password", "mysql.password")))
     assert "hunter2" not in daemon.log
+
+
+def test_a_sentinel_in_place_of_redis_is_named(make_daemon, make_redis):
+    make_daemon({"redis": make_redis("--sentinel").settings}, wait=False).wait_unready(
+        "it is a Sentinel; list it in redis.sentinels")
 
 
 def test_status_is_zero_only_if_every_daemon_is_ready(cluster, baton):

@@ -71,7 +71,7 @@ def banning(scope, unshare, make_tls_mysql, make_proxy):
     def make(**options):
         (scope.folder / "hosts").write_text("127.0.0.1 localhost\n127.0.0.2 neighbour\n")
         database = make_tls_mysql(
-            "--skip-name-resolve=0", "--max-connect-errors=12", **options,
+            "--max-connect-errors=12", resolves=True, **options,
             wrapper=[unshare, "--mount", "sh", "-c", 'mount --bind hosts /etc/hosts && exec "$@"',
                      "sh"])
         database.proxy = make_proxy(database)

@@ -45,10 +45,10 @@ class MysqlServer(Server):
     host = "127.0.0.1"
     user = "tester"
 
-    def __init__(self, scope, *arguments, start=True, password=None, wrapper=()):
+    def __init__(self, scope, *arguments, start=True, password=None, wrapper=(), resolves=False):
         self._scope = scope
         self._wrapper = wrapper
-        self.arguments = list(arguments)
+        self.arguments = [*([] if resolves else ["--skip-name-resolve"]), *arguments]
         self.folder = scope.new_folder("mysql")
         self.env = {"LD_PRELOAD": program("slow_disk.so"), "SLOW_DISK": self.folder / "stalled",
                     "TMPDIR": self.folder}
@@ -74,8 +74,7 @@ class MysqlServer(Server):
         self.process = self._scope.spawn(
             *self._wrapper, MYSQLD, *self._common, f"--user={getpass.getuser()}",
             f"--port={self.port}", f"--bind-address={self.host}", f"--socket={self.socket}",
-            "--skip-name-resolve", f"--init-file={self.folder}/init.sql", *self.arguments,
-            *arguments, env=self.env)
+            f"--init-file={self.folder}/init.sql", *self.arguments, *arguments, env=self.env)
         self._wait_for(lambda: self.query("SELECT 1"), "MySQL's first answer", pymysql.Error)
 
     def restart(self):
