@@ -63,8 +63,17 @@ void db_rollback(db *self);
 const char *db_error(const db *self);
 bool db_error_is_read_only(const db *self);
 bool db_error_is_missing_table(const db *self);
-/* Whether any statement has failed for lack of space since this was last asked. */
-bool db_ran_out_of_space(db *self);
+
+/* Errors that concern more than the statement that met them. */
+typedef enum {
+    DB_OUT_OF_SPACE = 1,
+    DB_SESSION_UNFIT = 2, /* by a privilege or a setting that a session keeps from its start */
+} db_trouble;
+
+/* Those met since this was last asked, as bits. */
+unsigned db_take_troubles(db *self);
+/* The server's number for the session. */
+uint64_t db_connection_id(const db *self);
 
 /* True after DB_LOST or db_break: every further call gives DB_LOST. */
 bool db_is_broken(const db *self);

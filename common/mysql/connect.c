@@ -198,6 +198,7 @@ static db_dial_end log_in(db *self, const db_dialing *how, failure *why)
         fail(why, "mysql.tls is set, but MySQL at %s does not offer TLS", self->place.text);
         return DIAL_REFUSED;
     }
+    self->id = mysql_thread_id(self->mysql);
     (void)fcntl(socket_of(self->mysql), F_SETFD, FD_CLOEXEC);
     self->socket = fcntl(socket_of(self->mysql), F_DUPFD_CLOEXEC, 0);
     if (self->socket >= 0)

@@ -39,11 +39,23 @@ static db_status classify(unsigned number)
 
 enum { READ_ONLY_OPTION = 1290 };
 
-static bool means_out_of_space(unsigned number, const char *said)
+static unsigned trouble_of(unsigned number, const char *said)
 {
-    enum { DISK_FULL = 1021, FROM_ENGINE = 1030, TABLE_FULL = 1114, DISK_FULL_NO_WAIT = 3675 };
-    return number == DISK_FULL || number == TABLE_FULL || number == DISK_FULL_NO_WAIT ||
-           (number == FROM_ENGINE && strstr(said, " 28 ")); /* ENOSPC */
+    switch (number) {
+    case 1021: /* disk full */
+    case 1114: /* table full */
+    case 3675: /* disk full, on MySQL */
+        return DB_OUT_OF_SPACE;
+    case 1030: /* from the engine; 28 is ENOSPC */
+        return strstr(said, " 28 ") ? DB_OUT_OF_SPACE : 0;
+    case 1044: /* denied on the database */
+    case 1142: /* on a table */
+    case 1143: /* on a column */
+    case 1665: /* binlog_format is STATEMENT */
+        return DB_SESSION_UNFIT;
+    default:
+        return 0;
+    }
 }
 
 static db_status note_error(db *self)
@@ -59,7 +71,7 @@ static db_status note_error(db *self)
         self->error_number = READ_ONLY_OPTION;
         fail(&self->error, "MySQL at %s is read-only", self->place.text);
     }
-    self->ran_out_of_space |= means_out_of_space(self->error_number, said);
+    self->troubles |= trouble_of(self->error_number, said);
     /* A demoted primary keeps its connections open, and the address may now lead elsewhere. */
     if (status == DB_LOST || db_error_is_read_only(self))
         db_break(self);
@@ -219,11 +231,11 @@ bool db_error_is_read_only(const db *self)
            number == READ_ONLY_TRANSACTION || number == READ_ONLY_MODE;
 }
 
-bool db_ran_out_of_space(db *self)
+unsigned db_take_troubles(db *self)
 {
-    bool did = self->ran_out_of_space;
-    self->ran_out_of_space = false;
-    return did;
+    unsigned met = self->troubles;
+    self->troubles = 0;
+    return met;
 }
 
 bool db_error_is_missing_table(const db *self)
@@ -265,5 +277,5 @@ const char *db_server_version(const db *self)
 
 uint64_t db_connection_id(const db *self)
 {
-    return mysql_thread_id(self->mysql);
+    return self->id;
 }

@@ -58,5 +58,3 @@ bool db_error_is_unknown_connection(const db *self);
 const char *db_server_version(const db *self);
 /* "Galera" or "group replication" on a member of such a cluster; else NULL. */
 const char *db_cluster_name(const db *self);
-/* As CONNECTION_ID(). */
-uint64_t db_connection_id(const db *self);

@@ -14,10 +14,11 @@ typedef struct {
 struct db {
     MYSQL *mysql;
     int socket; /* a duplicate: the library closes its own on an error, and the number is reused */
+    uint64_t id;
     address_text place;
     const cluster_kind *cluster; /* as db_read_role found; NULL for a server on its own */
     bool broken;
-    bool ran_out_of_space;
+    unsigned troubles;
     bool maybe_in_transaction;
     uint64_t affected;
     unsigned error_number;

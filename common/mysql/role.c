@@ -2,6 +2,7 @@
  * of a cluster that refuses every other statement. */
 #include <stdio.h>
 #include <string.h>
+#include <strings.h>
 
 #include "common/mysql/db.h"
 #include "common/mysql/handle.h"
@@ -14,7 +15,8 @@ static const cluster_kind group = {"group replication", "group_replication_consi
 
 typedef struct {
     const char *closed_by; /* the variable, or NULL */
-    bool is_galera;
+    bool has_wsrep;
+    bool has_provider;
     bool is_in_group;
     bool is_ready;
     bool is_primary;
@@ -33,12 +35,14 @@ static void take_variable(void *context, const db_row *row)
     static const char *const switches[] = {"read_only", "innodb_read_only", "transaction_read_only",
                                            "tx_read_only", "wsrep_reject_queries"};
     findings *self = context;
-    bool is_on = !is(row, 1, "OFF") && !is(row, 1, "NONE") && !is(row, 1, "");
+    bool is_on =
+        !is(row, 1, "OFF") && !is(row, 1, "") && strcasecmp(db_row_text(row, 1), "none") != 0;
     for (size_t i = 0; i < COUNT_OF(switches); i++) {
         if (is_on && is(row, 0, switches[i]))
             self->closed_by = switches[i];
     }
-    self->is_galera |= is_on && is(row, 0, "wsrep_on");
+    self->has_wsrep |= is_on && is(row, 0, "wsrep_on");
+    self->has_provider |= is_on && is(row, 0, "wsrep_provider");
     self->is_in_group |= is_on && is(row, 0, "group_replication_group_name");
 }
 
@@ -61,21 +65,22 @@ bool db_read_role(db *self, db_role *out, failure *why)
         db_query(self,
                  "SHOW GLOBAL VARIABLES WHERE Variable_name IN ('read_only', 'innodb_read_only', "
                  "'transaction_read_only', 'tx_read_only', 'wsrep_reject_queries', 'wsrep_on', "
-                 "'group_replication_group_name')",
+                 "'wsrep_provider', 'group_replication_group_name')",
                  take_variable, &found);
-    if (status == DB_OK && found.is_galera)
+    bool is_galera = found.has_wsrep && found.has_provider;
+    if (status == DB_OK && is_galera)
         status = db_query(self, "SHOW GLOBAL STATUS LIKE 'wsrep%'", take_status, &found);
     if (status != DB_OK)
         return fail(why, "cannot use MySQL at %s: %s", self->place.text, db_error(self));
 
-    bool is_cut_off = found.is_galera && !(found.is_ready && found.is_primary);
+    bool is_cut_off = is_galera && !(found.is_ready && found.is_primary);
     *out = (db_role){.takes_writes = !found.closed_by && !is_cut_off,
-                     .lags = found.is_galera && !found.is_synced};
+                     .lags = is_galera && !found.is_synced};
     /* Two halves that were each started as a cluster have one history, but not the same members.
      * A group's name is no such proof: a server keeps it after it has left the group. */
-    if (found.is_galera)
+    if (is_galera)
         snprintf(out->cluster, sizeof out->cluster, "%s %s", found.history, found.members);
-    self->cluster = found.is_galera ? &galera : found.is_in_group ? &group : NULL;
+    self->cluster = is_galera ? &galera : found.is_in_group ? &group : NULL;
     if (found.closed_by)
         fail(why, "MySQL at %s is read-only (%s is set)", self->place.text, found.closed_by);
     else if (is_cut_off)

@@ -170,7 +170,7 @@ static void run_comparison(db_task *task, db *connection)
     check_end(comparison, connection, clock_now_ms());
     if (comparison->written)
         db_route_note_commit(self->route, comparison->facts.self.id, comparison->facts.self.beat);
-    else if (db_route_is_in_doubt(self->route))
+    else if (db_route_note_failed_commit(self->route))
         db_break(connection);
 }
 

@@ -114,7 +114,7 @@ def test_a_cron_job_is_not_started_or_skipped_on_a_record_that_is_not_on_disk(pr
         assert ask_each(cluster[1], [request])[0] in ("unknown", "unavailable"), request
         assert private_mysql.value("SELECT COUNT(*) FROM baton_cron_runs") == 1
     private_mysql.server.resume_disk()
-    assert ask_each(cluster[1], [firing]) == ["skipped"]
+    assert ask_each(cluster[1].wait_ready(), [firing]) == ["skipped"]
 
 
 def test_a_first_attempt_costs_one_commit_and_a_replay_one_too(make_daemon, make_proxy, mysql,

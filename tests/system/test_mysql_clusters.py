@@ -93,12 +93,12 @@ def test_a_member_without_a_majority_is_not_ready_and_one_that_is_busy_is_left(m
                                                                                make_daemon, baton):
     baton.servers = daemon = make_daemon({"mysql": mysql.among(*members)})
     open_accounts(baton, "a")
-    with members[0].connect() as backup, backup.cursor() as cursor:
-        cursor.execute("FLUSH TABLES WITH READ LOCK")
-        wait_until(lambda: server_in_use(baton, daemon) == members[1].address)
-        baton("deduct", "a", 1, expect=0)
+    members[1].query("SET GLOBAL wsrep_desync = ON")  # as a donor
+    members[0].stall_disk()  # it still calls itself synced
+    wait_until(lambda: server_in_use(baton, daemon) == members[2].address)
+    baton("deduct", "a", 1, expect=0)
     members[0].kill()
-    members[2].kill()
+    members[1].kill()
     daemon.wait_unready("not in the majority")
     baton("account", "show", "a", expect=69)
 

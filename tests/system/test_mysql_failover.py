@@ -127,10 +127,18 @@ def test_without_a_writer_each_server_is_named_and_the_coordinator_follows_too(p
     daemon.wait_ready().wait_for_log("waits for no replica")
 
 
-def test_a_commit_that_waits_for_a_lost_replica_is_not_ready(pair, daemon, baton):
-    pair.replica.freeze()
-    wait_until(lambda: not daemon.ready)
-    assert daemon.metric("baton_mysql_up") == 0
-    pair.replica.thaw()
-    daemon.wait_ready()
+def test_commits_that_wait_for_a_lost_replica_are_not_ready_and_do_not_pile_up(pair, mysql, daemon,
+                                                                               baton):
+    """Or they would use up max_connections, and the replica could never come back."""
     open_accounts(baton, "a")
+    pair.replica.freeze()
+    wires = [Wire(daemon) for _ in range(8)]
+    for _ in range(10):
+        asked = [wire.send(timeout_ms=300, ledger={"show_account": {"account": b"a"}})
+                 for wire in wires]
+        assert "ok" not in {status_of(wire.reply(number)) for wire, number in zip(wires, asked)}
+    daemon.wait_unready("has yet to finish")
+    assert daemon.metric("baton_mysql_up") == 0
+    assert int(pair.primary.status("Threads_connected")) <= 20
+    pair.replica.thaw()
+    baton("deduct", "a", 1, servers=daemon.wait_ready(), expect=0)

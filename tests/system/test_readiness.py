@@ -1,8 +1,10 @@
 """Ready means that a write would succeed, and what says "not ready" names the right store."""
 
 import contextlib
+import os
+import shutil
+from pathlib import Path
 
-import pymysql
 import pytest
 
 from harness import holds_for, wait_until
@@ -27,8 +29,6 @@ def switched(on, off, reconnect=False):
             database.kill_connections()
         yield
         database.server.query(off.format(user=user, database=database.name))
-        if reconnect:
-            database.kill_connections()
 
     return fault
 
@@ -58,7 +58,7 @@ def journal_is_not_granted(database, user):
             database.query(f"GRANT INSERT ON {table} TO {user}")
     database.kill_connections()
     yield
-    database.query(f"GRANT INSERT ON baton_journal TO {user}")
+    database.query(f"GRANT INSERT ON {database.name}.* TO {user}")
 
 
 READ_ONLY_SESSIONS = "tx_read_only" if IS_MARIADB else "transaction_read_only"
@@ -107,27 +107,31 @@ def test_a_journal_that_is_kept_append_only_is_ready(private_mysql, make_daemon,
     baton("deduct", "a", 1, expect=0)
 
 
-def test_a_full_tablespace_is_not_ready_until_there_is_room(make_mysql, make_daemon, baton):
-    database = make_mysql("--innodb-file-per-table=0",
-                          "--innodb-data-file-path=ibdata1:12M:autoextend:max:32M")
+def test_a_full_disk_is_not_ready_until_there_is_room(scope, unshare, make_mysql, make_daemon,
+                                                      baton):
+    database = make_mysql(wrapper=[unshare, "--mount", "sh", "-ec", """
+        mkdir disk; mount -t tmpfs -o size=400m small disk
+        cp -a mysql-*/data disk; mount --bind disk/data mysql-*/data; exec "$@" """, "sh"])
     baton.servers = daemon = make_daemon({"mysql": database.settings})
     open_accounts(baton, "a", balance=10**6)
-    database.query("CREATE TABLE ballast (n INT PRIMARY KEY AUTO_INCREMENT, filling LONGBLOB)")
-    for size in (1 << 20, 1 << 15):
-        with pytest.raises(pymysql.Error, match="is full"):
-            for _ in range(1000):
-                database.query(f"INSERT INTO ballast (filling) VALUES (REPEAT('x', {size}))")
+    disk = Path(f"/proc/{database.server.pid}/root{scope.folder}/disk")
+    with open(disk / "ballast", "wb") as ballast:
+        os.posix_fallocate(ballast.fileno(), 0, shutil.disk_usage(disk).free)
     rows = "".join(f"a,1,{number:0200}\n" for number in range(20000))
     failed = baton("submit", "-", "--job", "j", "-w", 1, stdin="account,amount,key\n" + rows)
     assert failed.returncode != 0 and "is full" in failed.stderr, failed
     assert_blames(daemon, baton, "mysql", "is full")
     holds_for(2.5, lambda: not daemon.ready)
     journalled = jobs_in_journal(database)
-    database.server.terminate()
-    database.server.start("--innodb-data-file-path=ibdata1:12M:autoextend")
+    (disk / "ballast").unlink()
     daemon.wait_ready()
     assert jobs_in_journal(database) == journalled
     assert_clean_audit(baton)
+
+
+@pytest.mark.skipif(not IS_MARIADB, reason="only MariaDB has wsrep_on")
+def test_wsrep_without_a_provider_is_no_cluster(make_mysql, make_daemon):
+    make_daemon({"mysql": make_mysql("--wsrep-on=ON", "--binlog-format=ROW").settings})
 
 
 @pytest.mark.parametrize("setting, value, normal, cause", [

@@ -7,7 +7,7 @@ import socket
 import pytest
 
 import manual
-from harness import Daemon, holds_for, wait_until
+from harness import Daemon, Proxy, holds_for, wait_until
 from harness.authority import Authority
 from harness.redis_server import REDIS_SERVER
 from ledger_kit import open_accounts
@@ -43,7 +43,9 @@ def test_mysql_is_verified_by_name_against_the_given_or_the_system_authorities(
         make_daemon({"mysql": {**secure, "tls_ca": None}}, env=system)
         make_daemon({"mysql": {**secure, "tls_ca": stranger.path}}, env=system,
                     wait=False).wait_unready("TLS to MySQL")
-    for change in ({"host": "127.0.0.1"}, {"tls_ca": None}):
+    # From 3.4 on, MariaDB's library asks for no name at 127.0.0.1.
+    elsewhere = Proxy(scope, database.port, host="127.0.0.2")
+    for change in (elsewhere.settings, {"tls_ca": None}):
         make_daemon({"mysql": {**secure, **change}}, wait=False).wait_unready("TLS to MySQL")
 
 
@@ -223,7 +225,8 @@ def test_the_recipe_for_sentinel_carries_a_lock_through_a_failover(scope, author
     holder = hold(baton, "job")
     recipe.servers[0].kill()
     daemon.wait_for_log("new_epoch")
-    assert baton.json("lock", "show", "job")["holders"][0]["token"] == str(holder.token)
+    (reclaimed,) = wait_until(lambda: baton.json("lock", "show", "job")["holders"])
+    assert reclaimed["token"] == str(holder.token)
     holder.release()
 
 

@@ -8,7 +8,10 @@
 #include "common/memory.h"
 #include "daemon/store/sql/redial.h"
 
-enum { LONG_PAUSE_MS = 2000 };
+enum {
+    LONG_PAUSE_MS = 2000,
+    OTHERS_TURN_MS = 1500, /* in which a silent server does not hold up the search for a writer */
+};
 
 typedef struct {
     redial history;
@@ -72,6 +75,8 @@ static db *attempt(server_state *state, const db_dialing *how)
     db_dial_end end = DIAL_CONNECTED;
     db *connection = db_dial(how, &end, &state->fault);
     int64_t pause_ms = redial_after(&state->history, end);
+    if (end == DIAL_SILENT && settings_mysql_server_count(how->config) > 1)
+        pause_ms = MAX(pause_ms, OTHERS_TURN_MS);
     state->paused_until_ms = clock_now_ms() + pause_ms;
     if (pause_ms >= LONG_PAUSE_MS)
         fail(&state->fault,

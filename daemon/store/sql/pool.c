@@ -211,6 +211,8 @@ static void connect_in_turn(db_worker *worker)
 static void disconnect(db_worker *worker)
 {
     db_pool *self = worker->pool;
+    if (worker->connection && db_is_broken(worker->connection))
+        db_route_abandon(self->route, worker->connection);
     self->connected--;
     refuse_queue_if_down(self);
     if (self->queue)
@@ -252,10 +254,13 @@ static void run_task(db_worker *worker, db_task *task)
         pthread_mutex_unlock(&self->mutex);
         task->run(task, worker->connection);
         db_rollback(worker->connection);
+        unsigned troubles = db_take_troubles(worker->connection);
+        if (troubles & DB_SESSION_UNFIT)
+            db_route_renew(self->route);
         pthread_mutex_lock(&self->mutex);
         schedule_ping(worker);
         worker->answered_ms = clock_now_ms();
-        self->ran_out_of_space |= db_ran_out_of_space(worker->connection);
+        self->ran_out_of_space |= (troubles & DB_OUT_OF_SPACE) != 0;
     }
     self->busy--;
     finish(self, task, end);

@@ -31,8 +31,8 @@ static void try_writes(db_task *task, db *connection)
      * rows, as in a user's trigger, says nothing about real ones. */
     if (status == DB_OK && self->lacks_space) {
         status = store_try_to_grow(connection);
-        self->lacks_space =
-            status != DB_OK && (db_ran_out_of_space(connection) || status == DB_LOST);
+        self->lacks_space = status != DB_OK &&
+                            ((db_take_troubles(connection) & DB_OUT_OF_SPACE) || status == DB_LOST);
         status = self->lacks_space ? status : DB_OK;
     }
     /* The pool itself tells of a server that is gone, and a conflict passes. */

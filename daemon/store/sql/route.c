@@ -9,14 +9,19 @@
 #include "common/memory.h"
 #include "daemon/observe/log.h"
 #include "daemon/store/sql/cluster.h"
+#include "daemon/store/sql/leftovers.h"
 #include "daemon/store/sql/redial.h"
 #include "daemon/store/sql/survey.h"
 
-enum { TRUST_MS = 3000 }; /* the daemon commits each second */
+enum {
+    TRUST_MS = 3000, /* the daemon commits each second */
+    RENEWAL_PAUSE_MS = 2000,
+};
 
 struct db_route {
     const mysql_settings *config;
     db_dialer *dialer;
+    leftovers *abandoned;
     _Atomic uint64_t term; /* changed under the mutex */
 
     pthread_mutex_t surveying; /* held through a survey; guards these two */
@@ -28,7 +33,9 @@ struct db_route {
     bool is_vetted;  /* since the route moved to it */
     bool has_served; /* this or any other */
     int64_t trusted_until_ms;
+    size_t preferred; /* where the next survey starts */
     own_commit latest;
+    int64_t renewable_ms;
 };
 
 db_route *db_route_new(const mysql_settings *config)
@@ -36,6 +43,7 @@ db_route *db_route_new(const mysql_settings *config)
     db_route *self = xcalloc(1, sizeof *self);
     self->config = config;
     self->dialer = db_dialer_new(config);
+    self->abandoned = leftovers_new((size_t)MAX(config->pool / 2, 2));
     pthread_mutex_init(&self->surveying, NULL);
     pthread_mutex_init(&self->mutex, NULL);
     return self;
@@ -45,6 +53,7 @@ void db_route_free(db_route *self)
 {
     pthread_mutex_destroy(&self->mutex);
     pthread_mutex_destroy(&self->surveying);
+    leftovers_free(self->abandoned);
     db_dialer_free(self->dialer);
     free(self);
 }
@@ -73,7 +82,7 @@ address_text db_route_server(db_route *self)
     return name;
 }
 
-bool db_route_is_in_doubt(db_route *self)
+static bool is_in_doubt(db_route *self)
 {
     pthread_mutex_lock(&self->mutex);
     bool lapsed = clock_now_ms() >= self->trusted_until_ms;
@@ -96,6 +105,8 @@ static void follow(db_route *self, survey_end end, size_t found)
         self->server = found;
         self->is_vetted = false;
     }
+    if (end == SURVEY_FOUND)
+        self->preferred = 0;
     if (end != SURVEY_NONE)
         self->trusted_until_ms = end == SURVEY_FOUND ? clock_now_ms() + TRUST_MS : 0;
     pthread_mutex_unlock(&self->mutex);
@@ -109,8 +120,8 @@ static bool survey_in_turn(db_route *self, failure *why)
     }
     pthread_mutex_lock(&self->mutex);
     own_commit latest = self->latest;
+    size_t found = self->preferred;
     pthread_mutex_unlock(&self->mutex);
-    size_t found = 0;
     survey_end end = survey_servers(self->dialer, self->config, &latest, &found, why);
     follow(self, end, found);
     if (end == SURVEY_FOUND)
@@ -135,7 +146,7 @@ static void distrust(db_route *self, uint64_t term, bool ends_term)
 db *db_route_dial(db_route *self, int64_t timeout_ms, uint64_t *term, failure *why)
 {
     pthread_mutex_lock(&self->surveying);
-    bool has_server = !db_route_is_in_doubt(self) || survey_in_turn(self, why);
+    bool has_server = !is_in_doubt(self) || survey_in_turn(self, why);
     pthread_mutex_lock(&self->mutex);
     size_t server = self->server;
     *term = self->term;
@@ -168,7 +179,10 @@ bool db_route_vet(db_route *self, db *connection, uint64_t term, failure *why)
     pthread_mutex_unlock(&self->mutex);
     if (is_new && settings_mysql_server_count(self->config) > 1)
         store_cluster_warn_if_unreplicated(connection);
-    return true;
+    if (leftovers_leave_room(self->abandoned, connection, why))
+        return true;
+    db_route_note_failed_commit(self);
+    return false;
 }
 
 void db_route_note_commit(db_route *self, const char *daemon_id, int64_t beat)
@@ -178,6 +192,31 @@ void db_route_note_commit(db_route *self, const char *daemon_id, int64_t beat)
     snprintf(self->latest.daemon_id, sizeof self->latest.daemon_id, "%s", daemon_id);
     self->trusted_until_ms = clock_now_ms() + TRUST_MS;
     pthread_mutex_unlock(&self->mutex);
+}
+
+bool db_route_note_failed_commit(db_route *self)
+{
+    if (!is_in_doubt(self))
+        return false;
+    pthread_mutex_lock(&self->mutex);
+    self->preferred = (self->server + 1) % settings_mysql_server_count(self->config);
+    pthread_mutex_unlock(&self->mutex);
+    return true;
+}
+
+void db_route_renew(db_route *self)
+{
+    pthread_mutex_lock(&self->mutex);
+    if (clock_now_ms() >= self->renewable_ms) {
+        self->renewable_ms = clock_now_ms() + RENEWAL_PAUSE_MS;
+        self->term++;
+    }
+    pthread_mutex_unlock(&self->mutex);
+}
+
+void db_route_abandon(db_route *self, const db *connection)
+{
+    leftovers_add(self->abandoned, connection);
 }
 
 void db_route_reload(db_route *self, const store_tls_settings *tls)

@@ -21,13 +21,18 @@ address_text db_route_server(db_route *self);
 
 /* These two block. As db_dial; `term` is the one that the connection belongs to. */
 db *db_route_dial(db_route *self, int64_t timeout_ms, uint64_t *term, failure *why) MUST_CHECK;
-/* The first use of that connection: whether its server takes writes. */
+/* The first use of that connection: whether its server takes writes, and has room for more. */
 bool db_route_vet(db_route *self, db *connection, uint64_t term, failure *why) MUST_CHECK;
 
 /* The daemon has committed that beat to its own row. */
 void db_route_note_commit(db_route *self, const char *daemon_id, int64_t beat);
-/* True if it has not lately, and a new connection might lead to a better server. */
-bool db_route_is_in_doubt(db_route *self);
+/* It has failed to. True if that has lasted, and the caller is to break its connection: a new one
+ * may lead to a better server. */
+bool db_route_note_failed_commit(db_route *self);
+/* Has the sessions begun anew, so that they see a privilege or a setting that has been mended. */
+void db_route_renew(db_route *self);
+/* For a broken connection, whose session may live on. */
+void db_route_abandon(db_route *self, const db *connection);
 
 /* As those of dialer.h. */
 void db_route_reload(db_route *self, const store_tls_settings *tls);

@@ -10,5 +10,7 @@ bool store_enter_database(db *connection, const mysql_settings *config, failure 
 /* After db_read_role: creates the database if it is missing, and sets the isolation level and the
  * timeouts that pool.h promises. */
 bool store_prepare_session(db *connection, const mysql_settings *config, failure *why) MUST_CHECK;
+/* Narrows `ids` to the sessions that are still in the middle of a commit. */
+db_status store_keep_committing(db *connection, uint64_t *ids, size_t *count) MUST_CHECK;
 /* A round trip that fails only on a server that is gone or read-only. */
 db_status store_ping(db *connection) MUST_CHECK;

@@ -58,16 +58,17 @@ survey_end survey_servers(db_dialer *dialer, const mysql_settings *config, const
     candidate best = {0};
     survey_end end = SURVEY_FOUND;
     fail(why, "none of mysql.hosts takes writes");
-    for (size_t i = 0; i < settings_mysql_server_count(config) && end == SURVEY_FOUND; i++) {
+    size_t count = settings_mysql_server_count(config);
+    for (size_t i = 0; i < count && end == SURVEY_FOUND; i++) {
         failure fault;
-        candidate next = ask(dialer, i, &fault);
+        candidate next = ask(dialer, (*found + i) % count, &fault);
         if (!next.connection) {
             fail(why, "%s. %s", why->text, fault.text);
         } else if (best.connection && !commit_together(&best, &next)) {
             fail(why,
                  "MySQL at %s and at %s both take writes, and are not one Galera cluster; set "
                  "read_only on every server but the primary, also in its configuration file",
-                 name_of(config, best.server).text, name_of(config, i).text);
+                 name_of(config, best.server).text, name_of(config, next.server).text);
             end = SURVEY_AMBIGUOUS;
         } else if (!best.connection || (best.role.lags && !next.role.lags)) {
             db_close(best.connection);

@@ -116,11 +116,11 @@ class Trigger:
 class Proxy(Controls):
     """`accepted` counts its connections, which reach the target from the address `source`."""
 
-    host = "127.0.0.1"
     source = ""
     accepted = 0
 
-    def __init__(self, scope, target_port, target_host="127.0.0.1"):
+    def __init__(self, scope, target_port, target_host="127.0.0.1", host="127.0.0.1"):
+        self.host = host
         self.target = (target_host, target_port)
         self.port = scope.port()
         self.address = f"{self.host}:{self.port}"

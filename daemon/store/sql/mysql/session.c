@@ -1,5 +1,7 @@
 #include "daemon/store/sql/session.h"
 
+#include <inttypes.h>
+
 #include "daemon/store/sql/mysql/clauses.h"
 
 static bool create_database(db *self, const char *name)
@@ -29,6 +31,33 @@ bool store_prepare_session(db *connection, const mysql_settings *config, failure
                    "SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED",
                    idle_s, idle_s, idle_s) == DB_OK ||
             fail(why, "%s", db_error(connection)));
+}
+
+typedef struct {
+    uint64_t *ids;
+    size_t count;
+    size_t room;
+} id_list;
+
+static void take_id(void *context, const db_row *row)
+{
+    id_list *found = context;
+    if (found->count < found->room)
+        found->ids[found->count++] = (uint64_t)db_row_number(row, 0);
+}
+
+db_status store_keep_committing(db *connection, uint64_t *ids, size_t *count)
+{
+    buffer sql = {0};
+    buffer_puts(&sql, "SELECT id FROM information_schema.processlist WHERE id IN (");
+    for (size_t i = 0; i < *count; i++)
+        buffer_printf(&sql, "%" PRIu64 ",", ids[i]);
+    /* An account sees its own sessions. A write in autocommit commits too. */
+    buffer_puts(&sql, "0) AND info NOT LIKE 'SELECT%'");
+    id_list found = {.ids = ids, .room = *count};
+    db_status status = statements_send(connection, &sql, take_id, &found);
+    *count = found.count;
+    return status;
 }
 
 db_status store_ping(db *connection)

@@ -45,7 +45,6 @@ object_reader *objects_new(intake *into)
     self->tokener = json_tokener_new();
     if (!self->tokener)
         out_of_memory();
-    json_tokener_set_flags(self->tokener, JSON_TOKENER_STRICT);
     return self;
 }
 
@@ -286,12 +285,36 @@ static void take_object(object_reader *self, json_object *object, text_span text
         accept_row(self->into, &raw);
 }
 
+static json_object *parse_with(json_tokener *tokener, int flags, const char *text, size_t size)
+{
+    json_tokener_reset(tokener);
+    json_tokener_set_flags(tokener, flags);
+    return json_tokener_parse_ex(tokener, text, (int)size);
+}
+
+/* When it is strict, json-c 0.18 takes every byte beyond ASCII for a control character. So a text
+ * that it refuses for a string is judged again without those bytes, and then read leniently. */
+static json_object *parse(json_tokener *tokener, text_span text)
+{
+    json_object *object = parse_with(tokener, JSON_TOKENER_STRICT, text.start, text.size);
+    if (json_tokener_get_error(tokener) != json_tokener_error_parse_string)
+        return object;
+    char *masked = xmemdup(text.start, text.size);
+    for (size_t i = 0; i < text.size; i++) {
+        if ((unsigned char)masked[i] > 0x7f)
+            masked[i] = 'x';
+    }
+    json_object_put(parse_with(tokener, JSON_TOKENER_STRICT, masked, text.size));
+    free(masked);
+    bool is_json = json_tokener_get_error(tokener) == json_tokener_success;
+    return is_json ? parse_with(tokener, 0, text.start, text.size) : NULL;
+}
+
 void objects_take(object_reader *self, text_span text, file_place place)
 {
     fault_list *faults = self->into->faults;
-    json_tokener_reset(self->tokener);
     errno = 0;
-    json_object *object = json_tokener_parse_ex(self->tokener, text.start, (int)text.size);
+    json_object *object = parse(self->tokener, text);
     enum json_tokener_error error = json_tokener_get_error(self->tokener);
     size_t end = json_tokener_get_parse_end(self->tokener);
     if (errno == ENOMEM && (!object || end != text.size))
