@@ -60,14 +60,16 @@ static unsigned trouble_of(unsigned number, const char *said)
 
 static db_status note_error(db *self)
 {
-    enum { WRONG_VALUE_FOR_VARIABLE = 1231 };
+    enum { WRONG_VALUE_FOR_VARIABLE = 1231, WRONG_VALUE_FOR_COLUMN = 1366 };
     const char *said = mysql_error(self->mysql);
     self->error_number = mysql_errno(self->mysql);
     db_status status = classify(self->error_number);
     fail(&self->error, "%s: %s (error %u)",
          status == DB_LOST ? "the connection to MySQL was lost" : "MySQL said", said,
          self->error_number);
-    if (self->error_number == WRONG_VALUE_FOR_VARIABLE && strstr(said, DB_READ_ONLY_WORD)) {
+    if ((self->error_number == WRONG_VALUE_FOR_VARIABLE ||
+         self->error_number == WRONG_VALUE_FOR_COLUMN) &&
+        strstr(said, DB_READ_ONLY_WORD)) {
         self->error_number = READ_ONLY_OPTION;
         fail(&self->error, "MySQL at %s is read-only", self->place.text);
     }

@@ -22,7 +22,8 @@ typedef bool db_creator(db *self, const char *name);
 bool db_prepare(db *self, const mysql_settings *config, db_creator *create,
                 failure *why) MUST_CHECK;
 
-/* Setting a variable to this word fails, and db_error_is_read_only then holds. */
+/* Setting a variable or a column of numbers to this word fails, and db_error_is_read_only then
+ * holds. */
 #define DB_READ_ONLY_WORD "baton_read_only"
 
 typedef struct {

@@ -1,5 +1,7 @@
 """mysql.hosts before a primary and its replica: baton follows the writer, and reads no other."""
 
+import re
+
 import pytest
 
 from failoverkit import lose_the_writer, server_in_use
@@ -54,7 +56,10 @@ def test_a_demoted_primary_is_neither_read_nor_written(pair, mysql, make_daemon,
     open_accounts(baton, "a", balance=1000)
     pair.primary.query("SET GLOBAL read_only = 1")
     asked = [wire.send(timeout_ms=1000, **request) for wire, request in zip(wires, requests)]
-    assert {status_of(wire.reply(number)) for wire, number in zip(wires, asked)} == {"unavailable"}
+    for wire, number in zip(wires, asked):
+        reply = wire.reply(number)
+        assert status_of(reply) == "unavailable" and re.search("read.only", reply.message), reply
+        assert "baton_read_only" not in reply.message
     assert balances(mysql) == {"a": 1000}
 
     pair.promote()

@@ -10,8 +10,9 @@
 
 /* read_only does not bind an account with SUPER or its like, whose commit on a demoted primary
  * would be acknowledged and lost. So baton asks by itself before each commit. */
-#define SQL_REFUSE_IF_READ_ONLY                                                                    \
-    "SET sql_notes = IF(CONCAT(@@read_only) IN ('0', 'OFF'), 'ON', '" DB_READ_ONLY_WORD "');"
+#define SQL_UNLESS_READ_ONLY(value)                                                                \
+    "IF(CONCAT(@@read_only) IN ('0', 'OFF'), " value ", '" DB_READ_ONLY_WORD "')"
+#define SQL_REFUSE_IF_READ_ONLY "SET sql_notes = " SQL_UNLESS_READ_ONLY("'ON'") ";"
 #define SQL_COMMIT SQL_REFUSE_IF_READ_ONLY "COMMIT"
 
 /* Statements of the form `head name, name, ... ) tail;`, as many as the names need. */
