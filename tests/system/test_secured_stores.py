@@ -118,7 +118,7 @@ def test_a_ban_is_explained_and_its_end_is_noticed(banning, authority, make_daem
             monitor.recv(1000)
     daemons = [make_daemon({"mysql": {**settings, "port": database.proxy.port}}, start=False)
                for settings in (database.settings, over_tls(database, authority))]
-    wait_until(lambda: database.server.status("Threads_connected") == "1", "the count to be complete")
+    wait_until(lambda: database.server.status("Threads_connected") == "1", "all to be counted")
     for daemon in daemons:
         daemon.start(wait=False).wait_unready("has banned this host, for every application on it")
         assert "flush-hosts" in daemon.log
