@@ -20,10 +20,7 @@ typedef struct {
     bool heeds_late_interrupt;
 } supervision;
 
-#define SUPERVISION_START                                                                          \
-    {                                                                                              \
-        .ttl_ms = -1, .max_hold_ms = -1, .grace_ms = -1                                            \
-    }
+#define SUPERVISION_START ((supervision){.ttl_ms = -1, .max_hold_ms = -1, .grace_ms = -1})
 
 /* Rows for a verb's table of options. */
 // clang-format off

@@ -12,9 +12,10 @@ static bool take_name(ProtobufCBinaryData bytes, const char *what, char **out, f
 {
     const char *fault = name_fault(bytes.data, bytes.len);
     if (fault)
-        return fail(why, "%s %s", what, fault);
-    *out = xmemdup(bytes.data, bytes.len);
-    return true;
+        fail(why, "%s %s", what, fault);
+    else
+        *out = xmemdup(bytes.data, bytes.len);
+    return !fault;
 }
 
 static bool take_names(const Baton__Job *message, job *out, failure *why)

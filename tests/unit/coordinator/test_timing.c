@@ -4,7 +4,7 @@
 #include "tests/unit/coordinator/planted.h"
 
 #define assert_near(actual, expected)                                                              \
-    assert_true((actual) > (expected)-1e-6 && (actual) < (expected) + 1e-6)
+    assert_true((actual) + 1e-6 > (expected) && (actual) < (expected) + 1e-6)
 
 static void latencies_are_ranked(void **state)
 {
