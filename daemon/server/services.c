@@ -21,7 +21,7 @@ bool services_start(services *self, struct event_base *base, const settings *con
     self->meters = metrics_new();
     self->route = db_route_new(&config->mysql);
     self->pool = db_pool_new(base, self->route, (size_t)config->mysql.pool, "ledger");
-    self->probe = db_probe_new(base, self->pool);
+    self->probe = db_probe_new(base, self->pool, self->route);
     self->locks = lock_service_new(base, config, self->redis, self->route, self->meters);
     self->ledger = ledger_new(base, config, self->pool, self->redis, self->locks, self->meters);
     self->cron = cron_service_new(base, config, self->route, self->meters,

@@ -103,6 +103,23 @@ def test_a_member_without_a_majority_is_not_ready_and_one_that_is_busy_is_left(m
     baton("account", "show", "a", expect=69)
 
 
+def test_a_member_that_stalls_under_load_is_left_for_one_that_does_not(members, mysql, make_daemon,
+                                                                       baton):
+    baton.servers = daemon = make_daemon({"mysql": mysql.among(*members)})
+    open_accounts(baton, "a")
+    members[0].stall_disk()
+    members[1].stall_disk()
+    wires = [Wire(daemon) for _ in range(8)]
+
+    def is_answered():
+        asked = [wire.send(timeout_ms=300, ledger={"show_account": {"account": b"a"}})
+                 for wire in wires]
+        return {status_of(wire.reply(number)) for wire, number in zip(wires, asked)} == {"ok"}
+
+    wait_until(is_answered, timeout=60)
+    assert server_in_use(baton, daemon.wait_ready()) == members[2].address
+
+
 def test_compare_shows_that_get_lock_holds_on_one_member_only(spread, baton):
     found = baton.json("compare", *own(spread), "--strategies", ",".join(REAL), timeout=150)
     results = by_strategy(found)

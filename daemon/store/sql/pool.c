@@ -26,7 +26,7 @@ typedef struct db_worker {
     db_pool *pool;
     pthread_t thread;
     db *connection; /* changed only by its worker, under the mutex */
-    uint64_t term;  /* of the route, when that was made */
+    db_origin origin;
     int64_t ping_at_ms;
     int64_t answered_ms; /* when its last task ended */
     bell work;
@@ -59,7 +59,6 @@ struct db_pool {
     int64_t connect_at_ms;
     bool failed; /* the last attempt to connect */
     failure fault;
-    bool ran_out_of_space;
     bool stopping;
     db_pool_admission admission; /* changed only by the loop */
 };
@@ -150,7 +149,7 @@ static bool open_connection(db_worker *worker, int64_t timeout_ms, int64_t deadl
 {
     db_pool *self = worker->pool;
     pthread_mutex_unlock(&self->mutex);
-    db *connection = db_route_dial(self->route, timeout_ms, &worker->term, why);
+    db *connection = db_route_dial(self->route, timeout_ms, &worker->origin, why);
     pthread_mutex_lock(&self->mutex);
     worker->connection = connection;
     if (!connection)
@@ -158,7 +157,7 @@ static bool open_connection(db_worker *worker, int64_t timeout_ms, int64_t deadl
     if (self->stopping || clock_now_ms() >= deadline_ms)
         db_interrupt(connection);
     pthread_mutex_unlock(&self->mutex);
-    bool prepared = db_route_vet(self->route, connection, worker->term, why) &&
+    bool prepared = db_route_vet(self->route, connection, worker->origin, why) &&
                     store_prepare_session(connection, self->config, why);
     pthread_mutex_lock(&self->mutex);
     if (!prepared)
@@ -212,7 +211,7 @@ static void disconnect(db_worker *worker)
 {
     db_pool *self = worker->pool;
     if (worker->connection && db_is_broken(worker->connection))
-        db_route_abandon(self->route, worker->connection);
+        db_route_abandon(self->route, worker->connection, worker->origin);
     self->connected--;
     refuse_queue_if_down(self);
     if (self->queue)
@@ -254,13 +253,10 @@ static void run_task(db_worker *worker, db_task *task)
         pthread_mutex_unlock(&self->mutex);
         task->run(task, worker->connection);
         db_rollback(worker->connection);
-        unsigned troubles = db_take_troubles(worker->connection);
-        if (troubles & DB_SESSION_UNFIT)
-            db_route_renew(self->route);
+        db_route_note_troubles(self->route, db_take_troubles(worker->connection));
         pthread_mutex_lock(&self->mutex);
         schedule_ping(worker);
         worker->answered_ms = clock_now_ms();
-        self->ran_out_of_space |= (troubles & DB_OUT_OF_SPACE) != 0;
     }
     self->busy--;
     finish(self, task, end);
@@ -279,7 +275,8 @@ static void *work(void *argument)
     while (!self->stopping) {
         if (!worker->connection)
             connect_in_turn(worker);
-        else if (db_is_broken(worker->connection) || worker->term != db_route_term(self->route) ||
+        else if (db_is_broken(worker->connection) ||
+                 worker->origin.term != db_route_term(self->route) ||
                  (self->queue && clock_now_ms() - worker->answered_ms > SURELY_ALIVE_MS &&
                   !db_is_alive(worker->connection)))
             disconnect(worker);
@@ -486,15 +483,6 @@ void db_pool_watch(db_pool *self, void (*changed)(void *context), void *context)
 {
     self->changed = changed;
     self->changed_context = context;
-}
-
-bool db_pool_ran_out_of_space(db_pool *self)
-{
-    pthread_mutex_lock(&self->mutex);
-    bool did = self->ran_out_of_space;
-    self->ran_out_of_space = false;
-    pthread_mutex_unlock(&self->mutex);
-    return did;
 }
 
 db_pool_usage db_pool_get_usage(db_pool *self)

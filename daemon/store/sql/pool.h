@@ -68,9 +68,6 @@ const char *db_pool_fault(const db_pool *self);
 /* Calls `changed` whenever the pool goes up or down. One watcher; NULL removes it. */
 void db_pool_watch(db_pool *self, void (*changed)(void *context), void *context);
 
-/* Whether a task has failed for lack of space since this was last asked. */
-bool db_pool_ran_out_of_space(db_pool *self);
-
 typedef struct {
     size_t threads;
     size_t busy;

@@ -13,6 +13,7 @@ enum { PERIOD_MS = 1000, RETRY_MS = 100, TIMEOUT_MS = 5000 };
 
 struct db_probe {
     db_pool *pool;
+    db_route *route;
     timer *timer;
     failure fault; /* "" while writes would be accepted */
 
@@ -59,16 +60,17 @@ static void on_tried(db_task *task, db_task_end end)
 static void on_timer(void *context)
 {
     db_probe *self = context;
-    self->lacks_space |= db_pool_ran_out_of_space(self->pool);
+    self->lacks_space |= db_route_ran_out_of_space(self->route);
     self->task =
         (db_task){.run = try_writes, .done = on_tried, .deadline_ms = clock_now_ms() + TIMEOUT_MS};
     db_pool_submit(self->pool, &self->task);
 }
 
-db_probe *db_probe_new(struct event_base *base, db_pool *pool)
+db_probe *db_probe_new(struct event_base *base, db_pool *pool, db_route *route)
 {
     db_probe *self = xcalloc(1, sizeof *self);
     self->pool = pool;
+    self->route = route;
     self->timer = timer_new(base, on_timer, self);
     fail(&self->fault, "a write to MySQL has yet to be tried");
     timer_start(self->timer, 0);

@@ -6,7 +6,7 @@
 
 typedef struct db_probe db_probe;
 
-db_probe *db_probe_new(struct event_base *base, db_pool *pool);
+db_probe *db_probe_new(struct event_base *base, db_pool *pool, db_route *route);
 /* After the pool is freed, and before the loop runs again. */
 void db_probe_free(db_probe *self);
 

@@ -21,7 +21,8 @@ enum {
 struct db_route {
     const mysql_settings *config;
     db_dialer *dialer;
-    leftovers *abandoned;
+    leftovers **abandoned; /* on each server */
+    atomic_bool ran_out_of_space;
     _Atomic uint64_t term; /* changed under the mutex */
 
     pthread_mutex_t surveying; /* held through a survey; guards these two */
@@ -43,7 +44,9 @@ db_route *db_route_new(const mysql_settings *config)
     db_route *self = xcalloc(1, sizeof *self);
     self->config = config;
     self->dialer = db_dialer_new(config);
-    self->abandoned = leftovers_new((size_t)MAX(config->pool / 2, 2));
+    self->abandoned = xcalloc(settings_mysql_server_count(config), sizeof(leftovers *));
+    for (size_t i = 0; i < settings_mysql_server_count(config); i++)
+        self->abandoned[i] = leftovers_new((size_t)MAX(config->pool / 2, 2));
     pthread_mutex_init(&self->surveying, NULL);
     pthread_mutex_init(&self->mutex, NULL);
     return self;
@@ -53,7 +56,9 @@ void db_route_free(db_route *self)
 {
     pthread_mutex_destroy(&self->mutex);
     pthread_mutex_destroy(&self->surveying);
-    leftovers_free(self->abandoned);
+    for (size_t i = 0; i < settings_mysql_server_count(self->config); i++)
+        leftovers_free(self->abandoned[i]);
+    free(self->abandoned);
     db_dialer_free(self->dialer);
     free(self);
 }
@@ -105,8 +110,7 @@ static void follow(db_route *self, survey_end end, size_t found)
         self->server = found;
         self->is_vetted = false;
     }
-    if (end == SURVEY_FOUND)
-        self->preferred = 0;
+    self->preferred = end == SURVEY_FOUND ? 0 : found;
     if (end != SURVEY_NONE)
         self->trusted_until_ms = end == SURVEY_FOUND ? clock_now_ms() + TRUST_MS : 0;
     pthread_mutex_unlock(&self->mutex);
@@ -143,29 +147,28 @@ static void distrust(db_route *self, uint64_t term, bool ends_term)
     pthread_mutex_unlock(&self->mutex);
 }
 
-db *db_route_dial(db_route *self, int64_t timeout_ms, uint64_t *term, failure *why)
+db *db_route_dial(db_route *self, int64_t timeout_ms, db_origin *origin, failure *why)
 {
     pthread_mutex_lock(&self->surveying);
     bool has_server = !is_in_doubt(self) || survey_in_turn(self, why);
     pthread_mutex_lock(&self->mutex);
-    size_t server = self->server;
-    *term = self->term;
+    *origin = (db_origin){self->server, self->term};
     pthread_mutex_unlock(&self->mutex);
     pthread_mutex_unlock(&self->surveying);
     if (!has_server)
         return NULL;
-    db *connection = db_dialer_dial(self->dialer, server, timeout_ms, why);
+    db *connection = db_dialer_dial(self->dialer, origin->server, timeout_ms, why);
     if (!connection)
-        distrust(self, *term, false);
+        distrust(self, origin->term, false);
     return connection;
 }
 
-bool db_route_vet(db_route *self, db *connection, uint64_t term, failure *why)
+bool db_route_vet(db_route *self, db *connection, db_origin origin, failure *why)
 {
     db_role role;
     bool answered = db_read_role(connection, &role, why);
     if (!answered || !role.takes_writes) {
-        distrust(self, term, answered);
+        distrust(self, origin.term, answered);
         if (answered && settings_mysql_server_count(self->config) == 1)
             fail(why,
                  "%s; baton uses only a server that takes writes, and mysql.hosts can list several",
@@ -173,14 +176,15 @@ bool db_route_vet(db_route *self, db *connection, uint64_t term, failure *why)
         return false;
     }
     pthread_mutex_lock(&self->mutex);
-    bool is_new = !self->is_vetted && term == self->term;
+    bool is_new = !self->is_vetted && origin.term == self->term;
     self->is_vetted |= is_new;
     self->has_served = true;
     pthread_mutex_unlock(&self->mutex);
     if (is_new && settings_mysql_server_count(self->config) > 1)
         store_cluster_warn_if_unreplicated(connection);
-    if (leftovers_leave_room(self->abandoned, connection, why))
+    if (leftovers_leave_room(self->abandoned[origin.server], connection, why))
         return true;
+    distrust(self, origin.term, false);
     db_route_note_failed_commit(self);
     return false;
 }
@@ -204,8 +208,12 @@ bool db_route_note_failed_commit(db_route *self)
     return true;
 }
 
-void db_route_renew(db_route *self)
+void db_route_note_troubles(db_route *self, unsigned troubles)
 {
+    if (troubles & DB_OUT_OF_SPACE)
+        self->ran_out_of_space = true;
+    if (!(troubles & DB_SESSION_UNFIT))
+        return;
     pthread_mutex_lock(&self->mutex);
     if (clock_now_ms() >= self->renewable_ms) {
         self->renewable_ms = clock_now_ms() + RENEWAL_PAUSE_MS;
@@ -214,9 +222,14 @@ void db_route_renew(db_route *self)
     pthread_mutex_unlock(&self->mutex);
 }
 
-void db_route_abandon(db_route *self, const db *connection)
+bool db_route_ran_out_of_space(db_route *self)
 {
-    leftovers_add(self->abandoned, connection);
+    return atomic_exchange(&self->ran_out_of_space, false);
+}
+
+void db_route_abandon(db_route *self, const db *connection, db_origin origin)
+{
+    leftovers_add(self->abandoned[origin.server], connection);
 }
 
 void db_route_reload(db_route *self, const store_tls_settings *tls)

@@ -19,20 +19,28 @@ uint64_t db_route_term(const db_route *self);
 /* The server in use, or last in use; "" before the first. */
 address_text db_route_server(db_route *self);
 
-/* These two block. As db_dial; `term` is the one that the connection belongs to. */
-db *db_route_dial(db_route *self, int64_t timeout_ms, uint64_t *term, failure *why) MUST_CHECK;
+/* Where and when a connection was made. */
+typedef struct {
+    size_t server;
+    uint64_t term;
+} db_origin;
+
+/* These two block. As db_dial. */
+db *db_route_dial(db_route *self, int64_t timeout_ms, db_origin *origin, failure *why) MUST_CHECK;
 /* The first use of that connection: whether its server takes writes, and has room for more. */
-bool db_route_vet(db_route *self, db *connection, uint64_t term, failure *why) MUST_CHECK;
+bool db_route_vet(db_route *self, db *connection, db_origin origin, failure *why) MUST_CHECK;
 
 /* The daemon has committed that beat to its own row. */
 void db_route_note_commit(db_route *self, const char *daemon_id, int64_t beat);
 /* It has failed to. True if that has lasted, and the caller is to break its connection: a new one
  * may lead to a better server. */
 bool db_route_note_failed_commit(db_route *self);
-/* Has the sessions begun anew, so that they see a privilege or a setting that has been mended. */
-void db_route_renew(db_route *self);
+/* Takes db_trouble bits. Unfit sessions are begun anew, so that they see what has been mended. */
+void db_route_note_troubles(db_route *self, unsigned troubles);
+/* Whether lack of space has been noted since this was last asked. */
+bool db_route_ran_out_of_space(db_route *self);
 /* For a broken connection, whose session may live on. */
-void db_route_abandon(db_route *self, const db *connection);
+void db_route_abandon(db_route *self, const db *connection, db_origin origin);
 
 /* As those of dialer.h. */
 void db_route_reload(db_route *self, const store_tls_settings *tls);

@@ -38,7 +38,8 @@ static bool has_commit(const candidate *self, const mysql_settings *config,
         return false;
     if (store_cluster_read_beat(self->connection, latest->daemon_id, &beat) != DB_OK &&
         !db_error_is_missing_table(self->connection))
-        return fail(why, "%s", db_error(self->connection));
+        return fail(why, "cannot read from MySQL at %s: %s", name_of(config, self->server).text,
+                    db_error(self->connection));
     return beat >= latest->beat ||
            fail(
                why,
@@ -66,8 +67,9 @@ survey_end survey_servers(db_dialer *dialer, const mysql_settings *config, const
             fail(why, "%s. %s", why->text, fault.text);
         } else if (best.connection && !commit_together(&best, &next)) {
             fail(why,
-                 "MySQL at %s and at %s both take writes, and are not one Galera cluster; set "
-                 "read_only on every server but the primary, also in its configuration file",
+                 "MySQL at %s and at %s both take writes, and are not one Galera cluster; list "
+                 "each server once, and set read_only on all but the primary, also in their "
+                 "configuration files",
                  name_of(config, best.server).text, name_of(config, next.server).text);
             end = SURVEY_AMBIGUOUS;
         } else if (!best.connection || (best.role.lags && !next.role.lags)) {
@@ -79,7 +81,8 @@ survey_end survey_servers(db_dialer *dialer, const mysql_settings *config, const
     }
     if (end == SURVEY_FOUND && !(best.connection && has_commit(&best, config, latest, why)))
         end = SURVEY_NONE;
-    *found = best.server;
+    if (best.connection)
+        *found = (best.server + (end == SURVEY_FOUND ? 0 : 1)) % count;
     db_close(best.connection);
     return end;
 }

@@ -8,6 +8,7 @@
 #include <stdint.h>
 
 #include <cmocka.h>
+#include <json-c/json_c_version.h>
 
 #include <string.h>
 
@@ -135,7 +136,9 @@ static void what_could_be_misread_is_a_fault_with_its_place(void **state)
         {"key,account,amount\nk,a,1\n,a,1\n", "line 3, column 1 (key): the key is empty"},
         {"[{\"account\":\"a\"}]\n", "line 1, column amount: the amount is empty"},
         {"{\"account\":\"a\",\"amount\":1", "line 1, column 26: the line ends inside"},
-        {"{\"account\":99999999999999999999,\"amount\":1}", "line 1, column account: the number"},
+        {"{\"account\":99999999999999999999,\"amount\":1}",
+         JSON_C_MINOR_VERSION < 17 ? "line 1, column account: the number"
+                                   : "line 1, column 32: this is not JSON"},
         {"{\"account\":\"a\\u0000b\",\"amount\":1}", "line 1, column account: the account id"},
     };
     for (size_t i = 0; i < COUNT_OF(cases); i++)
