@@ -58,12 +58,19 @@ static unsigned trouble_of(unsigned number, const char *said)
     }
 }
 
+static bool is_aborted_commit(const db *self, const char *said)
+{
+    enum { ERROR_DURING_COMMIT = 1180 };
+    return self->cluster && self->cluster->aborts_commits &&
+           self->error_number == ERROR_DURING_COMMIT && strstr(said, " 149 "); /* a deadlock */
+}
+
 static db_status note_error(db *self)
 {
     enum { WRONG_VALUE_FOR_VARIABLE = 1231, WRONG_VALUE_FOR_COLUMN = 1366 };
     const char *said = mysql_error(self->mysql);
     self->error_number = mysql_errno(self->mysql);
-    db_status status = classify(self->error_number);
+    db_status status = is_aborted_commit(self, said) ? DB_DEADLOCK : classify(self->error_number);
     fail(&self->error, "%s: %s (error %u)",
          status == DB_LOST ? "the connection to MySQL was lost" : "MySQL said", said,
          self->error_number);

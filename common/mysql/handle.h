@@ -9,6 +9,7 @@ typedef struct {
     const char *name;
     const char *causal_reads; /* "variable = value" */
     bool sends_singly;        /* one statement at a time */
+    bool aborts_commits;      /* a conflict can also show as a deadlock "during COMMIT" */
 } cluster_kind;
 
 struct db {

@@ -11,7 +11,7 @@
  * reports nothing: the rest run in autocommit, and the COMMIT succeeds. */
 static const cluster_kind galera = {"Galera", "wsrep_sync_wait = 7", .sends_singly = true};
 static const cluster_kind group = {"group replication", "group_replication_consistency = 'BEFORE'",
-                                   .sends_singly = false};
+                                   .aborts_commits = true};
 
 typedef struct {
     const char *closed_by; /* the variable, or NULL */

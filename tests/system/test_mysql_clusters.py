@@ -69,7 +69,7 @@ def test_daemons_on_different_members_migrate_once_and_retry_their_conflicts(sco
     assert "".join(firing.stdout for firing in firings) == "ran\n"
     skip = {"cron": {"name": b"nightly", "skip": {"reason": "SKIP_GAP"}}}
     wires = [Wire(daemon) for daemon in spread]
-    for _ in range(10):
+    for _ in range(50):
         asked = [wire.send(**skip) for wire in wires]
         assert [status_of(wire.reply(number)) for wire, number in zip(wires, asked)] == ["ok"] * 3
 
