@@ -117,7 +117,9 @@ def test_a_member_that_stalls_under_load_is_left_for_one_that_does_not(members, 
         return {status_of(wire.reply(number)) for wire, number in zip(wires, asked)} == {"ok"}
 
     wait_until(is_answered, timeout=60)
-    assert server_in_use(baton, daemon.wait_ready()) == members[2].address
+    # A commit that still hangs on the old member may fail after the move, and cost a moment's
+    # readiness. So one look must show both.
+    wait_until(lambda: server_in_use(baton, daemon) == members[2].address)
 
 
 def test_compare_shows_that_get_lock_holds_on_one_member_only(spread, baton):
