@@ -54,6 +54,7 @@ class Daemon(Server):
         self.wrapper = wrapper
         self.port, self.http_port = scope.port(), scope.port()
         self.address = f"127.0.0.1:{self.port}"
+        self.api_port = None
         self.config_path = scope.new_folder("batond") / "batond.conf"
         self.settings = {"listen": [self.address], "http": f"127.0.0.1:{self.http_port}"}
         self.configure(settings)
@@ -65,8 +66,20 @@ class Daemon(Server):
     def node(self):
         return self.settings.get("node")
 
+    @property
+    def api_url(self):
+        if "tls" in self.settings:
+            return f"https://localhost:{self.api_port}"
+        return f"http://127.0.0.1:{self.api_port}"
+
     def configure(self, overrides):
-        """Rewrites the file. It takes effect at reload() or the next start()."""
+        """Rewrites the file. It takes effect at reload() or the next start().
+
+        {"api": True} turns the API on, at a free port.
+        """
+        if overrides.get("api") is True:
+            self.api_port = self.api_port or self._scope.port()
+            overrides = {**overrides, "api": [f"127.0.0.1:{self.api_port}"]}
         self.settings = merged(self.settings, overrides)
         self.config_path.write_text(libconfig_text(self.settings))
         self.config_path.chmod(0o600)
@@ -173,6 +186,11 @@ class Cluster(list):
         """Every daemon, the one at `index` (modulo their number) first."""
         index %= len(self)
         return ",".join(daemon.address for daemon in self[index:] + self[:index])
+
+    @property
+    def api_urls(self):
+        """The value for BATON_API."""
+        return ",".join(daemon.api_url for daemon in self)
 
     def metric(self, name):
         """Summed over the daemons that run."""
