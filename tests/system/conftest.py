@@ -42,16 +42,16 @@ def _skip_if_supplied(variable, store):
 
 
 @pytest.fixture(scope="session")
-def mysql_server():
+def mysql_server(request):
     """Shared by the tests of one worker: to stop a server or change it, use private_mysql."""
     if url := os.environ.get("BATON_TEST_MYSQL"):
-        yield SuppliedMysql(url)
-        return
-    session = Scope()
-    try:
-        yield MysqlServer(session)
-    finally:
-        session.close()
+        return SuppliedMysql(url)
+    # Kept on the session, because tests/clients imports this fixture, which makes it a second one.
+    if not hasattr(request.session, "mysql_server"):
+        owner = Scope()
+        request.session.addfinalizer(owner.close)
+        request.session.mysql_server = MysqlServer(owner)
+    return request.session.mysql_server
 
 
 @pytest.fixture
