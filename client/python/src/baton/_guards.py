@@ -1,0 +1,198 @@
+"""Context managers and decorators that hold a lease around a piece of code."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import contextvars
+import functools
+import inspect
+import threading
+from collections.abc import Awaitable, Callable, Coroutine, Iterator
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from ._errors import Skipped
+from ._hold import Hold, Outcome
+from ._lease import AsyncLease, BaseLease, Lease
+from ._runtime import log
+from ._session import Engine, Operation
+
+if TYPE_CHECKING:
+    from typing_extensions import ParamSpec
+
+    P = ParamSpec("P")
+
+T = TypeVar("T")
+F = TypeVar("F", bound=Callable[..., Any])
+
+_current: contextvars.ContextVar[BaseLease] = contextvars.ContextVar("baton_lease")
+
+
+def current_lease() -> BaseLease:
+    """The lease of the innermost decorated function that is running."""
+    try:
+        return _current.get()
+    except LookupError:
+        raise RuntimeError("current_lease() works only inside a function that is decorated with "
+                           "lock(), campaign() or cron()") from None
+
+
+@contextlib.contextmanager
+def _as_current(lease: BaseLease) -> Iterator[None]:
+    previous = _current.set(lease)
+    try:
+        yield
+    finally:
+        _current.reset(previous)
+
+
+def _outcome_of(error: BaseException | None) -> Outcome:
+    if error is None or (isinstance(error, SystemExit) and error.code in (None, 0)):
+        return Outcome()
+    # The message stays out of the record, since it may hold the application's secrets.
+    return Outcome(1, type(error).__name__)
+
+
+def _report(hold: Hold, error: BaseException | None) -> None:
+    """A loss does not take the place of the block's own exception."""
+    if hold.loss():
+        if error is None:
+            raise hold.error()
+        if isinstance(error, Exception):
+            log.warning("%s", hold.error())
+
+
+class _Guard:
+    """Each entry takes a lease of its own, so threads and tasks that share a guard take turns."""
+
+    _skips: tuple[type[Exception], ...] = ()
+
+    def __init__(self, engine: Engine, operation: Operation[Hold]) -> None:
+        self._engine, self._operation = engine, operation
+        self._entered: list[tuple[object, Hold]] = []
+
+    def _leave(self, owner: object) -> Hold:
+        entered = list(self._entered)
+        own = [entry for entry in entered if entry[0] is owner]
+        # Frameworks that run a generator on a thread pool leave on another thread than they enter.
+        if not own and len(entered) != 1:
+            raise RuntimeError("a shared guard must be left by the thread or task that entered it")
+        entry = (own or entered)[-1]
+        self._entered.remove(entry)
+        return entry[1]
+
+    def _decorate(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        if inspect.isgeneratorfunction(function) or inspect.isasyncgenfunction(function):
+            raise TypeError("a generator runs after the call has returned; use `with` inside it")
+        if inspect.iscoroutinefunction(function):
+            return functools.wraps(function)(self._around_coroutine(function))
+        return functools.wraps(function)(self._around_function(function))
+
+    def _around_function(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def guarded(*args: Any, **kwargs: Any) -> Any:
+            try:
+                hold = self._engine.run(self._operation)
+            except self._skips:
+                return None
+            try:
+                with _as_current(Lease(hold)):
+                    result = function(*args, **kwargs)
+                if inspect.iscoroutine(result):
+                    result.close()
+                    raise TypeError("the function returned a coroutine, which would run without "
+                                    "the lock; decorate the `async def` itself")
+            except BaseException as error:
+                self._finish(hold, error)
+                raise
+            self._finish(hold, None)
+            return result
+
+        return guarded
+
+    def _around_coroutine(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        async def guarded(*args: Any, **kwargs: Any) -> Any:
+            try:
+                hold = await self._engine.run_async(self._operation)
+            except self._skips:
+                return None
+            try:
+                with _as_current(AsyncLease(hold)):
+                    result = await function(*args, **kwargs)
+            except BaseException as error:
+                await self._finish_async(hold, error)
+                raise
+            await self._finish_async(hold, None)
+            return result
+
+        return guarded
+
+    @staticmethod
+    def _finish(hold: Hold, error: BaseException | None) -> None:
+        hold.give_up(_outcome_of(error)).result()
+        _report(hold, error)
+
+    @staticmethod
+    async def _finish_async(hold: Hold, error: BaseException | None) -> None:
+        released = hold.give_up(_outcome_of(error))
+        if not isinstance(error, GeneratorExit):  # a coroutine that is being closed cannot wait
+            await asyncio.wrap_future(released)
+        _report(hold, error)
+
+
+class _Blocking(_Guard):
+    def __enter__(self) -> Lease:
+        hold = self._engine.run(self._operation)
+        self._entered.append((threading.current_thread(), hold))
+        return Lease(hold)
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._finish(self._leave(threading.current_thread()), error)
+
+
+class _Awaiting(_Guard):
+    async def __aenter__(self) -> AsyncLease:
+        hold = await self._engine.run_async(self._operation)
+        self._entered.append((asyncio.current_task(), hold))
+        return AsyncLease(hold)
+
+    async def __aexit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        await self._finish_async(self._leave(asyncio.current_task()), error)
+
+
+class Guard(_Blocking):
+    """A lock that is not taken yet: for `with`, as a decorator, or to call acquire()."""
+
+    def acquire(self) -> Lease:
+        return Lease(self._engine.run(self._operation))
+
+    def __call__(self, function: F) -> F:
+        return cast(F, self._decorate(function))
+
+
+class AsyncGuard(_Awaiting):
+    """A lock that is not taken yet: for `async with`, as a decorator, or to await acquire()."""
+
+    async def acquire(self) -> AsyncLease:
+        return AsyncLease(await self._engine.run_async(self._operation))
+
+    def __call__(self, function: F) -> F:
+        return cast(F, self._decorate(function))
+
+
+class CronGuard(_Blocking):
+    """If another host has the job, `with` raises Skipped, and a decorated function gives None."""
+
+    _skips = (Skipped,)
+
+    def __call__(self, function: Callable[P, T]) -> Callable[P, T | None]:
+        return self._decorate(function)
+
+
+class AsyncCronGuard(_Awaiting):
+    """CronGuard for `async with` and `async def`."""
+
+    _skips = (Skipped,)
+
+    def __call__(self, function: Callable[P, Awaitable[T]],
+                 ) -> Callable[P, Coroutine[Any, Any, T | None]]:
+        return self._decorate(function)
