@@ -35,5 +35,6 @@ endforeach()
 
 add_subdirectory(bench)
 add_subdirectory(chaos)
+add_subdirectory(clients)
 add_subdirectory(fuzz)
 add_subdirectory(sim)
