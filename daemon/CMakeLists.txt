@@ -8,14 +8,24 @@ baton_embed(baton_lock_core lock_script_files ${files})
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS */*.c)
 list(REMOVE_ITEM sources ${core} ${more})
-add_library(baton_daemon STATIC ${sources})
-target_link_libraries(baton_daemon PUBLIC baton_lock_core baton_mysql PkgConfig::HIREDIS
-                      PkgConfig::EVENT PkgConfig::SYSTEMD PkgConfig::JSON Threads::Threads)
+set(handle ${BATON_GENERATED}/handle.pb-c.c)
+add_custom_command(
+  OUTPUT ${handle} ${BATON_GENERATED}/handle.pb-c.h
+  COMMAND ${BATON_PROTOC} -I. -I${PROJECT_SOURCE_DIR}/proto --c_out=${BATON_GENERATED} handle.proto
+  WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/server/http/api/routes
+  DEPENDS server/http/api/routes/handle.proto
+  VERBATIM)
+set_source_files_properties(${handle} PROPERTIES COMPILE_OPTIONS -w)
+add_library(baton_daemon STATIC ${sources} ${handle})
+target_link_libraries(baton_daemon PUBLIC baton_lock_core baton_mysql baton_proto_json
+                      PkgConfig::HIREDIS PkgConfig::EVENT PkgConfig::MICROHTTPD PkgConfig::GNUTLS
+                      PkgConfig::SYSTEMD Threads::Threads)
 
 file(GLOB_RECURSE files CONFIGURE_DEPENDS store/sql/mysql/schema/*.sql)
 baton_embed(baton_daemon schema_files ${files})
 file(GLOB_RECURSE files CONFIGURE_DEPENDS ledger/*.lua)
 baton_embed(baton_daemon ledger_script_files ${files})
+baton_embed(baton_daemon api_files ${CMAKE_CURRENT_SOURCE_DIR}/server/http/api/routes/openapi.json)
 
 add_executable(batond main.c)
 target_link_libraries(batond PRIVATE baton_daemon)

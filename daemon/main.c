@@ -1,13 +1,11 @@
 /* batond: reads its arguments and wires the parts together. */
 #include <getopt.h>
-#include <openssl/ssl.h>
 #include <stdio.h>
 #include <string.h>
 
 #include "common/exit_code.h"
 #include "common/memory.h"
 #include "daemon/observe/log.h"
-#include "daemon/server/http/status.h"
 #include "daemon/server/lifecycle.h"
 #include "daemon/store/tls.h"
 
@@ -35,7 +33,7 @@ static struct event_base *new_loop(void)
     return base;
 }
 
-static int serve(const char *path, const settings *config, SSL_CTX *tls)
+static int serve(const char *path, const settings *config, port_certificates certificates)
 {
     log_start(config->node, strcmp(config->log_format, "json") == 0);
     log_set_level(config->log_level);
@@ -43,21 +41,18 @@ static int serve(const char *path, const settings *config, SSL_CTX *tls)
     struct event_base *base = new_loop();
     services all;
     server running = {.services = &all, .access = config};
-    wire_port wire;
-    http_status *http = NULL;
+    ports open;
     failure why;
     int exit_code = EXIT_BAD_CONFIG;
     if (services_start(&all, base, config, &why)) {
-        if (wire_port_start(&wire, &running, tls, &why) &&
-            (!config->http || (http = http_status_start(&running, &why)))) {
-            lifecycle_run(&running, &wire, path);
+        if (ports_start(&open, &running, certificates, &why)) {
+            lifecycle_run(&running, &open, path);
             exit_code = EXIT_DONE;
         }
-        http_status_stop(http);
-        wire_port_stop(&wire);
+        ports_stop(&open);
         services_stop(&all);
     } else {
-        SSL_CTX_free(tls);
+        port_certificates_free(&certificates);
     }
     if (exit_code == EXIT_DONE)
         log_event(LEVEL_INFO, "stopped", "batond has stopped");
@@ -81,15 +76,18 @@ static int check(const char *path, const settings *config)
 static int start(const char *path, bool only_check)
 {
     settings config;
-    SSL_CTX *tls = NULL;
+    port_certificates certificates;
     failure why;
-    if (!lifecycle_load(path, &config, &tls, &why)) {
+    bool loaded = settings_load(path, &config, &why);
+    if (!loaded || !port_certificates_load(&config, config.api.count > 0, &certificates, &why)) {
         fprintf(stderr, "batond: %s\n", why.text);
+        if (loaded)
+            settings_free(&config);
         return EXIT_BAD_CONFIG;
     }
-    int exit_code = only_check ? check(path, &config) : serve(path, &config, tls);
+    int exit_code = only_check ? check(path, &config) : serve(path, &config, certificates);
     if (only_check)
-        SSL_CTX_free(tls);
+        port_certificates_free(&certificates);
     settings_free(&config);
     return exit_code;
 }

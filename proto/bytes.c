@@ -16,3 +16,10 @@ bool bytes_to_optional_name(ProtobufCBinaryData bytes, const char *what, char ou
     out[0] = '\0';
     return bytes.len == 0 || bytes_to_name(bytes, what, out, why);
 }
+
+printable printable_of(ProtobufCBinaryData bytes)
+{
+    printable out;
+    name_printable(out.text, sizeof out.text, bytes.data, bytes.len);
+    return out;
+}

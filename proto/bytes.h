@@ -21,3 +21,10 @@ bool bytes_to_name(ProtobufCBinaryData bytes, const char *what, char out[NAME_SI
 /* The same, but empty bytes are allowed and give "". */
 bool bytes_to_optional_name(ProtobufCBinaryData bytes, const char *what, char out[NAME_SIZE],
                             failure *why) MUST_CHECK;
+
+typedef struct {
+    char text[NAME_SIZE];
+} printable;
+
+/* As name_printable makes it. */
+printable printable_of(ProtobufCBinaryData bytes);

@@ -17,7 +17,14 @@ enum {
     CRON_SKIP_REASONS = BATON__SKIP_REASON__SKIP_BUSY + 1,
     /* A clock that is set back by less than this must not let a job run twice. */
     CRON_CLOCK_SLACK_S = 5,
+    /* How long a firing waits for the lock before it looks for another host's row again. */
+    CRON_LOOK_AGAIN_MS = 250,
 };
+
+/* Whether the run with this token says, by waiting for its own lock, that it has ended. */
+bool cron_has_ended(const Baton__LockState *page, uint64_t token);
+/* For a firing that names none. `every_ms` is 0 or less without a period. */
+int64_t cron_default_gap_ms(int64_t every_ms);
 
 /* Such a time was written while MySQL's clock was wrong, and says nothing about when it was. */
 static inline bool cron_is_future(int64_t time_us, int64_t now_us)

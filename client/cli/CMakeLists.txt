@@ -1,7 +1,7 @@
 # What baton and baton-coordinator share: options, the client configuration file, output.
 file(GLOB sources CONFIGURE_DEPENDS kit/*.c)
 add_library(baton_kit STATIC ${sources})
-target_link_libraries(baton_kit PUBLIC baton_core baton_config PkgConfig::JSON)
+target_link_libraries(baton_kit PUBLIC baton_core baton_config baton_proto_json)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 list(FILTER sources EXCLUDE REGEX "/cli/(kit/[^/]*|main\\.c)$")

@@ -81,9 +81,11 @@ typedef struct baton_client_options {
     /* "HOST:PORT" or "unix:PATH", separated by commas and tried in order. A host name stands for
      * all of its addresses. Default: BATON_SERVERS, else the local daemon. */
     const char *servers;
-    const char *token;  /* default: BATON_TOKEN */
-    const char *tls_ca; /* a PEM file of authorities; turns TLS on for TCP */
-    int tls;            /* turns TLS on, with the system's authorities */
+    const char *token; /* default: BATON_TOKEN, else the contents of BATON_TOKEN_FILE */
+    /* A PEM file of authorities, which turns TLS on for TCP; "" for none. Default: BATON_TLS_CA,
+     * and BATON_TLS. */
+    const char *tls_ca;
+    int tls; /* turns TLS on, with the system's authorities */
 } baton_client_options;
 
 /* `options` may be NULL. The client connects on first use. On failure `*out` is NULL. */
@@ -170,11 +172,13 @@ typedef struct baton_holder {
     char host[256];
     char label[256];
     char value[256];
+    uint64_t place[2]; /* the library's: where the next call goes on */
 } baton_holder;
 
 /* Fills in the lock's holder (of several, the newest), once its token differs from the one in
  * `holder`. After `wait_ms` without a change it fills it in and gives BATON_TIMEOUT, or BATON_OK if
- * `wait_ms` is 0. It looks ten times a second, so it can miss a brief holder. */
+ * `wait_ms` is 0. A `wait_ms` of 0 gives the present holder. Otherwise, given the same struct again
+ * within 30 s, it gives each holder in turn, however brief, and catches up with the present. */
 BATON_API baton_status baton_lock_watch(baton_client *client, const char *name, int64_t wait_ms,
                                         baton_holder *holder);
 

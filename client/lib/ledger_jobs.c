@@ -8,6 +8,7 @@
 #include "common/clock.h"
 #include "common/random.h"
 #include "proto/bytes.h"
+#include "proto/names.h"
 
 /* The sizes in the first release, which every later one accepts. */
 #define FIRST_JOB_SIZE (offsetof(baton_job, expires_ms) + sizeof(int64_t))
@@ -15,9 +16,7 @@
 
 const char *baton_operation_name(baton_operation operation)
 {
-    static const char *const names[] = {"deduct",  "credit", "transfer", "hold",
-                                        "capture", "void",   "expire",   "open"};
-    return (size_t)operation < COUNT_OF(names) ? names[operation] : "unknown";
+    return operation_name((Baton__Operation)operation);
 }
 
 void baton_key_new(char key[BATON_KEY_SIZE])

@@ -17,6 +17,7 @@ enum { SECOND = 1000, HOUR = 3600 * SECOND, MEBIBYTE = 1 << 20 };
 const setting settings_table[] = {
     {"node", SETTING_TEXT, AT(node), NULL, 0, 0},
     {"listen", SETTING_LIST, AT(listen), "127.0.0.1:7420", 0, 0},
+    {"api", SETTING_LIST, AT(api), NULL, 0, 0},
     {"http", SETTING_TEXT, AT(http), NULL, 0, 0},
     {"drain", SETTING_DURATION, AT(drain_ms), "10s", 0, HOUR},
     {"socket.mode", SETTING_TEXT, AT(socket_mode), "0660", 0, 0},
@@ -89,14 +90,16 @@ static int choice_index(const char *word, const char *const *choices)
 
 static bool check_token(const settings *all, token_settings *token, failure *why)
 {
-    static const char *const rights[] = {"locks", "ledger", "admin", NULL};
+    static const char *const rights[] = {"locks", "ledger", "admin", "read", NULL};
     if (!token->name || !token->token || !*token->token || token->allow.count == 0)
         return fail(why, "each of auth.tokens needs a name, a token (or token_file) and allow");
     for (size_t i = 0; i < token->allow.count; i++) {
         int right = choice_index(token->allow.items[i], rights);
         if (right < 0)
-            return fail(why, "'%s' is not a right; allow takes \"locks\", \"ledger\" and \"admin\"",
-                        token->allow.items[i]);
+            return fail(
+                why,
+                "'%s' is not a right; allow takes \"locks\", \"ledger\", \"admin\" and \"read\"",
+                token->allow.items[i]);
         token->rights |= 1U << right;
     }
     for (const token_settings *other = all->tokens; other < token; other++) {
@@ -153,20 +156,30 @@ static bool check_servers(const char *path, const text_list *list, int default_p
     return true;
 }
 
+static bool check_listeners(const settings *self, const char *path, const text_list *list,
+                            int default_port, failure *why)
+{
+    for (size_t i = 0; i < list->count; i++) {
+        address parsed;
+        if (!address_parse(list->items[i], default_port, &parsed, why))
+            return fail(why, "in '%s', %s", path, why->text);
+        if (!address_is_local(&parsed) && self->token_count == 0)
+            return fail(why,
+                        "'%s' has %s, which other hosts can reach, but 'auth.tokens' is "
+                        "empty; add a token, or listen on loopback or a Unix socket",
+                        path, list->items[i]);
+    }
+    return true;
+}
+
 static bool check_addresses(const settings *self, failure *why)
 {
     address parsed;
     if (self->listen.count == 0)
         return fail(why, "'listen' is empty; give at least one address");
-    for (size_t i = 0; i < self->listen.count; i++) {
-        if (!address_parse(self->listen.items[i], BATON_DEFAULT_PORT, &parsed, why))
-            return fail(why, "in 'listen', %s", why->text);
-        if (!address_is_local(&parsed) && self->token_count == 0)
-            return fail(why,
-                        "'listen' has %s, which other hosts can reach, but 'auth.tokens' is "
-                        "empty; add a token, or listen on loopback or a Unix socket",
-                        self->listen.items[i]);
-    }
+    if (!check_listeners(self, "listen", &self->listen, BATON_DEFAULT_PORT, why) ||
+        !check_listeners(self, "api", &self->api, API_DEFAULT_PORT, why))
+        return false;
     if (self->http && !address_parse(self->http, 0, &parsed, why))
         return fail(why, "in 'http', %s", why->text);
     return check_servers("redis.sentinels", &self->redis.sentinels, SENTINEL_DEFAULT_PORT, why) &&

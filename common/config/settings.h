@@ -42,9 +42,9 @@ typedef struct {
     int64_t idle_timeout_ms; /* the session's wait_timeout: how long a frozen daemon keeps locks */
 } mysql_settings;
 
-enum { SENTINEL_DEFAULT_PORT = 26379 };
+enum { API_DEFAULT_PORT = 7422, SENTINEL_DEFAULT_PORT = 26379 };
 
-typedef enum { RIGHT_LOCKS = 1, RIGHT_LEDGER = 2, RIGHT_ADMIN = 4 } access_right;
+typedef enum { RIGHT_LOCKS = 1, RIGHT_LEDGER = 2, RIGHT_ADMIN = 4, RIGHT_READ = 8 } access_right;
 
 typedef struct {
     char *name;
@@ -66,6 +66,7 @@ typedef struct {
 typedef struct {
     char *node;
     text_list listen;
+    text_list api;
     char *http;
     char *socket_mode;
     char *socket_group;

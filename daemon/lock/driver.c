@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "common/clock.h"
 #include "common/memory.h"
@@ -138,7 +139,12 @@ static void run_script(void *driver, script_call *call)
 
 static void on_notice(void *owner, const char *text)
 {
+    static const char changed[] = "changed ";
     lock_service *self = owner;
+    if (strncmp(text, changed, strlen(changed)) == 0) {
+        self->on_change(self, text + strlen(changed));
+        return;
+    }
     lock_moment now = driver_now(self);
     machine_take_notice(self->machine, text, &now);
     driver_settle(self, &now);

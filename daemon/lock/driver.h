@@ -37,6 +37,10 @@ typedef struct lock_service {
     lock_session *own_session;
     struct local_lease *local_leases;
     uint64_t local_count;
+
+    struct vigil *vigils;
+    /* Gets the rest of a notice that starts with "changed ". */
+    void (*on_change)(struct lock_service *self, const char *which);
 } lock_service;
 
 void driver_start(lock_service *self, struct event_base *base, const settings *config,

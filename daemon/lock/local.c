@@ -63,8 +63,13 @@ void local_leases_start(lock_service *locks)
 {
     uint8_t secret[16];
     random_bytes(secret, sizeof secret);
-    lock_client client = {
-        {sizeof secret, secret}, locks->config->node, (uint32_t)getpid(), on_answer, NULL, NULL};
+    lock_client client = {{sizeof secret, secret},
+                          locks->config->node,
+                          (uint32_t)getpid(),
+                          on_answer,
+                          NULL,
+                          NULL,
+                          {0}};
     lock_moment now = driver_now(locks);
     locks->own_session = machine_open(locks->machine, &client, &now);
 }

@@ -11,6 +11,7 @@ lock_service *lock_service_new(struct event_base *base, const settings *config, 
     lock_service *self = xcalloc(1, sizeof *self);
     driver_start(self, base, config, link, route, meters);
     local_leases_start(self);
+    lock_watches_start(self);
     return self;
 }
 
@@ -41,6 +42,7 @@ void lock_service_free(lock_service *self)
 {
     local_leases_fail(self);
     lock_session_close(self->own_session, true);
+    lock_watches_stop(self);
     driver_end(self);
     free(self);
 }
@@ -78,6 +80,14 @@ void lock_session_close(lock_session *self, bool keep_places)
     lock_service *service = machine_driver_of(self);
     lock_moment now = driver_now(service);
     machine_close(self, keep_places, &now);
+    driver_settle(service, &now);
+}
+
+void lock_session_take_back(lock_session *self)
+{
+    lock_service *service = machine_driver_of(self);
+    lock_moment now = driver_now(service);
+    machine_take_back(self, &now);
     driver_settle(service, &now);
 }
 
@@ -132,10 +142,10 @@ void lock_break(lock_onlooker who, const char *name, uint64_t last_token)
     driver_settle(service, &now);
 }
 
-void lock_list(lock_onlooker who, uint64_t cursor)
+void lock_list(lock_onlooker who, const char *prefix, uint64_t cursor)
 {
     lock_service *service = machine_driver_of(who.session);
     lock_moment now = driver_now(service);
-    machine_list(who, cursor, &now);
+    machine_list(who, prefix, cursor, &now);
     driver_settle(service, &now);
 }

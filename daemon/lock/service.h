@@ -4,6 +4,7 @@
 
 #include "daemon/lock/core/machine.h"
 #include "daemon/lock/local.h"
+#include "daemon/lock/watch.h"
 #include "daemon/store/redis/link.h"
 #include "daemon/store/sql/pool.h"
 
@@ -25,6 +26,7 @@ void lock_service_refresh_gauges(lock_service *self);
 
 lock_session *lock_session_open(lock_service *service, const lock_client *client);
 void lock_session_close(lock_session *self, bool keep_places);
+void lock_session_take_back(lock_session *self);
 void lock_session_heard(lock_session *self, uint64_t sent_ms, int64_t now_ms);
 void lock_session_heartbeat(lock_session *self);
 
@@ -40,4 +42,4 @@ lock_session *lock_service_own_session(const lock_service *self);
 
 void lock_show(lock_onlooker who, const char *name, uint32_t offset);
 void lock_break(lock_onlooker who, const char *name, uint64_t last_token);
-void lock_list(lock_onlooker who, uint64_t cursor);
+void lock_list(lock_onlooker who, const char *prefix, uint64_t cursor);

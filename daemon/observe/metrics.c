@@ -44,6 +44,7 @@ static const struct {
     [METRIC_CRON_RUNS] = {"cron_runs_total", "Cron runs started."},
     [METRIC_CRON_FAILURES] = {"cron_failures_total", "Cron runs that ended without success."},
     [METRIC_CONNECTIONS] = {"connections", "Open client connections."},
+    [METRIC_API_CONNECTIONS] = {"api_connections", "Open connections to the HTTP API."},
     [METRIC_LEASES_HELD] = {"leases_held", "Leases held through this daemon."},
     [METRIC_LOCK_WAITERS] = {"lock_waiters", "Requests waiting for a lock."},
     [METRIC_REDIS_UP] = {"redis_up", "1 while a write to Redis would succeed."},

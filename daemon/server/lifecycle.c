@@ -1,11 +1,9 @@
 #include "daemon/server/lifecycle.h"
 
-#include <openssl/ssl.h>
 #include <signal.h>
 #include <string.h>
 #include <systemd/sd-daemon.h>
 
-#include "common/channel.h"
 #include "common/clock.h"
 #include "common/memory.h"
 #include "daemon/observe/log.h"
@@ -17,7 +15,7 @@ static const int handled_signals[] = {SIGTERM, SIGINT, SIGHUP};
 
 typedef struct {
     server *server;
-    wire_port *wire;
+    ports *ports;
     const char *config_path;
     settings reloaded;
     timer *drain;
@@ -27,23 +25,12 @@ typedef struct {
     uint64_t watchdog_us;
 } lifecycle;
 
-bool lifecycle_load(const char *path, settings *config, SSL_CTX **tls, failure *why)
-{
-    if (!settings_load(path, config, why))
-        return false;
-    *tls = config->tls_cert ? tls_server_context(config->tls_cert, config->tls_key, why) : NULL;
-    if (*tls || !config->tls_cert)
-        return true;
-    settings_free(config);
-    return false;
-}
-
 /* The listeners stay as they are, so a reload may not take away what protects them. */
 static bool keeps_protection(const lifecycle *self, const settings *next, failure *why)
 {
     if (self->server->access->token_count > 0 && next->token_count == 0)
         return fail(why, "removing every one of auth.tokens needs a restart");
-    return !self->wire->tls == !next->tls_cert ||
+    return !self->ports->wire.tls == !next->tls_cert ||
            fail(why, "turning TLS on or off needs a restart");
 }
 
@@ -65,22 +52,23 @@ static void warn_of_ignored(const settings *started, const settings *next)
 static void reload(lifecycle *self)
 {
     settings next;
-    SSL_CTX *tls = NULL;
+    port_certificates certificates = {0};
     failure why;
     sd_notify(0, "RELOADING=1");
-    bool loaded = lifecycle_load(self->config_path, &next, &tls, &why);
-    if (loaded && keeps_protection(self, &next, &why) &&
+    bool loaded = settings_load(self->config_path, &next, &why);
+    if (loaded && port_certificates_load(&next, self->ports->api != NULL, &certificates, &why) &&
+        keeps_protection(self, &next, &why) &&
         services_reload(self->server->services, &next, &why)) {
         settings_free(&self->reloaded);
         self->reloaded = next;
         self->server->access = &self->reloaded;
-        wire_port_reload(self->wire, tls);
+        ports_reload(self->ports, certificates);
         warn_of_ignored(self->server->services->config, &next);
         log_event(LEVEL_INFO, "reloaded", "tokens, certificates and the log level are reloaded");
         log_set_level(next.log_level);
     } else {
         log_event(LEVEL_ERROR, "reload_failed", "%s; the old settings stay in force", why.text);
-        SSL_CTX_free(tls);
+        port_certificates_free(&certificates);
         if (loaded)
             settings_free(&next);
     }
@@ -93,8 +81,7 @@ static void check_drained(void *context)
     const services *all = self->server->services;
     lock_health locks = lock_service_health(all->locks);
     db_pool_usage pool = db_pool_get_usage(all->pool);
-    bool drained =
-        self->server->connection_count == 0 && locks.idle && pool.busy + pool.queued == 0;
+    bool drained = !ports_have_clients(self->ports) && locks.idle && pool.busy + pool.queued == 0;
     if (!self->retiring && (drained || clock_now_ms() >= self->drain_until_ms)) {
         self->retiring = true;
         self->drain_until_ms = clock_now_ms() + RETIRE_MS;
@@ -123,7 +110,7 @@ static void on_signal(evutil_socket_t number, short what, void *argument)
         self->drain_until_ms = clock_now_ms() + all->config->drain_ms;
         ledger_stop(all->ledger);
         self->server->draining = true;
-        wire_port_drain(self->wire);
+        ports_drain(self->ports);
         timer_start(self->drain, 0);
     }
 }
@@ -151,10 +138,10 @@ void lifecycle_block_signals(void)
     mask_signals(SIG_BLOCK);
 }
 
-void lifecycle_run(server *running, wire_port *wire, const char *config_path)
+void lifecycle_run(server *running, ports *open, const char *config_path)
 {
     struct event_base *base = running->services->base;
-    lifecycle self = {.server = running, .wire = wire, .config_path = config_path};
+    lifecycle self = {.server = running, .ports = open, .config_path = config_path};
     self.drain = timer_new(base, check_drained, &self);
     self.keep_alive = timer_new(base, keep_alive, &self);
     struct event *signals[COUNT_OF(handled_signals)];

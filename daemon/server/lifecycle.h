@@ -1,11 +1,9 @@
-/* Runs the loop until SIGTERM has drained it, reloads on SIGHUP, and keeps systemd informed. */
+/* The running daemon: signals, reloading, draining, and systemd. */
 #pragma once
 
-#include "daemon/server/wire/port.h"
+#include "daemon/server/ports.h"
 
-/* Reads the settings and the certificate that they name. `tls` is NULL if there is none. */
-bool lifecycle_load(const char *path, settings *config, SSL_CTX **tls, failure *why) MUST_CHECK;
-
-/* Call first of all: it holds the signals back until lifecycle_run can handle them. */
+/* Before any thread starts. Signals then wait for lifecycle_run. */
 void lifecycle_block_signals(void);
-void lifecycle_run(server *running, wire_port *wire, const char *config_path);
+/* Runs the loop until the daemon has drained. */
+void lifecycle_run(server *running, ports *open, const char *config_path);

@@ -65,11 +65,12 @@ static bool add_socket(listening_sockets *out, const endpoint *at, const setting
            (listen(fd, SOMAXCONN) == 0 || fail(why, "%s", strerror(errno)));
 }
 
-bool listen_on(const char *text, const settings *config, listening_sockets *out, failure *why)
+bool listen_on(const char *text, int default_port, const settings *config, listening_sockets *out,
+               failure *why)
 {
     endpoint_list found = {.count = 0};
     out->count = 0;
-    bool good = address_parse(text, BATON_DEFAULT_PORT, &out->where, why) &&
+    bool good = address_parse(text, default_port, &out->where, why) &&
                 endpoints_resolve(&out->where, &found, why);
     for (size_t i = 0; good && i < found.count; i++)
         good = add_socket(out, &found.items[i], config, why);

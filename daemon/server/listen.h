@@ -11,6 +11,6 @@ typedef struct {
 } listening_sockets;
 
 /* A Unix socket gets socket.mode and socket.group, and replaces one that a dead daemon left. */
-bool listen_on(const char *text, const settings *config, listening_sockets *out,
+bool listen_on(const char *text, int default_port, const settings *config, listening_sockets *out,
                failure *why) MUST_CHECK;
 void listen_close(const address *where, int fd);

@@ -3,7 +3,8 @@ ARG BASE=debian:bookworm-slim
 
 FROM ${BASE} AS libraries
 RUN apt-get update && apt-get install -y --no-install-recommends ca-certificates libconfig9 libcsv3 \
-        libevent-2.1-7 libhiredis0.14 libjson-c5 libmariadb3 libprotobuf-c1 libssl3 libsystemd0 \
+        libevent-2.1-7 libhiredis0.14 libjson-c5 libmariadb3 libmicrohttpd12 libprotobuf-c1 libssl3 \
+        libsystemd0 \
     && rm -rf /var/lib/apt/lists/* /var/cache/apt/archives/*.deb \
     && useradd --uid 10001 --no-create-home baton \
     && install -d -o baton -g baton /data /secrets /token
@@ -34,6 +35,6 @@ COPY --from=build /build/bin/ /usr/local/bin/
 COPY deploy/docker/health.sh /usr/local/bin/batond-health
 COPY deploy/docker/batond.conf /etc/baton/
 USER 10001:10001
-EXPOSE 7420 7421
+EXPOSE 7420 7421 7422
 HEALTHCHECK --interval=5s --timeout=5s --start-period=60s CMD ["batond-health"]
 CMD ["batond", "--config", "/etc/baton/batond.conf"]

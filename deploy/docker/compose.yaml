@@ -70,6 +70,7 @@ services:
     environment:
       <<: *stores
       BATON_SERVERS: batond:7420
+      BATON_API: http://batond:7422
       BATON_TOKEN_FILE: /token/token
     healthcheck:
       disable: true

@@ -36,8 +36,9 @@ static void start(void)
     REQUIRE(getenv("BATON_SANDBOX_CONFIG") &&
             settings_load(getenv("BATON_SANDBOX_CONFIG"), &config, &why));
     text_list_free(&config.listen);
-    REQUIRE(services_start(&all, event_base_new(), &config, &why) &&
-            wire_port_start(&wire, &daemon_under_test, NULL, &why));
+    REQUIRE(
+        services_start(&all, event_base_new(), &config, &why) &&
+        wire_port_start(&wire, &daemon_under_test, (size_t)config.limits.connections, NULL, &why));
     while (!server_is_ready(&daemon_under_test))
         event_base_loop(all.base, EVLOOP_ONCE);
     atexit(stop);

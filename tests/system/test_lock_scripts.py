@@ -7,7 +7,8 @@ import pytest
 
 from harness import ROOT
 
-PARTS = ["marker", "layout", "batch", "shortcuts", "holders", "waiters", "handoff", "operations"]
+PARTS = ["marker", "layout", "batch", "shortcuts", "holders", "waiters", "handoff", "changes",
+         "operations"]
 GRANTED, HELD, QUEUED, BUSY, AGAIN = 1, 2, 3, 4, 11
 FINAL = 2**52
 TTL_MS = 600000

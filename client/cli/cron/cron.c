@@ -16,7 +16,6 @@
 #include "common/memory.h"
 
 enum {
-    DEFAULT_MIN_GAP_MS = 30000,
     /* Without -w: the gap, within these bounds. */
     LEAST_PATIENCE_MS = 5000,
     LEAST_STANDBY_PATIENCE_MS = 60000,
@@ -75,8 +74,7 @@ static void settle_times(cron_plan *self)
 {
     firing_plan *firing = &self->firing;
     if (firing->min_gap_ms < 0)
-        firing->min_gap_ms = firing->every_ms > 0 ? MIN(firing->every_ms / 2, DEFAULT_MIN_GAP_MS)
-                                                  : DEFAULT_MIN_GAP_MS;
+        firing->min_gap_ms = cron_default_gap_ms(firing->every_ms);
     int64_t least_ms = firing->standby ? LEAST_STANDBY_PATIENCE_MS : LEAST_PATIENCE_MS;
     firing->patience_ms = self->wait_ms >= 0
                               ? self->wait_ms

@@ -12,8 +12,6 @@
 #include "common/memory.h"
 
 enum {
-    /* How long it waits for the lock before it looks for another host's row again. */
-    LOOK_AGAIN_MS = 250,
     STANDBY_LOOK_AGAIN_MS = 5000,
     /* After an outage, a run that has ended may still hold its lock in order to record that. */
     CATCH_UP_MS = 5000,
@@ -139,17 +137,6 @@ static void count_skip(firing *self, Baton__SkipReason reason)
     call_error(BATON_SKIPPED, "%s", why.text);
 }
 
-static bool has_ended(const Baton__LockState *page, uint64_t token)
-{
-    char sign[NAME_SIZE];
-    snprintf(sign, sizeof sign, CRON_ENDED_VALUE, token);
-    for (size_t i = 0; i < page->n_waiters; i++) {
-        if (strcmp(printable_of(page->waiters[i]->value).text, sign) == 0)
-            return true;
-    }
-    return false;
-}
-
 static void judge_holders(void *context, const Baton__LockState *page, uint64_t recovery_ms)
 {
     firing *self = context;
@@ -160,7 +147,8 @@ static void judge_holders(void *context, const Baton__LockState *page, uint64_t 
     if (self->latest.open && holder->token == self->latest.token) {
         bool in_the_way = self->latest.overtime_ms == 0 || self->plan->forced;
         self->in_service = true;
-        if (in_the_way && clock_now_ms() >= self->caught_up_ms && !has_ended(page, holder->token))
+        if (in_the_way && clock_now_ms() >= self->caught_up_ms &&
+            !cron_has_ended(page, holder->token))
             self->sight = call_error(BATON_SKIPPED, "the job has been running on %s for %s",
                                      printable_of(holder->host).text,
                                      duration_format_roughly((int64_t)holder->age_ms).text);
@@ -219,7 +207,7 @@ static baton_status contend(firing *self, baton_lock **lock)
         return status;
     int64_t turn_ms = plan->standby && self->latest.overtime_ms == 0 ? STANDBY_LOOK_AGAIN_MS
                                                                      : self->latest.overtime_ms;
-    turn_ms = MIN(MAX(turn_ms, LOOK_AGAIN_MS), STANDBY_LOOK_AGAIN_MS);
+    turn_ms = MIN(MAX(turn_ms, CRON_LOOK_AGAIN_MS), STANDBY_LOOK_AGAIN_MS);
     baton_lock_options options = {.size = sizeof options,
                                   .ttl_ms = supervision_ttl_ms(plan->command, default_ttl_ms),
                                   .label = CRON_LOCK_LABEL};

@@ -6,7 +6,7 @@
 #include "client/cli/lock/view.h"
 #include "client/cli/verbs.h"
 #include "common/duration.h"
-#include "proto/bytes.h"
+#include "proto/json/runs.h"
 
 enum { DEFAULT_LIMIT = 50, PAGE_RUNS = 500 };
 
@@ -43,15 +43,6 @@ static bool has_vanished(const history *self, const Baton__CronRun *run)
     return vanished;
 }
 
-static const char *state_of(const history *self, const Baton__CronRun *run)
-{
-    if (run->state == BATON__RUN_STATE__RUN_RUNNING && !has_vanished(self, run))
-        return "running";
-    return run->state == BATON__RUN_STATE__RUN_SUCCEEDED ? "succeeded"
-           : run->state == BATON__RUN_STATE__RUN_FAILED  ? "failed"
-                                                         : "lost";
-}
-
 static void check_success(history *self, const Baton__CronRun *run, int64_t now_us)
 {
     const char *name = self->last_name.text;
@@ -74,34 +65,23 @@ static void check_success(history *self, const Baton__CronRun *run, int64_t now_
                  duration_format(unmet ? self->expect_within_ms : (int64_t)run->every_ms).text);
 }
 
-static void set_number_if(json_object *row, const char *key, bool known, int64_t number)
+/* `absent` stands for null. */
+static const char *text_in(json_object *row, const char *key, const char *absent)
 {
-    json_object_object_add(row, key, known ? json_object_new_int64(number) : NULL);
+    json_object *value = json_object_object_get(row, key);
+    return value ? json_object_get_string(value) : absent;
 }
 
-static void add_skips(history *self, json_object *row, const Baton__CronRun *run)
+static void add_skips(history *self, const Baton__CronRun *run)
 {
-    json_object *counts = json_object_new_object();
     buffer cell = {0};
-    for (size_t i = 0; i < CRON_SKIP_REASONS; i++) {
-        uint64_t count = i < run->n_skips ? run->skips[i] : 0;
-        json_set_number(counts, cron_skip_name(i), (int64_t)count);
-        if (count > 0)
-            buffer_printf(&cell, "%s%s=%" PRIu64, cell.size ? "," : "", cron_skip_name(i), count);
+    for (size_t i = 0; i < MIN(run->n_skips, (size_t)CRON_SKIP_REASONS); i++) {
+        if (run->skips[i] > 0)
+            buffer_printf(&cell, "%s%s=%" PRIu64, cell.size ? "," : "", cron_skip_name(i),
+                          run->skips[i]);
     }
-    json_object_object_add(row, "skips", counts);
     text_table_cell(&self->table, "%s", cell.size ? buffer_text(&cell) : "-");
     buffer_free(&cell);
-}
-
-static void add_reason(history *self, json_object *row, const Baton__CronRun *run, bool vanished)
-{
-    printable reason = vanished ? (printable){"vanished"} : printable_of(run->reason);
-    printable detail = printable_of(run->detail);
-    json_set_text(row, "reason", *reason.text ? reason.text : NULL);
-    json_set_text(row, "detail", *detail.text ? detail.text : NULL);
-    text_table_cell(&self->table, "%s%s%s", *reason.text ? reason.text : "-",
-                    *detail.text ? ": " : "", detail.text);
 }
 
 static void add_run(history *self, const Baton__CronRun *run, uint64_t now_us)
@@ -111,36 +91,21 @@ static void add_run(history *self, const Baton__CronRun *run, uint64_t now_us)
     self->last_token = run->token;
     if (first_of_job)
         check_success(self, run, (int64_t)now_us);
-    const char *state = state_of(self, run);
-    time_text started = time_format((int64_t)(run->started_us / 1000));
-    int64_t duration_ms = MAX((int64_t)(run->ended_us - run->started_us) / 1000, 0);
-    bool ended = run->ended_us != 0;
+    json_object *row = run_to_json(
+        self->runs, run, run->state == BATON__RUN_STATE__RUN_RUNNING && has_vanished(self, run));
 
-    json_object *row = json_add_object(self->runs);
-    json_set_text(row, "name", self->last_name.text);
-    json_set_text(row, "host", printable_of(run->host).text);
-    json_set_text(row, "started", started.text);
-    json_set_text(row, "state", state);
-    json_set_digits(row, "token", run->token);
-    set_number_if(row, "duration_ms", ended, duration_ms);
-    set_number_if(row, "exit_status", ended, run->exit_status);
-    json_set_number(row, "late_ms", (int64_t)(run->late_us / 1000));
-    set_number_if(row, "output_bytes", run->output != NULL,
-                  run->output ? (int64_t)run->output->total_bytes : 0);
-    set_number_if(row, "every_ms", run->every_ms != 0, (int64_t)run->every_ms);
-    json_set_flag(row, "overdue", run->overdue);
-
-    text_table_cell(&self->table, "%s", self->last_name.text);
-    text_table_cell(&self->table, "%s", started.text);
-    text_table_cell(&self->table, "%s", printable_of(run->host).text);
-    text_table_cell(&self->table, "%s", state);
-    text_table_cell(&self->table, "%s", ended ? duration_format_roughly(duration_ms).text : "-");
+    static const char *const leading[] = {"name", "started", "host", "state"};
+    for (size_t i = 0; i < COUNT_OF(leading); i++)
+        text_table_cell(&self->table, "%s", text_in(row, leading[i], "-"));
+    json_object *took = json_object_object_get(row, "duration_ms");
     text_table_cell(&self->table, "%s",
-                    ended ? json_object_get_string(json_object_object_get(row, "exit_status"))
-                          : "-");
+                    took ? duration_format_roughly(json_object_get_int64(took)).text : "-");
+    text_table_cell(&self->table, "%s", text_in(row, "exit_status", "-"));
     text_table_cell(&self->table, "%" PRIu64, run->token);
-    add_skips(self, row, run);
-    add_reason(self, row, run, !ended && strcmp(state, "lost") == 0);
+    add_skips(self, run);
+    const char *detail = text_in(row, "detail", "");
+    text_table_cell(&self->table, "%s%s%s", text_in(row, "reason", "-"), *detail ? ": " : "",
+                    detail);
 }
 
 static baton_status read_all(history *self)

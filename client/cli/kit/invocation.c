@@ -121,8 +121,9 @@ baton_status invocation_new_client(const invocation *call, const char *servers, 
     baton_client_options options = {
         .size = sizeof options,
         .servers = servers,
-        .token = call->token,
-        .tls_ca = call->tls_ca,
+        /* The environment has had its say in these already. */
+        .token = call->token ? call->token : "",
+        .tls_ca = call->tls_ca ? call->tls_ca : "",
         .tls = call->tls,
     };
     return baton_open(&options, out);

@@ -59,11 +59,7 @@ static void print(const invocation *call, listing *self)
         if (i > 0 && compare_names(&self->locks[i - 1], &lock) == 0)
             continue; /* SCAN may repeat a key */
         if (call->json) {
-            json_object *row = json_add_object(rows);
-            json_set_text(row, "name", printable_of(lock->name).text);
-            json_set_number(row, "holder_count", lock->holder_count);
-            json_set_number(row, "waiter_count", lock->waiter_count);
-            party_to_json(json_set_list(row, "holders"), lock->holders[0], true);
+            listed_lock_to_json(rows, lock);
         } else {
             text_table_cell(&table, "%s", printable_of(lock->name).text);
             text_table_cell(&table, "%" PRIu32, lock->holder_count);

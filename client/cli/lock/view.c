@@ -5,51 +5,12 @@
 
 #include "common/duration.h"
 
-printable printable_of(ProtobufCBinaryData bytes)
-{
-    printable out;
-    name_printable(out.text, sizeof out.text, bytes.data, bytes.len);
-    return out;
-}
-
-static const char *mode_of(const Baton__Party *party)
-{
-    if (party->foreign)
-        return "foreign";
-    if (party->mode == BATON__MODE__MODE_SEMAPHORE)
-        return "semaphore";
-    return party->mode == BATON__MODE__MODE_SHARED ? "shared" : "exclusive";
-}
-
-void party_to_json(json_object *list, const Baton__Party *party, bool holds)
-{
-    json_object *row = json_add_object(list);
-    json_set_text(row, "mode", mode_of(party));
-    if (holds)
-        json_set_number(row, "expires_ms", party->expires_ms);
-    if (party->foreign)
-        return;
-    if (party->mode == BATON__MODE__MODE_SEMAPHORE)
-        json_set_number(row, "permits", party->permits);
-    json_set_text(row, "host", printable_of(party->host).text);
-    json_set_number(row, "pid", party->pid);
-    json_set_text(row, "label", printable_of(party->label).text);
-    json_set_text(row, "value", printable_of(party->value).text);
-    json_set_text(row, "node", printable_of(party->node).text);
-    json_set_text(row, "since", time_format((int64_t)party->since_ms).text);
-    json_set_number(row, "age_ms", (int64_t)party->age_ms);
-    if (holds) {
-        json_set_digits(row, "token", party->token);
-        json_set_flag(row, "broken", party->broken);
-    }
-}
-
 void party_to_cells(text_table *table, const Baton__Party *party)
 {
     char permits[24] = "";
     if (party->mode == BATON__MODE__MODE_SEMAPHORE)
         snprintf(permits, sizeof permits, " of %" PRIu32, party->permits);
-    text_table_cell(table, "%s%s%s", mode_of(party), permits, party->broken ? " (broken)" : "");
+    text_table_cell(table, "%s%s%s", party_mode(party), permits, party->broken ? " (broken)" : "");
     if (party->foreign) {
         for (int i = 0; i < 4; i++)
             text_table_cell(table, "-");

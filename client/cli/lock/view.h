@@ -3,15 +3,7 @@
 
 #include "client/cli/kit/output.h"
 #include "client/lib/inspect.h"
-#include "common/name.h"
-
-typedef struct {
-    char text[NAME_SIZE];
-} printable;
-
-printable printable_of(ProtobufCBinaryData bytes);
-
-void party_to_json(json_object *list, const Baton__Party *party, bool holds);
+#include "proto/json/locks.h"
 
 /* The headings and alignment of the cells that party_to_cells adds. */
 #define PARTY_HEADINGS "MODE|HOST|PID|FOR|TOKEN|LABEL"

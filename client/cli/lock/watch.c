@@ -3,10 +3,12 @@
 
 #include "client/cli/lock/view.h"
 #include "client/cli/verbs.h"
+#include "client/lib/watch.h"
 #include "common/buffer.h"
 #include "common/clock.h"
+#include "common/duration.h"
 
-enum { WATCH_PERIOD_US = 100000 };
+enum { PAUSE_US = 100000 };
 
 typedef struct {
     lock_view view;
@@ -31,37 +33,54 @@ static void add_page(void *context, const Baton__LockState *page, uint64_t recov
     }
 }
 
+/* Prints the change in hand, unless its holders are those that are `shown`. */
+static baton_status print_change(const invocation *call, const watch *follower, buffer *shown,
+                                 bool even_if_same)
+{
+    sighting now = {.view = lock_view_start(follower->name)};
+    baton_status status = watch_read(follower, call->json, add_page, &now);
+    buffer_puts(&now.holders, now.holders.size ? "" : "free");
+    if (status == BATON_OK &&
+        (even_if_same || strcmp(buffer_text(&now.holders), buffer_text(shown)) != 0)) {
+        buffer_clear(shown);
+        buffer_puts(shown, now.holders.data);
+        if (call->json)
+            json_print(json_object_get(now.view.document));
+        else
+            say("%s %s", time_format(clock_wall_us() / 1000).text, shown->data);
+        fflush(stdout);
+    }
+    lock_view_free(&now.view);
+    buffer_free(&now.holders);
+    return status;
+}
+
 static int run(invocation *call)
 {
     if (!invocation_parse(call, NULL) || !invocation_connect(call))
         return call->exit_code;
+    watch follower = {.client = call->client, .name = call->words[0]};
     buffer shown = {0};
     baton_status status = BATON_OK;
     /* Once it has started, it says so when the daemons are away, and carries on. */
     while (!ferror(stdout) &&
            (status == BATON_OK || (status == BATON_UNAVAILABLE && shown.size > 0))) {
-        sighting now = {.view = lock_view_start(call->words[0])};
-        baton_status before = status;
-        status = inspect_lock(call->client, call->words[0], add_page, &now);
-        buffer_puts(&now.holders, now.holders.size ? "" : "free");
-        bool changed =
-            status == BATON_OK &&
-            (before != BATON_OK || strcmp(buffer_text(&now.holders), buffer_text(&shown)) != 0);
-        if (changed) {
-            buffer_clear(&shown);
-            buffer_puts(&shown, now.holders.data);
-            if (call->json)
-                json_print(json_object_get(now.view.document));
-            else
-                say("%s %s", time_format(clock_wall_us() / 1000).text, shown.data);
-            fflush(stdout);
-        } else if (status == BATON_UNAVAILABLE && before == BATON_OK && shown.size > 0) {
-            complain("%s; still watching", baton_last_error());
+        bool was_away = status != BATON_OK;
+        status = watch_next(&follower, was_away ? 0 : DURATION_MAX_MS);
+        if (follower.missed)
+            complain("some holders of %s may have gone unseen", follower.name);
+        if (status == BATON_OK) {
+            status = print_change(call, &follower, &shown, was_away);
+        } else if (status == BATON_TIMEOUT) {
+            status = was_away ? print_change(call, &follower, &shown, true) : BATON_OK;
         }
-        lock_view_free(&now.view);
-        buffer_free(&now.holders);
-        clock_sleep_us(WATCH_PERIOD_US);
+        if (status == BATON_UNAVAILABLE && shown.size > 0) {
+            if (!was_away)
+                complain("%s; still watching", baton_last_error());
+            clock_sleep_us(PAUSE_US);
+        }
     }
+    watch_free(&follower);
     buffer_free(&shown);
     return status == BATON_OK ? EXIT_OUTPUT : invocation_refused(call, status);
 }

@@ -23,6 +23,7 @@ typedef struct {
     child process;
     port port;
     port http;
+    port api;
 } sandbox_node;
 
 typedef struct {
@@ -32,6 +33,7 @@ typedef struct {
     sandbox_node nodes[SANDBOX_MOST_NODES];
     size_t node_count;
     char *servers;     /* as for --servers */
+    char *api_urls;    /* as for BATON_API */
     char *config_path; /* a batond configuration that names the stores */
     char *client_path; /* a client configuration that names the daemons */
 } sandbox;

@@ -54,10 +54,12 @@ static bool start_node(sandbox *self, const char *program, const char *shared, f
     child_add_argument(&node->process, "--config");
     child_add_argument(&node->process, "%s/%s", self->home.path, file);
     return port_claim(&node->port, why) && port_claim(&node->http, why) &&
+           port_claim(&node->api, why) &&
            folder_write(&self->home, file, why,
                         "node = \"n%zu\";\nlisten = [ \"127.0.0.1:%d\" ];\n"
-                        "http = \"127.0.0.1:%d\";\n%s",
-                        self->node_count, node->port.number, node->http.number, shared) &&
+                        "http = \"127.0.0.1:%d\";\napi = [ \"127.0.0.1:%d\" ];\n%s",
+                        self->node_count, node->port.number, node->http.number, node->api.number,
+                        shared) &&
            child_start(&node->process, self->home.path, why);
 }
 
@@ -68,10 +70,14 @@ static bool start_nodes(sandbox *self, size_t count, const char *shared, failure
     bool started = program || count == 0 ||
                    fail(why, "batond is neither beside baton-coordinator nor on PATH");
     buffer servers = {0};
+    buffer urls = {0};
     for (size_t i = 0; started && i < count; i++) {
         started = start_node(self, program, shared, why);
         buffer_printf(&servers, "%s127.0.0.1:%d", i ? "," : "", self->nodes[i].port.number);
+        buffer_printf(&urls, "%shttp://127.0.0.1:%d", i ? "," : "", self->nodes[i].api.number);
     }
+    self->api_urls = xstrdup(buffer_text(&urls));
+    buffer_free(&urls);
     self->servers = xstrdup(buffer_text(&servers));
     buffer_free(&servers);
     free(program);
@@ -154,6 +160,7 @@ void sandbox_stop(sandbox *self)
         child_free(&self->nodes[i].process);
         port_release(&self->nodes[i].port);
         port_release(&self->nodes[i].http);
+        port_release(&self->nodes[i].api);
     }
     /* The stores hold nothing worth a clean shutdown. */
     child_free(&self->redis.process);
@@ -162,6 +169,7 @@ void sandbox_stop(sandbox *self)
     port_release(&self->mysql.port);
     folder_remove(&self->home);
     free(self->servers);
+    free(self->api_urls);
     free(self->config_path);
     free(self->client_path);
     free(self);

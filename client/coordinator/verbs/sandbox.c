@@ -17,6 +17,7 @@
 static void export_variables(const sandbox *box)
 {
     setenv("BATON_SERVERS", box->servers, 1);
+    setenv("BATON_API", box->api_urls, 1);
     setenv("BATON_SANDBOX", box->home.path, 1);
     setenv(SANDBOX_CONFIG_VARIABLE, box->config_path, 1);
     /* The user's own credentials and TLS settings are for another cluster. */
@@ -86,10 +87,11 @@ static void greet(const sandbox *box, int64_t ttl_ms)
             "  Try:   baton status\n"
             "         baton account create alice --balance 100 && baton deduct alice 30\n"
             "         baton compare\n"
+            "  API:   %s (BATON_API)\n"
             "  Logs:  %s\n"
             "Leave the shell to stop the servers and remove their data.\n",
             box->node_count, box->node_count == 1 ? "" : "s", duration_format(ttl_ms).text,
-            box->home.path);
+            box->api_urls, box->home.path);
 }
 
 static int run_in_sandbox(invocation *call, const sandbox_options *wanted)

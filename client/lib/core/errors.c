@@ -5,42 +5,13 @@
 #include <string.h>
 
 #include "common/failure.h"
+#include "proto/names.h"
 
 static _Thread_local failure last_error;
 
-static const char *const names[] = {
-    [BATON_OK] = "ok",
-    [BATON_BUSY] = "busy",
-    [BATON_TIMEOUT] = "timeout",
-    [BATON_UNAVAILABLE] = "unavailable",
-    [BATON_UNKNOWN] = "unknown",
-    [BATON_INVALID] = "invalid",
-    [BATON_DENIED] = "denied",
-    [BATON_LIMIT] = "limit",
-    [BATON_LOST] = "lost",
-    [BATON_CONFLICT] = "conflict",
-    [BATON_NOT_FOUND] = "not_found",
-    [BATON_PROTOCOL] = "protocol",
-    [BATON_NO_RESOURCES] = "no_resources",
-    [BATON_SKIPPED] = "skipped",
-    [BATON_INSUFFICIENT_FUNDS] = "insufficient_funds",
-    [BATON_UNKNOWN_ACCOUNT] = "unknown_account",
-    [BATON_KEY_CONFLICT] = "key_conflict",
-    [BATON_ACCOUNT_EXISTS] = "account_exists",
-    [BATON_INVALID_AMOUNT] = "invalid_amount",
-    [BATON_OVERFLOW] = "overflow",
-    [BATON_UNSAFE_STRATEGY] = "unsafe_strategy",
-    [BATON_SCALE_MISMATCH] = "scale_mismatch",
-    [BATON_UNKNOWN_HOLD] = "unknown_hold",
-    [BATON_HOLD_EXPIRED] = "hold_expired",
-    [BATON_HOLD_SETTLED] = "hold_settled",
-    [BATON_EXCEEDS_HOLD] = "exceeds_hold",
-    [BATON_ACCOUNT_IN_USE] = "account_in_use",
-};
-
 const char *baton_status_name(baton_status status)
 {
-    return (size_t)status < COUNT_OF(names) && names[status] ? names[status] : "unrecognised";
+    return status_name((Baton__Status)status);
 }
 
 const char *baton_last_error(void)

@@ -151,6 +151,17 @@ void machine_close(lock_session *session, bool keep_places, const lock_moment *n
     session_close(session, keep_places);
 }
 
+void machine_take_back(lock_session *session, const lock_moment *now)
+{
+    begin(session->table->edge, now);
+    session_take_back(session);
+}
+
+bool machine_owns(const lock_session *session, ProtobufCBinaryData id)
+{
+    return id.len >= SESSION_ID_SIZE && memcmp(id.data, session->id, SESSION_ID_SIZE - 1) == 0;
+}
+
 void *machine_driver_of(const lock_session *session)
 {
     return session->table->edge->out.driver;
@@ -207,10 +218,16 @@ void machine_break(lock_onlooker who, const char *name, uint64_t last_token, con
     inspect_break(who, name, last_token);
 }
 
-void machine_list(lock_onlooker who, uint64_t cursor, const lock_moment *now)
+void machine_list(lock_onlooker who, const char *prefix, uint64_t cursor, const lock_moment *now)
 {
     begin(who.session->table->edge, now);
-    inspect_list(who, cursor);
+    inspect_list(who, prefix, cursor);
+}
+
+void machine_changes(lock_onlooker who, const char *name, uint64_t after, const lock_moment *now)
+{
+    begin(who.session->table->edge, now);
+    inspect_changes(who, name, after);
 }
 
 lock_health machine_health(lock_machine *self, const lock_moment *now)
@@ -225,6 +242,7 @@ lock_health machine_health(lock_machine *self, const lock_moment *now)
         .stalled_ms = epoch_stalled_ms(table->epoch),
         .epoch = epoch_number(table->epoch),
         .recovery_ms = epoch_recovery_ms(table->epoch),
+        .redis_now_ms = (int64_t)(epoch_redis_now_us(table->epoch) / 1000),
         .leases = table->lease_count - table->waiting_count,
         .waiters = table->waiting_count,
         .idle =

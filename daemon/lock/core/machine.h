@@ -58,6 +58,11 @@ lock_session *machine_open(lock_machine *self, const lock_client *client, const 
 /* Releases nothing that the client may hold. Its waiters are passed over from now on, unless
  * `keep_places` says that it is only being sent to another daemon. */
 void machine_close(lock_session *session, bool keep_places, const lock_moment *now);
+/* For a turn that has acquired, and will not pass its grant on. That ends the lease, unless another
+ * turn has seen it. */
+void machine_take_back(lock_session *session, const lock_moment *now);
+/* Whether the id of a holder or a waiter is one of this session's. */
+bool machine_owns(const lock_session *session, ProtobufCBinaryData id);
 /* As in lock_outputs. */
 void *machine_driver_of(const lock_session *session);
 
@@ -80,7 +85,10 @@ void machine_give_up_waiting(lock_session *session, const char *reason, const lo
 void machine_show(lock_onlooker who, const char *name, uint32_t offset, const lock_moment *now);
 void machine_break(lock_onlooker who, const char *name, uint64_t last_token,
                    const lock_moment *now);
-void machine_list(lock_onlooker who, uint64_t cursor, const lock_moment *now);
+void machine_list(lock_onlooker who, const char *prefix, uint64_t cursor, const lock_moment *now);
+/* Does not wait. If there are none, the next is announced on this daemon's channel, as
+ * "changed AFTER NAME". */
+void machine_changes(lock_onlooker who, const char *name, uint64_t after, const lock_moment *now);
 
 /* ---- Questions ---- */
 
@@ -90,6 +98,7 @@ typedef struct {
     int64_t stalled_ms;
     uint64_t epoch;
     int64_t recovery_ms;
+    int64_t redis_now_ms; /* roughly, and only once there is an epoch */
     size_t leases;
     size_t waiters;
     bool idle; /* nothing is on its way to Redis, or nothing can reach it */

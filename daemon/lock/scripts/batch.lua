@@ -16,6 +16,7 @@ local reserved = counter + operation_count
 local is_full = write_marker('counter', format('%d', reserved),
                              'ticket', format('%d', ticket + operation_count),
                              'daemon:' .. me, now_text .. ' ' .. stamp, 'pulse', now_text)
+if fields[11] and not watched then call('HDEL', marker, 'watched') end
 
 local last_seen = match(fields[9] or '', '^%d+')
 local was_absent = not last_seen or now - last_seen >= PRESENCE_MS

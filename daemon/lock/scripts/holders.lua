@@ -105,11 +105,20 @@ local function find_holder(lock, id)
   return record and parse_holder(record)
 end
 
+local function holders_of(lock, first, last)
+  if not is_group(lock) then return { first == 0 and lock.holder or nil } end
+  local holders = {}
+  for i, id in ipairs(call('ZRANGE', select(2, group_keys(lock)), first, last)) do
+    holders[i] = find_holder(lock, id)
+  end
+  return holders
+end
+
 -- The caller has checked that there is room.
 local function add_holder(lock, kind, holder, ttl)
   local is_new = not lock.kind
   if lock.void or (is_new and kind ~= 'x') then clear(lock) end
-  lock.kind = kind
+  lock.kind, lock.has_newcomer = kind, true
   if kind == 'x' then
     lock.holder = holder
     return assert(call('SET', lock.key, format_holder(holder), 'NX', 'PX', ttl))
@@ -142,6 +151,11 @@ end
 local function expires_in(lock, id)
   if not is_group(lock) then return call('PTTL', lock.key) end
   return call('ZSCORE', select(2, group_keys(lock)), id) - now
+end
+
+-- For a lock that is held.
+local function first_expiry(lock)
+  return expires_in(lock, is_group(lock) and call('ZRANGE', select(2, group_keys(lock)), 0, 0)[1])
 end
 
 -- Never shortens: a client may still be counting on an earlier, longer promise.

@@ -1,32 +1,29 @@
--- Shows locks to operators, and marks one as broken.
+-- Shows locks to operators and watchers, and marks one as broken.
 --
--- ARGV[5..]: 'show', a name and an offset; 'break', a name and a cursor; or 'list', a SCAN pattern
--- and a cursor. Then the epoch and the counter of the last token to break.
+-- ARGV[5..]: 'show', a name and an offset; 'break' or 'watch', a name and a cursor; or 'list', a
+-- SCAN pattern and a cursor. Then the epoch and the counter of the last token to break, and this
+-- daemon's id.
 -- Gives 1, the recovery wait, the next cursor, then for each lock its name, its numbers of holders
 -- and waiters, and a page of each. A party is: id, kind, token epoch, counter, since, age,
 -- time to expiry, broken, info.
+-- For a watcher, the cursor is followed by whether it missed something and when a holder expires,
+-- and each lock by the number and time of its change.
 
-local PAGE, SCAN_STEP = 256, 200
+local PAGE, CHANGES_PER_PAGE, SCAN_STEP = 256, 32, 200
 local action, subject = ARGV[5], ARGV[6]
 
-local function holders_of(lock, first, last)
-  if not is_group(lock) then return { first == 0 and lock.holder or nil } end
-  local holders = {}
-  for i, id in ipairs(call('ZRANGE', select(2, group_keys(lock)), first, last)) do
-    holders[i] = find_holder(lock, id)
-  end
-  return holders
+local function party_of(h, kind, at, expires_ms)
+  return { h.id, kind, h.token_epoch, h.counter, h.since, at - h.since, expires_ms, h.broken, h.info }
 end
+
+local function stranger(expires_ms) return { '', 'foreign', 0, 0, 0, 0, expires_ms, 0, '' } end
 
 local function describe(name, offset, holder_limit, waiter_limit)
   local lock, holders, queue = load(name), {}, {}
   for i, h in ipairs(holders_of(lock, offset, offset + holder_limit - 1)) do
-    holders[i] = { h.id, lock.kind, h.token_epoch, h.counter, h.since, now - h.since,
-                   expires_in(lock, h.id), h.broken, h.info }
+    holders[i] = party_of(h, lock.kind, now, expires_in(lock, h.id))
   end
-  if lock.kind == 'foreign' and offset == 0 then
-    holders[1] = { '', lock.kind, 0, 0, 0, 0, expires_in(lock), 0, '' }
-  end
+  if lock.kind == 'foreign' and offset == 0 then holders[1] = stranger(expires_in(lock)) end
   local key = queue_prefix .. name
   local ids = waiter_limit > 0 and call('ZRANGE', key, offset, offset + waiter_limit - 1) or {}
   for _, id in ipairs(ids) do
@@ -54,6 +51,61 @@ if action == 'list' then
   return reply
 end
 
+local function mark_as_watched(name)
+  local its_period, marks, older = match(watched or '0|', '^(%d+)(.-)|(.*)$')
+  if tonumber(its_period) ~= period then marks, older = '', marks end
+  if not string.find(marks, mark_of(name), 1, true) then marks = marks .. mark_of(name) end
+  write_marker('watched', format('%d', period) .. marks .. '|' .. older)
+end
+
+-- Nil for a group that was too large to note.
+local function describe_change(entry)
+  local number, at, kind, count = match(entry, '^(%d+) (%d+) (%S+) (%d+)')
+  local holders = { kind == 'foreign' and stranger(0) or nil }
+  for expires_ms, record in string.gmatch(entry, '\n(%S+) ([^\n]*)') do
+    holders[#holders + 1] = party_of(parse_holder(record), kind, at, expires_ms)
+  end
+  return #holders == tonumber(count) and { subject, count, 0, holders, {}, number, at } or nil
+end
+
+-- Adds a page of the changes between the two, and gives the last that it has dealt with.
+local function add_changes(after, latest)
+  local entries = call('ZRANGEBYSCORE', (change_keys(subject)), '(' .. after, '(' .. latest,
+                       'LIMIT', 0, CHANGES_PER_PAGE)
+  local reached, missed, holders = tonumber(after), false, 0
+  for _, entry in ipairs(entries) do
+    if holders >= PAGE then return reached, missed, true end
+    local number, lock = tonumber(match(entry, '^%d+')), describe_change(entry)
+    reached, missed = number, missed or number ~= reached + 1 or not lock
+    reply[#reply + 1] = lock
+    holders = holders + (lock and #lock[4] or 0)
+  end
+  return reached, missed, #entries == CHANGES_PER_PAGE
+end
+
+if action == 'watch' then
+  mark_as_watched(subject) -- the first write, as a full Redis needs
+  local after, lock = ARGV[7], load(subject)
+  local changes, watchers = change_keys(subject)
+  local latest, at = note_holders(lock, true)
+  call('PEXPIRE', changes, WATCH_MS)
+  if after == latest then
+    call('HSET', watchers, ARGV[10], 1)
+    call('PEXPIRE', watchers, WATCH_MS)
+    reply[3] = format('%s 0 %d', latest, lock.kind and first_expiry(lock) + 1 or 0)
+    return reply
+  end
+  local reached, missed, has_more
+  if after ~= '0' then reached, missed, has_more = add_changes(after, latest) end
+  if not has_more then
+    local present = describe(subject, 0, PAGE, 0)
+    present[6], present[7], reply[#reply + 1] = latest, at, present
+    reached, missed = latest, missed or (reached and reached + 1 ~= tonumber(latest))
+  end
+  reply[3] = format('%d %d 0', reached, missed and 1 or 0)
+  return reply
+end
+
 -- The next page of holders after the expiry `cursor`, and the cursor after them. Ranks would shift
 -- as broken holders leave, whereas an expiry only moves forward.
 local function holders_after(lock, cursor)
@@ -78,6 +130,7 @@ if action == 'break' then
       call('PUBLISH', own .. 'daemon:' .. holder.daemon, 'broken ' .. holder.id)
     end
   end
+  if watched then note_changes() end
 end
 reply[4] = describe(subject, offset, PAGE, PAGE)
 return reply

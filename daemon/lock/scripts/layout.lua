@@ -16,3 +16,11 @@ local PRESENCE_MS = 900
 -- work that they can set off: it counts down the names granted to waiters, or cleared of the dead.
 local spare = 512
 
+-- The marker has a mark of each name that was watched in this period or the one before, so the
+-- other locks cost no command. Two names may share a mark. changes.lua describes the rest.
+local WATCH_MS = 30000
+local period = math.floor(now / WATCH_MS)
+local watched = fields[11] and match(fields[11], '^%d+') + 1 >= period and fields[11]
+
+local function mark_of(name) return ' ' .. string.sub(redis.sha1hex(name), 1, 3) end
+

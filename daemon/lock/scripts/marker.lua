@@ -15,7 +15,7 @@ local now = math.floor(now_us / 1000)
 local now_text = format('%d', now)
 
 local fields = call('HMGET', marker, 'layout', 'run', 'term', 'epoch', 'opens', 'longest',
-                    'counter', 'ticket', 'daemon:' .. (ARGV[5] or ''), 'pulse')
+                    'counter', 'ticket', 'daemon:' .. (ARGV[5] or ''), 'pulse', 'watched')
 if fields[1] and fields[1] ~= '1' then
   return redis.error_reply('BATON its keys have layout ' .. fields[1] .. '; upgrade this daemon')
 end

@@ -2,11 +2,27 @@
 --
 -- A record with a higher generation belongs to the daemon that the client has moved to, and is
 -- left alone.
+--
+-- A lease whose id has a hyphen is asked for in turns, which nothing puts in order, so each turn's
+-- generation is a random number. A turn may give back only a grant that no other turn has seen, for
+-- that one may have delivered it. Whoever finds another turn's grant therefore pins it, with a
+-- generation that no turn has. Then only the client's own release, or its expiry, ends it.
 
 local FOREIGN_POLL_MS = 50
+local PINNED = '4503599626321920'
+
+local function is_in_turns(id)
+  return find(id, '-', 1, true)
+end
+
+local function is_of_other_turn(record, generation)
+  return record.generation ~= generation and generation ~= FINAL and is_in_turns(record.id) and
+         math.floor(record.generation / 2 ^ 20) ~= math.floor(generation / 2 ^ 20)
+end
 
 local function is_newer(record, generation)
-  return record.generation ~= generation and tonumber(record.generation) > tonumber(generation)
+  return record.generation ~= generation and tonumber(record.generation) > tonumber(generation) and
+         not is_of_other_turn(record, generation)
 end
 
 -- Extends a lease if it holds all of its names. With `info`, also moves it to this daemon.
@@ -20,8 +36,10 @@ local function keep(id, generation, names, ttl, info)
   local broken = false
   for i, holder in ipairs(holders) do
     broken = broken or holder.broken == '1'
-    if info then
-      holder.generation, holder.daemon, holder.info = generation, me, info
+    local pins = is_of_other_turn(holder, generation)
+    if info or pins then
+      holder.generation = pins and PINNED or generation
+      holder.daemon, holder.info = me, info or holder.info
       rewrite_holder(load(names[i]), holder)
     end
   end
@@ -49,10 +67,7 @@ local function poll_in(w)
   for _, name in ipairs(w.names) do
     local lock = load(name)
     if lock.kind == 'foreign' then return FOREIGN_POLL_MS end
-    if lock.kind then
-      local first = is_group(lock) and call('ZRANGE', select(2, group_keys(lock)), 0, 0)[1]
-      soonest = math.min(soonest, math.max(expires_in(lock, first), 0) + 1)
-    end
+    if lock.kind then soonest = math.min(soonest, math.max(first_expiry(lock), 0) + 1) end
   end
   return soonest
 end
@@ -84,6 +99,11 @@ local function acquire(id, generation, names, kind, ttl, place, info)
   join_queues(w)
   serve(names, 'poll', w)
   if w.counter then return GRANTED, tonumber(epoch), tonumber(w.counter) end
+  if place == 'try' and is_in_turns(id) then -- it had a place from an earlier turn
+    leave_queues(w)
+    serve(names, 'poll')
+    return BUSY
+  end
   return QUEUED, tonumber(w.ticket), poll_in(w)
 end
 
@@ -110,30 +130,34 @@ local function resume(id, generation, names, kind, ttl, history, info)
   return HELD, tonumber(holder.token_epoch), tonumber(holder.counter)
 end
 
--- Ends a lease or a wait. `leave` is what happens to a waiter.
-local function let_go(leave, id, generation, names)
+-- Ends a lease or a wait. `leave` is what happens to a waiter. With `token`, it ends that grant only.
+local function let_go(leave, id, generation, names, token)
   local result, cause = GONE, 'release'
   for _, name in ipairs(names) do
     local lock = load(name)
     local holder = find_holder(lock, id)
+    if holder and is_of_other_turn(holder, generation) then return GONE end
     if holder and is_newer(holder, generation) then return SUPERSEDED end
-    if holder then
+    if holder and (not token or token == holder.token_epoch .. ' ' .. holder.counter) then
       remove_holder(lock, id)
       result, cause = DONE, now - holder.since < BUSY_HOLD_MS and 'busy' or 'release'
     end
   end
-  local w = result == GONE and find_waiter(id)
+  local w = result == GONE and not token and find_waiter(id)
   if w and is_newer(w, generation) then return SUPERSEDED end
-  if w then leave(w) end
+  if w and not is_of_other_turn(w, generation) then leave(w) end
   serve(names, cause)
   return result
 end
+
+local function release(...) return let_go(remove_waiter, ...) end
 
 local operations = {
   a = { 4, acquire },
   m = { 4, resume },
   k = { 1, keep },
-  r = { 0, function(...) return let_go(remove_waiter, ...) end },
+  r = { 0, release },
+  e = { 1, release },
   p = { 0, function(...) return let_go(leave_queues, ...) end },
 }
 
@@ -144,4 +168,5 @@ while ARGV[at] do
   reply[size + 1], reply[size + 2], reply[size + 3] = result, first or 0, second or 0
   size, at = size + 3, at + 4 + extra
 end
+if watched then note_changes() end
 return reply

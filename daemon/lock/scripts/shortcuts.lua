@@ -9,7 +9,7 @@ local epoch_number, id_at = tonumber(epoch), #tag + 1
 
 while ARGV[at] and recovery_ms == 0 and not is_full do
   local letter, id, generation, name = ARGV[at], ARGV[at + 1], ARGV[at + 2], ARGV[at + 3]
-  if find(name, '\n', 1, true) then break end
+  if find(name, '\n', 1, true) or (watched and find(watched, mark_of(name), 1, true)) then break end
   local key, queue = prefix .. name, queue_prefix .. name
   local result, first, second = DONE, 0, 0
 

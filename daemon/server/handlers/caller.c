@@ -14,6 +14,7 @@ void caller_close_session(caller *self)
 {
     lock_session *session = self->session;
     self->session = NULL;
+    lock_watches_end(&self->watches);
     if (session)
         lock_session_close(session, self->server->draining);
 }

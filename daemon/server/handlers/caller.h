@@ -17,10 +17,13 @@ struct caller {
     /* After a request's final reply. It may free the caller, if `requests` is 0. */
     void (*request_ended)(caller *self);
 
+    lock_turn turn; /* for a port that opens a session for each request */
+
     access_pass pass;
     char *host;
     lock_session *session; /* NULL before it is opened, and after it is closed */
-    int64_t beat_us;       /* the arrival of the latest heartbeat */
+    lock_watches watches;
+    int64_t beat_us; /* the arrival of the latest heartbeat */
 
     size_t requests; /* unanswered */
     size_t counted;  /* those among them that count against limits.requests */

@@ -109,13 +109,16 @@ void cron_requests_handle(request *self)
         .request = self,
     };
     failure why;
-    if (!request_permit(self, RIGHT_LOCKS, NULL))
+    unsigned rights = message->body_case == BATON__CRON_REQUEST__BODY_HISTORY
+                          ? RIGHT_LOCKS | RIGHT_READ
+                          : RIGHT_LOCKS;
+    if (!request_permit(self, rights, NULL))
         return;
     if (!read_names(message, &order, &why) || !check_details(message, &why)) {
         request_refuse(self, BATON__STATUS__STATUS_INVALID, "%s", why.text);
         return;
     }
-    if (*order.job && !request_permit(self, RIGHT_LOCKS, order.job))
+    if (*order.job && !request_permit(self, rights, order.job))
         return;
     uint64_t sent_ms = self->message->sent_ms;
     bool is_start = message->body_case == BATON__CRON_REQUEST__BODY_START;

@@ -17,7 +17,8 @@ void dispatch_open_session(caller *from, const Baton__Hello *hello)
 {
     char host[NAME_SIZE];
     from->host = xstrdup(name_printable(host, sizeof host, hello->host.data, hello->host.len));
-    lock_client client = {hello->session, from->host, hello->pid, request_answer, send_news, from};
+    lock_client client = {hello->session, from->host, hello->pid, request_answer,
+                          send_news,      from,       from->turn};
     from->session = lock_session_open(from->server->services->locks, &client);
 }
 
@@ -100,6 +101,7 @@ void dispatch_request(request *self)
     case BATON__REQUEST__BODY_INSPECT:
     case BATON__REQUEST__BODY_LIST_LOCKS:
     case BATON__REQUEST__BODY_BREAK_LOCK:
+    case BATON__REQUEST__BODY_WATCH:
         lock_requests_handle(self);
         break;
     case BATON__REQUEST__BODY_CRON:

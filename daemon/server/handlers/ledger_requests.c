@@ -51,6 +51,24 @@ static void on_uploaded(query *ended)
 
 /* ---- Checks. Each returns false after refusing the request. ---- */
 
+static unsigned rights_for(const request *incoming)
+{
+    switch (incoming->message->ledger->body_case) {
+    case BATON__LEDGER_REQUEST__BODY_SHOW_ACCOUNT:
+    case BATON__LEDGER_REQUEST__BODY_LIST_ACCOUNTS:
+    case BATON__LEDGER_REQUEST__BODY_FIND_ACCOUNTS:
+    case BATON__LEDGER_REQUEST__BODY_SHOW_HISTORY:
+    case BATON__LEDGER_REQUEST__BODY_AUDIT:
+    case BATON__LEDGER_REQUEST__BODY_SHOW_SUBMISSION:
+    case BATON__LEDGER_REQUEST__BODY_LIST_SUBMISSIONS:
+    case BATON__LEDGER_REQUEST__BODY_FIND_JOBS:
+    case BATON__LEDGER_REQUEST__BODY_CHECK_SUBMISSION:
+        return RIGHT_LEDGER | RIGHT_READ;
+    default:
+        return RIGHT_LEDGER;
+    }
+}
+
 static bool refuse(query *self, Baton__Status status)
 {
     request_refuse(self->context, status, "%s", self->why.text);
@@ -71,7 +89,8 @@ static bool take_name(query *self, ProtobufCBinaryData bytes, const char *what)
 
 static bool take_permitted(query *self, ProtobufCBinaryData bytes, const char *what)
 {
-    return take_name(self, bytes, what) && request_permit(self->context, RIGHT_LEDGER, self->name);
+    return take_name(self, bytes, what) &&
+           request_permit(self->context, rights_for(self->context), self->name);
 }
 
 static void take_limit(query *self, uint32_t limit)
@@ -224,7 +243,7 @@ static void handle_query(engine *core, request *incoming)
 void ledger_requests_handle(request *incoming)
 {
     engine *core = ledger_engine(request_services(incoming)->ledger);
-    if (!request_permit(incoming, RIGHT_LEDGER, NULL))
+    if (!request_permit(incoming, rights_for(incoming), NULL))
         return;
     Baton__LedgerRequest__BodyCase kind = incoming->message->ledger->body_case;
     if (kind == BATON__LEDGER_REQUEST__BODY_JOB)

@@ -1,6 +1,11 @@
 #include "daemon/server/handlers/lock_requests.h"
 
+#include <inttypes.h>
+
+#include "common/duration.h"
 #include "proto/bytes.h"
+
+enum { TO_LOOK = RIGHT_LOCKS | RIGHT_ADMIN | RIGHT_READ };
 
 /* Otherwise the request has been refused. */
 static bool read_claim(request *self, lock_claim *out)
@@ -27,8 +32,7 @@ static bool read_claim(request *self, lock_claim *out)
     return true;
 }
 
-static bool read_name(request *self, ProtobufCBinaryData bytes, access_right right,
-                      char out[NAME_SIZE])
+static bool read_name(request *self, ProtobufCBinaryData bytes, unsigned right, char out[NAME_SIZE])
 {
     failure why;
     if (!request_permit(self, right, NULL))
@@ -60,13 +64,41 @@ static void answer_listing(void *context, Baton__Reply *reply)
         page->n_locks = all; /* the service frees them */
 }
 
+static void list(request *self, lock_onlooker who)
+{
+    const Baton__ListLocks *asked = self->message->list_locks;
+    char prefix[NAME_SIZE];
+    failure why;
+    who.answer = answer_listing;
+    if (bytes_to_optional_name(asked->prefix, "the prefix", prefix, &why))
+        lock_list(who, prefix, asked->cursor);
+    else
+        request_refuse(self, BATON__STATUS__STATUS_INVALID, "%s", why.text);
+}
+
+static void watch(request *self, lock_onlooker who, const char *name)
+{
+    const Baton__Watch *asked = self->message->watch;
+    const services *all = request_services(self);
+    lock_watches *own = &self->caller->watches;
+    if (own->count < (size_t)all->config->limits.waiters) {
+        lock_watch(own, who, name, asked->after,
+                   self->arrived_us / 1000 +
+                       (int64_t)MIN(asked->wait_ms, (uint64_t)DURATION_MAX_MS));
+        return;
+    }
+    metrics_add(all->meters, METRIC_LIMIT_REFUSALS, 1);
+    request_refuse(self, BATON__STATUS__STATUS_LIMIT,
+                   "this client would have more than %" PRId64 " watches, which is limits.waiters",
+                   all->config->limits.waiters);
+}
+
 void lock_requests_handle(request *self)
 {
     const Baton__Request *message = self->message;
     lock_onlooker who = {self->caller->session, self->deadline_ms, request_answer, self};
     lock_claim claim;
     char name[NAME_SIZE];
-    access_right to_look = self->caller->pass.rights & RIGHT_ADMIN ? RIGHT_ADMIN : RIGHT_LOCKS;
     switch (message->body_case) {
     case BATON__REQUEST__BODY_ACQUIRE:
         if (read_claim(self, &claim))
@@ -81,16 +113,19 @@ void lock_requests_handle(request *self)
             lock_release(who.session, &claim, message->again, self->deadline_ms, self);
         break;
     case BATON__REQUEST__BODY_INSPECT:
-        if (read_name(self, message->inspect->name, to_look, name))
+        if (read_name(self, message->inspect->name, TO_LOOK, name))
             lock_show(who, name, message->inspect->offset);
         break;
     case BATON__REQUEST__BODY_BREAK_LOCK:
         if (read_name(self, message->break_lock->name, RIGHT_ADMIN, name))
             lock_break(who, name, message->break_lock->last_token);
         break;
+    case BATON__REQUEST__BODY_WATCH:
+        if (read_name(self, message->watch->name, TO_LOOK, name))
+            watch(self, who, name);
+        break;
     default:
-        who.answer = answer_listing;
-        if (request_permit(self, to_look, NULL))
-            lock_list(who, message->list_locks->cursor);
+        if (request_permit(self, TO_LOOK, NULL))
+            list(self, who);
     }
 }

@@ -12,7 +12,8 @@ bool request_is_counted(const request *self)
 {
     Baton__Request__BodyCase body = self->message->body_case;
     return body != BATON__REQUEST__BODY_HEARTBEAT && body != BATON__REQUEST__BODY_ACQUIRE &&
-           body != BATON__REQUEST__BODY_RESUME && body != BATON__REQUEST__BODY_RELEASE;
+           body != BATON__REQUEST__BODY_RESUME && body != BATON__REQUEST__BODY_RELEASE &&
+           body != BATON__REQUEST__BODY_WATCH;
 }
 
 const services *request_services(const request *self)
@@ -75,14 +76,14 @@ void request_refuse(request *self, Baton__Status status, const char *format, ...
     buffer_free(&text);
 }
 
-bool request_permit(request *self, access_right right, const char *name)
+bool request_permit(request *self, unsigned rights, const char *name)
 {
     const caller *owner = self->caller;
     failure why;
-    if (!(owner->pass.rights & right))
+    if (!(owner->pass.rights & rights))
         fail(&why, "the token '%s' does not have the right '%s'", owner->pass.name,
-             right == RIGHT_LOCKS    ? "locks"
-             : right == RIGHT_LEDGER ? "ledger"
+             rights & RIGHT_LOCKS    ? "locks"
+             : rights & RIGHT_LEDGER ? "ledger"
                                      : "admin");
     else if (name && !access_covers(&owner->pass, name, strlen(name)))
         fail(&why, "the token '%s' is limited to prefixes that do not cover %s%s%s",

@@ -29,9 +29,9 @@ void request_answer(void *self, Baton__Reply *reply);
 /* A final reply with only a status and a message. */
 void request_refuse(request *self, Baton__Status status, const char *format, ...) PRINTF_LIKE(3, 4);
 
-/* True if the client's token has `right` and covers `name`. A NULL name asks for the right alone,
- * and "" for the right over all names. Otherwise refuses the request, which frees it. */
-bool request_permit(request *self, access_right right, const char *name) MUST_CHECK;
+/* True if the client's token has one of `rights` and covers `name`. A NULL name asks for the right
+ * alone, and "" for the right over all names. Otherwise refuses the request, which frees it. */
+bool request_permit(request *self, unsigned rights, const char *name) MUST_CHECK;
 /* Whether the token covers the name. For a handler that must not repeat the name in a refusal. */
 bool request_covers(const request *self, const void *name, size_t size);
 /* The prefixes that the client's token is limited to; none means all names. For listings. */

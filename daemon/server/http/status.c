@@ -90,7 +90,7 @@ http_status *http_status_start(const server *about, failure *why)
 {
     const services *all = about->services;
     listening_sockets sockets;
-    if (!listen_on(all->config->http, all->config, &sockets, why))
+    if (!listen_on(all->config->http, 0, all->config, &sockets, why))
         return NULL;
     http_status *self = xcalloc(1, sizeof *self);
     *self = (http_status){.about = about, .http = evhttp_new(all->base), .where = sockets.where};

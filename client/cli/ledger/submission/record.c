@@ -21,7 +21,7 @@ bool record_is(const Baton__Submission *record, const char *state)
     return strcmp(record->state, state) == 0;
 }
 
-static failure printable(ProtobufCBinaryData bytes)
+static failure shown(ProtobufCBinaryData bytes)
 {
     failure out;
     name_printable(out.text, sizeof out.text, bytes.data, bytes.len);
@@ -30,11 +30,11 @@ static failure printable(ProtobufCBinaryData bytes)
 
 json_object *record_to_json(const Baton__Submission *record)
 {
-    failure node = printable(record->node);
-    failure error = printable(record->error);
+    failure node = shown(record->node);
+    failure error = shown(record->error);
     time_text finished = time_format(record->finished_unix_ms);
     json_object *object = json_object_new_object();
-    json_set_text(object, "job", printable(record->name).text);
+    json_set_text(object, "job", shown(record->name).text);
     json_set_text(object, "state", record->state);
     json_set_number(object, "rows", (int64_t)record->rows);
     json_set_number(object, "uploaded", (int64_t)record->uploaded);
@@ -52,12 +52,12 @@ json_object *record_to_json(const Baton__Submission *record)
 void record_add_row(text_table *table, const Baton__Submission *record)
 {
     const uint64_t counts[] = {record->rows, record->applied, record->refused, record->replayed};
-    text_table_cell(table, "%s", printable(record->name).text);
-    text_table_cell(table, "%s", printable(bytes_of(record->state)).text);
+    text_table_cell(table, "%s", shown(record->name).text);
+    text_table_cell(table, "%s", shown(bytes_of(record->state)).text);
     for (size_t i = 0; i < COUNT_OF(counts); i++)
         text_table_cell(table, "%" PRIu64, counts[i]);
     text_table_cell(table, "%s", time_format(record->created_unix_ms).text);
-    text_table_cell(table, "%s", printable(record->node).text);
+    text_table_cell(table, "%s", shown(record->node).text);
 }
 
 void record_print(const invocation *call, const Baton__Submission *record)
@@ -70,7 +70,7 @@ void record_print(const invocation *call, const Baton__Submission *record)
                  "the upload was interrupted, run the same `baton submit` again",
                  record->uploaded, record->rows);
     if (record->error.len > 0)
-        complain("it is held up, and the daemons keep trying: %s", printable(record->error).text);
+        complain("it is held up, and the daemons keep trying: %s", shown(record->error).text);
     if (call->json) {
         json_print(record_to_json(record));
         return;

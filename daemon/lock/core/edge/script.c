@@ -5,11 +5,12 @@
 const char *const *script_files(lock_script script)
 {
     static const char *const epoch[] = {"marker.lua", "epoch.lua", NULL};
-    static const char *const operations[] = {"marker.lua",    "layout.lua",     "batch.lua",
-                                             "shortcuts.lua", "holders.lua",    "waiters.lua",
-                                             "handoff.lua",   "operations.lua", NULL};
+    static const char *const operations[] = {
+        "marker.lua",  "layout.lua",  "batch.lua",   "shortcuts.lua",  "holders.lua",
+        "waiters.lua", "handoff.lua", "changes.lua", "operations.lua", NULL};
     static const char *const inspection[] = {"marker.lua",  "layout.lua",  "holders.lua",
-                                             "waiters.lua", "inspect.lua", NULL};
+                                             "waiters.lua", "changes.lua", "inspect.lua",
+                                             NULL};
     return script == SCRIPT_EPOCH ? epoch : script == SCRIPT_OPERATIONS ? operations : inspection;
 }
 

@@ -47,7 +47,7 @@ static lease_operation choose_operation(const lease *self, uint64_t epoch)
     case LEASE_LEAVING:
         return OPERATION_PARK;
     case LEASE_ENDING:
-        return OPERATION_RELEASE;
+        return self->ends_grant ? OPERATION_RELEASE_GRANT : OPERATION_RELEASE;
     case LEASE_OVER:
         break;
     }
@@ -80,6 +80,13 @@ static void add_description(redis_arguments *out, const lease *self, int64_t now
     redis_add_text(out, text);
 }
 
+static void add_token(redis_arguments *out, uint64_t token)
+{
+    char text[48];
+    snprintf(text, sizeof text, "%" PRIu64 " %" PRIu64, token_epoch(token), token_counter(token));
+    redis_add_text(out, text);
+}
+
 static void add_operation(redis_arguments *out, lease *self, int64_t now_ms)
 {
     redis_add_bytes(out, &(char){(char)self->in_flight}, 1);
@@ -90,6 +97,8 @@ static void add_operation(redis_arguments *out, lease *self, int64_t now_ms)
         add_description(out, self, now_ms);
     else if (self->in_flight == OPERATION_RENEW)
         redis_add_number(out, key_ttl_ms(self));
+    else if (self->in_flight == OPERATION_RELEASE_GRANT)
+        add_token(out, self->token);
     else if (self->in_flight == OPERATION_PARK)
         self->parked_generation = ++self->generation;
     self->sent = true;

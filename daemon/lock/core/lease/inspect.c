@@ -77,6 +77,8 @@ static Baton__LockState *read_lock(const script_value *row)
     lock->waiter_count = (uint32_t)value_number(row, 2);
     lock->holders = read_parties(value_item(row, 3), &lock->n_holders);
     lock->waiters = read_parties(value_item(row, 4), &lock->n_waiters);
+    lock->cursor = (uint64_t)value_number(row, 5);
+    lock->changed_ms = (uint64_t)value_number(row, 6);
     return lock;
 }
 
@@ -91,7 +93,10 @@ static void answer_with_page(const inspection *self, const script_value *rows)
 {
     Baton__LockPage page = BATON__LOCK_PAGE__INIT;
     page.recovery_ms = (uint64_t)value_number(rows, 1);
-    page.cursor = strtoull(value_text(rows, 2), NULL, 10);
+    char *rest = NULL;
+    page.cursor = strtoull(value_text(rows, 2), &rest, 10);
+    page.missed = strtoull(rest, &rest, 10) != 0;
+    page.expires_ms = strtoull(rest, NULL, 10);
     page.locks = xcalloc(rows->count, sizeof(Baton__LockState *));
     for (size_t i = REPLY_HEADER_ITEMS; i < rows->count; i++) {
         const char *name = value_text(&rows->items[i], 0);
@@ -164,6 +169,7 @@ static void send_inspection(inspection *self)
     redis_add_number(&arguments, self->position);
     redis_add_number(&arguments, token_epoch(self->last_token));
     redis_add_number(&arguments, token_counter(self->last_token));
+    redis_add_text(&arguments, table->edge->daemon_id);
     table->inspections_in_flight++;
     self->call =
         (script_call){.script = SCRIPT_INSPECTION, .arguments = arguments, .take = on_reply};
@@ -214,11 +220,22 @@ void inspect_break(lock_onlooker who, const char *name, uint64_t last_token)
     inspect(who, "break", name, 0, last_token ? last_token : INT64_MAX);
 }
 
-void inspect_list(lock_onlooker who, uint64_t cursor)
+void inspect_changes(lock_onlooker who, const char *name, uint64_t after)
+{
+    inspect(who, "watch", name, after, 0);
+}
+
+static void add_literally(buffer *pattern, const char *text)
+{
+    for (const char *c = text; *c; c++)
+        buffer_printf(pattern, "%s%c", strchr("*?[]\\", *c) ? "\\" : "", *c);
+}
+
+void inspect_list(lock_onlooker who, const char *prefix, uint64_t cursor)
 {
     buffer pattern = {0};
-    for (const char *c = who.session->table->edge->config->redis.key_prefix; *c; c++)
-        buffer_printf(&pattern, "%s%c", strchr("*?[]\\", *c) ? "\\" : "", *c);
+    add_literally(&pattern, who.session->table->edge->config->redis.key_prefix);
+    add_literally(&pattern, prefix);
     buffer_puts(&pattern, "*");
     inspect(who, "list", buffer_text(&pattern), cursor, 0);
     buffer_free(&pattern);

@@ -7,4 +7,5 @@
 
 void inspect_show(lock_onlooker who, const char *name, uint32_t offset);
 void inspect_break(lock_onlooker who, const char *name, uint64_t last_token);
-void inspect_list(lock_onlooker who, uint64_t cursor);
+void inspect_changes(lock_onlooker who, const char *name, uint64_t after);
+void inspect_list(lock_onlooker who, const char *prefix, uint64_t cursor);

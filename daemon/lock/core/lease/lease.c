@@ -9,6 +9,8 @@
 #include "daemon/lock/core/lease/seal.h"
 #include "daemon/lock/core/lease/share.h"
 
+enum { BETWEEN_TURNS_MS = 250 };
+
 #define TO(state) (1U << LEASE_##state)
 
 static const unsigned allowed_moves[] = {
@@ -27,7 +29,7 @@ void lease_format_id(const lock_session *session, uint64_t number, char out[LEAS
 {
     memcpy(out, session->id, SESSION_ID_SIZE - 1);
     char *at = out + SESSION_ID_SIZE - 1;
-    *at++ = '.';
+    *at++ = session_is_turn(session) ? '-' : '.';
     for (int shift = (63 - __builtin_clzll(number | 1)) / 4 * 4; shift >= 0; shift -= 4)
         *at++ = "0123456789abcdef"[number >> shift & 15];
     *at = '\0';
@@ -176,6 +178,28 @@ void lease_move(lease *self, lease_state state)
     }
 }
 
+void lease_leave_soon(lease *self)
+{
+    lease_move(self, LEASE_LEAVING); /* a turn's lease counts as sent, so this does not free it */
+    due_remove(self);
+    self->stays = true;
+    lease_await(self, NULL, NULL, self->table->edge->now_ms + BETWEEN_TURNS_MS);
+}
+
+static void time_out(lease *self)
+{
+    bool is_turn = session_is_turn(self->session);
+    bool has_next = self->session->client.turn.has_next;
+    /* Cron waits in short turns, between which it looks for another host's run. */
+    if (!self->claim.is_cron && !has_next)
+        metrics_add(self->table->edge->meters, METRIC_LOCK_TIMEOUTS, 1);
+    lease_refuse(self, BATON__STATUS__STATUS_TIMEOUT, "the lock was not free in time");
+    if (has_next)
+        lease_leave_soon(self);
+    else
+        lease_move(self, is_turn ? LEASE_LEAVING : LEASE_ENDING);
+}
+
 bool lease_has_place(const lease *self)
 {
     return self->ticket != 0 || self->shown_ticket != 0;
@@ -192,19 +216,18 @@ static void on_timer(void *context)
     bool queued = is_waiting(self) && lease_has_place(self) && self->wait_until_ms != 0;
     bool late = now_ms >= self->deadline_ms;
     if (queued && (late || (now_ms >= self->wait_until_ms && self->state != LEASE_OFFERED))) {
-        if (epoch_stalled_ms(epoch) >= UNREADY_PATIENCE_MS) {
+        if (epoch_stalled_ms(epoch) >= UNREADY_PATIENCE_MS)
             lease_give_up(self, fault);
-            return;
-        }
-        /* Cron waits in short turns, between which it looks for another host's run. */
-        if (!self->claim.is_cron)
-            metrics_add(self->table->edge->meters, METRIC_LOCK_TIMEOUTS, 1);
-        lease_refuse(self, BATON__STATUS__STATUS_TIMEOUT, "the lock was not free in time");
-        lease_move(self, LEASE_ENDING);
+        else
+            time_out(self);
     } else if (!late) {
         lease_set_timer(self);
     } else if (self->request) {
         lease_give_up(self, fault);
+    } else if (self->stays && self->state == LEASE_LEAVING) {
+        self->stays = false;
+        due_add(self);
+        await_expiry(self);
     } else {
         lease_move(self, LEASE_OVER);
     }
@@ -254,6 +277,8 @@ void lease_give_up(lease *self, const char *message)
     lease_refuse(self, BATON__STATUS__STATUS_UNAVAILABLE, message);
     if (self->state == LEASE_ENDING)
         await_expiry(self);
+    else if (is_waiting(self) && session_is_turn(self->session))
+        lease_move(self, LEASE_LEAVING); /* the next turn finds its place */
     else
         lease_move(self, is_waiting(self) ? LEASE_ENDING : LEASE_OVER);
 }

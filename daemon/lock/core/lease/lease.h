@@ -9,6 +9,8 @@ void lease_format_id(const lock_session *session, uint64_t number, char out[LEAS
 lease *lease_find(const lease_table *table, const char *id);
 /* May free the lease if `state` is LEASE_LEAVING or later. */
 void lease_move(lease *self, lease_state state);
+/* For a turn's waiter without a request: it leaves the queue unless another turn comes soon. */
+void lease_leave_soon(lease *self);
 
 void lease_await(lease *self, lock_answer *answer, void *request, int64_t deadline_ms);
 void lease_set_timer(lease *self);

@@ -8,6 +8,14 @@
 
 typedef struct lock_session lock_session;
 
+/* A client without a connection has a session for each request: a turn. Its turns reach the daemons
+ * in no known order, and scripts/operations.lua says how they keep out of each other's way. */
+typedef struct {
+    uint32_t nonce; /* random, from 1 to 2^31 - 1; 0 for a client with a connection */
+    bool has_next;  /* so a waiter stays in the queue for a moment after its time is up */
+    uint64_t token; /* a release ends only this grant; 0: any, or the wait */
+} lock_turn;
+
 typedef struct {
     ProtobufCBinaryData secret; /* whoever knows it owns the session's leases */
     const char *host;
@@ -16,6 +24,7 @@ typedef struct {
     /* Gets `owner`. NULL for the daemon itself, which sends no heartbeats and has no limits. */
     lock_answer *news;
     void *owner;
+    lock_turn turn;
 } lock_client;
 
 /* Who asks to see or break locks, and until when. */

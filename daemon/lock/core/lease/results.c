@@ -175,9 +175,14 @@ static void apply_to_ending(lease *self, const operation_result *result)
     lease_move(self, LEASE_OVER);
 }
 
+static bool is_release(lease_operation operation)
+{
+    return operation == OPERATION_RELEASE || operation == OPERATION_RELEASE_GRANT;
+}
+
 static void apply_unknown(lease *self, const operation_result *result)
 {
-    if (result->operation == OPERATION_RELEASE)
+    if (is_release(result->operation))
         self->unsure = true;
     if (self->state == LEASE_HELD) /* the next heartbeat tries again */
         metrics_add(self->table->edge->meters, METRIC_RENEWALS_FAILED, 1);
@@ -187,7 +192,7 @@ static void apply_unknown(lease *self, const operation_result *result)
 
 void results_apply(lease *self, const operation_result *result)
 {
-    bool lets_go = result->operation == OPERATION_RELEASE || result->operation == OPERATION_PARK;
+    bool lets_go = is_release(result->operation) || result->operation == OPERATION_PARK;
     if (self->due)
         due_add(self);
     if (self->state == LEASE_OVER) {

@@ -77,6 +77,14 @@ void session_close(lock_session *self, bool keep_places)
     free(self);
 }
 
+void session_take_back(lock_session *self)
+{
+    while (self->holding) {
+        lease_refuse(self->holding, BATON__STATUS__STATUS_UNAVAILABLE, "the grant was taken back");
+        lease_move(self->holding, LEASE_ENDING);
+    }
+}
+
 void session_heartbeat(lock_session *self)
 {
     linger_note_stall(self);
@@ -120,11 +128,22 @@ static bool within_limits(const lock_session *session, const lock_claim *claim, 
     return !has_backlog(session, why);
 }
 
+/* The turns of one lease may overlap, but its notices can reach only one that waits. */
+static void replace_waiting_turn(lock_session *session, uint64_t number)
+{
+    lease *earlier = find_own(session, number);
+    if (!earlier || earlier->state > LEASE_PARKED)
+        return;
+    lease_refuse(earlier, BATON__STATUS__STATUS_UNAVAILABLE,
+                 "another request with the same id has taken over this wait");
+    lease_leave_soon(earlier);
+}
+
 /* A new lease for the claim, in place of one that an earlier connection left here; or a refusal. */
 static lease *admit(lock_session *session, lock_claim *claim, lease_state state, bool waits,
                     void *request)
 {
-    lease *earlier = find_own(session, claim->number);
+    lease *earlier = session_is_turn(session) ? NULL : find_own(session, claim->number);
     Baton__Status refusal = BATON__STATUS__STATUS_OK;
     failure why;
     if (earlier && earlier->claim.generation >= claim->generation) {
@@ -145,6 +164,10 @@ static lease *admit(lock_session *session, lock_claim *claim, lease_state state,
                      "a newer generation of this claim exists");
         lease_move(earlier, LEASE_OVER);
     }
+    if (session_is_turn(session))
+        claim->generation = session->client.turn.nonce;
+    if (session_is_turn(session) && state == LEASE_WAITING)
+        replace_waiting_turn(session, claim->number);
     return lease_new(session, claim, state);
 }
 
@@ -187,7 +210,8 @@ void session_release(lock_session *session, lock_claim *claim, bool again, int64
                      void *request)
 {
     failure why;
-    lease *self = find_own(session, claim->number);
+    uint64_t token = session->client.turn.token;
+    lease *self = token ? NULL : find_own(session, claim->number);
     if (self) {
         lock_claim_free(claim);
         if (self->state == LEASE_HELD) {
@@ -206,6 +230,8 @@ void session_release(lock_session *session, lock_claim *claim, bool again, int64
         return;
     } else {
         self = lease_new(session, claim, LEASE_HELD);
+        self->token = token;
+        self->ends_grant = token != 0;
     }
     self->generation = GENERATION_FINAL;
     self->unsure = again;

@@ -5,6 +5,7 @@
 
 lock_session *session_open(lease_table *table, const lock_client *client);
 void session_close(lock_session *self, bool keep_places);
+void session_take_back(lock_session *self);
 void session_heartbeat(lock_session *self);
 void session_give_up_waiting(lock_session *self, const char *reason);
 

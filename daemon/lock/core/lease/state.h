@@ -32,6 +32,7 @@ typedef enum {
     OPERATION_RESUME = 'm',
     OPERATION_RENEW = 'k',
     OPERATION_RELEASE = 'r',
+    OPERATION_RELEASE_GRANT = 'e',
     OPERATION_PARK = 'p',
 } lease_operation;
 
@@ -101,6 +102,8 @@ struct lease {
     bool probing; /* the grant waits for a sign of life from the client */
     bool told;    /* the client knows the ticket */
     bool broken;
+    bool ends_grant; /* its release is for `token` alone */
+    bool stays;      /* it is leaving, and puts that off until its timer rings */
 
     waiting_line *line;
     lease *prev, *next; /* in its session, or among the orphans */
@@ -161,3 +164,8 @@ struct lease_table {
     wakeup linger;
     int64_t linger_until_ms; /* until then, leaving waiters keep their places; 0: they do not */
 };
+
+static inline bool session_is_turn(const lock_session *self)
+{
+    return self->client.turn.nonce != 0;
+}

@@ -5,8 +5,8 @@
 #include <string.h>
 
 #include "client/cli/ledger/file/accept.h"
-#include "client/cli/ledger/file/json/source.h"
 #include "common/hash_table.h"
+#include "common/json/source.h"
 
 /* Members that are named by data, as in {"sku-1042": 3}, would have no end. */
 enum { MOST_NAMES = 20000, LONGEST_PATH = 300 };
@@ -247,7 +247,7 @@ static bool has_replaced_letter(const raw_row *raw)
 
 static const char *second_reading(const object_reader *self, const raw_row *raw, text_span text)
 {
-    json_source source = json_source_scan(text);
+    json_source source = json_source_scan(text.start, text.size);
     if (source.nul_in_name)
         return "a member's name contains \\u0000";
     if (source.members != self->named)

@@ -1,7 +1,8 @@
 /* What json-c passes over in silence, seen in the text of a value that it has accepted. */
 #pragma once
 
-#include "client/cli/ledger/file/span.h"
+#include <stdbool.h>
+#include <stddef.h>
 
 typedef struct {
     size_t members;      /* at any depth; json-c keeps only the last of those with one name */
@@ -10,4 +11,4 @@ typedef struct {
     bool lone_surrogate; /* which it turns into U+FFFD, whichever it was */
 } json_source;
 
-json_source json_source_scan(text_span text);
+json_source json_source_scan(const char *text, size_t size);

@@ -1,4 +1,4 @@
-#include "client/cli/ledger/file/json/source.h"
+#include "common/json/source.h"
 
 #include <ctype.h>
 #include <stdlib.h>
@@ -34,13 +34,13 @@ static const char *pass_string(json_source *self, const char *at, const char *en
     return at < end ? at : end - 1;
 }
 
-json_source json_source_scan(text_span text)
+json_source json_source_scan(const char *text, size_t size)
 {
     json_source self = {0};
-    const char *end = text.start + text.size;
+    const char *end = text + size;
     bool has_nul = false;
     bool in_number = false;
-    for (const char *at = text.start; at < end; at++) {
+    for (const char *at = text; at < end; at++) {
         bool digit = isdigit((unsigned char)*at);
         self.leading_zero |=
             !in_number && *at == '0' && at + 1 < end && isdigit((unsigned char)at[1]);

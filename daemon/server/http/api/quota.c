@@ -1,0 +1,74 @@
+#include "daemon/server/http/api/quota.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "common/hash_table.h"
+
+struct quota_user {
+    char *key;
+    int64_t requests;
+    int64_t waits;
+    UT_hash_handle hh;
+};
+
+quota quota_start(const limit_settings *limits, size_t connections)
+{
+    return (quota){.limits = limits, .most = MAX(connections * 3 / 4, (size_t)1)};
+}
+
+static quota_user *user_of(quota *self, const exchange *asker)
+{
+    const char *token = asker->caller.pass.name;
+    char *key = xprintf("%s %s", asker->host, token ? token : "");
+    quota_user *user = NULL;
+    HASH_FIND_STR(self->users, key, user);
+    if (user) {
+        free(key);
+        return user;
+    }
+    user = xcalloc(1, sizeof *user);
+    user->key = key;
+    HASH_ADD_KEYPTR(hh, self->users, key, strlen(key), user);
+    return user;
+}
+
+static int64_t *counter_of(const quota_ticket *ticket)
+{
+    return ticket->cost == ROUTE_WAIT ? &ticket->user->waits : &ticket->user->requests;
+}
+
+bool quota_take(quota *self, const exchange *asker, route_cost cost, quota_ticket *out,
+                failure *why)
+{
+    if (cost != ROUTE_REQUEST && cost != ROUTE_WAIT)
+        return true;
+    if (self->count == self->most)
+        return fail(why,
+                    "the API has %zu requests in flight, which is all that limits.connections "
+                    "allows",
+                    self->most);
+    *out = (quota_ticket){user_of(self, asker), cost};
+    self->count++;
+    int64_t most = cost == ROUTE_WAIT ? self->limits->waiters : self->limits->requests;
+    if (++*counter_of(out) <= most)
+        return true;
+    quota_give_back(self, out);
+    return fail(why, "this client has too many requests in flight; limits.%s is %" PRId64,
+                cost == ROUTE_WAIT ? "waiters" : "requests", most);
+}
+
+void quota_give_back(quota *self, quota_ticket *ticket)
+{
+    quota_user *user = ticket->user;
+    if (!user)
+        return;
+    --*counter_of(ticket);
+    self->count--;
+    *ticket = (quota_ticket){0};
+    if (user->requests + user->waits == 0) {
+        HASH_DEL(self->users, user);
+        free(user->key);
+        free(user);
+    }
+}

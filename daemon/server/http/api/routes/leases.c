@@ -1,0 +1,120 @@
+#include "daemon/server/http/api/routes/leases.h"
+
+#include "common/clock.h"
+#include "common/memory.h"
+#include "daemon/server/http/api/routes/claimant.h"
+
+static claimant *new_claimant(exchange *self)
+{
+    claimant *who = xcalloc(1, sizeof *who);
+    *who = CLAIMANT_START;
+    self->state = who;
+    return who;
+}
+
+static void on_acquired(exchange *self, const Baton__Reply *reply)
+{
+    const claimant *who = self->state;
+    if (exchange_goes_on(self, reply))
+        grant_answer(self, &who->hello, &who->claim, reply->grant, 0);
+}
+
+void route_acquire(exchange *self)
+{
+    claimant *who = new_claimant(self);
+    int64_t wait_ms = 0;
+    bool more = false;
+    const member members[] = {
+        CLAIMANT_IDENTITY(who, false),
+        {"wait_ms", MEMBER_NUMBER, &wait_ms, .most = DURATION_MAX_MS},
+        CLAIMANT_KIND(who),
+        CLAIMANT_TERMS(who, exchange_services(self)->config->lease_ttl_ms),
+        {"label", MEMBER_NOTE, .target = &who->label},
+        {"value", MEMBER_NOTE, .target = &who->value},
+        {"more", MEMBER_FLAG, .target = &more},
+        {0},
+    };
+    if (!exchange_read(self, members))
+        return;
+    if (more && who->id.len == 0)
+        exchange_finish(self, BATON__STATUS__STATUS_INVALID, "the member 'more' needs an 'id'");
+    else if (claimant_open(who, self, more))
+        claimant_acquire(who, self, wait_ms, on_acquired);
+}
+
+static void on_renewed(exchange *self, const Baton__Reply *reply)
+{
+    const Baton__Handle *handle = self->state;
+    if (!exchange_goes_on(self, reply))
+        return;
+    int64_t held_ms = (int64_t)handle->lease->held_ms + clock_now_ms() - self->arrived_ms;
+    uint64_t max_hold_ms = handle->lease->claim->max_hold_ms;
+    if (reply->grant->valid_ms > 0)
+        grant_answer(self, handle->holder, handle->lease->claim, reply->grant, held_ms);
+    else if (max_hold_ms != 0 && (uint64_t)held_ms + reply->grant->ttl_ms / 10 >= max_hold_ms)
+        exchange_finish(self, BATON__STATUS__STATUS_LOST, "it has reached its max_hold_ms");
+    else
+        exchange_finish(self, BATON__STATUS__STATUS_LOST,
+                        "an operator has broken the lock: stop, and release it");
+}
+
+/* Of a time in a handle, which its owner could have forged. */
+static int64_t bounded(uint64_t ms)
+{
+    return (int64_t)MIN(ms, (uint64_t)INT64_MAX / 4);
+}
+
+void route_renew(exchange *self)
+{
+    ProtobufCBinaryData text = {0};
+    const member members[] = {{"lease", MEMBER_TEXT, &text, .is_required = true}, {0}};
+    Baton__Handle *handle = exchange_read(self, members) ? claimant_return(self, text) : NULL;
+    if (!handle)
+        return;
+    lock_health locks = lock_service_health(exchange_services(self)->locks);
+    if (locks.epoch == 0) {
+        exchange_finish(self, BATON__STATUS__STATUS_UNAVAILABLE, locks.fault ? locks.fault : "");
+        return;
+    }
+    Baton__Resume *lease = handle->lease;
+    lease->held_ms = (uint64_t)(bounded(lease->held_ms) +
+                                MAX(locks.redis_now_ms - bounded(handle->issued_ms), 0));
+    Baton__Request message = BATON__REQUEST__INIT;
+    /* Its successor may be at work. So an expired handle can renew only what Redis still has, and
+     * without its receipt it puts back nothing that Redis has lost. */
+    int64_t left_ms = bounded(handle->expires_ms) - locks.redis_now_ms;
+    if (left_ms > 0)
+        message.timeout_ms = (uint64_t)MIN(left_ms, REQUEST_DEFAULT_TIMEOUT_MS);
+    else
+        lease->receipt = 0;
+    message.body_case = BATON__REQUEST__BODY_RESUME;
+    message.resume = lease;
+    exchange_ask(self, &message, on_renewed);
+}
+
+static void on_released(exchange *self, const Baton__Reply *reply)
+{
+    exchange_finish(self, reply->status, reply->message);
+}
+
+void route_release(exchange *self)
+{
+    ProtobufCBinaryData text = {0};
+    bool again = false;
+    const member members[] = {
+        {"lease", MEMBER_TEXT, &text, .is_required = true},
+        {"again", MEMBER_FLAG, .target = &again},
+        {0},
+    };
+    const Baton__Handle *handle = exchange_read(self, members) ? claimant_return(self, text) : NULL;
+    if (handle)
+        claimant_release(self, handle->lease->claim, again, on_released);
+}
+
+void route_cancel(exchange *self)
+{
+    claimant *who = new_claimant(self);
+    const member members[] = {CLAIMANT_IDENTITY(who, true), CLAIMANT_KIND(who), {0}};
+    if (exchange_read(self, members) && claimant_open(who, self, false))
+        claimant_release(self, &who->claim, true, on_released);
+}

@@ -1,0 +1,133 @@
+#include "daemon/server/http/api/routes/runs.h"
+
+#include <stdlib.h>
+
+#include "common/memory.h"
+#include "proto/bytes.h"
+#include "proto/json/runs.h"
+
+enum { DEFAULT_RUNS = 50, MOST_RUNS = 500 };
+
+/* A run without an end is lost if its lock is gone, and it still has no end after that was seen. So
+ * the page is read, then the lock of each open run, then the page again. */
+typedef struct {
+    ProtobufCBinaryData name;
+    Baton__CronHistory page;
+    struct {
+        char name[NAME_SIZE];
+        uint64_t token;
+        bool is_unlocked;
+    } * open;
+    size_t open_count;
+    size_t looked_at;
+} listing;
+
+static void free_listing(void *state)
+{
+    free(((listing *)state)->open);
+    free(state);
+}
+
+static void read_page(exchange *self, exchange_step *next)
+{
+    listing *asked = self->state;
+    Baton__CronRequest body = BATON__CRON_REQUEST__INIT;
+    body.name = asked->name;
+    body.body_case = BATON__CRON_REQUEST__BODY_HISTORY;
+    body.history = &asked->page;
+    Baton__Request message = BATON__REQUEST__INIT;
+    message.body_case = BATON__REQUEST__BODY_CRON;
+    message.cron = &body;
+    exchange_ask(self, &message, next);
+}
+
+static bool was_unlocked(const listing *asked, const Baton__CronRun *run)
+{
+    for (size_t i = 0; i < asked->open_count; i++) {
+        if (asked->open[i].token == run->token)
+            return asked->open[i].is_unlocked;
+    }
+    return false;
+}
+
+static void answer(exchange *self, const Baton__Reply *reply)
+{
+    const listing *asked = self->state;
+    if (!exchange_goes_on(self, reply))
+        return;
+    json_object *rows = json_set_list(self->document, "runs");
+    for (size_t i = 0; i < reply->cron->n_runs; i++)
+        run_to_json(rows, reply->cron->runs[i], was_unlocked(asked, reply->cron->runs[i]));
+    exchange_finish(self, BATON__STATUS__STATUS_OK, "");
+}
+
+static void look_at_next(exchange *self);
+
+static void on_lock_shown(exchange *self, const Baton__Reply *reply)
+{
+    listing *asked = self->state;
+    size_t at = asked->looked_at++;
+    bool is_shown = reply->status == BATON__STATUS__STATUS_OK;
+    asked->open[at].is_unlocked = is_shown && reply->locks->recovery_ms == 0 &&
+                                  !cron_holds_lock(reply->locks, asked->open[at].token);
+    if (is_shown && asked->looked_at < asked->open_count)
+        look_at_next(self);
+    else
+        read_page(self, answer);
+}
+
+static void look_at_next(exchange *self)
+{
+    const listing *asked = self->state;
+    const char *name = asked->open[asked->looked_at].name;
+    Baton__Inspect inspect = BATON__INSPECT__INIT;
+    inspect.name = bytes_of(name);
+    Baton__Request message = BATON__REQUEST__INIT;
+    message.body_case = BATON__REQUEST__BODY_INSPECT;
+    message.inspect = &inspect;
+    exchange_ask(self, &message, on_lock_shown);
+}
+
+static void on_first_reading(exchange *self, const Baton__Reply *reply)
+{
+    listing *asked = self->state;
+    if (!exchange_goes_on(self, reply))
+        return;
+    asked->open = xcalloc(reply->cron->n_runs, sizeof *asked->open);
+    for (size_t i = 0; i < reply->cron->n_runs; i++) {
+        const Baton__CronRun *run = reply->cron->runs[i];
+        if (run->state != BATON__RUN_STATE__RUN_RUNNING)
+            continue;
+        name_printable(asked->open[asked->open_count].name, NAME_SIZE, run->name.data,
+                       run->name.len);
+        asked->open[asked->open_count++].token = run->token;
+    }
+    if (asked->open_count > 0)
+        look_at_next(self);
+    else
+        answer(self, reply);
+}
+
+void route_runs(exchange *self)
+{
+    listing *asked = xcalloc(1, sizeof *asked);
+    baton__cron_history__init(&asked->page);
+    self->state = asked;
+    self->free_state = free_listing;
+    int64_t limit = DEFAULT_RUNS;
+    const member members[] = {
+        {"name", MEMBER_NAME, .target = &asked->name},
+        {"limit", MEMBER_NUMBER, &limit, .least = 1, .most = MOST_RUNS},
+        {"before_token", MEMBER_DIGITS, .target = &asked->page.before_token},
+        {"after", MEMBER_NOTE, .target = &asked->page.after_name},
+        {0},
+    };
+    if (!exchange_read(self, members))
+        return;
+    asked->page.limit = (uint32_t)limit;
+    if (asked->name.len > 0 ? asked->page.after_name.len > 0 : asked->page.before_token != 0)
+        exchange_finish(self, BATON__STATUS__STATUS_INVALID,
+                        "the member 'before_token' goes with a 'name', and 'after' without one");
+    else
+        read_page(self, on_first_reading);
+}
