@@ -4,7 +4,7 @@ set -eu
 
 usage() {
     echo "usage: $0 [--tests] [--matrix] [--bench] [--deb] [--list]"
-    echo "  --tests   also what tests/run.sh needs: test frameworks, linters, a browser"
+    echo "  --tests   also what tests/run.sh needs: test frameworks, linters, a browser, Go, Java"
     echo "  --matrix  also what tests/matrix/run needs to make its roots"
     echo "  --bench   the tests' packages, and what tests/bench/run compares baton with"
     echo "  --deb     also what builds and checks the Debian package"
@@ -13,12 +13,16 @@ usage() {
 
 build="gcc libc6-dev make cmake ninja-build pkg-config libhiredis-dev libevent-dev
     libprotobuf-c-dev protobuf-c-compiler protobuf-compiler libconfig-dev libjson-c-dev
-    libcsv-dev libssl-dev uthash-dev libsystemd-dev"
+    libcsv-dev libssl-dev uthash-dev libsystemd-dev libmicrohttpd-dev libgnutls28-dev"
 mariadb="mariadb-server-core mariadb-client-core"
 tests="g++ libcmocka-dev python3-pytest python3-pytest-xdist
     python3-pytest-timeout python3-redis python3-pymysql python3-protobuf clang-format clang-tidy
     shellcheck flake8 mypy faketime tmux procps openssl chromium nftables iproute2 clang
-    libclang-rt-dev git groff-base prometheus liblua5.1-0-dev galera-4"
+    libclang-rt-dev git groff-base prometheus liblua5.1-0-dev galera-4 haproxy curl jq
+    python3-jsonschema python3-build python3-setuptools python3-wheel python3-venv python3-pip
+    default-jdk-headless maven libmaven-compiler-plugin-java libmaven-jar-plugin-java
+    libmaven-resources-plugin-java libsurefire-java libgoogle-gson-java libmariadb-java junit5
+    checkstyle ca-certificates"
 matrix="debootstrap debian-archive-keyring rsync"
 bench="etcd-server etcd-client hyperfine"
 deb="build-essential debhelper lintian"
@@ -39,13 +43,16 @@ for argument in "$@"; do
 done
 
 have() {
-    PATH="$PATH:/usr/sbin:/usr/libexec" command -v "$1" >/dev/null
+    PATH="$PATH:/usr/sbin:/usr/libexec:/usr/local/go/bin" command -v "$1" >/dev/null
 }
 
 # A server that is already here serves the sandbox, wherever it came from.
 wanted="$build $extra"
 if $with_tests; then
     wanted="$wanted $tests"
+    if $list_only || ! have go; then
+        wanted="$wanted golang-go"
+    fi
 fi
 if $list_only || ! { have redis-server || have valkey-server; }; then
     wanted="$wanted redis-server"
@@ -105,7 +112,7 @@ apt-get -qq -o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0 install --no-install-r
 
 for package in $missing; do
     case $package in
-    redis-server | prometheus | etcd-server)
+    redis-server | prometheus | haproxy | etcd-server)
         service=$package
         [ "$package" != etcd-server ] || service=etcd
         if have systemctl && systemctl --quiet disable "$service" 2>/dev/null; then
