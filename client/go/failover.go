@@ -1,0 +1,156 @@
+package baton
+
+import (
+	"context"
+	"errors"
+	"math/rand"
+	"net/http"
+	"time"
+)
+
+const (
+	allowance     = 1500 * time.Millisecond // for an answer, beyond the wait that was asked for
+	patience      = 5 * time.Second         // for an outage, where the caller states no wait
+	shortPatience = time.Second             // for tidying up, which a TTL would also do
+	firstPause    = 50 * time.Millisecond
+	longestPause  = time.Second
+)
+
+// A tour is one call's way round the daemons.
+type tour struct {
+	client    *Client
+	at        int32
+	faults    int    // since the last sure answer
+	untrusted int    // how many of the latest were refused certificates
+	last      *fault // nil after a sure answer
+	unsure    bool   // some try may have been carried out, and was not answered
+}
+
+func (c *Client) tour() *tour { return &tour{client: c, at: c.current.Load()} }
+
+// try returns a sure answer, or else nil.
+func (t *tour) try(ctx context.Context, r *request) *reply {
+	if ctx.Err() != nil {
+		return nil
+	}
+	sentAt := t.client.now()
+	answer, fault := t.client.daemons[t.at].exchange(ctx, r, t.client.token)
+	if fault == nil {
+		t.faults, t.untrusted, t.last = 0, 0, nil
+		answer.sentAt = sentAt
+		return answer
+	}
+	t.unsure = t.unsure || fault.unsure
+	if ctx.Err() == nil {
+		t.leave(fault)
+	}
+	return nil
+}
+
+func (t *tour) leave(fault *fault) {
+	// Behind a balancer, only a new connection can lead to another daemon.
+	t.client.daemons[t.at].transport.CloseIdleConnections()
+	next := (t.at + 1) % int32(len(t.client.daemons))
+	t.client.current.CompareAndSwap(t.at, next)
+	t.at, t.last = next, fault
+	t.faults++
+	t.untrusted++
+	if !fault.untrusted {
+		t.untrusted = 0
+	}
+}
+
+// rest pauses after a full round of faults, for no longer than limit.
+func (t *tour) rest(ctx context.Context, limit time.Duration) {
+	size := len(t.client.daemons)
+	if t.faults == 0 || t.faults%size != 0 {
+		return
+	}
+	pause := firstPause
+	for round := 1; round < t.faults/size && pause < longestPause; round++ {
+		pause *= 2
+	}
+	pause = least(least(pause, longestPause), limit)
+	// Before Go 1.20 the shared source gives every process the same numbers.
+	jitter := rand.New(rand.NewSource(time.Now().UnixNano())).Float64()
+	sleep(ctx, pause/2+time.Duration(jitter*float64(pause/2)))
+}
+
+// goOn decides, after a try without an answer, whether to make another.
+func (t *tour) goOn(ctx context.Context, deadline time.Duration) bool {
+	size, now := len(t.client.daemons), t.client.now()
+	// Waiting does not mend a wrong authority, and for ever would hide it.
+	if t.untrusted >= size || t.faults >= size && now >= deadline {
+		return false
+	}
+	t.rest(ctx, deadline-now)
+	return ctx.Err() == nil
+}
+
+// failure says why the tour ended without an answer.
+func (t *tour) failure(ctx context.Context) *Error {
+	err := &Error{cause: ctx.Err()}
+	switch {
+	case err.cause != nil && t.client.isClosed():
+		return failure(ErrClosed, "the client was closed")
+	case errors.Is(err.cause, context.Canceled):
+		err.Status, err.Message = ErrCancelled, err.cause.Error()
+	case t.last != nil:
+		err.Status, err.Message = t.last.status, t.last.text
+	default:
+		err.Status, err.Message = ErrTimeout, context.DeadlineExceeded.Error()
+	}
+	return err
+}
+
+// ask tries until it has a sure answer, for the wait and at least one round. next makes each copy
+// of the request, from the time that is left.
+func (t *tour) ask(ctx context.Context, wait time.Duration,
+	next func(left time.Duration) *request) (*reply, *Error) {
+	deadline := later(t.client.now(), wait)
+	for left := wait; ; left = most(deadline-t.client.now(), 0) {
+		r := next(left)
+		if err := r.members.check(); err != nil {
+			return nil, err
+		}
+		if answer := t.try(ctx, r); answer != nil {
+			return answer, answer.refusal()
+		}
+		if !t.goOn(ctx, deadline) {
+			return nil, t.failure(ctx)
+		}
+	}
+}
+
+func (c *Client) get(ctx context.Context, path string, m members) (*reply, error) {
+	ctx, end, err := c.begin(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer end()
+	answer, failed := c.tour().ask(ctx, patience, func(time.Duration) *request {
+		return &request{method: http.MethodGet, path: path, members: m, timeout: patience}
+	})
+	if failed != nil {
+		return nil, failed
+	}
+	return answer, nil
+}
+
+// linger waits for work that goes on in the background. It outstays ctx for a moment, so that
+// cleaning up with a context that has ended is normally complete on return.
+func linger(ctx context.Context, done <-chan struct{}) bool {
+	select {
+	case <-done:
+		return true
+	case <-ctx.Done():
+	}
+	timer := time.NewTimer(250 * time.Millisecond)
+	defer timer.Stop()
+	select {
+	case <-done:
+		return true
+	case <-timer.C:
+		return false
+	}
+}

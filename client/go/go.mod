@@ -1,0 +1,3 @@
+module baton.example/baton.git/client/go
+
+go 1.19

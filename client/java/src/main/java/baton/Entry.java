@@ -1,0 +1,24 @@
+package baton;
+
+import java.math.BigDecimal;
+import java.time.Instant;
+
+/**
+ * A row of an account's journal.
+ *
+ * @param seq 1, 2, 3... within the account
+ * @param status "applied", or why it was refused
+ * @param other the other account of a transfer, or empty
+ * @param amount as asked for
+ * @param change to the balance, with its sign
+ * @param balance afterwards
+ */
+public record Entry(long seq, Instant time, String op, String status, String key, String other,
+    BigDecimal amount, BigDecimal change, BigDecimal balance) {
+
+  static Entry of(Json json) {
+    return new Entry(json.number("seq"), json.time("time"), json.text("op"), json.text("status"),
+        json.text("key"), json.text("other"), json.amount("amount"), json.amount("change"),
+        json.amount("balance"));
+  }
+}

@@ -1,0 +1,136 @@
+package baton;
+
+import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.TimeUnit;
+import java.util.function.LongFunction;
+
+/** One call's way round the daemons. It belongs to one thread, but any may stop it. */
+final class Tour {
+  static final long FIRST_PAUSE_MS = 50;
+  private static final long LONGEST_PAUSE_MS = 1000;
+
+  private final Daemons daemons;
+  private final CountDownLatch stopped = new CountDownLatch(1);
+  private volatile Exchange inFlight;
+  private int at;
+  private int faults;
+  private int untrusted;
+  private Fault last;
+  private boolean unsure;
+
+  Tour(Daemons daemons) {
+    this.daemons = daemons;
+    at = daemons.current.get();
+  }
+
+  long now() {
+    return daemons.now();
+  }
+
+  /** Whether some try may have been carried out, and was not answered. */
+  boolean unsure() {
+    return unsure;
+  }
+
+  /** The latest try's fault; null after a sure answer. */
+  Fault lastFault() {
+    return last;
+  }
+
+  void stop() {
+    stopped.countDown();
+    Exchange exchange = inFlight;
+    if (exchange != null) {
+      exchange.abort();
+    }
+  }
+
+  boolean isStopped() {
+    return stopped.getCount() == 0;
+  }
+
+  /** Returns a sure answer, or else null. */
+  Reply attempt(Request request) throws InterruptedException {
+    Reply reply = send(request);
+    if (reply != null) {
+      faults = 0;
+      untrusted = 0;
+      last = null;
+    }
+    return reply;
+  }
+
+  /** As attempt, for a caller that may still hold the answer against the daemon. */
+  Reply send(Request request) throws InterruptedException {
+    if (Thread.interrupted()) {
+      throw new InterruptedException();
+    }
+    Exchange exchange = new Exchange(daemons.urls.get(at), request, now());
+    inFlight = exchange;
+    try {
+      return isStopped() ? null : daemons.send(exchange, at, request);
+    } catch (Fault fault) {
+      unsure |= fault.unsure;
+      if (!isStopped()) {
+        leave(fault);
+      }
+      return null;
+    } catch (InterruptedException e) {
+      unsure |= exchange.wasSent();
+      throw e;
+    }
+  }
+
+  void leave(Fault fault) {
+    int next = (at + 1) % daemons.urls.size();
+    daemons.current.compareAndSet(at, next);
+    at = next;
+    last = fault;
+    faults++;
+    untrusted = fault.untrusted ? untrusted + 1 : 0;
+  }
+
+  void pause(long ms) throws InterruptedException {
+    stopped.await(ms, TimeUnit.MILLISECONDS);
+  }
+
+  /** Pauses after a full round of faults. */
+  void rest(long limitMs) throws InterruptedException {
+    int size = daemons.urls.size();
+    if (faults > 0 && faults % size == 0) {
+      long ms = FIRST_PAUSE_MS << Math.min(faults / size - 1, 8);
+      ms = Math.max(Math.min(Math.min(ms, LONGEST_PAUSE_MS), limitMs), 0);
+      pause(ThreadLocalRandom.current().nextLong(ms / 2, ms + 1));
+    }
+  }
+
+  /** After a try without an answer: returns when it is time for another, or else throws. */
+  void goOn(long deadline) throws InterruptedException {
+    int size = daemons.urls.size();
+    long left = deadline - now();
+    if (isStopped()) {
+      throw new BatonException(Status.CLOSED, "the client is closed");
+    }
+    // Waiting does not mend a wrong authority, and for ever would hide it.
+    if (untrusted >= size || faults >= size && left <= 0) {
+      throw new BatonException(last.status, last.getMessage());
+    }
+    rest(left);
+  }
+
+  /**
+   * Tries until it has a sure answer, for the wait and at least one round. Each copy of the request
+   * is made from the time that is left.
+   */
+  Reply ask(long waitMs, LongFunction<Request> next) throws InterruptedException {
+    long deadline = now() + waitMs;
+    for (long left = waitMs; ; left = Math.max(deadline - now(), 0)) {
+      Reply reply = attempt(next.apply(left));
+      if (reply != null) {
+        return reply;
+      }
+      goOn(deadline);
+    }
+  }
+}

@@ -1,0 +1,148 @@
+package baton;
+
+import static org.junit.jupiter.api.Assertions.assertEquals;
+import static org.junit.jupiter.api.Assertions.assertNotNull;
+import static org.junit.jupiter.api.Assertions.assertThrows;
+import static org.junit.jupiter.api.Assertions.assertTrue;
+
+import com.sun.net.httpserver.HttpExchange;
+import com.sun.net.httpserver.HttpServer;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.nio.charset.StandardCharsets;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.Callable;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.FutureTask;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.BooleanSupplier;
+
+/**
+ * Stands for a daemon. The test answers each request by hand, and can move the client's clock, so
+ * that nothing depends on how fast the machine is.
+ */
+final class FakeDaemon implements AutoCloseable {
+  static final long HOUR_MS = 3_600_000;
+  static final long PATIENCE_S = 30;
+
+  final BatonClient client;
+  private final HttpServer server;
+  private final AtomicLong leapMs = new AtomicLong();
+  private final BlockingQueue<Call> calls = new LinkedBlockingQueue<>();
+  private volatile boolean over;
+
+  static final class Call {
+    final Json members;
+    final int peer;
+    private final HttpExchange exchange;
+
+    Call(HttpExchange exchange) throws IOException {
+      this.exchange = exchange;
+      peer = exchange.getRemoteAddress().getPort();
+      members =
+          Json.parse(new String(exchange.getRequestBody().readAllBytes(), StandardCharsets.UTF_8));
+    }
+
+    Call reply(int code, String body) throws IOException {
+      exchange.getResponseHeaders().add("Location", "/elsewhere");
+      exchange.sendResponseHeaders(code, body.length());
+      exchange.getResponseBody().write(body.getBytes(StandardCharsets.UTF_8));
+      exchange.close();
+      return this;
+    }
+
+    Call say(int code, String status) throws IOException {
+      return reply(code, "{\"status\": \"" + status + "\", \"error\": \"so it goes\"}");
+    }
+
+    Call grant(String handle, long validMs) throws IOException {
+      return reply(200, "{\"status\": \"ok\", \"lease\": \"" + handle + "\", \"token\": \"7\", "
+          + "\"valid_ms\": " + validMs + ", \"ttl_ms\": " + HOUR_MS + "}");
+    }
+
+    void hangUp() {
+      exchange.close();
+    }
+  }
+
+  /** Work on a thread of its own. */
+  static final class Task<T> {
+    final Thread thread;
+    private final FutureTask<T> result;
+
+    Task(Callable<T> work) {
+      result = new FutureTask<>(work);
+      thread = new Thread(result);
+      thread.setDaemon(true);
+      thread.start();
+    }
+
+    T get() throws Exception {
+      return result.get(PATIENCE_S, TimeUnit.SECONDS);
+    }
+
+    <E extends Throwable> E failure(Class<E> type) {
+      Throwable cause = assertThrows(ExecutionException.class, this::get).getCause();
+      assertTrue(type.isInstance(cause), cause::toString);
+      return type.cast(cause);
+    }
+  }
+
+  FakeDaemon() throws IOException {
+    server = HttpServer.create(new InetSocketAddress("127.0.0.1", 0), 0);
+    server.createContext("/", exchange -> {
+      Call call = new Call(exchange);
+      if (over) {
+        call.say(410, "lost");
+      } else {
+        calls.add(call);
+      }
+    });
+    server.start();
+    Settings settings = new Settings(Map.of("BATON_TOKEN", "token-s3cret"));
+    settings.urls = List.of("http://127.0.0.1:" + server.getAddress().getPort());
+    client = new BatonClient(settings, () -> SteadyClock.SYSTEM.getAsLong() + leapMs.get());
+  }
+
+  void passMinutes(long minutes) {
+    leapMs.addAndGet(minutes * 60_000);
+  }
+
+  Call expectAny() throws InterruptedException {
+    Call call = calls.poll(PATIENCE_S, TimeUnit.SECONDS);
+    assertNotNull(call, "no request came");
+    return call;
+  }
+
+  Call expect(String path) throws InterruptedException {
+    Call call = expectAny();
+    assertEquals(path, call.exchange.getRequestURI().getPath());
+    return call;
+  }
+
+  /** A lease that is valid for an hour. */
+  Lease lock(String handle) throws Exception {
+    Task<Lease> task = new Task<>(() -> client.lock("a"));
+    expect("/v1/locks/acquire").grant(handle, HOUR_MS);
+    return task.get();
+  }
+
+  static void waitUntil(BooleanSupplier condition) throws InterruptedException {
+    long limit = System.nanoTime() + TimeUnit.SECONDS.toNanos(PATIENCE_S);
+    while (!condition.getAsBoolean()) {
+      assertTrue(System.nanoTime() - limit < 0, "it never came true");
+      Thread.sleep(1);
+    }
+  }
+
+  @Override
+  public void close() {
+    over = true;
+    client.close();
+    server.stop(0);
+  }
+}
