@@ -4,7 +4,21 @@ from types import SimpleNamespace
 
 import pytest
 
+from drivers import LANGUAGES, Call, Driver, Drivers
 from system.conftest import *  # noqa: F401, F403
+
+
+@pytest.fixture
+def start_drivers(scope):
+    """start_drivers(env): ready Drivers. `env` may be a function of the language."""
+    def start(env, languages=LANGUAGES):
+        drivers = Drivers(Driver(scope, language, env(language) if callable(env) else env)
+                          for language in languages)
+        for driver in drivers:
+            Call(driver, 0, "its start").expect("ready")
+        return drivers
+
+    return start
 
 
 @pytest.fixture

@@ -1,0 +1,385 @@
+"""Every client through the same cases. The languages run side by side, to share the waiting."""
+
+import socket
+
+import pytest
+
+from drivers import LANGUAGES, Calls
+from harness import DOWN, holds_for, wait_until
+from harness.process import find_server
+from lockkit import Holder
+
+TTL_S = 4
+API = {"api": True}
+LONG_TTL = "120s"  # beyond any test's patience, so only a release or a cancel can free a lock
+
+
+def reaching(cluster):
+    return {"BATON_API": cluster.api_urls, "BATON_SERVERS": cluster.servers}
+
+
+@pytest.fixture
+def proxied(start_drivers, make_proxy):
+    """proxied(daemon): the drivers, and for each the Proxy that is its only way to the daemon."""
+    def start(daemon):
+        proxies = {language: make_proxy(daemon.port if language == "c" else daemon.api_port)
+                   for language in LANGUAGES}
+        drivers = start_drivers(lambda language: {
+            "BATON_API": f"http://{proxies[language].address}",
+            "BATON_SERVERS": proxies[language].address})
+        return drivers, list(proxies.values())
+
+    return start
+
+
+def parties(baton, name, role, member="token"):
+    return [party[member] for party in baton.json("lock", "show", name)[role]]
+
+
+def is_holder(baton, lease):
+    return parties(baton, lease.driver.language, "holders") == [str(lease.token)]
+
+
+def wait_queued(baton, name, *drivers):
+    pids = [driver.process.pid for driver in drivers]
+    wait_until(lambda: parties(baton, name, "waiters", "pid") == pids, f"{pids} to wait for {name}")
+
+
+def queue_behind_own_lease(baton, drivers, **keys):
+    waits = drivers.send("lock", name="{}", **keys)
+    for driver in drivers:
+        wait_queued(baton, driver.language, driver)
+    return waits
+
+
+@pytest.mark.parametrize("fault", ["kill", "freeze"])
+def test_holders_waiters_and_observers_outlive_their_daemon(make_cluster, start_drivers, baton,
+                                                            fault):
+    cluster = make_cluster(2, ttl=f"{TTL_S}s", overrides=API)
+    baton.servers = cluster[1]
+    drivers = start_drivers(reaching(cluster))
+    leases = drivers.send("lock", name="{}").expect()
+    losses = leases.then("await_loss")
+    observers = drivers.send("observe", name="{}").expect("change")
+    waits = queue_behind_own_lease(baton, drivers)
+
+    getattr(cluster[0], fault)()
+    holds_for(TTL_S + 0.5, lambda: not losses.answered and not waits.answered)
+    leases.then("check").expect()
+    assert all(is_holder(baton, lease) for lease in leases)
+
+    leases.then("release").expect()
+    for lease, wait, observer in zip(leases, waits, observers):
+        assert wait.token > lease.token
+        wait_until(lambda: observer.answers[-1].get("token") == str(wait.token),
+                   f"{observer!r} to see the new holder")
+
+
+def test_leases_outlive_the_loss_of_redis_data(make_cluster, start_drivers, baton, redis):
+    cluster = make_cluster(1, ttl=f"{TTL_S}s", overrides=API)
+    drivers = start_drivers(reaching(cluster))
+    leases = drivers.send("lock", name="{}").expect()
+    losses = leases.then("await_loss")
+    waits = queue_behind_own_lease(baton, drivers)
+
+    redis.client.flushall()
+    holds_for(TTL_S + 0.5, lambda: not losses.answered and not waits.answered)
+    assert all(is_holder(baton, lease) for lease in leases)
+
+    leases.then("release").expect()
+    assert all(wait.token > lease.token for lease, wait in zip(leases, waits))
+
+
+def test_a_holder_paused_past_its_lease_knows_at_once(make_cluster, start_drivers, baton):
+    cluster = make_cluster(1, ttl=f"{TTL_S}s", overrides=API)
+    drivers = start_drivers(reaching(cluster))
+    leases = drivers.send("lock", name="{}", ttl_ms=2000).expect()
+    losses = leases.then("await_loss")
+    for driver in drivers:
+        driver.process.freeze()
+    rivals = [Holder(baton, driver.language) for driver in drivers]
+    assert all(rival.token > lease.token for lease, rival in zip(leases, rivals))
+
+    checks = leases.then("check")  # the first thing that each does on waking
+    for driver in drivers:
+        driver.process.thaw()
+    checks.expect("lost")
+    losses.expect("lost")
+    leases.then("release").expect("lost")
+    for driver, rival in zip(drivers, rivals):
+        assert parties(baton, driver.language, "holders") == [str(rival.token)]
+
+
+def test_a_holder_that_is_cut_off_stops_before_its_rival_starts(make_cluster, proxied, baton):
+    drivers, proxies = proxied(make_cluster(1, ttl=f"{TTL_S}s", overrides=API)[0])
+    leases = drivers.send("lock", name="{}", ttl_ms=2000).expect()
+    losses = leases.then("await_loss")
+    rivals = [Holder(baton, driver.language) for driver in drivers]
+    for proxy in proxies:
+        proxy.blackhole()
+    for lease, rival in zip(leases, rivals):
+        rival.wait_granted()
+        lease.driver.send("check", lease=lease).expect("lost")
+    losses.expect("lost")
+
+    for proxy in proxies:
+        proxy.restore()
+    leases.then("release").expect("lost")
+
+
+def test_a_cancelled_wait_leaves_nothing_behind(make_cluster, proxied, baton):
+    drivers, proxies = proxied(make_cluster(1, ttl=LONG_TTL, overrides=API)[0])
+    leases = drivers.send("lock", name="{}").expect()
+    waits = queue_behind_own_lease(baton, drivers, doomed=1)
+    waits.then("cancel", "call").expect()
+    waits.expect("cancelled")
+    for driver in drivers:
+        wait_queued(baton, driver.language)
+    leases.then("release").expect()
+    drivers.send("lock", name="{}").expect().then("release").expect()
+
+    # This time the lock is granted, and the caller gives up before it hears of that.
+    for proxy in proxies:
+        proxy.hold(DOWN)
+    waits = drivers.send("lock", name="{}", doomed=1)
+    for driver in drivers:
+        wait_until(lambda: parties(baton, driver.language, "holders"), "the unheard grant")
+    waits.then("cancel", "call").expect()
+    waits.expect("cancelled")
+    for proxy in proxies:
+        proxy.restore()
+    for driver in drivers:
+        wait_until(lambda: not parties(baton, driver.language, "holders"),
+                   f"{driver.language} to give the lock back")
+
+
+def test_a_job_whose_answer_is_lost_is_unknown_and_applies_once(make_cluster, proxied, baton):
+    def balances():
+        return {each["balance"] for each in baton.json("account", "list")["accounts"]}
+
+    def lose_the_answers(balance, **keys):
+        for proxy in proxies:
+            proxy.drop(DOWN)
+        jobs = drivers.send("job", op="deduct", account="{}", amount="0.10", **keys)
+        wait_until(lambda: balances() == {balance}, "the jobs to be applied")
+        return jobs
+
+    drivers, proxies = proxied(make_cluster(1, overrides=API)[0])
+    drivers.send("create", account="{}", balance="1.00", scale=2).expect()
+
+    jobs = lose_the_answers("0.90", wait_ms=25000)
+    for proxy in proxies:
+        proxy.cut()
+        proxy.restore()
+        proxy.cut()
+    jobs.expect(balance="0.90")
+
+    # The later tries surely do nothing, which must not make the client say so of the job.
+    jobs = lose_the_answers("0.80", wait_ms=4000)
+    for proxy in proxies:
+        proxy.refuse()
+    jobs.expect("unknown")
+    for proxy in proxies:
+        proxy.restore()
+        proxy.accept()
+    for job in jobs:
+        job.driver.send("job", op="deduct", account="{}", amount="0.10",
+                        key=job.answer["key"]).expect(balance="0.80", replayed=1)
+    assert balances() == {"0.80"}
+
+
+def test_with_no_daemon_nothing_is_done_and_the_client_says_so(start_drivers, baton):
+    nowhere = baton.nowhere
+    drivers = start_drivers({"BATON_API": f"http://{nowhere}", "BATON_SERVERS": nowhere})
+    calls = drivers.send("lock", name="a", wait_ms=0)
+    calls += drivers.send("job", op="deduct", account="a", amount=1, wait_ms=300)
+    calls.expect("unavailable")
+
+
+def test_a_broken_lock_is_lost_and_passes_on_with_its_release(make_cluster, start_drivers, baton):
+    drivers = start_drivers(reaching(make_cluster(1, ttl="9s", overrides=API)))
+    leases = drivers.send("lock", name="{}").expect()
+    losses = leases.then("await_loss")
+    for driver in drivers:
+        baton("lock", "break", driver.language, expect=0)
+    losses.expect("lost")
+    leases.then("check").expect("lost")
+    assert all(is_holder(baton, lease) for lease in leases), "only its holder knows when it stopped"
+    for lease in leases:
+        # libbaton's release says only whether someone else may have had the lock meanwhile.
+        lease.release("ok" if lease.driver.language == "c" else "lost")
+    drivers.send("lock", name="{}", wait_ms=1000).expect()
+
+
+def test_every_kind_of_lock(make_cluster, start_drivers, baton):
+    drivers = start_drivers(reaching(make_cluster(1, overrides=API)))
+    brief = drivers.send("lock", name="brief-{}", ttl_ms=1500, max_hold_ms=2000).expect()
+
+    readers = drivers.send("lock", name="book", mode="shared", wait_ms=0).expect()
+    drivers.send("lock", name="book", wait_ms=0).expect("busy")
+    drivers.send("lock", name="book", wait_ms=1200).expect("timeout")
+    readers.then("release").expect()
+    assert not parties(baton, "book", "holders") and not parties(baton, "book", "waiters", "pid")
+
+    seats = {"name": "seats", "mode": "semaphore", "permits": len(drivers), "wait_ms": 0}
+    drivers.send("lock", **seats).expect()
+    drivers.send("lock", **seats).expect("busy")
+    drivers.send("lock", **{**seats, "permits": 99}).expect("conflict")
+
+    several = drivers.send("lock", name="{}", also="{}/é&b,{}/c", label="l-{}", value="v-{}")
+    for lease in several.expect():
+        language = lease.driver.language
+        holder, = baton.json("lock", "show", f"{language}/c")["holders"]
+        assert (holder["token"], holder["label"], holder["value"], holder["host"], holder["pid"]) \
+            == (str(lease.token), f"l-{language}", f"v-{language}", socket.gethostname(),
+                lease.driver.process.pid)
+        lease.driver.send("leader", name="{}/é&b").expect(token=lease.token)
+    drivers.send("lock", name="free", also="{}/é&b", wait_ms=0).expect("busy")
+    several.then("release").expect()
+    drivers.send("lock", name="{}/é&b", wait_ms=0).expect()
+
+    drivers.send("lock", name="x" * 256).expect("invalid")
+    brief.then("await_loss").expect("lost")
+
+
+def test_every_job_of_the_ledger_with_tls_and_tokens(secured, start_drivers):
+    drivers = start_drivers(secured.env)
+    big = "92233720368547758.07"  # no double holds it
+    drivers.send("create", account="{}", balance=big, scale=2).expect()
+    drivers.send("create", account="{}", balance="1", scale=2).expect("account_exists")
+    drivers.send("create", account="to-{}", balance="0", scale=2).expect()
+    deduct = {"op": "deduct", "account": "{}", "amount": "92233720368547748.06", "key": "d-{}"}
+    drivers.send("job", **deduct).expect(balance="10.01", replayed=0)
+    drivers.send("job", **deduct).expect(balance="10.01", replayed=1)
+    drivers.send("job", **{**deduct, "amount": "1"}).expect("key_conflict")
+    drivers.send("job", op="deduct", account="{}", amount="11").expect("insufficient_funds")
+    drivers.send("job", op="deduct", account="{}", amount="0.001").expect("invalid_amount")
+    drivers.send("job", op="credit", account="nobody", amount="1").expect("unknown_account")
+    drivers.send("job", op="credit", account="{}", amount="0.99").expect(balance="11.00")
+    drivers.send("job", op="transfer", account="{}", to="to-{}", amount="1").expect(balance="10.00")
+    for key in ("taken-{}", "voided-{}"):
+        drivers.send("job", op="hold", account="{}", amount="4", key=key).expect()
+    drivers.send("account", account="{}").expect(balance="10.00", held="8.00")
+    drivers.send("job", op="capture", key="taken-{}", amount="2.50").expect(balance="7.50")
+    drivers.send("job", op="void", key="voided-{}").expect()
+    drivers.send("job", op="capture", key="voided-{}").expect("hold_settled")
+    drivers.send("account", account="{}").expect(balance="7.50", held="0.00")
+    drivers.send("lock", name="{}").expect().then("release").expect()
+
+    secured.cluster[0].kill()
+    drivers.send("account", account="to-{}").expect(balance="1.00")
+    secured.cluster[1].configure({"auth": {"tokens": [
+        {"name": "other", "token": "other-s3cret", "allow": ["locks"]}]}})
+    secured.cluster[1].restart()
+    drivers.send("lock", name="{}").expect("denied")
+    assert not any("s3cret" in driver.process.output for driver in drivers)
+
+
+def test_every_observer_sees_every_leader(make_cluster, start_drivers, baton):
+    drivers = start_drivers(reaching(make_cluster(1, overrides=API)))
+    drivers.send("leader", name="boss").expect(token=0, value="")
+    observers = drivers.send("observe", name="boss").expect("change", token=0)
+    terms = [drivers[0].send("campaign", name="boss", value="at-{}").expect()]
+    for count, driver in enumerate(drivers[1:], start=2):
+        terms.append(driver.send("campaign", name="boss", value="at-{}"))
+        wait_queued(baton, "boss", *drivers[1:count])
+
+    leaders = []
+    while terms:
+        term = wait_until(lambda: Calls(terms).answered, "a leader")[0]
+        terms.remove(term)
+        leaders.append((term.token, f"at-{term.driver.language}"))
+        drivers.send("leader", name="boss").expect(token=term.token, value=leaders[-1][1])
+        term.release()
+    for driver in drivers:  # too brief for a client that polls
+        term = driver.send("campaign", name="boss", value="brief")
+        leaders.append((term.token, "brief"))
+        term.release()
+
+    def has_seen_all(observer):
+        seen = [(answer.token, answer["value"]) for answer in observer.answers]
+        return [each for each in seen if each[0]] == leaders and seen[-1] == (0, "")
+
+    for observer in observers:
+        wait_until(lambda: has_seen_all(observer), f"{observer!r} to see {leaders}")
+
+
+def test_one_firing_runs_a_cron_job_and_its_end_is_recorded(make_cluster, start_drivers, baton):
+    def states(name):
+        return [run["state"] for run in baton.json("runs", name)["runs"]]
+
+    cluster = make_cluster(1, ttl="3s", overrides=API)
+    drivers = start_drivers(reaching(cluster), [each for each in LANGUAGES if each != "c"])
+    hour = {"min_gap_ms": 3600000}
+    firings = drivers.send("cron", name="shared", **hour)
+    assert sorted(call.answer["status"] for call in firings) == \
+        ["ok"] + ["skipped"] * (len(drivers) - 1)
+    assert not baton("cron", "shared", "echo", "twice", expect=0).stdout
+
+    good, bad, broken = (drivers.send("cron", name=f"{name}-{{}}", **hour).expect()
+                         for name in ("good", "bad", "broken"))
+    for driver in drivers:
+        baton("lock", "break", f"broken-{driver.language}", expect=0)
+    holds_for(3.5, lambda: states("shared") == ["running"])
+    good.then("finish").expect()
+    bad.then("finish", fail=1).expect("failed")
+    broken.then("finish").expect("lost")
+    drivers.send("cron", name="good-{}", **hour).expect("skipped")
+    for driver in drivers:
+        assert [states(f"{name}-{driver.language}") for name in ("good", "bad", "broken")] == \
+            [["succeeded"], ["failed"], ["lost"]]
+
+
+def start_balancer(scope, cluster):
+    """The URL of an HAProxy that sends each request to the next daemon."""
+    port, config = scope.port(), scope.folder / "haproxy.cfg"
+    servers = "".join(f"  server {each.node} 127.0.0.1:{each.api_port}\n" for each in cluster)
+    config.write_text(f"""\
+global
+  maxconn 200
+  nbthread 1
+listen baton
+  mode http
+  bind 127.0.0.1:{port}
+  balance roundrobin
+  option abortonclose
+  retries 0
+  timeout connect 5s
+  timeout client 60s
+  timeout server 60s
+{servers}""")
+    scope.spawn(find_server("haproxy"), "-db", "-f", config)
+    wait_until(lambda: socket.create_connection(("127.0.0.1", port)).close() or True,
+               "HAProxy to listen", ignoring=OSError)
+    return f"http://127.0.0.1:{port}"
+
+
+@pytest.mark.parametrize("balanced", [False, True], ids=["direct", "haproxy"])
+def test_all_languages_take_turns_in_one_queue(make_cluster, start_drivers, baton, scope, balanced):
+    cluster = make_cluster(3, ttl=f"{TTL_S}s", overrides=API)
+    urls = [start_balancer(scope, cluster)] if balanced else [each.api_url for each in cluster]
+    drivers = start_drivers(lambda language: {
+        "BATON_API": urls[LANGUAGES.index(language) % len(urls)], "BATON_SERVERS": cluster.servers})
+    own = drivers.send("lock", name="{}").expect()
+    first = Holder(baton, "queue").wait_granted()
+    waits, order = Calls(), [*drivers, *reversed(drivers)]
+    for driver in order:
+        waits.append(driver.send("lock", name="queue"))
+        wait_queued(baton, "queue", *order[:len(waits)])
+    if balanced:
+        # The balancer goes on sending it every third request, and answers those with its own 503.
+        cluster[2].kill()
+    holds_for(TTL_S + 0.5 if balanced else 1.5, lambda: not waits.answered)
+    own.then("release").expect()
+    if balanced:
+        cluster[2].start()  # or the lock could pass by a waiter that is backing off
+    wait_queued(baton, "queue", *order)
+
+    token = first.token
+    first.release()
+    for position, wait in enumerate(waits, start=1):
+        assert wait.token > token
+        token = wait.token
+        assert parties(baton, "queue", "holders") == [str(token)]
+        assert waits.answered == waits[:position]
+        wait.release()
