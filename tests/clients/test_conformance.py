@@ -204,8 +204,10 @@ def test_a_broken_lock_is_lost_and_passes_on_with_its_release(make_cluster, star
         baton("lock", "break", driver.language, expect=0)
     losses.expect("lost")
     leases.then("check").expect("lost")
-    assert all(is_holder(baton, lease) for lease in leases), "only its holder knows when it stopped"
     for lease in leases:
+        # The holder was told before its time ran out, and keeps the lock until it has stopped.
+        left_ms, = parties(baton, lease.driver.language, "holders", "expires_ms")
+        assert left_ms > 500
         # libbaton's release says only whether someone else may have had the lock meanwhile.
         lease.release("ok" if lease.driver.language == "c" else "lost")
     drivers.send("lock", name="{}", wait_ms=1000).expect()

@@ -59,7 +59,7 @@ def waiters(baton, name):
 
 
 def run_script(scope, url, text):
-    return scope.spawn(sys.executable, "-B", "-c", text,
+    return scope.spawn(sys.executable, "-B", "-W", "ignore:This process", "-c", text,
                        env={"PYTHONPATH": SOURCES, "BATON_API": url})
 
 
@@ -222,6 +222,24 @@ def test_ctrl_c_during_a_wait_gives_back_a_grant_that_was_not_heard(scope, clien
     script.send_signal(signal.SIGINT)
     assert script.wait() == -signal.SIGINT and "KeyboardInterrupt" in script.stderr
     wait_until(lambda: not client.holders("a"))
+
+
+LATE_THREAD = """
+import threading, baton
+
+def work():
+    threading.main_thread().join()
+    with baton.Client().lock("a", wait=10):
+        print("held")
+
+baton.Client().holders("a")
+threading.Thread(target=work).start()
+"""
+
+
+def test_a_thread_that_outlives_the_main_one_can_still_connect(scope, api):
+    script = run_script(scope, f"http://localhost:{api.api_port}", LATE_THREAD)
+    assert script.wait() == 0 and script.output == "held\n"
 
 
 FORK = """

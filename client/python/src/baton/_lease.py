@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import inspect
 import math
 import threading
 from collections.abc import Callable
@@ -74,7 +75,7 @@ class Lease(BaseLease):
 
     def on_loss(self, callback: Callable[[], object]) -> None:
         """Calls it once, on a thread of its own, if the lease is or has been lost."""
-        if asyncio.iscoroutinefunction(callback):
+        if inspect.iscoroutinefunction(callback):
             raise TypeError("on_loss takes a plain function")
 
         def notify() -> None:
@@ -112,7 +113,7 @@ class AsyncLease(BaseLease):
 
         It may be a task's `cancel`. It is dropped if the lease has been released by then.
         """
-        if asyncio.iscoroutinefunction(callback):
+        if inspect.iscoroutinefunction(callback):
             raise TypeError("on_loss takes a plain function; await wait_lost() in a task instead")
         loop = asyncio.get_running_loop()
 

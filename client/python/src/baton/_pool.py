@@ -89,8 +89,11 @@ class Pool:
                 # Not the loop's executor, which refuses work once the main thread has ended.
                 threading.Thread(target=self._look_up, args=(lookup,), name="baton-lookup",
                                  daemon=True).start()
-            except RuntimeError as error:
-                lookup.set_result(OSError(f"cannot look the host up: {error}"))
+            except RuntimeError:
+                # Early releases of 3.12 refuse threads then too. Blocking is the last resort.
+                if self._addresses:
+                    return self._addresses
+                self._look_up(lookup)
             self._lookup = lookup
         lookup = self._lookup
         await asyncio.wait([lookup], timeout=LOOKUP_PATIENCE if self._addresses else None)
