@@ -24,7 +24,7 @@ from harness.scope import Scope
 from history import Fault, now
 from scenes import SCENES, deal
 from stage import Stage
-from world import CRON_GAP_S, OPENING, TTL_S, World
+from world import CRON_GAP_S, HTTP_CLIENTS, OPENING, TTL_S, World
 
 CALM_S = 2
 
@@ -102,6 +102,7 @@ class Campaign:
         print(f"{kinds.total()} faults: {dict(kinds)}")
         print(f"{len(history.calls) + len(history.firings)} operations: {dict(calls)}, "
               f"{len(history.firings)} cron firings")
+        print(f"{sum(call.client in HTTP_CLIENTS for call in history.calls)} of them over HTTP")
         print(f"answers: {dict(collections.Counter(call.status for call in history.calls))}")
         print(f"{sum(lease.lost for lease in history.leases.values())} leases lost, "
               f"{sum(outcome == 'refused' for _, outcome in history.writes.values())} stale writes "

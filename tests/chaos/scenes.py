@@ -100,7 +100,7 @@ def flood(stage):
 def pause_writer(stage):
     """A client stops between its read and its write, until a later holder has written."""
     world = stage.world
-    name = stage.chance.choice(world.named("client"))
+    name = stage.chance.choice(world.native_clients)
     client = world.parts[name]
     with stage.fault("pause_writer", name):
         client.process.send_signal(signal.SIGUSR1)

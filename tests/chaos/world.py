@@ -7,8 +7,9 @@ import re
 import secrets
 import socket
 import struct
+import sys
 
-from harness import Database, MysqlServer, RedisServer, program, wait_until
+from harness import ROOT, Database, MysqlServer, RedisServer, program, wait_until
 from harness.daemon import libconfig_text, merged
 from harness.process import Server
 from history import Firing, History, now
@@ -19,6 +20,8 @@ TTL_S = 2
 CRON_GAP_S = 2
 OPENING = {**{f"a{i}": 1000 for i in range(8)}, "scratch": 10**9}
 KINDS_OF_CALL = ("lock", "job", "write", "slow-job", "read")
+HTTP_CLIENTS = ("client-http0", "client-http1")
+KINDS_OF_HTTP_CALL = ("lock", "job")
 BREEDERS = ("mortals", "heirs")
 SUCCESS = re.compile(rb"^call (\S+) (\d+) \d+ \d+ ok$", re.M)
 
@@ -52,13 +55,22 @@ class Program(Server):
         return {**self._env, **self.host.clock_variables}
 
 
+class HttpClient(Program):
+    """It makes its own clock drift."""
+
+    @property
+    def env(self):
+        return {**self._env, "CLOCK_RATE_PPM": self.host.gain_ppm, "PYTHONDONTWRITEBYTECODE": 1,
+                "PYTHONPATH": ROOT / "client/python/src"}
+
+
 class World:
     def __init__(self, scope, seed, batond):
         self.scope, self.history, self._batond = scope, History(), batond
         counts = {"redis": 2, "sentinel": 3, "daemon": 3, "client": 4}
         names = [f"{kind}{i}" for kind, count in counts.items() for i in range(count)]
         self.hosts = make_hosts(
-            scope, clock_gains(seed, ["mysql", *names, "mortals", "flood", "stray"]))
+            scope, clock_gains(seed, ["mysql", *names, *HTTP_CLIENTS, "mortals", "flood", "stray"]))
         self.parts = {}
         self._token = secrets.token_hex(12)
         self._start_stores()
@@ -78,6 +90,10 @@ class World:
 
     def named(self, kind):
         return [name for name in self.hosts if name.startswith(kind)]
+
+    @property
+    def native_clients(self):
+        return [name for name in self.named("client") if name not in HTTP_CLIENTS]
 
     def _start_stores(self):
         self.parts["mysql"] = on_host(MysqlServer, self.hosts["mysql"])
@@ -99,7 +115,8 @@ class World:
         sentinels = [f"{self.parts[name].host}:{self.parts[name].port}"
                      for name in self.named("sentinel")]
         self._settings = {
-            "listen": ["0.0.0.0:7420"], "lease": {"ttl": TTL_S}, "mysql": self.mysql.settings,
+            "listen": ["0.0.0.0:7420"], "api": ["0.0.0.0:7422"], "lease": {"ttl": TTL_S},
+            "mysql": self.mysql.settings,
             "redis": {"sentinels": sentinels, "master": "main"},
             "auth": {"tokens": [{"name": "chaos", "token": self._token,
                                  "allow": ["locks", "ledger"]}]}}
@@ -121,6 +138,7 @@ class World:
 
     def client_variables(self, daemons):
         return {"BATON_SERVERS": ",".join(self.hosts[name].ip for name in daemons),
+                "BATON_API": ",".join(f"http://{self.hosts[name].ip}:7422" for name in daemons),
                 "BATON_TOKEN": self._token}
 
     def status(self, daemon):
@@ -145,13 +163,18 @@ class World:
             path.touch()
             self._tails[host] = path.open("rb")
             self.scope.defer(self._tails[host].close)
-        return Program(self.hosts[host], lambda: (
-            program("chaos_client"), role, self.config, f"{host}.{next(self._lives)}",
-            next(self._seeds), path), self.client_variables(daemons))
+        kind, command = Program, (program("chaos_client"), role, self.config)
+        if host in HTTP_CLIENTS:
+            kind, command = HttpClient, (sys.executable, ROOT / "tests/chaos/http_client.py")
+        return kind(self.hosts[host], lambda: (
+            *command, f"{host}.{next(self._lives)}", next(self._seeds), path),
+            self.client_variables(daemons))
 
     def start_client(self, host, daemons):
-        self._firing[host] = self._start_recorded(host, "work", daemons)
-        return self._firing[host]
+        client = self._start_recorded(host, "work", daemons)
+        if host not in HTTP_CLIENTS:
+            self._firing[host] = client
+        return client
 
     def dismiss_client(self, host):
         self._firing.pop(host).kill()
@@ -192,7 +215,8 @@ class World:
 
     def unserved_since(self, moment):
         """The kinds of call that some client has not had answered with success since then."""
-        missing = [(name, kind) for name in self.named("client") for kind in KINDS_OF_CALL
+        missing = [(name, kind) for name in self.named("client")
+                   for kind in (KINDS_OF_HTTP_CALL if name in HTTP_CLIENTS else KINDS_OF_CALL)
                    if not self.served_since(moment, name, kind)]
         fired = any(firing.began > moment and firing.exit_code == 0
                     for firing in self.history.firings[-20:])

@@ -1,46 +1,34 @@
-/* Frames and request handling, in a whole daemon on the real stores of BATON_SANDBOX_CONFIG.
+/* Frames and request handling, in a whole daemon.
  *
  * The first byte says whether a good Hello goes first, and whether the rest is a raw stream or
  * pieces to be framed. */
 #include <arpa/inet.h>
-#include <signal.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "common/clock.h"
-#include "daemon/observe/log.h"
 #include "daemon/server/wire/port.h"
 #include "proto/frame.h"
+#include "tests/fuzz/daemon.h"
 #include "tests/fuzz/fuzz.h"
 
 enum { ANSWER_WAIT_US = 3000 };
 
-static settings config;
-static services all;
-static server daemon_under_test = {.services = &all, .access = &config};
+static struct event_base *base;
 static wire_port wire;
 
 static void stop(void)
 {
     wire_port_stop(&wire);
-    services_stop(&all);
-    event_base_free(all.base);
-    settings_free(&config);
+    fuzzed_daemon_stop();
 }
 
 static void start(void)
 {
     failure why;
-    signal(SIGPIPE, SIG_IGN);
-    log_set_level("error");
-    REQUIRE(getenv("BATON_SANDBOX_CONFIG") &&
-            settings_load(getenv("BATON_SANDBOX_CONFIG"), &config, &why));
-    text_list_free(&config.listen);
-    REQUIRE(
-        services_start(&all, event_base_new(), &config, &why) &&
-        wire_port_start(&wire, &daemon_under_test, (size_t)config.limits.connections, NULL, &why));
-    while (!server_is_ready(&daemon_under_test))
-        event_base_loop(all.base, EVLOOP_ONCE);
+    server *running = fuzzed_daemon_start();
+    base = running->services->base;
+    REQUIRE(wire_port_start(&wire, running, 1, NULL, &why));
     atexit(stop);
 }
 
@@ -75,7 +63,7 @@ static void serve(int client)
     do {
         char replies[65536];
         failure why;
-        event_base_loop(all.base, EVLOOP_NONBLOCK);
+        event_base_loop(base, EVLOOP_NONBLOCK);
         ssize_t size = read(client, replies, sizeof replies);
         if (size > 0)
             REQUIRE(frame_feed(&partial, replies, (size_t)size, &(size_t){FRAME_MAX_BYTES},
@@ -89,7 +77,7 @@ static void serve(int client)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    if (!all.base)
+    if (!base)
         start();
     if (size == 0)
         return 0;
@@ -110,7 +98,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     serve(ends[0]);
     close(ends[0]);
     while (wire.connections.open)
-        event_base_loop(all.base, EVLOOP_NONBLOCK);
+        event_base_loop(base, EVLOOP_NONBLOCK);
     buffer_free(&frames);
     return 0;
 }

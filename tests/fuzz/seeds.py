@@ -1,7 +1,10 @@
 """Writes a folder of starting inputs for each fuzz target."""
 
+import json
+import re
 import sys
 from pathlib import Path
+from urllib.parse import urlencode
 
 from lockkit import messages
 
@@ -44,6 +47,41 @@ def requests():
     yield b"\x00\x00\x00\x00\x02\x08\x01"
 
 
+def api():
+    routes = re.findall(r'"((?:GET|POST) /v1/\S+?)"', Path(__file__).with_name("api.c").read_text())
+    claim = {"name": "é", "id": "i", "also": ["b", "😀"], "mode": "semaphore", "permits": 2}
+    terms = {"ttl_ms": 200, "max_hold_ms": 300, "host": "h", "pid": 1}
+    job = {"key": "k", "account": "a", "amount": "1.5", "again": True, "wait_ms": 5}
+    for route, members in [
+            ("POST locks/acquire", {**claim, **terms, "wait_ms": 2, "more": True, "label": None}),
+            ("POST locks/acquire", {"name": "a", "value": "v", "ttl_ms": 100}),
+            ("POST locks/cancel", claim), ("POST locks/break", {"name": "a", "last_token": "9"}),
+            ("POST locks/renew", {"lease": "lease_AAAAAAAE"}),
+            ("POST cron/end", {"lease": "", "exit_status": 1, "lost": False, "detail": "\n"}),
+            ("POST cron/start", {"name": "c", "min_gap_ms": 0, "every_ms": 9, "late_ms": 1, **terms}),
+            ("POST accounts", {"account": "a", "balance": "99", "scale": 2}),
+            ("POST jobs", {**job, "op": "transfer", "to": "b", "strategy": "redis"}),
+            ("POST jobs", {**job, "op": "hold", "expires_ms": 50}),
+            ("POST jobs", {"op": "void", "key": "k"}), ("POST accounts/remove", {"account": "a"}),
+            ("GET locks", {"name": "é"}), ("GET locks", {"prefix": "*", "limit": 1, "cursor": 0}),
+            ("GET locks/watch", {"name": "a", "after": 5, "wait_ms": 1}),
+            ("GET cron/runs", {"name": "c", "before_token": 9}), ("GET accounts", {"after": "a"}),
+            ("GET accounts/history", {"account": "a", "reverse": "true"}), ("GET status", {})]:
+        text = json.dumps(members, ensure_ascii=len(members) % 2) if route[0] == "P" else urlencode(members)
+        yield bytes([len(routes) + routes.index(route.replace(" ", " /v1/"))]) + text.encode()
+    head = b"\0POST /v1/locks/acquire HTTP/1.1\r\nHost: [::1]:1\r\nContent-Type: application/json\r\n"
+    yield head + (b'Transfer-Encoding: chunked\r\nAuthorization: Bearer a\r\n\r\nc\r\n{"name":"a"}'
+                  b"\r\n0\r\n\r\nGET /readyz HTTP/1.0\r\n\r\n")
+    yield head + b"Content-Length: 99999\r\nExpect: 100-continue\r\nOrigin: http://a\r\n\r\n"
+    holder = messages().Hello(session=b"s", host=b"h").SerializeToString()
+    for label in (b"baton cron", b"l"):
+        for padding in (b"", b"a", b"ab"):
+            lease = messages().Resume(token=1 << 43, held_ms=5, receipt=1, claim={
+                "names": [b"a" + padding], "ttl_ms": 200, "max_hold_ms": 900, "label": label
+            }).SerializeToString()
+            yield bytes([1, 10, len(holder), *holder, 18, len(lease), *lease, 24, 1, 32, 1])
+
+
 def replies():
     reply = messages().Reply
     party = {"host": b"h", "token": 5, "value": b"v"}
@@ -81,7 +119,8 @@ def durations():
     yield from (b"1h30m", b"0.5", b"500ms", b"[::1]:80", b"unix:/a", "é".encode())
 
 
-TARGETS = {seeds.__name__: seeds for seeds in (requests, replies, job_files, amounts, durations)}
+TARGETS = {seeds.__name__: seeds
+           for seeds in (requests, api, replies, job_files, amounts, durations)}
 
 
 def write(target, folder):
