@@ -2,7 +2,8 @@
 """Runs `baton compare` and the cron lock on compose.yaml, at several numbers of daemons.
 
 Prints a Markdown table, and removes its containers, network and volumes. Exits 1 if a strategy for
-real accounts is violated, or if a cron round does not run exactly once.
+real accounts is violated, if a cron round does not run exactly once, or if the HTTP API does not give
+a lock to exactly one caller.
 """
 
 import argparse
@@ -76,6 +77,19 @@ def race_cron(daemons, rounds):
     return {"cron": f"{rounds} runs from {rounds * len(daemons)} calls"}
 
 
+def race_api(daemons):
+    """Every container asks the name batond for one lock. The image has no curl."""
+    body = json.dumps({"name": secrets.token_hex(8)})
+    ask = ("exec 3<>/dev/tcp/batond/7422; printf 'POST /v1/locks/acquire HTTP/1.0\\r\\n"
+           "Authorization: Bearer %s\\r\\nContent-Type: application/json\\r\\n"
+           "Content-Length: %s\\r\\n\\r\\n%s' $(cat /token/token) ${#0} \"$0\" >&3; cat <&3")
+    with ThreadPoolExecutor(len(daemons)) as pool:
+        answers = list(pool.map(lambda each: run("docker", "exec", each, "bash", "-c", ask, body),
+                                daemons))
+    if sorted(answer.split()[1] for answer in answers) != ["200"] + ["409"] * (len(daemons) - 1):
+        sys.exit(f"the API did not give the lock to exactly one:\n{answers}")
+
+
 def print_table(columns):
     print("| | " + " | ".join(f"{size} daemons" for size in columns) + " |")
     print("|---" * (len(columns) + 1) + "|")
@@ -109,6 +123,7 @@ def main():
         for size in sorted(set(options.sizes)):
             print(f"Running on {size} daemons", file=sys.stderr)
             daemons = stack.scale(size)
+            race_api(daemons)
             columns[size] = {**compare(stack, size, options), **race_cron(daemons, options.rounds)}
     finally:
         stack("down", "--volumes", "--remove-orphans")

@@ -2,6 +2,7 @@
 ARG BASE=debian:bookworm-slim
 FROM ${BASE}
 RUN apt-get update && apt-get install -y --no-install-recommends systemd dbus cron openssl procps \
+        curl python3 \
     && rm -f /usr/sbin/policy-rc.d /etc/machine-id && touch /etc/machine-id \
     && systemctl mask getty.target systemd-sysctl.service systemd-binfmt.service \
         systemd-modules-load.service systemd-timesyncd.service

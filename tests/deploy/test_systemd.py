@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import manual
-from harness import holds_for, wait_until
+from harness import ROOT, holds_for, wait_until
 
 NAMES = ("db", "baton1", "baton2", "baton3")
 
@@ -72,6 +72,14 @@ def test_the_cluster_serves_its_group_and_nobody_else(hosts):
     host("baton lock break job", user="member", expect=77)
     for user in ("member", "batond"):
         host("cat /etc/baton/secrets/mysql", user=user, expect=1)
+
+
+def test_the_readmes_python_lines_work_there(hosts):
+    lines = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
+    hosts[0].receive(ROOT / "client/python/src", "/root/python")
+    printed = hosts[0](step("for a program on any host")
+                       + f"PYTHONPATH=/root/python python3 -c {shlex.quote(lines)}")
+    assert printed.split()[-1].isdigit()
 
 
 def test_the_unit_is_sandboxed(hosts):
@@ -181,6 +189,9 @@ def test_the_packaged_settings_give_a_socket_to_one_group(hosts):
          "systemctl start batond; useradd -G baton member; useradd stranger")
     host("baton run -w 30 job true", user="member")
     assert "Permission denied" in host("baton run -n job true 2>&1", user="stranger", expect=69)
+    ask = "curl -sS --unix-socket /run/baton/api.sock localhost/v1/status"
+    assert json.loads(host(ask, user="member"))["status"] == "ok"
+    host(ask, user="stranger", expect=7)
 
 
 def test_removing_the_package_stops_its_units_in_good_order(hosts):

@@ -272,6 +272,35 @@ static void others_read_and_watch_the_leaders_value(void **state)
     baton_close(watcher);
 }
 
+static void a_watcher_is_given_each_holder_in_turn(void **state)
+{
+    (void)state;
+    baton_client *client = open_at(0);
+    baton_client *watcher = open_at(1);
+    baton_holder seen = {.size = sizeof seen};
+    assert_int_equal(baton_lock_watch(watcher, "brief", 0, &seen), BATON_OK);
+    uint64_t tokens[50];
+    for (size_t i = 0; i < sizeof tokens / sizeof tokens[0]; i++) {
+        baton_lock *lock = take(client, "brief", (baton_lock_options){0});
+        tokens[i] = baton_lock_token(lock);
+        assert_int_equal(baton_lock_release(lock), BATON_OK);
+    }
+    baton_holder before = seen;
+    for (size_t i = 0; i < 2 * sizeof tokens / sizeof tokens[0]; i++) {
+        assert_int_equal(baton_lock_watch(watcher, "brief", PATIENCE_MS, &seen), BATON_OK);
+        assert_int_equal(seen.token, i % 2 == 0 ? tokens[i / 2] : 0);
+    }
+    assert_int_equal(baton_lock_watch(watcher, "brief", 20, &seen), BATON_TIMEOUT);
+
+    /* A struct that was last used for another lock starts from the present. */
+    seen = (baton_holder){.size = sizeof seen};
+    assert_int_equal(baton_lock_watch(watcher, "other", 0, &seen), BATON_OK);
+    seen.place[0] = before.place[0];
+    assert_int_equal(baton_lock_watch(watcher, "brief", 20, &seen), BATON_TIMEOUT);
+    baton_close(client);
+    baton_close(watcher);
+}
+
 static int count_descriptors(int *inheritable)
 {
     int count = 0;
@@ -382,6 +411,7 @@ int main(int argc, char **argv)
         cmocka_unit_test(a_timed_wait_ends_and_a_cancelled_one_leaves_nothing),
         cmocka_unit_test(a_hundred_thousand_names_are_pipelined),
         cmocka_unit_test(others_read_and_watch_the_leaders_value),
+        cmocka_unit_test(a_watcher_is_given_each_holder_in_turn),
         cmocka_unit_test(the_process_is_left_as_it_was),
         cmocka_unit_test(bad_arguments_are_refused_with_a_reason),
         cmocka_unit_test(locks_and_places_outlast_the_faults_of_the_caller),

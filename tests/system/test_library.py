@@ -21,7 +21,10 @@ def test_library(cluster, scope, redis, case):
     keys_before = redis.client.dbsize()
     assert_passed(scope.spawn(program("library_test_locks"), case,
                               env={"BATON_SERVERS": cluster.servers}))
-    assert lock_keys(redis) == [] and redis.client.dbsize() == keys_before
+    left = lock_keys(redis)
+    assert all(b"\x01changes:" in key or b"\x01watchers:" in key for key in left)
+    assert not left or "watch" in case and all(redis.client.pttl(key) > 0 for key in left)
+    assert redis.client.dbsize() == keys_before + len(left)
     if "racing_handoffs" in case:
         assert cluster.metric("baton_lock_handoffs_total") > 5000
         assert cluster.metric("baton_lock_poll_grants_total") == 0
@@ -109,3 +112,21 @@ def test_example_python_client_waits_holds_and_releases(make_cluster, scope, bat
     assert client.wait() == 0, client
     assert int(client.stdout.split()[-1]) > holder.token
     assert lock_keys(redis) == []
+
+
+def test_a_program_finds_its_token_and_authority_in_the_environment(make_daemon, scope, authority):
+    cert, key = authority.issue()
+    daemon = make_daemon({"tls": {"cert": cert, "key": key}, "auth": {"tokens": [
+        {"name": "app", "token": "secret", "allow": ["locks"]}]}})
+    (scope.folder / "token").write_text("secret\n")
+    env = {"BATON_SERVERS": f"localhost:{daemon.port}", "BATON_TLS_CA": authority.path,
+           "BATON_TOKEN_FILE": "token"}
+
+    def passes(**changes):
+        return scope.run(program("library_test_locks"), "reentry*", env={**env, **changes}
+                         ).returncode == 0
+
+    assert passes() and passes(BATON_TOKEN="secret", BATON_TOKEN_FILE="absent")
+    assert passes(BATON_TLS_CA=None, BATON_TLS="true", SSL_CERT_FILE=authority.path)
+    assert not passes(BATON_TOKEN="wrong") and not passes(BATON_TOKEN_FILE="absent")
+    assert not passes(BATON_TLS_CA="")

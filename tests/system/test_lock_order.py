@@ -130,3 +130,26 @@ def test_a_resumed_lease_is_never_longer_than_a_recovery_wait(make_cluster):
         resume={"claim": claim, "token": grant.token, "receipt": grant.receipt})
     assert status_of(resumed) == "ok"
     assert resumed.grant.ttl_ms == 2000 and resumed.grant.valid_ms <= 2000
+
+
+def test_a_release_meets_requests_in_flight_as_the_protocol_page_says(make_cluster):
+    one, two = make_cluster(2)
+    holder, wire = Wire(one), Wire(one)
+    grant = holder.acquire("a").grant
+    asked = wire.ask("a", wait_ms=20000)
+    assert status_of(wire.release("a")) == "ok" and status_of(wire.reply(asked)) == "lost"
+
+    for again, status in ((False, "lost"), (True, "ok")):
+        wire.ask("a", lease=2 + again, wait_ms=20000)
+        wait_until(lambda: holder.show("a").waiter_count == 1)
+        assert status_of(Wire(two, wire.session).release("a", 2 + again, again=again)) == status
+        wire.release("a", 2 + again)
+
+    moved = Wire(two, holder.session)
+    resume = {"claim": {"lease": 1, "names": [b"a"], "generation": 1}, "token": grant.token,
+              "receipt": grant.receipt}
+    (resumed, first), (released, second) = (moved.frame(resume=resume),
+                                            moved.frame(release={"lease": 1, "names": [b"a"]}))
+    moved.socket.sendall(first + second)
+    assert [status_of(moved.reply(each)) for each in (resumed, released)] == ["lost", "ok"]
+    assert status_of(moved.resume("a", grant, generation=2)) == "lost"

@@ -181,3 +181,32 @@ def test_a_crowd_of_the_dead_is_cleared_in_short_scripts_and_no_try_is_told_busy
         answers.append(result[0])
         assert commands < 6000 and BUSY not in answers
     assert answers.count(AGAIN) > 5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_turn_takes_back_a_grant_that_another_has_delivered(redis, seed):
+    """Turns of three leases ask, poll, give up and release in any order, as late copies would."""
+    scripts, chance = Scripts(redis.client, "p:", PARTS), random.Random(seed)
+    kind, turns, delivered, tokens, overlaps = "x2"[seed % 2], [], {}, [], 0
+    for _ in range(1500):
+        if len(turns) < 6 and chance.random() < 0.4 or not turns:
+            turns.append((f"{chance.randrange(3)}-0", chance.randrange(1, 2**31) << 20))
+        lease, generation = turn = chance.choice(turns)
+        letter = chance.choice("aaakpre")
+        token = chance.choice(tokens[-3:] or ["1 0"])
+        extra = {"a": [kind, TTL_MS, chance.choice(["new", "try"]), "info"], "k": [TTL_MS],
+                 "e": [token]}.get(letter, [])
+        _, [result] = scripts.run(chance.choice(["d1", "d2"]), [
+            [letter, lease, FINAL if letter == "e" else generation, "a", *extra]])
+        if letter == "e" and delivered.get(lease) == token:
+            del delivered[lease]
+        elif letter in "pr":
+            overlaps += lease in delivered
+            turns.remove(turn)
+        elif letter != "e" and result[0] in (GRANTED, HELD):
+            tokens.append(f"{result[1]} {result[2]}")
+            if chance.random() < 0.5:
+                assert delivered.setdefault(lease, tokens[-1]) == tokens[-1]
+                turns.remove(turn)
+        assert set(delivered) <= set(holders_of(scripts.contents(), "a"))
+    assert overlaps > 10 and len(set(tokens)) > 20

@@ -6,6 +6,7 @@ import subprocess
 import pytest
 
 from cronkit import let_time_pass, runs
+from apikit import ON, Api
 from harness import BUILD, ROOT, Cluster, holds_for, wait_until
 from harness.cli import Baton
 from ledger_kit import assert_clean_audit, balances, open_accounts
@@ -147,6 +148,28 @@ def test_old_programs_work_on_a_mixed_cluster(make_old, make_daemon, scope, libr
                  "others_read*", "bad_arguments*"):
         assert "[  PASSED  ] 1 test" in scope.run(locks, case, env=env, expect=0).output
     scope.run(OLD / "tests/library_test_ledger", env=env, expect=0, timeout=150)
+
+
+def test_http_callers_and_watchers_share_locks_with_old_daemons(make_old, make_daemon, baton,
+                                                                old_baton):
+    baton.servers = old_baton.servers = make_old({})
+    api = Api(make_daemon(ON))
+    polling = baton.start("lock", "watch", "a")
+    polling.wait_for_output(" free\n")
+    watching = api.look("locks/watch", name="a", after=api.get("locks/watch", name="a")["cursor"])
+    first = hold(old_baton, "a")
+    assert watching.reply(200)["changes"][0]["holders"][0]["token"] == str(first.token)
+    second = api.queue("a", "second", id="x")
+    third = queue(old_baton, "a")
+    first.release()
+    grant = api.renew(second.reply(200))
+    assert old_baton.json("lock", "show", "a")["holders"][0]["token"] == grant["token"]
+    polling.wait_for_output(grant["token"])
+    old_baton("lock", "break", "a", expect=0)
+    api.renew(grant, expect=410)
+    assert not third.granted
+    api.release(grant)
+    assert third.token > int(grant["token"])
 
 
 def test_an_old_command_survives_an_upgrade_that_lowers_the_ttl(make_old, make_daemon, old_baton):

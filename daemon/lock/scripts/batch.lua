@@ -7,6 +7,7 @@
 local GRANTED, HELD, QUEUED, BUSY, SUPERSEDED, GONE, BROKEN, DISAGREES, FULL, DONE, AGAIN =
   1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11
 local OFFER_MS, BUSY_HOLD_MS = 500, 20
+local find, FINAL = string.find, '4503599627370496' -- the generation of a client's own release
 
 local me, stamp, operation_count = ARGV[5], ARGV[6], tonumber(ARGV[7])
 

@@ -2,7 +2,6 @@
 -- code must build on every call. The first operation that does not fit, and all after it, are left
 -- to that code. tests/system/test_lock_scripts.py holds the two to the same results.
 
-local find, FINAL = string.find, '4503599627370496'
 local record_middle = ' ' .. me .. ' ' .. epoch .. ' '
 local record_end = ' ' .. now_text .. ' 0 '
 local epoch_number, id_at = tonumber(epoch), #tag + 1
