@@ -50,6 +50,13 @@ add_subdirectory(client)
 if(BATON_PROGRAMS)
   add_subdirectory(daemon)
 endif()
+# The tests run these thousands of times, and with GCC's shared runtimes each start and each search
+# for leaks takes half as long again.
+if(BATON_PROGRAMS AND BATON_SANITIZE MATCHES "address" AND CMAKE_C_COMPILER_ID STREQUAL "GNU")
+  foreach(program batond baton_cli baton-coordinator)
+    target_link_options(${program} PRIVATE -static-libasan -static-libubsan)
+  endforeach()
+endif()
 if(BATON_INSTALL)
   include(cmake/Install.cmake)
 endif()

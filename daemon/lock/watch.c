@@ -38,10 +38,10 @@ struct watcher {
     watcher *own_prev, *own_next;
 };
 
-static void answer(watcher *self, Baton__Reply *reply)
+static void answer(vigil *from, watcher *self, Baton__Reply *reply)
 {
     lock_onlooker who = self->who;
-    DL_DELETE(self->vigil->watchers, self);
+    DL_DELETE(from->watchers, self);
     DL_DELETE2(self->owner->first, self, own_prev, own_next);
     self->owner->count--;
     free(self);
@@ -49,23 +49,23 @@ static void answer(watcher *self, Baton__Reply *reply)
     who.answer(who.request, &copy);
 }
 
-static void refuse(watcher *self, const char *why)
+static void refuse(vigil *from, watcher *self, const char *why)
 {
     Baton__Reply reply = BATON__REPLY__INIT;
     reply.status = BATON__STATUS__STATUS_UNAVAILABLE;
     reply.message = (char *)why;
-    answer(self, &reply);
+    answer(from, self, &reply);
 }
 
-static void answer_unchanged(watcher *self)
+static void answer_unchanged(vigil *from, watcher *self)
 {
     Baton__LockPage page = BATON__LOCK_PAGE__INIT;
-    page.cursor = self->vigil->after;
-    page.recovery_ms = self->vigil->recovery_ms;
+    page.cursor = from->after;
+    page.recovery_ms = from->recovery_ms;
     Baton__Reply reply = BATON__REPLY__INIT;
     reply.body_case = BATON__REPLY__BODY_LOCKS;
     reply.locks = &page;
-    answer(self, &reply);
+    answer(from, self, &reply);
 }
 
 static void on_looked(void *context, Baton__Reply *reply)
@@ -79,7 +79,7 @@ static void on_looked(void *context, Baton__Reply *reply)
         if (each->state != WATCHER_NEW && is_unchanged)
             each->state = WATCHER_UP_TO_DATE;
         else if (each->state != WATCHER_NEW)
-            answer(each, reply);
+            answer(self, each, reply);
     }
     if (is_unchanged && reply->locks->expires_ms > 0)
         self->look_at_ms =
@@ -125,9 +125,9 @@ static int64_t expire(vigil *self, int64_t now_ms)
         if (now_ms < end_ms)
             next_ms = MIN(next_ms, end_ms);
         else if (knows)
-            answer_unchanged(each);
+            answer_unchanged(self, each);
         else
-            refuse(each, "Redis did not answer in time");
+            refuse(self, each, "Redis did not answer in time");
     }
     return next_ms;
 }
@@ -200,7 +200,7 @@ void lock_watches_end(lock_watches *own)
     watcher *following = NULL;
     DL_FOREACH_SAFE2 (own->first, each, following, own_next) {
         timer_start(each->vigil->timer, 0);
-        refuse(each, "the connection has closed");
+        refuse(each->vigil, each, "the connection has closed");
     }
 }
 

@@ -2,8 +2,8 @@
 """Runs `baton compare` and the cron lock on compose.yaml, at several numbers of daemons.
 
 Prints a Markdown table, and removes its containers, network and volumes. Exits 1 if a strategy for
-real accounts is violated, if a cron round does not run exactly once, or if the HTTP API does not give
-a lock to exactly one caller.
+real accounts is violated, if a cron round does not run exactly once, or if the HTTP API does not
+give a lock to exactly one caller.
 """
 
 import argparse

@@ -28,7 +28,8 @@ def true_us():
 class Process:
     def __init__(self, name, history):
         self.name, self.client, self.stopping = name, baton.Client(), threading.Event()
-        self._history, self._serials = os.open(history, os.O_WRONLY | os.O_APPEND), itertools.count()
+        self._history = os.open(history, os.O_WRONLY | os.O_APPEND)
+        self._serials = itertools.count()
 
     def new_id(self):
         return f"{self.name}-{next(self._serials)}"
@@ -78,8 +79,8 @@ class Process:
             self.record("try", key, operation, *[*accounts, "-"][:2], amount, began)
             status, receipt = self.call("job", JOB_WAIT_S, lambda: getattr(self.client, operation)(
                 *accounts, amount, key=key, wait=JOB_WAIT_S))
-            self.record("answer", key, operation, status, receipt.balance if receipt else "-", began,
-                        true_us())
+            self.record("answer", key, operation, status, receipt.balance if receipt else "-",
+                        began, true_us())
             repeat = chance.random() < (0.8 if status == "unknown" else 0.1)
 
     def work(self, seed):

@@ -58,7 +58,8 @@ def api():
             ("POST locks/cancel", claim), ("POST locks/break", {"name": "a", "last_token": "9"}),
             ("POST locks/renew", {"lease": "lease_AAAAAAAE"}),
             ("POST cron/end", {"lease": "", "exit_status": 1, "lost": False, "detail": "\n"}),
-            ("POST cron/start", {"name": "c", "min_gap_ms": 0, "every_ms": 9, "late_ms": 1, **terms}),
+            ("POST cron/start", {"name": "c", "min_gap_ms": 0, "every_ms": 9, "late_ms": 1,
+                                 **terms}),
             ("POST accounts", {"account": "a", "balance": "99", "scale": 2}),
             ("POST jobs", {**job, "op": "transfer", "to": "b", "strategy": "redis"}),
             ("POST jobs", {**job, "op": "hold", "expires_ms": 50}),
@@ -67,9 +68,11 @@ def api():
             ("GET locks/watch", {"name": "a", "after": 5, "wait_ms": 1}),
             ("GET cron/runs", {"name": "c", "before_token": 9}), ("GET accounts", {"after": "a"}),
             ("GET accounts/history", {"account": "a", "reverse": "true"}), ("GET status", {})]:
-        text = json.dumps(members, ensure_ascii=len(members) % 2) if route[0] == "P" else urlencode(members)
+        text = (json.dumps(members, ensure_ascii=len(members) % 2) if route.startswith("POST")
+                else urlencode(members))
         yield bytes([len(routes) + routes.index(route.replace(" ", " /v1/"))]) + text.encode()
-    head = b"\0POST /v1/locks/acquire HTTP/1.1\r\nHost: [::1]:1\r\nContent-Type: application/json\r\n"
+    head = (b"\0POST /v1/locks/acquire HTTP/1.1\r\nHost: [::1]:1\r\n"
+            b"Content-Type: application/json\r\n")
     yield head + (b'Transfer-Encoding: chunked\r\nAuthorization: Bearer a\r\n\r\nc\r\n{"name":"a"}'
                   b"\r\n0\r\n\r\nGET /readyz HTTP/1.0\r\n\r\n")
     yield head + b"Content-Length: 99999\r\nExpect: 100-continue\r\nOrigin: http://a\r\n\r\n"

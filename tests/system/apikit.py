@@ -94,8 +94,8 @@ class Api:
 
     def send(self, method, target, body=None, headers=None):
         usual = {"Content-Type": "application/json"} if method == "POST" else {}
-        headers = {name: value for name, value in {**self.headers, **usual, **(headers or {})}.items()
-                   if value is not None}
+        headers = {**self.headers, **usual, **(headers or {})}
+        headers = {name: value for name, value in headers.items() if value is not None}
         return Call(self._kept or self.connect(), method, target, body, headers)
 
     def start(self, route, /, **members):

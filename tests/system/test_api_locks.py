@@ -191,7 +191,7 @@ def test_a_caller_that_hangs_up_leaves_the_queue(cluster):
     heir.reply(200)
 
 
-def test_a_renewal_reclaims_after_a_loss_of_redis_unless_the_handle_has_expired(make_cluster, redis):
+def test_a_renewal_reclaims_after_a_loss_of_redis_unless_its_handle_expired(make_cluster, redis):
     one, two = apis(make_cluster(2, ttl="6s", overrides=ON))
     expired = one.acquire("a", ttl_ms=100)
     successor = one.acquire("a", wait_ms=5000)

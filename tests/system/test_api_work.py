@@ -131,5 +131,5 @@ def test_a_run_keeps_its_lock_until_its_end_is_recorded(make_daemon, make_proxy,
     assert api.post("cron/start", name="k", expect=503)["status"] == "unavailable"
     assert api.tokens("k") == []
     proxy.accept()
-    wait_until(lambda: api.post("cron/end", lease=run["lease"], again=True, expect=None).code == 200)
+    wait_until(lambda: api.post("cron/end", None, lease=run["lease"], again=True).code == 200)
     assert api.get("cron/runs")["runs"][0]["state"] == "succeeded" and api.tokens("j") == []

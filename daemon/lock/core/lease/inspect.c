@@ -146,7 +146,7 @@ static void on_reply(script_call *call, const script_value *reply)
     self->doubt.maybe_done |= !reply || failed || value_number(reply, 0) == 1;
     if (failed) { /* it says nothing about leases, which must go on being renewed */
         failure why;
-        fail(&why, "Redis refuses to show or break locks: %s", reply->text);
+        fail(&why, "Redis refuses to show or break locks: %s", value_error(reply));
         refuse(self, why.text);
     } else if (!reply || !epoch_accepts(table->epoch, reply)) {
         refuse(self, epoch_fault(table->epoch));
