@@ -179,6 +179,9 @@ def test_a_job_whose_answer_is_lost_is_unknown_and_applies_once(make_cluster, pr
     for proxy in proxies:
         proxy.refuse()
     jobs.expect("unknown")
+    never_sent = drivers.send("job", op="deduct", account="{}", amount="0.10", wait_ms=100)
+    drivers.send("lock", name="{}", wait_ms=0).expect("unavailable")
+    never_sent.expect("unavailable")
     for proxy in proxies:
         proxy.restore()
         proxy.accept()
@@ -186,14 +189,6 @@ def test_a_job_whose_answer_is_lost_is_unknown_and_applies_once(make_cluster, pr
         job.driver.send("job", op="deduct", account="{}", amount="0.10",
                         key=job.answer["key"]).expect(balance="0.80", replayed=1)
     assert balances() == {"0.80"}
-
-
-def test_with_no_daemon_nothing_is_done_and_the_client_says_so(start_drivers, baton):
-    nowhere = baton.nowhere
-    drivers = start_drivers({"BATON_API": f"http://{nowhere}", "BATON_SERVERS": nowhere})
-    calls = drivers.send("lock", name="a", wait_ms=0)
-    calls += drivers.send("job", op="deduct", account="a", amount=1, wait_ms=300)
-    calls.expect("unavailable")
 
 
 def test_a_broken_lock_is_lost_and_passes_on_with_its_release(make_cluster, start_drivers, baton):
@@ -356,25 +351,20 @@ listen baton
     return f"http://127.0.0.1:{port}"
 
 
-@pytest.mark.parametrize("balanced", [False, True], ids=["direct", "haproxy"])
-def test_all_languages_take_turns_in_one_queue(make_cluster, start_drivers, baton, scope, balanced):
+def test_all_languages_share_one_queue_behind_a_balancer(make_cluster, start_drivers, baton, scope):
     cluster = make_cluster(3, ttl=f"{TTL_S}s", overrides=API)
-    urls = [start_balancer(scope, cluster)] if balanced else [each.api_url for each in cluster]
-    drivers = start_drivers(lambda language: {
-        "BATON_API": urls[LANGUAGES.index(language) % len(urls)], "BATON_SERVERS": cluster.servers})
+    drivers = start_drivers({**reaching(cluster), "BATON_API": start_balancer(scope, cluster)})
     own = drivers.send("lock", name="{}").expect()
     first = Holder(baton, "queue").wait_granted()
     waits, order = Calls(), [*drivers, *reversed(drivers)]
     for driver in order:
         waits.append(driver.send("lock", name="queue"))
         wait_queued(baton, "queue", *order[:len(waits)])
-    if balanced:
-        # The balancer goes on sending it every third request, and answers those with its own 503.
-        cluster[2].kill()
-    holds_for(TTL_S + 0.5 if balanced else 1.5, lambda: not waits.answered)
+    # The balancer goes on sending it every third request, and answers those with its own 503.
+    cluster[2].kill()
+    holds_for(TTL_S + 0.5, lambda: not waits.answered)
     own.then("release").expect()
-    if balanced:
-        cluster[2].start()  # or the lock could pass by a waiter that is backing off
+    cluster[2].start()  # or the lock could pass by a waiter that is backing off
     wait_queued(baton, "queue", *order)
 
     token = first.token
