@@ -70,7 +70,6 @@ def run_script(scope, url, text):
     ({"urls": "https://app:s3cret@localhost"}, "no user, password"),
     ({"urls": "https://localhost,http://localhost", "tls_ca": "ca.pem"}, "has no TLS"),
     ({"urls": "https://localhost", "tls_ca": __file__}, "cannot read certificates"),
-    ({"urls": "http://baton.invalid", "token": "s3cret"}, "in plain text"),
     ({"token": "s3cret\r\nHost: other"}, "line break"),
     ({"token_file": "s3cret"}, "cannot read the token file"),
     ({"token_file": os.devnull}, "is empty"),

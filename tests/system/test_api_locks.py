@@ -136,7 +136,7 @@ def test_between_two_turns_a_waiter_stays_in_the_queue(make_cluster, redis):
                 times.setdefault(seen["command"].split()[0], seen["time"])
             if "ZREM" in times:
                 break
-    assert times["ZREM"] - times["ZADD"] >= 0.24
+    assert times["ZREM"] - times["ZADD"] >= 0.45
 
 
 def test_a_request_whose_answer_was_lost_gets_the_same_lease(cluster):

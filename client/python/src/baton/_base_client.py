@@ -26,13 +26,12 @@ class BaseClient(Generic[G, C]):
     _cron_guard: Callable[[Engine, Operation[Hold]], C]
 
     def __init__(self, urls: str | Sequence[str] | None = None, *, token: str | None = None,
-                 token_file: FilePath | None = None, tls_ca: FilePath | None = None,
-                 plaintext_token: bool = False) -> None:
+                 token_file: FilePath | None = None, tls_ca: FilePath | None = None) -> None:
         """The defaults are BATON_API, BATON_TOKEN, BATON_TOKEN_FILE and BATON_TLS_CA.
 
-        It connects on first use. `plaintext_token` lets a token go to another host without TLS.
+        It connects on first use.
         """
-        self._engine = Engine(read_settings(urls, token, token_file, tls_ca, plaintext_token))
+        self._engine = Engine(read_settings(urls, token, token_file, tls_ca))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {','.join(map(str, self._engine.settings.endpoints))}>"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ipaddress
 import os
 import re
 import ssl
@@ -28,13 +27,6 @@ class Endpoint:
     def __str__(self) -> str:
         return f"{'https' if self.tls else 'http'}://{self.authority}{self.path}"
 
-    @property
-    def loopback(self) -> bool:
-        try:
-            return ipaddress.ip_address(self.host).is_loopback
-        except ValueError:
-            return self.host == "localhost"
-
 
 @dataclass(frozen=True)
 class Settings:
@@ -44,7 +36,7 @@ class Settings:
 
 
 def read_settings(urls: str | Sequence[str] | None, token: str | None, token_file: FilePath | None,
-                  tls_ca: FilePath | None, plaintext_token: bool) -> Settings:
+                  tls_ca: FilePath | None) -> Settings:
     if urls is None:
         urls = os.environ.get("BATON_API") or DEFAULT_URL
     if isinstance(urls, str):
@@ -57,9 +49,6 @@ def read_settings(urls: str | Sequence[str] | None, token: str | None, token_fil
     for endpoint in (each for each in endpoints if not each.tls):
         if tls_ca:
             raise Invalid(f"a TLS CA is set, but {endpoint} has no TLS; use https://")
-        if token and not endpoint.loopback and not plaintext_token:
-            raise Invalid(f"the token would go to {endpoint} in plain text; use https://, "
-                          "or pass plaintext_token=True on a network that you trust")
     tls = _tls(tls_ca) if any(each.tls for each in endpoints) else None
     return Settings(endpoints, token, tls)
 

@@ -9,7 +9,7 @@
 #include "daemon/lock/core/lease/seal.h"
 #include "daemon/lock/core/lease/share.h"
 
-enum { BETWEEN_TURNS_MS = 250 };
+enum { BETWEEN_TURNS_MS = 500 }; /* well inside PRESENCE_MS of scripts/layout.lua */
 
 #define TO(state) (1U << LEASE_##state)
 
