@@ -30,7 +30,10 @@ type Client struct {
 	current atomic.Int32 // the index of the daemon that is tried first
 	token   secret
 	host    string
-	now     func() time.Duration
+
+	// The clock of deadlines, and the timer of one try.
+	now         func() time.Duration
+	withTimeout func(context.Context, time.Duration) (context.Context, context.CancelFunc)
 
 	mu     sync.Mutex
 	closed bool
@@ -58,12 +61,13 @@ func NewClient(options ...ClientOption) (*Client, error) {
 	}
 	host, _ := os.Hostname() // only shown to operators
 	return &Client{
-		daemons: daemons,
-		token:   hide(token),
-		host:    strings.ToValidUTF8(host, "?"),
-		now:     steadyNow,
-		calls:   map[context.Context]context.CancelFunc{},
-		leases:  map[*Lease]struct{}{},
+		daemons:     daemons,
+		token:       hide(token),
+		host:        strings.ToValidUTF8(host, "?"),
+		now:         steadyNow,
+		withTimeout: context.WithTimeout,
+		calls:       map[context.Context]context.CancelFunc{},
+		leases:      map[*Lease]struct{}{},
 	}, nil
 }
 

@@ -34,7 +34,9 @@ func (t *tour) try(ctx context.Context, r *request) *reply {
 		return nil
 	}
 	sentAt := t.client.now()
-	answer, fault := t.client.daemons[t.at].exchange(ctx, r, t.client.token)
+	limited, cancel := t.client.withTimeout(ctx, r.timeout)
+	defer cancel()
+	answer, fault := t.client.daemons[t.at].exchange(limited, r, t.client.token)
 	if fault == nil {
 		t.faults, t.untrusted, t.last = 0, 0, nil
 		answer.sentAt = sentAt

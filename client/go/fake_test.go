@@ -61,6 +61,9 @@ func newFake(t *testing.T) *fake {
 	f.client, err = NewClient(WithURLs(f.URL), WithToken("token-s3cret"), WithTLSCA(""))
 	must(t, err)
 	f.client.now = func() time.Duration { return steadyNow() + time.Duration(f.leap.Load()) }
+	f.client.withTimeout = func(ctx context.Context, _ time.Duration) (context.Context, context.CancelFunc) {
+		return context.WithCancel(ctx)
+	}
 	t.Cleanup(func() {
 		close(over)
 		f.client.Close()

@@ -126,8 +126,6 @@ func (r *request) encode(ctx context.Context, base string) (*http.Request, error
 
 // exchange sends the request once, and returns either a daemon's sure answer or a fault.
 func (d *daemon) exchange(ctx context.Context, r *request, token secret) (*reply, *fault) {
-	ctx, cancel := context.WithTimeout(ctx, r.timeout)
-	defer cancel()
 	var connected atomic.Bool
 	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
 		GotConn: func(httptrace.GotConnInfo) { connected.Store(true) },

@@ -59,13 +59,16 @@ func TestAJobCancelledInFlightIsUnknown(t *testing.T) {
 
 func TestAConnectionIsKeptUntilItsDaemonFails(t *testing.T) {
 	f := newFake(t)
+	peers := map[string]bool{}
+	for i := 0; i < 20; i++ {
+		done := f.deduct(background)
+		peers[f.expect("/v1/jobs").say(200, "applied").peer] = true
+		must(t, await(t, done))
+	}
+	equal(t, len(peers) < 10, true)
 	done := f.deduct(background)
-	first := f.expect("/v1/jobs").say(200, "applied")
-	must(t, await(t, done))
-	done = f.deduct(background)
-	equal(t, f.expect("/v1/jobs").say(503, "unavailable").peer, first.peer)
-	last := f.expect("/v1/jobs").say(409, "timeout")
-	equal(t, last.peer == first.peer, false)
+	failed := f.expect("/v1/jobs").say(503, "unavailable").peer
+	equal(t, f.expect("/v1/jobs").say(409, "timeout").peer == failed, false)
 	is(t, await(t, done), ErrTimeout)
 }
 

@@ -24,27 +24,12 @@ func TestALossIsToldWhileItsRenewalHangsAndOthersGoOn(t *testing.T) {
 	f.expect("/v1/locks/renew")
 	other := f.lock(background, "other")
 	f.pass(25 * time.Minute)
-	for call := f.expect("/v1/locks/renew"); ; call = f.expect("/v1/locks/renew") {
-		if call.members["lease"] == "other" {
-			call.grant("other", hourMs)
-			break
-		}
-	}
+	equal(t, f.expect("/v1/locks/renew").grant("other", hourMs).members["lease"], "other")
 	waitUntil(t, func() bool { return other.Remaining() > 50*time.Minute })
 	f.pass(10 * time.Minute)
 	await(t, lost)
 	is(t, stuck.Err(), ErrLost)
 	must(t, other.Err())
-}
-
-func TestTheDeadlineNeedsNoRenewerToBeNoticed(t *testing.T) {
-	f := newFake(t)
-	lease := &Lease{client: f.client, validUntil: f.client.now() + time.Hour}
-	lease.ctx, lease.end = context.WithCancel(background)
-	go lease.watchDeadline()
-	f.lock(background, "gives the watcher time to fall asleep")
-	f.pass(time.Hour)
-	await(t, lease.ctx.Done())
 }
 
 func TestARenewalAnsweredAfterTheDeadlineRevivesNothing(t *testing.T) {

@@ -88,7 +88,7 @@ func (c *Client) obtain(ctx context.Context, s *settings, claim *claim) (*Lease,
 	if pending || t.unsure {
 		c.cancel(call, t, s.members)
 	}
-	if claim.recorded && t.unsure && t.last != nil {
+	if claim.recorded && t.unsure && (t.last != nil || call.Err() != nil) {
 		failed.Status = ErrUnknown
 	}
 	return nil, failed

@@ -54,7 +54,7 @@ def test_the_readme_example_runs_with_a_jar_built_from_a_git_url(scope, secured)
     first, *fragments = readme_examples("java", "java")
     (app / "Backup.java").write_text(first)
     (app / "Fragments.java").write_text(FRAGMENTS % "".join(
-        f"void m{number}() throws Exception {{\n{text}}}\n" for number, text in enumerate(fragments)))
+        f"void m{n}() throws Exception {{\n{text}}}\n" for n, text in enumerate(fragments)))
     scope.run("javac", *(f"-J{flag}" for flag in QUICK), "-cp", class_path(jar), "Backup.java",
               "Fragments.java", cwd=app, expect=0)
     assert re.fullmatch(r"backing up with token [1-9]\d*\n",

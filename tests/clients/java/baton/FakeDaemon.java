@@ -25,7 +25,7 @@ import java.util.function.BooleanSupplier;
  * Stands for a daemon. The test answers each request by hand, and can move the client's clock, so
  * that nothing depends on how fast the machine is.
  */
-final class FakeDaemon implements AutoCloseable {
+final class FakeDaemon implements AutoCloseable, Clock {
   static final long HOUR_MS = 3_600_000;
   static final long PATIENCE_S = 30;
 
@@ -105,7 +105,17 @@ final class FakeDaemon implements AutoCloseable {
     server.start();
     Settings settings = new Settings(Map.of("BATON_TOKEN", "token-s3cret"));
     settings.urls = List.of("http://127.0.0.1:" + server.getAddress().getPort());
-    client = new BatonClient(settings, () -> SteadyClock.SYSTEM.getAsLong() + leapMs.get());
+    client = new BatonClient(settings, this);
+  }
+
+  @Override
+  public long now() {
+    return SteadyClock.SYSTEM.now() + leapMs.get();
+  }
+
+  @Override
+  public long timeoutMs(Request request) {
+    return 2 * PATIENCE_S * 1000;
   }
 
   void passMinutes(long minutes) {
@@ -142,6 +152,7 @@ final class FakeDaemon implements AutoCloseable {
   @Override
   public void close() {
     over = true;
+    calls.forEach(Call::hangUp);
     client.close();
     server.stop(0);
   }

@@ -32,9 +32,9 @@ final class LeaseTest {
     AtomicLong coarse = new AtomicLong(5000);
     SteadyClock clock = new SteadyClock(() -> 100, coarse::get);
     coarse.addAndGet(60_000);
-    assertEquals(60_100, clock.getAsLong());
+    assertEquals(60_100, clock.now());
     coarse.set(0);
-    assertEquals(60_100, clock.getAsLong());
+    assertEquals(60_100, clock.now());
   }
 
   @Test

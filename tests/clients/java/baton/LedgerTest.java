@@ -10,6 +10,8 @@ import baton.FakeDaemon.Task;
 import java.io.IOException;
 import java.math.BigDecimal;
 import java.time.Duration;
+import java.util.HashSet;
+import java.util.Set;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
 
@@ -64,7 +66,14 @@ final class LedgerTest {
   }
 
   @Test
-  void aConnectionIsLeftWhenItsDaemonFails() throws Exception {
+  void aConnectionIsKeptUntilItsDaemonFails() throws Exception {
+    Set<Integer> peers = new HashSet<>();
+    for (int i = 0; i < 20; i++) {
+      Task<Receipt> applied = start();
+      peers.add(fake.expect("/v1/jobs").say(200, "applied").peer);
+      applied.get();
+    }
+    assertTrue(peers.size() < 10, peers::toString);
     Task<Receipt> task = start();
     int first = fake.expect("/v1/jobs").say(503, "unavailable").peer;
     assertNotEquals(first, fake.expect("/v1/jobs").say(409, "timeout").peer);

@@ -7,7 +7,6 @@ import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Optional;
-import java.util.function.LongSupplier;
 
 /**
  * Talks to a cluster of daemons, and moves to another when one fails. Make one, and share it
@@ -26,7 +25,7 @@ public final class BatonClient implements AutoCloseable {
   private final ThreadLocal<Map<String, FencedLock.Hold>> holds =
       ThreadLocal.withInitial(HashMap::new);
 
-  BatonClient(Settings settings, LongSupplier clock) {
+  BatonClient(Settings settings, Clock clock) {
     session = new Session(new Daemons(settings, clock));
   }
 

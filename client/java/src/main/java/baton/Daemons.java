@@ -5,7 +5,6 @@ import java.net.http.HttpClient;
 import java.net.http.HttpRequest;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
-import java.util.function.LongSupplier;
 
 /** The way to a cluster, which all of a client's calls share. */
 final class Daemons {
@@ -15,9 +14,9 @@ final class Daemons {
 
   private final String token;
   private final HttpClient http;
-  private final LongSupplier clock;
+  private final Clock clock;
 
-  Daemons(Settings settings, LongSupplier clock) {
+  Daemons(Settings settings, Clock clock) {
     this.clock = clock;
     urls = settings.checkedUrls();
     token = settings.checkedToken();
@@ -32,7 +31,7 @@ final class Daemons {
   }
 
   long now() {
-    return clock.getAsLong();
+    return clock.now();
   }
 
   Reply send(Exchange exchange, int index, Request request) throws Fault, InterruptedException {
@@ -43,6 +42,6 @@ final class Daemons {
     if (!token.isEmpty()) {
       builder.header("Authorization", "Bearer " + token);
     }
-    return exchange.run(http, builder);
+    return exchange.run(http, builder, clock.timeoutMs(request));
   }
 }

@@ -40,7 +40,8 @@ final class Exchange {
     this.sentAt = sentAt;
   }
 
-  Reply run(HttpClient http, HttpRequest.Builder builder) throws Fault, InterruptedException {
+  Reply run(HttpClient http, HttpRequest.Builder builder, long timeoutMs)
+      throws Fault, InterruptedException {
     if (request.post) {
       builder.header("Content-Type", "application/json").POST(new Body());
     }
@@ -48,7 +49,7 @@ final class Exchange {
     Future<?> sending = Threads.WORKERS.submit(() -> send(http, out));
     Throwable cause;
     try {
-      Reply answer = reply.get(request.timeoutMs, TimeUnit.MILLISECONDS);
+      Reply answer = reply.get(timeoutMs, TimeUnit.MILLISECONDS);
       if (answer.decides()) {
         return answer;
       }
@@ -56,7 +57,7 @@ final class Exchange {
     } catch (ExecutionException e) {
       cause = e.getCause();
     } catch (TimeoutException e) {
-      cause = new TimeoutException("nothing came in " + request.timeoutMs + " ms");
+      cause = new TimeoutException("nothing came in " + timeoutMs + " ms");
     } finally {
       sent = bodyTaken.getAndSet(true);
       if (!reply.isDone() || reply.isCompletedExceptionally()) {

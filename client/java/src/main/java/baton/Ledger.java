@@ -30,7 +30,7 @@ public final class Ledger {
       // A daemon that is tried late still needs time, and 0 would mean not to wait for a lock.
       long waitMs = Math.min(Math.max(left, Math.min(job.waitMs, SHORTEST_TRY_MS)), LONGEST_TRY_MS);
       return Request.post("/v1/jobs", members.with("wait_ms", waitMs),
-          waitMs + Request.ALLOWANCE_MS, "key");
+          waitMs + Request.ALLOWANCE_MS);
     });
     return new Receipt(job.key(), reply.amount("balance"), reply.flag("replayed"));
   }

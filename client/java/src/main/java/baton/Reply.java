@@ -13,7 +13,7 @@ final class Reply {
     this.json = Json.parse(body);
     this.sentAt = sentAt;
     word = json.text("status");
-    boolean done = word.equals("ok") || word.equals("applied");
+    boolean done = word.equals(request.path.equals("/v1/jobs") ? "applied" : "ok");
     whole = ok() ? done && request.promised.stream().allMatch(json::has)
         : code >= 400 && !word.isEmpty() && !done;
   }

@@ -11,7 +11,7 @@ import java.util.function.LongSupplier;
  * time asleep shows as a gain of a coarser clock: Linux's uptime, or else the wall clock, where
  * mistaking a leap for a suspend can only end a lease early.
  */
-final class SteadyClock implements LongSupplier {
+final class SteadyClock implements Clock {
   /** A wait that does not end, and that can still be added to a reading. */
   static final long FOREVER = Long.MAX_VALUE / 4;
 
@@ -32,7 +32,7 @@ final class SteadyClock implements LongSupplier {
   }
 
   @Override
-  public synchronized long getAsLong() {
+  public synchronized long now() {
     // In this order, a pause between the two readings cannot look like a suspend.
     long rough = coarse.getAsLong();
     long now = awake.getAsLong();
