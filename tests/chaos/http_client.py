@@ -38,12 +38,12 @@ class Process:
         os.write(self._history, " ".join(map(str, words)).encode() + b"\n")
 
     def call(self, kind, allowed_s, action):
-        """Gives the status, and the result or None."""
-        began, result = true_us(), None
+        """Gives the status, and the result or the error."""
+        began = true_us()
         try:
             result, status = action(), "ok"
         except baton.Error as error:
-            status = error.status
+            result, status = error, error.status
         self.record("call", kind, began, true_us(), int((allowed_s + ROUND_S) * 1e6), status)
         return status, result
 
@@ -51,8 +51,8 @@ class Process:
         options = {"x": {}, "s": {"shared": True}, "2": {"permits": 2}}[kind]
         guard = self.client.lock(names[0], also=names[1:], wait=LOCK_WAIT_S, **options)
         asked, lease_id = true_us(), self.new_id()
-        _, lease = self.call("lock", LOCK_WAIT_S, guard.acquire)
-        if not lease:
+        status, lease = self.call("lock", LOCK_WAIT_S, guard.acquire)
+        if status != "ok":
             return
         self.record("grant", lease_id, kind, ",".join(names), asked, true_us(), lease.token)
         until = true_us() + seconds * 1e6
@@ -79,7 +79,8 @@ class Process:
             self.record("try", key, operation, *[*accounts, "-"][:2], amount, began)
             status, receipt = self.call("job", JOB_WAIT_S, lambda: getattr(self.client, operation)(
                 *accounts, amount, key=key, wait=JOB_WAIT_S))
-            self.record("answer", key, operation, status, receipt.balance if receipt else "-",
+            balance = getattr(receipt, "balance", None)
+            self.record("answer", key, operation, status, "-" if balance is None else balance,
                         began, true_us())
             repeat = chance.random() < (0.8 if status == "unknown" else 0.1)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from decimal import Decimal
+
 
 class Error(Exception):
     """`status` is the API's word for it. `key` is the job's, if a job failed."""
@@ -77,7 +79,9 @@ class Unknown(Error):
 
 
 class Refused(Error):
-    """The ledger's final no. `status` says why."""
+    """The ledger's final no. `status` says why, and `balance` is the account's, if it was read."""
+
+    balance: Decimal | None = None
 
 
 class InsufficientFunds(Refused):

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any, TypeVar
 
-from ._errors import Error, ProtocolError, error_for
+from ._errors import Error, ProtocolError, Refused, error_for
 
 T = TypeVar("T")
 
@@ -29,7 +31,11 @@ class Reply:
         return self.code == 200 and self.status in ("ok", "applied")
 
     def error(self) -> Error:
-        return error_for(self.status, str(self._members.get("error") or self.status))
+        error = error_for(self.status, str(self._members.get("error") or self.status))
+        if isinstance(error, Refused):
+            with contextlib.suppress(LookupError, TypeError, ArithmeticError):
+                error.balance = Decimal(self._members["balance"])
+        return error
 
     def read(self, reader: Callable[[dict[str, Any]], T]) -> T:
         """What `reader` makes of a success. Raises a refusal."""
