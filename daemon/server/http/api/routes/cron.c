@@ -5,6 +5,7 @@
 #include "common/clock.h"
 #include "common/memory.h"
 #include "daemon/server/http/api/routes/claimant.h"
+#include "daemon/server/http/api/routes/inspect.h"
 #include "proto/bytes.h"
 #include "proto/cron.h"
 
@@ -180,12 +181,7 @@ static void on_judged(exchange *self, const Baton__Reply *reply)
     if (reply->status != BATON__STATUS__STATUS_SKIPPED && !exchange_goes_on(self, reply))
         return;
     take_judgement(plan, reply);
-    Baton__Inspect inspect = BATON__INSPECT__INIT;
-    inspect.name = plan->who.names.items[0];
-    Baton__Request message = BATON__REQUEST__INIT;
-    message.body_case = BATON__REQUEST__BODY_INSPECT;
-    message.inspect = &inspect;
-    exchange_ask(self, &message, on_lock_shown);
+    inspect_then(self, plan->who.names.items[0], 0, on_lock_shown);
 }
 
 void route_cron_start(exchange *self)

@@ -3,6 +3,7 @@
 #include "common/clock.h"
 #include "common/duration.h"
 #include "common/memory.h"
+#include "daemon/server/http/api/routes/inspect.h"
 #include "proto/json/locks.h"
 
 enum {
@@ -43,8 +44,6 @@ static void add_page(exchange *self, const Baton__LockPage *page)
     json_set_number(self->document, "recovery_ms", (int64_t)page->recovery_ms);
 }
 
-static void show(exchange *self);
-
 static void on_shown(exchange *self, const Baton__Reply *reply)
 {
     inquiry *asked = self->state;
@@ -54,21 +53,9 @@ static void on_shown(exchange *self, const Baton__Reply *reply)
     const Baton__LockState *lock = reply->locks->locks[0];
     asked->offset += INSPECT_PAGE_PARTIES;
     if (asked->offset < MIN(MAX(lock->holder_count, lock->waiter_count), MOST_PARTIES))
-        show(self);
+        inspect_then(self, asked->name, asked->offset, on_shown);
     else
         exchange_finish(self, BATON__STATUS__STATUS_OK, "");
-}
-
-static void show(exchange *self)
-{
-    const inquiry *asked = self->state;
-    Baton__Inspect inspect = BATON__INSPECT__INIT;
-    inspect.name = asked->name;
-    inspect.offset = asked->offset;
-    Baton__Request message = BATON__REQUEST__INIT;
-    message.body_case = BATON__REQUEST__BODY_INSPECT;
-    message.inspect = &inspect;
-    exchange_ask(self, &message, on_shown);
 }
 
 static void on_broken(exchange *self, const Baton__Reply *reply)
@@ -170,7 +157,7 @@ void route_locks(exchange *self)
     if (asked->name.len == 0)
         list(self);
     else if (json_object_object_length(self->input) == 1)
-        show(self);
+        inspect_then(self, asked->name, asked->offset, on_shown);
     else
         exchange_finish(self, BATON__STATUS__STATUS_INVALID,
                         "the member 'name' goes with no other");

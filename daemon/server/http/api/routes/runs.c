@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "common/memory.h"
+#include "daemon/server/http/api/routes/inspect.h"
 #include "proto/bytes.h"
 #include "proto/json/runs.h"
 
@@ -61,8 +62,6 @@ static void answer(exchange *self, const Baton__Reply *reply)
     exchange_finish(self, BATON__STATUS__STATUS_OK, "");
 }
 
-static void look_at_next(exchange *self);
-
 static void on_lock_shown(exchange *self, const Baton__Reply *reply)
 {
     listing *asked = self->state;
@@ -71,21 +70,9 @@ static void on_lock_shown(exchange *self, const Baton__Reply *reply)
     asked->open[at].is_unlocked = is_shown && reply->locks->recovery_ms == 0 &&
                                   !cron_holds_lock(reply->locks, asked->open[at].token);
     if (is_shown && asked->looked_at < asked->open_count)
-        look_at_next(self);
+        inspect_then(self, bytes_of(asked->open[asked->looked_at].name), 0, on_lock_shown);
     else
         read_page(self, answer);
-}
-
-static void look_at_next(exchange *self)
-{
-    const listing *asked = self->state;
-    const char *name = asked->open[asked->looked_at].name;
-    Baton__Inspect inspect = BATON__INSPECT__INIT;
-    inspect.name = bytes_of(name);
-    Baton__Request message = BATON__REQUEST__INIT;
-    message.body_case = BATON__REQUEST__BODY_INSPECT;
-    message.inspect = &inspect;
-    exchange_ask(self, &message, on_lock_shown);
 }
 
 static void on_first_reading(exchange *self, const Baton__Reply *reply)
@@ -103,7 +90,7 @@ static void on_first_reading(exchange *self, const Baton__Reply *reply)
         asked->open[asked->open_count++].token = run->token;
     }
     if (asked->open_count > 0)
-        look_at_next(self);
+        inspect_then(self, bytes_of(asked->open[asked->looked_at].name), 0, on_lock_shown);
     else
         answer(self, reply);
 }
