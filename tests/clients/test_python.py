@@ -125,6 +125,8 @@ def test_a_guard_excludes_threads_as_a_block_and_as_a_decorator(client):
 
     with pytest.raises(TypeError, match="without the lock"):
         guard(lambda: asyncio.sleep(0))()
+    with pytest.raises(TypeError, match="without the lock"):
+        guard(contextlib.contextmanager(lambda: (yield)))()
     with guard as lease:
         with pytest.raises(Busy):
             client.lock("count", wait=0).acquire()
@@ -133,6 +135,74 @@ def test_a_guard_excludes_threads_as_a_block_and_as_a_decorator(client):
         lease.release()
     assert not lease.held and not lease.lost and not lease.wait_lost()
     assert client.holders("count") == ()
+
+
+def test_each_block_of_a_shared_guard_gives_back_its_own_lease(client):
+    guard = client.lock("seats", permits=4)
+
+    def request():
+        with guard as lease:
+            yield lease
+
+    first, second = request(), request()
+    with ThreadPoolExecutor(1) as other, contextlib.ExitStack() as stack:
+        left, inside = next(first), other.submit(next, second).result()
+        other.submit(next, first, None).result()
+        stacked = stack.enter_context(guard)
+        assert (left.held, inside.held) == (False, True)
+        next(second, None)
+        assert (inside.held, stacked.held) == (False, True)
+    assert client.holders("seats") == ()
+
+
+FINALIZERS = """
+import gc, logging, threading, baton
+from baton._runtime import current_runtime
+
+client = baton.Client()
+
+def rows(name):
+    with client.lock(name):
+        yield
+
+gc.disable()
+cycle = [rows("collected")]
+cycle.append(cycle)
+next(cycle[0])
+del cycle
+current_runtime().soon(gc.collect)
+client.lock("collected", wait=20).acquire()
+
+stuck, free = threading.Event(), threading.Event()
+handler = logging.Handler()
+handler.emit = lambda record: stuck.set() or free.wait()
+logging.getLogger("baton").addHandler(handler)
+logging.getLogger("baton").setLevel(logging.DEBUG)
+baton.Client([URLS]).holders("a")
+assert stuck.wait(20)
+free.set()
+
+suspended = rows("at exit")
+next(suspended)
+"""
+
+
+def test_no_finalizer_or_log_handler_holds_up_the_client_or_the_exit(scope, api, baton):
+    script = run_script(scope, api.api_url, FINALIZERS.replace(
+        "URLS", f'"http://{baton.nowhere}", "{api.api_url}"'))
+    assert script.wait() == 0 and not script.stderr, script
+
+
+def test_callers_that_give_up_move_the_client_off_a_frozen_daemon(api, proxy):
+    async def main():
+        async with AsyncClient([proxy.url, api.api_url]) as client:
+            await client.create_account("a", 1)
+            proxy.blackhole()
+            with pytest.raises(asyncio.TimeoutError):
+                await asyncio.wait_for(client.deduct("a", 1, key="k", wait=100), 0.5)
+            await asyncio.wait_for(client.deduct("a", 1, key="k", wait=100), PATIENCE_S)
+
+    asyncio.run(main())
 
 
 def test_a_loss_is_told_in_every_way_and_no_secret_is_shown(proxy, baton, caplog):
@@ -361,11 +431,15 @@ def test_a_cron_guard_skips_returns_and_records(client, baton):
     assert asyncio.run(failing()) is None
     with pytest.raises(Skipped):
         outer()
+    with pytest.raises(KeyError), client.cron("released") as lease:
+        lease.release()
+        raise KeyError
     with pytest.raises(SystemExit), client.cron("exit"):
         sys.exit(0)
     runs = {run["name"]: run for run in baton.json("runs")["runs"]}
     assert {name: run["state"] for name, run in runs.items()} == \
-        {"sync": "succeeded", "async": "failed", "outer": "failed", "exit": "succeeded"}
+        {"sync": "succeeded", "async": "failed", "outer": "failed", "exit": "succeeded",
+         "released": "failed"}
     assert runs["async"]["detail"] == "KeyError" and runs["sync"]["every_ms"] == 7200000
 
 
@@ -396,6 +470,7 @@ def test_amounts_are_exact_and_listings_are_whole(client):
     with pytest.raises(InsufficientFunds) as raised:
         client.deduct("a", 111, key="k")
     assert pickle.loads(pickle.dumps(raised.value)).key == "k"
+    assert raised.value.balance == Decimal("110.40")
     client.create_account("b")
     assert [account.id for account in client.accounts()] == ["a", "b"]
     client.remove_account("b")
@@ -410,7 +485,8 @@ def test_an_interrupted_job_is_unknown_and_its_key_is_not_lost(client, proxy, ca
         wait_until(lambda: client.account("a").balance == 9)
         other.close()
         error = job.exception(PATIENCE_S)
-    assert isinstance(error, Unknown) and error.key in caplog.text
+    assert isinstance(error, Unknown)
+    wait_until(lambda: error.key in caplog.text)
     assert client.deduct("a", 1, key=error.key).replayed
 
 

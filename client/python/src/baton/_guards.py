@@ -7,9 +7,10 @@ import contextlib
 import contextvars
 import functools
 import inspect
+import sys
 import threading
-from collections.abc import Awaitable, Callable, Coroutine, Iterator
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 from ._errors import Skipped
 from ._hold import Hold, Outcome
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
 
+_LAZY = (Iterator, AsyncIterator, contextlib.AbstractContextManager,
+         contextlib.AbstractAsyncContextManager)
 _current: contextvars.ContextVar[BaseLease] = contextvars.ContextVar("baton_lease")
 
 
@@ -62,6 +65,40 @@ def _report(hold: Hold, error: BaseException | None) -> None:
             log.warning("%s", hold.error())
 
 
+class _Entry(NamedTuple):
+    block: object
+    owner: object  # its thread or task
+    hold: Hold
+
+
+def _calling_block() -> object:
+    """Tells the frame that uses `with` from others, without keeping it alive."""
+    frame = sys._getframe(2)
+    return id(frame), frame.f_code
+
+
+def _current_task() -> object:
+    """None where the collector closes a coroutine outside any loop."""
+    try:
+        return asyncio.current_task()
+    except RuntimeError:
+        return None
+
+
+def _is_generator_function(function: Callable[..., Any]) -> bool:
+    return inspect.isgeneratorfunction(function) or inspect.isasyncgenfunction(function)
+
+
+def _refuse_if_it_runs_later(function: Callable[..., Any], result: object) -> None:
+    if inspect.iscoroutine(result):
+        result.close()
+        raise TypeError("the function returned a coroutine, which would run without the lock; "
+                        "decorate the `async def` itself")
+    if isinstance(result, _LAZY) and _is_generator_function(inspect.unwrap(function)):
+        raise TypeError("the function wraps a generator, which would run without the lock; use "
+                        "`with` inside it")
+
+
 class _Guard:
     """Each entry takes a lease of its own, so threads and tasks that share a guard take turns."""
 
@@ -69,20 +106,22 @@ class _Guard:
 
     def __init__(self, engine: Engine, operation: Operation[Hold]) -> None:
         self._engine, self._operation = engine, operation
-        self._entered: list[tuple[object, Hold]] = []
+        self._entered: list[_Entry] = []
 
-    def _leave(self, owner: object) -> Hold:
+    def _leave(self, block: object, owner: object) -> Hold:
+        # A generator may leave its block on another thread than it entered, and an ExitStack
+        # leaves from another frame.
         entered = list(self._entered)
-        own = [entry for entry in entered if entry[0] is owner]
-        # Frameworks that run a generator on a thread pool leave on another thread than they enter.
+        own = ([entry for entry in entered if entry.block == block]
+               or [entry for entry in entered if entry.owner is owner])
         if not own and len(entered) != 1:
             raise RuntimeError("a shared guard must be left by the thread or task that entered it")
         entry = (own or entered)[-1]
         self._entered.remove(entry)
-        return entry[1]
+        return entry.hold
 
     def _decorate(self, function: Callable[..., Any]) -> Callable[..., Any]:
-        if inspect.isgeneratorfunction(function) or inspect.isasyncgenfunction(function):
+        if _is_generator_function(function):
             raise TypeError("a generator runs after the call has returned; use `with` inside it")
         if inspect.iscoroutinefunction(function):
             return functools.wraps(function)(self._around_coroutine(function))
@@ -97,10 +136,7 @@ class _Guard:
             try:
                 with _as_current(Lease(hold)):
                     result = function(*args, **kwargs)
-                if inspect.iscoroutine(result):
-                    result.close()
-                    raise TypeError("the function returned a coroutine, which would run without "
-                                    "the lock; decorate the `async def` itself")
+                _refuse_if_it_runs_later(function, result)
             except BaseException as error:
                 self._finish(hold, error)
                 raise
@@ -128,7 +164,7 @@ class _Guard:
 
     @staticmethod
     def _finish(hold: Hold, error: BaseException | None) -> None:
-        hold.give_up(_outcome_of(error)).result()
+        hold.give_up_and_wait(_outcome_of(error))
         _report(hold, error)
 
     @staticmethod
@@ -142,21 +178,22 @@ class _Guard:
 class _Blocking(_Guard):
     def __enter__(self) -> Lease:
         hold = self._engine.run(self._operation)
-        self._entered.append((threading.current_thread(), hold))
+        self._entered.append(_Entry(_calling_block(), threading.current_thread(), hold))
         return Lease(hold)
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        self._finish(self._leave(threading.current_thread()), error)
+        self._finish(self._leave(_calling_block(), threading.current_thread()), error)
 
 
 class _Awaiting(_Guard):
     async def __aenter__(self) -> AsyncLease:
         hold = await self._engine.run_async(self._operation)
-        self._entered.append((asyncio.current_task(), hold))
+        self._entered.append(_Entry(_calling_block(), asyncio.current_task(), hold))
         return AsyncLease(hold)
 
     async def __aexit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        await self._finish_async(self._leave(asyncio.current_task()), error)
+        hold = self._leave(_calling_block(), _current_task())
+        await self._finish_async(hold, error)
 
 
 class Guard(_Blocking):

@@ -45,7 +45,7 @@ class Hold:
     def __init__(self, transport: Transport, holds: set[Hold], name: str, grant: Grant,
                  cron: bool = False) -> None:
         self.name, self.token = name, grant.token
-        self._transport, self._holds, self._cron = transport, holds, cron
+        self._transport, self._holds, self.is_cron = transport, holds, cron
         self._runtime = transport.runtime
         self._handle, self._ttl = grant.handle, grant.ttl
         self._trouble = ""  # why the latest renewal failed
@@ -110,6 +110,12 @@ class Hold:
             lambda: self._say_farewell(outcome).add_done_callback(lambda _: done.set_result(None)))
         return done
 
+    def give_up_and_wait(self, outcome: Outcome) -> None:
+        """From any thread."""
+        released = self.give_up(outcome)
+        if self._runtime.can_be_awaited:
+            released.result()
+
     def abandon(self, reason: str) -> None:
         """Releases it without its holder's word, which to the holder is a loss."""
         self._lose(reason)
@@ -147,9 +153,10 @@ class Hold:
         due = self._deadline - self._ttl * 2 / 3
         while True:
             await asyncio.sleep(due - now())
-            if now() >= self._deadline:
-                return
-            reply = await tries.send("POST /v1/locks/renew", {"lease": self._handle}, each_try)
+            async with self._transport.renewing:
+                if now() >= self._deadline:
+                    return
+                reply = await tries.send("POST /v1/locks/renew", {"lease": self._handle}, each_try)
             if reply is None:
                 self._trouble = f" ({tries.reasons})"
                 if not await tries.go_on(self._deadline):
@@ -181,7 +188,7 @@ class Hold:
 
     async def _release(self, outcome: Outcome) -> None:
         try:
-            reply = await (self._end_run(outcome) if self._cron else self._release_lock())
+            reply = await (self._end_run(outcome) if self.is_cron else self._release_lock())
             reply.read(bool)
         except LeaseLost as error:
             with self._lock:
@@ -189,7 +196,7 @@ class Hold:
         except Error as error:
             # The work was done under the lock, so this is no failure of the caller's.
             log.warning("could not %s %r, which is free within its TTL: %s",
-                        "record the end of" if self._cron else "release", self.name, error)
+                        "record the end of" if self.is_cron else "release", self.name, error)
         finally:
             self._stop()
             self._holds.discard(self)

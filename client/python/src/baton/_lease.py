@@ -59,8 +59,9 @@ class Lease(BaseLease):
     """Renewed in the background until it is released or lost. Any thread may use it."""
 
     def release(self) -> None:
-        """Raises LeaseLost if it had ended. A second release sends nothing."""
-        self._hold.give_up(Outcome()).result()
+        """Raises LeaseLost if it had ended. It sends nothing a second time, or in a cron job."""
+        if not self._hold.is_cron:
+            self._hold.give_up_and_wait(Outcome())
         self._raise_if_lost()
 
     def wait_lost(self, timeout: Duration | None = None) -> bool:
@@ -90,7 +91,8 @@ class AsyncLease(BaseLease):
 
     async def release(self) -> None:
         """Raises LeaseLost if it had ended. If the caller is cancelled, the release goes on."""
-        await asyncio.wrap_future(self._hold.give_up(Outcome()))
+        if not self._hold.is_cron:
+            await asyncio.wrap_future(self._hold.give_up(Outcome()))
         self._raise_if_lost()
 
     async def wait_lost(self, timeout: Duration | None = None) -> bool:

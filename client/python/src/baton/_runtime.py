@@ -12,6 +12,7 @@ import atexit
 import contextlib
 import logging
 import os
+import queue
 import selectors
 import socket
 import sys
@@ -66,11 +67,28 @@ class Runtime:
         self.sockets: weakref.WeakSet[socket.socket] = weakref.WeakSet()
         self._tasks: set[asyncio.Task[Any]] = set()  # the loop keeps only weak references
         self._farewells: set[asyncio.Task[Any]] = set()
-        threading.Thread(target=self._run, name="baton", daemon=True).start()
+        self.records: queue.SimpleQueue[logging.LogRecord | threading.Event] = queue.SimpleQueue()
+        self.thread = threading.Thread(target=self._run, name="baton", daemon=True)
+        self.thread.start()
+        threading.Thread(target=self._write_log, name="baton-log", daemon=True).start()
 
     def _run(self) -> None:
         with self._selector.awake:
             self.loop.run_forever()
+
+    def _write_log(self) -> None:
+        while True:
+            record = self.records.get()
+            if isinstance(record, threading.Event):
+                record.set()
+            else:
+                with contextlib.suppress(Exception):
+                    log.handle(record)
+
+    @property
+    def can_be_awaited(self) -> bool:
+        """The collector runs finalizers on any thread, this one too, and after it has stopped."""
+        return threading.current_thread() is not self.thread and not sys.is_finalizing()
 
     def soon(self, action: Callable[[], object]) -> None:
         """From any thread."""
@@ -126,6 +144,17 @@ def current_runtime() -> Runtime:
         return _current
 
 
+def _is_for_this_thread(record: logging.LogRecord) -> bool:
+    """The application's handlers may be slow, so they get the runtime's records on another."""
+    if _current and threading.current_thread() is _current.thread:
+        _current.records.put(record)
+        return False
+    return True
+
+
+log.addFilter(_is_for_this_thread)
+
+
 def _before_fork() -> None:
     """Waits for the thread to sleep, so that the child inherits no lock of OpenSSL held."""
     global _paused
@@ -155,6 +184,9 @@ def _at_exit() -> None:
         with contextlib.suppress(Exception):
             settled = asyncio.run_coroutine_threadsafe(_current.settle(), _current.loop)
             settled.result(EXIT_PATIENCE + 1)
+        written = threading.Event()
+        _current.records.put(written)
+        written.wait(EXIT_PATIENCE)
 
 
 if sys.platform != "win32":

@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import concurrent.futures
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from ._errors import Closed
 from ._hold import Hold
@@ -88,6 +88,11 @@ class Engine:
 
     def run(self, operation: Operation[T], closing: bool = False) -> T:
         call = self._prepare(operation, closing)
+        if not call.session.runtime.can_be_awaited:
+            if not closing:
+                raise RuntimeError("baton cannot be called from this finalizer")
+            call.session.runtime.soon(call.start)
+            return cast(T, None)
         try:
             call.session.runtime.soon(call.start)
             return call.future.result()

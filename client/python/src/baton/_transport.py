@@ -26,6 +26,8 @@ GRACE = 1.5  # for an answer, beyond the time for which the daemon was asked to 
 PATIENCE = 5.0  # of a call that has no wait of its own
 FIRST_PAUSE = 0.05
 LONGEST_PAUSE = 1.0
+SUSPICIOUS_SILENCE = 0.25
+MOST_RENEWALS = 8  # at once: after a failover each would otherwise start a handshake of its own
 
 _jitter = random.SystemRandom()  # leaves the application's seeded sequence alone
 
@@ -39,6 +41,11 @@ class Transport:
         # `Client().lock(...)` is never closed, and must not leave its connections behind.
         self.close = functools.partial(_close, self.pools)
         weakref.finalize(self, runtime.soon, self.close).atexit = False
+
+    @functools.cached_property
+    def renewing(self) -> asyncio.Semaphore:
+        """Made on the runtime's thread, whose loop Python 3.9 binds it to."""
+        return asyncio.Semaphore(MOST_RENEWALS)
 
     def encode(self, endpoint: Endpoint, route: str, members: Members) -> bytes:
         method, path = route.split()
@@ -96,7 +103,8 @@ class Tries:
             self._index = self._transport.preferred
         pool = self._transport.pools[self._index]
         request = self._transport.encode(pool.endpoint, route, members)
-        deadline = now() + timeout
+        began = now()
+        deadline = began + timeout
         connection = pool.take()
         # A daemon may close an idle connection just as it is used, and be none the worse.
         excusable = connection is not None and pool.endpoint not in self._causes
@@ -104,6 +112,11 @@ class Tries:
             if connection is None:
                 connection = await self._runtime.within(deadline, pool.connect())
             reply = await self._exchange(connection, request, deadline)
+        except asyncio.CancelledError:
+            # Or callers with less patience than ours would stay with a frozen daemon for ever.
+            if now() - began > _asked_wait(route, members) + SUSPICIOUS_SILENCE:
+                self._failed(pool, TimeoutError("no answer before the caller gave up"))
+            raise
         except OSError as error:
             self._failed(pool, error, counts=not excusable or isinstance(error, TimeoutError))
             return None
@@ -162,6 +175,12 @@ class Tries:
         length = min(self._pause, self._longest_pause) * _jitter.uniform(0.5, 1)
         self._pause = min(self._pause * 2, self._longest_pause)
         await asyncio.sleep(min(length, deadline - now()))
+
+
+def _asked_wait(route: str, members: Members) -> float:
+    """For a lock or a change, which a daemon that is well may take in full."""
+    wait_ms = members.get("wait_ms")
+    return wait_ms / 1000 if isinstance(wait_ms, int) and "/locks/" in route else 0
 
 
 def _close(pools: list[Pool]) -> None:
