@@ -3,6 +3,7 @@
 import functools
 import http.client
 import json
+import select
 import ssl
 from urllib.parse import urlencode
 
@@ -73,6 +74,10 @@ class Call:
         assert expect in (None, reply.code), reply
         validator_of(self._method, self._path, reply.code).validate(reply)
         return reply
+
+    @property
+    def is_answered(self):
+        return bool(select.select([self.connection.sock], [], [], 0)[0])
 
     def hang_up(self):
         self.connection.close()

@@ -7,6 +7,7 @@ import re
 import socket
 import ssl
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -275,9 +276,9 @@ def test_sizes_and_slow_senders_are_bounded(make_cluster):
 
 def test_no_flood_keeps_out_a_renewal_or_a_native_client(make_cluster, baton):
     [daemon] = make_cluster(1, overrides={
-        **ON, "limits": {"connections": 16, "waiters": 8, "handshake": "60s"},
-        "auth": {"tokens": [token("a", "locks"), token("b", "locks")]}})
-    one, two = Api(daemon, "secret-a"), Api(daemon, "secret-b")
+        **ON, "limits": {"connections": 16, "waiters": 5, "handshake": "60s"},
+        "auth": {"tokens": [token(name, "locks", "ledger") for name in "abc"]}})
+    one, two, three = (Api(daemon, f"secret-{name}") for name in "abc")
     grant = one.acquire("a")
 
     def wait_for_a(api, count):
@@ -286,16 +287,54 @@ def test_no_flood_keeps_out_a_renewal_or_a_native_client(make_cluster, baton):
         wait_until(lambda: daemon.metric("baton_lock_waiters") == before + count)
         return calls
 
-    waits = wait_for_a(one, 8)
+    waits = wait_for_a(one, 5)
     assert "limits.waiters" in one.acquire("b", expect=429)["error"]
     waits += wait_for_a(two, 4)
     assert "limits.connections" in two.acquire("b", expect=429)["error"]
+    three.acquire("c")
     strangers = [raw(daemon) for _ in range(200)]
     grant = one.renew(grant)
     baton("run", "b", "true", env={"BATON_TOKEN": "secret-a"}, expect=0)
     wait_until(lambda: daemon.metric("baton_api_connections") <= 16)
-    assert daemon.metric("baton_lock_waiters") == 12 and rest_of(strangers[0]) == b""
+    assert daemon.metric("baton_lock_waiters") == 9 and rest_of(strangers[0]) == b""
     for call in waits:
         call.hang_up()
     wait_until(lambda: daemon.metric("baton_lock_waiters") == 0)
     one.acquire("b")
+
+
+def test_a_limit_says_nothing_of_an_earlier_copy_and_spares_the_end_of_a_run(make_cluster, mysql):
+    [daemon] = make_cluster(1, overrides={**ON, "limits": {"requests": 1}})
+    api = Api(daemon)
+    api.post("accounts", account="a", balance="5")
+    run, job = api.post("cron/start", name="j"), {"op": "deduct", "account": "a", "amount": "1"}
+    with mysql.server.connect(database=mysql.name, autocommit=False) as rival:
+        rival.cursor().execute("SELECT * FROM baton_accounts FOR UPDATE")
+        before = daemon.metric("baton_requests_total")
+        blocked = api.start("jobs", key="1", wait_ms=25000, **job)
+        wait_until(lambda: daemon.metric("baton_requests_total") > before)
+        api.post("jobs", key="2", expect=429, **job)
+        api.post("jobs", key="2", again=True, expect=504, **job)
+        api.post("cron/end", lease=run["lease"])
+    blocked.reply(200)
+
+
+def test_a_handshake_that_waits_keeps_the_daemon_idle(make_cluster, authority):
+    cert, key = authority.issue()
+    [daemon] = make_cluster(1, overrides={**ON, "tls": {"cert": cert, "key": key},
+                                          "limits": {"handshake": "60s"}})
+    stalled = raw(daemon, b"\x16\x03\x01")
+    api = Api(daemon, ca=authority.path)
+    names = [f"{number:0255}" for number in range(640)]
+    for at in range(0, len(names), 64):
+        api.acquire(names[at], also=names[at + 1:at + 64])
+    assert len(api.get("locks")["locks"]) == len(names)
+
+    def wakes():
+        return int(re.search(r"^voluntary_ctxt_switches:\s+(\d+)",
+                             Path(f"/proc/{daemon.pid}/status").read_text(), re.M)[1])
+
+    # A loop that spins never sleeps, however busy the machine is.
+    slept, ticks = wakes(), daemon.cpu_ticks
+    wait_until(lambda: wakes() > slept + 50)
+    assert daemon.cpu_ticks - ticks < 50 and stalled.fileno() >= 0

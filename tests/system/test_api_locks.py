@@ -191,6 +191,28 @@ def test_a_caller_that_hangs_up_leaves_the_queue(cluster):
     heir.reply(200)
 
 
+def test_a_cancel_at_any_daemon_ends_the_wait_and_a_break_ends_a_repeat(cluster):
+    one, two = apis(cluster)
+    holder = one.acquire("a", id="holder")
+    for api in (one, two):
+        waiting = one.queue("a", "me", id="x")
+        api.post("locks/cancel", name="a", id="x")
+        assert waiting.reply(410)["status"] == "lost"
+        wait_until(lambda: one.labels("a") == [])
+    one.post("locks/break", name="a")
+    assert "broken" in two.acquire("a", id="holder", expect=410)["error"]
+    assert one.tokens("a") == [holder["token"]], "its holder has yet to stop"
+
+
+def test_a_daemon_that_stops_leaves_no_waiter_behind_to_be_granted(cluster, redis):
+    one, two = apis(cluster)
+    two.acquire("a")
+    waiting = one.queue("a", "without an id")
+    one.acquire("a", id="x", wait_ms=50, more=True, expect=409)
+    assert cluster[0].terminate() == 0 and waiting.reply().code == 503
+    assert not [key for key in lock_keys(redis) if b"queue:" in key]
+
+
 def test_a_renewal_reclaims_after_a_loss_of_redis_unless_its_handle_expired(make_cluster, redis):
     one, two = apis(make_cluster(2, ttl="6s", overrides=ON))
     expired = one.acquire("a", ttl_ms=100)

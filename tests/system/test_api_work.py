@@ -3,9 +3,9 @@
 import pytest
 
 from apikit import ON, Api, apis
-from harness import wait_until
+from harness import holds_for, wait_until
 from ledger_kit import assert_clean_audit, balances
-from lockkit import hold
+from lockkit import Wire, hold
 
 
 @pytest.fixture
@@ -118,6 +118,29 @@ def test_a_run_is_started_once_renewed_and_ended(cluster, baton):
 
     hold(baton, "other")
     assert one.post("cron/start", name="other", expect=409)["status"] == "busy"
+
+
+def test_a_starts_earlier_wait_cannot_give_back_its_later_grant(make_daemon, make_proxy, redis):
+    """A daemon that has seen Redis stall puts off taking its waiters out of their queues."""
+    proxy = make_proxy(redis)
+    daemon = make_daemon({**ON, "redis": proxy.settings})
+    api = Api(daemon)
+    api.acquire("other")
+    bystander, rival = api.queue("other", "bystander"), api.acquire("j", label="baton cron")
+    proxy.hold()
+    wait_until(lambda: Wire(daemon).beat().pulse.stalled_ms > 100)
+    bystander.hang_up()
+    wait_until(lambda: daemon.metric("baton_lock_waiters") == 0)
+    proxy.restore()
+    asked = daemon.metric("baton_lock_requests_total")
+    call = api.start("cron/start", name="j", id="x")
+    wait_until(lambda: daemon.metric("baton_lock_requests_total") > asked + 1 or call.is_answered)
+    api.release(rival)
+    run = call.reply()
+    while run.code != 200:
+        assert run["status"] in ("timeout", "unavailable")
+        run = api.post("cron/start", None, name="j", id="x")
+    holds_for(1, lambda: api.tokens("j") == [run["token"]], "the run's lock")
 
 
 def test_a_run_keeps_its_lock_until_its_end_is_recorded(make_daemon, make_proxy, mysql):

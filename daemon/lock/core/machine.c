@@ -245,9 +245,9 @@ lock_health machine_health(lock_machine *self, const lock_moment *now)
         .redis_now_ms = (int64_t)(epoch_redis_now_us(table->epoch) / 1000),
         .leases = table->lease_count - table->waiting_count,
         .waiters = table->waiting_count,
-        .idle =
-            !epoch_is_ready(table->epoch) ||
-            (due_count(table) == 0 && table->batches_in_flight == 0 && table->linger_until_ms == 0),
+        .idle = !epoch_is_ready(table->epoch) ||
+                (due_count(table) == 0 && table->batches_in_flight == 0 &&
+                 table->linger_until_ms == 0 && table->staying_count == 0),
     };
 }
 

@@ -43,7 +43,7 @@ local function keep(id, generation, names, ttl, info)
       rewrite_holder(load(names[i]), holder)
     end
   end
-  if broken then return BROKEN end
+  if broken then return BROKEN, holders[1].generation == PINNED and 1 or 0 end
   for _, name in ipairs(names) do extend_holder(load(name), id, ttl) end
   return HELD, tonumber(holders[1].token_epoch), tonumber(holders[1].counter)
 end
@@ -146,6 +146,10 @@ local function let_go(leave, id, generation, names, token)
   local w = result == GONE and not token and find_waiter(id)
   if w and is_newer(w, generation) then return SUPERSEDED end
   if w and not is_of_other_turn(w, generation) then leave(w) end
+  -- Or a turn that still waits would put its record back.
+  if w and generation == FINAL and is_in_turns(id) then
+    tell(w.daemon, 'cancelled ' .. id .. ' ' .. w.generation)
+  end
   serve(names, cause)
   return result
 end

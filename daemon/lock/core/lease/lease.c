@@ -121,8 +121,15 @@ static void leave_session(lease *self)
     self->session = NULL;
 }
 
+static void stop_staying(lease *self)
+{
+    self->table->staying_count -= self->stays;
+    self->stays = false;
+}
+
 static void destroy(lease *self)
 {
+    stop_staying(self);
     assert(!self->request);
     due_remove(self);
     leave_list(self);
@@ -183,6 +190,7 @@ void lease_leave_soon(lease *self)
     lease_move(self, LEASE_LEAVING); /* a turn's lease counts as sent, so this does not free it */
     due_remove(self);
     self->stays = true;
+    self->table->staying_count++;
     lease_await(self, NULL, NULL, self->table->edge->now_ms + BETWEEN_TURNS_MS);
 }
 
@@ -225,7 +233,7 @@ static void on_timer(void *context)
     } else if (self->request) {
         lease_give_up(self, fault);
     } else if (self->stays && self->state == LEASE_LEAVING) {
-        self->stays = false;
+        stop_staying(self);
         due_add(self);
         await_expiry(self);
     } else {

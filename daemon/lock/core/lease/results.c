@@ -105,6 +105,12 @@ static void refuse_claim(lease *self, const operation_result *result)
     lease_move(self, LEASE_OVER);
 }
 
+static void end_wait(lease *self, const char *reason)
+{
+    lease_refuse(self, BATON__STATUS__STATUS_LOST, reason);
+    lease_move(self, LEASE_LEAVING);
+}
+
 static void apply_to_waiter(lease *self, const operation_result *result)
 {
     bool waited = self->state == LEASE_WAITING && self->line;
@@ -120,8 +126,11 @@ static void apply_to_waiter(lease *self, const operation_result *result)
     case RESULT_QUEUED:
         stay_queued(self, result);
         break;
-    case RESULT_BROKEN: /* before the client knew of it: give it back, and queue again */
-        lease_move(self, LEASE_PARKED);
+    case RESULT_BROKEN:
+        if (result->first != 0) /* another turn may have delivered it */
+            end_wait(self, "an operator has broken the lease of this id: stop, and release it");
+        else /* before the client knew of it: give it back, and queue again */
+            lease_move(self, LEASE_PARKED);
         break;
     case RESULT_AGAIN: /* the script had no time to clear all the dead out of its way */
         due_add(self);
@@ -244,4 +253,7 @@ void results_apply_notice(lease_table *table, const char *notice)
         due_add(found);
     else if (found && strncmp(notice, "broken ", 7) == 0 && found->state == LEASE_HELD)
         mark_broken(found);
+    else if (found && strncmp(notice, "cancelled ", 10) == 0 && found->state <= LEASE_PARKED &&
+             strtoull(word + length, NULL, 10) >> GENERATION_SHIFT == found->claim.generation)
+        end_wait(found, "the client released it");
 }

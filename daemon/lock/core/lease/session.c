@@ -60,6 +60,8 @@ void session_close(lock_session *self, bool keep_places)
     static const char closed[] = "the connection has closed";
     /* While the Sentinels are silent, a waiter may have a grant that nobody will use. */
     keep_places &= self->table->edge->redis.unconfirmed_ms == 0;
+    /* Nor need a turn's client come back. It finds its place again if it does. */
+    keep_places &= !session_is_turn(self);
     if (self->waiting && !keep_places)
         linger_consider(self);
     while (self->waiting) {
@@ -164,8 +166,11 @@ static lease *admit(lock_session *session, lock_claim *claim, lease_state state,
                      "a newer generation of this claim exists");
         lease_move(earlier, LEASE_OVER);
     }
-    if (session_is_turn(session))
-        claim->generation = session->client.turn.nonce;
+    if (session_is_turn(session)) {
+        /* Never twice the same: the parking of its last wait may still be on its way. */
+        lock_turn *turn = &session->client.turn;
+        claim->generation = turn->nonce = turn->nonce % INT32_MAX + 1;
+    }
     if (session_is_turn(session) && state == LEASE_WAITING)
         replace_waiting_turn(session, claim->number);
     return lease_new(session, claim, state);

@@ -149,6 +149,7 @@ struct lease_table {
     lock_session *busy_sessions;
     size_t lease_count;
     size_t waiting_count;
+    size_t staying_count;
     size_t orphan_names;
 
     fair_queue renewals;

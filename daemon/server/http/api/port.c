@@ -12,6 +12,15 @@
 /* It has the head of a request, part of its body, and the head of its answer. */
 enum { CONNECTION_MEMORY_BYTES = 2 * API_MOST_HEAD_BYTES };
 
+/* Until a TLS handshake is over, the library says that it has work to do, and tries that connection
+ * in every run. So runs that come to nothing are spaced out, and handshakes are bounded. */
+enum {
+    MOST_FRUITLESS_RUNS = 3,
+    SENDING_PAUSE_MS = 1,
+    WAITING_PAUSE_MS = 20,
+    MOST_HANDSHAKES = 1024
+};
+
 /* One instance of the library, which speaks either TLS or plain text. */
 typedef struct {
     struct MHD_Daemon *daemon;
@@ -25,6 +34,7 @@ struct api_port {
     door plain;
     door secure; /* for TCP, if there is a certificate */
     timer *run;
+    int fruitless_runs;
 };
 
 static visitor *visitor_of(struct MHD_Connection *http)
@@ -44,8 +54,8 @@ static enum MHD_Result on_request(void *port, struct MHD_Connection *http, const
                                   const char *method, const char *version, const char *bytes,
                                   size_t *size, void **seen)
 {
-    (void)port;
     (void)version;
+    ((api_port *)port)->fruitless_runs = 0;
     visitor *from = visitor_of(http);
     if (!*seen) {
         *seen = from;
@@ -95,27 +105,33 @@ static void on_connection(void *port, struct MHD_Connection *http, void **contex
         added->certificate = api_certificate_use(self->certificate, tls->tls_session);
 }
 
-static void run_door(api_port *self, const door *which)
+/* Returns whether it has more to do. */
+static bool run_door(const door *which)
 {
     MHD_UNSIGNED_LONG_LONG delay_ms = 0;
-    if (!which->daemon)
-        return;
-    MHD_run(which->daemon);
-    if (MHD_get_timeout(which->daemon, &delay_ms) == MHD_YES) /* it has more to do */
-        timer_start_next_turn(self->run);
+    return which->daemon && MHD_run(which->daemon) == MHD_YES &&
+           MHD_get_timeout(which->daemon, &delay_ms) == MHD_YES;
 }
 
 static void run(void *port)
 {
     api_port *self = port;
-    run_door(self, &self->plain);
-    run_door(self, &self->secure);
+    const size_t *count_in = self->visitors.count_in;
+    self->fruitless_runs = MIN(self->fruitless_runs, MOST_FRUITLESS_RUNS) + 1;
+    bool has_more = run_door(&self->plain);
+    bool may_have_more = run_door(&self->secure);
+    if (has_more || (may_have_more && (self->fruitless_runs <= MOST_FRUITLESS_RUNS ||
+                                       count_in[VISITOR_STRANGER] == 0)))
+        timer_start_next_turn(self->run);
+    else if (may_have_more)
+        timer_start(self->run, count_in[VISITOR_TALKING] > 0 ? SENDING_PAUSE_MS : WAITING_PAUSE_MS);
 }
 
 static void on_ready(evutil_socket_t fd, short what, void *port)
 {
     (void)fd;
     (void)what;
+    ((api_port *)port)->fruitless_runs = 0;
     run(port);
 }
 
@@ -129,10 +145,12 @@ void api_port_take(void *port, int fd, const address *peer)
         return;
     }
     const door *entry = self->certificate && !peer->is_unix ? &self->secure : &self->plain;
+    if (entry == &self->secure && visitors->count_in[VISITOR_STRANGER] >= MOST_HANDSHAKES)
+        visitor_move(visitors->in[VISITOR_STRANGER], VISITOR_DISMISSED);
     struct sockaddr kind = {.sa_family = peer->is_unix ? AF_UNIX : AF_INET};
     MHD_add_connection(entry->daemon, fd, &kind, sizeof kind); /* which closes it if it fails */
     /* Some releases tell of the connection only now, and it must count before the next one. */
-    run_door(self, entry);
+    run(self);
 }
 
 /* The library wants a certificate to start with. on_connection gives each session its own. */

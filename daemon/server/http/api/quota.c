@@ -43,17 +43,19 @@ bool quota_take(quota *self, const exchange *asker, route_cost cost, quota_ticke
 {
     if (cost != ROUTE_REQUEST && cost != ROUTE_WAIT)
         return true;
-    if (self->count == self->most)
-        return fail(why,
-                    "the API has %zu requests in flight, which is all that limits.connections "
-                    "allows",
-                    self->most);
     *out = (quota_ticket){user_of(self, asker), cost};
-    self->count++;
+    int64_t own = ++*counter_of(out);
+    int64_t room = (int64_t)self->most - (int64_t)self->count++;
     int64_t most = cost == ROUTE_WAIT ? self->limits->waiters : self->limits->requests;
-    if (++*counter_of(out) <= most)
+    /* Nobody takes more than it leaves free, so there is always some room for a newcomer. */
+    if (own <= most && own <= room)
         return true;
     quota_give_back(self, out);
+    if (own <= most)
+        return fail(why,
+                    "this client has its share of the API's connections in use, which is "
+                    "%" PRId64 " now; see limits.connections",
+                    own - 1);
     return fail(why, "this client has too many requests in flight; limits.%s is %" PRId64,
                 cost == ROUTE_WAIT ? "waiters" : "requests", most);
 }

@@ -100,6 +100,15 @@ static bool read_input(visitor *self, failure *why)
     return reader.good;
 }
 
+/* Before its route has seen it. That says nothing of an earlier copy. */
+static void turn_away(visitor *self, Baton__Status status, const char *why)
+{
+    json_object *again = json_object_object_get(self->exchange->input, "again");
+    bool is_in_doubt = self->verdict.route->cost == ROUTE_REQUEST && !self->exchange->is_query &&
+                       json_object_get_boolean(again);
+    exchange_finish(self->exchange, is_in_doubt ? BATON__STATUS__STATUS_UNKNOWN : status, why);
+}
+
 static void start(visitor *self)
 {
     const gate_verdict *verdict = &self->verdict;
@@ -111,10 +120,10 @@ static void start(visitor *self)
     } else if (!read_input(self, &why)) {
         exchange_finish(asked, BATON__STATUS__STATUS_INVALID, why.text);
     } else if (asked->interruption && !asked->has_hung_up) {
-        exchange_finish(asked, BATON__STATUS__STATUS_UNAVAILABLE, asked->interruption);
+        turn_away(self, BATON__STATUS__STATUS_UNAVAILABLE, asked->interruption);
     } else if (!quota_take(&self->set->quota, asked, verdict->route->cost, &self->ticket, &why)) {
         metrics_add(owner->services->meters, METRIC_LIMIT_REFUSALS, 1);
-        exchange_finish(asked, BATON__STATUS__STATUS_LIMIT, why.text);
+        turn_away(self, BATON__STATUS__STATUS_LIMIT, why.text);
     } else {
         if (self->has_hung_up)
             exchange_hang_up(asked);

@@ -9,16 +9,18 @@
 
 enum { DEFAULT_RUNS = 50, MOST_RUNS = 500 };
 
+typedef struct {
+    char name[NAME_SIZE];
+    uint64_t token;
+    bool is_unlocked;
+} open_run;
+
 /* A run without an end is lost if its lock is gone, and it still has no end after that was seen. So
  * the page is read, then the lock of each open run, then the page again. */
 typedef struct {
     ProtobufCBinaryData name;
     Baton__CronHistory page;
-    struct {
-        char name[NAME_SIZE];
-        uint64_t token;
-        bool is_unlocked;
-    } * open;
+    open_run *open;
     size_t open_count;
     size_t looked_at;
 } listing;
