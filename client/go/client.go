@@ -31,6 +31,8 @@ type Client struct {
 	token   secret
 	host    string
 
+	renewals chan struct{} // has an item for each one in flight
+
 	// The clock of deadlines, and the timer of one try.
 	now         func() time.Duration
 	withTimeout func(context.Context, time.Duration) (context.Context, context.CancelFunc)
@@ -64,6 +66,7 @@ func NewClient(options ...ClientOption) (*Client, error) {
 		daemons:     daemons,
 		token:       hide(token),
 		host:        strings.ToValidUTF8(host, "?"),
+		renewals:    make(chan struct{}, mostRenewals),
 		now:         steadyNow,
 		withTimeout: context.WithTimeout,
 		calls:       map[context.Context]context.CancelFunc{},

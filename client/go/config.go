@@ -3,6 +3,7 @@ package baton
 import (
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"net/url"
 	"os"
 	"strconv"
@@ -59,10 +60,11 @@ func (c *config) readToken() (string, error) {
 	if token == "" && c.tokenFile != "" {
 		text, err := os.ReadFile(c.tokenFile)
 		if err != nil {
-			return "", failure(ErrInvalid, "cannot read the token file: %v", err)
+			// The path is left out, because it may be a token in the wrong variable.
+			return "", failure(ErrInvalid, "cannot read the token file: %v", errors.Unwrap(err))
 		}
 		if token = strings.TrimRight(string(text), "\r\n"); token == "" {
-			return "", failure(ErrInvalid, "the token file %s is empty", c.tokenFile)
+			return "", failure(ErrInvalid, "the token file is empty")
 		}
 	}
 	unfit := func(r rune) bool { return r < ' ' || r > '~' }

@@ -26,6 +26,7 @@ func TestBadSettingsAreRefusedWithoutQuotingSecrets(t *testing.T) {
 		"URL 1":              {WithURLs("https://me:s3cret@localhost")},
 		"printable ASCII":    {WithToken("s3cret\nHost: a")},
 		"is empty":           {WithTokenFile(os.DevNull)},
+		"no such file":       {WithTokenFile("s3cret")},
 	} {
 		_, err := NewClient(append(clean, options...)...)
 		is(t, err, ErrInvalid)

@@ -2,7 +2,6 @@ package baton
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 )
@@ -18,9 +17,9 @@ const (
 // Cron runs job, unless another host is running it or ran it too recently. Call it on every host
 // when the scheduler fires. The job's context ends with ctx, or when the lease is lost.
 //
-// An error from the job, or a panic, is recorded as a failure and passed on. If the lease was lost
-// the error is ErrLost, and wraps the job's. If only the end could not be recorded, ran is true and
-// the error says so.
+// An error from the job, or a panic, is recorded as a failure and passed on. Only the error's type is
+// stored, since its text may hold secrets. If the lease was lost the error is ErrLost, and wraps the
+// job's. If only the end could not be recorded, ran is true and the error says so.
 //
 // An outage is waited out for the gap, from 5 s to 5 minutes, or as WithWait says.
 func (c *Client) Cron(ctx context.Context, name string, job func(context.Context, *Lease) error,
@@ -32,6 +31,7 @@ func (c *Client) Cron(ctx context.Context, name string, job func(context.Context
 	if err != nil {
 		return false, err
 	}
+	lease.guarded = true
 	jobCtx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	go func() {
@@ -42,12 +42,16 @@ func (c *Client) Cron(ctx context.Context, name string, job func(context.Context
 	defer func() {
 		// Not recovering keeps the panic's own trace.
 		if !returned {
-			lease.endRun(errors.New("the job panicked"))
+			lease.endRun("the job panicked")
 		}
 	}()
 	err = job(leaseContext{jobCtx, lease, cancel}, lease)
+	problem := ""
+	if err != nil {
+		problem = fmt.Sprintf("%T", err) // calls no method of err, which may be a nil pointer
+	}
 	returned = true
-	if failed := lease.endRun(err); failed != nil && (err == nil || failed.Status == ErrLost) {
+	if failed := lease.endRun(problem); failed != nil && (err == nil || failed.Status == ErrLost) {
 		if err != nil {
 			return true, &Error{Status: ErrLost, cause: err,
 				Message: fmt.Sprintf("%s; the job said: %v", failed.Message, err)}
@@ -94,16 +98,17 @@ func gapOf(m members) time.Duration {
 }
 
 // endRun records the end while the lease is still renewed, so that nobody starts the job between.
-func (l *Lease) endRun(jobErr error) *Error {
+// problem is empty if the job succeeded.
+func (l *Lease) endRun(problem string) *Error {
 	l.mu.Lock()
 	l.remaining()
 	loss := l.loss
 	l.mu.Unlock()
 	m := members{"lost": loss != nil}
-	if jobErr != nil {
-		m["exit_status"], m["detail"] = 1, detailOf(jobErr)
+	if problem != "" {
+		m["exit_status"], m["detail"] = 1, detailOf(problem)
 	} else if loss != nil {
-		m["detail"] = detailOf(loss)
+		m["detail"] = detailOf(loss.Error())
 	}
 	failed := l.giveBack(cronEndPatience, patience+allowance, "/v1/cron/end", m)
 	recorded := failed == nil || failed.Status == ErrLost
@@ -120,9 +125,9 @@ func (l *Lease) endRun(jobErr error) *Error {
 }
 
 // Words that do not fit must not cost a run its end, so here invalid text is replaced.
-func detailOf(err error) string {
+func detailOf(text string) string {
 	detail := ""
-	for _, r := range err.Error() {
+	for _, r := range text {
 		if len(detail)+len(string(r)) > longestDetail {
 			break
 		}

@@ -12,6 +12,7 @@ const (
 	allowance     = 1500 * time.Millisecond // for an answer, beyond the wait that was asked for
 	patience      = 5 * time.Second         // for an outage, where the caller states no wait
 	shortPatience = time.Second             // for tidying up, which a TTL would also do
+	overdue       = 250 * time.Millisecond  // the least silence that is held against a daemon
 	firstPause    = 50 * time.Millisecond
 	longestPause  = time.Second
 )
@@ -45,16 +46,24 @@ func (t *tour) try(ctx context.Context, r *request) *reply {
 	t.unsure = t.unsure || fault.unsure
 	if ctx.Err() == nil {
 		t.leave(fault)
+	} else if t.client.now()-sentAt >= r.wait+overdue {
+		// Otherwise callers with short deadlines would stay with a frozen daemon for ever.
+		t.moveOn()
 	}
 	return nil
 }
 
-func (t *tour) leave(fault *fault) {
+func (t *tour) moveOn() {
 	// Behind a balancer, only a new connection can lead to another daemon.
 	t.client.daemons[t.at].transport.CloseIdleConnections()
 	next := (t.at + 1) % int32(len(t.client.daemons))
 	t.client.current.CompareAndSwap(t.at, next)
-	t.at, t.last = next, fault
+	t.at = next
+}
+
+func (t *tour) leave(fault *fault) {
+	t.moveOn()
+	t.last = fault
 	t.faults++
 	t.untrusted++
 	if !fault.untrusted {
@@ -105,17 +114,38 @@ func (t *tour) failure(ctx context.Context) *Error {
 	return err
 }
 
+// share is how long a try may take, so that ctx leaves time for the rest of the round. left is
+// what remains of the call's own wait.
+func (t *tour) share(ctx context.Context, left time.Duration) time.Duration {
+	end, limited := ctx.Deadline()
+	if !limited {
+		return never
+	}
+	size, remaining := len(t.client.daemons), time.Until(end)
+	tries := size - t.faults%size
+	if size == 1 && t.faults == 0 && left > remaining/2 {
+		tries = 2 // the URL may be a balancer's
+	}
+	if tries == 1 {
+		return never
+	}
+	return most(remaining/time.Duration(tries), overdue)
+}
+
 // ask tries until it has a sure answer, for the wait and at least one round. next makes each copy
 // of the request, from the time that is left.
 func (t *tour) ask(ctx context.Context, wait time.Duration,
 	next func(left time.Duration) *request) (*reply, *Error) {
 	deadline := later(t.client.now(), wait)
 	for left := wait; ; left = most(deadline-t.client.now(), 0) {
-		r := next(left)
+		r := *next(left)
 		if err := r.members.check(); err != nil {
 			return nil, err
 		}
-		if answer := t.try(ctx, r); answer != nil {
+		if r.wait == 0 {
+			r.timeout = least(r.timeout, t.share(ctx, left))
+		}
+		if answer := t.try(ctx, &r); answer != nil {
 			return answer, answer.refusal()
 		}
 		if !t.goOn(ctx, deadline) {

@@ -28,6 +28,7 @@ type request struct {
 	method, path string
 	members      members
 	timeout      time.Duration
+	wait         time.Duration // how long the daemon is asked to wait for a lock or a change
 	// whole says whether a reply of 200 has what the route promises. It may be nil.
 	whole func(*reply) bool
 }

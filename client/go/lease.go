@@ -8,6 +8,9 @@ import (
 	"time"
 )
 
+// Without a bound, after a failover each renewal would start a TLS handshake of its own.
+const mostRenewals = 8
+
 // A Lease is a held lock. Release it, also after its loss: a lock that an operator has broken
 // passes on only then.
 type Lease struct {
@@ -16,6 +19,8 @@ type Lease struct {
 	token  uint64
 	ctx    context.Context
 	end    context.CancelFunc
+
+	guarded bool // it is a cron run's, which only Cron ends
 
 	mu         sync.Mutex
 	handle     secret
@@ -84,7 +89,12 @@ func (l *Lease) Err() error {
 //
 // ErrLost means that the lease ended early, so someone else may have held the lock meanwhile. After
 // any other error it was held to the end, and is free within its TTL.
+//
+// For the lease of a cron job it does nothing: Cron ends the run, and reports a loss.
 func (l *Lease) Release(ctx context.Context) error {
+	if l.guarded {
+		return nil
+	}
 	l.startRelease(true)
 	if linger(ctx, l.released) {
 		return l.releaseErr
@@ -156,19 +166,8 @@ func (l *Lease) keepRenewed(ttl, validUntil time.Duration) {
 func (l *Lease) renew(timeout time.Duration) *reply {
 	t := l.client.tour()
 	for l.Remaining() > 0 {
-		faults := t.faults
-		answer := t.try(l.ctx, &request{method: http.MethodPost, path: "/v1/locks/renew",
-			members: members{"lease": l.newestHandle()}, timeout: timeout, whole: isGrant})
-		switch {
-		case answer == nil:
-		case answer.refusal() == nil:
-			return answer
-		case answer.Status == ErrLost:
-			l.lose(answer.Error)
-		default:
-			// The lease stands until its deadline, and another daemon may still know the token.
-			t.faults = faults
-			t.leave(&fault{status: answer.Status, text: answer.Error})
+		if grant := l.tryRenewal(t, timeout); grant != nil {
+			return grant
 		}
 		if t.last != nil {
 			l.mu.Lock()
@@ -176,6 +175,35 @@ func (l *Lease) renew(timeout time.Duration) *reply {
 			l.mu.Unlock()
 		}
 		t.rest(l.ctx, timeout)
+	}
+	return nil
+}
+
+// tryRenewal waits for a turn, and keeps it for one try.
+func (l *Lease) tryRenewal(t *tour, timeout time.Duration) *reply {
+	select {
+	case l.client.renewals <- struct{}{}:
+		defer func() { <-l.client.renewals }()
+	case <-l.ctx.Done():
+		return nil
+	}
+	if l.Remaining() == 0 {
+		return nil
+	}
+	t.at = l.client.current.Load() // those before it in line may have found a daemon to have failed
+	faults := t.faults
+	answer := t.try(l.ctx, &request{method: http.MethodPost, path: "/v1/locks/renew",
+		members: members{"lease": l.newestHandle()}, timeout: timeout, whole: isGrant})
+	switch {
+	case answer == nil:
+	case answer.refusal() == nil:
+		return answer
+	case answer.Status == ErrLost:
+		l.lose(answer.Error)
+	default:
+		// The lease stands until its deadline, and another daemon may still know the token.
+		t.faults = faults
+		t.leave(&fault{status: answer.Status, text: answer.Error})
 	}
 	return nil
 }

@@ -158,3 +158,33 @@ func TestACronJobsContextEndsWithItsLease(t *testing.T) {
 	is(t, err, ErrLost)
 	is(t, err, context.Canceled)
 }
+
+func (f *fake) cron(job func(context.Context, *Lease) error) <-chan error {
+	done := start(func() error { _, err := f.client.Cron(background, "a", job); return err })
+	f.expect("/v1/cron/start").grant("h", hourMs)
+	return done
+}
+
+func TestOnlyTheGuardEndsACronRun(t *testing.T) {
+	f := newFake(t)
+	done := f.cron(func(ctx context.Context, lease *Lease) error {
+		if err := lease.Release(ctx); err != nil {
+			return err
+		}
+		return ctx.Err()
+	})
+	f.expect("/v1/cron/end").say(200, "ok")
+	must(t, await(t, done))
+}
+
+func TestOnlyTheTypeOfACronJobsErrorIsStored(t *testing.T) {
+	f := newFake(t)
+	for _, own := range []error{errors.New("s3cret"), (*Error)(nil)} {
+		own := own
+		done := f.cron(func(context.Context, *Lease) error { return own })
+		end := f.expect("/v1/cron/end").say(200, "ok").members
+		equal(t, end["detail"], fmt.Sprintf("%T", own))
+		equal(t, end["exit_status"], 1.0)
+		equal(t, await(t, done), own)
+	}
+}

@@ -28,7 +28,7 @@ func (c *Client) Lock(ctx context.Context, name string, options ...LockOption) (
 			wait := least(left, lockTurn)
 			more = left > lockTurn
 			s.members["wait_ms"], s.members["more"] = millis(wait), more
-			return &request{path: "/v1/locks/acquire", timeout: wait + allowance}
+			return &request{path: "/v1/locks/acquire", wait: wait, timeout: wait + allowance}
 		},
 		deadline: func() time.Duration { return deadline },
 		undecided: func(answer *reply) bool {

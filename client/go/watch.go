@@ -92,6 +92,6 @@ func (c *Client) follow(ctx context.Context, name string, deliver func(Change) b
 			}
 		}
 		r.members["after"], r.members["wait_ms"] = answer.Cursor, millis(watchTurn)
-		r.timeout = watchTurn + allowance
+		r.wait, r.timeout = watchTurn, watchTurn+allowance
 	}
 }
