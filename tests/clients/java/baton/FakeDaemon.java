@@ -10,7 +10,6 @@ import com.sun.net.httpserver.HttpServer;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.nio.charset.StandardCharsets;
-import java.util.List;
 import java.util.Map;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.Callable;
@@ -18,8 +17,10 @@ import java.util.concurrent.ExecutionException;
 import java.util.concurrent.FutureTask;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.BooleanSupplier;
+import java.util.stream.Stream;
 
 /**
  * Stands for a daemon. The test answers each request by hand, and can move the client's clock, so
@@ -33,6 +34,8 @@ final class FakeDaemon implements AutoCloseable, Clock {
   private final HttpServer server;
   private final AtomicLong leapMs = new AtomicLong();
   private final BlockingQueue<Call> calls = new LinkedBlockingQueue<>();
+  private final AtomicBoolean timeOut = new AtomicBoolean();
+  private volatile Clock base = SteadyClock.SYSTEM;
   private volatile boolean over;
 
   static final class Call {
@@ -93,6 +96,11 @@ final class FakeDaemon implements AutoCloseable, Clock {
   }
 
   FakeDaemon() throws IOException {
+    this("");
+  }
+
+  /** Stands for several daemons, which differ in how their paths start. */
+  FakeDaemon(String... prefixes) throws IOException {
     server = HttpServer.create(new InetSocketAddress("127.0.0.1", 0), 0);
     server.createContext("/", exchange -> {
       Call call = new Call(exchange);
@@ -104,22 +112,37 @@ final class FakeDaemon implements AutoCloseable, Clock {
     });
     server.start();
     Settings settings = new Settings(Map.of("BATON_TOKEN", "token-s3cret"));
-    settings.urls = List.of("http://127.0.0.1:" + server.getAddress().getPort());
+    settings.urls = Stream.of(prefixes)
+        .map(prefix -> "http://127.0.0.1:" + server.getAddress().getPort() + prefix).toList();
     client = new BatonClient(settings, this);
   }
 
   @Override
   public long now() {
-    return SteadyClock.SYSTEM.now() + leapMs.get();
+    return base.now() + leapMs.get();
   }
 
   @Override
   public long timeoutMs(Request request) {
-    return 2 * PATIENCE_S * 1000;
+    return timeOut.getAndSet(false) ? 0 : 2 * PATIENCE_S * 1000;
+  }
+
+  void timeOutNextTry() {
+    timeOut.set(true);
+  }
+
+  /** Leaves it to the test alone to move the clock. */
+  void stopClock() {
+    long now = base.now();
+    base = () -> now;
+  }
+
+  void passMillis(long ms) {
+    leapMs.addAndGet(ms);
   }
 
   void passMinutes(long minutes) {
-    leapMs.addAndGet(minutes * 60_000);
+    passMillis(minutes * 60_000);
   }
 
   Call expectAny() throws InterruptedException {

@@ -31,6 +31,7 @@ final class InputTest {
     refused("URL 1", at("https://me:s3cret@localhost")::build);
     refused("printable ASCII", at("http://localhost").token("s3cret\nHost: a")::build);
     refused("is empty", at("http://localhost").tokenFile(EMPTY)::build);
+    refused("NoSuchFile", at("http://localhost").tokenFile(Path.of("s3cret"))::build);
   }
 
   @Test

@@ -138,7 +138,7 @@ final class LeaseTest {
   @Test
   void whatACronJobThrowsIsRecordedAndPassedOn() throws Exception {
     Task<Boolean> task = new Task<>(() -> fake.client.cron("a", lease -> {
-      throw new StackOverflowError("half a pair: " + (char) 0xd800 + "x".repeat(999));
+      throw new StackOverflowError("s3cret");
     }));
     Call first = fake.expect("/v1/cron/start");
     fake.passMinutes(1);
@@ -149,8 +149,44 @@ final class LeaseTest {
     fake.expect("/v1/cron/end").say(504, "unknown");
     Json end = fake.expect("/v1/cron/end").say(200, "ok").members;
     assertTrue(end.number("exit_status") == 1 && end.flag("again") && !end.flag("lost"));
-    assertEquals(255, end.text("detail").length());
+    assertEquals("java.lang.StackOverflowError", end.text("detail"));
     task.failure(StackOverflowError.class);
+  }
+
+  @Test
+  void onlyTheGuardEndsACronRun() throws Exception {
+    Task<Boolean> task = new Task<>(() -> fake.client.cron("a", lease -> {
+      lease.close();
+      lease.release();
+      lease.ensureHeld();
+    }));
+    fake.expect("/v1/cron/start").grant("h", HOUR_MS);
+    fake.expect("/v1/cron/end").say(200, "ok");
+    assertTrue(task.get());
+  }
+
+  @Test
+  void aLostHoldOutlastsTheLocksNestedInIt() throws Exception {
+    FencedLock lock = fake.client.getLock("a");
+    Task<Throwable> task = new Task<>(() -> {
+      lock.lock();
+      fake.passMinutes(60);
+      assertFalse(lock.isHeldByCurrentThread());
+      assertFalse(lock.tryLock());
+      lock.lock();
+      assertTrue(lock.isHeldByCurrentThread());
+      lock.unlock();
+      assertFalse(lock.isHeldByCurrentThread());
+      Throwable cause = assertThrows(IllegalMonitorStateException.class, lock::unlock).getCause();
+      assertEquals(0, lock.getHoldCount());
+      return cause;
+    });
+    fake.expect("/v1/locks/acquire").grant("h", HOUR_MS);
+    fake.expect("/v1/locks/release").say(410, "lost");
+    fake.expect("/v1/locks/acquire").say(409, "busy");
+    fake.expect("/v1/locks/acquire").grant("h", HOUR_MS);
+    fake.expect("/v1/locks/release").say(200, "ok");
+    assertTrue(task.get() instanceof LeaseLostException);
   }
 
   @Test

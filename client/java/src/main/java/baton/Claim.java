@@ -33,11 +33,16 @@ abstract class Claim {
   /** What the caller is told. */
   abstract BatonException explain(BatonException failure, Tour tour);
 
+  /** Whether only the library may end the lease. */
+  boolean isGuarded() {
+    return false;
+  }
+
   final Lease obtain() throws InterruptedException {
     return session.call(tour -> {
       Lease lease = null;
       try {
-        lease = session.lease(members.text("name"), pursue(tour));
+        lease = session.lease(members.text("name"), pursue(tour), isGuarded());
         return lease;
       } catch (BatonException e) {
         throw explain(e, tour);

@@ -3,6 +3,6 @@ package baton;
 /** The work that {@link BatonClient#cron} guards. */
 @FunctionalInterface
 public interface CronJob<E extends Exception> {
-  /** Does the work. The guard closes the lease. */
+  /** Does the work. Only the guard ends the lease: closing it here does nothing. */
   void run(Lease lease) throws E;
 }

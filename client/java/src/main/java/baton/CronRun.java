@@ -60,9 +60,9 @@ final class CronRun extends Claim {
     }
   }
 
-  /** Words that do not fit must not cost a run its end, so here invalid text is replaced. */
+  /** Only the type, since the text may hold secrets. A name that does not fit is made to. */
   private static String detailOf(Throwable failure) {
-    String text = failure.toString().replaceAll("[\\p{Cc}\\p{Cs}]", " ");
+    String text = failure.getClass().getName().replaceAll("[\\p{Cc}\\p{Cs}]", " ");
     StringBuilder detail = new StringBuilder();
     int bytes = 0;
     for (int point : text.codePoints().toArray()) {
@@ -72,6 +72,11 @@ final class CronRun extends Claim {
       }
     }
     return detail.toString();
+  }
+
+  @Override
+  boolean isGuarded() {
+    return true;
   }
 
   @Override

@@ -4,29 +4,41 @@ import java.net.URI;
 import java.net.http.HttpClient;
 import java.net.http.HttpRequest;
 import java.util.List;
+import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicInteger;
+import javax.net.ssl.SSLContext;
 
 /** The way to a cluster, which all of a client's calls share. */
 final class Daemons {
+  /** Without a bound, after a failover each renewal would start a TLS handshake of its own. */
+  private static final int MOST_RENEWALS = 8;
+
   final List<String> urls;
   /** The index of the daemon that is tried first. */
   final AtomicInteger current = new AtomicInteger();
+  final Semaphore renewalTurns = new Semaphore(MOST_RENEWALS, true);
+  /** One for each URL. */
+  final List<Pool> pools;
 
   private final String token;
-  private final HttpClient http;
   private final Clock clock;
 
   Daemons(Settings settings, Clock clock) {
     this.clock = clock;
     urls = settings.checkedUrls();
     token = settings.checkedToken();
+    SSLContext trust = settings.trust();
+    pools = urls.stream().map(url -> new Pool(() -> newHttpClient(trust), clock)).toList();
+  }
+
+  private static HttpClient newHttpClient(SSLContext trust) {
     // With HTTP/2, one stuck connection would hold up every request.
-    http = HttpClient.newBuilder()
+    return HttpClient.newBuilder()
         .version(HttpClient.Version.HTTP_1_1)
         .followRedirects(HttpClient.Redirect.NEVER)
         .proxy(HttpClient.Builder.NO_PROXY)
         .executor(Threads.WORKERS)
-        .sslContext(settings.trust())
+        .sslContext(trust)
         .build();
   }
 
@@ -34,7 +46,8 @@ final class Daemons {
     return clock.now();
   }
 
-  Reply send(Exchange exchange, int index, Request request) throws Fault, InterruptedException {
+  Reply send(HttpClient http, Exchange exchange, int index, Request request)
+      throws Fault, InterruptedException {
     String query = request.post ? "" : "?" + request.members.query();
     HttpRequest.Builder builder =
         HttpRequest.newBuilder(URI.create(urls.get(index) + request.path + query))

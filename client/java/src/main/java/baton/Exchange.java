@@ -25,6 +25,7 @@ import java.util.concurrent.atomic.AtomicBoolean;
  */
 final class Exchange {
   private static final int LARGEST_REPLY = 64 << 20;
+  private static final long OVERDUE_MS = 250;
 
   private final String url;
   private final Request request;
@@ -33,6 +34,7 @@ final class Exchange {
   /** Whoever sets this first decides whether the body goes out: HttpClient, or giving up. */
   private final AtomicBoolean bodyTaken = new AtomicBoolean();
   private boolean sent;
+  private boolean timedOut;
 
   Exchange(String url, Request request, long sentAt) {
     this.url = url;
@@ -57,6 +59,7 @@ final class Exchange {
     } catch (ExecutionException e) {
       cause = e.getCause();
     } catch (TimeoutException e) {
+      timedOut = true;
       cause = new TimeoutException("nothing came in " + timeoutMs + " ms");
     } finally {
       sent = bodyTaken.getAndSet(true);
@@ -71,6 +74,15 @@ final class Exchange {
   /** After run has ended: whether the request may have arrived. */
   boolean wasSent() {
     return sent;
+  }
+
+  boolean timedOut() {
+    return timedOut;
+  }
+
+  /** Whether the daemon has had more time than one that is well would need. */
+  boolean isOverdue(long now) {
+    return now - sentAt >= request.waitMs + OVERDUE_MS;
   }
 
   /** Makes run fail at once. */

@@ -25,8 +25,11 @@ public final class FencedLock implements Lock {
     private final LockOptions options;
     private final Map<String, Integer> counts = new HashMap<>();
     private boolean knownLost;
+    /** The lost hold within which this one began, and whose unlocks may be still to come. */
+    private Hold outer;
 
-    private Hold(Lease lease, LockOptions options) {
+    private Hold(Lease lease, LockOptions options, Hold outer) {
+      this.outer = outer;
       this.lease = lease;
       this.options = options;
     }
@@ -82,7 +85,7 @@ public final class FencedLock implements Lock {
     hold.counts.compute(claim, (key, count) -> count == 1 ? null : count - 1);
     try {
       if (hold.counts.isEmpty()) {
-        holds.get().remove(name);
+        holds.get().compute(name, (key, newest) -> without(newest, hold));
         hold.lease.close();
       }
       hold.lease.throwIfLost();
@@ -126,10 +129,10 @@ public final class FencedLock implements Lock {
     return !hold.knownLost;
   }
 
-  /** How many unlocks this thread owes. */
+  /** How many unlocks this thread owes for its newest hold. */
   public int getHoldCount() {
-    Hold hold = holds.get().get(name);
-    return hold == null ? 0 : hold.counts.getOrDefault(claim, 0);
+    Hold hold = newestHold();
+    return hold == null ? 0 : hold.counts.get(claim);
   }
 
   public String name() {
@@ -145,16 +148,33 @@ public final class FencedLock implements Lock {
     return new LockClaim(session, name, options, waitMs);
   }
 
+  private Hold newestHold() {
+    Hold hold = holds.get().get(name);
+    while (hold != null && !hold.counts.containsKey(claim)) {
+      hold = hold.outer;
+    }
+    return hold;
+  }
+
+  private static Hold without(Hold newest, Hold ended) {
+    if (newest == ended) {
+      return ended.outer;
+    }
+    newest.outer = without(newest.outer, ended);
+    return newest;
+  }
+
   private Hold entered() {
-    if (getHoldCount() == 0) {
+    Hold hold = newestHold();
+    if (hold == null) {
       throw new IllegalMonitorStateException("this thread does not hold the " + this);
     }
-    return holds.get().get(name);
+    return hold;
   }
 
   private boolean enter(Lease lease) {
     if (lease != null) {
-      Hold hold = new Hold(lease, options);
+      Hold hold = new Hold(lease, options, holds.get().get(name));
       hold.counts.put(claim, 1);
       holds.get().put(name, hold);
     }
@@ -168,7 +188,6 @@ public final class FencedLock implements Lock {
     }
     // "if (isHeldByCurrentThread()) unlock()" leaves a lost hold behind, on a thread of a pool too.
     if (hold.knownLost) {
-      holds.get().remove(name);
       hold.lease.startRelease(true).exceptionally(e -> null).join();
       return false;
     }

@@ -22,6 +22,7 @@ public final class Lease implements AutoCloseable {
   private final String name;
   private final long token;
   private final long ttlMs;
+  private final boolean guarded;
   private final Consumer<Lease> whenReleased;
 
   /** Guards the rest. It is not the lease's own monitor, which the application could hold. */
@@ -36,9 +37,10 @@ public final class Lease implements AutoCloseable {
   private Future<?> timer;
   private CompletableFuture<Void> release;
 
-  Lease(Daemons daemons, String name, Reply grant, Consumer<Lease> whenReleased) {
+  Lease(Daemons daemons, String name, Reply grant, boolean guarded, Consumer<Lease> whenReleased) {
     this.daemons = daemons;
     this.name = name;
+    this.guarded = guarded;
     this.whenReleased = whenReleased;
     token = grant.json.number("token");
     ttlMs = grant.ttlMs();
@@ -97,13 +99,17 @@ public final class Lease implements AutoCloseable {
   }
 
   /**
-   * Gives the lock up, also on an interrupted thread. A further call has the same outcome.
+   * Gives the lock up, also on an interrupted thread. A further call has the same outcome. For the
+   * lease of a cron job it does nothing: the guard ends the run, and reports a loss.
    *
    * @throws LeaseLostException if the lease ended early
    * @throws BatonException if no daemon took the release; the lock was held to the end, and is free
    *     within its TTL
    */
   public void release() {
+    if (guarded) {
+      return;
+    }
     try {
       Threads.join(startRelease(true));
     } catch (BatonException e) {
@@ -120,8 +126,10 @@ public final class Lease implements AutoCloseable {
    */
   @Override
   public void close() {
-    startRelease(true).exceptionally(e -> null).join();
-    throwIfLost();
+    if (!guarded) {
+      startRelease(true).exceptionally(e -> null).join();
+      throwIfLost();
+    }
   }
 
   @Override
@@ -212,16 +220,13 @@ public final class Lease implements AutoCloseable {
   private Void renew(Tour tour) throws InterruptedException {
     long timeoutMs = Math.min(Math.max(ttlMs / 6, 100), 2000);
     while (isHeld()) {
-      Reply reply = tour.send(Request.forGrant("/v1/locks/renew", withHandle(Members.NONE),
-          timeoutMs));
-      if (reply != null && reply.ok()) {
-        extend(reply);
-        break;
-      } else if (reply != null && reply.is(Status.LOST)) {
-        lose(reply.error());
-      } else if (reply != null) {
-        // The lease stands until its deadline, and another daemon may still know the token.
-        tour.leave(new Fault(Status.DENIED, reply.error(), false, false));
+      daemons.renewalTurns.acquire();
+      try {
+        if (!isHeld() || tryRenewal(tour, timeoutMs)) {
+          break;
+        }
+      } finally {
+        daemons.renewalTurns.release();
       }
       synchronized (mutex) {
         obstacle = tour.lastFault() == null ? obstacle : tour.lastFault().getMessage();
@@ -229,6 +234,24 @@ public final class Lease implements AutoCloseable {
       tour.rest(timeoutMs);
     }
     return null;
+  }
+
+  private boolean tryRenewal(Tour tour, long timeoutMs) throws InterruptedException {
+    tour.rejoin(); // those before it in line may have found a daemon to have failed
+    Reply reply =
+        tour.send(Request.forGrant("/v1/locks/renew", withHandle(Members.NONE), timeoutMs));
+    if (reply == null) {
+      return false;
+    }
+    if (reply.ok()) {
+      extend(reply);
+    } else if (reply.is(Status.LOST)) {
+      lose(reply.error());
+    } else {
+      // The lease stands until its deadline, and another daemon may still know the token.
+      tour.leave(new Fault(Status.DENIED, reply.error(), false, false));
+    }
+    return reply.ok();
   }
 
   private void extend(Reply grant) {

@@ -29,8 +29,8 @@ final class LockClaim extends Claim {
     long left = Math.max(deadline - session.daemons.now(), 0);
     long waitMs = Math.min(left, TURN_MS);
     more = left > TURN_MS;
-    return Request.forGrant("/v1/locks/acquire", members.with("wait_ms", waitMs).with("more", more),
-        waitMs + Request.ALLOWANCE_MS);
+    return Request.forGrant("/v1/locks/acquire", members.with("more", more), Request.ALLOWANCE_MS)
+        .waiting(waitMs);
   }
 
   @Override

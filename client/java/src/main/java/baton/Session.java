@@ -59,8 +59,8 @@ final class Session {
     errand.copy().completeOnTimeout(null, CANCEL_LINGER_MS, TimeUnit.MILLISECONDS).join();
   }
 
-  Lease lease(String name, Reply grant) {
-    Lease lease = new Lease(daemons, name, grant, this::forget);
+  Lease lease(String name, Reply grant, boolean guarded) {
+    Lease lease = new Lease(daemons, name, grant, guarded, this::forget);
     synchronized (this) {
       leases.add(lease);
     }
@@ -81,6 +81,7 @@ final class Session {
     }
     // A lock that cannot be released is free within its TTL.
     work.forEach(each -> each.exceptionally(e -> null).join());
+    daemons.pools.forEach(Pool::close);
   }
 
   private synchronized List<Lease> endCalls() throws InterruptedException {

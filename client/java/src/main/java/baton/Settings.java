@@ -6,6 +6,7 @@ import java.net.URI;
 import java.net.URISyntaxException;
 import java.nio.charset.StandardCharsets;
 import java.nio.file.Files;
+import java.nio.file.InvalidPathException;
 import java.nio.file.Path;
 import java.security.GeneralSecurityException;
 import java.security.KeyStore;
@@ -74,11 +75,12 @@ final class Settings {
     String text;
     try {
       text = Files.readString(Path.of(tokenFile), StandardCharsets.ISO_8859_1);
-    } catch (IOException e) {
-      throw BatonException.invalid("cannot read the token file " + tokenFile + ": " + e);
+    } catch (IOException | InvalidPathException e) {
+      // The path is left out, because it may be a token in the wrong variable.
+      throw BatonException.invalid("cannot read the token file: " + e.getClass().getSimpleName());
     }
     if (text.isBlank()) {
-      throw BatonException.invalid("the token file " + tokenFile + " is empty");
+      throw BatonException.invalid("the token file is empty");
     }
     return text.replaceAll("[\r\n]+\\z", "");
   }

@@ -66,26 +66,61 @@ final class Tour {
     if (Thread.interrupted()) {
       throw new InterruptedException();
     }
+    try (Pool.Generation connections = daemons.pools.get(at).borrow()) {
+      return sendOver(connections, request);
+    } catch (Fault fault) {
+      leave(fault);
+      return null;
+    }
+  }
+
+  private Reply sendOver(Pool.Generation connections, Request request)
+      throws Fault, InterruptedException {
     Exchange exchange = new Exchange(daemons.urls.get(at), request, now());
     inFlight = exchange;
+    if (isStopped()) {
+      return null;
+    }
     try {
-      return isStopped() ? null : daemons.send(exchange, at, request);
+      Reply reply = daemons.send(connections.http, exchange, at, request);
+      connections.answered();
+      return reply;
     } catch (Fault fault) {
       unsure |= fault.unsure;
-      if (!isStopped()) {
-        leave(fault);
+      if (isStopped()) {
+        abandon(connections, exchange);
+        return null;
       }
-      return null;
+      connections.failed(exchange.timedOut());
+      throw fault;
     } catch (InterruptedException e) {
       unsure |= exchange.wasSent();
+      abandon(connections, exchange);
       throw e;
     }
   }
 
-  void leave(Fault fault) {
+  /** If this never counted, callers with short deadlines would stay with a frozen daemon. */
+  private void abandon(Pool.Generation connections, Exchange exchange) {
+    if (exchange.isOverdue(now())) {
+      connections.failed(true);
+      moveOn();
+    }
+  }
+
+  /** Takes the daemon that the client prefers now. */
+  void rejoin() {
+    at = daemons.current.get();
+  }
+
+  private void moveOn() {
     int next = (at + 1) % daemons.urls.size();
     daemons.current.compareAndSet(at, next);
     at = next;
+  }
+
+  void leave(Fault fault) {
+    moveOn();
     last = fault;
     faults++;
     untrusted = fault.untrusted ? untrusted + 1 : 0;

@@ -54,8 +54,8 @@ public final class Watch<T> {
 
   private Request turn(long left) {
     long waitMs = query.has("after") ? Math.min(left, TURN_MS) : 0;
-    return Request.get("/v1/locks/watch", query.with("wait_ms", waitMs),
-        waitMs + Request.ALLOWANCE_MS, "cursor", "changes");
+    return Request.get("/v1/locks/watch", query, Request.ALLOWANCE_MS, "cursor", "changes")
+        .waiting(waitMs);
   }
 
   private void accept(Json reply) {
