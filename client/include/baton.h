@@ -178,7 +178,8 @@ typedef struct baton_holder {
 /* Fills in the lock's holder (of several, the newest), once its token differs from the one in
  * `holder`. After `wait_ms` without a change it fills it in and gives BATON_TIMEOUT, or BATON_OK if
  * `wait_ms` is 0. A `wait_ms` of 0 gives the present holder. Otherwise, given the same struct again
- * within 30 s, it gives each holder in turn, however brief, and catches up with the present. */
+ * within 30 s, it gives each holder in turn, however brief, and catches up with the present. After
+ * Redis has lost its data, a lock shows as free until its holder has reclaimed it. */
 BATON_API baton_status baton_lock_watch(baton_client *client, const char *name, int64_t wait_ms,
                                         baton_holder *holder);
 

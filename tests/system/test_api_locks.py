@@ -194,14 +194,29 @@ def test_a_caller_that_hangs_up_leaves_the_queue(cluster):
 def test_a_cancel_at_any_daemon_ends_the_wait_and_a_break_ends_a_repeat(cluster):
     one, two = apis(cluster)
     holder = one.acquire("a", id="holder")
-    for api in (one, two):
-        waiting = one.queue("a", "me", id="x")
-        api.post("locks/cancel", name="a", id="x")
-        assert waiting.reply(410)["status"] == "lost"
+    for number, api in enumerate((one, two)):
+        copies = [each.queue("a", label, id=f"x{number}")
+                  for each, label in ((one, "first"), (two, "second"))]
+        api.post("locks/cancel", name="a", id=f"x{number}")
+        assert [call.reply(410)["status"] for call in copies] == ["lost"] * 2
         wait_until(lambda: one.labels("a") == [])
+    one.post("locks/cancel", name="free", id="late")
+    two.acquire("free", id="late", expect=410)
     one.post("locks/break", name="a")
     assert "broken" in two.acquire("a", id="holder", expect=410)["error"]
     assert one.tokens("a") == [holder["token"]], "its holder has yet to stop"
+
+
+def test_a_waiter_whose_offer_is_cancelled_does_not_ask_again(cluster):
+    one, two = apis(cluster)
+    holder = two.acquire("a")
+    waiting = one.queue("a", "me", id="x")
+    cluster[0].freeze()
+    two.release(holder)
+    two.post("locks/cancel", name="a", id="x")
+    cluster[0].thaw()
+    waiting.reply()
+    wait_until(lambda: two.tokens("a") == [], timeout=10)
 
 
 def test_a_daemon_that_stops_leaves_no_waiter_behind_to_be_granted(cluster, redis):

@@ -113,8 +113,8 @@ def test_groups_breaks_expiries_and_other_programs_keys_show(make_daemon, redis)
     assert follow(api, "a", changes[-1]["cursor"], [None])[0]["holders"][0]["mode"] == "foreign"
 
 
-def test_a_gap_is_never_passed_over_in_silence(make_daemon, redis):
-    daemon = make_daemon({**ON, "lease": {"ttl": "5s"}})
+def test_a_gap_is_never_passed_over_in_silence(make_daemon, redis, baton):
+    daemon = make_daemon(ON)
     api = Api(daemon, keep=True)
 
     def catch_up(name, cursor):
@@ -133,8 +133,15 @@ def test_a_gap_is_never_passed_over_in_silence(make_daemon, redis):
     readers += [api.acquire("group", mode="shared") for _ in range(2)]
     [last] = catch_up("group", cursor)["changes"]
     assert tokens_of(last) == sorted(reader["token"] for reader in readers)
+    api.post("locks/break", name="group")
+    [last] = api.get("locks/watch", name="group", after=last["cursor"], wait_ms=0)["changes"]
+    assert all(holder["broken"] for holder in last["holders"])
 
+    command = baton.start("lock", "watch", "group", servers=daemon)
+    command.wait_for_output("\n")
     redis.client.flushall()
+    command.wait_for_output("a holder may yet reclaim group")
+    assert "may have gone unseen" in command.stderr
     wait_until(lambda: api.get("status")["recovery_ms"] > 0)
     assert catch_up("group", last["cursor"])["recovery_ms"] > 0
 

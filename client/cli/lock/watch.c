@@ -49,6 +49,9 @@ static baton_status print_change(const invocation *call, const watch *follower, 
         else
             say("%s %s", time_format(clock_wall_us() / 1000).text, shown->data);
         fflush(stdout);
+        if (now.view.recovery_ms > 0 && strcmp(shown->data, "free") == 0)
+            complain("Redis lost its data, so a holder may yet reclaim %s within %s",
+                     follower->name, duration_format_roughly((int64_t)now.view.recovery_ms).text);
     }
     lock_view_free(&now.view);
     buffer_free(&now.holders);

@@ -4,8 +4,8 @@
 -- An operation is its letter, the lease's id, a generation, its names, then its own arguments, and
 -- gives three numbers: one of these results, and two details.
 
-local GRANTED, HELD, QUEUED, BUSY, SUPERSEDED, GONE, BROKEN, DISAGREES, FULL, DONE, AGAIN =
-  1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11
+local GRANTED, HELD, QUEUED, BUSY, SUPERSEDED, GONE, BROKEN, DISAGREES, FULL, DONE, AGAIN,
+      CANCELLED = 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12
 local OFFER_MS, BUSY_HOLD_MS = 500, 20
 local find, FINAL = string.find, '4503599627370496' -- the generation of a client's own release
 

@@ -37,7 +37,7 @@ local function note_holders(lock, may_start)
   local is_large = count > MOST_HOLDERS_NOTED
   local holders = is_large and {} or holders_of(lock, 0, MOST_HOLDERS_NOTED)
   local summary = summarise(lock, count, holders)
-  if summary == old_summary and not (is_large and lock.has_newcomer) then return before, noted end
+  if summary == old_summary and not (is_large and lock.has_changed) then return before, noted end
 
   local number = format('%d', before and before + 1 or now_us)
   local lines = { number .. ' ' .. now_text .. ' ' .. summary }

@@ -118,7 +118,7 @@ end
 local function add_holder(lock, kind, holder, ttl)
   local is_new = not lock.kind
   if lock.void or (is_new and kind ~= 'x') then clear(lock) end
-  lock.kind, lock.has_newcomer = kind, true
+  lock.kind, lock.has_changed = kind, true
   if kind == 'x' then
     lock.holder = holder
     return assert(call('SET', lock.key, format_holder(holder), 'NX', 'PX', ttl))

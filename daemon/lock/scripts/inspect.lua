@@ -125,7 +125,7 @@ if action == 'break' then
   offset, holders, reply[3] = 0, holders_after(load(subject), ARGV[7])
   for _, holder in ipairs(holders) do
     if not is_older(last, holder) then
-      holder.broken = '1'
+      holder.broken, load(subject).has_changed = '1', true
       rewrite_holder(load(subject), holder)
       call('PUBLISH', own .. 'daemon:' .. holder.daemon, 'broken ' .. holder.id)
     end

@@ -74,6 +74,7 @@ end
 
 -- `place` is 'try', 'new', or the ticket that the waiter was given before.
 local function acquire(id, generation, names, kind, ttl, place, info)
+  if is_in_turns(id) and call('EXISTS', own .. 'cancelled:' .. id) == 1 then return CANCELLED end
   -- Even a first try may arrive last, from a daemon that the client has left.
   local result, token_epoch, number = keep(id, generation, names, ttl, info)
   if result ~= GONE then return result, token_epoch, number end
@@ -146,9 +147,10 @@ local function let_go(leave, id, generation, names, token)
   local w = result == GONE and not token and find_waiter(id)
   if w and is_newer(w, generation) then return SUPERSEDED end
   if w and not is_of_other_turn(w, generation) then leave(w) end
-  -- Or a turn that still waits would put its record back.
-  if w and generation == FINAL and is_in_turns(id) then
-    tell(w.daemon, 'cancelled ' .. id .. ' ' .. w.generation)
+  -- Turns that still wait, or have yet to arrive, would ask for it anew.
+  if generation == FINAL and not token and is_in_turns(id) then
+    call('SET', own .. 'cancelled:' .. id, '', 'PX', KEEP_MS)
+    if w then tell(w.daemon, 'turn ' .. id) end
   end
   serve(names, cause)
   return result

@@ -26,6 +26,7 @@ enum {
     RESULT_FULL,
     RESULT_DONE,
     RESULT_AGAIN,
+    RESULT_CANCELLED,
 };
 
 /* A client heard from this recently is taken to be there when a busy lock reaches it. */
@@ -131,6 +132,9 @@ static void apply_to_waiter(lease *self, const operation_result *result)
             end_wait(self, "an operator has broken the lease of this id: stop, and release it");
         else /* before the client knew of it: give it back, and queue again */
             lease_move(self, LEASE_PARKED);
+        break;
+    case RESULT_CANCELLED:
+        end_wait(self, "this id has been cancelled; a new attempt needs a new one");
         break;
     case RESULT_AGAIN: /* the script had no time to clear all the dead out of its way */
         due_add(self);
@@ -253,7 +257,4 @@ void results_apply_notice(lease_table *table, const char *notice)
         due_add(found);
     else if (found && strncmp(notice, "broken ", 7) == 0 && found->state == LEASE_HELD)
         mark_broken(found);
-    else if (found && strncmp(notice, "cancelled ", 10) == 0 && found->state <= LEASE_PARKED &&
-             strtoull(word + length, NULL, 10) >> GENERATION_SHIFT == found->claim.generation)
-        end_wait(found, "the client released it");
 }
