@@ -31,7 +31,7 @@ type Client struct {
 	token   secret
 	host    string
 
-	renewals chan struct{} // has an item for each one in flight
+	renewals sync.Map // see renewalTurns
 
 	// The clock of deadlines, and the timer of one try.
 	now         func() time.Duration
@@ -66,7 +66,6 @@ func NewClient(options ...ClientOption) (*Client, error) {
 		daemons:     daemons,
 		token:       hide(token),
 		host:        strings.ToValidUTF8(host, "?"),
-		renewals:    make(chan struct{}, mostRenewals),
 		now:         steadyNow,
 		withTimeout: context.WithTimeout,
 		calls:       map[context.Context]context.CancelFunc{},

@@ -3,6 +3,7 @@ package baton
 import (
 	"context"
 	"fmt"
+	"math/bits"
 	"net/http"
 	"sync"
 	"time"
@@ -179,11 +180,19 @@ func (l *Lease) renew(timeout time.Duration) *reply {
 	return nil
 }
 
+// renewalTurns has an item for each renewal in flight whose try is about as short as this. So none
+// waits behind tries that may outlast its lease.
+func (c *Client) renewalTurns(timeout time.Duration) chan struct{} {
+	turns, _ := c.renewals.LoadOrStore(bits.Len64(uint64(timeout)), make(chan struct{}, mostRenewals))
+	return turns.(chan struct{})
+}
+
 // tryRenewal waits for a turn, and keeps it for one try.
 func (l *Lease) tryRenewal(t *tour, timeout time.Duration) *reply {
+	turns := l.client.renewalTurns(timeout)
 	select {
-	case l.client.renewals <- struct{}{}:
-		defer func() { <-l.client.renewals }()
+	case turns <- struct{}{}:
+		defer func() { <-turns }()
 	case <-l.ctx.Done():
 		return nil
 	}

@@ -21,12 +21,12 @@ def reaching(cluster):
 @pytest.fixture
 def proxied(start_drivers, make_proxy):
     """proxied(daemon): the drivers, and for each the Proxy that is its only way to the daemon."""
-    def start(daemon):
+    def start(daemon, languages=LANGUAGES):
         proxies = {language: make_proxy(daemon.port if language == "c" else daemon.api_port)
-                   for language in LANGUAGES}
+                   for language in languages}
         drivers = start_drivers(lambda language: {
             "BATON_API": f"http://{proxies[language].address}",
-            "BATON_SERVERS": proxies[language].address})
+            "BATON_SERVERS": proxies[language].address}, languages)
         return drivers, list(proxies.values())
 
     return start
@@ -125,6 +125,18 @@ def test_a_holder_that_is_cut_off_stops_before_its_rival_starts(make_cluster, pr
     for proxy in proxies:
         proxy.restore()
     leases.then("release").expect("lost")
+
+
+def test_a_short_lease_does_not_wait_behind_stuck_renewals_of_long_ones(make_cluster, proxied):
+    drivers, proxies = proxied(make_cluster(1, ttl="12s", overrides=API)[0],
+                               [each for each in LANGUAGES if each != "c"])
+    stuck = [proxy.on(b"/v1/locks/renew", lambda link: link.blackhole(), times=8)
+             for proxy in proxies]
+    for calls in [drivers.send("lock", name=f"{{}}-{number}") for number in range(8)]:
+        calls.expect()
+    wait_until(lambda: all(len(each.links) == 8 for each in stuck), "every renewal to hang")
+    losses = drivers.send("lock", name="{}", ttl_ms=1500).expect().then("await_loss")
+    holds_for(2, lambda: not losses.answered)
 
 
 def test_a_cancelled_wait_leaves_nothing_behind(make_cluster, proxied, baton):

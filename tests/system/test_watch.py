@@ -156,6 +156,7 @@ def test_a_lock_that_nobody_watches_costs_the_same_commands(make_daemon, redis):
             seen = iter(lambda: monitor.next_command()["command"], "ECHO end")
             return [command.split()[0] for command in seen if name in command]
 
+    churn(daemon, "so that Redis has the script", 1)
     before = commands_on("first")
     Api(daemon).get("locks/watch", name="watched")
     assert commands_on("second") == before

@@ -111,6 +111,8 @@ public final class StockDeduction {
         Connection db =
             DriverManager.getConnection(arguments[0], arguments[1], System.getenv("MYSQL_PWD"));
         db.setAutoCommit(false);
+        // Above this level, newer MariaDB fails an overtaken write instead of matching no row.
+        db.setTransactionIsolation(Connection.TRANSACTION_READ_COMMITTED);
         pool.add(db);
       }
       Callable<Outcome> buyer = new StockDeduction(client, pool, arguments[2])::buy;

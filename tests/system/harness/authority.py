@@ -10,7 +10,7 @@ class Authority:
         folder = scope.new_folder("authority")
         self.path, self._key = str(folder / "ca.pem"), folder / "ca.key"
         scope.run(*NEW_KEY, "-subj", f"/CN={folder.name}", "-keyout", self._key, "-out", self.path,
-                  expect=0)
+                  "-addext", "keyUsage=critical,keyCertSign", expect=0)
 
     def issue(self, name="localhost", expired=False):
         """The paths of a certificate for that host name and of its key."""

@@ -153,7 +153,7 @@ class Hold:
         due = self._deadline - self._ttl * 2 / 3
         while True:
             await asyncio.sleep(due - now())
-            async with self._transport.renewing:
+            async with self._transport.renewing(each_try):
                 if now() >= self._deadline:
                     return
                 reply = await tries.send("POST /v1/locks/renew", {"lease": self._handle}, each_try)

@@ -9,7 +9,8 @@ LARGEST_BODY = 64 << 20
 
 
 class Connection:
-    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.Transport) -> None:
+        # Not a StreamWriter, whose finalizer closes the socket from whichever thread collects it.
         self._reader, self._writer = reader, writer
         self._keep_alive = True
 
@@ -18,7 +19,7 @@ class Connection:
         return self._keep_alive and not self._reader.at_eof() and not self._writer.is_closing()
 
     def close(self) -> None:
-        self._writer.transport.abort()
+        self._writer.abort()
 
     async def exchange(self, request: bytes) -> tuple[int, bytes]:
         """The code and body of the answer. Raises OSError, with no text of the peer's in it."""

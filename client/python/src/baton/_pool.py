@@ -78,8 +78,11 @@ class Pool:
         except BaseException:
             plain.close()
             raise
-        return Connection(*await asyncio.open_connection(
-            sock=plain, ssl=self._tls, server_hostname=self.endpoint.host if self._tls else None))
+        reader = asyncio.StreamReader()
+        transport, _ = await self._runtime.loop.create_connection(
+            lambda: asyncio.StreamReaderProtocol(reader), sock=plain, ssl=self._tls,
+            server_hostname=self.endpoint.host if self._tls else None)
+        return Connection(reader, transport)
 
     async def _resolve(self) -> list[Any]:
         """When the name service is slow or down, the last addresses that it gave will do."""

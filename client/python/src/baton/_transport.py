@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import asyncio
+import collections
 import functools
 import json
+import math
 import os
 import random
 import ssl
@@ -38,14 +40,16 @@ class Transport:
         self.pools = [Pool(runtime, each, settings.tls) for each in settings.endpoints]
         self.preferred = 0
         self._settings = settings
+        # Made on the runtime's thread, whose loop Python 3.9 binds them to.
+        self._renewing: dict[int, asyncio.Semaphore] = collections.defaultdict(
+            lambda: asyncio.Semaphore(MOST_RENEWALS))
         # `Client().lock(...)` is never closed, and must not leave its connections behind.
         self.close = functools.partial(_close, self.pools)
         weakref.finalize(self, runtime.soon, self.close).atexit = False
 
-    @functools.cached_property
-    def renewing(self) -> asyncio.Semaphore:
-        """Made on the runtime's thread, whose loop Python 3.9 binds it to."""
-        return asyncio.Semaphore(MOST_RENEWALS)
+    def renewing(self, each_try: float) -> asyncio.Semaphore:
+        """A renewal waits only behind those whose tries are about as short as its own."""
+        return self._renewing[math.frexp(each_try)[1]]
 
     def encode(self, endpoint: Endpoint, route: str, members: Members) -> bytes:
         method, path = route.split()

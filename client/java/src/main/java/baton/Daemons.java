@@ -4,6 +4,8 @@ import java.net.URI;
 import java.net.http.HttpClient;
 import java.net.http.HttpRequest;
 import java.util.List;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicInteger;
 import javax.net.ssl.SSLContext;
@@ -16,7 +18,7 @@ final class Daemons {
   final List<String> urls;
   /** The index of the daemon that is tried first. */
   final AtomicInteger current = new AtomicInteger();
-  final Semaphore renewalTurns = new Semaphore(MOST_RENEWALS, true);
+  private final Map<Long, Semaphore> renewalTurns = new ConcurrentHashMap<>();
   /** One for each URL. */
   final List<Pool> pools;
 
@@ -56,5 +58,11 @@ final class Daemons {
       builder.header("Authorization", "Bearer " + token);
     }
     return exchange.run(http, builder, clock.timeoutMs(request));
+  }
+
+  /** Those of tries about as short as this, so that none waits behind what outlasts its lease. */
+  Semaphore renewalTurns(long timeoutMs) {
+    return renewalTurns.computeIfAbsent(Long.highestOneBit(timeoutMs),
+        kind -> new Semaphore(MOST_RENEWALS, true));
   }
 }

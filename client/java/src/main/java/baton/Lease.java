@@ -220,13 +220,13 @@ public final class Lease implements AutoCloseable {
   private Void renew(Tour tour) throws InterruptedException {
     long timeoutMs = Math.min(Math.max(ttlMs / 6, 100), 2000);
     while (isHeld()) {
-      daemons.renewalTurns.acquire();
+      daemons.renewalTurns(timeoutMs).acquire();
       try {
         if (!isHeld() || tryRenewal(tour, timeoutMs)) {
           break;
         }
       } finally {
-        daemons.renewalTurns.release();
+        daemons.renewalTurns(timeoutMs).release();
       }
       synchronized (mutex) {
         obstacle = tour.lastFault() == null ? obstacle : tour.lastFault().getMessage();
