@@ -8,7 +8,10 @@ import pytest
 from harness import holds_for, wait_until
 from lockkit import Wire, hold, messages, status_of
 
-RIGHTS = ("locks", "ledger", "admin")
+RIGHTS = ("locks", "ledger", "admin", "read")
+READINGS = {"inspect", "list_locks", "watch", "history", "show_account", "list_accounts",
+            "find_accounts", "show_history", "audit", "show_submission", "list_submissions",
+            "find_jobs", "check_submission"}
 
 
 def token(name, *allow, **more):
@@ -19,13 +22,14 @@ def every_request():
     """(fields, the rights of which one is needed), for each kind that baton.proto defines."""
     rights = {"acquire": {"locks"}, "resume": {"locks"}, "release": {"locks"}, "cron": {"locks"},
               "inspect": {"locks", "admin"}, "list_locks": {"locks", "admin"},
-              "break_lock": {"admin"}, "ledger": {"ledger"},
+              "watch": {"locks", "admin"}, "break_lock": {"admin"}, "ledger": {"ledger"},
               "heartbeat": set(RIGHTS), "health": set(RIGHTS)}
     for field in messages().Request.DESCRIPTOR.oneofs_by_name["body"].fields:
         inner = field.message_type.oneofs_by_name.get("body")
         for body in [{each.name: {}} for each in inner.fields] if inner else [{}]:
             if field.name != "hello":
-                yield {field.name: body}, rights[field.name]
+                reads = {field.name, *body} & READINGS
+                yield {field.name: body}, rights[field.name] | ({"read"} if reads else set())
 
 
 def test_every_request_needs_a_token_with_its_right(make_daemon):

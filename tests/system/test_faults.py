@@ -17,7 +17,8 @@ def under(baton, fault, strategies):
     for name, result in results.items():
         (condition,) = result["conditions"]
         assert condition["fault"] == fault and result["faults"] == 1
-        assert condition["runs"][0]["fault_landed"], name
+        # A fault that came late is not repeated if it found a violation all the same.
+        assert condition["runs"][0]["fault_landed"] or result["verdict"] == "violated", name
     for name in REAL:
         result = results[name]
         assert (result["verdict"], result["unknown"]) == ("correct", 0), result

@@ -3,7 +3,6 @@
 import os
 import resource
 import signal
-import subprocess
 
 import pytest
 
@@ -76,7 +75,7 @@ def test_a_results_file_that_may_not_grow_ends_with_a_whole_row(baton, accounts,
 
 def test_a_lack_of_memory_is_an_error_and_no_crash(baton, accounts, mysql):
     text = "key,account,amount\n" + "".join(f"{n},free,1\n" for n in range(400_000))
-    if "libasan" in subprocess.check_output(["ldd", BUILD / "bin/baton"], text=True):
+    if b"__asan_init" in (BUILD / "bin/baton").read_bytes():
         scarce = {"env": {"ASAN_OPTIONS": "allocator_may_return_null=1:max_allocation_size_mb=8"}}
     else:
         scarce = {"preexec_fn": lambda: resource.setrlimit(resource.RLIMIT_DATA, (10 << 20,) * 2)}
