@@ -211,12 +211,14 @@ def test_a_waiter_whose_offer_is_cancelled_does_not_ask_again(cluster):
     one, two = apis(cluster)
     holder = two.acquire("a")
     waiting = one.queue("a", "me", id="x")
+    wait_until(lambda: two.get("locks", name="a")["holders"][0]["age_ms"] > 50,
+               "a hold so long that the next is only offered the lock")
     cluster[0].freeze()
     two.release(holder)
     two.post("locks/cancel", name="a", id="x")
     cluster[0].thaw()
-    waiting.reply()
-    wait_until(lambda: two.tokens("a") == [], timeout=10)
+    waiting.reply(410)
+    assert two.tokens("a") == []
 
 
 def test_a_daemon_that_stops_leaves_no_waiter_behind_to_be_granted(cluster, redis):

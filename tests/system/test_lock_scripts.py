@@ -54,13 +54,15 @@ class Scripts:
 
 def random_operation(chance, claims):
     if not claims or (len(claims) < 8 and chance.random() < 0.5):
-        lease = f"{chance.getrandbits(48):x}.1"
+        lease = f"{chance.getrandbits(48):x}{chance.choice('...-')}1"
         names = "\n".join(sorted(chance.sample(NAMES, chance.choice([1, 1, 1, 1, 2]))))
         claims[lease] = (names, chance.choice("xxxxs2"))
-        return ["a", lease, 0, *claims[lease], TTL_MS, chance.choice(["new"] * 4 + ["try"]), "info"]
+        return ["a", lease, ("-" in lease) << 20, *claims[lease], TTL_MS,
+                chance.choice(["new"] * 4 + ["try"]), "info"]
     lease = chance.choice(list(claims))
     names, kind = claims[lease]
     letter, generation = chance.choice("rrrkkap"), chance.randrange(2)
+    generation = (generation + 1) << 20 if "-" in lease else generation
     if letter == "r":
         del claims[lease]
     return {"r": ["r", lease, FINAL, names], "p": ["p", lease, generation, names],
@@ -101,7 +103,7 @@ def test_the_shortcuts_change_nothing_and_holders_never_conflict(redis, seed):
                        for lease in holders for other in claims[lease][0].split("\n"))
     assert grants > 50
     quick.run("d1", [["r", lease, FINAL, names] for lease, (names, _) in claims.items()])
-    assert list(quick.contents()) == [b"\x01marker"]
+    assert [key for key in quick.contents() if b"cancelled:" not in key] == [b"\x01marker"]
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -46,7 +46,7 @@ while ARGV[at] and recovery_ms == 0 and not is_full do
       if call('PTTL', key) <= tonumber(ttl) then call('PEXPIRE', key, ttl) end
       result, first, second = HELD, tonumber(token_epoch), tonumber(number)
       at = at + 5
-    elseif generation ~= FINAL then
+    elseif generation ~= FINAL or find(id, '-', 1, true) then
       break
     else
       local heir = call('ZRANGE', queue, '0', '0')[1]
