@@ -1,8 +1,11 @@
 """A request is in doubt when a change of its own may be committed (P7)."""
 
+import contextlib
+
 import pytest
 
-from ledger_kit import open_accounts
+from harness import DOWN
+from ledger_kit import locked, open_accounts
 from lockkit import Wire, status_of
 
 FLUSH = b"INSERT INTO baton_flushes"
@@ -59,3 +62,21 @@ def test_rows_that_were_stored_are_not_reported_as_untouched(baton, proxy, mysql
                                               "rows": {"jobs": [job]}}})
     assert status_of(reply) == "unknown"
     assert mysql.value("SELECT uploaded FROM baton_submissions") == 1
+
+
+@pytest.mark.parametrize("words, refusals", [(["deduct", "a", 1], 1), (["submit", "-"], 4)])
+def test_a_last_try_that_runs_out_of_time_does_not_hide_the_cause(baton, daemon, mysql, make_proxy,
+                                                                  words, refusals):
+    """After four refusals the library gives up, and submit starts anew."""
+    def lock_at_last_refusal(link):
+        if link.seen[DOWN].count(b"is full") == refusals:
+            stack.enter_context(locked(mysql, "a"))
+
+    open_accounts(baton, "a")
+    fill(mysql, "baton_journal", "INSERT")
+    proxy = make_proxy(daemon.port)
+    proxy.on(b"is full", lock_at_last_refusal, DOWN, times=refusals)
+    with contextlib.ExitStack() as stack:
+        failed = baton(*words, "-w", 4, servers=proxy.address, stdin="key,account,amount\nk,a,1\n")
+    assert failed.returncode != 0
+    assert "is full" in failed.stderr and "the time ran out" in failed.stderr, failed

@@ -119,9 +119,7 @@ def test_a_full_disk_is_not_ready_until_there_is_room(scope, unshare, make_mysql
         os.posix_fallocate(ballast.fileno(), 0, shutil.disk_usage(disk).free)
     rows = "".join(f"a,1,{number:0200}\n" for number in range(20000))
     failed = baton("submit", "-", "--job", "j", "-w", 3, stdin="account,amount,key\n" + rows)
-    # It reports its last try, which gets what is left of the wait and may run out before MySQL.
-    assert failed.returncode != 0, failed
-    assert "is full" in failed.stderr or "the time ran out" in failed.stderr, failed
+    assert failed.returncode != 0 and "is full" in failed.stderr, failed
     assert_blames(daemon, baton, "mysql", "is full")
     holds_for(2.5, lambda: not daemon.ready)
     journalled = jobs_in_journal(database)

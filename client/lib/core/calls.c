@@ -80,6 +80,7 @@ static void destroy(baton_call *call)
         call->kind->freed(call);
     call_free_reply(call->reply);
     buffer_free(&call->body);
+    free(call->obstacle);
     free(call->error);
     free(call);
 }
@@ -123,6 +124,8 @@ static void end_with_reply(baton_call *call, int64_t now_ms)
         *reply->message ? reply->message : baton_status_name((baton_status)reply->status);
     if (reply->status != BATON__STATUS__STATUS_OK)
         name_printable(why.text, sizeof why.text, message, strlen(message));
+    if (call->obstacle)
+        call_error_recall(&why, (baton_status)reply->status, call->obstacle);
     call_end(call, (baton_status)reply->status, why.text, now_ms);
 }
 
@@ -201,8 +204,19 @@ static bool is_worth_repeating(const baton_call *call, int64_t now_ms)
     return call->refusals < (call->options.impatient ? width : MAX(width, LEAST_TRIES));
 }
 
+static void note_obstacle(baton_call *call)
+{
+    if (call->kind || call->reply->status != BATON__STATUS__STATUS_UNAVAILABLE)
+        return;
+    failure why;
+    const char *message = call->reply->message;
+    free(call->obstacle);
+    call->obstacle = strdup(name_printable(why.text, sizeof why.text, message, strlen(message)));
+}
+
 static void take_refusal(baton_call *call, int64_t now_ms)
 {
+    note_obstacle(call);
     call->unsure = call->unsure || call->reply->status == BATON__STATUS__STATUS_UNKNOWN;
     call->rest_until_ms = now_ms + MIN(INT64_C(20) << MIN(call->refusals, 8), LONGEST_REST_MS);
     call->refusals++;

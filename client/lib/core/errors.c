@@ -4,7 +4,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "common/failure.h"
 #include "proto/names.h"
 
 static _Thread_local failure last_error;
@@ -33,6 +32,12 @@ baton_status call_error(baton_status status, const char *format, ...)
     va_end(arguments);
     last_error = next;
     return status;
+}
+
+void call_error_recall(failure *why, baton_status status, const char *obstacle)
+{
+    if ((status == BATON_TIMEOUT || status == BATON_UNKNOWN) && !strstr(why->text, obstacle))
+        fail(why, "%.400s. A later try: %s", obstacle, why->text);
 }
 
 baton_status call_read_options(const void *given, void *out, size_t size)

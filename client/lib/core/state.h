@@ -94,6 +94,7 @@ struct baton_call {
     int64_t troubled_ms; /* since when no daemon has been serving it */
     int64_t rest_until_ms;
     size_t refusals;
+    char *obstacle; /* why a daemon last said that it could not serve this job */
     bool unsure;
 
     baton_status status;

@@ -45,6 +45,7 @@ static void begin(const sender *self, exchange *current)
 
 static baton_status await(const sender *self, exchange *current, Baton__Reply **reply)
 {
+    failure obstacle = {""};
     for (bool unsure = false;; send_once(self, current)) {
         *reply = NULL;
         baton_status status = current->status;
@@ -54,8 +55,15 @@ static baton_status await(const sender *self, exchange *current, Baton__Reply **
         if (!status_is_passing(status)) /* only an answer about the rows ends the doubt */
             return unsure && status != BATON_OK && status != BATON_CONFLICT ? BATON_UNKNOWN
                                                                             : status;
-        if (clock_now_ms() + 2 * RETRY_PAUSE_US / 1000 >= current->deadline_ms)
+        failure why;
+        fail(&why, "%s", baton_last_error());
+        if (clock_now_ms() + 2 * RETRY_PAUSE_US / 1000 >= current->deadline_ms) {
+            call_error_recall(&why, status, obstacle.text);
+            call_error(status, "%s", why.text);
             return unsure ? BATON_UNKNOWN : status;
+        }
+        if (status == BATON_UNAVAILABLE)
+            obstacle = why;
         call_free_reply(*reply);
         clock_sleep_us(RETRY_PAUSE_US);
     }
