@@ -9,7 +9,7 @@
 int64_t clock_now_ms(void);
 int64_t clock_now_us(void);
 
-/* Time since 1970, for display and for keys that sort by time. Never for a decision. */
+/* Time since 1970, for display and for keys that sort by time. No promise rests on it. */
 int64_t clock_wall_us(void);
 
 /* Sleeps the whole time, also through signals. */

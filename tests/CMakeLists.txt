@@ -26,7 +26,7 @@ foreach(source IN LISTS sources)
 endforeach()
 
 # These are loaded into MariaDB and Redis, which have no sanitizer's runtime.
-foreach(name slow_disk owned_clock)
+foreach(name slow_disk owned_clock clock_ahead)
   add_library(${name} MODULE preload/${name}.c)
   target_compile_options(${name} PRIVATE -fno-sanitize=all)
   target_link_options(${name} PRIVATE -fno-sanitize=all)

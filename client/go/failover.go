@@ -15,6 +15,7 @@ const (
 	overdue       = 250 * time.Millisecond  // the least silence that is held against a daemon
 	firstPause    = 50 * time.Millisecond
 	longestPause  = time.Second
+	queuedPause   = 250 * time.Millisecond // after an outage, a daemon keeps a place for half a second
 )
 
 // A tour is one call's way round the daemons.
@@ -25,6 +26,7 @@ type tour struct {
 	untrusted int    // how many of the latest were refused certificates
 	last      *fault // nil after a sure answer
 	unsure    bool   // some try may have been carried out, and was not answered
+	hasPlace  bool   // in a queue
 }
 
 func (c *Client) tour() *tour { return &tour{client: c, at: c.current.Load()} }
@@ -80,6 +82,9 @@ func (t *tour) rest(ctx context.Context, limit time.Duration) {
 	pause := firstPause
 	for round := 1; round < t.faults/size && pause < longestPause; round++ {
 		pause *= 2
+	}
+	if t.hasPlace {
+		limit = least(limit, queuedPause)
 	}
 	pause = least(least(pause, longestPause), limit)
 	// Before Go 1.20 the shared source gives every process the same numbers.

@@ -38,6 +38,7 @@ type reply struct {
 	Status Status
 	Error  string
 
+	Ticket  string
 	Lease   string
 	Token   uint64 `json:",string"`
 	ValidMs int64  `json:"valid_ms"`

@@ -120,6 +120,9 @@ func (t *tour) pursue(ctx context.Context, m members, claim *claim) (_ *reply, p
 			granted = true
 		case claim.undecided(answer):
 			granted, queued = false, true
+			if answer.Ticket != "" {
+				m["ticket"], t.hasPlace = answer.Ticket, true
+			}
 			t.client.sleepUntil(ctx, answer.sentAt+firstPause)
 		default:
 			ended := answer.Status == ErrTimeout || answer.Status == ErrBusy

@@ -7,7 +7,7 @@ import pytest
 from drivers import LANGUAGES, Calls
 from harness import DOWN, holds_for, wait_until
 from harness.process import find_server
-from lockkit import Holder
+from lockkit import Holder, queue
 
 TTL_S = 4
 API = {"api": True}
@@ -75,16 +75,22 @@ def test_holders_waiters_and_observers_outlive_their_daemon(make_cluster, start_
                    f"{observer!r} to see the new holder")
 
 
-def test_leases_outlive_the_loss_of_redis_data(make_cluster, start_drivers, baton, redis):
+def test_leases_and_places_outlive_the_loss_of_redis_data(make_cluster, start_drivers, baton,
+                                                          redis):
     cluster = make_cluster(1, ttl=f"{TTL_S}s", overrides=API)
     drivers = start_drivers(reaching(cluster))
     leases = drivers.send("lock", name="{}").expect()
     losses = leases.then("await_loss")
     waits = queue_behind_own_lease(baton, drivers)
+    latecomers = [queue(baton, driver.language) for driver in drivers]
+    holds_for(1.5, lambda: not waits.answered)  # by now a turn has ended, and brought its ticket
 
     redis.client.flushall()
     holds_for(TTL_S + 0.5, lambda: not losses.answered and not waits.answered)
     assert all(is_holder(baton, lease) for lease in leases)
+    for driver, latecomer in zip(drivers, latecomers):
+        order = [driver.process.pid, latecomer.pid]
+        wait_until(lambda: parties(baton, driver.language, "waiters", "pid") == order, timeout=10)
 
     leases.then("release").expect()
     assert all(wait.token > lease.token for lease, wait in zip(leases, waits))
@@ -264,7 +270,8 @@ def test_every_job_of_the_ledger_with_tls_and_tokens(secured, start_drivers):
     drivers.send("job", op="deduct", account="{}", amount="11").expect("insufficient_funds")
     drivers.send("job", op="deduct", account="{}", amount="0.001").expect("invalid_amount")
     drivers.send("job", op="credit", account="nobody", amount="1").expect("unknown_account")
-    drivers.send("job", op="credit", account="{}", amount="0.99").expect(balance="11.00")
+    drivers.send("job", op="credit", account="{}", amount="0.99",
+                 wait_ms=7200000).expect(balance="11.00")
     drivers.send("job", op="transfer", account="{}", to="to-{}", amount="1").expect(balance="10.00")
     for key in ("taken-{}", "voided-{}"):
         drivers.send("job", op="hold", account="{}", amount="4", key=key).expect()

@@ -55,7 +55,7 @@ local function mark_as_watched(name)
   local its_period, marks, older = match(watched or '0|', '^(%d+)(.-)|(.*)$')
   if tonumber(its_period) ~= period then marks, older = '', marks end
   if not string.find(marks, mark_of(name), 1, true) then marks = marks .. mark_of(name) end
-  write_marker('watched', format('%d', period) .. marks .. '|' .. older)
+  return write_marker('watched', format('%d', period) .. marks .. '|' .. older)
 end
 
 -- Nil for a group that was too large to note.
@@ -84,10 +84,11 @@ local function add_changes(after, latest)
 end
 
 if action == 'watch' then
-  mark_as_watched(subject) -- the first write, as a full Redis needs
+  local is_full = mark_as_watched(subject) -- the first write, as a full Redis needs
   local after, lock = ARGV[7], load(subject)
   local changes, watchers = change_keys(subject)
-  local latest, at = note_holders(lock, true)
+  local latest, at = note_holders(lock, not is_full)
+  if not latest then return redis.error_reply('it is out of memory, so no new watch begins') end
   call('PEXPIRE', changes, WATCH_MS)
   if after == latest then
     call('HSET', watchers, ARGV[10], 1)

@@ -147,8 +147,10 @@ local function let_go(leave, id, generation, names, token)
   local w = result == GONE and not token and find_waiter(id)
   if w and is_newer(w, generation) then return SUPERSEDED end
   if w and not is_of_other_turn(w, generation) then leave(w) end
-  -- Turns that still wait, or have yet to arrive, would ask for it anew.
-  if generation == FINAL and not token and is_in_turns(id) then
+  -- Turns that still wait, or have yet to arrive, would ask for it anew. A full Redis grants no
+  -- newcomer, and grows only for ids that it had.
+  if generation == FINAL and not token and is_in_turns(id) and
+     (w or result == DONE or not is_full) then
     call('SET', own .. 'cancelled:' .. id, '', 'PX', KEEP_MS)
     if w then tell(w.daemon, 'turn ' .. id) end
   end

@@ -16,6 +16,7 @@ from ._session import Session
 from ._transport import GRACE, PATIENCE, Members, Tries
 
 TURN = 1.0
+QUEUED_PAUSE = 0.25  # after an outage, a daemon keeps a place for half a second
 
 
 def _identity() -> Members:
@@ -55,6 +56,9 @@ async def acquire(session: Session, name: str, claim: Members, wait: float) -> H
                     raise tries.error()
             elif reply.status in ("busy", "timeout"):
                 queued = more
+                if reply.ticket:
+                    request = {**request, "ticket": reply.ticket}
+                    tries.longest_pause = QUEUED_PAUSE
                 if not more:
                     raise (Timeout if wait else Busy)(str(reply.error()))
             else:

@@ -22,6 +22,7 @@ Amount = Union[Decimal, int, str]
 
 # What a try gets however late it is, so that the next daemon can finish what a frozen one began.
 LEAST_WAIT = 1.0
+LONGEST_WAIT = 3600.0  # that the API takes
 
 
 def amount_text(amount: object) -> str:
@@ -78,7 +79,7 @@ def _unknown(op: str, key: str, why: str) -> Unknown:
 async def _send_job(tries: Tries, key: str, members: Members, wait: float) -> Receipt:
     deadline = now() + wait
     while True:
-        turn = max(deadline - now(), min(wait, LEAST_WAIT))
+        turn = min(max(deadline - now(), min(wait, LEAST_WAIT)), LONGEST_WAIT)
         # Even a job that waits for no lock needs time to commit.
         reply = await tries.send("POST /v1/jobs", {
             **members, "wait_ms": math.ceil(turn * 1000), "again": tries.doubt},
@@ -86,7 +87,8 @@ async def _send_job(tries: Tries, key: str, members: Members, wait: float) -> Re
         if reply is None:
             if not await tries.go_on(deadline):
                 raise tries.error()
-        elif tries.doubt and reply.status in ("busy", "timeout") and now() < deadline:
+        elif (reply.status in ("busy", "timeout") and now() < deadline
+              and (tries.doubt or turn == LONGEST_WAIT)):
             await tries.pause(deadline)
         else:
             return reply.read(lambda got: Receipt(key, Decimal(got["balance"]), got["replayed"]))

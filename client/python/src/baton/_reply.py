@@ -24,6 +24,7 @@ class Reply:
         self.code = code
         self.sent_at = sent_at
         self.status: str = members["status"]
+        self.ticket: str | None = members.get("ticket")
         self._members = members
 
     @property

@@ -86,7 +86,7 @@ class Tries:
                  quiet: bool = False) -> None:
         self.doubt = False  # some copy may have been acted on, and we have not heard how
         self._transport, self._runtime = transport, transport.runtime
-        self._longest_pause = longest_pause
+        self.longest_pause = longest_pause
         self._quiet = quiet
         self._index = transport.preferred
         self._failures = 0  # since the last answer
@@ -170,14 +170,14 @@ class Tries:
         if distrusted or now() >= deadline:
             return False
         if not rest:
-            if self._pause < self._longest_pause <= self._pause * 2 and not self._quiet:
+            if self._pause < self.longest_pause <= self._pause * 2 and not self._quiet:
                 log.warning("no daemon can serve it, still trying: %s", self.reasons)
             await self.pause(deadline)
         return True
 
     async def pause(self, deadline: float) -> None:
-        length = min(self._pause, self._longest_pause) * _jitter.uniform(0.5, 1)
-        self._pause = min(self._pause * 2, self._longest_pause)
+        length = min(self._pause, self.longest_pause) * _jitter.uniform(0.5, 1)
+        self._pause = min(self._pause * 2, self.longest_pause)
         await asyncio.sleep(min(length, deadline - now()))
 
 

@@ -5,6 +5,7 @@
 
 #include "daemon/lock/core/lease/due.h"
 #include "daemon/lock/core/lease/line.h"
+#include "daemon/lock/core/lease/linger.h"
 #include "daemon/lock/core/lease/news.h"
 #include "daemon/lock/core/lease/seal.h"
 #include "daemon/lock/core/lease/share.h"
@@ -201,6 +202,10 @@ static void time_out(lease *self)
     /* Cron waits in short turns, between which it looks for another host's run. */
     if (!self->claim.is_cron && !has_next)
         metrics_add(self->table->edge->meters, METRIC_LOCK_TIMEOUTS, 1);
+    if (is_turn && self->ticket != 0) {
+        news_tell(self, BATON__NEWS_KIND__NEWS_QUEUED);
+        news_flush(self->session);
+    }
     lease_refuse(self, BATON__STATUS__STATUS_TIMEOUT, "the lock was not free in time");
     if (has_next)
         lease_leave_soon(self);
@@ -234,6 +239,7 @@ static void on_timer(void *context)
         lease_give_up(self, fault);
     } else if (self->stays && self->state == LEASE_LEAVING) {
         stop_staying(self);
+        linger_if_stalled(self->table);
         due_add(self);
         await_expiry(self);
     } else {
@@ -285,6 +291,8 @@ void lease_give_up(lease *self, const char *message)
     lease_refuse(self, BATON__STATUS__STATUS_UNAVAILABLE, message);
     if (self->state == LEASE_ENDING)
         await_expiry(self);
+    else if (is_waiting(self) && self->session->client.turn.has_next && lease_has_place(self))
+        lease_leave_soon(self);
     else if (is_waiting(self) && session_is_turn(self->session))
         lease_move(self, LEASE_LEAVING); /* the next turn finds its place */
     else

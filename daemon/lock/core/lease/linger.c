@@ -37,11 +37,16 @@ void linger_consider(lock_session *session)
         linger(session->table);
 }
 
+void linger_if_stalled(lease_table *table)
+{
+    if (is_redis_stalled(table)) /* for the other daemons too, unlike this one's Sentinels */
+        linger(table);
+}
+
 static void on_timer(void *context)
 {
     lease_table *table = context;
-    if (is_redis_stalled(table)) /* for the other daemons too, unlike this one's Sentinels */
-        linger(table);
+    linger_if_stalled(table);
     if (table->edge->now_ms < table->linger_until_ms) {
         edge_wake_in(table->edge, &table->linger, STALLED_MS);
         return;

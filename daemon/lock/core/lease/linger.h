@@ -9,3 +9,5 @@ void linger_init(lease_table *table);
 void linger_note_stall(lock_session *session);
 /* Before a session with waiters closes. */
 void linger_consider(lock_session *session);
+/* Before a waiter leaves whose next turn may be stuck behind a stall. */
+void linger_if_stalled(lease_table *table);

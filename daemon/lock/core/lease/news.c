@@ -48,6 +48,11 @@ void news_tell(lease *about, Baton__NewsKind kind)
         edge_wake_in(self->table->edge, &self->news_timer, 0);
 }
 
+void news_flush(lock_session *session)
+{
+    send_news(session);
+}
+
 void news_open(lock_session *session)
 {
     session->news_timer = (wakeup){.ring = send_news, .context = session};

@@ -5,5 +5,7 @@
 
 void news_open(lock_session *session);
 void news_tell(lease *about, Baton__NewsKind kind);
+/* Ahead of an answer that ends the session. */
+void news_flush(lock_session *session);
 /* Drops what has not been sent. */
 void news_close(lock_session *session);

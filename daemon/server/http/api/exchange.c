@@ -59,11 +59,21 @@ static ProtobufCMessage *copy_of(const ProtobufCMessage *message)
     return copy;
 }
 
+static void note_ticket(exchange *self, const Baton__News *news)
+{
+    for (size_t i = 0; i < news->n_leases; i++) {
+        if (news->leases[i]->kind == BATON__NEWS_KIND__NEWS_QUEUED)
+            self->ticket = news->leases[i]->ticket;
+    }
+}
+
 static void take_reply(caller *to, Baton__Reply *reply)
 {
     exchange *self = CONTAINER_OF(to, exchange, caller);
     if (!self->timer || reply->partial)
         return;
+    if (reply->body_case == BATON__REPLY__BODY_NEWS)
+        note_ticket(self, reply->news);
     if (reply->id != 0) /* otherwise it is news, which a sign of life answers */
         self->reply = (Baton__Reply *)copy_of(&reply->base);
     timer_start(self->timer, 0);

@@ -23,6 +23,9 @@ struct exchange {
 
     /* The port's. It gets the answer once, and then no longer has the exchange. */
     void (*answered)(void *port, int code, const buffer *body);
+    /* When the request reached this host, which is long before `arrived_ms` if the daemon stood
+     * still. No earlier than it was sent. */
+    int64_t (*received_ms)(void *port);
     void *port;
 
     /* The route's. */
@@ -32,13 +35,14 @@ struct exchange {
 
     exchange_step *step;
     Baton__Reply *reply;
+    uint64_t ticket; /* the latest that news has told of, or 0 */
     timer *timer;
     bool waits; /* for a lock or a change, which is no use once the client has gone */
     bool has_hung_up;
     const char *interruption;
 };
 
-/* The port then shows the token and fills in `input`, `answered` and `port`. */
+/* The port then shows the token and fills in `input` and its own members. */
 exchange *exchange_new(server *owner, const address *peer);
 /* The client has closed its sending half. */
 void exchange_hang_up(exchange *self);

@@ -101,8 +101,10 @@ static void on_connection(void *port, struct MHD_Connection *http, void **contex
     *context = added;
     const union MHD_ConnectionInfo *tls =
         MHD_get_connection_info(http, MHD_CONNECTION_INFO_GNUTLS_SESSION);
-    if (tls)
-        added->certificate = api_certificate_use(self->certificate, tls->tls_session);
+    if (!tls)
+        return;
+    added->certificate = api_certificate_use(self->certificate, tls->tls_session);
+    added->handshake_lag_ms = visitor_quiet_ms(added);
 }
 
 /* Returns whether it has more to do. */

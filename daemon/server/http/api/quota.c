@@ -14,7 +14,9 @@ struct quota_user {
 
 quota quota_start(const limit_settings *limits, size_t connections)
 {
-    return (quota){.limits = limits, .most = MAX(connections * 3 / 4, (size_t)1)};
+    return (quota){.limits = limits,
+                   .most = MAX(connections * 3 / 4, (size_t)1),
+                   .most_records = MAX(connections / 8, (size_t)1)};
 }
 
 static quota_user *user_of(quota *self, const exchange *asker)
@@ -38,9 +40,20 @@ static int64_t *counter_of(const quota_ticket *ticket)
     return ticket->cost == ROUTE_WAIT ? &ticket->user->waits : &ticket->user->requests;
 }
 
+static bool take_for_record(quota *self, quota_ticket *out, failure *why)
+{
+    if (self->records == self->most_records)
+        return fail(why, "too many ends of runs are waiting for MySQL; see limits.connections");
+    self->records++;
+    out->cost = ROUTE_RECORD;
+    return true;
+}
+
 bool quota_take(quota *self, const exchange *asker, route_cost cost, quota_ticket *out,
                 failure *why)
 {
+    if (cost == ROUTE_RECORD)
+        return take_for_record(self, out, why);
     if (cost != ROUTE_REQUEST && cost != ROUTE_WAIT)
         return true;
     *out = (quota_ticket){user_of(self, asker), cost};
@@ -62,12 +75,14 @@ bool quota_take(quota *self, const exchange *asker, route_cost cost, quota_ticke
 
 void quota_give_back(quota *self, quota_ticket *ticket)
 {
-    quota_user *user = ticket->user;
+    quota_ticket given = *ticket;
+    *ticket = (quota_ticket){0};
+    self->records -= given.cost == ROUTE_RECORD;
+    quota_user *user = given.user;
     if (!user)
         return;
-    --*counter_of(ticket);
+    --*counter_of(&given);
     self->count--;
-    *ticket = (quota_ticket){0};
     if (user->requests + user->waits == 0) {
         HASH_DEL(self->users, user);
         free(user->key);

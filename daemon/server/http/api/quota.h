@@ -11,6 +11,8 @@ typedef struct {
     const limit_settings *limits;
     size_t most; /* of all clients together */
     size_t count;
+    size_t most_records; /* beside those */
+    size_t records;
     quota_user *users;
 } quota;
 

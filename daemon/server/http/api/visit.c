@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "common/clock.h"
 #include "common/memory.h"
 #include "proto/names.h"
 
@@ -42,6 +43,14 @@ static void on_answered(void *port, int code, const buffer *body)
     resume(self);
 }
 
+/* Over TLS, a request waits on the client's side until the handshake is answered. */
+static int64_t received_ms(void *port)
+{
+    const visitor *self = port;
+    return MIN(self->exchange->arrived_ms, clock_now_ms() - visitor_quiet_ms(self)) -
+           self->handshake_lag_ms;
+}
+
 void visit_begin(visitor *self)
 {
     if (self->phase == VISITOR_IDLE)
@@ -52,6 +61,7 @@ enum MHD_Result visit_take_head(visitor *self, const char *method, const char *p
 {
     self->exchange = exchange_new(self->set->server, &self->peer);
     self->exchange->answered = on_answered;
+    self->exchange->received_ms = received_ms;
     self->exchange->port = self;
     self->exchange->is_query = strcmp(method, MHD_HTTP_METHOD_POST) != 0;
     self->verdict =
@@ -104,8 +114,9 @@ static bool read_input(visitor *self, failure *why)
 static void turn_away(visitor *self, Baton__Status status, const char *why)
 {
     json_object *again = json_object_object_get(self->exchange->input, "again");
-    bool is_in_doubt = self->verdict.route->cost == ROUTE_REQUEST && !self->exchange->is_query &&
-                       json_object_get_boolean(again);
+    route_cost cost = self->verdict.route->cost;
+    bool is_in_doubt = (cost == ROUTE_REQUEST || cost == ROUTE_RECORD) &&
+                       !self->exchange->is_query && json_object_get_boolean(again);
     exchange_finish(self->exchange, is_in_doubt ? BATON__STATUS__STATUS_UNKNOWN : status, why);
 }
 
@@ -156,6 +167,7 @@ void visit_end(visitor *self)
     if (self->response)
         MHD_destroy_response(self->response);
     self->response = NULL;
+    self->handshake_lag_ms = 0;
     resume(self);
     if (self->phase != VISITOR_STRANGER)
         visitor_move(self, self->set->server->draining ? VISITOR_DISMISSED : VISITOR_IDLE);

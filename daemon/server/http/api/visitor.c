@@ -1,6 +1,8 @@
 #include "daemon/server/http/api/visitor.h"
 
 #include <errno.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/epoll.h>
@@ -11,6 +13,7 @@
 #include "common/memory.h"
 
 enum { IDLE_MS = 5 * 60 * 1000, HANG_UPS_PER_TURN = 64 };
+enum { KERNEL_TICKS_MS = 20 }; /* two of the longest, in which it counts a socket's times */
 
 /* libevent's EV_CLOSED would spin on a connection that is reset. */
 static void on_hang_ups(evutil_socket_t fd, short what, void *argument)
@@ -130,6 +133,15 @@ visitor *visitor_new(visitor_set *set, struct MHD_Connection *http, int fd, cons
     bool is_watched = epoll_ctl(set->hang_ups, EPOLL_CTL_ADD, fd, &wanted) == 0;
     enter(self, is_watched ? VISITOR_STRANGER : VISITOR_DISMISSED);
     return self;
+}
+
+int64_t visitor_quiet_ms(const visitor *self)
+{
+    struct tcp_info info = {0};
+    socklen_t size = sizeof info;
+    if (getsockopt(self->fd, IPPROTO_TCP, TCP_INFO, &info, &size) != 0)
+        return 0;
+    return MAX((int64_t)info.tcpi_last_data_recv - KERNEL_TICKS_MS, 0);
 }
 
 void visitor_free(visitor *self)

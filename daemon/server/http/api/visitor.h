@@ -41,6 +41,7 @@ struct visitor {
     visitor_phase phase;
     timer *deadline;
     bool has_hung_up;
+    int64_t handshake_lag_ms; /* how long it waited to be accepted, until its first request ends */
     visitor *prev, *next;
 
     /* Of the request in hand. */
@@ -63,4 +64,6 @@ bool visitors_make_room(visitor_set *self) MUST_CHECK;
 visitor *visitor_new(visitor_set *set, struct MHD_Connection *http, int fd, const address *peer);
 /* Starts the phase's time. Nothing leads out of VISITOR_DISMISSED. */
 void visitor_move(visitor *self, visitor_phase phase);
+/* How long ago the kernel last received something on it, at least; 0 for a Unix socket. */
+int64_t visitor_quiet_ms(const visitor *self);
 void visitor_free(visitor *self);

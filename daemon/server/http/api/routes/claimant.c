@@ -76,6 +76,7 @@ void claimant_acquire(claimant *self, exchange *asker, int64_t wait_ms, exchange
     Baton__Acquire acquire = BATON__ACQUIRE__INIT;
     acquire.claim = &self->claim;
     acquire.wait_ms = (uint64_t)wait_ms;
+    acquire.ticket = self->ticket;
     Baton__Request message = BATON__REQUEST__INIT;
     message.timeout_ms = (uint64_t)wait_ms + REQUEST_DEFAULT_TIMEOUT_MS;
     message.body_case = BATON__REQUEST__BODY_ACQUIRE;
@@ -119,7 +120,7 @@ void grant_answer(exchange *asker, const Baton__Hello *holder, const Baton__Clai
                   const Baton__Grant *grant, int64_t held_ms)
 {
     int64_t until_ms = grant_valid_until_ms(grant);
-    int64_t redis_now_ms = lock_service_health(exchange_services(asker)->locks).redis_now_ms;
+    lock_health locks = lock_service_health(exchange_services(asker)->locks);
     Baton__Claim granted = *claim;
     granted.ttl_ms = grant->ttl_ms;
     Baton__Resume lease = BATON__RESUME__INIT;
@@ -130,8 +131,10 @@ void grant_answer(exchange *asker, const Baton__Hello *holder, const Baton__Clai
     Baton__Handle handle = BATON__HANDLE__INIT;
     handle.holder = (Baton__Hello *)holder;
     handle.lease = &lease;
-    handle.issued_ms = (uint64_t)redis_now_ms;
-    handle.expires_ms = (uint64_t)(redis_now_ms + until_ms - clock_now_ms());
+    handle.issued_ms = (uint64_t)locks.redis_now_ms;
+    handle.expires_ms = (uint64_t)(locks.redis_now_ms + until_ms - clock_now_ms());
+    handle.epoch = locks.epoch;
+    handle.issued_wall_ms = (uint64_t)(clock_wall_us() / 1000);
     buffer text = {0};
     handle_write(&handle, &text);
     json_set_text(asker->document, "lease", buffer_text(&text));

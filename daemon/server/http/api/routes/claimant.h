@@ -14,6 +14,7 @@ typedef struct {
     int64_t ttl_ms;
     int64_t max_hold_ms;
     int64_t pid;
+    uint64_t ticket;
     ProtobufCBinaryData label, value, host, id;
 
     uint8_t secret[32];

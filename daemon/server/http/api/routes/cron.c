@@ -16,7 +16,7 @@ typedef struct {
     claimant who;
     int64_t min_gap_ms;
     int64_t every_ms; /* -1: the job keeps its period */
-    int64_t late_ms;
+    int64_t fired_ms;
 
     /* From the latest judgement. */
     bool is_covered;
@@ -54,7 +54,7 @@ static void ask_to_start(exchange *self, exchange_step *next)
     plan->asked_us = clock_now_us();
     Baton__CronStart start = BATON__CRON_START__INIT;
     start.min_gap_ms = (uint64_t)plan->min_gap_ms;
-    start.fired_ms = (uint64_t)MAX(self->arrived_ms - plan->late_ms, 1);
+    start.fired_ms = (uint64_t)MAX(plan->fired_ms, 1);
     start.arrived_us = plan->arrived_us;
     start.token = plan->grant.token;
     if (start.token != 0)
@@ -190,16 +190,18 @@ void route_cron_start(exchange *self)
     *plan = (firing){.who = CLAIMANT_START, .min_gap_ms = -1, .every_ms = -1};
     plan->who.label = bytes_of(CRON_LOCK_LABEL);
     self->state = plan;
+    int64_t late_ms = 0;
     const member members[] = {
         CLAIMANT_IDENTITY(&plan->who, false),
         {"min_gap_ms", MEMBER_NUMBER, &plan->min_gap_ms, .most = DURATION_MAX_MS},
         {"every_ms", MEMBER_NUMBER, &plan->every_ms, .most = DURATION_MAX_MS},
-        {"late_ms", MEMBER_NUMBER, &plan->late_ms, .most = DURATION_MAX_MS},
+        {"late_ms", MEMBER_NUMBER, &late_ms, .most = DURATION_MAX_MS},
         CLAIMANT_TERMS(&plan->who, exchange_services(self)->config->lease_ttl_ms),
         {0},
     };
     if (!exchange_read(self, members) || !claimant_open(&plan->who, self, false))
         return;
+    plan->fired_ms = self->received_ms(self->port) - late_ms;
     if (plan->min_gap_ms < 0)
         plan->min_gap_ms = cron_default_gap_ms(plan->every_ms);
     ask_to_start(self, on_judged);

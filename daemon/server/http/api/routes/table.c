@@ -19,7 +19,7 @@ static const api_route routes[] = {
     {"GET", "/v1/locks", ROUTE_REQUEST, route_locks},
     {"GET", "/v1/locks/watch", ROUTE_WAIT, route_watch},
     {"POST", "/v1/cron/start", ROUTE_REQUEST, route_cron_start},
-    {"POST", "/v1/cron/end", ROUTE_VITAL, route_cron_end},
+    {"POST", "/v1/cron/end", ROUTE_RECORD, route_cron_end},
     {"GET", "/v1/cron/runs", ROUTE_REQUEST, route_runs},
     {"POST", "/v1/jobs", ROUTE_REQUEST, route_job},
     {"POST", "/v1/accounts", ROUTE_REQUEST, route_create_account},

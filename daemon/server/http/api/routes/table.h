@@ -6,6 +6,7 @@
 typedef enum {
     ROUTE_PUBLIC,  /* needs no token, and is answered at once */
     ROUTE_VITAL,   /* keeps or ends a lease, so no limit may turn it away */
+    ROUTE_RECORD,  /* ends a lease, but waits for MySQL first, so it has room of its own */
     ROUTE_REQUEST, /* counts against limits.requests */
     ROUTE_WAIT,    /* counts against limits.waiters */
 } route_cost;

@@ -12,7 +12,7 @@ abstract class Claim {
   private static final String HOST = hostName();
 
   final Session session;
-  final Members members;
+  Members members;
   /** When to stop trying through an outage. */
   long deadline;
   private boolean granted;
@@ -67,6 +67,10 @@ abstract class Claim {
       } else if (isUndecided(reply)) {
         granted = false;
         queued = true;
+        if (reply.json.has("ticket")) {
+          members = members.with("ticket", reply.json.text("ticket"));
+          tour.hurry();
+        }
         tour.pause(reply.sentAt + Tour.FIRST_PAUSE_MS - tour.now());
       } else {
         queued &= !reply.is(Status.TIMEOUT) && !reply.is(Status.BUSY);

@@ -9,6 +9,8 @@ import java.util.function.LongFunction;
 final class Tour {
   static final long FIRST_PAUSE_MS = 50;
   private static final long LONGEST_PAUSE_MS = 1000;
+  /** After an outage, a daemon keeps a place for half a second. */
+  private static final long QUEUED_PAUSE_MS = 250;
 
   private final Daemons daemons;
   private final CountDownLatch stopped = new CountDownLatch(1);
@@ -18,6 +20,7 @@ final class Tour {
   private int untrusted;
   private Fault last;
   private boolean unsure;
+  private long longestPauseMs = LONGEST_PAUSE_MS;
 
   Tour(Daemons daemons) {
     this.daemons = daemons;
@@ -130,12 +133,17 @@ final class Tour {
     stopped.await(ms, TimeUnit.MILLISECONDS);
   }
 
+  /** For a call that has a place in a queue. */
+  void hurry() {
+    longestPauseMs = QUEUED_PAUSE_MS;
+  }
+
   /** Pauses after a full round of faults. */
   void rest(long limitMs) throws InterruptedException {
     int size = daemons.urls.size();
     if (faults > 0 && faults % size == 0) {
       long ms = FIRST_PAUSE_MS << Math.min(faults / size - 1, 8);
-      ms = Math.max(Math.min(Math.min(ms, LONGEST_PAUSE_MS), limitMs), 0);
+      ms = Math.max(Math.min(Math.min(ms, longestPauseMs), limitMs), 0);
       pause(ThreadLocalRandom.current().nextLong(ms / 2, ms + 1));
     }
   }
