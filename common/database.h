@@ -50,6 +50,8 @@ typedef struct {
 
 /* False if the server did not say. If it takes no writes, `why` tells why not. */
 bool db_read_role(db *self, db_role *out, failure *why) MUST_CHECK;
+/* As db_read_role found. A lock taken on one member does not keep the others from writing. */
+bool db_is_in_cluster(const db *self);
 /* Accepts NULL. */
 void db_close(db *self);
 /* For every thread but the main one that used a connection, before it ends. */

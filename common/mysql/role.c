@@ -90,6 +90,11 @@ bool db_read_role(db *self, db_role *out, failure *why)
     return true;
 }
 
+bool db_is_in_cluster(const db *self)
+{
+    return self->cluster != NULL;
+}
+
 const char *db_cluster_name(const db *self)
 {
     return self->cluster ? self->cluster->name : NULL;

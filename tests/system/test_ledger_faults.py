@@ -210,3 +210,20 @@ def test_an_audit_ends_by_its_deadline_if_mysql_goes_silent_as_it_connects(proxi
     assert status_of(wire.call(ledger={"audit": {}}, timeout_ms=1000)) == "timeout"
     assert silenced.links
     wire.close()
+
+
+@pytest.mark.parametrize("job", [
+    {"account": b"new"}, {"operation": "OPERATION_TRANSFER", "account": b"a", "to": b"new"},
+], ids=["payer", "payee"])
+def test_a_job_sent_after_its_account_was_opened_is_not_judged_by_an_earlier_read(proxied, baton,
+                                                                                  job):
+    wire = Wire(proxied.daemon)
+    read = proxied.on(b"scratch", lambda link: link.hold(DOWN), direction=DOWN)
+    wire.send(timeout_ms=20000, ledger={"job": {**job, "key": b"early", "amount": b"1"}})
+    link = read.wait()
+    assert status_of(wire.call(ledger={"create_account": {"account": b"new",
+                                                          "balance": b"1000"}})) == "ok"
+    late = wire.send(timeout_ms=20000, ledger={"job": {**job, "key": b"late", "amount": b"1"}})
+    wire.beat()  # the daemon has the job
+    link.restore()
+    assert status_of(wire.reply(late)) == "ok"

@@ -3,7 +3,7 @@
 import pytest
 
 from failoverkit import Load, lose_the_writer, server_in_use
-from harness import ROOT, Cluster, Database, holds_for, wait_until
+from harness import DOWN, ROOT, UP, Cluster, Database, holds_for, wait_until
 from harness.lab import REAL, by_strategy, own
 from harness.replication import Galera, Group
 from ledger_kit import assert_clean_audit, balances, open_accounts
@@ -74,7 +74,8 @@ def test_daemons_on_different_members_migrate_once_and_retry_their_conflicts(sco
         assert [status_of(wire.reply(number)) for wire, number in zip(wires, asked)] == ["ok"] * 3
 
 
-def test_a_member_that_lags_gives_no_stale_answer(members, mysql, spread, baton):
+def test_a_member_that_lags_gives_no_stale_answer(members, mysql, spread, make_daemon, make_proxy,
+                                                  baton):
     open_accounts(baton, "old")
     baton("account", "show", "old", servers=spread[2], expect=0)
     members[2].stall_disk()
@@ -87,6 +88,26 @@ def test_a_member_that_lags_gives_no_stale_answer(members, mysql, spread, baton)
     holds_for(1, lambda: all(each.running for each in asked))
     members[2].resume_disk()
     assert [(each.wait(), each.json["balance"]) for each in asked] == [(0, "99"), (0, "70")]
+
+    # Nor to a job that arrives when a batch has already locked its account there.
+    proxy = make_proxy(members[2])
+    near, far = Wire(make_daemon({"mysql": proxy.settings})), Wire(spread[0])
+    hold = {"job": {"operation": "OPERATION_HOLD", "key": b"h", "account": b"old", "amount": b"5"}}
+    assert status_of(far.call(ledger=hold)) == "ok"
+    read = proxy.on(b"scratch", lambda link: link.hold(DOWN), direction=DOWN)
+    near.send(timeout_ms=20000, ledger=hold)
+    link = read.wait()
+    link.seen[UP].clear()
+    members[2].stall_disk()
+    for request in ({"create_account": {"account": b"more ballast"}},
+                    {"job": {"operation": "OPERATION_VOID", "key": b"h"}}):
+        assert status_of(far.call(ledger=request)) == "ok"
+    late = near.send(timeout_ms=20000, ledger=hold)
+    near.beat()  # the daemon has the job
+    link.restore()
+    wait_until(lambda: link.saw(b"ROLLBACK") or not link.open, "the batch to decide")
+    members[2].resume_disk()
+    assert status_of(near.reply(late)) == "hold_settled"
 
 
 def test_a_member_without_a_majority_is_not_ready_and_one_that_is_busy_is_left(members, mysql,

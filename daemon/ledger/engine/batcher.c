@@ -58,10 +58,10 @@ typedef struct {
 
 /* ---- On the worker ---- */
 
-static bool has_busy_account(const book *state, const lane *each)
+static bool has_account(const book *state, const lane *each, account_state wanted)
 {
     for (size_t i = 0; i < 2 && each->accounts[i]; i++) {
-        if (book_find_account(state, each->accounts[i])->state == ACCOUNT_BUSY)
+        if (book_find_account(state, each->accounts[i])->state == wanted)
             return true;
     }
     return false;
@@ -84,16 +84,27 @@ static void take(batch *self, lane *from)
     current->announce |= first->announce != NULL;
 }
 
-static void collect(batch *self)
+/* Whether all that the batch has read for the lane stays true until its commit. A missing row has
+ * no lock, and in a cluster only a job that writes an account learns that it has changed. */
+static bool is_frozen(const batch *self, const lane *each)
+{
+    return !db_is_in_cluster(self->attempt.connection) &&
+           !has_account(&self->attempt.book, each, ACCOUNT_MISSING);
+}
+
+/* A bundle that came after the read began may follow an answer that the read does not show. */
+static void collect(batch *self, int64_t began_us)
 {
     pthread_mutex_lock(&self->batcher->mutex);
     for (lane *each = self->lanes; each; each = each->next) {
-        if (has_busy_account(&self->attempt.book, each)) {
+        if (has_account(&self->attempt.book, each, ACCOUNT_BUSY)) {
             self->missed = xrealloc(self->missed, self->missed_count + 1, sizeof(lane *));
             self->missed[self->missed_count++] = each;
             continue;
         }
-        while (each->bundles && self->attempt.count < JOBS_PER_COMMIT)
+        bool takes_latecomers = is_frozen(self, each);
+        while (each->bundles && self->attempt.count < JOBS_PER_COMMIT &&
+               (takes_latecomers || each->bundles->received_us <= began_us))
             take(self, each);
     }
     pthread_mutex_unlock(&self->batcher->mutex);
@@ -108,8 +119,9 @@ static void work(db_task *task, db *connection)
         for (size_t i = 0; i < 2 && each->accounts[i]; i++)
             book_add_account(&current->book, each->accounts[i]);
     }
+    int64_t began_us = clock_now_us();
     self->locked = self->sweep ? attempt_lock_free(current, true) : attempt_lock(current);
-    collect(self);
+    collect(self, began_us);
 
     if (self->locked && current->count > 0) {
         db_task_postpone(task, current->deadline_ms);

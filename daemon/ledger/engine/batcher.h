@@ -1,6 +1,7 @@
 /* Group commit. Bundles wait in a lane for each account, or pair of accounts, and a batch takes
  * them out only after it has won the row locks. There is no timer: a lone bundle commits at once,
  * and under load the wait for the lock and for the last commit is what fills the next batch.
+ * Where the locks do not protect what was read, a bundle that came meanwhile waits for the next.
  *
  * A batch is one of two kinds.
  * - A sweep locks the accounts of many lanes with SKIP LOCKED, and never waits.
