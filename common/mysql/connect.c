@@ -21,6 +21,7 @@
 #endif
 
 enum { LOGIN_MS = 3000, DEFAULT_TIMEOUT_MS = 30000 };
+enum { TLS_REQUIRED = 3159 }; /* older headers of MariaDB's lack it */
 
 static void start_library(void)
 {
@@ -107,6 +108,9 @@ static db_dial_end judge_failure(MYSQL *mysql, bool took_long)
     unsigned number = login_error(mysql);
     if (number == CR_CONNECTION_ERROR || number == CR_CONN_HOST_ERROR || number == CR_UNKNOWN_HOST)
         return DIAL_UNREACHABLE;
+    /* MariaDB 11.8 counts this refusal towards a ban. */
+    if (number == TLS_REQUIRED)
+        return DIAL_BROKEN;
     if ((number < CR_MIN_ERROR || number > CR_MAX_ERROR) && number != ER_HANDSHAKE_ERROR)
         return DIAL_REFUSED;
     if (took_long)
@@ -142,6 +146,10 @@ static void explain(const db *self, const mysql_settings *config, failure *why)
              "MySQL at %s has no database '%s' that this user may use (%s); create it and "
              "grant access, or check mysql.database",
              place, config->database, said);
+        break;
+    case TLS_REQUIRED:
+        fail(why, "MySQL at %s requires TLS (%s); set mysql.tls, which takes a restart", place,
+             said);
         break;
     case ER_HOST_IS_BLOCKED:
         fail(why,

@@ -94,6 +94,18 @@ def test_failing_tls_does_not_get_the_host_banned(scope, banning, authority, mak
     database.connect(port=database.proxy.port).close()
 
 
+def test_forgetting_mysql_tls_is_explained_and_does_not_get_the_host_banned(banning, authority,
+                                                                            make_daemon):
+    database = banning()
+    database.query("SET GLOBAL require_secure_transport = ON")
+    daemon = make_daemon({"mysql": {**database.settings, "port": database.proxy.port}}, wait=False)
+    # MariaDB 10.11 takes it for a wrong password, which needs no pause.
+    wait_until(lambda: "attempts are now 2s apart" in daemon.log or database.proxy.accepted > 13)
+    database.connect(port=database.proxy.port,
+                     ssl={"ca": authority.path, "check_hostname": False}).close()
+    assert re.search("(set|requires) mysql.tls", daemon.log)
+
+
 def test_a_reload_tries_at_once_with_the_new_files(scope, make_tls_mysql, authority, make_daemon):
     daemon = make_daemon({"mysql": over_tls(make_tls_mysql(), Authority(scope))}, wait=False)
 
