@@ -65,6 +65,8 @@ void db_rollback(db *self);
 const char *db_error(const db *self);
 bool db_error_is_read_only(const db *self);
 bool db_error_is_missing_table(const db *self);
+/* The last call got no verdict: the connection was lost, or a wait ran out. */
+bool db_error_is_stall(const db *self);
 
 /* Errors that concern more than the statement that met them. */
 typedef enum {

@@ -254,6 +254,13 @@ bool db_error_is_missing_table(const db *self)
            self->error_number == NO_SUCH_TABLE;
 }
 
+bool db_error_is_stall(const db *self)
+{
+    /* Asks the library, because selecting a database is no statement. */
+    db_status last = classify(mysql_errno(self->mysql));
+    return self->broken || last == DB_LOST || last == DB_BUSY;
+}
+
 bool db_is_broken(const db *self)
 {
     return self->broken;

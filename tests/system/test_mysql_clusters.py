@@ -124,6 +124,19 @@ def test_a_member_without_a_majority_is_not_ready_and_one_that_is_busy_is_left(m
     baton("account", "show", "a", expect=69)
 
 
+def test_a_member_that_stalls_new_connections_is_left(members, mysql, make_daemon, make_proxy,
+                                                      baton):
+    proxy = make_proxy(members[0])
+    hosts = {"mysql": mysql.among(proxy, *members[1:])}
+    running = make_daemon(hosts)
+    members[0].stall_disk()
+    mysql.on(members[1]).query("CREATE TABLE ballast (id INT PRIMARY KEY)")
+    proxy.cut()
+    for daemon in (running, make_daemon(hosts, wait=False).wait_listening()):
+        wait_until(lambda daemon=daemon: server_in_use(baton, daemon) in (
+            members[1].address, members[2].address), timeout=60)
+
+
 def test_a_member_that_stalls_under_load_is_left_for_one_that_does_not(members, mysql, make_daemon,
                                                                        baton):
     baton.servers = daemon = make_daemon({"mysql": mysql.among(*members)})

@@ -143,11 +143,12 @@ static void close_connection(db_worker *worker)
     pthread_mutex_lock(&worker->pool->mutex);
 }
 
-/* The loop can interrupt the connection from its first statement on. */
-static bool open_connection(db_worker *worker, int64_t timeout_ms, int64_t deadline_ms,
-                            failure *why)
+/* The loop can interrupt the connection from its first statement on. Every one that is to last
+ * checks the schema: the address may lead to another server by now. */
+static bool open_connection(db_worker *worker, bool slow, int64_t deadline_ms, failure *why)
 {
     db_pool *self = worker->pool;
+    int64_t timeout_ms = slow ? SLOW_TIMEOUT_MS : STATEMENT_TIMEOUT_MS;
     pthread_mutex_unlock(&self->mutex);
     db *connection = db_route_dial(self->route, timeout_ms, &worker->origin, why);
     pthread_mutex_lock(&self->mutex);
@@ -158,25 +159,15 @@ static bool open_connection(db_worker *worker, int64_t timeout_ms, int64_t deadl
         db_interrupt(connection);
     pthread_mutex_unlock(&self->mutex);
     bool prepared = db_route_vet(self->route, connection, worker->origin, why) &&
-                    store_prepare_session(connection, self->config, why);
+                    store_prepare_session(connection, self->config, why) &&
+                    (slow || migrate_schema(connection, self->config->database, why));
+    /* A task's deadline says nothing about the server. */
+    if (!prepared && db_error_is_stall(connection) && clock_now_ms() < deadline_ms)
+        db_route_note_stall(self->route, worker->origin);
     pthread_mutex_lock(&self->mutex);
     if (!prepared)
         close_connection(worker);
     return prepared;
-}
-
-/* Every new connection checks the schema: the address may lead to another server by now. */
-static bool open_migrated(db_worker *worker, failure *why)
-{
-    db_pool *self = worker->pool;
-    if (!open_connection(worker, STATEMENT_TIMEOUT_MS, CLOCK_NEVER, why))
-        return false;
-    pthread_mutex_unlock(&self->mutex);
-    bool current = migrate_schema(worker->connection, self->config->database, why);
-    pthread_mutex_lock(&self->mutex);
-    if (!current)
-        close_connection(worker);
-    return current;
 }
 
 static void connect_in_turn(db_worker *worker)
@@ -189,7 +180,7 @@ static void connect_in_turn(db_worker *worker)
     }
     failure why;
     self->connecting = true;
-    self->failed = !open_migrated(worker, &why);
+    self->failed = !open_connection(worker, false, CLOCK_NEVER, &why);
     self->connecting = false;
     if (self->failed) {
         self->fault = why;
@@ -233,7 +224,7 @@ static bool swap_for_slow_connection(db_worker *worker, int64_t deadline_ms)
 {
     failure why;
     close_connection(worker);
-    return open_connection(worker, SLOW_TIMEOUT_MS, deadline_ms, &why);
+    return open_connection(worker, true, deadline_ms, &why);
 }
 
 static void run_task(db_worker *worker, db_task *task)

@@ -189,6 +189,16 @@ bool db_route_vet(db_route *self, db *connection, db_origin origin, failure *why
     return false;
 }
 
+void db_route_note_stall(db_route *self, db_origin origin)
+{
+    pthread_mutex_lock(&self->mutex);
+    if (origin.term == self->term) {
+        self->trusted_until_ms = 0;
+        self->preferred = (origin.server + 1) % settings_mysql_server_count(self->config);
+    }
+    pthread_mutex_unlock(&self->mutex);
+}
+
 void db_route_note_commit(db_route *self, const char *daemon_id, int64_t beat)
 {
     pthread_mutex_lock(&self->mutex);

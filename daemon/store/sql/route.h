@@ -29,6 +29,9 @@ typedef struct {
 db *db_route_dial(db_route *self, int64_t timeout_ms, db_origin *origin, failure *why) MUST_CHECK;
 /* The first use of that connection: whether its server takes writes, and has room for more. */
 bool db_route_vet(db_route *self, db *connection, db_origin origin, failure *why) MUST_CHECK;
+/* It has stalled before it was fit for use. A member of a cluster can do so and yet look well in
+ * a survey, so the next one begins with another. */
+void db_route_note_stall(db_route *self, db_origin origin);
 
 /* The daemon has committed that beat to its own row. */
 void db_route_note_commit(db_route *self, const char *daemon_id, int64_t beat);
