@@ -17,6 +17,8 @@ typedef struct {
     const char *closed_by; /* the variable, or NULL */
     bool has_wsrep;
     bool has_provider;
+    bool is_provider_loaded; /* a server that starts with wsrep_on off only has its path */
+    bool is_wsrep_off;       /* for the server or the session, which keeps it from its start */
     bool is_in_group;
     bool is_ready;
     bool is_primary;
@@ -42,6 +44,7 @@ static void take_variable(void *context, const db_row *row)
             self->closed_by = switches[i];
     }
     self->has_wsrep |= is_on && is(row, 0, "wsrep_on");
+    self->is_wsrep_off |= !is_on && is(row, 0, "wsrep_on");
     self->has_provider |= is_on && is(row, 0, "wsrep_provider");
     self->is_in_group |= is_on && is(row, 0, "group_replication_group_name");
 }
@@ -49,6 +52,7 @@ static void take_variable(void *context, const db_row *row)
 static void take_status(void *context, const db_row *row)
 {
     findings *self = context;
+    self->is_provider_loaded |= is(row, 0, "wsrep_provider_name") && !is(row, 1, "");
     self->is_ready |= is(row, 0, "wsrep_ready") && is(row, 1, "ON");
     self->is_primary |= is(row, 0, "wsrep_cluster_status") && is(row, 1, "Primary");
     self->is_synced |= is(row, 0, "wsrep_local_state_comment") && is(row, 1, "Synced");
@@ -69,12 +73,15 @@ bool db_read_role(db *self, db_role *out, failure *why)
                  take_variable, &found);
     bool is_galera = found.has_wsrep && found.has_provider;
     if (status == DB_OK && is_galera)
+        status = db_query(self, "SHOW SESSION VARIABLES LIKE 'wsrep_on'", take_variable, &found);
+    if (status == DB_OK && found.has_provider)
         status = db_query(self, "SHOW GLOBAL STATUS LIKE 'wsrep%'", take_status, &found);
     if (status != DB_OK)
         return fail(why, "cannot use MySQL at %s: %s", self->place.text, db_error(self));
 
     bool is_cut_off = is_galera && !(found.is_ready && found.is_primary);
-    *out = (db_role){.takes_writes = !found.closed_by && !is_cut_off,
+    bool is_taken_out = found.is_provider_loaded && found.is_wsrep_off;
+    *out = (db_role){.takes_writes = !found.closed_by && !is_cut_off && !is_taken_out,
                      .lags = is_galera && !found.is_synced};
     /* Two halves that were each started as a cluster have one history, but not the same members.
      * A group's name is no such proof: a server keeps it after it has left the group. */
@@ -83,6 +90,9 @@ bool db_read_role(db *self, db_role *out, failure *why)
     self->cluster = is_galera ? &galera : found.is_in_group ? &group : NULL;
     if (found.closed_by)
         fail(why, "MySQL at %s is read-only (%s is set)", self->place.text, found.closed_by);
+    else if (is_taken_out)
+        fail(why, "MySQL at %s would keep writes from its Galera cluster (wsrep_on is OFF)",
+             self->place.text);
     else if (is_cut_off)
         fail(why, "MySQL at %s %s", self->place.text,
              found.is_primary ? "has yet to join its Galera cluster"

@@ -17,7 +17,7 @@ HOMES_OF_SQL = ("daemon/store/sql/mysql/", "client/coordinator/", "client/exampl
 # and has no SQL but this: the session's mode, the server's role, and the condition that a name has
 # a prefix.
 SHARED_SQL = {"common/mysql/connect.c": {"SET autocommit ="}, "common/mysql/sql.c": {"AND %s <"},
-              "common/mysql/role.c": {"SHOW GLOBAL", "WHERE"}}
+              "common/mysql/role.c": {"SHOW GLOBAL", "SHOW SESSION", "WHERE"}}
 
 
 def stray_sql(root):

@@ -156,6 +156,27 @@ def test_a_member_that_stalls_under_load_is_left_for_one_that_does_not(members, 
     wait_until(lambda: server_in_use(baton, daemon) == members[2].address)
 
 
+def test_no_job_is_kept_from_the_cluster_by_a_member_with_wsrep_off(members, mysql, make_daemon,
+                                                                    baton):
+    hosts = {**mysql.among(*members), **mysql.plain_user(), "pool": 2}
+    baton.servers = daemon = make_daemon({"mysql": hosts})
+    open_accounts(baton, "a")
+    sessions = "SELECT COUNT(db) FROM information_schema.processlist WHERE user = %s"
+    wait_until(lambda: mysql.value(sessions, hosts["user"]) == 4, "every pool to fill")
+    members[0].query("SET GLOBAL wsrep_on = OFF")
+    baton("deduct", "a", 10, expect=0)  # a session keeps the value that it began with
+    wait_until(lambda: balances(mysql.on(members[1])) == {"a": 90})
+    mysql.kill_connections()
+    wait_until(lambda: server_in_use(baton, daemon) == members[1].address)
+    baton("deduct", "a", 20, expect=0)
+    wait_until(lambda: balances(mysql.on(members[1])) == {"a": 70})
+    make_daemon(wait=False).wait_unready("wsrep_on is OFF")
+
+    members[2].kill()
+    members[2].start("--wsrep-on=OFF")  # on its own, with the provider's path still set
+    make_daemon({"mysql": Database(members[2]).settings, "redis": {"key_prefix": "lone:"}})
+
+
 def test_compare_shows_that_get_lock_holds_on_one_member_only(spread, baton):
     found = baton.json("compare", *own(spread), "--strategies", ",".join(REAL), timeout=150)
     results = by_strategy(found)
