@@ -119,6 +119,27 @@ def test_a_replica_that_is_promoted_too_early_is_used_once_it_has_caught_up(pair
     baton("deduct", "a", 1, "--key", "k", servers=daemon.wait_ready(), expect=0)
 
 
+def test_a_loss_of_commits_is_accepted_by_restarting_as_the_message_says(pair, mysql, make_cluster,
+                                                                         baton):
+    cluster = make_cluster(2, overrides={"mysql": mysql.among(*pair.servers)})
+    open_accounts(baton, "a")
+    wait_until(lambda: pair.replica.query("SELECT 1 FROM information_schema.tables "
+                                          "WHERE table_name = 'baton_accounts'")
+               and balances(mysql.on(pair.replica)))
+    pair.replica.query("STOP REPLICA SQL_THREAD")
+    beats = dict(mysql.query("SELECT id, beat FROM baton_daemons"))
+    wait_until(lambda: all(beat > beats[each] + 1
+                           for each, beat in mysql.query("SELECT id, beat FROM baton_daemons")))
+    pair.primary.kill()
+    pair.replica.query("SET GLOBAL read_only = 0")
+    for daemon in cluster:
+        daemon.wait_unready("restarting all daemons together, without waiting")
+    for daemon in cluster:
+        daemon.restart(wait=False)
+    for daemon in cluster:
+        baton("deduct", "a", 1, servers=daemon.wait_ready(), expect=0)
+
+
 def test_without_a_writer_each_server_is_named_and_the_coordinator_follows_too(pair, mysql,
                                                                                make_daemon, baton):
     baton.servers = daemon = make_daemon({"mysql": mysql.among(pair.replica, pair.primary)})

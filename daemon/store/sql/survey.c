@@ -44,7 +44,8 @@ static bool has_commit(const candidate *self, const mysql_settings *config,
            fail(
                why,
                "MySQL at %s takes writes, but lacks commits that %s has acknowledged; let it catch "
-               "up, or restart every daemon to accept the loss",
+               "up, or accept the loss by restarting all daemons together, without waiting for one "
+               "to be ready",
                name_of(config, self->server).text, name_of(config, latest->server).text);
 }
 
