@@ -54,10 +54,13 @@ bool services_reload(services *self, const settings *next, failure *why)
     const store_tls_settings *mysql = &next->mysql.tls;
     if (mysql->on != self->config->mysql.tls.on)
         mysql = &self->config->mysql.tls;
-    if (!store_tls_check(mysql, why) || (next->redis.tls.on == self->config->redis.tls.on &&
-                                         !redis_link_reload(self->redis, &next->redis.tls, why)))
+    tls_copy *files = tls_copy_new(mysql, why);
+    if (!files || (next->redis.tls.on == self->config->redis.tls.on &&
+                   !redis_link_reload(self->redis, &next->redis.tls, why))) {
+        tls_copy_free(files);
         return false;
-    db_route_reload(self->route, mysql);
+    }
+    db_route_reload(self->route, files);
     return true;
 }
 

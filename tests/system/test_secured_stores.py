@@ -66,6 +66,23 @@ def test_mysql_gets_a_client_certificate(scope, make_tls_mysql, authority, make_
     baton("compare", "--config", daemon.config_path, "--strategies", "batch", expect=0)
 
 
+def test_a_refused_reload_leaves_the_old_files_for_mysql_in_force(scope, make_tls_mysql, authority,
+                                                                  make_daemon, baton):
+    database = make_tls_mysql()
+    login = {**over_tls(database, authority), **database.plain_user()}
+    database.query(f"ALTER USER {login['user']} REQUIRE X509")
+    mine = {**authority.client(), "tls_ca": shutil.copy(authority.path, scope.new_folder("ca"))}
+    baton.servers = daemon = make_daemon({"mysql": {**login, **mine}})
+    open_accounts(baton, "a")
+    foreign = Authority(scope).client()
+    for name in ("tls_ca", "tls_cert"):  # and not the key
+        shutil.copy(foreign[name], mine[name])
+    daemon.reload()
+    daemon.wait_for_log(f"{mine['tls_key']} with {mine['tls_cert']}")
+    database.kill_connections()
+    baton("deduct", "a", 1, "-w", 20, expect=0)
+
+
 @pytest.fixture
 def banning(scope, unshare, make_tls_mysql, make_proxy):
     """banning(): a Database that bans at 12 broken handshakes, behind its `proxy`. 127.0.0.1 is

@@ -23,39 +23,22 @@ typedef struct {
 struct db_dialer {
     const mysql_settings *config;
 
-    pthread_mutex_t turn; /* held through an attempt; guards `servers` */
+    pthread_mutex_t turn; /* held through an attempt; guards these two */
     server_state *servers;
+    tls_copy *tls; /* NULL until the files have been usable at a start or a reload */
 
-    pthread_mutex_t mutex; /* guards the rest */
-    store_tls_settings tls;
+    pthread_mutex_t mutex;  /* guards the rest */
+    tls_copy *reloaded_tls; /* for the next attempt to take over */
     uint64_t reloads;
     bool stopped;
 };
-
-static char *copy_path(const char *path)
-{
-    return path ? xstrdup(path) : NULL;
-}
-
-static store_tls_settings copy_tls(const store_tls_settings *tls)
-{
-    return (store_tls_settings){tls->on, copy_path(tls->ca), copy_path(tls->cert),
-                                copy_path(tls->key)};
-}
-
-static void free_tls(store_tls_settings *tls)
-{
-    free(tls->ca);
-    free(tls->cert);
-    free(tls->key);
-}
 
 db_dialer *db_dialer_new(const mysql_settings *config)
 {
     db_dialer *self = xcalloc(1, sizeof *self);
     self->config = config;
     self->servers = xcalloc(settings_mysql_server_count(config), sizeof *self->servers);
-    self->tls = copy_tls(&config->tls);
+    self->tls = tls_copy_new(&config->tls, &(failure){0});
     pthread_mutex_init(&self->turn, NULL);
     pthread_mutex_init(&self->mutex, NULL);
     return self;
@@ -65,7 +48,8 @@ void db_dialer_free(db_dialer *self)
 {
     pthread_mutex_destroy(&self->mutex);
     pthread_mutex_destroy(&self->turn);
-    free_tls(&self->tls);
+    tls_copy_free(self->reloaded_tls);
+    tls_copy_free(self->tls);
     free(self->servers);
     free(self);
 }
@@ -90,12 +74,18 @@ db *db_dialer_dial(db_dialer *self, size_t server, int64_t timeout_ms, failure *
 {
     pthread_mutex_lock(&self->turn);
     pthread_mutex_lock(&self->mutex);
-    mysql_settings config = *self->config;
-    config.tls = copy_tls(&self->tls);
+    if (self->reloaded_tls) {
+        tls_copy_free(self->tls);
+        self->tls = self->reloaded_tls;
+        self->reloaded_tls = NULL;
+    }
     uint64_t reloads = self->reloads;
     bool stopped = self->stopped;
     pthread_mutex_unlock(&self->mutex);
 
+    mysql_settings config = *self->config;
+    if (self->tls)
+        config.tls = tls_copy_settings(self->tls);
     server_state *state = &self->servers[server];
     db *connection = NULL;
     if (stopped) {
@@ -108,15 +98,14 @@ db *db_dialer_dial(db_dialer *self, size_t server, int64_t timeout_ms, failure *
     if (!connection)
         *why = state->fault;
     pthread_mutex_unlock(&self->turn);
-    free_tls(&config.tls);
     return connection;
 }
 
-void db_dialer_reload(db_dialer *self, const store_tls_settings *tls)
+void db_dialer_reload(db_dialer *self, tls_copy *tls)
 {
     pthread_mutex_lock(&self->mutex);
-    free_tls(&self->tls);
-    self->tls = copy_tls(tls);
+    tls_copy_free(self->reloaded_tls);
+    self->reloaded_tls = tls;
     self->reloads++;
     pthread_mutex_unlock(&self->mutex);
 }

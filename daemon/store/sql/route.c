@@ -242,7 +242,7 @@ void db_route_abandon(db_route *self, const db *connection, db_origin origin)
     leftovers_add(self->abandoned[origin.server], connection);
 }
 
-void db_route_reload(db_route *self, const store_tls_settings *tls)
+void db_route_reload(db_route *self, tls_copy *tls)
 {
     db_dialer_reload(self->dialer, tls);
 }

@@ -6,6 +6,7 @@
 #pragma once
 
 #include "common/database.h"
+#include "daemon/store/sql/tls_copy.h"
 
 typedef struct db_route db_route;
 
@@ -46,5 +47,5 @@ bool db_route_ran_out_of_space(db_route *self);
 void db_route_abandon(db_route *self, const db *connection, db_origin origin);
 
 /* As those of dialer.h. */
-void db_route_reload(db_route *self, const store_tls_settings *tls);
+void db_route_reload(db_route *self, tls_copy *tls);
 void db_route_stop(db_route *self);
