@@ -175,8 +175,9 @@ static void run_comparison(db_task *task, db *connection)
         check_judge(comparison, connection, clock_now_ms());
     check_end(comparison, connection, clock_now_ms());
     if (comparison->written)
-        db_route_note_commit(self->route, comparison->facts.self.id, comparison->facts.self.beat);
-    else if (db_route_note_failed_commit(self->route))
+        db_route_note_commit(self->route, task->origin, comparison->facts.self.id,
+                             comparison->facts.self.beat);
+    else if (db_route_note_failed_commit(self->route, task->origin))
         db_break(connection);
 }
 

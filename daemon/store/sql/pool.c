@@ -241,6 +241,7 @@ static void run_task(db_worker *worker, db_task *task)
         end = DB_TASK_EXPIRED;
 
     if (end == DB_TASK_RAN) {
+        task->origin = worker->origin;
         pthread_mutex_unlock(&self->mutex);
         task->run(task, worker->connection);
         db_rollback(worker->connection);

@@ -30,6 +30,7 @@ struct db_task {
     void (*signalled)(db_task *task);
     int64_t deadline_ms; /* on clock_now_ms */
     bool slow;           /* its statements may be silent until the deadline */
+    db_origin origin;    /* for `run` to read: that of its connection */
 
     /* The pool's own. */
     db_pool *pool;

@@ -185,7 +185,7 @@ bool db_route_vet(db_route *self, db *connection, db_origin origin, failure *why
     if (leftovers_leave_room(self->abandoned[origin.server], connection, why))
         return true;
     distrust(self, origin.term, false);
-    db_route_note_failed_commit(self);
+    db_route_note_failed_commit(self, origin);
     return false;
 }
 
@@ -199,22 +199,26 @@ void db_route_note_stall(db_route *self, db_origin origin)
     pthread_mutex_unlock(&self->mutex);
 }
 
-void db_route_note_commit(db_route *self, const char *daemon_id, int64_t beat)
+void db_route_note_commit(db_route *self, db_origin origin, const char *daemon_id, int64_t beat)
 {
     pthread_mutex_lock(&self->mutex);
-    self->latest = (own_commit){.server = self->server, .beat = beat};
+    self->latest = (own_commit){.server = origin.server, .beat = beat};
     snprintf(self->latest.daemon_id, sizeof self->latest.daemon_id, "%s", daemon_id);
-    self->trusted_until_ms = clock_now_ms() + TRUST_MS;
+    if (origin.term == self->term) {
+        self->trusted_until_ms = clock_now_ms() + TRUST_MS;
+    } else if (origin.server != self->server) {
+        /* The survey that moved the route did not look for this commit. */
+        self->trusted_until_ms = 0;
+        self->preferred = self->server;
+    }
     pthread_mutex_unlock(&self->mutex);
 }
 
-bool db_route_note_failed_commit(db_route *self)
+bool db_route_note_failed_commit(db_route *self, db_origin origin)
 {
     if (!is_in_doubt(self))
         return false;
-    pthread_mutex_lock(&self->mutex);
-    self->preferred = (self->server + 1) % settings_mysql_server_count(self->config);
-    pthread_mutex_unlock(&self->mutex);
+    db_route_note_stall(self, origin);
     return true;
 }
 

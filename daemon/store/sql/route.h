@@ -35,10 +35,10 @@ bool db_route_vet(db_route *self, db *connection, db_origin origin, failure *why
 void db_route_note_stall(db_route *self, db_origin origin);
 
 /* The daemon has committed that beat to its own row. */
-void db_route_note_commit(db_route *self, const char *daemon_id, int64_t beat);
+void db_route_note_commit(db_route *self, db_origin origin, const char *daemon_id, int64_t beat);
 /* It has failed to. True if that has lasted, and the caller is to break its connection: a new one
  * may lead to a better server. */
-bool db_route_note_failed_commit(db_route *self);
+bool db_route_note_failed_commit(db_route *self, db_origin origin);
 /* Takes db_trouble bits. Unfit sessions are begun anew, so that they see what has been mended. */
 void db_route_note_troubles(db_route *self, unsigned troubles);
 /* Whether lack of space has been noted since this was last asked. */
