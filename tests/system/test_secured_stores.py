@@ -83,6 +83,15 @@ def test_a_refused_reload_leaves_the_old_files_for_mysql_in_force(scope, make_tl
     baton("deduct", "a", 1, "-w", 20, expect=0)
 
 
+def test_a_mended_authority_for_mysql_needs_no_reload(scope, make_tls_mysql, authority,
+                                                      make_daemon):
+    wrong = Authority(scope)
+    daemon = make_daemon({"mysql": over_tls(make_tls_mysql(), wrong)}, wait=False)
+    daemon.wait_for_log("mysql_down")
+    shutil.copy(authority.path, wrong.path)
+    daemon.wait_ready()
+
+
 @pytest.fixture
 def banning(scope, unshare, make_tls_mysql, make_proxy):
     """banning(): a Database that bans at 12 broken handshakes, behind its `proxy`. 127.0.0.1 is

@@ -84,8 +84,10 @@ db *db_dialer_dial(db_dialer *self, size_t server, int64_t timeout_ms, failure *
     pthread_mutex_unlock(&self->mutex);
 
     mysql_settings config = *self->config;
-    if (self->tls)
+    if (self->tls) {
+        self->tls = tls_copy_refresh(self->tls);
         config.tls = tls_copy_settings(self->tls);
+    }
     server_state *state = &self->servers[server];
     db *connection = NULL;
     if (stopped) {

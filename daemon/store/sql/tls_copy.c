@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "common/memory.h"
@@ -12,8 +13,10 @@
 #include "daemon/store/tls.h"
 
 typedef struct {
-    char *path; /* NULL for a file that is not set */
-    int fd;     /* -1 unless `path` names a copy */
+    char *original; /* NULL for a file that is not set */
+    struct stat was;
+    char *path;
+    int fd; /* -1 unless `path` names a copy */
 } kept_file;
 
 struct tls_copy {
@@ -40,23 +43,25 @@ static void release(kept_file file)
     if (file.fd >= 0)
         close(file.fd);
     free(file.path);
+    free(file.original);
 }
 
 /* A sandbox may lack memfd_create or /proc. The original is then better than nothing. */
 static kept_file keep(const char *path)
 {
     if (!path)
-        return (kept_file){NULL, -1};
-    kept_file copy = {.fd = memfd_create("mysql-tls", MFD_CLOEXEC)};
+        return (kept_file){.fd = -1};
+    kept_file copy = {.original = xstrdup(path), .fd = memfd_create("mysql-tls", MFD_CLOEXEC)};
     copy.path = xprintf("/proc/self/fd/%d", copy.fd);
-    if (copy.fd >= 0 && copy_contents(path, copy.fd) && access(copy.path, R_OK) == 0)
+    if (copy.fd >= 0 && stat(path, &copy.was) == 0 && copy_contents(path, copy.fd) &&
+        access(copy.path, R_OK) == 0)
         return copy;
     log_event(LEVEL_WARNING, "tls_not_kept",
               "cannot keep %s in memory (%s), so a change to it takes effect at the next "
               "connection to MySQL, even if a reload refuses it",
               path, strerror(errno));
     release(copy);
-    return (kept_file){xstrdup(path), -1};
+    return (kept_file){.original = xstrdup(path), .path = xstrdup(path), .fd = -1};
 }
 
 tls_copy *tls_copy_new(const store_tls_settings *tls, failure *why)
@@ -82,6 +87,26 @@ void tls_copy_free(tls_copy *self)
     release(self->cert);
     release(self->ca);
     free(self);
+}
+
+static bool has_changed(const kept_file *file)
+{
+    struct stat now;
+    return file->fd >= 0 && stat(file->original, &now) == 0 &&
+           (now.st_ino != file->was.st_ino || now.st_ctim.tv_sec != file->was.st_ctim.tv_sec ||
+            now.st_ctim.tv_nsec != file->was.st_ctim.tv_nsec);
+}
+
+tls_copy *tls_copy_refresh(tls_copy *self)
+{
+    if (!has_changed(&self->ca) && !has_changed(&self->cert) && !has_changed(&self->key))
+        return self;
+    store_tls_settings originals = {self->on, self->ca.original, self->cert.original,
+                                    self->key.original};
+    tls_copy *fresh = tls_copy_new(&originals, &(failure){0});
+    if (fresh)
+        tls_copy_free(self);
+    return fresh ? fresh : self;
 }
 
 store_tls_settings tls_copy_settings(const tls_copy *self)
