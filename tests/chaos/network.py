@@ -3,10 +3,10 @@
 Nothing here touches the machine's own network, and every namespace ends with its processes.
 """
 
-import glob
 import os
 
 from harness import program, wait_until
+from harness.clocks import faketime_library
 
 SUBNET = "10.77.0"
 
@@ -57,8 +57,7 @@ class Host:
     def clock_variables(self):
         """Under these, a process's wall clock follows shift_clock within a second, and its
         steady clocks gain `gain_ppm`."""
-        (library,) = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
-        return {"LD_PRELOAD": f"{program('clock_rate.so')} {library}",
+        return {"LD_PRELOAD": f"{program('clock_rate.so')} {faketime_library()}",
                 "CLOCK_RATE_PPM": self.gain_ppm, "FAKETIME_TIMESTAMP_FILE": self._clock,
                 "FAKETIME_CACHE_DURATION": 1, "FAKETIME_DONT_FAKE_MONOTONIC": 1}
 

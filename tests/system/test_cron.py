@@ -1,6 +1,5 @@
 """`baton cron` and `baton runs`."""
 
-import glob
 import os
 import signal
 
@@ -8,9 +7,8 @@ import pytest
 
 from cronkit import let_time_pass, states
 from harness import UP, holds_for, wait_until
+from harness.clocks import shifted
 from lockkit import Holder, Wire, hold, pids, status_of
-
-LIBFAKETIME = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
 
 
 def test_a_short_job_fired_seconds_apart_runs_once_and_the_rest_are_silent(cluster, baton, mysql):
@@ -38,7 +36,7 @@ def test_twenty_rounds_give_twenty_runs_whatever_the_clocks_and_redis_do(make_cl
                 "cron", "--min-gap", "2s" if waits_longer_than_gap else "60s", "job",
                 "-c", f"echo {number} >>runs; sleep 0.01",
                 servers=cluster.servers_from(index + number),
-                env={"LD_PRELOAD": LIBFAKETIME[0], "FAKETIME": shifts[(index + number) % 5]}))
+                env=shifted(shifts[(index + number) % 5])))
             if not waits_longer_than_gap and index > 0:  # the first two race
                 assert [caller.wait() for caller in callers] == [0] * len(callers)
                 let_time_pass(mysql, 13)

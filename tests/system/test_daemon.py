@@ -5,11 +5,11 @@ import re
 import resource
 import socket
 import struct
-from pathlib import Path
 
 import pytest
 
 from harness import holds_for, program, wait_until
+from harness.clocks import shifted
 from lockkit import Wire, hold, queue, status_of
 
 
@@ -218,8 +218,7 @@ def test_a_daemon_that_stood_still_does_not_blame_its_clients_handshakes(daemon)
 @pytest.mark.parametrize("steady_clock_too", [True, False])
 def test_a_daemon_with_a_shifted_clock_serves_and_does_not_spin(make_daemon, baton,
                                                                 steady_clock_too):
-    (library,) = Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1")
-    daemon = make_daemon(env={"LD_PRELOAD": library, "FAKETIME": "+3m",
+    daemon = make_daemon(env={**shifted("+3m"),
                               "FAKETIME_DONT_FAKE_MONOTONIC": int(not steady_clock_too)})
     baton("cron", "job", "true", servers=daemon, expect=0)
     began = daemon.cpu_ticks

@@ -48,8 +48,11 @@ def server(scope):
     """A real Redis whose clock stands still until a script calls math.sinh."""
     if REDIS_SERVER.endswith("valkey-server"):
         pytest.skip("Valkey counts the processor's ticks, which cannot be held still")
-    return RedisServer(scope, env={"LD_PRELOAD": program("owned_clock.so"),
-                                   "OWNED_CLOCK_US": str(START_US)})
+    server = RedisServer(scope, "--enable-debug-command", "yes", env={
+        "LD_PRELOAD": program("owned_clock.so"), "OWNED_CLOCK_US": str(START_US)})
+    # The sweep of Redis 8 takes a key in its last millisecond, when a command would still find it.
+    server.client.execute_command("DEBUG", "SET-ACTIVE-EXPIRE", 0)
+    return server
 
 
 def compare(scope, server, scripts):

@@ -1,5 +1,7 @@
 """A private certificate authority, made as the manual makes one."""
 
+from .clocks import shifted
+
 NEW_KEY = ["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
            "-noenc", "-days", "2"]
 
@@ -16,11 +18,10 @@ class Authority:
         """The paths of a certificate for that host name and of its key."""
         folder = self._scope.new_folder("certificate")
         cert, key = str(folder / "cert.pem"), str(folder / "key.pem")
-        self._scope.run(*(["faketime", "-f", "-3d"] if expired else []), *NEW_KEY,
-                        "-CA", self.path, "-CAkey", self._key, "-subj", f"/CN={name}",
+        self._scope.run(*NEW_KEY, "-CA", self.path, "-CAkey", self._key, "-subj", f"/CN={name}",
                         "-addext", f"subjectAltName=DNS:{name}",
                         "-addext", "basicConstraints=CA:FALSE", "-keyout", key, "-out", cert,
-                        expect=0)
+                        env=shifted("-3d") if expired else None, expect=0)
         return cert, key
 
     def client(self):

@@ -51,7 +51,9 @@ class Scope:
             "LANG": "C.UTF-8",
             "TEST_SCOPE": self.folder,
             # GCC's UBSan ignores log_path, so it aborts and ASan writes the report.
-            "ASAN_OPTIONS": f"{reports}:handle_abort=1:verify_asan_link_order=0",
+            # To time its release of memory, ASan's malloc would call libfaketime, which allocates.
+            "ASAN_OPTIONS": f"{reports}:handle_abort=1:verify_asan_link_order=0"
+                            ":allocator_release_to_os_interval_ms=-1",
             "UBSAN_OPTIONS": f"{reports}:abort_on_error=1:print_stacktrace=1",
             "TSAN_OPTIONS": reports,
             **(extra or {}),
