@@ -187,10 +187,10 @@ def test_requests_in_flight_are_limited(make_daemon):
 def test_a_client_that_reads_nothing_is_dropped(make_daemon):
     daemon = make_daemon({"limits": {"unread_bytes": 2 * 2**20}, "node": "n" * 200})
     deaf = Wire(daemon)
-    burst = deaf.frame(health={})[1] * 1000
+    burst = deaf.frame(health={})[1] * 100000
+    # It reads on for a while after its refusal, so no amount is sure to meet a closed socket.
     with pytest.raises(OSError):
-        for _ in range(100000):
-            deaf.socket.sendall(burst)
+        wait_until(lambda: deaf.socket.sendall(burst), "the connection to be closed")
     assert "limits.unread_bytes" in daemon.log
     assert status_of(Wire(daemon).acquire("job")) == "ok"
 
