@@ -16,14 +16,32 @@ const (
 	firstPause    = 50 * time.Millisecond
 	longestPause  = time.Second
 	queuedPause   = 250 * time.Millisecond // after an outage, a daemon keeps a place for half a second
+
+	leastTries = 3           // in a round: a URL may be a balancer's, whose next daemon is well
+	slowFault  = time.Second // after which a round has no such extra tries
 )
+
+// rounds counts the faults since the last sure answer.
+type rounds struct {
+	completed int
+	tries     int // of the round under way
+	slow      bool
+}
+
+func (r *rounds) add(urls int, took time.Duration) {
+	r.tries++
+	r.slow = r.slow || took >= slowFault
+	if r.tries >= urls && (r.slow || r.tries >= leastTries) {
+		*r = rounds{completed: r.completed + 1}
+	}
+}
 
 // A tour is one call's way round the daemons.
 type tour struct {
 	client    *Client
 	at        int32
-	faults    int    // since the last sure answer
-	untrusted int    // how many of the latest were refused certificates
+	rounds    rounds
+	untrusted int    // how many of the latest faults were refused certificates
 	last      *fault // nil after a sure answer
 	unsure    bool   // some try may have been carried out, and was not answered
 	hasPlace  bool   // in a queue
@@ -41,13 +59,13 @@ func (t *tour) try(ctx context.Context, r *request) *reply {
 	defer cancel()
 	answer, fault := t.client.daemons[t.at].exchange(limited, r, t.client.token)
 	if fault == nil {
-		t.faults, t.untrusted, t.last = 0, 0, nil
+		t.rounds, t.untrusted, t.last = rounds{}, 0, nil
 		answer.sentAt = sentAt
 		return answer
 	}
 	t.unsure = t.unsure || fault.unsure
 	if ctx.Err() == nil {
-		t.leave(fault)
+		t.leave(fault, sentAt)
 	} else if t.client.now()-sentAt >= r.wait+overdue {
 		// Otherwise callers with short deadlines would stay with a frozen daemon for ever.
 		t.moveOn()
@@ -63,10 +81,10 @@ func (t *tour) moveOn() {
 	t.at = next
 }
 
-func (t *tour) leave(fault *fault) {
+func (t *tour) leave(fault *fault, sentAt time.Duration) {
 	t.moveOn()
 	t.last = fault
-	t.faults++
+	t.rounds.add(len(t.client.daemons), t.client.now()-sentAt)
 	t.untrusted++
 	if !fault.untrusted {
 		t.untrusted = 0
@@ -75,12 +93,11 @@ func (t *tour) leave(fault *fault) {
 
 // rest pauses after a full round of faults, for no longer than limit.
 func (t *tour) rest(ctx context.Context, limit time.Duration) {
-	size := len(t.client.daemons)
-	if t.faults == 0 || t.faults%size != 0 {
+	if t.rounds.completed == 0 || t.rounds.tries > 0 {
 		return
 	}
 	pause := firstPause
-	for round := 1; round < t.faults/size && pause < longestPause; round++ {
+	for round := 1; round < t.rounds.completed && pause < longestPause; round++ {
 		pause *= 2
 	}
 	if t.hasPlace {
@@ -96,7 +113,7 @@ func (t *tour) rest(ctx context.Context, limit time.Duration) {
 func (t *tour) goOn(ctx context.Context, deadline time.Duration) bool {
 	size, now := len(t.client.daemons), t.client.now()
 	// Waiting does not mend a wrong authority, and for ever would hide it.
-	if t.untrusted >= size || t.faults >= size && now >= deadline {
+	if t.untrusted >= size || t.rounds.completed > 0 && now >= deadline {
 		return false
 	}
 	t.rest(ctx, deadline-now)
@@ -127,11 +144,11 @@ func (t *tour) share(ctx context.Context, left time.Duration) time.Duration {
 		return never
 	}
 	size, remaining := len(t.client.daemons), time.Until(end)
-	tries := size - t.faults%size
-	if size == 1 && t.faults == 0 && left > remaining/2 {
+	tries := size - t.rounds.tries
+	if size == 1 && t.last == nil && left > remaining/2 {
 		tries = 2 // the URL may be a balancer's
 	}
-	if tries == 1 {
+	if tries <= 1 {
 		return never
 	}
 	return most(remaining/time.Duration(tries), overdue)

@@ -200,7 +200,7 @@ func (l *Lease) tryRenewal(t *tour, timeout time.Duration) *reply {
 		return nil
 	}
 	t.at = l.client.current.Load() // those before it in line may have found a daemon to have failed
-	faults := t.faults
+	before := t.rounds
 	answer := t.try(l.ctx, &request{method: http.MethodPost, path: "/v1/locks/renew",
 		members: members{"lease": l.newestHandle()}, timeout: timeout, whole: isGrant})
 	switch {
@@ -211,8 +211,8 @@ func (l *Lease) tryRenewal(t *tour, timeout time.Duration) *reply {
 		l.lose(answer.Error)
 	default:
 		// The lease stands until its deadline, and another daemon may still know the token.
-		t.faults = faults
-		t.leave(&fault{status: answer.Status, text: answer.Error})
+		t.rounds = before
+		t.leave(&fault{status: answer.Status, text: answer.Error}, answer.sentAt)
 	}
 	return nil
 }

@@ -8,6 +8,7 @@ import subprocess
 from harness import wait_until
 
 LANGUAGES = os.environ.get("BATON_TEST_CLIENTS", "python,go,java,c").split(",")
+OVER_HTTP = [each for each in LANGUAGES if each != "c"]
 
 
 class Answer(dict):

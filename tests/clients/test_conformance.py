@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from drivers import LANGUAGES, Calls
+from drivers import LANGUAGES, OVER_HTTP, Calls
 from harness import DOWN, holds_for, wait_until
 from harness.process import find_server
 from lockkit import Holder, queue
@@ -134,8 +134,7 @@ def test_a_holder_that_is_cut_off_stops_before_its_rival_starts(make_cluster, pr
 
 
 def test_a_short_lease_does_not_wait_behind_stuck_renewals_of_long_ones(make_cluster, proxied):
-    drivers, proxies = proxied(make_cluster(1, ttl="12s", overrides=API)[0],
-                               [each for each in LANGUAGES if each != "c"])
+    drivers, proxies = proxied(make_cluster(1, ttl="12s", overrides=API)[0], OVER_HTTP)
     stuck = [proxy.on(b"/v1/locks/renew", lambda link: link.blackhole(), times=8)
              for proxy in proxies]
     for calls in [drivers.send("lock", name=f"{{}}-{number}") for number in range(8)]:
@@ -143,6 +142,23 @@ def test_a_short_lease_does_not_wait_behind_stuck_renewals_of_long_ones(make_clu
     wait_until(lambda: all(len(each.links) == 8 for each in stuck), "every renewal to hang")
     losses = drivers.send("lock", name="{}", ttl_ms=1500).expect().then("await_loss")
     holds_for(2, lambda: not losses.answered)
+
+
+def test_a_lone_url_gets_several_tries_before_each_pause(make_cluster, proxied):
+    """As a balancer needs, which fails at once whenever it picks a daemon that is down."""
+    def fail(route, times):
+        return [proxy.on(route, lambda link: link.cut(), times=times) for proxy in proxies]
+
+    drivers, proxies = proxied(make_cluster(1, ttl=f"{TTL_S}s", overrides=API)[0], OVER_HTTP)
+    fail(b"/v1/locks/acquire", 2)
+    # With a pause after every try, the lease would run out before the fourteenth.
+    renewals = fail(b"/v1/locks/renew", 14)
+    leases = drivers.send("lock", name="{}", wait_ms=0).expect()
+    for lease, failed in zip(leases, renewals):
+        def valid_ms():
+            return int(lease.driver.send("check", lease=lease).expect().answer["valid_ms"])
+
+        wait_until(lambda: valid_ms() > TTL_S * 700 and len(failed.links) == 14, "a renewal")
 
 
 def test_a_cancelled_wait_leaves_nothing_behind(make_cluster, proxied, baton):
@@ -325,7 +341,7 @@ def test_one_firing_runs_a_cron_job_and_its_end_is_recorded(make_cluster, start_
         return [run["state"] for run in baton.json("runs", name)["runs"]]
 
     cluster = make_cluster(1, ttl="3s", overrides=API)
-    drivers = start_drivers(reaching(cluster), [each for each in LANGUAGES if each != "c"])
+    drivers = start_drivers(reaching(cluster), OVER_HTTP)
     hour = {"min_gap_ms": 3600000}
     firings = drivers.send("cron", name="shared", **hour)
     assert sorted(call.answer["status"] for call in firings) == \

@@ -515,7 +515,7 @@ def test_only_a_daemons_answer_says_that_a_job_was_not_done(scope):
                              (b'HTTP/1.1 200 OK\r\n\r\n{"status": "up"}', Unknown),
                              (b"HTTP/1.1 307 Go\r\nLocation: /elsewhere\r\n\r\n", Unknown),
                              (b"SSH-2.0\r\n\r\n", Unknown)):
-        with intermediary(scope, answer) as (url, _), pytest.raises(expected):
+        with intermediary(scope, *[answer] * 3) as (url, _), pytest.raises(expected):
             Client(url).deduct("a", 1, wait=0)
 
     # The second daemon's "no" is about the second copy alone.

@@ -29,6 +29,8 @@ PATIENCE = 5.0  # of a call that has no wait of its own
 FIRST_PAUSE = 0.05
 LONGEST_PAUSE = 1.0
 SUSPICIOUS_SILENCE = 0.25
+LEAST_TRIES = 3  # in a round: a URL may be a balancer's, whose next daemon is well
+SLOW_FAILURE = 1.0  # after which a round has no such extra tries
 MOST_RENEWALS = 8  # at once: after a failover each would otherwise start a handshake of its own
 
 _jitter = random.SystemRandom()  # leaves the application's seeded sequence alone
@@ -79,6 +81,22 @@ class Transport:
                 raise Unknown(tries.reasons) if changes and tries.doubt else tries.error()
 
 
+class _Rounds:
+    """Counts the failures since the last answer."""
+
+    def __init__(self, urls: int) -> None:
+        self.completed = 0
+        self.tries = 0  # of the round under way
+        self._urls = urls
+        self._slow = False
+
+    def add(self, took: float) -> None:
+        self.tries += 1
+        self._slow |= took >= SLOW_FAILURE
+        if self.tries >= self._urls and (self._slow or self.tries >= LEAST_TRIES):
+            self.completed, self.tries, self._slow = self.completed + 1, 0, False
+
+
 class Tries:
     """One call's way round the daemons."""
 
@@ -89,7 +107,7 @@ class Tries:
         self.longest_pause = longest_pause
         self._quiet = quiet
         self._index = transport.preferred
-        self._failures = 0  # since the last answer
+        self._rounds = _Rounds(len(transport.pools))
         self._causes: dict[Endpoint, Exception] = {}
         self._pause = FIRST_PAUSE
 
@@ -103,7 +121,7 @@ class Tries:
 
     async def send(self, route: str, members: Members, timeout: float) -> Reply | None:
         """One try. After None, ask go_on()."""
-        if not self._failures:
+        if not self._rounds.tries and not self._rounds.completed:
             self._index = self._transport.preferred
         pool = self._transport.pools[self._index]
         request = self._transport.encode(pool.endpoint, route, members)
@@ -119,18 +137,19 @@ class Tries:
         except asyncio.CancelledError:
             # Or callers with less patience than ours would stay with a frozen daemon for ever.
             if now() - began > _asked_wait(route, members) + SUSPICIOUS_SILENCE:
-                self._failed(pool, TimeoutError("no answer before the caller gave up"))
+                self._failed(pool, began, TimeoutError("no answer before the caller gave up"))
             raise
         except OSError as error:
-            self._failed(pool, error, counts=not excusable or isinstance(error, TimeoutError))
+            self._failed(pool, began, error,
+                         counts=not excusable or isinstance(error, TimeoutError))
             return None
         if reply.code == 429 or reply.code >= 500:
             self.doubt |= reply.code not in (429, 503)
             connection.close()
-            self._failed(pool, reply.error())
+            self._failed(pool, began, reply.error())
             return None
         pool.give_back(connection)
-        self._failures, self._pause = 0, FIRST_PAUSE
+        self._rounds, self._pause = _Rounds(len(self._transport.pools)), FIRST_PAUSE
         self._causes.clear()
         return reply
 
@@ -144,12 +163,12 @@ class Tries:
             connection.close()
             raise
 
-    def _failed(self, pool: Pool, cause: Exception, counts: bool = True) -> None:
+    def _failed(self, pool: Pool, began: float, cause: Exception, counts: bool = True) -> None:
         log.debug("%s failed: %s", pool.endpoint, _describe(cause))
         pool.failed()
         self._causes[pool.endpoint] = cause.with_traceback(None)
         if counts:
-            self._failures += 1
+            self._rounds.add(now() - began)
             self.move_on()
 
     def move_on(self) -> None:
@@ -160,16 +179,15 @@ class Tries:
         self._index = following
 
     async def go_on(self, deadline: float) -> bool:
-        """Whether to try again. Every daemon gets one try, however late it is."""
-        rounds, rest = divmod(self._failures, len(self._transport.pools))
-        if not rounds:
+        """Whether to try again. The first round is completed, however late it is."""
+        if not self._rounds.completed:
             return True
         # Waiting does not mend a certificate, and a wait for ever would hide the mistake.
         distrusted = all(isinstance(cause, ssl.SSLCertVerificationError)
                          for cause in self._causes.values())
         if distrusted or now() >= deadline:
             return False
-        if not rest:
+        if not self._rounds.tries:
             if self._pause < self.longest_pause <= self._pause * 2 and not self._quiet:
                 log.warning("no daemon can serve it, still trying: %s", self.reasons)
             await self.pause(deadline)

@@ -11,12 +11,20 @@ final class Tour {
   private static final long LONGEST_PAUSE_MS = 1000;
   /** After an outage, a daemon keeps a place for half a second. */
   private static final long QUEUED_PAUSE_MS = 250;
+  /** In a round: a URL may be a balancer's, whose next daemon is well. */
+  private static final int LEAST_TRIES = 3;
+  /** After a fault that took this long, a round has no such extra tries. */
+  private static final long SLOW_FAULT_MS = 1000;
 
   private final Daemons daemons;
   private final CountDownLatch stopped = new CountDownLatch(1);
   private volatile Exchange inFlight;
   private int at;
-  private int faults;
+  private long sentAt;
+  /** The full rounds of faults since the last sure answer, and the tries of the one under way. */
+  private int rounds;
+  private int tries;
+  private boolean slow;
   private int untrusted;
   private Fault last;
   private boolean unsure;
@@ -57,7 +65,9 @@ final class Tour {
   Reply attempt(Request request) throws InterruptedException {
     Reply reply = send(request);
     if (reply != null) {
-      faults = 0;
+      rounds = 0;
+      tries = 0;
+      slow = false;
       untrusted = 0;
       last = null;
     }
@@ -69,6 +79,7 @@ final class Tour {
     if (Thread.interrupted()) {
       throw new InterruptedException();
     }
+    sentAt = now();
     try (Pool.Generation connections = daemons.pools.get(at).borrow()) {
       return sendOver(connections, request);
     } catch (Fault fault) {
@@ -125,8 +136,14 @@ final class Tour {
   void leave(Fault fault) {
     moveOn();
     last = fault;
-    faults++;
     untrusted = fault.untrusted ? untrusted + 1 : 0;
+    tries++;
+    slow |= now() - sentAt >= SLOW_FAULT_MS;
+    if (tries >= daemons.urls.size() && (slow || tries >= LEAST_TRIES)) {
+      rounds++;
+      tries = 0;
+      slow = false;
+    }
   }
 
   void pause(long ms) throws InterruptedException {
@@ -140,9 +157,8 @@ final class Tour {
 
   /** Pauses after a full round of faults. */
   void rest(long limitMs) throws InterruptedException {
-    int size = daemons.urls.size();
-    if (faults > 0 && faults % size == 0) {
-      long ms = FIRST_PAUSE_MS << Math.min(faults / size - 1, 8);
+    if (rounds > 0 && tries == 0) {
+      long ms = FIRST_PAUSE_MS << Math.min(rounds - 1, 8);
       ms = Math.max(Math.min(Math.min(ms, longestPauseMs), limitMs), 0);
       pause(ThreadLocalRandom.current().nextLong(ms / 2, ms + 1));
     }
@@ -156,7 +172,7 @@ final class Tour {
       throw new BatonException(Status.CLOSED, "the client is closed");
     }
     // Waiting does not mend a wrong authority, and for ever would hide it.
-    if (untrusted >= size || faults >= size && left <= 0) {
+    if (untrusted >= size || rounds > 0 && left <= 0) {
       throw new BatonException(last.status, last.getMessage());
     }
     rest(left);
