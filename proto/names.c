@@ -17,6 +17,7 @@ static const char *const names[] = {
     [BATON__STATUS__STATUS_PROTOCOL] = "protocol",
     [BATON__STATUS__STATUS_NO_RESOURCES] = "no_resources",
     [BATON__STATUS__STATUS_SKIPPED] = "skipped",
+    [BATON__STATUS__STATUS_DEADLOCK] = "deadlock",
     [BATON__STATUS__STATUS_INSUFFICIENT_FUNDS] = "insufficient_funds",
     [BATON__STATUS__STATUS_UNKNOWN_ACCOUNT] = "unknown_account",
     [BATON__STATUS__STATUS_KEY_CONFLICT] = "key_conflict",

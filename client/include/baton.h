@@ -44,6 +44,7 @@ typedef enum baton_status {
     BATON_PROTOCOL = 11,     /* the other side does not speak this protocol */
     BATON_NO_RESOURCES = 12, /* this process is out of memory, threads or descriptors */
     BATON_SKIPPED = 13,      /* the cron job is running elsewhere, or ran too recently */
+    BATON_DEADLOCK = 14,     /* the wait was ended to break a cycle: release what you hold */
 
     BATON_INSUFFICIENT_FUNDS = 20,
     BATON_UNKNOWN_ACCOUNT = 21,
@@ -126,10 +127,16 @@ typedef struct baton_lock_options {
      * It may release the lock but not close the client, and must return soon: renewals wait. */
     void (*on_loss)(baton_lock *lock, void *context);
     void *context;
+
+    /* Up to 64 locks, of any client, that the caller will not release until this wait ends. That is
+     * how the daemons find deadlocks. The array and the locks are read only as the wait starts. */
+    baton_lock *const *holding;
+    size_t holding_count;
 } baton_lock_options;
 
 /* Waits in line for up to `wait_ms`, which may be 0 or BATON_FOREVER. `options` may be NULL.
- * Gives BATON_BUSY if it would not wait, and BATON_TIMEOUT if the wait ran out. */
+ * Gives BATON_BUSY if it would not wait, and BATON_TIMEOUT if the wait ran out. With `holding` it
+ * may give BATON_DEADLOCK, and baton_last_error then spells out the cycle. */
 BATON_API baton_status baton_lock_acquire(baton_client *client, const char *name, int64_t wait_ms,
                                           const baton_lock_options *options, baton_lock **out);
 

@@ -6,6 +6,7 @@
 #include "client/lib/call.h"
 #include "client/lib/client.h"
 #include "client/lib/core/handles.h"
+#include "client/lib/core/holding.h"
 #include "client/lib/core/leases.h"
 #include "common/clock.h"
 
@@ -21,15 +22,23 @@ static void leave(baton_client *client)
     pthread_mutex_unlock(&client->mutex);
 }
 
-baton_status baton_lock_start(baton_client *client, const char *name, int64_t wait_ms,
-                              const baton_lock_options *options, baton_call **out)
+static baton_status start(baton_client *client, const char *name, int64_t wait_ms,
+                          const baton_lock_options *options, const holding_list *inherited,
+                          baton_call **out)
 {
     if (!client || !out)
         return call_error(BATON_INVALID, "the client or the place for the result is NULL");
     enter(&client->core);
-    baton_status status = handle_start(&client->core, name, wait_ms, options, clock_now_ms(), out);
+    baton_status status =
+        handle_start(&client->core, name, wait_ms, options, inherited, clock_now_ms(), out);
     leave(client);
     return status;
+}
+
+baton_status baton_lock_start(baton_client *client, const char *name, int64_t wait_ms,
+                              const baton_lock_options *options, baton_call **out)
+{
+    return start(client, name, wait_ms, options, NULL, out);
 }
 
 baton_status baton_lock_finish(baton_call *call, baton_lock **out)
@@ -55,15 +64,22 @@ void baton_lock_cancel(baton_call *call)
     leave(client);
 }
 
-baton_status baton_lock_acquire(baton_client *client, const char *name, int64_t wait_ms,
-                                const baton_lock_options *options, baton_lock **out)
+baton_status lock_acquire_holding(baton_client *client, const char *name, int64_t wait_ms,
+                                  const baton_lock_options *options, const holding_list *inherited,
+                                  baton_lock **out)
 {
     if (!out)
         return call_error(BATON_INVALID, "the place for the lock is NULL");
     *out = NULL;
     baton_call *call = NULL;
-    baton_status status = baton_lock_start(client, name, wait_ms, options, &call);
+    baton_status status = start(client, name, wait_ms, options, inherited, &call);
     return status == BATON_OK ? baton_lock_finish(call, out) : status;
+}
+
+baton_status baton_lock_acquire(baton_client *client, const char *name, int64_t wait_ms,
+                                const baton_lock_options *options, baton_lock **out)
+{
+    return lock_acquire_holding(client, name, wait_ms, options, NULL, out);
 }
 
 baton_status baton_lock_release_start(baton_lock *lock, baton_call **out)
@@ -124,6 +140,12 @@ int64_t lock_ttl_ms(const baton_lock *lock)
     int64_t ttl_ms = lock->ttl_ms;
     leave(client);
     return ttl_ms;
+}
+
+bool lock_proof(const baton_lock *lock, char id[LEASE_ID_SIZE], uint64_t *receipt)
+{
+    *receipt = lock->receipt;
+    return holding_id_of(lock, id);
 }
 
 bool lock_was_broken(const baton_lock *lock)

@@ -69,7 +69,8 @@ void local_leases_start(lock_service *locks)
                           on_answer,
                           NULL,
                           NULL,
-                          {0}};
+                          {0},
+                          NULL};
     lock_moment now = driver_now(locks);
     locks->own_session = machine_open(locks->machine, &client, &now);
 }

@@ -24,6 +24,8 @@ static const struct {
     [METRIC_LOCK_GRANTS] = {"lock_grants_total", "Locks granted."},
     [METRIC_LOCK_TIMEOUTS] = {"lock_timeouts_total",
                               "Waits for a lock that ran out, other than cron's."},
+    [METRIC_LOCK_DEADLOCKS] = {"lock_deadlocks_total",
+                               "Waits for a lock that were ended to break a deadlock."},
     [METRIC_LOCK_HANDOFFS] = {"lock_handoffs_total", "Waits ended by a handoff from the holder."},
     [METRIC_LOCK_POLL_GRANTS] = {"lock_poll_grants_total", "Waits ended by the fallback timer."},
     [METRIC_LEASES_LOST] = {"leases_lost_total", "Leases that ended before their release."},

@@ -1,5 +1,6 @@
 /* baton run: flock(1) for a fleet. */
 #include <inttypes.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "client/cli/lock/view.h"
@@ -50,7 +51,7 @@ static baton_status find_missing(run_plan *plan, invocation *call, const baton_l
 
 static int report_conflict(const run_plan *plan, const invocation *call, baton_status status)
 {
-    if (call->json)
+    if (call->json || status == BATON_DEADLOCK)
         invocation_refused(call, status);
     else if (plan->verbose)
         complain(status == BATON_BUSY ? "failed to get lock" : "timeout while waiting to get lock");
@@ -80,8 +81,12 @@ static baton_status acquire(const run_plan *plan, baton_client *client, baton_lo
     options->ttl_ms = supervision_ttl_ms(child, client_default_ttl_ms(client));
     if (status == BATON_OK)
         status = supervision_check_grace(child, client_default_ttl_ms(client));
-    if (status == BATON_OK)
-        status = baton_lock_acquire(client, plan->missing.items[0], wait_ms, options, lock);
+    if (status == BATON_OK) {
+        enclosing_leases *held = nesting_leases();
+        status = lock_acquire_holding(client, plan->missing.items[0], wait_ms, options, &held->list,
+                                      lock);
+        free(held);
+    }
     return status == BATON_OK ? supervision_check_grace(child, lock_ttl_ms(*lock)) : status;
 }
 
@@ -109,7 +114,7 @@ static int lock_and_run(run_plan *plan, invocation *call)
         options.also_count = plan->missing.count - 1;
         status = acquire(plan, call->client, &options, &lock);
     }
-    if (status == BATON_BUSY || status == BATON_TIMEOUT)
+    if (status == BATON_BUSY || status == BATON_TIMEOUT || status == BATON_DEADLOCK)
         return report_conflict(plan, call, status);
     if (status != BATON_OK)
         return invocation_refused(call, status);

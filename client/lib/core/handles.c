@@ -4,6 +4,7 @@
 
 #include "client/lib/core/calls.h"
 #include "client/lib/core/errors.h"
+#include "client/lib/core/holding.h"
 #include "client/lib/core/leases.h"
 #include "proto/bytes.h"
 #include "proto/frame.h"
@@ -26,6 +27,12 @@ static baton_status check_options(const char *name, const baton_lock_options *op
         if (fault)
             return call_error(BATON_INVALID, "the lock name %s", fault);
         *size += strlen(text);
+    }
+    if (options->holding_count > HOLDING_MAX_LEASES)
+        return call_error(BATON_INVALID, "`holding` takes at most %d locks", HOLDING_MAX_LEASES);
+    for (size_t i = 0; i < options->holding_count; i++) {
+        if (!options->holding || !options->holding[i])
+            return call_error(BATON_INVALID, "`holding`, or a lock in it, is NULL");
     }
     const char *notes[] = {options->label, options->value};
     for (size_t i = 0; i < COUNT_OF(notes); i++) {
@@ -73,8 +80,26 @@ static baton_lock *new_lock(client_core *client, const char *name,
     return lock;
 }
 
+/* False if memory has run out. */
+static bool note_holding(baton_lock *lock, const baton_lock_options *options,
+                         const holding_list *inherited)
+{
+    if (inherited)
+        return inherited->count == 0 || holding_keep(lock, inherited);
+    if (options->holding_count == 0)
+        return true;
+    holding_list *list = calloc(1, sizeof *list);
+    bool good = list != NULL;
+    for (size_t i = 0; good && i < options->holding_count; i++)
+        good = holding_add_lock(list, options->holding[i]);
+    good = good && holding_keep(lock, list);
+    free(list);
+    return good;
+}
+
 baton_status handle_start(client_core *client, const char *name, int64_t wait_ms,
-                          const baton_lock_options *options, int64_t now_ms, baton_call **out)
+                          const baton_lock_options *options, const holding_list *inherited,
+                          int64_t now_ms, baton_call **out)
 {
     baton_lock_options given;
     size_t text_size = 0;
@@ -85,10 +110,12 @@ baton_status handle_start(client_core *client, const char *name, int64_t wait_ms
     if (status != BATON_OK)
         return status;
     baton_lock *lock = new_lock(client, name, &given, text_size);
-    if (lock)
+    if (lock && (wait_ms == 0 || note_holding(lock, &given, inherited)))
         *out = lease_ask(lock, wait_ms, now_ms);
     if (*out)
         return BATON_OK;
+    if (lock)
+        holding_drop(lock);
     free(lock);
     return call_error(BATON_NO_RESOURCES, "out of memory");
 }

@@ -2,10 +2,12 @@
 #pragma once
 
 #include "client/lib/core/state.h"
+#include "proto/holding.h"
 
-/* Checks the arguments. */
+/* Checks the arguments. `inherited`, unless NULL, stands in for the options' `holding`. */
 baton_status handle_start(client_core *client, const char *name, int64_t wait_ms,
-                          const baton_lock_options *options, int64_t now_ms, baton_call **out);
+                          const baton_lock_options *options, const holding_list *inherited,
+                          int64_t now_ms, baton_call **out);
 /* For a call that has ended. A failure may leave a release queued. */
 baton_status handle_collect(baton_call *call, int64_t now_ms, baton_lock **out);
 

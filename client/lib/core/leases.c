@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "client/lib/core/calls.h"
+#include "client/lib/core/holding.h"
 #include "common/duration.h"
 #include "proto/frame.h"
 #include "proto/lease_timing.h"
@@ -93,6 +94,10 @@ static void send_acquire(baton_call *call, int64_t now_ms)
     acquire.claim = &lock->claim;
     acquire.wait_ms = lock->wait_until_ms ? (uint64_t)MAX(left_ms, 1) : 0;
     acquire.ticket = lock->ticket;
+    if (lock->holding) {
+        acquire.holding = lock->holding->holding;
+        acquire.n_holding = lock->holding->n_holding;
+    }
     Baton__Request request = BATON__REQUEST__INIT;
     request.body_case = BATON__REQUEST__BODY_ACQUIRE;
     request.acquire = &acquire;
@@ -153,6 +158,7 @@ static void acquire_ended(baton_call *call, int64_t now_ms)
 {
     (void)now_ms;
     baton_lock *lock = call->options.context;
+    holding_drop(lock);
     lock->may_be_granted = call->unsure || call->status == BATON_OK;
     if (call->status != BATON_OK)
         set_gone(lock);
@@ -173,6 +179,7 @@ static void upkeep_ended(baton_call *call, int64_t now_ms)
 static void free_lock(baton_lock *lock)
 {
     lock->client->hooks->lock_freed(lock);
+    holding_drop(lock);
     free(lock);
 }
 

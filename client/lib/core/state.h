@@ -117,6 +117,7 @@ struct baton_lock {
     bool may_be_granted;
     int64_t wait_until_ms;
     uint64_t ticket;
+    Baton__Acquire *holding; /* only that member of it, while it asks; or NULL */
 
     uint64_t token;
     uint64_t receipt;

@@ -3,6 +3,7 @@
 #include <openssl/evp.h>
 #include <stdlib.h>
 
+#include "daemon/lock/core/deadlock/search.h"
 #include "daemon/lock/core/lease/batch.h"
 #include "daemon/lock/core/lease/due.h"
 #include "daemon/lock/core/lease/inspect.h"
@@ -16,6 +17,7 @@
 struct lock_machine {
     lock_edge edge;
     lease_table table;
+    deadlock_search search;
 };
 
 static void begin(lock_edge *edge, const lock_moment *now)
@@ -50,6 +52,7 @@ lock_machine *machine_new(const machine_setup *setup, const lock_moment *now)
         out_of_memory();
     watchdog_init(&self->table);
     linger_init(&self->table);
+    deadlock_search_init(&self->search, &self->table);
     return self;
 }
 

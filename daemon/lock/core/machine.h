@@ -2,6 +2,7 @@
  * does no I/O and reads no clock, so the same events always give the same results.
  *
  *   edge/   what goes in and out      epoch/  whether Redis can be believed      lease/  leases
+ *   deadlock/  which waits can never end
  *
  * After each event, its driver asks machine_due_ms and machine_has_batch. */
 #pragma once

@@ -13,12 +13,18 @@ static void send_news(void *owner, Baton__Reply *news)
     to->send(to, news);
 }
 
+static bool may_see(void *owner, const char *name)
+{
+    const caller *who = owner;
+    return access_covers(&who->pass, name, strlen(name));
+}
+
 void dispatch_open_session(caller *from, const Baton__Hello *hello)
 {
     char host[NAME_SIZE];
     from->host = xstrdup(name_printable(host, sizeof host, hello->host.data, hello->host.len));
     lock_client client = {hello->session, from->host, hello->pid, request_answer,
-                          send_news,      from,       from->turn};
+                          send_news,      from,       from->turn, may_see};
     from->session = lock_session_open(from->server->services->locks, &client);
 }
 

@@ -29,7 +29,7 @@ static void answer(void *context, Baton__Reply *reply)
 static void greet(connection *self, const Baton__Hello *hello, request *asked)
 {
     lock_moment now = daemon_now(self->daemon);
-    lock_client client = {hello->session, "host", hello->pid, answer, send_reply, self, {0}};
+    lock_client client = {hello->session, "host", hello->pid, answer, send_reply, self, {0}, NULL};
     self->session = machine_open(self->daemon->machine, &client, &now);
     Baton__Welcome welcome = BATON__WELCOME__INIT;
     welcome.lease_ttl_ms = (uint32_t)self->daemon->config.lease_ttl_ms;

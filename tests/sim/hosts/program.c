@@ -77,8 +77,8 @@ static void ask(thread *self)
                       : sim_chance(world, how->deadline) ? sim_spread(world, 5, 5000)
                                                          : -1;
     int64_t now_ms = process_now_ms(&self->client->process);
-    if (handle_start(self->client->core, names[first], wait_ms, &options, now_ms, &self->call) !=
-        BATON_OK)
+    if (handle_start(self->client->core, names[first], wait_ms, &options, NULL, now_ms,
+                     &self->call) != BATON_OK)
         report_violation(world->report, '?', "the library refused a claim: %s", baton_last_error());
     self->lock = self->call->options.context;
     self->doing = THREAD_ASKS;

@@ -11,7 +11,10 @@ const char *const *script_files(lock_script script)
     static const char *const inspection[] = {"marker.lua",  "layout.lua",  "holders.lua",
                                              "waiters.lua", "changes.lua", "inspect.lua",
                                              NULL};
-    return script == SCRIPT_EPOCH ? epoch : script == SCRIPT_OPERATIONS ? operations : inspection;
+    static const char *const deadlock[] = {"marker.lua",  "layout.lua",   "holders.lua",
+                                           "waiters.lua", "deadlock.lua", NULL};
+    static const char *const *const all[SCRIPT_COUNT] = {epoch, operations, inspection, deadlock};
+    return all[script];
 }
 
 const script_value *value_item(const script_value *list, size_t index)

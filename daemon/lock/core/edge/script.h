@@ -5,7 +5,13 @@
 
 #include "daemon/store/redis/arguments.h"
 
-typedef enum { SCRIPT_EPOCH, SCRIPT_OPERATIONS, SCRIPT_INSPECTION, SCRIPT_COUNT } lock_script;
+typedef enum {
+    SCRIPT_EPOCH,
+    SCRIPT_OPERATIONS,
+    SCRIPT_INSPECTION,
+    SCRIPT_DEADLOCK,
+    SCRIPT_COUNT
+} lock_script;
 
 /* The files of daemon/lock/scripts that make up `script`, in order and ended by NULL. */
 const char *const *script_files(lock_script script);

@@ -12,8 +12,6 @@
 #include "proto/frame.h"
 #include "proto/lease_timing.h"
 
-enum { MOST_PERMITS = 1000000 };
-
 static int compare_names(const void *a, const void *b)
 {
     return strcmp(a, b);
@@ -46,8 +44,8 @@ static bool read_kind(const Baton__Claim *message, lock_claim *out, failure *why
 {
     if (message->mode == BATON__MODE__MODE_SEMAPHORE) {
         snprintf(out->kind, sizeof out->kind, "%" PRIu32, message->permits);
-        return (message->permits >= 1 && message->permits <= MOST_PERMITS) ||
-               fail(why, "a semaphore has 1 to %d permits, not %s", MOST_PERMITS, out->kind);
+        return (message->permits >= 1 && message->permits <= CLAIM_MAX_PERMITS) ||
+               fail(why, "a semaphore has 1 to %d permits, not %s", CLAIM_MAX_PERMITS, out->kind);
     }
     if (message->mode != BATON__MODE__MODE_EXCLUSIVE && message->mode != BATON__MODE__MODE_SHARED)
         return fail(why, "this daemon does not know the lock mode %d", (int)message->mode);

@@ -9,6 +9,7 @@
 #include "daemon/lock/core/lease/news.h"
 #include "daemon/lock/core/lease/seal.h"
 #include "daemon/lock/core/lease/share.h"
+#include "daemon/lock/core/lease/suspect.h"
 
 enum { BETWEEN_TURNS_MS = 500 }; /* well inside PRESENCE_MS of scripts/layout.lua */
 
@@ -28,12 +29,7 @@ static const unsigned allowed_moves[] = {
 
 void lease_format_id(const lock_session *session, uint64_t number, char out[LEASE_ID_SIZE])
 {
-    memcpy(out, session->id, SESSION_ID_SIZE - 1);
-    char *at = out + SESSION_ID_SIZE - 1;
-    *at++ = session_is_turn(session) ? '-' : '.';
-    for (int shift = (63 - __builtin_clzll(number | 1)) / 4 * 4; shift >= 0; shift -= 4)
-        *at++ = "0123456789abcdef"[number >> shift & 15];
-    *at = '\0';
+    lease_id_format(session->id, session_is_turn(session), number, out);
 }
 
 lease *lease_find(const lease_table *table, const char *id)
@@ -138,6 +134,7 @@ static void destroy(lease *self)
     self->share->names -= self->claim.name_count;
     share_drop(self->share);
     lock_claim_free(&self->claim);
+    free(self->deadlock);
     free(self);
 }
 
@@ -167,8 +164,11 @@ void lease_move(lease *self, lease_state state)
     line_leave(self);
     lease_set_unconfirmed(self, false);
     bool stays = is_waiting(self) && state <= LEASE_PARKED; /* keeps its place in the list */
-    if (!stays)
+    if (!stays) {
         leave_list(self);
+        suspect_free(self->suspect);
+        self->suspect = NULL;
+    }
     if (state >= LEASE_LEAVING && self->session)
         leave_session(self);
     self->state = state;
@@ -281,8 +281,8 @@ static void lease_reply(lease *self, Baton__Reply *reply)
 void lease_refuse(lease *self, Baton__Status status, const char *message)
 {
     Baton__Reply reply = BATON__REPLY__INIT;
-    reply.status = status;
-    reply.message = (char *)message;
+    reply.status = self->deadlock ? BATON__STATUS__STATUS_DEADLOCK : status;
+    reply.message = self->deadlock ? self->deadlock : (char *)message;
     lease_reply(self, &reply);
 }
 
@@ -297,6 +297,14 @@ void lease_give_up(lease *self, const char *message)
         lease_move(self, LEASE_LEAVING); /* the next turn finds its place */
     else
         lease_move(self, is_waiting(self) ? LEASE_ENDING : LEASE_OVER);
+}
+
+void lease_end_deadlock(lease *self, const char *message)
+{
+    self->deadlock = xstrdup(message);
+    self->deadline_ms = MIN(self->deadline_ms, self->table->edge->now_ms + UNREADY_PATIENCE_MS);
+    lease_move(self, LEASE_ENDING); /* it has a request, so this does not free it */
+    lease_set_timer(self);
 }
 
 void lease_lose(lease *self, const char *reason)

@@ -18,6 +18,8 @@ void lease_set_timer(lease *self);
 void lease_refuse(lease *self, Baton__Status status, const char *message);
 /* Answers "unavailable", and takes back whatever may have reached Redis. */
 void lease_give_up(lease *self, const char *message);
+/* Ends a wait, and answers "deadlock" once it is out of the queue, or Redis is slow to say so. */
+void lease_end_deadlock(lease *self, const char *message);
 void lease_lose(lease *self, const char *reason);
 
 /* Whether it is in the table's list of those. Any move takes it out. */

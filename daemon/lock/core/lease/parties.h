@@ -25,6 +25,8 @@ typedef struct {
     lock_answer *news;
     void *owner;
     lock_turn turn;
+    /* Whether it may be told about that lock. NULL: about all. */
+    bool (*may_see)(void *owner, const char *name);
 } lock_client;
 
 /* Who asks to see or break locks, and until when. */

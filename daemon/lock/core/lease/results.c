@@ -10,6 +10,7 @@
 #include "daemon/lock/core/lease/line.h"
 #include "daemon/lock/core/lease/news.h"
 #include "daemon/lock/core/lease/offer.h"
+#include "daemon/lock/core/lease/suspect.h"
 #include "proto/lease_timing.h"
 
 /* As in scripts/batch.lua. */
@@ -80,6 +81,7 @@ static void stay_queued(lease *self, const operation_result *result)
     self->shown_ticket = 0;
     self->renew_at_ms = result->sent_ms + lease_renew_after_ms(self->claim.ttl_ms);
     line_join(self, (int64_t)result->second);
+    suspect_note_queued(self);
     lease_set_timer(self);
 }
 

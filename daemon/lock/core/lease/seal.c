@@ -4,7 +4,8 @@
 
 #include "daemon/lock/core/lease/ticket.h"
 
-void seal_digest(lease_table *table, const char *const *parts, const void *bytes, size_t size,
+/* SHA-256 of the texts in `parts`, which ends with NULL, and then of `bytes`. */
+static void hash(lease_table *table, const char *const *parts, const void *bytes, size_t size,
                  unsigned char out[32])
 {
     bool good = EVP_DigestInit_ex(table->hasher, table->sha256, NULL);
@@ -15,29 +16,32 @@ void seal_digest(lease_table *table, const char *const *parts, const void *bytes
         out_of_memory();
 }
 
-static uint64_t sign(const lease *self, const char *purpose, uint64_t number)
+static uint64_t sign(lease_table *table, const char *id, const lock_claim *claim,
+                     const char *purpose, uint64_t number)
 {
-    const char *parts[] = {epoch_secret(self->table->epoch),
-                           self->id,
-                           self->claim.kind,
-                           self->claim.names,
-                           purpose,
-                           NULL};
+    const char *parts[] = {
+        epoch_secret(table->epoch), id, claim->kind, claim->names, purpose, NULL};
     unsigned char digest[32];
-    seal_digest(self->table, parts, &(uint64_t){htole64(number)}, sizeof number, digest);
+    hash(table, parts, &(uint64_t){htole64(number)}, sizeof number, digest);
     uint64_t signature = 0;
     memcpy(&signature, digest, sizeof signature);
     return le64toh(signature);
 }
 
+uint64_t seal_receipt_of(lease_table *table, const char *id, const lock_claim *claim,
+                         uint64_t token)
+{
+    return sign(table, id, claim, NULL, token); /* every release must make the same receipt */
+}
+
 uint64_t seal_receipt(const lease *self)
 {
-    return sign(self, NULL, self->token); /* every release must make the same receipt */
+    return seal_receipt_of(self->table, self->id, &self->claim, self->token);
 }
 
 static uint64_t seal(const lease *self, uint64_t ticket)
 {
-    return ticket_seal(ticket, sign(self, "ticket", ticket));
+    return ticket_seal(ticket, sign(self->table, self->id, &self->claim, "ticket", ticket));
 }
 
 uint64_t seal_ticket(const lease *self)

@@ -4,11 +4,10 @@
 
 #include "daemon/lock/core/lease/state.h"
 
-/* SHA-256 of the texts in `parts`, which ends with NULL, and then of `bytes`. */
-void seal_digest(lease_table *table, const char *const *parts, const void *bytes, size_t size,
-                 unsigned char out[32]);
-
 uint64_t seal_receipt(const lease *self);
+/* The same, for a lease that need not be here. */
+uint64_t seal_receipt_of(lease_table *table, const char *id, const lock_claim *claim,
+                         uint64_t token);
 uint64_t seal_ticket(const lease *self);
 /* Takes the ticket that the client has shown, if it is true. */
 void seal_check_ticket(lease *self);

@@ -8,8 +8,8 @@
 #include "daemon/lock/core/lease/lease.h"
 #include "daemon/lock/core/lease/linger.h"
 #include "daemon/lock/core/lease/news.h"
-#include "daemon/lock/core/lease/seal.h"
 #include "daemon/lock/core/lease/share.h"
+#include "daemon/lock/core/lease/suspect.h"
 #include "daemon/lock/core/lease/watchdog.h"
 
 lock_session *session_open(lease_table *table, const lock_client *client)
@@ -22,15 +22,8 @@ lock_session *session_open(lease_table *table, const lock_client *client)
     self->identity =
         xprintf("%s\t%s\t%" PRIu32 "\t", table->edge->config->node, client->host, client->pid);
     news_open(self);
-
-    /* Lease ids are public, in Redis and in listings, so they are made from a hash. */
-    unsigned char digest[32];
-    buffer hex = {0};
-    seal_digest(table, (const char *[]){"session", NULL}, client->secret.data, client->secret.len,
-                digest);
-    buffer_hex(&hex, digest, SESSION_ID_SIZE / 2);
-    memcpy(self->id, buffer_text(&hex), SESSION_ID_SIZE);
-    buffer_free(&hex);
+    if (!session_id_make(client->secret.data, client->secret.len, self->id))
+        out_of_memory();
     return self;
 }
 
@@ -181,9 +174,20 @@ void session_acquire(lock_session *session, lock_claim *claim, const Baton__Acqu
 {
     lease_table *table = session->table;
     metrics_add(table->edge->meters, METRIC_LOCK_REQUESTS, 1);
-    lease *self = admit(session, claim, LEASE_WAITING, details->wait_ms > 0, request);
-    if (!self)
+    suspect *holdings = NULL;
+    failure why;
+    if (!suspect_read(details, &holdings, &why)) {
+        lock_claim_free(claim);
+        answer_with_status(session->client.answer, request, BATON__STATUS__STATUS_INVALID,
+                           why.text);
         return;
+    }
+    lease *self = admit(session, claim, LEASE_WAITING, details->wait_ms > 0, request);
+    if (!self) {
+        suspect_free(holdings);
+        return;
+    }
+    self->suspect = holdings;
     if (details->wait_ms > 0) {
         self->wait_until_ms =
             self->since_us / 1000 + (int64_t)MIN(details->wait_ms, (uint64_t)DURATION_MAX_MS);

@@ -13,6 +13,7 @@
 #include "daemon/lock/core/lease/fair_queue.h"
 #include "daemon/lock/core/lease/pacing.h"
 #include "daemon/lock/core/lease/parties.h"
+#include "proto/lease_id.h"
 
 typedef enum {
     LEASE_WAITING,  /* asked for, and queued in Redis if it has a ticket */
@@ -36,8 +37,6 @@ typedef enum {
     OPERATION_PARK = 'p',
 } lease_operation;
 
-enum { SESSION_ID_SIZE = 25, LEASE_ID_SIZE = SESSION_ID_SIZE + 17 };
-
 /* A stored generation is the client's, shifted, plus the number of times that this daemon has
  * parked the lease: a parking that arrives late must not undo a later grant. */
 enum { GENERATION_SHIFT = 20 };
@@ -49,12 +48,14 @@ enum { UNREADY_PATIENCE_MS = 1000 };
 
 typedef struct lease lease;
 typedef struct lease_table lease_table;
+typedef struct suspect suspect;
 
 /* What one session has on its way to Redis. It outlives the session while anything uses it. */
 typedef struct {
     fair_lane renewals;
     fair_lane requests; /* every other operation, in the client's order */
     fair_lane inspections;
+    fair_lane suspects;
     size_t users;
     size_t names; /* of its leases, those that are ending included */
 } client_share;
@@ -104,6 +105,9 @@ struct lease {
     bool broken;
     bool ends_grant; /* its release is for `token` alone */
     bool stays;      /* it is leaving, and puts that off until its timer rings */
+
+    suspect *suspect; /* while it waits, if its caller holds leases */
+    char *deadlock;   /* the answer to its request, if it is ending to break one */
 
     waiting_line *line;
     lease *prev, *next; /* in its session, or among the orphans */
@@ -156,6 +160,8 @@ struct lease_table {
     fair_queue requests;
     fair_queue inspections;
     size_t inspections_in_flight;
+    fair_queue suspects; /* those that are due to be searched from */
+    wakeup search;       /* rings when there are some */
     pacing pacing;
     size_t batches_in_flight;
     int64_t last_batch_ms;

@@ -156,15 +156,16 @@ static bool read_text(json_object *value, member_kind kind, ProtobufCBinaryData 
     return !fault || fail(why, "%s", fault);
 }
 
-static bool read_names(json_object *value, name_list *out, failure *why)
+static bool read_list(json_object *value, member_kind kind, name_list *out, failure *why)
 {
+    const char *item = kind == MEMBER_NAME ? "name" : "string";
     size_t room = COUNT_OF(out->items) - out->count;
     if (!json_object_is_type(value, json_type_array) || json_object_array_length(value) > room)
-        return fail(why, "must be a list of at most %zu names", room);
+        return fail(why, "must be a list of at most %zu %ss", room, item);
     for (size_t i = 0; i < json_object_array_length(value); i++) {
-        if (!read_text(json_object_array_get_idx(value, i), MEMBER_NAME, &out->items[out->count++],
-                       why))
-            return fail(why, "has a name that %s", why->text);
+        if (!read_text(json_object_array_get_idx(value, i), kind, &out->items[out->count++], why))
+            return fail(why, "has %s that %s", kind == MEMBER_NAME ? "a name" : "an item",
+                        why->text);
     }
     return true;
 }
@@ -225,7 +226,9 @@ static bool read_one(json_object *value, bool is_query, const member *row, failu
         return !row->is_required || fail(why, "is missing");
     switch (row->kind) {
     case MEMBER_NAMES:
-        return read_names(value, row->target, why);
+        return read_list(value, MEMBER_NAME, row->target, why);
+    case MEMBER_TEXTS:
+        return read_list(value, MEMBER_TEXT, row->target, why);
     case MEMBER_NUMBER:
         return read_number(value, is_query, row, why);
     case MEMBER_DIGITS:

@@ -26,6 +26,7 @@ typedef enum {
     MEMBER_NOTE,   /* the same, or empty */
     MEMBER_TEXT,   /* ProtobufCBinaryData: any string */
     MEMBER_NAMES,  /* name_list: adds to it */
+    MEMBER_TEXTS,  /* the same, of any strings */
     MEMBER_NUMBER, /* int64_t, from `least` to `most` */
     MEMBER_DIGITS, /* uint64_t, from a string */
     MEMBER_FLAG,   /* bool */

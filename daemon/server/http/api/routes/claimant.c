@@ -5,6 +5,7 @@
 
 #include "common/clock.h"
 #include "common/random.h"
+#include "daemon/server/http/api/routes/held.h"
 #include "proto/bytes.h"
 #include "proto/lease_timing.h"
 
@@ -74,6 +75,17 @@ bool claimant_open(claimant *self, exchange *asker, bool has_next_turn)
 void claimant_acquire(claimant *self, exchange *asker, int64_t wait_ms, exchange_step *next)
 {
     Baton__Acquire acquire = BATON__ACQUIRE__INIT;
+    failure why;
+    held_handles *held = NULL;
+    if (self->holding.count > 0) {
+        held = held_read(&self->holding, &why);
+        if (!held) {
+            exchange_finish(asker, BATON__STATUS__STATUS_INVALID, why.text);
+            return;
+        }
+        acquire.holding = held->list.leases;
+        acquire.n_holding = held->list.count;
+    }
     acquire.claim = &self->claim;
     acquire.wait_ms = (uint64_t)wait_ms;
     acquire.ticket = self->ticket;
@@ -82,6 +94,7 @@ void claimant_acquire(claimant *self, exchange *asker, int64_t wait_ms, exchange
     message.body_case = BATON__REQUEST__BODY_ACQUIRE;
     message.acquire = &acquire;
     exchange_ask(asker, &message, next);
+    held_free(held);
 }
 
 Baton__Handle *claimant_return(exchange *asker, ProtobufCBinaryData lease)

@@ -15,6 +15,7 @@ typedef struct {
     int64_t max_hold_ms;
     int64_t pid;
     uint64_t ticket;
+    name_list holding; /* handles */
     ProtobufCBinaryData label, value, host, id;
 
     uint8_t secret[32];

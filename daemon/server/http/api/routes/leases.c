@@ -39,6 +39,7 @@ void route_acquire(exchange *self)
         {"value", MEMBER_NOTE, .target = &who->value},
         {"more", MEMBER_FLAG, .target = &more},
         {"ticket", MEMBER_DIGITS, .target = &who->ticket},
+        {"holding", MEMBER_TEXTS, .target = &who->holding},
         {0},
     };
     if (!exchange_read(self, members))

@@ -1,0 +1,25 @@
+/* Finds deadlocks among named locks, and ends the wait of each victim that is this daemon's.
+ *
+ * A round takes the suspects that are due, pins what they hold, and walks the graph from what they
+ * wait for. If that shows a victim here, a second walk must show it too. One round runs at a time,
+ * with a rest after it, so the cost to Redis does not grow with the number of waiters.
+ *
+ *   0                  0.8 s                  +0.3 s   +0.3 s
+ *   |--------------------|----------------------|--------|----
+ *   it is queued         its first round        and so on, each up to a rest late */
+#pragma once
+
+#include "daemon/lock/core/deadlock/walk.h"
+
+typedef struct {
+    lease_table *table;
+    graph_walk first, second;
+    bool is_running;
+    bool was_refused;
+    int64_t began_ms;
+    int64_t second_began_ms;
+    int64_t rests_until_ms;
+} deadlock_search;
+
+/* It owns nothing while no script is in flight. */
+void deadlock_search_init(deadlock_search *self, lease_table *table);

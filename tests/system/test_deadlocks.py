@@ -1,0 +1,352 @@
+"""Of the waits that form a cycle, the latest ends, and no other wait does."""
+
+import concurrent.futures
+import itertools
+import subprocess
+import time
+import uuid
+
+import pytest
+
+from apikit import ON, Api, apis
+from harness import holds_for, program, wait_until
+from lockkit import Wire, hold, lock_keys, pids, status_of
+
+ENDED = "baton_lock_deadlocks_total"
+SHARED, POOL = {"mode": "shared"}, {"mode": "semaphore", "permits": 2}
+# A wait that is wrongly ended would be so by then.
+SEARCHED_S = 1.5
+
+
+@pytest.fixture
+def cluster(make_cluster):
+    return make_cluster(overrides=ON)
+
+
+def handles(*grants):
+    return [grant["lease"] for grant in grants]
+
+
+def waits(api, name, label, *held, **members):
+    return api.queue(name, label, holding=handles(*held), **members)
+
+
+def gives_up(call):
+    reply = call.reply(409)
+    assert reply["status"] == "deadlock", reply
+    return reply["error"].removeprefix("gave up the wait to end a deadlock: ")
+
+
+def keep_waiting(*calls):
+    holds_for(SEARCHED_S, lambda: not any(call.is_answered for call in calls), "the waits")
+
+
+def test_the_latest_of_a_cycle_over_three_daemons_is_told_all_of_it(cluster, redis):
+    one, two, three = everyone = apis(cluster)
+    a, b, c = (api.acquire(name) for api, name in zip(everyone, "abc"))
+    first = waits(one, "b", "backup", one.renew(a), host="web-1", pid=41)
+    second = waits(two, "c", "report", b, host="web-2")
+    two.renew(b)  # so the handle that it showed is an older one
+    began = time.monotonic()
+    assert gives_up(three.start("locks/acquire", name="a", wait_ms=25000, label="last",
+                                holding=handles(c))) == (
+        "this caller holds 'c' and waits for 'a'; "
+        "backup on web-1 (pid 41) holds 'a' and waits for 'b'; "
+        "report on web-2 holds 'b' and waits for 'c'")
+    assert time.monotonic() - began < 2
+    assert one.labels("a") == [] and one.tokens("c") == [c["token"]]
+    keep_waiting(first, second)
+    three.release(c)
+    for grant in second.reply(200), b:
+        two.release(grant)
+    for grant in first.reply(200), a:
+        one.release(grant)
+    assert [daemon.metric(ENDED) for daemon in cluster] == [0, 0, 1]
+    assert "last on 127.0.0.1 holds 'c' and waits for 'a'; backup" in cluster[2].log
+    assert not any(c["lease"][:30] in daemon.log for daemon in cluster)
+    assert all(redis.client.pttl(key) != -1 for key in lock_keys(redis))
+
+
+def own_lock(one, two):
+    return [waits(two, "own", "again", one.acquire("own"))], []
+
+
+def two_readers_that_upgrade(one, two):
+    """Each is in its own way too, since a wait never takes a lease's place."""
+    first, second = one.acquire("up", **SHARED), two.acquire("up", **SHARED)
+    return [waits(one, "up", "first", first), waits(two, "up", "second", second)], []
+
+
+def readers_that_cross(one, two):
+    left, right = one.acquire("left", **SHARED), two.acquire("right", **SHARED)
+    one.acquire("left", **SHARED)  # which waits for nothing, and does not help
+    earlier = waits(one, "right", "first", left)
+    return [waits(two, "left", "second", right)], [earlier]
+
+
+def a_reader_behind_a_writer(one, two):
+    read = one.acquire("page", **SHARED)
+    writer = waits(two, "page", "writer")
+    return [waits(one, "page", "reader", read, **SHARED)], [writer]
+
+
+def a_free_lock_behind_several_names(one, two):
+    held = one.acquire("taken")
+    both = waits(two, "taken", "both", also=["free"])
+    return [waits(one, "free", "holder", held)], [both]
+
+
+def a_lease_of_several_names(one, two):
+    pair, other = one.acquire("p1", also=["p2"]), two.acquire("other")
+    earlier = waits(one, "other", "first", pair)
+    return [waits(two, "p2", "second", other, also=["unused"])], [earlier]
+
+
+def every_permit(one, two):
+    permits, door = [one.acquire("pool", **POOL) for _ in range(2)], two.acquire("door")
+    earlier = [waits(one, "door", f"permit {i}", each) for i, each in enumerate(permits)]
+    return [waits(two, "pool", "door", door, **POOL)], earlier
+
+
+def a_cron_run(one, two):
+    run, table = one.post("cron/start", name="nightly"), two.acquire("table")
+    earlier = waits(one, "table", "job", run)
+    return [waits(two, "nightly", "by hand", table)], [earlier]
+
+
+def a_cycle_that_an_earlier_victim_breaks(one, two):
+    a, b = one.acquire("x", **SHARED), two.acquire("y")
+    bystander = one.acquire("x", **SHARED)
+    first = waits(one, "y", "first", a)
+    second = waits(two, "x", "second", b)
+    return [second], [first, waits(one, "y", "third", bystander)]
+
+
+def test_each_kind_of_cycle_has_its_one_victim(cluster):
+    told = {
+        own_lock: "this caller holds 'own' and waits for 'own'",
+        two_readers_that_upgrade: "this caller shares 'up' and waits for 'up'",
+        readers_that_cross: "first on 127.0.0.1 shares 'left' and waits for 'right'",
+        a_reader_behind_a_writer: "writer on 127.0.0.1 is ahead in the queue for 'page'",
+        a_free_lock_behind_several_names: "is ahead in the queue for 'free' and waits for 'taken'",
+        a_lease_of_several_names: "holds 'p2' and waits for 'other'",
+        every_permit: "holds a permit of 'pool' and waits for 'door'",
+        a_cron_run: "holds 'nightly' and waits for 'table'",
+        a_cycle_that_an_earlier_victim_breaks: "this caller holds 'y' and waits for 'x'",
+    }
+    scenes = {scene: scene(*apis(cluster)[:2]) for scene in told}
+    for scene, (victims, _) in scenes.items():
+        for victim in victims:
+            assert told[scene] in gives_up(victim), scene.__name__
+    keep_waiting(*(call for _, spared in scenes.values() for call in spared))
+    assert cluster.metric(ENDED) == sum(len(victims) for victims, _ in scenes.values())
+
+
+def test_a_wait_that_can_end_is_left_alone(cluster):
+    one, two, _ = apis(cluster)
+    chain = [one.acquire(name) for name in ("first", "middle", "idle")]
+    calls = [waits(one, "middle", "chain", chain[0]), waits(two, "idle", "chain", chain[1])]
+
+    working, stuck = (one.acquire("pool", **POOL) for _ in range(2))
+    door = two.acquire("door")
+    calls.append(waits(one, "door", "permit", stuck))
+    calls.append(for_permit := waits(two, "pool", "door", door, **POOL))
+
+    ended, wanted = one.acquire("again"), two.acquire("wanted")
+    one.release(ended)
+    one.acquire("again")  # another's lease of the same name
+    calls += [waits(one, "wanted", "has let go", ended), waits(two, "again", "other", wanted)]
+
+    broken, kept = one.acquire("broken"), two.acquire("kept")
+    one.post("locks/break", name="broken")
+    calls += [waits(one, "kept", "broken", broken), waits(two, "broken", "kept", kept)]
+
+    keep_waiting(*calls)
+    one.release(working)
+    for_permit.reply(200)
+    assert cluster.metric(ENDED) == 0
+
+
+def wait_in_turns(daemons, turn_ms, **members):
+    """Gives the last reply, and the last request."""
+    members = {"id": str(uuid.uuid4()), "more": True, "wait_ms": turn_ms, **members}
+    for api in itertools.islice(itertools.cycle(daemons), 20000 // turn_ms):
+        reply = api.post("locks/acquire", expect=None, **members)
+        if reply["status"] != "timeout":
+            break
+        members["ticket"] = reply["ticket"]
+    return reply, members
+
+
+@pytest.mark.parametrize("turn_ms", [50, 1000])
+def test_turns_that_each_reach_another_daemon_are_one_wait(cluster, turn_ms):
+    everyone = apis(cluster)
+    api = everyone[0]
+    a, b = api.acquire("a"), api.acquire("b")
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        first = pool.submit(wait_in_turns, everyone[::-1], turn_ms, name="b", holding=handles(a))
+        wait_until(lambda: api.labels("b"))
+        began = time.monotonic()
+        reply, request = wait_in_turns(everyone, turn_ms, name="a", holding=handles(b))
+        assert reply.outcome == (409, "deadlock") and time.monotonic() - began < 2
+        # As if that answer had been lost.
+        assert wait_in_turns(everyone[::-1], turn_ms, **request)[0].outcome == (409, "deadlock")
+        api.release(b)
+        assert first.result()[0].outcome == (200, "ok")
+
+
+def test_a_lease_counts_only_for_one_who_was_given_it(make_cluster):
+    [daemon] = make_cluster(1, overrides=ON)
+    api, owner, pretender = Api(daemon), Wire(daemon), Wire(daemon)
+    grants = {name: owner.acquire(name, lease=i).grant for i, name in enumerate(["a", "c"], 1)}
+
+    def claims_to_hold(name, wanted, lease, receipt):
+        (holder,) = pretender.show(name).holders
+        held = {"id": holder.id, "claim": {"names": [name.encode()]}, "token": holder.token,
+                "receipt": receipt}
+        pretender.send(timeout_ms=25000, acquire={
+            "claim": {"lease": lease, "names": [wanted.encode()]}, "wait_ms": 25000,
+            "holding": [held]})
+        wait_until(lambda: pretender.show(wanted).waiters)
+
+    b, d = api.acquire("b"), api.acquire("d")
+    claims_to_hold("a", "b", 1, grants["c"].receipt)
+    claims_to_hold("c", "d", 2, grants["c"].receipt)
+    honest, deadlocked = waits(api, "a", "honest", b), waits(api, "c", "deadlocked", d)
+    wait_until(lambda: pretender.beat() and deadlocked.is_answered)
+    gives_up(deadlocked)
+    holds_for(0.6, lambda: pretender.beat() and not honest.is_answered)
+
+
+def test_a_token_learns_nothing_beyond_its_prefixes(make_cluster):
+    tokens = [{"name": "all", "token": "secret-all", "allow": ["locks"]},
+              {"name": "shop", "token": "secret-shop", "allow": ["locks"], "prefixes": ["shop/"]}]
+    [daemon] = make_cluster(1, overrides={**ON, "auth": {"tokens": tokens}})
+    everything, shop = (Api(daemon, each["token"]) for each in tokens)
+    till, pay, cart = (everything.acquire("shop/till"), everything.acquire("payroll", **SHARED),
+                       shop.acquire("shop/cart"))
+    calls = [waits(everything, "payroll", "hidden", till, host="hr-1"),
+             waits(everything, "shop/cart", "seen", pay, host="web-1")]
+    assert gives_up(waits(shop, "shop/till", "last", cart)) == (
+        "this caller holds 'shop/cart' and waits for 'shop/till'; "
+        "another caller holds 'shop/till' and waits for a lock outside this token's prefixes; "
+        "seen on web-1 holds a lock outside this token's prefixes and waits for 'shop/cart'")
+    assert "hidden on hr-1 holds 'shop/till' and waits for 'payroll'" in daemon.log
+    assert not any(call.is_answered for call in calls)
+
+
+def test_a_bad_holding_is_refused_by_name(make_cluster):
+    [daemon] = make_cluster(1, overrides=ON)
+    api, wire = Api(daemon), Wire(daemon)
+    lease = api.acquire("held")["lease"]
+    for holding in lease, [1], [None], [lease, lease[:-4]], [lease] * 65:
+        error = api.acquire("free", holding=holding, expect=400)["error"]
+        assert "'holding'" in error and lease[:-4] not in error
+    wide = api.acquire("0", also=[str(i) for i in range(1, 64)])["lease"]
+    api.acquire("free", wait_ms=1, holding=[wide] * 63 + [lease])
+    good = {"id": b"x", "claim": {"names": [b"a"]}}
+    for holding in ([{}], [good] * 65, [{**good, "id": b"x" * 42}],
+                    [{**good, "claim": {"names": [b"a\n"]}}],
+                    [{**good, "claim": {"names": [b"a"] * 64}}] * 5):
+        reply = wire.call(acquire={"claim": {"lease": 1, "names": [b"n"]}, "wait_ms": 1,
+                                   "holding": holding})
+        assert status_of(reply) == "invalid" and "holds" in reply.message
+
+
+def test_a_long_queue_hides_no_cycle_and_costs_no_lease(make_cluster, baton):
+    [daemon] = make_cluster(1, overrides=ON)
+    api, crowd = Api(daemon), Wire(daemon)
+    bystander = hold(baton, "bystander", "--ttl", "1s")
+    hot, cold = api.acquire("hot"), api.acquire("cold")
+    for i in range(1, 401):
+        grant = crowd.acquire(f"own-{i}", lease=i).grant
+        held = {"id": crowd.show(f"own-{i}").holders[0].id, "token": grant.token,
+                "claim": {"names": [f"own-{i}".encode()]}, "receipt": grant.receipt}
+        crowd.send(timeout_ms=60000, acquire={"claim": {"lease": 1000 + i, "names": [b"hot"]},
+                                              "wait_ms": 60000, "holding": [held]})
+    wait_until(lambda: crowd.show("hot").waiter_count == 400)
+    far_back = api.start("locks/acquire", name="hot", wait_ms=25000, holding=handles(cold))
+    wait_until(lambda: crowd.show("hot").waiter_count == 401)
+    last = waits(api, "cold", "last", hot)
+    wait_until(lambda: crowd.beat() and last.is_answered)
+    gives_up(last)
+    assert daemon.metric(ENDED) == 1 and not far_back.is_answered
+    bystander.release()
+
+
+def test_a_full_redis_still_finds_one_and_plain_waiters_cost_nothing(make_cluster, make_redis):
+    redis = make_redis()
+    [daemon] = make_cluster(1, overrides={**ON, "redis": redis.settings})
+    api = Api(daemon)
+    a, b = api.acquire("a"), api.acquire("b")
+    plain = waits(api, "a", "plain")
+    scripts = redis.client.info("memory")["number_of_cached_scripts"]  # each is sent at first use
+    keep_waiting(plain)
+    assert redis.client.info("memory")["number_of_cached_scripts"] == scripts
+    first, second = waits(api, "b", "first", a), waits(api, "a", "second", b)
+    redis.client.config_set("maxmemory", 1)
+    gives_up(second)
+    assert not first.is_answered
+
+
+def test_libbaton_declares_what_its_caller_names(cluster, scope):
+    process = scope.spawn(program("library_test_deadlocks"), env={"BATON_SERVERS": cluster.servers})
+    assert process.wait() == 0 and "[  PASSED  ]" in process.output, process
+    assert cluster.metric(ENDED) == 1
+
+
+# ---- baton run ----
+
+
+def nested(baton, script, *outer, **spawning):
+    """The script runs under the lock, once go() is called."""
+    process = baton.start(*outer, "-c", f"echo held; read go; {script}", stdin=subprocess.PIPE,
+                          **spawning)
+    process.wait_for_output("held")
+    return process
+
+
+def go(baton, process, name):
+    process.popen.stdin.close()
+    wait_until(lambda: pids(baton, name, "waiters") or not process.running, f"a wait for {name}")
+
+
+def test_nested_runs_declare_what_encloses_them(cluster, baton):
+    there = f"baton --servers {cluster[2].address}"
+    deep = nested(baton, f"baton run -s middle baton run a {there} run b echo deep",
+                  "run", "--also", "a", "first")
+    quiet = nested(baton, "baton run -E 9 a echo never", "run", "b", servers=cluster[1])
+    job = nested(baton, "baton run -w 25 pool echo job", "cron", "nightly")
+    permit = nested(baton, "baton --json run nightly echo never", "run", "--permits", 3, "pool")
+    for process, name in (deep, "b"), (job, "pool"), (quiet, "a"), (permit, "nightly"):
+        go(baton, process, name)
+    assert quiet.wait() == 9 and "never" not in quiet.stdout
+    assert "deadlock: this caller holds 'b' and waits for 'a'; echo on " in quiet.stderr
+    assert permit.wait() == 1 and '"deadlock"' in permit.stdout
+    assert "holds a permit of 'pool'" in permit.output
+    assert (deep.wait(), deep.stdout, deep.stderr) == (0, "held\ndeep\n", "")
+    assert (job.wait(), job.stdout) == (0, "held\njob\n")
+    assert cluster.metric(ENDED) == 2
+
+
+def test_a_background_child_declares_and_a_stranger_with_its_variable_does_not(daemon, baton):
+    parent = nested(baton, "baton run b echo never & wait $!", "run", "a")
+    other = nested(baton, "baton run a echo other", "run", "b")
+    lender = baton.start("run", "c", "-c", 'echo "$BATON_HELD"; echo .; exec cat',
+                         stdin=subprocess.PIPE)
+    lender.wait_for_output("\n.\n")
+    stranger = baton.start("run", "--also", "c", "d", "true",
+                           env={"BATON_HELD": lender.stdout.removesuffix("\n.\n")})
+    wait_until(lambda: pids(baton, "c", "waiters"))
+    go(baton, other, "a")
+    go(baton, parent, "b")
+    assert parent.wait() == 1 and "deadlock" in parent.stderr and other.wait() == 0
+    holds_for(0.5, lambda: stranger.running)
+    lender.popen.stdin.close()
+    assert stranger.wait() == 0
+
+
+def test_a_damaged_variable_costs_no_lock(daemon, baton):
+    script = 'BATON_HELD=$(echo "$DAMAGE" | sed "s/^/$PPID /") baton run b true'
+    for damage in "2 3 a\n2 3 \t", "2 -1 \x01\n2 -1 \tid zz", "2 9999999 a\n2 9999999 \tid 1":
+        baton("run", "a", "-c", script, env={"DAMAGE": damage}, expect=0)
