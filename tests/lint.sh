@@ -111,7 +111,7 @@ check shellcheck ${#shell[@]} shellcheck --external-sources "${shell[@]}"
 check flake8 ${#scripts[@]} "$python" -m flake8 "${scripts[@]}"
 check mypy ${#typed[@]} "$python" -m mypy --no-error-summary --cache-dir "$build/mypy" "${typed[@]}"
 check "mypy --strict" ${#strict[@]} "$python" -m mypy --strict --no-error-summary \
-    --config-file= --cache-dir "$build/mypy-strict" client/python/src
+    --config-file= --cache-dir "$build/mypy-strict" client/python/src client/python/examples
 check gofmt ${#go[@]} go_format "${go[@]}"
 check "go vet" ${#go[@]} in_go_modules go vet
 check staticcheck ${#go[@]} staticcheck

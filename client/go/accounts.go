@@ -24,6 +24,19 @@ type Entry struct {
 	Amount  Amount    `json:"amount"`  // as asked for
 	Change  Amount    `json:"change"`  // to the balance, with its sign
 	Balance Amount    `json:"balance"` // afterwards
+
+	Memo     string `json:"memo"`
+	Leg      int    `json:"leg"`      // of a multi or a refund, from 1
+	Original string `json:"original"` // the key that a refund gives back
+}
+
+// An OpenHold is one that has yet to be captured or voided, or to expire.
+type OpenHold struct {
+	Key       string    `json:"key"`
+	Amount    Amount    `json:"amount"`
+	Time      time.Time `json:"time"`
+	ExpiresAt time.Time `json:"expires_at"`
+	Memo      string    `json:"memo"`
 }
 
 func (r *reply) account() Account { return Account{r.Account, r.Balance, r.Held, r.Scale} }
@@ -67,39 +80,48 @@ func (c *Client) Account(ctx context.Context, id string) (Account, error) {
 // Accounts calls visit for each account whose id starts with prefix, in byte order, until it
 // returns false. It fetches a page at a time.
 func (c *Client) Accounts(ctx context.Context, prefix string, visit func(Account) bool) error {
-	for m := (members{"prefix": prefix}); ; {
-		page, err := c.get(ctx, "/v1/accounts", m)
-		if err != nil {
-			return err
-		}
-		for _, account := range page.Accounts {
-			if !visit(account) {
-				return nil
-			}
-			m["after"] = account.ID
-		}
-		if !page.More {
-			return nil
-		}
-	}
+	return pages(ctx, c, "/v1/accounts", members{"prefix": prefix}, visit,
+		func(r *reply) []Account { return r.Accounts }, func(each Account) any { return each.ID })
+}
+
+// Holds calls visit for each of the account's open holds, in the order of their keys, until it
+// returns false. It fetches a page at a time.
+func (c *Client) Holds(ctx context.Context, id string, visit func(OpenHold) bool) error {
+	return pages(ctx, c, "/v1/accounts/holds", members{"account": id}, visit,
+		func(r *reply) []OpenHold { return r.Holds }, func(each OpenHold) any { return each.Key })
 }
 
 // History calls visit for each entry of the account's journal, oldest first, until it returns
 // false. It fetches a page at a time.
-func (c *Client) History(ctx context.Context, id string, visit func(Entry) bool) error {
-	for m := (members{"account": id}); ; {
-		page, err := c.get(ctx, "/v1/accounts/history", m)
+func (c *Client) History(ctx context.Context, id string, visit func(Entry) bool,
+	options ...HistoryOption) error {
+	s := &settings{members: members{"account": id}}
+	for _, option := range options {
+		option.forHistory(s)
+	}
+	return pages(ctx, c, "/v1/accounts/history", s.members, visit,
+		func(r *reply) []Entry { return r.Entries }, func(each Entry) any { return each.Seq })
+}
+
+func pages[T any](ctx context.Context, c *Client, path string, m members, visit func(T) bool,
+	items func(*reply) []T, position func(T) any) error {
+	for {
+		page, err := c.get(ctx, path, m)
 		if err != nil {
 			return err
 		}
-		for _, entry := range page.Entries {
-			if !visit(entry) {
+		for _, item := range items(page) {
+			if !visit(item) {
 				return nil
 			}
-			m["after"] = entry.Seq
+			m["after"] = position(item)
 		}
 		if !page.More {
 			return nil
+		}
+		// A page of a search by date may be empty, and then only this says where it ended.
+		if page.Next != nil {
+			m["after"] = *page.Next
 		}
 	}
 }

@@ -63,7 +63,7 @@ func (c *Client) Cron(ctx context.Context, name string, job func(context.Context
 
 func (c *Client) startRun(ctx context.Context, name string, options []CronOption) (*Lease, error) {
 	fired := c.now()
-	s := c.claimSettings(name, -1)
+	s := c.claimSettings(ctx, name, -1)
 	for _, option := range options {
 		option.forCron(s)
 	}

@@ -20,7 +20,7 @@ func (c *Client) Election(name string) *Election { return &Election{c, name} }
 // Campaign waits until the caller leads, and shows value to the others. Lead until the lease's
 // context ends; release it to resign.
 func (e *Election) Campaign(ctx context.Context, value string, options ...LockOption) (*Lease, error) {
-	s := e.client.claimSettings(e.name, never)
+	s := e.client.claimSettings(ctx, e.name, never)
 	for _, option := range options {
 		option.forLock(s)
 	}

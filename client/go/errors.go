@@ -13,6 +13,7 @@ type Status string
 const (
 	ErrBusy        Status = "busy"        // the lock is taken, and the caller would not wait
 	ErrTimeout     Status = "timeout"     // the wait ran out; nothing was done
+	ErrDeadlock    Status = "deadlock"    // the wait was ended to break a cycle: release what you hold
 	ErrCancelled   Status = "cancelled"   // the context was cancelled; nothing was done
 	ErrClosed      Status = "closed"      // the client was closed; nothing was done
 	ErrUnavailable Status = "unavailable" // no daemon or store could serve it; nothing was done
@@ -25,6 +26,7 @@ const (
 	ErrLost        Status = "lost"        // the lease ended before it was released
 	ErrReleased    Status = "released"    // from Lease.Err, after Release
 	ErrNoLeader    Status = "no_leader"   // from Election.Leader
+	ErrNoJob       Status = "no_job"      // from Lookup
 )
 
 // The refusals of the ledger.
@@ -42,6 +44,9 @@ const (
 	ErrHoldExpired       Status = "hold_expired"
 	ErrHoldSettled       Status = "hold_settled"
 	ErrExceedsHold       Status = "exceeds_hold"
+	ErrUnknownJob        Status = "unknown_job" // there is nothing to refund under that key
+	ErrNotRefundable     Status = "not_refundable"
+	ErrExceedsOriginal   Status = "exceeds_original"
 )
 
 func (s Status) Error() string { return "baton: " + string(s) }
@@ -50,7 +55,8 @@ func (s Status) isLedgerRefusal() bool {
 	switch s {
 	case ErrInsufficientFunds, ErrUnknownAccount, ErrKeyConflict, ErrAccountExists, ErrAccountInUse,
 		ErrInvalidAmount, ErrOverflow, ErrUnsafeStrategy, ErrScaleMismatch, ErrUnknownHold,
-		ErrHoldExpired, ErrHoldSettled, ErrExceedsHold:
+		ErrHoldExpired, ErrHoldSettled, ErrExceedsHold, ErrUnknownJob, ErrNotRefundable,
+		ErrExceedsOriginal:
 		return true
 	}
 	return false
@@ -71,6 +77,7 @@ type Error struct {
 	Status  Status
 	Message string
 	Key     string // of a ledger job; after ErrUnknown, run the job again with it
+	Leg     int    // the leg, from 1, that stopped a multi or a refund
 	cause   error
 }
 

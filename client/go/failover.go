@@ -177,13 +177,19 @@ func (t *tour) ask(ctx context.Context, wait time.Duration,
 }
 
 func (c *Client) get(ctx context.Context, path string, m members) (*reply, error) {
+	return c.getWhole(ctx, path, m, nil)
+}
+
+func (c *Client) getWhole(ctx context.Context, path string, m members,
+	whole func(*reply) bool) (*reply, error) {
 	ctx, end, err := c.begin(ctx)
 	if err != nil {
 		return nil, err
 	}
 	defer end()
 	answer, failed := c.tour().ask(ctx, patience, func(time.Duration) *request {
-		return &request{method: http.MethodGet, path: path, members: m, timeout: patience}
+		return &request{method: http.MethodGet, path: path, members: m, timeout: patience,
+			whole: whole}
 	})
 	if failed != nil {
 		return nil, failed

@@ -31,9 +31,11 @@ type request struct {
 	wait         time.Duration // how long the daemon is asked to wait for a lock or a change
 	// whole says whether a reply of 200 has what the route promises. It may be nil.
 	whole func(*reply) bool
+	// repeatable says that the route changes something, but has no need of `again`.
+	repeatable bool
 }
 
-// A reply has the members of every route's answer.
+// A reply has the members that mean the same in every route's answer.
 type reply struct {
 	Status Status
 	Error  string
@@ -49,15 +51,18 @@ type reply struct {
 	Cursor  string
 	Missed  bool
 
-	Replayed      bool
 	Account       string
 	Balance, Held Amount
 	Scale         int
 	Accounts      []Account
 	Entries       []Entry
+	Holds         []OpenHold
 	More          bool
+	Next          *int64
+	Leg           int
 
 	code   int
+	body   []byte
 	sentAt time.Duration
 }
 
@@ -90,6 +95,12 @@ func newDaemon(url string, trust *tls.Config) *daemon {
 // check refuses text that encoding/json would change in silence.
 func (m members) check() *Error {
 	for name, value := range m {
+		nested, _ := value.([]members)
+		for _, each := range nested {
+			if err := each.check(); err != nil {
+				return err
+			}
+		}
 		texts, _ := value.([]string)
 		if text, ok := value.(string); ok {
 			texts = []string{text}
@@ -137,7 +148,7 @@ func (d *daemon) exchange(ctx context.Context, r *request, token secret) (*reply
 		return nil, &fault{ErrUnavailable, fmt.Sprintf("no answer from %s: %v", d.url, err),
 			connected.Load(), isUntrusted(err)}
 	}
-	answer := &reply{code: code}
+	answer := &reply{code: code, body: body}
 	if json.Unmarshal(body, answer) != nil || !r.isAnsweredBy(answer) {
 		return nil, &fault{status: ErrUnavailable, unsure: true,
 			text: fmt.Sprintf("%s answered HTTP %d, but not as a daemon does", d.url, code)}
@@ -185,10 +196,13 @@ func isUntrusted(err error) bool {
 		errors.As(err, new(x509.CertificateInvalidError))
 }
 
+// read takes the members that only one route's answer has.
+func (r *reply) read(into any) bool { return json.Unmarshal(r.body, into) == nil }
+
 // refusal is nil if the request was carried out.
 func (r *reply) refusal() *Error {
 	if r.code == http.StatusOK {
 		return nil
 	}
-	return &Error{Status: r.Status, Message: r.Error}
+	return &Error{Status: r.Status, Message: r.Error, Leg: r.Leg}
 }

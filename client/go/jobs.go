@@ -9,9 +9,15 @@ import (
 
 // A Result is the answer to a job.
 type Result struct {
-	Key      string // set also when the job fails
+	Key      string `json:"-"` // set also when the job fails
 	Balance  Amount // of the account, in a transfer the payer, just after the job first ran
 	Replayed bool   // the answer is the one that an earlier call got
+
+	// Of a refund: the job that it gave back, and how much. Balance is the receiver's.
+	Original string
+	Amount   Amount
+	// Of a multi or a refund. For a multi and its refund, Balance and Amount are empty.
+	Legs []LegRecord
 }
 
 // NewKey returns a unique key that sorts by time, for a caller that stores it before the job.
@@ -62,6 +68,53 @@ func (c *Client) Void(ctx context.Context, key string, options ...JobOption) (Re
 	return c.job(ctx, members{"op": "void", "key": key}, options)
 }
 
+// A Leg is a part of a Multi.
+type Leg struct {
+	Op      string `json:"op"`
+	Account string `json:"account"`
+	To      string `json:"to"` // of a transfer
+	Amount  Amount `json:"amount"`
+}
+
+// A LegRecord is a leg as it was run.
+type LegRecord struct {
+	Leg
+	Balance Amount `json:"balance"` // of Account just after it, if it was applied
+}
+
+// DeductLeg takes amount from the account.
+func DeductLeg(account string, amount Amount) Leg { return Leg{"deduct", account, "", amount} }
+
+// CreditLeg adds amount to the account.
+func CreditLeg(account string, amount Amount) Leg { return Leg{"credit", account, "", amount} }
+
+// TransferLeg moves amount between two accounts of one scale.
+func TransferLeg(from, to string, amount Amount) Leg { return Leg{"transfer", from, to, amount} }
+
+// Multi applies up to 64 legs in their order, all or none. A refusal's Error has the Leg.
+func (c *Client) Multi(ctx context.Context, legs []Leg, options ...JobOption) (Result, error) {
+	list := make([]members, len(legs))
+	for i, leg := range legs {
+		list[i] = members{"op": leg.Op, "account": leg.Account, "amount": string(leg.Amount)}
+		if leg.To != "" {
+			list[i]["to"] = leg.To
+		}
+	}
+	return c.job(ctx, members{"op": "multi", "legs": list}, options)
+}
+
+// Refund gives back amount of the deduction, transfer or capture whose key is original. The refund
+// has a key of its own.
+func (c *Client) Refund(ctx context.Context, original string, amount Amount,
+	options ...JobOption) (Result, error) {
+	return c.job(ctx, members{"op": "refund", "original": original, "amount": string(amount)}, options)
+}
+
+// RefundAll gives back all that is left of a job, which may be a multi.
+func (c *Client) RefundAll(ctx context.Context, original string, options ...JobOption) (Result, error) {
+	return c.job(ctx, members{"op": "refund", "original": original}, options)
+}
+
 func (c *Client) job(ctx context.Context, m members, options []JobOption) (Result, error) {
 	s := jobSettings(m, options)
 	result := Result{Key: m["key"].(string)}
@@ -73,10 +126,10 @@ func (c *Client) job(ctx context.Context, m members, options []JobOption) (Resul
 			wait := least(most(left, least(s.wait, time.Second)), time.Hour)
 			m["wait_ms"] = millis(wait)
 			return &request{path: "/v1/jobs", members: m, timeout: wait + allowance,
-				whole: func(r *reply) bool { return r.Status == "applied" }}
+				whole: func(r *reply) bool { return r.Status == "applied" && r.read(new(Result)) }}
 		})
 		if answer != nil {
-			result.Balance, result.Replayed = answer.Balance, answer.Replayed
+			answer.read(&result)
 		}
 	}
 	if err == nil {
@@ -101,10 +154,22 @@ func jobSettings(m members, options []JobOption) *settings {
 	if settles && m["key"] != holdKey {
 		s.err = failure(ErrInvalid, "a %s has the key of its hold, and takes no other", m["op"])
 	}
-	if amount, ok := m["amount"].(string); ok && Amount(amount).Rat() == nil {
-		s.err = failure(ErrInvalidAmount, "%q is not a plain decimal, such as 12.50", amount)
+	if err := checkAmounts(m); err != nil {
+		s.err = err
 	}
 	return s
+}
+
+func checkAmounts(job members) *Error {
+	legs, _ := job["legs"].([]members)
+	for number, m := range append([]members{job}, legs...) {
+		if amount, ok := m["amount"].(string); ok && Amount(amount).Rat() == nil {
+			err := failure(ErrInvalidAmount, "%q is not a plain decimal, such as 12.50", amount)
+			err.Leg = number
+			return err
+		}
+	}
+	return nil
 }
 
 // change asks for a change to the ledger. Once a copy may have arrived, only the ledger's own
@@ -120,7 +185,7 @@ func (c *Client) change(ctx context.Context, wait time.Duration,
 	answer, failed := t.ask(ctx, wait, func(left time.Duration) *request {
 		r := next(left)
 		r.method = http.MethodPost
-		if t.unsure {
+		if t.unsure && !r.repeatable {
 			r.members["again"] = true
 		}
 		return r

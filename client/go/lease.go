@@ -21,7 +21,8 @@ type Lease struct {
 	ctx    context.Context
 	end    context.CancelFunc
 
-	guarded bool // it is a cron run's, which only Cron ends
+	guarded bool     // it is a cron run's, which only Cron ends
+	held    []*Lease // itself, and those that were held when it was granted
 
 	mu         sync.Mutex
 	handle     secret
@@ -34,7 +35,7 @@ type Lease struct {
 	releaseErr error // set before released is closed
 }
 
-func (c *Client) newLease(ctx context.Context, name string, grant *reply) *Lease {
+func (c *Client) newLease(ctx context.Context, name string, grant *reply, outer []*Lease) *Lease {
 	l := &Lease{
 		client:     c,
 		name:       name,
@@ -44,6 +45,7 @@ func (c *Client) newLease(ctx context.Context, name string, grant *reply) *Lease
 		obstacle:   "no renewal was answered in time",
 		released:   make(chan struct{}),
 	}
+	l.held = append([]*Lease{l}, stillKept(outer)...)
 	l.ctx, l.end = context.WithCancel(valuesOf{ctx})
 	c.mu.Lock()
 	c.leases[l] = struct{}{}
@@ -61,7 +63,7 @@ func (l *Lease) Name() string { return l.name }
 func (l *Lease) Token() uint64 { return l.token }
 
 // Context returns a context that ends when the lease is lost or released. It has the values of the
-// one that got the lease.
+// one that got the lease. A wait for another lock under it counts as nested in this one.
 func (l *Lease) Context() context.Context { return leaseContext{l.ctx, l, l.end} }
 
 // Remaining returns how long the lease is sure to last, without a round trip. Zero is final.
@@ -142,6 +144,12 @@ func (l *Lease) newestHandle() string {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.handle()
+}
+
+func (l *Lease) isGivenUp() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.releasing
 }
 
 func (l *Lease) watchDeadline() {
@@ -284,6 +292,13 @@ func (c leaseContext) Done() <-chan struct{} {
 func (c leaseContext) Err() error {
 	c.check()
 	return c.Context.Err()
+}
+
+func (c leaseContext) Value(key any) any {
+	if key == (heldKey{}) {
+		return c.lease.held
+	}
+	return c.Context.Value(key)
 }
 
 func (c leaseContext) check() {

@@ -15,8 +15,11 @@ const lockTurn = time.Second
 // renewed in the background until it is released, whatever becomes of ctx.
 //
 // Each call makes a lease of its own, so goroutines that share a client exclude each other.
+//
+// If ctx comes from the Context of other leases, the caller counts as holding those while it waits.
+// One waiter of a cycle of such waits gets ErrDeadlock.
 func (c *Client) Lock(ctx context.Context, name string, options ...LockOption) (*Lease, error) {
-	s := c.claimSettings(name, never)
+	s := c.claimSettings(ctx, name, never)
 	for _, option := range options {
 		option.forLock(s)
 	}
@@ -28,6 +31,10 @@ func (c *Client) Lock(ctx context.Context, name string, options ...LockOption) (
 			wait := least(left, lockTurn)
 			more = left > lockTurn
 			s.members["wait_ms"], s.members["more"] = millis(wait), more
+			delete(s.members, "holding")
+			if handles := handlesOf(s.holding); wait > 0 && len(handles) > 0 {
+				s.members["holding"] = handles
+			}
 			return &request{path: "/v1/locks/acquire", wait: wait, timeout: wait + allowance}
 		},
 		deadline: func() time.Duration { return deadline },
@@ -45,8 +52,8 @@ func (c *Client) TryLock(ctx context.Context, name string, options ...LockOption
 	return c.Lock(ctx, name, append(options[:len(options):len(options)], WithWait(0))...)
 }
 
-func (c *Client) claimSettings(name string, wait time.Duration) *settings {
-	return &settings{wait: wait, members: members{
+func (c *Client) claimSettings(ctx context.Context, name string, wait time.Duration) *settings {
+	return &settings{wait: wait, holding: c.heldUnder(ctx), members: members{
 		"name": name, "id": randomHex(16), "host": c.host, "pid": os.Getpid(),
 	}}
 }
@@ -83,7 +90,7 @@ func (c *Client) obtain(ctx context.Context, s *settings, claim *claim) (*Lease,
 	t := c.tour()
 	grant, pending, failed := t.pursue(call, s.members, claim)
 	if failed == nil {
-		return c.newLease(ctx, s.members["name"].(string), grant), nil
+		return c.newLease(ctx, s.members["name"].(string), grant, s.holding), nil
 	}
 	if pending || t.unsure {
 		c.cancel(call, t, s.members)
@@ -125,7 +132,8 @@ func (t *tour) pursue(ctx context.Context, m members, claim *claim) (_ *reply, p
 			}
 			t.client.sleepUntil(ctx, answer.sentAt+firstPause)
 		default:
-			ended := answer.Status == ErrTimeout || answer.Status == ErrBusy
+			ended := answer.Status == ErrTimeout || answer.Status == ErrBusy ||
+				answer.Status == ErrDeadlock
 			return nil, granted || queued && !ended, answer.refusal()
 		}
 	}

@@ -11,6 +11,9 @@ type CronOption interface{ forCron(*settings) }
 // A JobOption is an argument of the ledger's jobs.
 type JobOption interface{ forJob(*settings) }
 
+// A HistoryOption is an argument of History.
+type HistoryOption interface{ forHistory(*settings) }
+
 // A LeaseOption suits both locks and cron.
 type LeaseOption interface {
 	LockOption
@@ -26,14 +29,16 @@ type WaitOption interface {
 type settings struct {
 	members members
 	wait    time.Duration
+	holding []*Lease
 	err     *Error
 }
 
 type option func(*settings)
 
-func (o option) forLock(s *settings) { o(s) }
-func (o option) forCron(s *settings) { o(s) }
-func (o option) forJob(s *settings)  { o(s) }
+func (o option) forLock(s *settings)    { o(s) }
+func (o option) forCron(s *settings)    { o(s) }
+func (o option) forJob(s *settings)     { o(s) }
+func (o option) forHistory(s *settings) { o(s) }
 
 func set(name string, value any) option {
 	return func(s *settings) { s.members[name] = value }
@@ -87,6 +92,12 @@ func WithLabel(label string) LockOption { return set("label", label) }
 // WithValue sets a text for watchers, such as the holder's address.
 func WithValue(value string) LockOption { return set("value", value) }
 
+// WithHolding names the leases that the caller will not release while it waits, in place of those
+// that its context comes from. Without any, the wait is no part of a deadlock.
+func WithHolding(leases ...*Lease) LockOption {
+	return option(func(s *settings) { s.holding = leases })
+}
+
 // WithMinGap skips the job if its last run fired less than d before. The default is 30 s, or half
 // of WithEvery if that is less.
 func WithMinGap(d time.Duration) CronOption { return setDuration("min_gap_ms", d, 0) }
@@ -98,8 +109,17 @@ func WithEvery(d time.Duration) CronOption { return setDuration("every_ms", d, 0
 // own, a job whose process dies cannot be repeated safely.
 func WithKey(key string) JobOption { return set("key", key) }
 
+// WithMemo stores a text of up to 255 bytes with the job. It is no part of what the key names.
+func WithMemo(text string) JobOption { return set("memo", text) }
+
 // WithStrategy chooses how the daemon protects the balance. The default is "batch".
 func WithStrategy(name string) JobOption { return set("strategy", name) }
 
 // WithExpiry sets how long a hold lasts. The default is one day.
 func WithExpiry(d time.Duration) JobOption { return setDuration("expires_ms", d, 1) }
+
+// Since leaves out the entries before t.
+func Since(t time.Time) HistoryOption { return set("since", t.UTC().Format(time.RFC3339Nano)) }
+
+// Until leaves out the entries from t on.
+func Until(t time.Time) HistoryOption { return set("until", t.UTC().Format(time.RFC3339Nano)) }

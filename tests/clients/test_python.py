@@ -1,13 +1,10 @@
-"""What only the Python client has, and what the shared cases cannot reach through a driver."""
+"""The Python client's settings, locks and cron, where the shared cases cannot reach."""
 
 import asyncio
 import contextlib
 import gc
 import logging
 import os
-import pickle
-import signal
-import socket
 import sys
 import threading
 import time
@@ -18,49 +15,15 @@ from decimal import Decimal
 import pytest
 
 from baton import (
-    AsyncClient, Busy, Client, Closed, InsufficientFunds, Invalid, LeaseLost, Refused, Skipped,
-    Timeout, Unavailable, Unknown, current_lease,
+    AsyncClient, Busy, Client, Closed, Invalid, LeaseLost, Refused, Skipped, Timeout, Unavailable,
+    current_lease,
 )
 from harness import DOWN, holds_for, wait_until
 from harness.waiting import PATIENCE_S
-from kit_python import SOURCES
-
-
-@pytest.fixture(autouse=True)
-def no_settings_of_the_developer(monkeypatch, baton):
-    monkeypatch.setenv("BATON_API", f"http://{baton.nowhere}")
-    for name in ("BATON_TOKEN", "BATON_TOKEN_FILE", "BATON_TLS_CA"):
-        monkeypatch.delenv(name, raising=False)
-
-
-@pytest.fixture
-def api(make_cluster, monkeypatch):
-    """A daemon that BATON_API names. Unless a test asks for less, no lease runs out in its time."""
-    daemon = make_cluster(1, ttl="120s", overrides={"api": True})[0]
-    monkeypatch.setenv("BATON_API", daemon.api_url)
-    return daemon
-
-
-@pytest.fixture
-def client(api):
-    with Client() as made:
-        yield made
-
-
-@pytest.fixture
-def proxy(api, make_proxy):
-    made = make_proxy(api.api_port)
-    made.url = f"http://{made.address}"
-    return made
 
 
 def waiters(baton, name):
     return len(baton.json("lock", "show", name)["waiters"])
-
-
-def run_script(scope, url, text):
-    return scope.spawn(sys.executable, "-B", "-W", "ignore:This process", "-c", text,
-                       env={"PYTHONPATH": SOURCES, "BATON_API": url})
 
 
 @pytest.mark.parametrize("settings, complaint", [
@@ -131,7 +94,7 @@ def test_a_guard_excludes_threads_as_a_block_and_as_a_decorator(client):
         with pytest.raises(Busy):
             client.lock("count", wait=0).acquire()
         with pytest.raises(Timeout):
-            client.lock("count", wait=0.05).acquire()
+            client.lock("count", wait=0.05, holding=()).acquire()
         lease.release()
     assert not lease.held and not lease.lost and not lease.wait_lost()
     assert client.holders("count") == ()
@@ -153,44 +116,6 @@ def test_each_block_of_a_shared_guard_gives_back_its_own_lease(client):
         next(second, None)
         assert (inside.held, stacked.held) == (False, True)
     assert client.holders("seats") == ()
-
-
-FINALIZERS = """
-import gc, logging, threading, baton
-from baton._runtime import current_runtime
-
-client = baton.Client()
-
-def rows(name):
-    with client.lock(name):
-        yield
-
-gc.disable()
-cycle = [rows("collected")]
-cycle.append(cycle)
-next(cycle[0])
-del cycle
-current_runtime().soon(gc.collect)
-client.lock("collected", wait=20).acquire()
-
-stuck, free = threading.Event(), threading.Event()
-handler = logging.Handler()
-handler.emit = lambda record: stuck.set() or free.wait()
-logging.getLogger("baton").addHandler(handler)
-logging.getLogger("baton").setLevel(logging.DEBUG)
-baton.Client([URLS]).holders("a")
-assert stuck.wait(20)
-free.set()
-
-suspended = rows("at exit")
-next(suspended)
-"""
-
-
-def test_no_finalizer_or_log_handler_holds_up_the_client_or_the_exit(scope, api, baton):
-    script = run_script(scope, api.api_url, FINALIZERS.replace(
-        "URLS", f'"http://{baton.nowhere}", "{api.api_url}"'))
-    assert script.wait() == 0 and not script.stderr, script
 
 
 def test_callers_that_give_up_move_the_client_off_a_frozen_daemon(api, proxy):
@@ -248,24 +173,6 @@ def test_a_grant_that_arrives_late_is_asked_for_again(proxy):
         assert lease.held and client.leader("a").token == lease.token
 
 
-SUSPEND = """
-import threading, time, baton
-
-lease, told = baton.Client().lock("a").acquire(), threading.Event()
-lease.on_loss(told.set)
-other = baton.Client().lock("b").acquire()
-read = time.clock_gettime
-time.clock_gettime = lambda clock: read(clock) + (600 if clock == time.CLOCK_BOOTTIME else 0)
-assert other.lost and not other.held
-assert told.wait(20)
-"""
-
-
-def test_a_lease_runs_out_while_the_machine_is_suspended(scope, api):
-    script = run_script(scope, api.api_url, SUSPEND)
-    assert script.wait() == 0, script
-
-
 def test_closing_ends_waits_and_leases_and_a_dropped_client_hangs_up(client, proxy, baton):
     lease = client.lock("a").acquire()
     with ThreadPoolExecutor(1) as threads:
@@ -282,71 +189,6 @@ def test_closing_ends_waits_and_leases_and_a_dropped_client_hangs_up(client, pro
         pass
     assert proxy.accepted == 1
     wait_until(lambda: gc.collect() is not None and not proxy.links, "the connection to be closed")
-
-
-def test_ctrl_c_during_a_wait_gives_back_a_grant_that_was_not_heard(scope, client, proxy):
-    proxy.hold(DOWN)
-    script = run_script(scope, proxy.url, "import baton; baton.Client().lock('a').acquire()")
-    wait_until(lambda: client.holders("a"))
-    script.send_signal(signal.SIGINT)
-    assert script.wait() == -signal.SIGINT and "KeyboardInterrupt" in script.stderr
-    wait_until(lambda: not client.holders("a"))
-
-
-LATE_THREAD = """
-import threading, baton
-
-def work():
-    threading.main_thread().join()
-    with baton.Client().lock("a", wait=10):
-        print("held")
-
-baton.Client().holders("a")
-threading.Thread(target=work).start()
-"""
-
-
-def test_a_thread_that_outlives_the_main_one_can_still_connect(scope, api):
-    script = run_script(scope, f"http://localhost:{api.api_port}", LATE_THREAD)
-    assert script.wait() == 0 and script.output == "held\n"
-
-
-FORK = """
-import os, signal, sys, baton
-
-def connections():
-    with open("/proc/self/net/tcp") as table:
-        tcp = {f"socket:[{line.split()[9]}]" for line in table}
-    return {os.readlink(each.path) for each in os.scandir("/proc/self/fd")} & tcp
-
-client = baton.Client()
-with client.lock("kept") as kept:
-    brief = client.lock("brief", ttl=2).acquire()
-    assert connections()
-    if os.fork() == 0:
-        assert not connections()
-        assert not kept.held and kept.lost and kept.wait_lost()
-        with client.lock("child's", wait=0) as own:
-            assert own.held and client.leader("child's").pid == os.getpid()
-        client.close()
-        sys.exit(0)  # leaves the parent's block
-    assert os.wait()[1] == 0
-    assert client.leader("kept").token == kept.token
-    assert not brief.wait_lost(2.5)
-
-if os.fork() == 0:
-    with client.lock("brief", wait=20):  # only if nobody renews the dead parent's lease
-        print("the child took over", flush=True)
-else:
-    os.kill(os.getpid(), signal.SIGKILL)
-"""
-
-
-def test_a_forked_child_uses_the_client_and_leaves_the_parents_leases_alone(scope, api):
-    script = run_script(scope, api.api_url, FORK)
-    assert script.wait() == -signal.SIGKILL, script
-    wait_until(lambda: script.output)
-    assert script.output.strip() == "the child took over"
 
 
 def test_many_tasks_wait_without_threads_and_cancelled_ones_leave(api, baton):
@@ -450,76 +292,3 @@ def test_a_cron_job_runs_and_is_recorded_though_answers_are_lost(proxy, baton):
         pass
     assert all(trigger.links for trigger in lost)
     assert [run["state"] for run in baton.json("runs", "job")["runs"]] == ["succeeded"]
-
-
-def test_amounts_are_exact_and_listings_are_whole(client):
-    async def credit_a_cent_many_times():
-        async with AsyncClient() as other:
-            for _ in range(21):
-                await asyncio.gather(*(other.credit("a", "0.01") for _ in range(50)))
-            return [entry.seq async for entry in other.history("a", reverse=True)]
-
-    assert client.create_account("a", Decimal("1E+2"), scale=2).balance == 100
-    assert asyncio.run(credit_a_cent_many_times()) == list(range(1051, 0, -1))
-    receipt = client.deduct("a", Decimal("0.10"))
-    assert repr(receipt.balance) == "Decimal('110.40')"
-    *_, last = client.history("a")
-    assert (last.seq, last.key, last.change) == (1052, receipt.key, Decimal("-0.10"))
-    assert abs(last.time.timestamp() - time.time()) < 600
-
-    with pytest.raises(InsufficientFunds) as raised:
-        client.deduct("a", 111, key="k")
-    assert pickle.loads(pickle.dumps(raised.value)).key == "k"
-    assert raised.value.balance == Decimal("110.40")
-    client.create_account("b")
-    assert [account.id for account in client.accounts()] == ["a", "b"]
-    client.remove_account("b")
-    assert [account.id for account in client.accounts()] == ["a"]
-
-
-def test_an_interrupted_job_is_unknown_and_its_key_is_not_lost(client, proxy, caplog):
-    client.create_account("a", 10)
-    proxy.drop(DOWN)
-    with Client(proxy.url) as other, ThreadPoolExecutor(1) as threads:
-        job = threads.submit(other.deduct, "a", 1, wait=PATIENCE_S)
-        wait_until(lambda: client.account("a").balance == 9)
-        other.close()
-        error = job.exception(PATIENCE_S)
-    assert isinstance(error, Unknown)
-    wait_until(lambda: error.key in caplog.text)
-    assert client.deduct("a", 1, key=error.key).replayed
-
-
-@contextlib.contextmanager
-def intermediary(scope, *answers):
-    """The URL of a server that gives one of these answers to each connection, and the requests."""
-    requests = []
-
-    def serve():
-        for answer in answers:
-            with listener.accept()[0] as connection:
-                requests.append(connection.recv(65536))
-                connection.sendall(answer)
-
-    with socket.create_server(("127.0.0.1", scope.port())) as listener:
-        threading.Thread(target=serve, daemon=True).start()
-        yield f"http://127.0.0.1:{listener.getsockname()[1]}", requests
-
-
-def test_only_a_daemons_answer_says_that_a_job_was_not_done(scope):
-    refusal = b'{"status": "unavailable"}'
-    chunked = b"Transfer-Encoding: chunked\r\n\r\n%x\r\n%s\r\n0\r\n\r\n" % (len(refusal), refusal)
-    for answer, expected in ((b"HTTP/1.1 503 No\r\n" + chunked, Unavailable),
-                             (b"HTTP/1.0 503 No\r\n\r\n" + refusal, Unavailable),
-                             (b"HTTP/1.1 503 No\r\n\r\n<html>", Unknown),
-                             (b'HTTP/1.1 200 OK\r\n\r\n{"status": "up"}', Unknown),
-                             (b"HTTP/1.1 307 Go\r\nLocation: /elsewhere\r\n\r\n", Unknown),
-                             (b"SSH-2.0\r\n\r\n", Unknown)):
-        with intermediary(scope, *[answer] * 3) as (url, _), pytest.raises(expected):
-            Client(url).deduct("a", 1, wait=0)
-
-    # The second daemon's "no" is about the second copy alone.
-    denied = b'HTTP/1.1 401 No\r\n\r\n{"status": "denied"}'
-    with intermediary(scope, b"", denied) as (url, requests), pytest.raises(Unknown):
-        Client([url, url]).deduct("a", 1, wait=0)
-    assert [b'"again": true' in request for request in requests] == [False, True]

@@ -66,9 +66,14 @@ static command *numbered(driver *owner, int64_t id)
     return &owner->commands[id];
 }
 
+static baton_lock *lock_of(const command *self, const char *key)
+{
+    return text_of(self, key) ? numbered(self->owner, number_of(self, key, 0))->lock : NULL;
+}
+
 static baton_lock *lease_of(const command *self)
 {
-    return numbered(self->owner, number_of(self, "lease", 0))->lock;
+    return lock_of(self, "lease");
 }
 
 __attribute__((format(printf, 2, 3))) static void say(const command *self, const char *format, ...)
@@ -111,6 +116,7 @@ static void wait_to_cancel(command *self, const baton_lock_options *options)
 static void do_lock(command *self)
 {
     const char *also[MOST_NAMES];
+    baton_lock *held = lock_of(self, text_of(self, "call") ? "call" : "holding");
     baton_lock_options options = {
         .size = sizeof options,
         .mode = says(self, "mode", "shared")      ? BATON_SHARED
@@ -122,6 +128,8 @@ static void do_lock(command *self)
         .also = also,
         .label = text_of(self, "label"),
         .value = text_of(self, "value"),
+        .holding = &held,
+        .holding_count = held != NULL,
     };
     for (char *rest = text_of(self, "also"); rest && options.also_count < MOST_NAMES;)
         also[options.also_count++] = strsep(&rest, ",");
@@ -136,6 +144,15 @@ static void do_lock(command *self)
         self->lock = lock;
         say(self, "ok token=%" PRIu64, baton_lock_token(lock));
     }
+}
+
+/* Any thread may use a lock, so the block of a `nest` is only what this command says of it. */
+static void do_inside(command *self)
+{
+    do_lock(self);
+    if (self->lock)
+        (void)baton_lock_release(self->lock);
+    (void)baton_lock_release(lock_of(self, "call"));
 }
 
 static void do_cancel(command *self)
@@ -232,7 +249,8 @@ static const struct {
     {"lock", do_lock},       {"cancel", do_cancel},         {"check", do_check},
     {"release", do_release}, {"await_loss", do_await_loss}, {"campaign", do_lock},
     {"leader", do_leader},   {"observe", do_observe},       {"job", do_job},
-    {"create", do_create},   {"account", do_account},
+    {"create", do_create},   {"account", do_account},       {"nest", do_lock},
+    {"inside", do_inside},
 };
 
 static void *obey(void *argument)

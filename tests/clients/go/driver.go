@@ -31,6 +31,7 @@ type command struct {
 	mu            sync.Mutex
 	lease         *baton.Lease
 	result, ended chan error // of a cron job, and of its guard
+	inside        chan *command
 }
 
 func main() {
@@ -42,7 +43,7 @@ func main() {
 	for lines := bufio.NewScanner(os.Stdin); lines.Scan(); {
 		words := strings.Split(lines.Text(), " ")
 		c := &command{id: words[0], verb: words[1], keys: map[string]string{},
-			result: make(chan error), ended: make(chan error)}
+			result: make(chan error), ended: make(chan error), inside: make(chan *command)}
 		for _, word := range words[2:] {
 			key, value, _ := strings.Cut(word, "=")
 			c.keys[key] = value
@@ -60,15 +61,15 @@ func (c *command) say(format string, arguments ...any) error {
 
 func (c *command) report(err error) {
 	var failed *baton.Error
-	switch {
-	case err == nil:
+	if err == nil {
 		return
-	case errors.As(err, &failed):
-		c.say("%s key=%s", string(failed.Status), failed.Key)
-	default:
-		c.say("failed")
 	}
 	log.Println(c.id, err)
+	if errors.As(err, &failed) {
+		c.say("%s key=%s leg=%d", string(failed.Status), failed.Key, failed.Leg)
+	} else {
+		c.say("failed")
+	}
 }
 
 func (c *command) okUnless(err error) error {
@@ -83,8 +84,10 @@ func (c *command) other(key string) *command {
 	return found.(*command)
 }
 
-func (c *command) held() *baton.Lease {
-	owner := c.other("lease")
+func (c *command) held() *baton.Lease { return c.leaseOf("lease") }
+
+func (c *command) leaseOf(key string) *baton.Lease {
+	owner := c.other(key)
 	owner.mu.Lock()
 	defer owner.mu.Unlock()
 	return owner.lease
@@ -112,6 +115,11 @@ func (c *command) run() error {
 	switch c.verb {
 	case "lock":
 		return c.granted(client.Lock(c.ctx, name, c.lockOptions()...))
+	case "nest":
+		return c.nest(name)
+	case "inside":
+		c.other("call").inside <- c
+		return nil
 	case "cancel":
 		c.other("call").cancel()
 		return c.say("ok")
@@ -142,20 +150,23 @@ func (c *command) run() error {
 		return c.cron(name)
 	case "finish":
 		return c.finish()
-	case "job":
-		return c.job()
-	case "create":
-		_, err := client.CreateAccount(c.ctx, c.keys["account"], baton.Amount(c.keys["balance"]),
-			number(c.keys["scale"]))
-		return c.okUnless(err)
-	case "account":
-		account, err := client.Account(c.ctx, c.keys["account"])
-		if err != nil {
-			return err
-		}
-		return c.say("ok balance=%s held=%s", account.Balance, account.Held)
 	}
-	panic("no such verb: " + c.verb)
+	return c.ledger()
+}
+
+func (c *command) nest(name string) error {
+	outer, err := client.Lock(c.ctx, name, c.lockOptions()...)
+	if err := c.granted(outer, err); err != nil {
+		return err
+	}
+	defer outer.Release(c.ctx)
+	next := <-c.inside
+	inner, err := client.Lock(outer.Context(), next.keys["name"], next.lockOptions()...)
+	if err == nil {
+		defer inner.Release(c.ctx)
+	}
+	next.report(next.okUnless(err))
+	return nil
 }
 
 func (c *command) lockOptions() (options []baton.LockOption) {
@@ -171,6 +182,8 @@ func (c *command) lockOptions() (options []baton.LockOption) {
 			options = append(options, baton.WithPermits(number(value)))
 		case "also":
 			options = append(options, baton.WithAlso(strings.Split(value, ",")...))
+		case "holding":
+			options = append(options, baton.WithHolding(c.leaseOf(key)))
 		case "label":
 			options = append(options, baton.WithLabel(value))
 		case "value":
@@ -223,38 +236,4 @@ func (c *command) finish() error {
 	}
 	c.other("lease").result <- result
 	return c.okUnless(<-c.other("lease").ended)
-}
-
-func (c *command) job() error {
-	account, amount, key := c.keys["account"], baton.Amount(c.keys["amount"]), c.keys["key"]
-	var options []baton.JobOption
-	if key != "" {
-		options = append(options, baton.WithKey(key))
-	}
-	if wait, ok := c.keys["wait_ms"]; ok {
-		options = append(options, baton.WithWait(millis(wait)))
-	}
-	var result baton.Result
-	var err error
-	switch op := c.keys["op"]; {
-	case op == "deduct":
-		result, err = client.Deduct(c.ctx, account, amount, options...)
-	case op == "credit":
-		result, err = client.Credit(c.ctx, account, amount, options...)
-	case op == "transfer":
-		result, err = client.Transfer(c.ctx, account, c.keys["to"], amount, options...)
-	case op == "hold":
-		result, err = client.Hold(c.ctx, account, amount, options...)
-	case op == "capture" && amount == "":
-		result, err = client.CaptureAll(c.ctx, key, options...)
-	case op == "capture":
-		result, err = client.Capture(c.ctx, key, amount, options...)
-	default:
-		result, err = client.Void(c.ctx, key, options...)
-	}
-	if err != nil {
-		return err
-	}
-	replayed := map[bool]int{true: 1}[result.Replayed]
-	return c.say("ok key=%s balance=%s replayed=%d", result.Key, result.Balance, replayed)
 }

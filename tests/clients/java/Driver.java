@@ -1,18 +1,15 @@
-import baton.Account;
 import baton.BatonClient;
 import baton.BatonException;
 import baton.CronOptions;
 import baton.Holder;
-import baton.Job;
 import baton.Lease;
 import baton.LockOptions;
-import baton.Receipt;
+import baton.RefusedException;
 import baton.UnknownOutcomeException;
 import baton.Watch;
 import java.io.BufferedReader;
 import java.io.IOException;
 import java.io.InputStreamReader;
-import java.math.BigDecimal;
 import java.nio.charset.StandardCharsets;
 import java.time.Duration;
 import java.util.HashMap;
@@ -31,6 +28,7 @@ public final class Driver extends Thread {
   private final String verb;
   private final Map<String, String> keys = new HashMap<>();
   private final CompletableFuture<Driver> finish = new CompletableFuture<>();
+  private final CompletableFuture<Driver> inside = new CompletableFuture<>();
   private volatile Lease lease;
   /** Who answers: for a cron job that has run, the command that finished it. */
   private Driver speaker = this;
@@ -76,7 +74,8 @@ public final class Driver extends Thread {
   private void fail(BatonException e) {
     System.err.println(id + " " + e);
     boolean unknown = e instanceof UnknownOutcomeException;
-    say(e.status() + (unknown ? " key=" + ((UnknownOutcomeException) e).key() : ""));
+    say(e.status() + (unknown ? " key=" + ((UnknownOutcomeException) e).key() : "")
+        + " leg=" + (e instanceof RefusedException refusal ? refusal.leg().orElse(0) : 0));
   }
 
   private Driver other(String key) {
@@ -88,6 +87,8 @@ public final class Driver extends Thread {
       case "lock" -> granted(keys.containsKey("wait_ms")
           ? CLIENT.lock(name, millis(keys.get("wait_ms")), lockOptions())
           : CLIENT.lock(name, lockOptions()));
+      case "nest" -> nest(name);
+      case "inside" -> other("call").inside.complete(this);
       case "cancel" -> {
         other("call").interrupt();
         say("ok");
@@ -106,17 +107,16 @@ public final class Driver extends Thread {
       case "observe" -> observe(CLIENT.election(name).observe());
       case "cron" -> cron(name);
       case "finish" -> other("lease").finish.complete(this);
-      case "job" -> job();
-      case "create" -> {
-        CLIENT.ledger().createAccount(keys.get("account"), new BigDecimal(keys.get("balance")),
-            Integer.parseInt(keys.get("scale")));
-        say("ok");
-      }
-      case "account" -> {
-        Account account = CLIENT.ledger().account(keys.get("account"));
-        say("ok balance=" + account.balance() + " held=" + account.held());
-      }
-      default -> throw new IllegalArgumentException("no such verb: " + verb);
+      default -> say(new LedgerCommand(CLIENT.ledger(), keys).answer(verb));
+    }
+  }
+
+  private void nest(String name) throws InterruptedException {
+    try (Lease outer = CLIENT.lock(name, lockOptions())) {
+      granted(outer);
+      speaker = inside.join();
+      CLIENT.lock(speaker.keys.get("name"), speaker.lockOptions()).close();
+      say("ok");
     }
   }
 
@@ -140,6 +140,7 @@ public final class Driver extends Thread {
     all = given(all, "ttl_ms", (each, text) -> each.ttl(millis(text)));
     all = given(all, "max_hold_ms", (each, text) -> each.maxHold(millis(text)));
     all = given(all, "also", (each, text) -> each.also(text.split(",")));
+    all = given(all, "holding", (each, text) -> each.holding(other("holding").lease));
     return given(given(all, "label", LockOptions::label), "value", LockOptions::value);
   }
 
@@ -165,24 +166,5 @@ public final class Driver extends Thread {
       }
     });
     say(ran ? "ok" : "skipped");
-  }
-
-  private void job() throws InterruptedException {
-    String account = keys.get("account");
-    String key = keys.get("key");
-    BigDecimal amount = keys.containsKey("amount") ? new BigDecimal(keys.get("amount")) : null;
-    Job job = switch (keys.get("op")) {
-      case "deduct" -> Job.deduct(account, amount);
-      case "credit" -> Job.credit(account, amount);
-      case "transfer" -> Job.transfer(account, keys.get("to"), amount);
-      case "hold" -> Job.hold(account, amount);
-      case "capture" -> amount == null ? Job.capture(key) : Job.capture(key, amount);
-      default -> Job.voidHold(key);
-    };
-    job = given(job, "key", Job::key);
-    Receipt receipt =
-        CLIENT.ledger().run(given(job, "wait_ms", (each, text) -> each.timeout(millis(text))));
-    say("ok key=" + receipt.key() + " balance=" + receipt.balance()
-        + " replayed=" + (receipt.replayed() ? 1 : 0));
   }
 }

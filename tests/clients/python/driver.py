@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 from concurrent.futures import Future
+from datetime import datetime
 
 import baton
 
@@ -12,6 +13,7 @@ client = baton.Client()
 leases = {}
 doomed = {}  # by ID: a Future of what cancels that wait
 runs = {}  # by ID: Futures of the order to finish, and of the guard's end
+blocks = {}  # by ID: a Future of the `inside` command
 printing = threading.Lock()
 
 
@@ -21,7 +23,13 @@ class JobFailed(Exception):
 
 def say(number, status, **keys):
     with printing:
-        print(number, status, *(f"{key}={value}" for key, value in keys.items()), flush=True)
+        print(number, status, *(f"{key}={'' if value is None else value}"
+                                for key, value in keys.items()), flush=True)
+
+
+def fail(number, error):
+    print(f"{number}: {error}", file=sys.stderr, flush=True)
+    say(number, error.status, key=getattr(error, "key", None), leg=getattr(error, "leg", 0) or 0)
 
 
 def seconds(keys, *names):
@@ -33,11 +41,16 @@ def granted(number, lease):
     say(number, "ok", token=lease.token)
 
 
+def lock_options(keys):
+    return {**seconds(keys, "wait", "ttl", "max_hold"), "shared": keys.get("mode") == "shared",
+            "permits": int(keys["permits"]) if "permits" in keys else None,
+            "also": keys["also"].split(",") if "also" in keys else (),
+            "holding": [leases[keys["holding"]]] if "holding" in keys else None,
+            "label": keys.get("label"), "value": keys.get("value")}
+
+
 def lock(number, keys):
-    options = {**seconds(keys, "wait", "ttl", "max_hold"), "shared": keys.get("mode") == "shared",
-               "permits": int(keys["permits"]) if "permits" in keys else None,
-               "also": keys["also"].split(",") if "also" in keys else (),
-               "label": keys.get("label"), "value": keys.get("value")}
+    options = lock_options(keys)
     if "doomed" in keys:
         asyncio.run(lock_until_cancelled(number, keys["name"], options))
     else:
@@ -51,6 +64,22 @@ async def lock_until_cancelled(number, name, options):
         granted(number, await baton.AsyncClient().lock(name, **options).acquire())
     except asyncio.CancelledError:
         say(number, "cancelled")
+
+
+def nest(number, keys):
+    order = blocks[number] = Future()
+    with client.lock(keys["name"], **lock_options(keys)) as lease:
+        granted(number, lease)
+        inner, inner_keys = order.result()
+        try:
+            with client.lock(inner_keys["name"], **lock_options(inner_keys)):
+                say(inner, "ok")
+        except baton.Error as error:
+            fail(inner, error)
+
+
+def inside(number, keys):
+    blocks[keys["call"]].set_result((number, keys))
 
 
 def cancel(number, keys):
@@ -112,9 +141,49 @@ def finish(number, keys):
 
 
 def job(number, keys):
-    options = {name: keys[name] for name in ("account", "to", "amount", "key") if name in keys}
+    options = {name: keys[name] for name in ("account", "to", "amount", "key", "memo", "original")
+               if name in keys}
+    if "legs" in keys:
+        legs = (text.split(":") for text in keys["legs"].split(","))
+        options["legs"] = [getattr(baton.Leg, op)(*words) for op, *words in legs]
     receipt = getattr(client, keys["op"])(**options, **seconds(keys, "wait"))
-    say(number, "ok", key=receipt.key, balance=receipt.balance, replayed=int(receipt.replayed))
+    say(number, "ok", key=receipt.key, replayed=int(receipt.replayed),
+        balance=getattr(receipt, "balance", None), amount=getattr(receipt, "amount", None),
+        legs=shown_legs(getattr(receipt, "legs", ())))
+
+
+def shown_legs(legs):
+    return ",".join(f"{leg.op}:{leg.account}:{leg.to or ''}:{leg.amount}" for leg in legs)
+
+
+def lookup(number, keys):
+    found = client.lookup(keys["key"])
+    if found is None:
+        say(number, "not_found")
+        return
+    say(number, "ok", op=found.op, outcome=found.status, amount=found.amount, memo=found.memo,
+        legs=shown_legs(found.legs), leg=found.leg or 0, original=found.original,
+        refunded=found.refunded, fully_refunded=int(found.fully_refunded), hold=found.hold,
+        captured=found.captured)
+
+
+def holds(number, keys):
+    say(number, "ok", holds=",".join(f"{each.key}:{each.amount}:{each.memo or ''}"
+                                     for each in client.holds(keys["account"])))
+
+
+def history(number, keys):
+    bounds = {name: datetime.fromisoformat(keys[name].replace("Z", "+00:00"))
+              for name in ("since", "until") if name in keys}
+    say(number, "ok", entries=",".join(
+        f"{each.key}:{each.leg or 0}:{each.original or ''}:{each.memo or ''}"
+        for each in client.history(keys["account"], **bounds)))
+
+
+def submission(number, keys):
+    found = (client.cancel_submission if "cancel" in keys else client.submission)(keys["name"])
+    say(number, "ok", state=found.state, rows=found.rows, applied=found.applied,
+        refused=found.refused, replayed=found.replayed)
 
 
 def create(number, keys):
@@ -127,16 +196,16 @@ def account(number, keys):
     say(number, "ok", balance=found.balance, held=found.held)
 
 
-VERBS = {verb.__name__: verb for verb in (lock, cancel, check, await_loss, release, campaign,
-                                          leader, observe, cron, finish, job, create, account)}
+VERBS = {verb.__name__: verb for verb in (
+    lock, nest, inside, cancel, check, await_loss, release, campaign, leader, observe, cron, finish,
+    job, lookup, holds, history, submission, create, account)}
 
 
 def obey(number, verb, *words):
     try:
         VERBS[verb](number, dict(word.split("=", 1) for word in words))
     except (baton.Error, JobFailed) as error:
-        print(f"{number}: {error}", file=sys.stderr, flush=True)
-        say(number, error.status, key=getattr(error, "key", None) or "")
+        fail(number, error)
 
 
 def main():

@@ -8,10 +8,12 @@ import math
 import os
 import secrets
 import socket
+from collections.abc import Sequence
 
 from ._clock import now
 from ._errors import Busy, Error, Timeout, Unavailable
 from ._hold import Grant, Hold
+from ._nesting import handles_of
 from ._session import Session
 from ._transport import GRACE, PATIENCE, Members, Tries
 
@@ -41,7 +43,8 @@ class _Freshness:
             raise Unavailable(f"the lease on {name!r} had run out when it arrived; raise its ttl")
 
 
-async def acquire(session: Session, name: str, claim: Members, wait: float) -> Hold:
+async def acquire(session: Session, name: str, claim: Members, wait: float,
+                  holding: Sequence[Hold]) -> Hold:
     request: Members = {"name": name, **claim, **_identity()}
     tries, freshness, deadline = Tries(session.transport), _Freshness(), now() + wait
     queued = False
@@ -50,7 +53,8 @@ async def acquire(session: Session, name: str, claim: Members, wait: float) -> H
             left = max(deadline - now(), 0)
             turn, more = min(left, TURN), left > TURN
             reply = await tries.send("POST /v1/locks/acquire", {
-                **request, "wait_ms": math.ceil(turn * 1000), "more": more}, turn + GRACE)
+                **request, "wait_ms": math.ceil(turn * 1000), "more": more,
+                "holding": handles_of(holding if turn else ()) or None}, turn + GRACE)
             if reply is None:
                 if not await tries.go_on(deadline):
                     raise tries.error()

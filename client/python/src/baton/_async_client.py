@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
+from datetime import date
 from typing import TypeVar
 
 from . import _ledger, _watch
 from ._base_client import BaseClient
 from ._clock import Duration
 from ._guards import AsyncCronGuard, AsyncGuard
-from ._ledger import Amount, job
-from ._models import Account, Change, Entry, Holder, Receipt
+from ._jobs import Amount, Leg, job, multi, refund
+from ._models import Change, Holder
+from ._records import (
+    Account, Entry, JobRecord, MultiReceipt, OpenHold, Receipt, RefundReceipt, Submission,
+)
 from ._session import Session
 
 T = TypeVar("T")
@@ -53,31 +57,54 @@ class AsyncClient(BaseClient[AsyncGuard, AsyncCronGuard]):
                 yield succession.leader
 
     async def deduct(self, account: str, amount: Amount, *, key: str | None = None,
-                     wait: Duration = 5) -> Receipt:
+                     memo: str | None = None, wait: Duration = 5) -> Receipt:
         """Applied once per `key`, however often it is run. After Unknown, repeat it."""
-        return await self._engine.run_async(job("deduct", key, wait, account, amount))
+        return await self._engine.run_async(job("deduct", key, memo, wait, account, amount))
 
     async def credit(self, account: str, amount: Amount, *, key: str | None = None,
-                     wait: Duration = 5) -> Receipt:
-        return await self._engine.run_async(job("credit", key, wait, account, amount))
+                     memo: str | None = None, wait: Duration = 5) -> Receipt:
+        return await self._engine.run_async(job("credit", key, memo, wait, account, amount))
 
     async def transfer(self, account: str, to: str, amount: Amount, *, key: str | None = None,
-                       wait: Duration = 5) -> Receipt:
-        return await self._engine.run_async(job("transfer", key, wait, account, amount, to))
+                       memo: str | None = None, wait: Duration = 5) -> Receipt:
+        return await self._engine.run_async(job("transfer", key, memo, wait, account, amount, to))
 
     async def hold(self, account: str, amount: Amount, *, key: str | None = None,
-                   expires: Duration | None = None, wait: Duration = 5) -> Receipt:
+                   expires: Duration | None = None, memo: str | None = None,
+                   wait: Duration = 5) -> Receipt:
         """Reserves funds until capture(), void() or `expires`, by default a day."""
         return await self._engine.run_async(
-            job("hold", key, wait, account, amount, expires=expires))
+            job("hold", key, memo, wait, account, amount, expires=expires))
 
-    async def capture(self, key: str, amount: Amount | None = None, *,
+    async def capture(self, key: str, amount: Amount | None = None, *, memo: str | None = None,
                       wait: Duration = 5) -> Receipt:
         """Takes a hold, or `amount` of it, and gives back the rest."""
-        return await self._engine.run_async(job("capture", key, wait, amount=amount))
+        return await self._engine.run_async(job("capture", key, memo, wait, amount=amount))
 
-    async def void(self, key: str, *, wait: Duration = 5) -> Receipt:
-        return await self._engine.run_async(job("void", key, wait))
+    async def void(self, key: str, *, memo: str | None = None, wait: Duration = 5) -> Receipt:
+        return await self._engine.run_async(job("void", key, memo, wait))
+
+    async def multi(self, legs: Iterable[Leg], *, key: str | None = None, memo: str | None = None,
+                    wait: Duration = 5) -> MultiReceipt:
+        """Applies up to 64 legs in their order, all or none. A refusal has the `leg`."""
+        return await self._engine.run_async(multi(key, memo, wait, legs))
+
+    async def refund(self, original: str, amount: Amount | None = None, *, key: str | None = None,
+                     memo: str | None = None, wait: Duration = 5) -> RefundReceipt:
+        """Gives back `amount` of the job whose key is `original`, or all that is left of it."""
+        return await self._engine.run_async(refund(key, memo, wait, original, amount))
+
+    async def lookup(self, key: str) -> JobRecord | None:
+        """The key's recorded outcome, if it has one yet. Changes nothing."""
+        return await self._engine.run_async(_ledger.lookup(key))
+
+    async def submission(self, name: str) -> Submission:
+        """The progress of a job file of `baton submit`."""
+        return await self._engine.run_async(_ledger.show_submission(name))
+
+    async def cancel_submission(self, name: str) -> Submission:
+        """Stops a detached job file, and returns once no further row can be applied."""
+        return await self._engine.run_async(_ledger.cancel_submission(name))
 
     async def create_account(self, account: str, balance: Amount = 0, *, scale: int = 0) -> Account:
         """`scale` is its number of decimal places, for good."""
@@ -93,8 +120,14 @@ class AsyncClient(BaseClient[AsyncGuard, AsyncCronGuard]):
     def accounts(self, prefix: str = "") -> AsyncIterator[Account]:
         return self._each(_ledger.accounts(prefix))
 
-    def history(self, account: str, *, reverse: bool = False) -> AsyncIterator[Entry]:
-        return self._each(_ledger.history(account, reverse))
+    def holds(self, account: str) -> AsyncIterator[OpenHold]:
+        """The account's open holds, in the order of their keys."""
+        return self._each(_ledger.holds(account))
+
+    def history(self, account: str, *, reverse: bool = False, since: date | None = None,
+                until: date | None = None) -> AsyncIterator[Entry]:
+        """A date is a whole day in UTC, and is included. A datetime `until` is not."""
+        return self._each(_ledger.history(account, reverse, since, until))
 
     async def _each(self, pages: _ledger.Pages[T]) -> AsyncIterator[T]:
         while pages.more:

@@ -8,7 +8,10 @@ from typing import Generic, TypeVar
 from ._acquire import acquire, start_run
 from ._clock import Duration, milliseconds, seconds
 from ._errors import Invalid
+from ._guards import Attempt
 from ._hold import Hold
+from ._lease import BaseLease
+from ._nesting import enclosing
 from ._session import Engine, Operation
 from ._settings import FilePath, read_settings
 
@@ -21,9 +24,15 @@ def _check_name(name: str) -> None:
         raise TypeError(f"a name must be text, not {type(name).__name__}")
 
 
+def _hold_of(lease: BaseLease) -> Hold:
+    if not isinstance(lease, BaseLease):
+        raise TypeError(f"holding must be a list of leases, not of {type(lease).__name__}")
+    return lease._hold
+
+
 class BaseClient(Generic[G, C]):
-    _guard: Callable[[Engine, Operation[Hold]], G]
-    _cron_guard: Callable[[Engine, Operation[Hold]], C]
+    _guard: Callable[[Engine, Attempt], G]
+    _cron_guard: Callable[[Engine, Attempt], C]
 
     def __init__(self, urls: str | Sequence[str] | None = None, *, token: str | None = None,
                  token_file: FilePath | None = None, tls_ca: FilePath | None = None) -> None:
@@ -39,12 +48,15 @@ class BaseClient(Generic[G, C]):
     def lock(self, name: str, *, wait: Duration | None = None, shared: bool = False,
              permits: int | None = None, also: Iterable[str] = (), ttl: Duration | None = None,
              max_hold: Duration | None = None, label: str | None = None,
-             value: str | None = None) -> G:
+             value: str | None = None, holding: Iterable[BaseLease] | None = None) -> G:
         """A guard that waits in line for the lock, for ever unless `wait` is given.
 
         It is exclusive unless it is `shared`, or one of a semaphore's `permits`. The names in
         `also` are taken with it, all or none. It outlives a dead holder by `ttl`, and is not
         renewed past `max_hold`. `label` is for operators, and `value` for watchers.
+
+        A wait that closes a cycle of waits may raise Deadlock. `holding` is the leases that cannot
+        be released while it lasts: by default those of the blocks and decorators around it.
         """
         _check_name(name)
         if isinstance(also, str):
@@ -56,12 +68,18 @@ class BaseClient(Generic[G, C]):
                  "ttl_ms": milliseconds("ttl", ttl),
                  "max_hold_ms": milliseconds("max_hold", max_hold)}
         patience = seconds("wait", wait)
-        return self._guard(self._engine, lambda session: acquire(session, name, claim, patience))
+        declared = None if holding is None else [_hold_of(lease) for lease in holding]
+
+        def attempt() -> Operation[Hold]:
+            held = enclosing(self._engine.settings) if declared is None else declared
+            return lambda session: acquire(session, name, claim, patience, held)
+
+        return self._guard(self._engine, attempt)
 
     def campaign(self, name: str, value: str, *, wait: Duration | None = None,
-                 ttl: Duration | None = None) -> G:
+                 ttl: Duration | None = None, holding: Iterable[BaseLease] | None = None) -> G:
         """A guard that waits to be elected, and leads with `value`, such as its address."""
-        return self.lock(name, value=value, wait=wait, ttl=ttl)
+        return self.lock(name, value=value, wait=wait, ttl=ttl, holding=holding)
 
     def cron(self, name: str, *, min_gap: Duration | None = None, every: Duration | None = None,
              wait: Duration = 30, ttl: Duration | None = None,
@@ -76,5 +94,8 @@ class BaseClient(Generic[G, C]):
                     "every_ms": milliseconds("every", every), "ttl_ms": milliseconds("ttl", ttl),
                     "max_hold_ms": milliseconds("max_hold", max_hold)}
         patience = seconds("wait", wait)
-        return self._cron_guard(self._engine,
-                                lambda session: start_run(session, name, schedule, patience))
+
+        def attempt() -> Operation[Hold]:
+            return lambda session: start_run(session, name, schedule, patience)
+
+        return self._cron_guard(self._engine, attempt)

@@ -42,6 +42,12 @@ class Timeout(Busy):
     status = "timeout"
 
 
+class Deadlock(Busy):
+    """The wait was ended to break a cycle. Give up what you hold before you try again."""
+
+    status = "deadlock"
+
+
 class Conflict(Error):
     """The request disagrees with what is stored, as about a semaphore's permits."""
 
@@ -79,9 +85,13 @@ class Unknown(Error):
 
 
 class Refused(Error):
-    """The ledger's final no. `status` says why, and `balance` is the account's, if it was read."""
+    """The ledger's final no. `status` says why, and `balance` is the account's, if it was read.
+
+    `leg` counts from 1, and is the one that stopped a multi or a refund.
+    """
 
     balance: Decimal | None = None
+    leg: int | None = None
 
 
 class InsufficientFunds(Refused):
@@ -103,11 +113,13 @@ class Closed(Error):
 
 
 _KINDS: dict[str, type[Error]] = {
-    **{kind.status: kind for kind in (Invalid, Denied, NotFound, Busy, Timeout, Conflict, Skipped,
-                                      LeaseLost, Limit, Unavailable, Unknown, InsufficientFunds)},
+    **{kind.status: kind for kind in (Invalid, Denied, NotFound, Busy, Timeout, Deadlock, Conflict,
+                                      Skipped, LeaseLost, Limit, Unavailable, Unknown,
+                                      InsufficientFunds)},
     **dict.fromkeys(("unknown_account", "key_conflict", "account_exists", "invalid_amount",
                      "overflow", "scale_mismatch", "unknown_hold", "hold_expired", "hold_settled",
-                     "exceeds_hold", "account_in_use"), Refused),
+                     "exceeds_hold", "account_in_use", "unknown_job", "not_refundable",
+                     "exceeds_original"), Refused),
     "unsafe_strategy": Denied,
 }
 

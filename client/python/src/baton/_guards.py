@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 from ._errors import Skipped
 from ._hold import Hold, Outcome
 from ._lease import AsyncLease, BaseLease, Lease
+from ._nesting import Block, current_task, frame_of_with
 from ._runtime import log
 from ._session import Engine, Operation
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
+Attempt = Callable[[], Operation[Hold]]  # called by the thread or task that is about to wait
 
 _LAZY = (Iterator, AsyncIterator, contextlib.AbstractContextManager,
          contextlib.AbstractAsyncContextManager)
@@ -41,11 +43,12 @@ def current_lease() -> BaseLease:
 
 
 @contextlib.contextmanager
-def _as_current(lease: BaseLease) -> Iterator[None]:
+def _as_current(lease: BaseLease, block: Block) -> Iterator[None]:
     previous = _current.set(lease)
     try:
         yield
     finally:
+        block.close()
         _current.reset(previous)
 
 
@@ -66,23 +69,16 @@ def _report(hold: Hold, error: BaseException | None) -> None:
 
 
 class _Entry(NamedTuple):
-    block: object
+    caller: object
     owner: object  # its thread or task
     hold: Hold
+    block: Block
 
 
-def _calling_block() -> object:
+def _caller() -> object:
     """Tells the frame that uses `with` from others, without keeping it alive."""
     frame = sys._getframe(2)
     return id(frame), frame.f_code
-
-
-def _current_task() -> object:
-    """None where the collector closes a coroutine outside any loop."""
-    try:
-        return asyncio.current_task()
-    except RuntimeError:
-        return None
 
 
 def _is_generator_function(function: Callable[..., Any]) -> bool:
@@ -104,20 +100,28 @@ class _Guard:
 
     _skips: tuple[type[Exception], ...] = ()
 
-    def __init__(self, engine: Engine, operation: Operation[Hold]) -> None:
-        self._engine, self._operation = engine, operation
+    def __init__(self, engine: Engine, attempt: Attempt) -> None:
+        self._engine, self._attempt = engine, attempt
         self._entered: list[_Entry] = []
 
-    def _leave(self, block: object, owner: object) -> Hold:
+    def _enter(self, hold: Hold, caller: object, owner: object) -> None:
+        block = Block(hold, self._engine.settings, frame_of_with(sys._getframe(2)))
+        self._entered.append(_Entry(caller, owner, hold, block))
+
+    def _call_under(self, hold: Hold) -> Block:
+        return Block(hold, self._engine.settings, sys._getframe(1))
+
+    def _leave(self, caller: object, owner: object) -> Hold:
         # A generator may leave its block on another thread than it entered, and an ExitStack
         # leaves from another frame.
         entered = list(self._entered)
-        own = ([entry for entry in entered if entry.block == block]
+        own = ([entry for entry in entered if entry.caller == caller]
                or [entry for entry in entered if entry.owner is owner])
         if not own and len(entered) != 1:
             raise RuntimeError("a shared guard must be left by the thread or task that entered it")
         entry = (own or entered)[-1]
         self._entered.remove(entry)
+        entry.block.close()
         return entry.hold
 
     def _decorate(self, function: Callable[..., Any]) -> Callable[..., Any]:
@@ -130,11 +134,11 @@ class _Guard:
     def _around_function(self, function: Callable[..., Any]) -> Callable[..., Any]:
         def guarded(*args: Any, **kwargs: Any) -> Any:
             try:
-                hold = self._engine.run(self._operation)
+                hold = self._engine.run(self._attempt())
             except self._skips:
                 return None
             try:
-                with _as_current(Lease(hold)):
+                with _as_current(Lease(hold), self._call_under(hold)):
                     result = function(*args, **kwargs)
                 _refuse_if_it_runs_later(function, result)
             except BaseException as error:
@@ -148,11 +152,11 @@ class _Guard:
     def _around_coroutine(self, function: Callable[..., Any]) -> Callable[..., Any]:
         async def guarded(*args: Any, **kwargs: Any) -> Any:
             try:
-                hold = await self._engine.run_async(self._operation)
+                hold = await self._engine.run_async(self._attempt())
             except self._skips:
                 return None
             try:
-                with _as_current(AsyncLease(hold)):
+                with _as_current(AsyncLease(hold), self._call_under(hold)):
                     result = await function(*args, **kwargs)
             except BaseException as error:
                 await self._finish_async(hold, error)
@@ -177,22 +181,22 @@ class _Guard:
 
 class _Blocking(_Guard):
     def __enter__(self) -> Lease:
-        hold = self._engine.run(self._operation)
-        self._entered.append(_Entry(_calling_block(), threading.current_thread(), hold))
+        hold = self._engine.run(self._attempt())
+        self._enter(hold, _caller(), threading.current_thread())
         return Lease(hold)
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        self._finish(self._leave(_calling_block(), threading.current_thread()), error)
+        self._finish(self._leave(_caller(), threading.current_thread()), error)
 
 
 class _Awaiting(_Guard):
     async def __aenter__(self) -> AsyncLease:
-        hold = await self._engine.run_async(self._operation)
-        self._entered.append(_Entry(_calling_block(), asyncio.current_task(), hold))
+        hold = await self._engine.run_async(self._attempt())
+        self._enter(hold, _caller(), current_task())
         return AsyncLease(hold)
 
     async def __aexit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        hold = self._leave(_calling_block(), _current_task())
+        hold = self._leave(_caller(), current_task())
         await self._finish_async(hold, error)
 
 
@@ -200,7 +204,7 @@ class Guard(_Blocking):
     """A lock that is not taken yet: for `with`, as a decorator, or to call acquire()."""
 
     def acquire(self) -> Lease:
-        return Lease(self._engine.run(self._operation))
+        return Lease(self._engine.run(self._attempt()))
 
     def __call__(self, function: F) -> F:
         return cast(F, self._decorate(function))
@@ -210,7 +214,7 @@ class AsyncGuard(_Awaiting):
     """A lock that is not taken yet: for `async with`, as a decorator, or to await acquire()."""
 
     async def acquire(self) -> AsyncLease:
-        return AsyncLease(await self._engine.run_async(self._operation))
+        return AsyncLease(await self._engine.run_async(self._attempt()))
 
     def __call__(self, function: F) -> F:
         return cast(F, self._decorate(function))

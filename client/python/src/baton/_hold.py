@@ -78,6 +78,10 @@ class Hold:
         with self._lock:
             return 0.0 if self.loss() or self.given_up else max(self._deadline - now(), 0.0)
 
+    def handle_while_kept(self) -> str | None:
+        """Also after a loss, since a broken lock passes on only with its release."""
+        return None if self.given_up or self._runtime.inherited else self._handle
+
     def error(self) -> LeaseLost:
         return LeaseLost(f"the lease on {self.name!r} is over: {self.loss() or 'it was released'}")
 

@@ -34,6 +34,7 @@ class Reply:
     def error(self) -> Error:
         error = error_for(self.status, str(self._members.get("error") or self.status))
         if isinstance(error, Refused):
+            error.leg = self._members.get("leg")
             with contextlib.suppress(LookupError, TypeError, ArithmeticError):
                 error.balance = Decimal(self._members["balance"])
         return error

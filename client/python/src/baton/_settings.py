@@ -34,6 +34,10 @@ class Settings:
     token: str | None = field(repr=False)
     tls: ssl.SSLContext | None
 
+    def is_like(self, other: Settings) -> bool:
+        """Whether both are sure to reach one cluster, with the same rights."""
+        return set(self.endpoints) == set(other.endpoints) and self.token == other.token
+
 
 def read_settings(urls: str | Sequence[str] | None, token: str | None, token_file: FilePath | None,
                   tls_ca: FilePath | None) -> Settings:

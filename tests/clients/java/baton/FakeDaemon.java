@@ -40,20 +40,21 @@ final class FakeDaemon implements AutoCloseable, Clock {
 
   static final class Call {
     final Json members;
+    final String body;
     final int peer;
     private final HttpExchange exchange;
 
     Call(HttpExchange exchange) throws IOException {
       this.exchange = exchange;
       peer = exchange.getRemoteAddress().getPort();
-      members =
-          Json.parse(new String(exchange.getRequestBody().readAllBytes(), StandardCharsets.UTF_8));
+      body = new String(exchange.getRequestBody().readAllBytes(), StandardCharsets.UTF_8);
+      members = Json.parse(body);
     }
 
-    Call reply(int code, String body) throws IOException {
+    Call reply(int code, String text) throws IOException {
       exchange.getResponseHeaders().add("Location", "/elsewhere");
-      exchange.sendResponseHeaders(code, body.length());
-      exchange.getResponseBody().write(body.getBytes(StandardCharsets.UTF_8));
+      exchange.sendResponseHeaders(code, text.length());
+      exchange.getResponseBody().write(text.getBytes(StandardCharsets.UTF_8));
       exchange.close();
       return this;
     }
@@ -124,7 +125,11 @@ final class FakeDaemon implements AutoCloseable, Clock {
 
   @Override
   public long timeoutMs(Request request) {
-    return timeOut.getAndSet(false) ? 0 : 2 * PATIENCE_S * 1000;
+    if (timeOut.getAndSet(false)) {
+      passMillis(request.timeoutMs);
+      return 0;
+    }
+    return 2 * PATIENCE_S * 1000;
   }
 
   void timeOutNextTry() {

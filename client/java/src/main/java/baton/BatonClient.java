@@ -49,7 +49,7 @@ public final class BatonClient implements AutoCloseable {
 
   /** Waits in line for a lock, for ever. */
   public Lease lock(String name, LockOptions options) throws InterruptedException {
-    return new LockClaim(session, name, options, SteadyClock.FOREVER).obtain();
+    return Nesting.enter(new LockClaim(session, name, options, SteadyClock.FOREVER).obtain());
   }
 
   /** Waits in line for an exclusive lock. */
@@ -63,9 +63,11 @@ public final class BatonClient implements AutoCloseable {
    *
    * @throws BatonException with {@link Status#TIMEOUT} if the wait ran out, or {@link Status#BUSY}
    *     if it was zero
+   * @throws DeadlockException if the wait was chosen to end a cycle of threads, in any process,
+   *     that each wait for a lock that another holds
    */
   public Lease lock(String name, Duration wait, LockOptions options) throws InterruptedException {
-    return new LockClaim(session, name, options, SteadyClock.millis(wait)).obtain();
+    return Nesting.enter(new LockClaim(session, name, options, SteadyClock.millis(wait)).obtain());
   }
 
   /** Takes an exclusive lock if it is free. */
@@ -73,11 +75,11 @@ public final class BatonClient implements AutoCloseable {
     return tryLock(name, Duration.ZERO, LockOptions.exclusive());
   }
 
-  /** As {@link #lock}, but empty if the lock stayed taken. An outage is still an exception. */
+  /** As {@link #lock}, but empty if the lock stayed taken. An outage or a deadlock still throws. */
   public Optional<Lease> tryLock(String name, Duration wait, LockOptions options)
       throws InterruptedException {
-    return Optional.ofNullable(
-        new LockClaim(session, name, options, SteadyClock.millis(wait)).obtainOrNull());
+    return Optional.ofNullable(Nesting.enter(
+        new LockClaim(session, name, options, SteadyClock.millis(wait)).obtainOrNull()));
   }
 
   /** A re-entrant lock. All that this client gives for one name are the same lock. */

@@ -12,13 +12,15 @@ abstract class Claim {
   private static final String HOST = hostName();
 
   final Session session;
+  private final Nesting.Taker taker;
   Members members;
   /** When to stop trying through an outage. */
   long deadline;
   private boolean granted;
   private boolean queued;
 
-  Claim(Session session, String name, Members options, long waitMs) {
+  Claim(Session session, String name, Members options, long waitMs, Nesting.Taker taker) {
+    this.taker = taker;
     this.session = session;
     members = options.with("name", name).with("id", UUID.randomUUID().toString())
         .with("host", HOST).with("pid", ProcessHandle.current().pid());
@@ -42,7 +44,7 @@ abstract class Claim {
     return session.call(tour -> {
       Lease lease = null;
       try {
-        lease = session.lease(members.text("name"), pursue(tour), isGuarded());
+        lease = session.lease(members.text("name"), pursue(tour), taker, isGuarded());
         return lease;
       } catch (BatonException e) {
         throw explain(e, tour);
@@ -73,7 +75,8 @@ abstract class Claim {
         }
         tour.pause(reply.sentAt + Tour.FIRST_PAUSE_MS - tour.now());
       } else {
-        queued &= !reply.is(Status.TIMEOUT) && !reply.is(Status.BUSY);
+        queued &= !reply.is(Status.TIMEOUT) && !reply.is(Status.BUSY)
+            && !reply.is(Status.DEADLOCK);
         throw reply.refusal();
       }
     }

@@ -10,7 +10,7 @@ final class CronRun extends Claim {
   private final long limit;
 
   CronRun(Session session, String name, CronOptions options) {
-    super(session, name, options.members, options.waitMs());
+    super(session, name, options.members, options.waitMs(), Nesting.Taker.forGood());
     firedAt = session.daemons.now();
     limit = deadline + CronOptions.LONGEST_WAIT_MS;
   }
@@ -18,7 +18,7 @@ final class CronRun extends Claim {
   <E extends Exception> boolean run(CronJob<E> job) throws E, InterruptedException {
     Lease lease;
     try {
-      lease = obtain();
+      lease = Nesting.enter(obtain());
     } catch (BatonException e) {
       if (e.status() == Status.SKIPPED) {
         return false;

@@ -5,6 +5,7 @@ import java.net.http.HttpClient;
 import java.net.http.HttpRequest;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -42,6 +43,11 @@ final class Daemons {
         .executor(Threads.WORKERS)
         .sslContext(trust)
         .build();
+  }
+
+  /** Whether both are sure to reach one cluster, with the same rights. */
+  boolean isLike(Daemons other) {
+    return token.equals(other.token) && Set.copyOf(urls).equals(Set.copyOf(other.urls));
   }
 
   long now() {

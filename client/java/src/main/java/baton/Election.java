@@ -23,7 +23,8 @@ public final class Election {
     if (options.members.has("mode")) {
       throw BatonException.invalid("an election has one leader: use LockOptions.exclusive()");
     }
-    return new LockClaim(session, name, options.value(value), SteadyClock.FOREVER).obtain();
+    return Nesting.enter(
+        new LockClaim(session, name, options.value(value), SteadyClock.FOREVER).obtain());
   }
 
   /** Who leads now, if anyone does. */

@@ -12,13 +12,16 @@ import java.time.Instant;
  * @param amount as asked for
  * @param change to the balance, with its sign
  * @param balance afterwards
+ * @param leg of a multi or a refund, from 1; or 0
+ * @param original the key that a refund gives back, or empty
  */
 public record Entry(long seq, Instant time, String op, String status, String key, String other,
-    BigDecimal amount, BigDecimal change, BigDecimal balance) {
+    BigDecimal amount, BigDecimal change, BigDecimal balance, String memo, int leg,
+    String original) {
 
   static Entry of(Json json) {
     return new Entry(json.number("seq"), json.time("time"), json.text("op"), json.text("status"),
         json.text("key"), json.text("other"), json.amount("amount"), json.amount("change"),
-        json.amount("balance"));
+        json.amount("balance"), json.text("memo"), (int) json.number("leg"), json.text("original"));
   }
 }

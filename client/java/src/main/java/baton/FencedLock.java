@@ -9,7 +9,7 @@ import java.util.concurrent.locks.Lock;
 /**
  * A re-entrant {@link Lock} across processes, owned by the thread that took it. It is fair, and
  * renewed until the last unlock. Unlike a local lock it can be lost: give {@link #token} to the
- * resource.
+ * resource. A wait that is chosen to end a cycle of waits throws {@link DeadlockException}.
  */
 public final class FencedLock implements Lock {
   private final Session session;
@@ -145,7 +145,7 @@ public final class FencedLock implements Lock {
   }
 
   private LockClaim claim(long waitMs) {
-    return new LockClaim(session, name, options, waitMs);
+    return new LockClaim(session, name, options, waitMs, Nesting.Taker.forGood());
   }
 
   private Hold newestHold() {
@@ -174,7 +174,7 @@ public final class FencedLock implements Lock {
 
   private boolean enter(Lease lease) {
     if (lease != null) {
-      Hold hold = new Hold(lease, options, holds.get().get(name));
+      Hold hold = new Hold(Nesting.enter(lease), options, holds.get().get(name));
       hold.counts.put(claim, 1);
       holds.get().put(name, hold);
     }

@@ -2,6 +2,7 @@ package baton;
 
 import java.math.BigDecimal;
 import java.time.Duration;
+import java.util.List;
 import java.util.UUID;
 
 /**
@@ -62,16 +63,37 @@ public final class Job {
     return of("void", Members.NONE.with("key", holdKey));
   }
 
+  /** Applies up to 64 legs in their order, all or none. */
+  public static Job multi(List<Leg> legs) {
+    return of("multi", Members.NONE.withObjects("legs", legs.stream().map(Leg::members).toList())
+        .with("key", newKey()));
+  }
+
+  /** Gives back all that is left of a job, which may be a multi, under a key of its own. */
+  public static Job refund(String originalKey) {
+    return of("refund", Members.NONE.with("original", originalKey).with("key", newKey()));
+  }
+
+  /** Gives back part of a deduction, a transfer or a capture. */
+  public static Job refund(String originalKey, BigDecimal amount) {
+    return of("refund", refund(originalKey).members.with("amount", amount));
+  }
+
   public String key() {
     return members.text("key");
   }
 
   /** Names the job. Without a key of your own, one whose process dies cannot be repeated safely. */
   public Job key(String key) {
-    if (!members.has("account") && !key().equals(key)) {
+    if (List.of("capture", "void").contains(members.text("op")) && !key().equals(key)) {
       throw BatonException.invalid("a capture or a void has the key of its hold, and no other");
     }
     return new Job(members.with("key", key), waitMs);
+  }
+
+  /** A text of up to 255 bytes that is stored with the job. It is no part of what a key names. */
+  public Job memo(String memo) {
+    return new Job(members.with("memo", memo), waitMs);
   }
 
   /** How long to keep trying. The default is 5 s. */

@@ -8,6 +8,7 @@ import java.math.BigDecimal;
 import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.Function;
 
 /** An object in a reply. A member that is absent or null reads as empty, zero or false. */
@@ -51,6 +52,15 @@ final class Json {
 
   Instant time(String name) {
     return has(name) ? Instant.parse(text(name)) : Instant.EPOCH;
+  }
+
+  /** For a member whose absence is not the same as zero. */
+  <T> Optional<T> optional(String name, Function<String, T> read) {
+    return has(name) ? Optional.of(read.apply(name)) : Optional.empty();
+  }
+
+  Json object(String name) {
+    return new Json(has(name) ? object.getAsJsonObject(name) : new JsonObject());
   }
 
   <T> List<T> list(String name, Function<Json, T> read) {

@@ -18,12 +18,14 @@ public final class Lease implements AutoCloseable {
   private static final long LONGEST_NAP_MS = 200;
   private static final String NO_ANSWER = "no renewal was answered in time";
 
-  private final Daemons daemons;
+  final Daemons daemons;
+  final Nesting.Taker taker;
   private final String name;
   private final long token;
   private final long ttlMs;
   private final boolean guarded;
   private final Consumer<Lease> whenReleased;
+  private volatile boolean detached;
 
   /** Guards the rest. It is not the lease's own monitor, which the application could hold. */
   private final Object mutex = new Object();
@@ -37,7 +39,9 @@ public final class Lease implements AutoCloseable {
   private Future<?> timer;
   private CompletableFuture<Void> release;
 
-  Lease(Daemons daemons, String name, Reply grant, boolean guarded, Consumer<Lease> whenReleased) {
+  Lease(Daemons daemons, String name, Reply grant, Nesting.Taker taker, boolean guarded,
+      Consumer<Lease> whenReleased) {
+    this.taker = taker;
     this.daemons = daemons;
     this.name = name;
     this.guarded = guarded;
@@ -59,16 +63,19 @@ public final class Lease implements AutoCloseable {
    * resource refuse a smaller one than it has seen.
    */
   public long token() {
+    noteUse();
     return token;
   }
 
   /** How long the lease is sure to last. It costs no round trip, and zero is final. */
   public Duration remaining() {
+    noteUse();
     return Duration.ofMillis(remainingMs());
   }
 
   /** Whether it is neither lost nor released. */
   public boolean isHeld() {
+    noteUse();
     return remainingMs() > 0;
   }
 
@@ -96,6 +103,18 @@ public final class Lease implements AutoCloseable {
         tellListeners();
       }
     }
+  }
+
+  /**
+   * Stops counting the lease as held by the thread that took it, whose waits then say nothing of
+   * it. Call this before another thread is to close it, or a wait that this would have ended may be
+   * taken for a deadlock.
+   *
+   * @return this lease
+   */
+  public Lease detach() {
+    detached = true;
+    return this;
   }
 
   /**
@@ -135,6 +154,23 @@ public final class Lease implements AutoCloseable {
   @Override
   public String toString() {
     return "lease " + token + " of \"" + name + "\"";
+  }
+
+  private void noteUse() {
+    if (taker.mayHandOn() && taker.thread() != Thread.currentThread()) {
+      detach();
+    }
+  }
+
+  boolean isDetached() {
+    return detached;
+  }
+
+  /** Null only once it is released, since a broken lock passes on only then. */
+  String handleWhileKept() {
+    synchronized (mutex) {
+      return release == null ? handle : null;
+    }
   }
 
   /** Why it is lost, or null. */
@@ -219,10 +255,10 @@ public final class Lease implements AutoCloseable {
 
   private Void renew(Tour tour) throws InterruptedException {
     long timeoutMs = Math.min(Math.max(ttlMs / 6, 100), 2000);
-    while (isHeld()) {
+    while (remainingMs() > 0) {
       daemons.renewalTurns(timeoutMs).acquire();
       try {
-        if (!isHeld() || tryRenewal(tour, timeoutMs)) {
+        if (remainingMs() == 0 || tryRenewal(tour, timeoutMs)) {
           break;
         }
       } finally {

@@ -2,6 +2,7 @@ package baton;
 
 import java.math.BigDecimal;
 import java.util.List;
+import java.util.Optional;
 import java.util.function.BiFunction;
 import java.util.function.Consumer;
 import java.util.function.Function;
@@ -10,6 +11,8 @@ import java.util.function.Function;
 public final class Ledger {
   private static final long SHORTEST_TRY_MS = 1000;
   private static final long LONGEST_TRY_MS = 3_600_000;
+  /** The answer to a cancellation comes once no further row can be applied. */
+  private static final long CANCEL_PATIENCE_MS = 10_000;
 
   private final Session session;
 
@@ -32,7 +35,7 @@ public final class Ledger {
       return Request.post("/v1/jobs", members.with("wait_ms", waitMs),
           waitMs + Request.ALLOWANCE_MS);
     });
-    return new Receipt(job.key(), reply.amount("balance"), reply.flag("replayed"));
+    return Receipt.of(job.key(), reply);
   }
 
   public Receipt deduct(String account, BigDecimal amount, String key) throws InterruptedException {
@@ -60,6 +63,46 @@ public final class Ledger {
     return run(Job.voidHold(holdKey));
   }
 
+  /** Applies up to 64 legs, all or none. A {@link RefusedException} has the leg that stopped it. */
+  public Receipt multi(List<Leg> legs, String key) throws InterruptedException {
+    return run(Job.multi(legs).key(key));
+  }
+
+  /** Gives back all that is left of a job, which may be a multi. */
+  public Receipt refund(String originalKey, String key) throws InterruptedException {
+    return run(Job.refund(originalKey).key(key));
+  }
+
+  public Receipt refund(String originalKey, BigDecimal amount, String key)
+      throws InterruptedException {
+    return run(Job.refund(originalKey, amount).key(key));
+  }
+
+  /** The key's recorded outcome, which may be a refusal, if it has one yet. Changes nothing. */
+  public Optional<JobRecord> lookup(String key) throws InterruptedException {
+    try {
+      return Optional.of(JobRecord.of(
+          session.get("/v1/jobs", Members.NONE.with("key", key), "job").object("job")));
+    } catch (BatonException e) {
+      if (e.status() == Status.NOT_FOUND) {
+        return Optional.empty();
+      }
+      throw e;
+    }
+  }
+
+  /** The progress of a job file of {@code baton submit}. */
+  public Submission submission(String name) throws InterruptedException {
+    return Submission.of(session.get("/v1/submissions", Members.NONE.with("name", name), "state"));
+  }
+
+  /** Stops a detached job file, and returns once no further row can be applied. */
+  public Submission cancelSubmission(String name) throws InterruptedException {
+    return Submission.of(change(Members.NONE.with("name", name), CANCEL_PATIENCE_MS, "",
+        (members, left) -> Request.post("/v1/submissions/cancel", members.only("name"),
+            CANCEL_PATIENCE_MS, "state")));
+  }
+
   /** Opens an account with that many decimal places, which cannot be changed later. */
   public Account createAccount(String id, BigDecimal balance, int scale)
       throws InterruptedException {
@@ -85,8 +128,20 @@ public final class Ledger {
 
   /** Visits an account's journal, oldest first, a page at a time. */
   public void forEachEntry(String id, Consumer<? super Entry> visitor) throws InterruptedException {
-    pages("/v1/accounts/history", Members.NONE.with("account", id), "entries", Entry::of,
+    forEachEntry(id, Interval.always(), visitor);
+  }
+
+  public void forEachEntry(String id, Interval when, Consumer<? super Entry> visitor)
+      throws InterruptedException {
+    pages("/v1/accounts/history", when.members.with("account", id), "entries", Entry::of,
         entry -> Long.toString(entry.seq()), visitor);
+  }
+
+  /** Visits an account's open holds, in the order of their keys, a page at a time. */
+  public void forEachHold(String id, Consumer<? super OpenHold> visitor)
+      throws InterruptedException {
+    pages("/v1/accounts/holds", Members.NONE.with("account", id), "holds", OpenHold::of,
+        OpenHold::key, visitor);
   }
 
   private <T> void pages(String path, Members first, String member, Function<Json, T> read,
@@ -95,10 +150,12 @@ public final class Ledger {
       Json page = session.get(path, query, member);
       List<T> items = page.list(member, read);
       items.forEach(visitor);
-      if (!page.flag("more") || items.isEmpty()) {
+      if (!page.flag("more") || items.isEmpty() && !page.has("next")) {
         return;
       }
-      query = first.with("after", cursor.apply(items.get(items.size() - 1)));
+      // A page of a search by date may be empty, and then only "next" says where it ended.
+      query = page.has("next") ? first.with("after", page.number("next"))
+          : first.with("after", cursor.apply(items.get(items.size() - 1)));
     }
   }
 

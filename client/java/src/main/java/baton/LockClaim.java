@@ -1,15 +1,25 @@
 package baton;
 
-/** The wait for a lock. */
+import java.util.List;
+
+/** The wait for a lock. It is made by the thread that asks for the lock. */
 final class LockClaim extends Claim {
   private static final long TURN_MS = 1000;
 
   private final boolean waits;
+  private final boolean byHand;
+  private final List<Lease> holding;
   private boolean more;
 
   LockClaim(Session session, String name, LockOptions options, long waitMs) {
-    super(session, name, options.members, waitMs);
+    this(session, name, options, waitMs, Nesting.Taker.of(name));
+  }
+
+  LockClaim(Session session, String name, LockOptions options, long waitMs, Nesting.Taker taker) {
+    super(session, name, options.members, waitMs, taker);
     waits = waitMs > 0;
+    byHand = options.holding != null;
+    holding = byHand ? options.holding : Nesting.held(session.daemons, taker);
   }
 
   /** Returns null if the lock stayed taken. */
@@ -29,8 +39,13 @@ final class LockClaim extends Claim {
     long left = Math.max(deadline - session.daemons.now(), 0);
     long waitMs = Math.min(left, TURN_MS);
     more = left > TURN_MS;
-    return Request.forGrant("/v1/locks/acquire", members.with("more", more), Request.ALLOWANCE_MS)
-        .waiting(waitMs);
+    Members turn = members.with("more", more);
+    List<String> handles =
+        Nesting.handlesOf(byHand ? holding : holding.stream().filter(Nesting::isAttached).toList());
+    if (waitMs > 0 && !handles.isEmpty()) {
+      turn = turn.with("holding", handles);
+    }
+    return Request.forGrant("/v1/locks/acquire", turn, Request.ALLOWANCE_MS).waiting(waitMs);
   }
 
   @Override

@@ -52,7 +52,7 @@ final class Members {
   Members with(String name, BigDecimal amount) {
     // Written out, 1E+999999999 would fill the heap.
     if (Math.abs((long) Objects.requireNonNull(amount, name).scale()) > MOST_DIGITS) {
-      throw new BatonException(Status.INVALID_AMOUNT, amount + " has too many digits");
+      throw new RefusedException(Status.INVALID_AMOUNT, amount + " has too many digits", 0);
     }
     return with(name, amount.toPlainString());
   }
@@ -63,6 +63,14 @@ final class Members {
       throw BatonException.invalid(name + " cannot be " + duration);
     }
     return with(name, ms);
+  }
+
+  Members withObjects(String name, List<Members> objects) {
+    JsonArray list = new JsonArray();
+    objects.forEach(each -> list.add(each.json));
+    JsonObject copy = json.deepCopy();
+    copy.add(name, list);
+    return new Members(copy);
   }
 
   Members only(String... names) {

@@ -13,7 +13,8 @@ final class Reply {
     this.json = Json.parse(body);
     this.sentAt = sentAt;
     word = json.text("status");
-    boolean done = word.equals(request.path.equals("/v1/jobs") ? "applied" : "ok");
+    boolean isJob = request.post && request.path.equals("/v1/jobs");
+    boolean done = word.equals(isJob ? "applied" : "ok");
     whole = ok() ? done && request.promised.stream().allMatch(json::has)
         : code >= 400 && !word.isEmpty() && !done;
   }
@@ -50,6 +51,12 @@ final class Reply {
     Status status = Status.of(word);
     if (status == Status.LOST) {
       return new LeaseLostException(error());
+    }
+    if (status == Status.DEADLOCK) {
+      return new DeadlockException(error());
+    }
+    if (status.isLedgerRefusal()) {
+      return new RefusedException(status, error(), (int) json.number("leg"));
     }
     return new BatonException(status, status == Status.OTHER ? word + ": " + error() : error());
   }

@@ -59,8 +59,8 @@ final class Session {
     errand.copy().completeOnTimeout(null, CANCEL_LINGER_MS, TimeUnit.MILLISECONDS).join();
   }
 
-  Lease lease(String name, Reply grant, boolean guarded) {
-    Lease lease = new Lease(daemons, name, grant, guarded, this::forget);
+  Lease lease(String name, Reply grant, Nesting.Taker taker, boolean guarded) {
+    Lease lease = new Lease(daemons, name, grant, taker, guarded, this::forget);
     synchronized (this) {
       leases.add(lease);
     }

@@ -8,6 +8,8 @@ public enum Status {
   BUSY,
   /** The wait ran out; nothing was done. */
   TIMEOUT,
+  /** The wait was ended to break a cycle: see {@link DeadlockException}. */
+  DEADLOCK,
   /** No daemon or store could serve it; nothing was done. */
   UNAVAILABLE,
   /** It may have been done: see {@link UnknownOutcomeException}. */
@@ -45,7 +47,11 @@ public enum Status {
   UNKNOWN_HOLD(true),
   HOLD_EXPIRED(true),
   HOLD_SETTLED(true),
-  EXCEEDS_HOLD(true);
+  EXCEEDS_HOLD(true),
+  /** There is nothing to refund under that key. */
+  UNKNOWN_JOB(true),
+  NOT_REFUNDABLE(true),
+  EXCEEDS_ORIGINAL(true);
 
   private final boolean ledgerRefusal;
 
