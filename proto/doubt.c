@@ -6,6 +6,7 @@ static doubt_stake stake_of(const Baton__Request *message)
         return STAKE_NONE;
     switch (message->ledger->body_case) {
     case BATON__LEDGER_REQUEST__BODY_JOB:
+    case BATON__LEDGER_REQUEST__BODY_JOB_WITH_MEMO:
     case BATON__LEDGER_REQUEST__BODY_APPLY_ROWS:
         return STAKE_JOBS;
     case BATON__LEDGER_REQUEST__BODY_CREATE_ACCOUNT:
@@ -13,6 +14,7 @@ static doubt_stake stake_of(const Baton__Request *message)
     case BATON__LEDGER_REQUEST__BODY_DROP_SCRATCH:
     case BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION:
     case BATON__LEDGER_REQUEST__BODY_UPLOAD_ROWS:
+    case BATON__LEDGER_REQUEST__BODY_CANCEL_SUBMISSION:
         return STAKE_CHANGE;
     default:
         return STAKE_NONE;

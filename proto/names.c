@@ -31,6 +31,9 @@ static const char *const names[] = {
     [BATON__STATUS__STATUS_HOLD_SETTLED] = "hold_settled",
     [BATON__STATUS__STATUS_EXCEEDS_HOLD] = "exceeds_hold",
     [BATON__STATUS__STATUS_ACCOUNT_IN_USE] = "account_in_use",
+    [BATON__STATUS__STATUS_UNKNOWN_JOB] = "unknown_job",
+    [BATON__STATUS__STATUS_NOT_REFUNDABLE] = "not_refundable",
+    [BATON__STATUS__STATUS_EXCEEDS_ORIGINAL] = "exceeds_original",
 };
 
 const char *status_name(Baton__Status status)
@@ -38,9 +41,14 @@ const char *status_name(Baton__Status status)
     return (size_t)status < COUNT_OF(names) && names[status] ? names[status] : "unrecognised";
 }
 
+const char *outcome_name(uint32_t status)
+{
+    return status == BATON__STATUS__STATUS_OK ? "applied" : status_name((Baton__Status)status);
+}
+
 const char *operation_name(Baton__Operation operation)
 {
-    static const char *const words[] = {"deduct",  "credit", "transfer", "hold",
-                                        "capture", "void",   "expire",   "open"};
+    static const char *const words[] = {"deduct", "credit", "transfer", "hold",  "capture",
+                                        "void",   "expire", "open",     "multi", "refund"};
     return (size_t)operation < COUNT_OF(words) ? words[operation] : "unknown";
 }

@@ -40,7 +40,7 @@ typedef enum baton_status {
     BATON_LIMIT = 7,         /* a stated limit was reached; nothing was done */
     BATON_LOST = 8,          /* the lease ended before it was released */
     BATON_CONFLICT = 9,      /* it disagrees with what is stored, as about a number of permits */
-    BATON_NOT_FOUND = 10,    /* no such holder or submission; or the end of a list */
+    BATON_NOT_FOUND = 10,    /* no such holder, job or submission; or the end of a list */
     BATON_PROTOCOL = 11,     /* the other side does not speak this protocol */
     BATON_NO_RESOURCES = 12, /* this process is out of memory, threads or descriptors */
     BATON_SKIPPED = 13,      /* the cron job is running elsewhere, or ran too recently */
@@ -58,7 +58,10 @@ typedef enum baton_status {
     BATON_HOLD_EXPIRED = 29,
     BATON_HOLD_SETTLED = 30, /* already captured or voided */
     BATON_EXCEEDS_HOLD = 31,
-    BATON_ACCOUNT_IN_USE = 32 /* it has had jobs, and cannot be removed */
+    BATON_ACCOUNT_IN_USE = 32, /* it has had jobs, and cannot be removed */
+    BATON_UNKNOWN_JOB = 33,    /* there is no job to refund under that key */
+    BATON_NOT_REFUNDABLE = 34,
+    BATON_EXCEEDS_ORIGINAL = 35 /* more than is left to refund */
 } baton_status;
 
 /* The status in snake case, such as "insufficient_funds". */
@@ -198,6 +201,7 @@ BATON_API baton_status baton_lock_watch(baton_client *client, const char *name, 
 #define BATON_KEY_SIZE 256 /* also of an account id */
 #define BATON_AMOUNT_SIZE 24
 #define BATON_JOB_NO_WAIT (-1)
+#define BATON_MAX_LEGS 64
 
 typedef enum baton_operation {
     BATON_DEDUCT = 0,
@@ -207,22 +211,36 @@ typedef enum baton_operation {
     BATON_CAPTURE = 4,
     BATON_VOID = 5,
     BATON_EXPIRE = 6, /* these two appear only in a history */
-    BATON_OPEN = 7
+    BATON_OPEN = 7,
+    BATON_MULTI = 8, /* a history shows the legs of these two */
+    BATON_REFUND = 9
 } baton_operation;
 
 /* Such as "deduct". */
 BATON_API const char *baton_operation_name(baton_operation operation);
 
+/* A deduction, a credit or a transfer within a multi. */
+typedef struct baton_leg {
+    baton_operation operation;
+    const char *account;
+    const char *to; /* of a transfer */
+    const char *amount;
+} baton_leg;
+
 typedef struct baton_job {
     size_t size;
     baton_operation operation;
-    const char *account;  /* NULL for a capture or a void */
-    const char *to;       /* of a transfer */
-    const char *amount;   /* NULL for a void, or to capture the whole hold */
-    const char *key;      /* NULL: a new one is made. A capture or a void gives its hold's key. */
-    const char *strategy; /* NULL: "batch" */
-    int64_t wait_ms;      /* 0: 5 seconds. BATON_JOB_NO_WAIT: BATON_BUSY if a lock is taken. */
-    int64_t expires_ms;   /* of a hold; 0: one day */
+    const char *account;   /* NULL for a capture, a void, a multi or a refund */
+    const char *to;        /* of a transfer */
+    const char *amount;    /* NULL for a void or a multi, or to capture or refund all there is */
+    const char *key;       /* NULL: a new one is made. A capture or a void gives its hold's key. */
+    const char *strategy;  /* NULL: "batch" */
+    int64_t wait_ms;       /* 0: 5 seconds. BATON_JOB_NO_WAIT: BATON_BUSY if a lock is taken. */
+    int64_t expires_ms;    /* of a hold; 0: one day */
+    const baton_leg *legs; /* of a multi: applied in this order, all or none */
+    size_t leg_count;
+    const char *original; /* of a refund: the key of the job to give back */
+    const char *memo;     /* kept with the job, and no part of what its key names; or NULL */
 } baton_job;
 
 /* Filled in whatever the status, so the key is there after BATON_UNKNOWN. */
@@ -232,6 +250,11 @@ typedef struct baton_job_result {
     char balance[BATON_AMOUNT_SIZE]; /* of `account`, just after the job first ran; or "" */
     int replayed;                    /* the answer is the one that an earlier call got */
     uint32_t retries;
+    uint32_t leg;       /* the leg that was refused, from 1; `balance` is then of its account */
+    uint32_t leg_count; /* of a multi or a refund that is applied */
+    char leg_balances[BATON_MAX_LEGS][BATON_AMOUNT_SIZE]; /* of each `account`, after its leg */
+    /* What the refund of a single job gave back, or "". `balance` is of the account that got it. */
+    char refunded[BATON_AMOUNT_SIZE];
 } baton_job_result;
 
 /* Applies the job exactly once, however often it is run with the same key, and through whichever
@@ -263,6 +286,46 @@ BATON_API baton_status baton_hold(baton_client *client, const char *account, con
 BATON_API baton_status baton_capture(baton_client *client, const char *key, const char *amount,
                                      baton_job_result *result);
 BATON_API baton_status baton_void(baton_client *client, const char *key, baton_job_result *result);
+
+BATON_API baton_status baton_multi(baton_client *client, const baton_leg *legs, size_t leg_count,
+                                   const char *key, baton_job_result *result);
+/* Gives back a deduction, a transfer or a capture, in part or with a NULL `amount` all that is left
+ * of it, or all of a multi. The refunds of a job never add up to more than it took. */
+BATON_API baton_status baton_refund(baton_client *client, const char *original, const char *amount,
+                                    const char *key, baton_job_result *result);
+
+/* In these two, text that does not apply is "". */
+typedef struct baton_recorded_leg {
+    baton_operation operation;
+    char account[BATON_KEY_SIZE];
+    char to[BATON_KEY_SIZE];
+    char amount[BATON_AMOUNT_SIZE];
+    char balance[BATON_AMOUNT_SIZE]; /* of `account`, just afterwards */
+} baton_recorded_leg;
+
+typedef struct baton_record {
+    baton_operation operation;
+    baton_status status; /* BATON_OK if it was applied */
+    int64_t unix_ms;
+    char memo[BATON_KEY_SIZE];
+    /* The job itself; or what the refund of a single job gave back, and to which account. */
+    baton_recorded_leg job;
+    const baton_recorded_leg *legs; /* of a multi or a refund */
+    size_t leg_count;
+    uint32_t leg; /* the one that was refused, from 1 */
+    char original[BATON_KEY_SIZE];
+    char refunded[BATON_AMOUNT_SIZE]; /* so far */
+    int fully_refunded;
+    char hold[16]; /* "open", "captured", "voided" or "expired" */
+    char captured[BATON_AMOUNT_SIZE];
+    int64_t expires_unix_ms; /* of an open hold */
+} baton_record;
+
+/* Asks what became of a key, and changes nothing. BATON_NOT_FOUND says nothing of a job that is
+ * still on its way. On failure `*out` is NULL. */
+BATON_API baton_status baton_lookup(baton_client *client, const char *key, baton_record **out);
+/* Accepts NULL. */
+BATON_API void baton_record_free(baton_record *record);
 
 /* A unique key that sorts by time, for a caller that stores the key before it runs the job. */
 BATON_API void baton_key_new(char key[BATON_KEY_SIZE]);
@@ -298,11 +361,14 @@ typedef struct baton_entry {
     int64_t unix_ms;
     baton_operation operation;
     baton_status status;
-    const char *key;     /* "" for the opening balance */
-    const char *other;   /* the other account of a transfer, or "" */
-    const char *amount;  /* as asked for */
-    const char *change;  /* to the balance, with its sign */
-    const char *balance; /* afterwards */
+    const char *key;      /* "" for the opening balance */
+    const char *other;    /* the other account of a transfer, or "" */
+    const char *amount;   /* as asked for */
+    const char *change;   /* to the balance, with its sign */
+    const char *balance;  /* afterwards */
+    const char *memo;     /* or "" */
+    const char *original; /* the key of the job that it refunds, or "" */
+    uint32_t leg;         /* of a multi or a refund, from 1; else 0 */
 } baton_entry;
 
 typedef int baton_entry_visitor(void *context, const baton_entry *entry);
@@ -311,6 +377,43 @@ typedef int baton_entry_visitor(void *context, const baton_entry *entry);
 BATON_API baton_status baton_account_history(baton_client *client, const char *id, uint64_t after,
                                              int newest_first, baton_entry_visitor *visit,
                                              void *context);
+
+/* The same, for the entries from `since_unix_ms` on and before `until_unix_ms`; 0 is no bound. */
+BATON_API baton_status baton_account_history_between(baton_client *client, const char *id,
+                                                     int64_t since_unix_ms, int64_t until_unix_ms,
+                                                     uint64_t after, int newest_first,
+                                                     baton_entry_visitor *visit, void *context);
+
+typedef struct baton_open_hold {
+    const char *key;
+    const char *amount;
+    const char *memo; /* or "" */
+    int64_t unix_ms;
+    int64_t expires_unix_ms;
+} baton_open_hold;
+
+typedef int baton_hold_visitor(void *context, const baton_open_hold *hold);
+
+/* In byte order of their keys. `after` may be NULL. */
+BATON_API baton_status baton_account_holds(baton_client *client, const char *id, const char *after,
+                                           baton_hold_visitor *visit, void *context);
+
+/* A job file, as `baton job show` has it. The counts are of rows. */
+typedef struct baton_submission {
+    size_t size;
+    char state[16]; /* such as "running", "done" or "cancelled" */
+    uint64_t rows;
+    uint64_t applied;
+    uint64_t refused;
+    uint64_t replayed;
+} baton_submission;
+
+BATON_API baton_status baton_submission_show(baton_client *client, const char *name,
+                                             baton_submission *submission);
+/* Stops a detached one, and returns once no further row can be applied. BATON_CONFLICT if it is
+ * done, or not detached. `submission` may be NULL. */
+BATON_API baton_status baton_submission_cancel(baton_client *client, const char *name,
+                                               baton_submission *submission);
 
 typedef struct baton_mismatch {
     const char *account;
@@ -321,6 +424,9 @@ typedef struct baton_mismatch {
     const char *open_holds;
     int64_t entries;         /* how many journal rows the account has been given */
     int64_t journal_entries; /* how many there are */
+    /* NULL, unless the fault is in a multi or a job's refunds. The amounts above are then "". */
+    const char *key;
+    const char *problem;
 } baton_mismatch;
 
 typedef int baton_mismatch_visitor(void *context, const baton_mismatch *mismatch);

@@ -1,7 +1,5 @@
 #include "client/lib/ledger_call.h"
 
-#include <stdio.h>
-
 #include "common/amount.h"
 #include "proto/bytes.h"
 
@@ -12,18 +10,12 @@ enum { DEFAULT_AUDIT_WAIT_MS = 10 * 60 * 1000 };
 
 static const call_options reading = {.timeout_ms = LEDGER_DEFAULT_WAIT_MS};
 
-static char *text_of(char out[NAME_SIZE], ProtobufCBinaryData bytes)
-{
-    return name_printable(out, NAME_SIZE, bytes.data, bytes.len);
-}
-
 static baton_account account_of(const Baton__Account *message)
 {
     baton_account out = {.size = sizeof out, .scale = message->scale};
-    text_of(out.id, message->account);
-    snprintf(out.balance, sizeof out.balance, "%s",
-             amount_format(message->balance, out.scale).text);
-    snprintf(out.held, sizeof out.held, "%s", amount_format(message->held, out.scale).text);
+    ledger_text(out.id, message->account);
+    ledger_amount(out.balance, message->balance, out.scale);
+    ledger_amount(out.held, message->held, out.scale);
     return out;
 }
 
@@ -116,6 +108,8 @@ static int visit_entry(const Baton__Entry *message, baton_entry_visitor *visit, 
 {
     char key[NAME_SIZE];
     char other[NAME_SIZE];
+    char memo[NAME_SIZE];
+    char original[NAME_SIZE];
     amount_text amount = amount_format(message->amount, message->scale);
     amount_text change = amount_format(message->delta, message->scale);
     amount_text balance = amount_format(message->balance, message->scale);
@@ -123,18 +117,38 @@ static int visit_entry(const Baton__Entry *message, baton_entry_visitor *visit, 
                          .unix_ms = message->unix_ms,
                          .operation = (baton_operation)message->operation,
                          .status = (baton_status)message->status,
-                         .key = text_of(key, message->key),
-                         .other = text_of(other, message->other),
+                         .key = ledger_text(key, message->key),
+                         .other = ledger_text(other, message->other),
                          .amount = amount.text,
                          .change = change.text,
-                         .balance = balance.text};
+                         .balance = balance.text,
+                         .memo = ledger_text(memo, message->memo),
+                         .original = ledger_text(original, message->original),
+                         .leg = message->leg};
     return visit(context, &entry);
 }
 
 baton_status baton_account_history(baton_client *client, const char *id, uint64_t after,
                                    int newest_first, baton_entry_visitor *visit, void *context)
 {
+    return baton_account_history_between(client, id, 0, 0, after, newest_first, visit, context);
+}
+
+/* A daemon of release 0.1.0 sends them all. */
+static bool is_in_period(const Baton__Entry *entry, const Baton__ShowHistory *page)
+{
+    return entry->unix_ms >= page->since_unix_ms &&
+           (page->until_unix_ms == 0 || entry->unix_ms < page->until_unix_ms);
+}
+
+baton_status baton_account_history_between(baton_client *client, const char *id,
+                                           int64_t since_unix_ms, int64_t until_unix_ms,
+                                           uint64_t after, int newest_first,
+                                           baton_entry_visitor *visit, void *context)
+{
     Baton__ShowHistory page = BATON__SHOW_HISTORY__INIT;
+    page.since_unix_ms = since_unix_ms;
+    page.until_unix_ms = until_unix_ms;
     page.account = bytes_of(id);
     page.after = after;
     page.newest_first = newest_first != 0;
@@ -148,10 +162,48 @@ baton_status baton_account_history(baton_client *client, const char *id, uint64_
         status =
             ledger_call_run(client, &body, &reading, BATON__LEDGER_REPLY__BODY_HISTORY, &reply);
         const Baton__History *found = status == BATON_OK ? reply->ledger->history : NULL;
-        more = found && found->n_entries > 0;
+        more = found && (found->n_entries > 0 || (found->next && found->next != page.after));
         for (size_t i = 0; more && i < found->n_entries; i++) {
             page.after = found->entries[i]->seq;
-            more = visit_entry(found->entries[i], visit, context) == 0;
+            more = !is_in_period(found->entries[i], &page) ||
+                   visit_entry(found->entries[i], visit, context) == 0;
+        }
+        more = more && found->more;
+        page.after = more && found->next ? found->next : page.after;
+        call_free_reply(reply);
+    }
+    return status;
+}
+
+static int visit_hold(const Baton__Hold *message, const char *key, baton_hold_visitor *visit,
+                      void *context)
+{
+    char memo[NAME_SIZE];
+    amount_text amount = amount_format(message->amount, message->scale);
+    return visit(context, &(baton_open_hold){key, amount.text, ledger_text(memo, message->memo),
+                                             message->unix_ms, message->expires_unix_ms});
+}
+
+baton_status baton_account_holds(baton_client *client, const char *id, const char *after,
+                                 baton_hold_visitor *visit, void *context)
+{
+    Baton__ListHolds page = BATON__LIST_HOLDS__INIT;
+    page.account = bytes_of(id);
+    page.after = bytes_of(after);
+    Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
+    body.body_case = BATON__LEDGER_REQUEST__BODY_LIST_HOLDS;
+    body.list_holds = &page;
+
+    baton_status status = visit ? BATON_OK : call_error(BATON_INVALID, "the visitor is NULL");
+    char last[NAME_SIZE];
+    for (bool more = visit != NULL; more;) {
+        Baton__Reply *reply = NULL;
+        status = ledger_call_run(client, &body, &reading, BATON__LEDGER_REPLY__BODY_HOLDS, &reply);
+        const Baton__Holds *found = status == BATON_OK ? reply->ledger->holds : NULL;
+        more = found && found->n_holds > 0;
+        for (size_t i = 0; more && i < found->n_holds; i++) {
+            page.after = bytes_of(ledger_text(last, found->holds[i]->key));
+            more = visit_hold(found->holds[i], last, visit, context) == 0;
         }
         more = more && found->more;
         call_free_reply(reply);
@@ -179,6 +231,26 @@ static int visit_mismatch(const Baton__Mismatch *message, baton_mismatch_visitor
     return visit(context, &mismatch);
 }
 
+static int visit_faulty_job(const Baton__FaultyJob *message, baton_mismatch_visitor *visit,
+                            void *context)
+{
+    char id[NAME_SIZE];
+    char key[NAME_SIZE];
+    return visit(context,
+                 &(baton_mismatch){ledger_text(id, message->account), "", "", "", "", "", 0, 0,
+                                   ledger_text(key, message->key), message->problem});
+}
+
+static void visit_report(const Baton__AuditReport *report, baton_mismatch_visitor *visit,
+                         void *context)
+{
+    bool more = visit != NULL;
+    for (size_t i = 0; more && i < report->n_mismatches; i++)
+        more = visit_mismatch(report->mismatches[i], visit, context) == 0;
+    for (size_t i = 0; more && i < report->n_jobs; i++)
+        more = visit_faulty_job(report->jobs[i], visit, context) == 0;
+}
+
 baton_status baton_audit(baton_client *client, int64_t wait_ms, baton_mismatch_visitor *visit,
                          void *context, baton_audit_result *result)
 {
@@ -200,10 +272,7 @@ baton_status baton_audit(baton_client *client, int64_t wait_ms, baton_mismatch_v
                                    .mismatches = report->mismatch_count,
                                    .counted_entries = report->counted_entries};
         ledger_copy_out(result, &full, sizeof full);
-        for (size_t i = 0; visit && i < report->n_mismatches; i++) {
-            if (visit_mismatch(report->mismatches[i], visit, context) != 0)
-                break;
-        }
+        visit_report(report, visit, context);
     }
     call_free_reply(reply);
     return status;

@@ -90,16 +90,16 @@ static int choice_index(const char *word, const char *const *choices)
 
 static bool check_token(const settings *all, token_settings *token, failure *why)
 {
-    static const char *const rights[] = {"locks", "ledger", "admin", "read", NULL};
+    static const char *const rights[] = {"locks", "ledger", "admin", "read", "withdraw", NULL};
     if (!token->name || !token->token || !*token->token || token->allow.count == 0)
         return fail(why, "each of auth.tokens needs a name, a token (or token_file) and allow");
     for (size_t i = 0; i < token->allow.count; i++) {
         int right = choice_index(token->allow.items[i], rights);
         if (right < 0)
-            return fail(
-                why,
-                "'%s' is not a right; allow takes \"locks\", \"ledger\", \"admin\" and \"read\"",
-                token->allow.items[i]);
+            return fail(why,
+                        "'%s' is not a right; allow takes \"locks\", \"ledger\", \"withdraw\", "
+                        "\"admin\" and \"read\"",
+                        token->allow.items[i]);
         token->rights |= 1U << right;
     }
     for (const token_settings *other = all->tokens; other < token; other++) {

@@ -44,7 +44,13 @@ typedef struct {
 
 enum { API_DEFAULT_PORT = 7422, SENTINEL_DEFAULT_PORT = 26379 };
 
-typedef enum { RIGHT_LOCKS = 1, RIGHT_LEDGER = 2, RIGHT_ADMIN = 4, RIGHT_READ = 8 } access_right;
+typedef enum {
+    RIGHT_LOCKS = 1,
+    RIGHT_LEDGER = 2,
+    RIGHT_ADMIN = 4,
+    RIGHT_READ = 8,
+    RIGHT_WITHDRAW = 16, /* of the ledger, only what adds to no balance */
+} access_right;
 
 typedef struct {
     char *name;

@@ -22,6 +22,26 @@ void text_list_add(text_list *self, const char *text)
     self->items[self->count++] = xstrdup(text);
 }
 
+static int by_text(const void *a, const void *b)
+{
+    return strcmp(*(char *const *)a, *(char *const *)b);
+}
+
+void text_list_sort_unique(text_list *self)
+{
+    if (self->count < 2)
+        return;
+    qsort(self->items, self->count, sizeof(char *), by_text);
+    size_t kept = 1;
+    for (size_t i = 1; i < self->count; i++) {
+        if (strcmp(self->items[i], self->items[kept - 1]) == 0)
+            free(self->items[i]);
+        else
+            self->items[kept++] = self->items[i];
+    }
+    self->count = kept;
+}
+
 void text_list_free(text_list *self)
 {
     for (size_t i = 0; i < self->count; i++)

@@ -43,4 +43,6 @@ bool table_differs(const setting *row, const void *one, const void *other);
 void table_free(const setting *table, void *target);
 
 void text_list_add(text_list *self, const char *text);
+/* Puts it in byte order, and drops repeats. */
+void text_list_sort_unique(text_list *self);
 void text_list_free(text_list *self);

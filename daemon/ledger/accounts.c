@@ -127,30 +127,6 @@ db_status accounts_find(query *self, db *connection)
                                add_account, self);
 }
 
-static void add_entry(void *context, const Baton__Entry *found)
-{
-    query *self = context;
-    Baton__History *page = self->reply.history;
-    if (page->n_entries == self->limit)
-        page->more = true;
-    else
-        page->entries[page->n_entries++] = query_keep(self, &found->base);
-}
-
-db_status accounts_history(query *self, db *connection)
-{
-    const Baton__ShowHistory *wanted = self->request->show_history;
-    db_status status = accounts_show(self, connection);
-    if (status != DB_OK || self->status != BATON__STATUS__STATUS_OK)
-        return status;
-
-    self->reply.body_case = BATON__LEDGER_REPLY__BODY_HISTORY;
-    self->reply.history = query_message(self, &baton__history__descriptor);
-    self->reply.history->entries = query_alloc(self, self->limit, sizeof(Baton__Entry *));
-    history_page page = {self->name, wanted->after, wanted->newest_first, self->limit + 1};
-    return store_read_history(connection, page, add_entry, self);
-}
-
 db_status accounts_find_hold(query *self, db *connection)
 {
     db_status status = store_find_hold_account(connection, self->name, &self->found);

@@ -8,7 +8,6 @@ query_function accounts_remove;
 query_function accounts_show;
 query_function accounts_list;
 query_function accounts_find;
-query_function accounts_history;
 
 /* `name` is a hold's key. Puts its account into `found`. */
 query_function accounts_find_hold;

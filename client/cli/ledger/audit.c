@@ -1,12 +1,18 @@
 #include <inttypes.h>
+#include <string.h>
 
 #include "client/cli/kit/output.h"
 #include "client/cli/ledger/verbs.h"
 
-static int add_json(void *list, const baton_mismatch *found)
+static int add_json(void *lists, const baton_mismatch *found)
 {
-    json_object *object = json_add_object(list);
+    json_object *object = json_add_object(((json_object **)lists)[found->key ? 1 : 0]);
     json_set_text(object, "account", found->account);
+    if (found->key) {
+        json_set_text(object, "key", found->key);
+        json_set_text(object, "problem", found->problem);
+        return 0;
+    }
     json_set_text(object, "balance", found->balance);
     json_set_text(object, "journal_balance", found->journal_balance);
     json_set_text(object, "held", found->held);
@@ -19,6 +25,10 @@ static int add_json(void *list, const baton_mismatch *found)
 
 static int add_row(void *table, const baton_mismatch *found)
 {
+    if (found->key) {
+        say("the job '%s', on the account '%s': %s", found->key, found->account, found->problem);
+        return 0;
+    }
     const char *cells[] = {found->account, found->balance,      found->journal_balance,
                            found->held,    found->journal_held, found->open_holds};
     for (size_t i = 0; i < COUNT_OF(cells); i++)
@@ -30,17 +40,21 @@ static int add_row(void *table, const baton_mismatch *found)
 
 static baton_status audit_as_json(baton_client *client, int64_t wait_ms, baton_audit_result *result)
 {
-    json_object *details = json_object_new_array();
-    baton_status status = baton_audit(client, wait_ms, add_json, details, result);
+    json_object *lists[] = {json_object_new_array(), json_object_new_array()};
+    baton_status status = baton_audit(client, wait_ms, add_json, (void *)lists, result);
     if (status != BATON_OK) {
-        json_object_put(details);
+        json_object_put(lists[0]);
+        json_object_put(lists[1]);
         return status;
     }
     json_object *document = json_object_new_object();
     json_set_flag(document, "ok", result->mismatches == 0);
     json_set_number(document, "accounts", (int64_t)result->accounts);
     json_set_number(document, "mismatches", (int64_t)result->mismatches);
-    json_object_object_add(document, "details", details);
+    json_set_value(document, "details", lists[0]);
+    if (json_object_array_length(lists[1]) > 0)
+        json_set_value(document, "jobs", json_object_get(lists[1]));
+    json_object_put(lists[1]);
     json_print(document);
     return status;
 }
@@ -50,7 +64,7 @@ static baton_status audit_as_text(baton_client *client, int64_t wait_ms, baton_a
     text_table table = text_table_start(
         "ACCOUNT|BALANCE|BY JOURNAL|HELD|BY JOURNAL|OPEN HOLDS|ENTRIES|IN JOURNAL", "lrrrrrrr");
     baton_status status = baton_audit(client, wait_ms, add_row, &table, result);
-    if (result->mismatches > 0)
+    if (table.cells.count > strlen(table.alignment)) /* it has more than its headings */
         text_table_print(&table, stdout);
     else
         text_list_free(&table.cells);

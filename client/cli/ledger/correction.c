@@ -153,6 +153,11 @@ static bool append_commands(buffer *out, const flow_list *difference, const chai
 
 static void describe(const char *lead, const char *key, const Baton__RecordedJob *job)
 {
+    if ((baton_operation)job->operation >= BATON_MULTI) {
+        complain("%sthe key '%s' belongs to an earlier %s, which `baton lookup` shows", lead, key,
+                 baton_operation_name((baton_operation)job->operation));
+        return;
+    }
     flow moved = flow_of(job);
     complain("%sthe key '%s' belongs to an earlier job: %s %s, account '%s'%s%s%s, %s at %s", lead,
              key, baton_operation_name((baton_operation)job->operation),

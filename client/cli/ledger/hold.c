@@ -12,6 +12,7 @@ static int run(invocation *call)
          .target = &self.job.expires_ms,
          .value_name = "D",
          .help = "give the funds back after this long (default 1d)"},
+        one_job_memo_option(&self),
         one_job_wait_option(&self),
         {0},
     };

@@ -7,7 +7,7 @@ static int run(invocation *call)
         return call->exit_code;
     Baton__Reply *reply = NULL;
     baton_status status =
-        record_fetch(call->client, call->words[0], LEDGER_DEFAULT_WAIT_MS, &reply);
+        ledger_show_submission(call->client, call->words[0], LEDGER_DEFAULT_WAIT_MS, &reply);
     if (status == BATON_OK)
         record_print(call, reply->ledger->submission);
     call_free_reply(reply);

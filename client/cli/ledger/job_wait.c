@@ -31,7 +31,8 @@ static bool take_reply(watch *self, Baton__Reply *reply)
                   record->rows);
     if (record_is(record, "uploading"))
         return self->heard_ms - self->uploaded_ms < LONGEST_UPLOAD_STALL_MS;
-    return !record_is(record, "done") && !record_is(record, "attached");
+    return !record_is(record, "done") && !record_is(record, "attached") &&
+           !record_is(record, "cancelled");
 }
 
 static baton_status follow(watch *self, baton_client *client, const char *name)
@@ -40,7 +41,7 @@ static baton_status follow(watch *self, baton_client *client, const char *name)
         Baton__Reply *reply = NULL;
         int64_t left_ms = MAX(self->deadline_ms - clock_now_ms(), LEAST_FETCH_MS);
         baton_status status =
-            record_fetch(client, name, MIN(left_ms, LEDGER_DEFAULT_WAIT_MS), &reply);
+            ledger_show_submission(client, name, MIN(left_ms, LEDGER_DEFAULT_WAIT_MS), &reply);
         /* The job outlives any daemon, so once it has been seen an outage is sat out. */
         bool going = status == BATON_OK ? take_reply(self, reply)
                                         : status_is_passing(status) && self->latest &&
@@ -57,6 +58,8 @@ static int conclude(const invocation *call, const Baton__Submission *record)
     record_print(call, record);
     if (record_is(record, "attached"))
         return EXIT_UNKNOWN; /* it may well have finished; record_print says how to find out */
+    if (record_is(record, "cancelled"))
+        return EXIT_REFUSED;
     if (!record_is(record, "done")) {
         complain("the job has not finished");
         return EXIT_UNKNOWN;
@@ -95,7 +98,7 @@ static int run(invocation *call)
 const verb verb_job_wait = {
     .name = "job wait",
     .usage = "NAME",
-    .summary = "Wait for a detached submission; exits 1 if rows were refused.",
+    .summary = "Wait for a detached submission; exits 1 if rows were refused or cancelled.",
     .run = run,
     .least_words = 1,
     .most_words = 1,

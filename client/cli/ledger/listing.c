@@ -17,6 +17,8 @@ static void start(listing *self)
 {
     if (self->call->json)
         printf("{\"%s\": [", self->name);
+    else if (self->csv_header)
+        puts(self->csv_header);
     else
         self->table = text_table_start(self->headings, self->alignment);
 }
@@ -28,7 +30,7 @@ bool listing_next(listing *self, const char *cursor)
         return false;
     if (self->count == 0) {
         start(self);
-    } else if (!self->call->json && self->count % ROWS_PER_TABLE == 0) {
+    } else if (!self->call->json && !self->csv_header && self->count % ROWS_PER_TABLE == 0) {
         text_table_print(&self->table, stdout);
         self->table = (text_table){.alignment = self->alignment};
     }
@@ -54,7 +56,7 @@ int listing_end(listing *self, baton_status status)
         fputs("\n], \"next\": ", stdout);
         json_write(cut_short ? json_object_new_string(self->last) : NULL);
         puts("}");
-    } else {
+    } else if (!self->csv_header) {
         text_table_print(&self->table, stdout);
     }
     fflush(stdout);

@@ -1,4 +1,4 @@
-/* Prints a list of any length as it arrives, as a table or as one JSON document. */
+/* Prints a list of any length as it arrives, as a table, as CSV or as one JSON document. */
 #pragma once
 
 #include "client/cli/kit/output.h"
@@ -8,7 +8,8 @@ typedef struct {
     const char *name; /* of the list in JSON */
     const char *headings;
     const char *alignment;
-    int64_t limit; /* 0: none */
+    const char *csv_header; /* if set, the caller prints lines of CSV in place of a table */
+    int64_t limit;          /* 0: none */
 
     const invocation *call;
     text_table table;

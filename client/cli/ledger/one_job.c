@@ -6,6 +6,10 @@
 
 #include "client/cli/kit/output.h"
 #include "client/cli/ledger/correction.h"
+#include "client/cli/ledger/legs.h"
+#include "client/lib/ledger_jobs.h"
+#include "proto/json/ledger.h"
+#include "proto/names.h"
 
 one_job one_job_new(baton_operation operation)
 {
@@ -19,6 +23,15 @@ option one_job_key_option(one_job *self)
                     .target = (void *)&self->job.key,
                     .value_name = "K",
                     .help = "the job's name: run again with it, it is still applied only once"};
+}
+
+option one_job_memo_option(one_job *self)
+{
+    return (option){.name = "memo",
+                    .kind = OPTION_TEXT,
+                    .target = (void *)&self->job.memo,
+                    .value_name = "TEXT",
+                    .help = "a note of up to 255 bytes, which its history and lookup show"};
 }
 
 static option strategy_option(one_job *self)
@@ -63,17 +76,30 @@ static void tell_key_if_interrupted(const char *key)
     }
 }
 
-static void print_json(baton_status status, const baton_job_result *result)
+static void print_json(const baton_job *job, baton_status status, const baton_job_result *result,
+                       const Baton__JobResult *answer)
 {
     json_object *document = json_object_new_object();
-    json_set_text(document, "status", status == BATON_OK ? "applied" : baton_status_name(status));
+    json_set_text(document, "status", outcome_name(status));
     json_set_text(document, "key", result->key[0] ? result->key : NULL);
-    json_set_flag(document, "replayed", result->replayed != 0);
-    json_set_text(document, "balance", result->balance[0] ? result->balance : NULL);
-    json_set_number(document, "retries", result->retries);
+    job_result_to_json(document, answer, job->original);
     if (status != BATON_OK)
         json_set_text(document, "error", baton_last_error());
     json_print(document);
+}
+
+static void print_applied(const baton_job_result *result, const Baton__JobResult *answer)
+{
+    const char *when = result->replayed ? " earlier (replayed)" : "";
+    if (result->refunded[0]) {
+        say("applied%s: gave back %s, balance %s, key %s", when, result->refunded, result->balance,
+            result->key);
+    } else if (result->leg_count > 0) {
+        legs_print(answer->legs, answer->n_legs);
+        say("applied%s: key %s", when, result->key);
+    } else {
+        say("applied%s: balance %s, key %s", when, result->balance, result->key);
+    }
 }
 
 static void explain_conflict(baton_client *client, const baton_job *job)
@@ -112,25 +138,31 @@ int one_job_run(invocation *call, one_job *self)
     }
     job.wait_ms = self->wait_ms > 0 ? self->wait_ms : BATON_JOB_NO_WAIT;
     baton_job_result result = {.size = sizeof result};
-    baton_status status = baton_job_run(client, &job, &result);
+    Baton__Reply *reply = NULL;
+    baton_status status = ledger_job_run(client, &job, &result, &reply);
 
     if (status != BATON_OK)
         explain_failure(&job, status, &result);
     if (call->json)
-        print_json(status, &result);
+        print_json(&job, status, &result, ledger_job_result(reply));
     else if (status == BATON_OK)
-        say("applied%s: balance %s, key %s", result.replayed ? " earlier (replayed)" : "",
-            result.balance, result.key);
+        print_applied(&result, ledger_job_result(reply));
+    call_free_reply(reply);
     if (status == BATON_KEY_CONFLICT && job.account)
         explain_conflict(client, &job);
+    else if (status == BATON_KEY_CONFLICT)
+        complain("`baton lookup` shows that job; if this is another, it needs a key of its own");
     return exit_code_for(status);
 }
 
 int one_job_move_funds(invocation *call, baton_operation operation)
 {
     one_job self = one_job_new(operation);
-    const option options[] = {
-        one_job_key_option(&self), strategy_option(&self), one_job_wait_option(&self), {0}};
+    const option options[] = {one_job_key_option(&self),
+                              one_job_memo_option(&self),
+                              strategy_option(&self),
+                              one_job_wait_option(&self),
+                              {0}};
     if (!invocation_parse(call, options))
         return call->exit_code;
     self.job.account = call->words[0];
@@ -142,7 +174,7 @@ int one_job_move_funds(invocation *call, baton_operation operation)
 int one_job_settle_hold(invocation *call, baton_operation operation)
 {
     one_job self = one_job_new(operation);
-    const option options[] = {one_job_wait_option(&self), {0}};
+    const option options[] = {one_job_memo_option(&self), one_job_wait_option(&self), {0}};
     if (!invocation_parse(call, options))
         return call->exit_code;
     self.job.key = call->words[0];

@@ -1,4 +1,4 @@
-/* What deduct, credit, transfer, hold, capture and void share: options, running, and the report. */
+/* What the verbs that run one job share: options, running, and the report. */
 #pragma once
 
 #include "client/cli/kit/verb.h"
@@ -11,6 +11,7 @@ typedef struct {
 one_job one_job_new(baton_operation operation);
 
 option one_job_key_option(one_job *self);
+option one_job_memo_option(one_job *self);
 option one_job_wait_option(one_job *self);
 
 /* Returns the exit code. */

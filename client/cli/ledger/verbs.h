@@ -7,6 +7,7 @@ extern const verb verb_account_create;
 extern const verb verb_account_remove;
 extern const verb verb_account_show;
 extern const verb verb_account_history;
+extern const verb verb_account_holds;
 extern const verb verb_account_list;
 extern const verb verb_deduct;
 extern const verb verb_credit;
@@ -14,14 +15,19 @@ extern const verb verb_transfer;
 extern const verb verb_hold;
 extern const verb verb_capture;
 extern const verb verb_void;
+extern const verb verb_multi;
+extern const verb verb_refund;
+extern const verb verb_lookup;
 extern const verb verb_submit;
 extern const verb verb_job_show;
 extern const verb verb_job_wait;
+extern const verb verb_job_cancel;
 extern const verb verb_job_list;
 extern const verb verb_audit;
 
 #define LEDGER_VERBS                                                                               \
-    &verb_account_create, &verb_account_show, &verb_account_history, &verb_account_list,           \
-        &verb_account_remove, &verb_deduct, &verb_credit, &verb_transfer, &verb_hold,              \
-        &verb_capture, &verb_void, &verb_submit, &verb_job_show, &verb_job_wait, &verb_job_list,   \
+    &verb_account_create, &verb_account_show, &verb_account_history, &verb_account_holds,          \
+        &verb_account_list, &verb_account_remove, &verb_deduct, &verb_credit, &verb_transfer,      \
+        &verb_hold, &verb_capture, &verb_void, &verb_multi, &verb_refund, &verb_lookup,            \
+        &verb_submit, &verb_job_show, &verb_job_wait, &verb_job_cancel, &verb_job_list,            \
         &verb_audit

@@ -13,6 +13,9 @@ typedef struct {
      */
     bool changes_state;
 
+    /* A daemon of an earlier release calls it invalid, which then ends no doubt either. */
+    bool is_recent;
+
     /* Ends the call as soon as every daemon has been tried once. */
     bool impatient;
 

@@ -103,7 +103,9 @@ static bool means_not_done(baton_status status)
 void call_end(baton_call *call, baton_status status, const char *error, int64_t now_ms)
 {
     call->unsure = call->unsure || call->state == CALL_SENT;
-    bool in_doubt = call->options.changes_state && call->unsure && means_not_done(status);
+    bool in_doubt =
+        call->options.changes_state && call->unsure &&
+        (means_not_done(status) || (status == BATON_INVALID && call->options.is_recent));
     call->status = in_doubt ? BATON_UNKNOWN : status;
     call->error = status == BATON_OK ? NULL : strdup(error);
     close_call(call);

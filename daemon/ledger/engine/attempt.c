@@ -52,6 +52,12 @@ bool attempt_lock(attempt *self)
         self, store_lock_accounts(self->connection, sorted_accounts(self), self->may_wait));
 }
 
+bool attempt_lock_one(attempt *self, const char *id, bool begin)
+{
+    return note_locked(self, store_lock_account(self->connection, sorted_accounts(self), id, begin,
+                                                self->may_wait));
+}
+
 bool attempt_lock_free(attempt *self, bool begin)
 {
     return note_locked(self,
@@ -68,35 +74,54 @@ bool attempt_read(attempt *self)
     return true;
 }
 
-static bool has_key(const job *each)
+/* Each of these gives a name that the job needs looked up, or NULL. */
+
+static const char *own_key(const job *each)
 {
-    return each->key != NULL;
+    return each->key;
+}
+
+static const char *original_key(const job *each)
+{
+    return each->original;
+}
+
+static const char *hold_key(const job *each)
+{
+    return job_settles_hold(each) ? each->key : NULL;
+}
+
+static const char *opened_id(const job *each)
+{
+    return each->operation == BATON__OPERATION__OPERATION_OPEN ? each->account : NULL;
 }
 
 /* The caller frees the array. */
-static const char **keys_of(const attempt *self, bool (*wanted)(const job *each), size_t *count)
+static const char **keys_of(const attempt *self, const char *(*pick)(const job *each),
+                            size_t *count)
 {
     const char **keys = xcalloc(self->count, sizeof(char *));
     *count = 0;
     for (size_t i = 0; i < self->count; i++) {
-        if (wanted(self->jobs[i]))
-            keys[(*count)++] = self->jobs[i]->key;
+        const char *key = pick(self->jobs[i]);
+        if (key)
+            keys[(*count)++] = key;
     }
     return keys;
 }
 
-static void add_stored(void *into, const entry *stored)
-{
-    book_add_stored(into, stored);
-}
-
 static db_status read_entries(const attempt *self, book *into)
 {
-    size_t count = 0;
-    const char **keys = keys_of(self, has_key, &count);
+    const char *(*const picks[])(const job *) = {own_key, original_key, opened_id};
+    db_status status = DB_OK;
     book_reset(into);
-    db_status status = store_read_entries(self->connection, keys, count, add_stored, into);
-    free(keys);
+    for (size_t i = 0; status == DB_OK && i < COUNT_OF(picks); i++) {
+        size_t count = 0;
+        const char **keys = keys_of(self, picks[i], &count);
+        status = (picks[i] == opened_id ? store_read_openings : store_read_entries)(
+            self->connection, keys, count, book_take_stored, into);
+        free(keys);
+    }
     return status;
 }
 
@@ -115,9 +140,19 @@ static void add_overdue(void *into, const char *key, const char *owner_id, int64
 static bool read_overdue(attempt *self)
 {
     size_t count = 0;
-    const char **keys = keys_of(self, job_settles_hold, &count);
+    const char **keys = keys_of(self, hold_key, &count);
     db_status status = store_read_overdue(self->connection, self->book.accounts, keys, count,
                                           add_overdue, &self->book);
+    free(keys);
+    return attempt_check(self, status);
+}
+
+static bool read_refunded(attempt *self)
+{
+    size_t count = 0;
+    const char **keys = keys_of(self, original_key, &count);
+    db_status status =
+        store_read_refunded(self->connection, keys, count, book_take_refunded, &self->book);
     free(keys);
     return attempt_check(self, status);
 }
@@ -137,8 +172,9 @@ bool attempt_think(attempt *self)
 bool attempt_decide(attempt *self)
 {
     for (size_t i = 0; i < self->count; i++)
-        self->read_keys |= job_settles_hold(self->jobs[i]);
-    if ((self->read_keys && !read_keys(self)) || !read_overdue(self))
+        self->read_keys |=
+            hold_key(self->jobs[i]) || original_key(self->jobs[i]) || opened_id(self->jobs[i]);
+    if ((self->read_keys && !read_keys(self)) || !read_overdue(self) || !read_refunded(self))
         return false;
 
     rules_decide(&self->book, self->jobs, self->count);

@@ -49,8 +49,11 @@ bool attempt_check(attempt *self, db_status status) MUST_CHECK;
 /* Sets `result` and returns false. */
 bool attempt_stop(attempt *self, attempt_result result);
 
-/* Begins a transaction and locks the book's one or two accounts, waiting if it may. */
+/* Begins a transaction and locks the book's accounts, which are those of one job, waiting if it
+ * may. */
 bool attempt_lock(attempt *self) MUST_CHECK;
+/* Only one of them. With `begin`, in a new transaction. */
+bool attempt_lock_one(attempt *self, const char *id, bool begin) MUST_CHECK;
 /* Locks those of the book's unread accounts that are free. With `begin`, in a new transaction. */
 bool attempt_lock_free(attempt *self, bool begin) MUST_CHECK;
 /* Reads the book's accounts with no lock and no transaction. */

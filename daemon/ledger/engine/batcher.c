@@ -5,34 +5,23 @@
 
 #include "common/clock.h"
 #include "common/memory.h"
+#include "daemon/ledger/engine/lane.h"
 #include "daemon/ledger/engine/runner.h"
 
 enum {
-    LANES_PER_SWEEP = 256,
+    LANES_PER_BATCH = 256,
+    ACCOUNTS_PER_BATCH = 1024, /* it takes no further lane once it has so many */
     MOST_SWEEPS = 2,
     SLOW_SWEEP_MS = 50, /* a second sweep halves the batches, so it starts only behind a slow one */
     BATCH_TIMEOUT_MS = 30000,
 };
 
-typedef struct lane {
-    batcher *batcher;
-    char *name;
-    char *accounts[2];
-    bundle *bundles; /* under the batcher's mutex */
-    bool alone;      /* its bundles pause on purpose, so it shares no transaction */
-    bool contended;  /* its last batch found it locked */
-    bool stuck;
-    unsigned failures;
-    struct event *timer;      /* for the pause after a failure */
-    struct lane *prev, *next; /* in `ready`, or in a batch */
-    UT_hash_handle hh;
-} lane;
-
 struct batcher {
     engine *engine;
-    pthread_mutex_t mutex; /* guards each lane's `bundles`, and each bundle's `lane` */
+    pthread_mutex_t mutex; /* guards lanes' `bundles`, bundles' `lane` and batches' `followers` */
     lane *lanes;
     lane *ready;
+    struct batch *waiting; /* those that have a leader and may wait */
     size_t batches;
     size_t sweeps;
     int64_t last_sweep_ms;
@@ -44,28 +33,22 @@ typedef struct {
     lane *lane;
 } taken_bundle;
 
-typedef struct {
+typedef struct batch {
     db_task task;
     batcher *batcher;
+    const lane *leader; /* NULL in a sweep */
     lane *lanes;
-    bool sweep;
+    lane *followers; /* they join `lanes` once the wait is over, or else form the next batch */
     attempt attempt;
     bool locked; /* the attempt got as far as its locks */
     taken_bundle *taken;
-    lane **missed; /* a sweep's lanes that had a busy account */
+    size_t weight;
+    lane **missed; /* the lanes that had a busy account */
     size_t missed_count;
+    struct batch *prev, *next;
 } batch;
 
 /* ---- On the worker ---- */
-
-static bool has_account(const book *state, const lane *each, account_state wanted)
-{
-    for (size_t i = 0; i < 2 && each->accounts[i]; i++) {
-        if (book_find_account(state, each->accounts[i])->state == wanted)
-            return true;
-    }
-    return false;
-}
 
 static void take(batch *self, lane *from)
 {
@@ -79,6 +62,7 @@ static void take(batch *self, lane *from)
     }
     self->taken[current->count] = (taken_bundle){first, from};
     current->jobs[current->count++] = first->jobs;
+    self->weight += job_weight(first->jobs);
     current->deadline_ms = MAX(current->deadline_ms, first->deadline_ms);
     current->think_us = MAX(current->think_us, first->think_us);
     current->announce |= first->announce != NULL;
@@ -89,7 +73,7 @@ static void take(batch *self, lane *from)
 static bool is_frozen(const batch *self, const lane *each)
 {
     return !db_is_in_cluster(self->attempt.connection) &&
-           !has_account(&self->attempt.book, each, ACCOUNT_MISSING);
+           !lane_has_account(each, &self->attempt.book, ACCOUNT_MISSING);
 }
 
 /* A bundle that came after the read began may follow an answer that the read does not show. */
@@ -97,17 +81,48 @@ static void collect(batch *self, int64_t began_us)
 {
     pthread_mutex_lock(&self->batcher->mutex);
     for (lane *each = self->lanes; each; each = each->next) {
-        if (has_account(&self->attempt.book, each, ACCOUNT_BUSY)) {
+        if (lane_has_account(each, &self->attempt.book, ACCOUNT_BUSY)) {
+            lane_note_busy(each, &self->attempt.book);
             self->missed = xrealloc(self->missed, self->missed_count + 1, sizeof(lane *));
             self->missed[self->missed_count++] = each;
             continue;
         }
         bool takes_latecomers = is_frozen(self, each);
-        while (each->bundles && self->attempt.count < JOBS_PER_COMMIT &&
+        while (each->bundles && self->weight < JOBS_PER_COMMIT &&
                (takes_latecomers || each->bundles->received_us <= began_us))
             take(self, each);
     }
     pthread_mutex_unlock(&self->batcher->mutex);
+}
+
+/* Moves as many lanes from the start of one list to the end of the other as a batch has room for.
+ */
+static void move_lanes(lane **from, lane **to)
+{
+    size_t accounts = 0;
+    for (size_t i = 0; *from && i < LANES_PER_BATCH && accounts < ACCOUNTS_PER_BATCH; i++) {
+        lane *first = *from;
+        accounts += first->count;
+        DL_DELETE(*from, first);
+        DL_APPEND(*to, first);
+    }
+}
+
+/* Only the leader's accounts are waited for, in id order, and with nothing else locked. */
+static bool lock_accounts(batch *self)
+{
+    attempt *current = &self->attempt;
+    bool going = true;
+    if (self->leader) {
+        lane_add_accounts(self->leader, &current->book, true);
+        going = attempt_lock(current);
+        pthread_mutex_lock(&self->batcher->mutex);
+        move_lanes(&self->followers, &self->lanes);
+        pthread_mutex_unlock(&self->batcher->mutex);
+    }
+    for (const lane *each = self->lanes; each; each = each->next)
+        lane_add_accounts(each, &current->book, false);
+    return going && attempt_lock_free(current, !self->leader);
 }
 
 static void work(db_task *task, db *connection)
@@ -115,12 +130,8 @@ static void work(db_task *task, db *connection)
     batch *self = CONTAINER_OF(task, batch, task);
     attempt *current = &self->attempt;
     current->connection = connection;
-    for (const lane *each = self->lanes; each; each = each->next) {
-        for (size_t i = 0; i < 2 && each->accounts[i]; i++)
-            book_add_account(&current->book, each->accounts[i]);
-    }
     int64_t began_us = clock_now_us();
-    self->locked = self->sweep ? attempt_lock_free(current, true) : attempt_lock(current);
+    self->locked = lock_accounts(self);
     collect(self, began_us);
 
     if (self->locked && current->count > 0) {
@@ -149,37 +160,6 @@ static void on_pause_over(evutil_socket_t fd, short events, void *context)
     make_ready(context);
 }
 
-static void free_lane(lane *self)
-{
-    if (self->timer)
-        event_free(self->timer);
-    free(self->accounts[0]);
-    free(self->accounts[1]);
-    free(self->name);
-    free(self);
-}
-
-static lane *lane_for(batcher *self, const bundle *added)
-{
-    const char *ids[2];
-    size_t count = job_accounts(added->jobs, ids);
-    bool alone = added->think_us > 0;
-    char *name = xprintf("%s\n%s%s", ids[0], count == 2 ? ids[1] : "", alone ? "\n" : "");
-    lane *found = NULL;
-    HASH_FIND_STR(self->lanes, name, found);
-    if (found) {
-        free(name);
-        return found;
-    }
-    found = xcalloc(1, sizeof *found);
-    *found = (lane){.batcher = self, .name = name, .alone = alone};
-    for (size_t i = 0; i < count; i++)
-        found->accounts[i] = xstrdup(ids[i]);
-    HASH_ADD_KEYPTR(hh, self->lanes, name, strlen(name), found);
-    make_ready(found);
-    return found;
-}
-
 static void on_deadline(bundle *late)
 {
     batcher *self = late->engine->batcher;
@@ -196,7 +176,12 @@ static void on_deadline(bundle *late)
 
 void batcher_add(batcher *self, bundle *added)
 {
-    lane *into = lane_for(self, added);
+    bool is_new = false;
+    lane *into = lane_for(&self->lanes, added, &is_new);
+    if (is_new) {
+        into->batcher = self;
+        make_ready(into);
+    }
     bundle_set_deadline_timer(added, 0, on_deadline);
     pthread_mutex_lock(&self->mutex);
     added->lane = into;
@@ -263,11 +248,13 @@ static void release_lane(const batch *from, lane *self, bool busy)
     const attempt *current = &from->attempt;
     if (!self->bundles) {
         HASH_DEL(self->batcher->lanes, self);
-        free_lane(self);
+        lane_free(self);
         return;
     }
-    bool waited = busy && current->may_wait;
-    bool pause = busy ? self->contended && !waited : current->result != ATTEMPT_DONE;
+    bool waited = busy && current->may_wait && !from->locked;
+    bool pause = busy ? self->contended && !current->may_wait : current->result != ATTEMPT_DONE;
+    if (!busy)
+        lane_forget_busy(self);
     self->contended = busy;
     self->stuck = busy && (self->stuck || waited);
     self->failures = pause ? self->failures + 1 : 0;
@@ -280,14 +267,27 @@ static void release_lane(const batch *from, lane *self, bool busy)
     engine_set_timer(self->timer, engine_backoff_us(self->failures));
 }
 
+/* What they waited for is in demand, so the first of them leads the next batch with no sweep. */
+static void release_followers(batch *self)
+{
+    while (self->followers) {
+        lane *first = self->followers;
+        DL_DELETE(self->followers, first);
+        make_ready(first);
+    }
+}
+
 static void on_done(db_task *task, db_task_end end)
 {
     batch *self = CONTAINER_OF(task, batch, task);
     batcher *owner = self->batcher;
     owner->batches--;
-    owner->sweeps -= self->sweep ? 1 : 0;
-    if (self->attempt.may_wait)
+    owner->sweeps -= self->leader ? 0 : 1;
+    if (self->attempt.may_wait) {
         engine_return_permit(owner->engine);
+        DL_DELETE(owner->waiting, self);
+    }
+    release_followers(self);
     if (self->attempt.result == ATTEMPT_DEADLOCK)
         metrics_add(owner->engine->meters, METRIC_DEADLOCKS, 1);
     conclude_bundles(self);
@@ -330,10 +330,12 @@ static void start_batch(batcher *self, lane *lanes, bool sweep, bool may_wait)
                  .deadline_ms = clock_now_ms() + BATCH_TIMEOUT_MS},
         .batcher = self,
         .lanes = lanes,
-        .sweep = sweep,
+        .leader = sweep ? NULL : lanes,
         .attempt = {.task = &started->task, .may_wait = may_wait, .trace = BATON__ATTEMPT__INIT},
     };
     self->batches++;
+    if (may_wait)
+        DL_APPEND(self->waiting, started);
     db_pool_submit(self->engine->pool, &started->task);
 }
 
@@ -344,12 +346,29 @@ static void claim_lane(batcher *self, lane *claimed, lane **list)
     DL_APPEND(*list, claimed);
 }
 
+static bool follow_a_batch(batcher *self, lane *ready)
+{
+    batch *ahead = self->waiting;
+    while (ahead && !lane_can_follow(ready, ahead->leader))
+        ahead = ahead->next;
+    if (!ahead)
+        return false;
+    ready->contended = true;
+    lane_follow(ready, ahead->leader);
+    pthread_mutex_lock(&self->mutex);
+    claim_lane(self, ready, &ahead->followers);
+    pthread_mutex_unlock(&self->mutex);
+    return true;
+}
+
 static void start_own_batches(batcher *self)
 {
     bool only_lane = self->batches == 0 && self->ready && !self->ready->next;
     lane *each = NULL;
     lane *following = NULL;
     DL_FOREACH_SAFE (self->ready, each, following) {
+        if (follow_a_batch(self, each))
+            continue;
         bool may_wait = (only_lane || each->contended || each->alone) &&
                         engine_take_permit(self->engine, each->stuck);
         if (may_wait || each->alone) {
@@ -363,8 +382,7 @@ static void start_own_batches(batcher *self)
 static void start_sweep(batcher *self)
 {
     lane *lanes = NULL;
-    for (size_t i = 0; i < LANES_PER_SWEEP && self->ready; i++)
-        claim_lane(self, self->ready, &lanes);
+    move_lanes(&self->ready, &lanes);
     self->sweeps++;
     self->last_sweep_ms = clock_now_ms();
     start_batch(self, lanes, true, false);
@@ -399,7 +417,7 @@ void batcher_free(batcher *self)
     HASH_CLEAR(hh, self->lanes);
     while (each) {
         lane *following = each->hh.next;
-        free_lane(each);
+        lane_free(each);
         each = following;
     }
     event_free(self->dispatch);

@@ -4,6 +4,7 @@
 
 #include "common/clock.h"
 #include "common/memory.h"
+#include "daemon/ledger/rules/explain.h"
 
 enum { MOST_TRACED_ATTEMPTS = 4096 };
 
@@ -111,9 +112,8 @@ void bundle_time_out(bundle *self)
         bundle_fail(self, BATON__STATUS__STATUS_TIMEOUT, "the time ran out after %s",
                     self->why.text);
     else
-        bundle_fail(self, BATON__STATUS__STATUS_TIMEOUT,
-                    "the time ran out while waiting for '%s'%s%s%s", first->account,
-                    first->to ? " or '" : "", first->to ? first->to : "", first->to ? "'" : "");
+        bundle_fail(self, BATON__STATUS__STATUS_TIMEOUT, "the time ran out while waiting for %s",
+                    job_name_accounts(first).text);
 }
 
 void bundle_abandon(bundle *self)
@@ -135,6 +135,7 @@ void bundle_record(bundle *self, const attempt *ended)
     self->doubt.maybe_done |= ended->unanswered;
     if (ended->result == ATTEMPT_LOST && !bundle_is_late(self))
         self->why = ended->why;
+    self->deadlocks += ended->result == ATTEMPT_DEADLOCK ? 1 : 0;
     if (ended->result == ATTEMPT_STALE) {
         self->stale_writes++;
         metrics_add(self->engine->meters, METRIC_STALE_TOKENS, 1);

@@ -30,6 +30,7 @@ struct bundle {
     Baton__Status status;
     failure why;
     uint32_t retries;
+    uint32_t deadlocks;
     uint32_t stale_writes;
     Baton__Attempt *attempts;
     size_t attempt_count;

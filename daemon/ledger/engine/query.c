@@ -148,6 +148,11 @@ static void *keep_bytes(query *self, const void *bytes, size_t size)
     return size > 0 ? memcpy(copy, bytes, size) : copy;
 }
 
+char *query_keep_text(query *self, const char *borrowed)
+{
+    return keep_bytes(self, borrowed, strlen(borrowed));
+}
+
 void *query_keep(query *self, const ProtobufCMessage *borrowed)
 {
     const ProtobufCMessageDescriptor *type = borrowed->descriptor;
@@ -161,7 +166,7 @@ void *query_keep(query *self, const ProtobufCMessage *borrowed)
             bytes->data = keep_bytes(self, bytes->data, bytes->len);
         } else if (field->type == PROTOBUF_C_TYPE_STRING) {
             char **text = place;
-            *text = keep_bytes(self, *text, strlen(*text));
+            *text = query_keep_text(self, *text);
         } else if (field->type == PROTOBUF_C_TYPE_MESSAGE) {
             ProtobufCMessage **inner = place;
             *inner = *inner ? query_keep(self, *inner) : NULL;

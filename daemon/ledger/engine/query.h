@@ -67,6 +67,7 @@ void *query_alloc(query *self, size_t count, size_t size);
 void *query_message(query *self, const ProtobufCMessageDescriptor *type);
 /* A copy that lasts as long, of a message without repeated fields. */
 void *query_keep(query *self, const ProtobufCMessage *borrowed);
+char *query_keep_text(query *self, const char *borrowed);
 
 /* With room for one name more than the page holds, which tells that there are more. */
 name_page query_page(const query *self);

@@ -4,6 +4,7 @@
 #include "common/memory.h"
 #include "daemon/ledger/engine/gate.h"
 #include "daemon/ledger/engine/strategy.h"
+#include "daemon/ledger/rules/explain.h"
 #include "daemon/observe/log.h"
 
 typedef struct runner {
@@ -41,10 +42,7 @@ static void work(db_task *task, db *connection)
     current->connection = connection;
     list_unsettled(current, self);
 
-    const char *ids[2];
-    size_t count = job_accounts(current->jobs[0], ids);
-    for (size_t i = 0; i < count; i++)
-        book_add_account(&current->book, ids[i]);
+    book_add_accounts_of(&current->book, current->jobs[0]);
     bool completed = self->strategy->fenced ? self->strategy->fenced(current, state->tokens)
                                             : self->strategy->attempt(current);
 
@@ -112,8 +110,8 @@ static bool may_retry(const bundle *self)
 
 static void refuse_busy(bundle *self)
 {
-    bundle_fail(self, BATON__STATUS__STATUS_BUSY, "'%s' is locked, and the job would not wait",
-                self->jobs[0].account);
+    bundle_fail(self, BATON__STATUS__STATUS_BUSY, "%s is locked, and the job would not wait",
+                job_name_accounts(self->jobs).text);
 }
 
 static void conclude(bundle *self)
@@ -209,7 +207,7 @@ static void on_lease(void *context, Baton__Status status, const char *message, l
 
 static void acquire_leases(bundle *self)
 {
-    const char *ids[2];
+    const char *ids[JOB_MOST_ACCOUNTS];
     if (self->runner->lease_count == job_accounts(&self->jobs[0], ids))
         submit(self);
     else

@@ -16,6 +16,7 @@ struct strategy {
     bool exclusive;    /* one attempt on an account at a time, within this daemon */
     bool gives_up;     /* a version conflict is not retried */
     bool no_transfers; /* it protects one account only */
+    bool takes_legs;   /* it can apply a multi or a refund */
 
     /* Optional, on the loop. `start` replaces runner_start. `then` takes over the bundle after an
      * attempt that went well and did not settle it. */

@@ -24,9 +24,10 @@ account *book_add_account(book *self, const char *id)
 
 void book_add_accounts_of(book *self, const job *wanted)
 {
-    book_add_account(self, wanted->account);
-    if (wanted->to)
-        book_add_account(self, wanted->to);
+    const char *ids[JOB_MOST_ACCOUNTS];
+    size_t count = job_accounts(wanted, ids);
+    for (size_t i = 0; i < count; i++)
+        book_add_account(self, ids[i]);
 }
 
 static int by_id(const account *a, const account *b)
@@ -48,14 +49,22 @@ const entry *book_find_entry(const book *self, const char *key, entry_part part)
 
 static void index_entry(book *self, entry *added)
 {
-    assert(added->part < PART_OPENING);
-    HASH_ADD_KEYPTR(hh, self->by_key[added->part], added->key, strlen(added->key), added);
+    if (added->part < PART_LEGS)
+        HASH_ADD_KEYPTR(hh, self->by_key[added->part], added->key, strlen(added->key), added);
+}
+
+static bool is_wanted(const book *self, const entry *added)
+{
+    if (added->part < PART_LEGS)
+        return !book_find_entry(self, added->key, added->part);
+    const entry *last = self->stored ? self->stored->prev : NULL;
+    return last && last->part < added->part && strcmp(last->key, added->key) == 0;
 }
 
 void book_add_stored(book *self, const entry *added)
 {
     assert(!self->planned);
-    if (book_find_entry(self, added->key, added->part))
+    if (!is_wanted(self, added))
         return;
     size_t text_size = strlen(added->key) + strlen(added->account) + strlen(added->other) + 3;
     entry *copy = xcalloc(1, sizeof *copy + text_size);
@@ -69,6 +78,11 @@ void book_add_stored(book *self, const entry *added)
     copy->other = other;
     DL_APPEND(self->stored, copy);
     index_entry(self, copy);
+}
+
+void book_take_stored(void *self, const entry *added)
+{
+    book_add_stored(self, added);
 }
 
 const entry *book_add_planned(book *self, const entry *added)
@@ -91,6 +105,36 @@ void book_add_overdue(book *self, const char *key, account *owner, int64_t amoun
     self->overdue_count++;
 }
 
+refund_total *book_refund_total(book *self, const char *original)
+{
+    refund_total *found = NULL;
+    HASH_FIND_STR(self->refunds, original, found);
+    if (!found) {
+        size_t size = strlen(original);
+        found = xcalloc(1, sizeof *found + size + 1);
+        memcpy(found->key, original, size + 1);
+        HASH_ADD_KEYPTR(hh, self->refunds, found->key, size, found);
+    }
+    return found;
+}
+
+void book_take_refunded(void *self, const char *original, int64_t amount)
+{
+    refund_total *total = book_refund_total(self, original);
+    total->read = total->now = amount;
+}
+
+static void free_refunds(book *self)
+{
+    refund_total *each = self->refunds;
+    HASH_CLEAR(hh, self->refunds);
+    while (each) {
+        refund_total *following = each->hh.next;
+        free(each);
+        each = following;
+    }
+}
+
 static void free_entries(entry **list)
 {
     while (*list) {
@@ -102,8 +146,8 @@ static void free_entries(entry **list)
 
 static void clear_index(book *self)
 {
-    HASH_CLEAR(hh, self->by_key[PART_JOB]);
-    HASH_CLEAR(hh, self->by_key[PART_SEQUEL]);
+    for (size_t part = 0; part < COUNT_OF(self->by_key); part++)
+        HASH_CLEAR(hh, self->by_key[part]);
 }
 
 void book_reset(book *self)
@@ -116,8 +160,11 @@ void book_reset(book *self)
     }
     for (account *each = self->accounts; each; each = each->hh.next) {
         each->now = each->read;
-        each->deferred = false;
+        each->state = each->is_new ? ACCOUNT_MISSING : each->state;
+        each->deferred = each->is_new = false;
     }
+    for (refund_total *each = self->refunds; each; each = each->hh.next)
+        each->now = each->read;
 }
 
 void book_free(book *self)
@@ -131,6 +178,7 @@ void book_free(book *self)
         free(hold);
     }
     self->overdue_count = 0;
+    free_refunds(self);
     account *each = self->accounts;
     HASH_CLEAR(hh, self->accounts);
     while (each) {

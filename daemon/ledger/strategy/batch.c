@@ -15,6 +15,7 @@ static void start(bundle *started)
 const strategy strategy_batch = {
     .name = "batch",
     .safe = true,
+    .takes_legs = true,
     .start = start,
     .attempt = attempt_under_row_lock,
 };

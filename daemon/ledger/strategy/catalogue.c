@@ -1,12 +1,19 @@
 #include "daemon/ledger/strategy/catalogue.h"
 
 static const strategy *const strategies[] = {
-    &strategy_batch,           &strategy_for_update,
-    &strategy_atomic,          &strategy_optimistic,
-    &strategy_get_lock,        &strategy_redis,
-    &strategy_optimistic_once, &strategy_none,
-    &strategy_local_mutex,     &strategy_get_lock_early_release,
-    &strategy_redis_unfenced,  &strategy_redis_decr,
+    &strategy_batch,
+    &strategy_for_update,
+    &strategy_atomic,
+    &strategy_optimistic,
+    &strategy_get_lock,
+    &strategy_redis,
+    &strategy_optimistic_once,
+    &strategy_none,
+    &strategy_local_mutex,
+    &strategy_get_lock_early_release,
+    &strategy_redis_unfenced,
+    &strategy_redis_decr,
+    &strategy_for_update_as_listed,
 };
 
 const strategy *catalogue_find(const char *name, failure *why)

@@ -15,6 +15,7 @@ extern const strategy strategy_local_mutex;
 extern const strategy strategy_get_lock_early_release;
 extern const strategy strategy_redis_unfenced;
 extern const strategy strategy_redis_decr;
+extern const strategy strategy_for_update_as_listed;
 
 /* "" gives the default. NULL, with the choices in `why`, if there is none of that name. */
 const strategy *catalogue_find(const char *name, failure *why);

@@ -4,5 +4,6 @@
 const strategy strategy_for_update = {
     .name = "for-update",
     .safe = true,
+    .takes_legs = true,
     .attempt = attempt_under_row_lock,
 };

@@ -7,7 +7,9 @@
 #include "daemon/ledger/engine/start.h"
 #include "daemon/ledger/submit/rows.h"
 #include "daemon/observe/log.h"
+#include "daemon/store/sql/journal.h"
 #include "daemon/store/sql/pieces.h"
+#include "proto/bytes.h"
 
 enum { POLL_US = 1000000, CLAIM_S = 5, STEP_TIMEOUT_MS = 4000 };
 
@@ -18,7 +20,8 @@ struct detached {
     bool idle;
     bool may_claim;
     piece piece;
-    failure error; /* empty if the piece was applied */
+    int64_t claimed_ms; /* when its claim was asked for */
+    failure error;      /* empty if the piece was applied */
 };
 
 /* ---- On a worker ---- */
@@ -31,6 +34,48 @@ static void forget_piece(detached *self)
     self->error.text[0] = '\0';
 }
 
+static void count_job(piece *current, size_t rows, Baton__Status status, bool replayed)
+{
+    bool applied = status == BATON__STATUS__STATUS_OK;
+    *(replayed  ? &current->replayed
+      : applied ? &current->applied
+                : &current->refused) += (int64_t)rows;
+    current->replayed_refusals += replayed && !applied ? (int64_t)rows : 0;
+}
+
+/* The entries that bear the piece's own marks. */
+static void count_entry(void *context, const entry *stored)
+{
+    piece *current = context;
+    uint64_t index = (uint64_t)stored->origin - (uint64_t)(current->origin + current->first_row);
+    if (index < current->rows->n_jobs && (stored->part == PART_JOB || stored->part == PART_OPENING))
+        count_job(current, job_row_count(current->rows->jobs[index]), stored->status, false);
+}
+
+static db_status count_entries(db *connection, piece *current, bool openings)
+{
+    text_list names = {0};
+    for (size_t i = 0; current->rows && i < current->rows->n_jobs; i++) {
+        const Baton__Job *row = current->rows->jobs[i];
+        if (openings == (row->operation == BATON__OPERATION__OPERATION_OPEN))
+            text_list_add(&names, printable_of(openings ? row->account : row->key).text);
+    }
+    text_list_sort_unique(&names);
+    db_status status = (openings ? store_read_openings : store_read_entries)(
+        connection, (const char *const *)names.items, names.count, count_entry, current);
+    text_list_free(&names);
+    return status;
+}
+
+/* Whoever had the claim before is through with it, but may have applied some of the piece. */
+static db_status close_cancelled(db *connection, piece *current)
+{
+    db_status status = count_entries(connection, current, false);
+    if (status == DB_OK)
+        status = count_entries(connection, current, true);
+    return status == DB_OK ? store_close_piece(connection, current) : status;
+}
+
 /* Whatever fails here is done again by whoever claims the submission next. */
 static void step(db_task *task, db *connection)
 {
@@ -41,8 +86,12 @@ static void step(db_task *task, db *connection)
         status = self->error.text[0] ? store_postpone_piece(connection, current, self->error.text)
                                      : store_finish_piece(connection, current);
     forget_piece(self);
-    if (status == DB_OK && self->may_claim &&
-        store_claim_piece(connection, self->engine->config->node, CLAIM_S, current) != DB_OK)
+    self->claimed_ms = clock_now_ms();
+    if (status == DB_OK && self->may_claim)
+        status = store_claim_piece(connection, self->engine->config->node, CLAIM_S, current);
+    if (status == DB_OK && current->is_cancelled)
+        status = close_cancelled(connection, current);
+    if (status != DB_OK || current->is_cancelled)
         forget_piece(self);
 }
 
@@ -78,14 +127,7 @@ static void on_applied(bundle *ended)
     }
     for (size_t i = 0; i < ended->count; i++) {
         const outcome *end = &ended->jobs[i].outcome;
-        if (end->replayed)
-            self->piece.replayed++;
-        else if (end->status == BATON__STATUS__STATUS_OK)
-            self->piece.applied++;
-        else
-            self->piece.refused++;
-        if (end->replayed && end->status != BATON__STATUS__STATUS_OK)
-            self->piece.replayed_refusals++;
+        count_job(&self->piece, job_weight(&ended->jobs[i]), end->status, end->replayed);
     }
     start_step(self);
 }
@@ -94,7 +136,7 @@ static void apply_piece(detached *self)
 {
     piece *current = &self->piece;
     if (!current->rows) {
-        give_up_piece(self, "its rows are missing from baton_submission_rows, or damaged");
+        give_up_piece(self, "baton_submission_rows lacks its rows, or has them damaged");
         return;
     }
     failure why;
@@ -105,7 +147,8 @@ static void apply_piece(detached *self)
         give_up_piece(self, why.text);
         return;
     }
-    made->deadline_ms = clock_now_ms() + STEP_TIMEOUT_MS;
+    /* So nothing is committed once the claim has lapsed, which a cancellation relies on. */
+    made->deadline_ms = self->claimed_ms + STEP_TIMEOUT_MS;
     made->done = on_applied;
     made->context = self;
     start_bundle(made);

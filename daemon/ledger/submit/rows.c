@@ -18,13 +18,21 @@ static bool apply_in_order(attempt *current)
 
 static const strategy in_order = {.name = "rows", .safe = true, .attempt = apply_in_order};
 
+static bool is_row(Baton__Operation operation)
+{
+    return operation <= BATON__OPERATION__OPERATION_TRANSFER ||
+           operation == BATON__OPERATION__OPERATION_MULTI ||
+           operation == BATON__OPERATION__OPERATION_OPEN;
+}
+
 static Baton__Status parse_row(const Baton__Job *row, job *out, failure *why)
 {
     Baton__Status status = job_parse(row, out, why);
     if (status == BATON__STATUS__STATUS_OK &&
-        (row->operation > BATON__OPERATION__OPERATION_TRANSFER || row->strategy.len > 0 ||
-         row->no_wait || row->experiment)) {
-        fail(why, "a row is a deduction, a credit or a transfer, with no options");
+        (!is_row(row->operation) || row->strategy.len > 0 || row->no_wait || row->experiment ||
+         row->memo.len > 0)) {
+        fail(why,
+             "a row is a deduction, a credit, a transfer, a multi or an opening, with no options");
         return BATON__STATUS__STATUS_INVALID;
     }
     return status;
@@ -32,7 +40,7 @@ static Baton__Status parse_row(const Baton__Job *row, job *out, failure *why)
 
 bundle *rows_new_bundle(engine *core, const Baton__Rows *rows, Baton__Status *status, failure *why)
 {
-    if (!rows || rows->n_jobs == 0 || rows->n_jobs > JOBS_PER_COMMIT ||
+    if (!rows || rows->n_jobs == 0 || rows_count(rows) > JOBS_PER_COMMIT ||
         rows->origin >= UINT64_C(1) << 62) {
         *status = BATON__STATUS__STATUS_INVALID;
         fail(why, "a request carries 1 to %d rows, and an origin below 2^62", JOBS_PER_COMMIT);

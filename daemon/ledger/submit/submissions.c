@@ -1,6 +1,8 @@
 #include "daemon/ledger/submit/submissions.h"
 
+#include "common/clock.h"
 #include "daemon/ledger/engine/origin.h"
+#include "daemon/observe/log.h"
 #include "daemon/store/sql/submissions.h"
 
 static void take_submission(void *context, const Baton__Submission *found)
@@ -80,6 +82,11 @@ db_status submissions_open(query *self, db *connection)
     if (status != DB_OK && status != DB_DUPLICATE)
         return status;
 
+    if (wanted->resume) {
+        status = store_resume_submission(connection, match_of(self, &wanted->digest));
+        if (query_note_change(self, status) != DB_OK)
+            return status;
+    }
     if (wanted->detach) {
         status = store_detach_submission(connection, match_of(self, &wanted->digest));
         if (query_note_change(self, status) != DB_OK)
@@ -115,6 +122,32 @@ db_status submissions_upload(query *self, db *connection)
                                           upload->first_row, upload->rows);
     query_note_change(self, status);
     return status == DB_OK ? read_bound(self, connection, &upload->digest) : status;
+}
+
+db_status submissions_cancel(query *self, db *connection)
+{
+    enum { LOOK_AGAIN_US = 50000 };
+    bool changed = false;
+    db_status status = store_cancel_submission(connection, match_of(self, NULL), &changed);
+    if (changed && query_note_change(self, status) == DB_OK)
+        log_event(LEVEL_INFO, "submission_cancelled", "'%s' was cancelled", self->name);
+    if (status == DB_OK)
+        status = submissions_show(self, connection);
+    const char *state =
+        status == DB_OK && self->reply.submission ? self->reply.submission->state : "";
+    if (strcmp(state, "done") == 0)
+        return query_refuse(self, BATON__STATUS__STATUS_CONFLICT,
+                            "the job '%s' is done, and nothing of it is left to cancel",
+                            self->name);
+    if (strcmp(state, "attached") == 0)
+        return query_refuse(self, BATON__STATUS__STATUS_CONFLICT,
+                            "the job '%s' is not detached; to stop it, end its `baton submit`",
+                            self->name);
+    if (strcmp(state, "cancelling") != 0)
+        return status;
+    self->doubt.maybe_done = true;
+    clock_sleep_us(LOOK_AGAIN_US);
+    return DB_BUSY; /* so it is run again */
 }
 
 static void add_submission(void *context, const Baton__Submission *found)

@@ -9,5 +9,6 @@ enum { DIGEST_SIZE = 32 };
 query_function submissions_open;
 query_function submissions_check;
 query_function submissions_upload;
+query_function submissions_cancel;
 query_function submissions_show;
 query_function submissions_list;

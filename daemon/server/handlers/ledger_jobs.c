@@ -4,6 +4,8 @@
 #include "daemon/ledger/accounts.h"
 #include "daemon/ledger/engine/origin.h"
 #include "daemon/ledger/engine/start.h"
+#include "daemon/ledger/record.h"
+#include "daemon/ledger/rules/explain.h"
 #include "daemon/ledger/strategy/catalogue.h"
 #include "daemon/ledger/submit/rows.h"
 #include "proto/bytes.h"
@@ -33,19 +35,50 @@ static void start(bundle *made, request *incoming, void (*done)(bundle *ended))
     start_bundle(made);
 }
 
+static bool permit_job(request *incoming, const job *wanted)
+{
+    unsigned rights = RIGHT_LEDGER | (job_only_withdraws(wanted) ? RIGHT_WITHDRAW : 0);
+    const char *ids[JOB_MOST_ACCOUNTS];
+    size_t count = request_prefixes(incoming)->count > 0 ? job_accounts(wanted, ids) : 0;
+    bool permitted = request_permit(incoming, rights, NULL);
+    for (size_t i = 0; permitted && i < count; i++)
+        permitted = request_permit(incoming, rights, ids[i]);
+    return permitted;
+}
+
 /* Frees the bundle if the request is refused. */
 static bool permit(request *incoming, bundle *made)
 {
-    bool limited = request_prefixes(incoming)->count > 0;
-    for (size_t i = 0; limited && i < made->count; i++) {
-        const job *each = &made->jobs[i];
-        if ((each->account && !request_permit(incoming, RIGHT_LEDGER, each->account)) ||
-            (each->to && !request_permit(incoming, RIGHT_LEDGER, each->to))) {
+    for (size_t i = 0; i < made->count; i++) {
+        if (!permit_job(incoming, &made->jobs[i])) {
             bundle_free(made);
             return false;
         }
     }
     return true;
+}
+
+/* The legs of a job that is applied, in one block for the caller to free. They borrow its names. */
+static Baton__RecordedLeg **list_legs(const job *ended, bool named, size_t *count)
+{
+    *count = ended->outcome.status == BATON__STATUS__STATUS_OK ? ended->leg_count : 0;
+    if (*count == 0)
+        return NULL;
+    Baton__RecordedLeg **list =
+        xcalloc(*count, sizeof(Baton__RecordedLeg *) + sizeof(Baton__RecordedLeg));
+    for (size_t i = 0; i < *count; i++) {
+        const leg *each = &ended->legs[i];
+        list[i] = (Baton__RecordedLeg *)(list + *count) + i;
+        baton__recorded_leg__init(list[i]);
+        list[i]->operation = each->asked.operation;
+        list[i]->account = bytes_of(named ? each->asked.account : NULL);
+        list[i]->to = bytes_of(named ? each->asked.to : NULL);
+        list[i]->amount = each->units;
+        list[i]->scale = each->scale;
+        list[i]->balance = each->balance;
+        list[i]->has_balance = true;
+    }
+    return list;
 }
 
 /* ---- One job ---- */
@@ -62,6 +95,7 @@ static void send_result(bundle *ended)
     Baton__JobResult result = BATON__JOB_RESULT__INIT;
     result.key = bytes_of(ended->jobs->key);
     result.retries = ended->retries;
+    result.deadlocks = ended->deadlocks;
     result.stale_writes = ended->stale_writes;
     result.received_us = ended->trace ? (uint64_t)ended->received_us : 0;
     result.n_attempts = ended->attempt_count;
@@ -77,6 +111,8 @@ static void send_result(bundle *ended)
         result.has_balance = end->has_balance;
         result.balance = end->balance;
         result.scale = end->scale;
+        result.leg = end->leg;
+        result.legs = list_legs(ended->jobs, true, &result.n_legs);
         job_explain(ended->jobs, &ended->why);
     }
     Baton__LedgerReply body = BATON__LEDGER_REPLY__INIT;
@@ -84,6 +120,19 @@ static void send_result(bundle *ended)
     body.job = &result;
     ledger_reply(ended->context, status, ended->why.text, &body);
     free(result.attempts);
+    free(result.legs);
+}
+
+static void refuse_job(request *incoming, bundle *made, Baton__Status status, const char *why)
+{
+    Baton__JobResult result = BATON__JOB_RESULT__INIT;
+    result.leg = made->jobs->outcome.leg;
+    Baton__LedgerReply body = BATON__LEDGER_REPLY__INIT;
+    body.body_case =
+        result.leg ? BATON__LEDGER_REPLY__BODY_JOB : BATON__LEDGER_REPLY__BODY__NOT_SET;
+    body.job = &result;
+    ledger_reply(incoming, status, why, &body);
+    bundle_free(made);
 }
 
 static bool take_options(const Baton__Job *message, bundle *made, failure *why)
@@ -94,7 +143,12 @@ static bool take_options(const Baton__Job *message, bundle *made, failure *why)
     made->strategy = catalogue_find(name, why);
     if (!made->strategy)
         return false;
-    if (message->operation > BATON__OPERATION__OPERATION_TRANSFER &&
+    if (message->operation == BATON__OPERATION__OPERATION_OPEN)
+        return fail(why, "an account is opened by create_account, or by a row of a submission");
+    bool has_legs = message->operation >= BATON__OPERATION__OPERATION_MULTI;
+    if (has_legs && !made->strategy->takes_legs)
+        return fail(why, "a multi or a refund takes the strategy 'batch' or 'for-update'");
+    if (!has_legs && message->operation > BATON__OPERATION__OPERATION_TRANSFER &&
         made->strategy != &strategy_batch)
         return fail(why, "holds are placed and settled with the strategy 'batch' only");
     if (made->jobs->to && made->strategy->no_transfers)
@@ -130,35 +184,48 @@ static void on_hold_found(query *search)
     }
 }
 
-static void find_hold(bundle *made, request *incoming)
+static void on_original_found(query *search)
 {
+    bundle *made = search->context;
+    if (search->status == BATON__STATUS__STATUS_OK)
+        start(made, made->context, send_result);
+    else
+        refuse_job(made->context, made, search->status, search->why.text);
+}
+
+/* For a job that has its accounts from an earlier one. */
+static void find_earlier(bundle *made, request *incoming)
+{
+    const job *wanted = made->jobs;
     query *search = query_new(made->engine);
-    search->run = accounts_find_hold;
-    snprintf(search->name, sizeof search->name, "%s", made->jobs->key);
+    search->run = wanted->original ? record_prepare_refund : accounts_find_hold;
+    search->done = wanted->original ? on_original_found : on_hold_found;
+    snprintf(search->name, sizeof search->name, "%s",
+             wanted->original ? wanted->original : wanted->key);
     search->deadline_ms = incoming->deadline_ms;
-    search->done = on_hold_found;
     search->context = made;
+    query_limit_to(search, request_prefixes(incoming));
     made->context = incoming;
     query_start(search);
 }
 
 void ledger_jobs_handle_job(engine *core, request *incoming)
 {
-    const Baton__Job *message = incoming->message->ledger->job;
+    const Baton__Job *message = job_of_request(incoming->message->ledger);
     failure why;
     bundle *made = bundle_new(core, 1);
     Baton__Status status = job_parse(message, made->jobs, &why);
     if (status == BATON__STATUS__STATUS_OK && !take_options(message, made, &why))
         status = BATON__STATUS__STATUS_INVALID;
 
-    if (status != BATON__STATUS__STATUS_OK) {
-        request_refuse(incoming, status, "%s", why.text);
-        bundle_free(made);
-    } else if (job_settles_hold(made->jobs)) {
-        find_hold(made, incoming);
-    } else if (permit(incoming, made)) {
+    if (status != BATON__STATUS__STATUS_OK)
+        refuse_job(incoming, made, status, why.text);
+    else if (!permit(incoming, made))
+        return;
+    else if (made->jobs->account)
         start(made, incoming, send_result);
-    }
+    else
+        find_earlier(made, incoming);
 }
 
 /* ---- Rows ---- */
@@ -178,12 +245,16 @@ static void send_row_results(bundle *ended)
         rows[i].has_balance = end->has_balance;
         rows[i].balance = end->balance;
         rows[i].scale = end->scale;
+        rows[i].leg = end->leg;
+        rows[i].legs = list_legs(&ended->jobs[i], false, &rows[i].n_legs);
         results.results[i] = &rows[i];
     }
     Baton__LedgerReply body = BATON__LEDGER_REPLY__INIT;
     body.body_case = BATON__LEDGER_REPLY__BODY_ROWS;
     body.rows = &results;
     ledger_reply(ended->context, ended->status, count ? "" : ended->why.text, &body);
+    for (size_t i = 0; i < count; i++)
+        free(rows[i].legs);
     free(results.results);
     free(rows);
 }

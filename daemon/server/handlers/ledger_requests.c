@@ -2,7 +2,9 @@
 
 #include "daemon/ledger/accounts.h"
 #include "daemon/ledger/audit.h"
+#include "daemon/ledger/history.h"
 #include "daemon/ledger/lookup.h"
+#include "daemon/ledger/record.h"
 #include "daemon/ledger/strategy/write_behind.h"
 #include "daemon/ledger/submit/submissions.h"
 #include "daemon/server/handlers/ledger_jobs.h"
@@ -63,7 +65,18 @@ static unsigned rights_for(const request *incoming)
     case BATON__LEDGER_REQUEST__BODY_LIST_SUBMISSIONS:
     case BATON__LEDGER_REQUEST__BODY_FIND_JOBS:
     case BATON__LEDGER_REQUEST__BODY_CHECK_SUBMISSION:
-        return RIGHT_LEDGER | RIGHT_READ;
+    case BATON__LEDGER_REQUEST__BODY_LOOKUP:
+    case BATON__LEDGER_REQUEST__BODY_LIST_HOLDS:
+        return RIGHT_LEDGER | RIGHT_WITHDRAW | RIGHT_READ;
+    /* Each job among these is checked for what it does. */
+    case BATON__LEDGER_REQUEST__BODY_JOB:
+    case BATON__LEDGER_REQUEST__BODY_JOB_WITH_MEMO:
+    case BATON__LEDGER_REQUEST__BODY_APPLY_ROWS:
+    case BATON__LEDGER_REQUEST__BODY_UPLOAD_ROWS:
+        return RIGHT_LEDGER | RIGHT_WITHDRAW;
+    case BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION:
+        return RIGHT_LEDGER |
+               (incoming->message->ledger->open_submission->resume ? 0 : RIGHT_WITHDRAW);
     default:
         return RIGHT_LEDGER;
     }
@@ -105,6 +118,15 @@ static bool check_page(query *self, const Baton__Page *page)
             bytes_to_optional_name(page->after, "the name to start after", self->after,
                                    &self->why)) ||
            refuse(self, BATON__STATUS__STATUS_INVALID);
+}
+
+static bool check_holds(query *self, const Baton__ListHolds *message)
+{
+    take_limit(self, message->limit);
+    return (bytes_to_optional_name(message->after, "the key to start after", self->after,
+                                   &self->why) ||
+            refuse(self, BATON__STATUS__STATUS_INVALID)) &&
+           take_permitted(self, message->account, "the account id");
 }
 
 static bool check_create(query *self, const Baton__CreateAccount *message)
@@ -180,6 +202,12 @@ static bool check(query *self, const Baton__LedgerRequest *message)
     case BATON__LEDGER_REQUEST__BODY_SHOW_HISTORY:
         take_limit(self, message->show_history->limit);
         return take_permitted(self, message->show_history->account, "the account id");
+    case BATON__LEDGER_REQUEST__BODY_LIST_HOLDS:
+        return check_holds(self, message->list_holds);
+    case BATON__LEDGER_REQUEST__BODY_LOOKUP:
+        return take_name(self, message->lookup->key, "the key");
+    case BATON__LEDGER_REQUEST__BODY_CANCEL_SUBMISSION:
+        return take_name(self, message->cancel_submission->name, "the job's name");
     case BATON__LEDGER_REQUEST__BODY_AUDIT:
         return true;
     case BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION:
@@ -210,7 +238,7 @@ static const struct {
     [BATON__LEDGER_REQUEST__BODY_SHOW_ACCOUNT] = {accounts_show, send_reply, false},
     [BATON__LEDGER_REQUEST__BODY_LIST_ACCOUNTS] = {accounts_list, send_reply, false},
     [BATON__LEDGER_REQUEST__BODY_FIND_ACCOUNTS] = {accounts_find, send_reply, false},
-    [BATON__LEDGER_REQUEST__BODY_SHOW_HISTORY] = {accounts_history, send_reply, false},
+    [BATON__LEDGER_REQUEST__BODY_SHOW_HISTORY] = {history_show, send_reply, false},
     [BATON__LEDGER_REQUEST__BODY_AUDIT] = {audit_run, send_reply, true},
     [BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION] = {submissions_open, send_reply, false},
     [BATON__LEDGER_REQUEST__BODY_UPLOAD_ROWS] = {submissions_upload, on_uploaded, false},
@@ -219,6 +247,9 @@ static const struct {
     [BATON__LEDGER_REQUEST__BODY_REMOVE_ACCOUNT] = {accounts_remove, send_reply, false},
     [BATON__LEDGER_REQUEST__BODY_FIND_JOBS] = {lookup_jobs, send_reply, false},
     [BATON__LEDGER_REQUEST__BODY_CHECK_SUBMISSION] = {submissions_check, send_reply, false},
+    [BATON__LEDGER_REQUEST__BODY_LOOKUP] = {record_show, send_reply, false},
+    [BATON__LEDGER_REQUEST__BODY_LIST_HOLDS] = {history_list_holds, send_reply, false},
+    [BATON__LEDGER_REQUEST__BODY_CANCEL_SUBMISSION] = {submissions_cancel, send_reply, false},
 };
 
 static void handle_query(engine *core, request *incoming)
@@ -246,7 +277,7 @@ void ledger_requests_handle(request *incoming)
     if (!request_permit(incoming, rights_for(incoming), NULL))
         return;
     Baton__LedgerRequest__BodyCase kind = incoming->message->ledger->body_case;
-    if (kind == BATON__LEDGER_REQUEST__BODY_JOB)
+    if (job_of_request(incoming->message->ledger))
         ledger_jobs_handle_job(core, incoming);
     else if (kind == BATON__LEDGER_REQUEST__BODY_APPLY_ROWS)
         ledger_jobs_handle_rows(core, incoming);

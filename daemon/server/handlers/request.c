@@ -80,7 +80,11 @@ bool request_permit(request *self, unsigned rights, const char *name)
 {
     const caller *owner = self->caller;
     failure why;
-    if (!(owner->pass.rights & rights))
+    if (!(owner->pass.rights & rights) && rights & RIGHT_LEDGER &&
+        owner->pass.rights & RIGHT_WITHDRAW)
+        fail(&why, "the token '%s' may only take money out; this needs the right 'ledger'",
+             owner->pass.name);
+    else if (!(owner->pass.rights & rights))
         fail(&why, "the token '%s' does not have the right '%s'", owner->pass.name,
              rights & RIGHT_LOCKS    ? "locks"
              : rights & RIGHT_LEDGER ? "ledger"

@@ -11,3 +11,10 @@ typedef void audit_callback(void *context, const Baton__Mismatch *mismatch);
 
 db_status store_audit(db *connection, const text_list *permitted, audit_callback *on_account,
                       void *context) MUST_CHECK;
+
+typedef void faulty_job_callback(void *context, const Baton__FaultyJob *found);
+
+/* The multis and refunds on real accounts that are not whole, and the jobs whose refunds pass them
+ * or differ from what is noted of them. */
+db_status store_audit_jobs(db *connection, const text_list *permitted, faulty_job_callback *on_job,
+                           void *context) MUST_CHECK;

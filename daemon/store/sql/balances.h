@@ -1,18 +1,22 @@
 /* The accounts' figures, as an attempt reads, locks and writes them. These block.
  *
  * `accounts` is sorted by id, which is the order of locking. Where there is a `may_wait`, the
- * function begins a transaction on one or two accounts, and without leave to wait gives DB_BUSY at
- * once if they are locked. */
+ * function begins a transaction on the accounts of one job, and without leave to wait gives DB_BUSY
+ * at once if they are locked. */
 #pragma once
 
 #include "common/database.h"
 #include "daemon/store/sql/ledger_rows.h"
 
-/* These three fill in the accounts that are unread, or mark them missing. */
+/* These fill in the accounts that are unread, or mark them missing. */
 
 /* With no lock and no transaction. */
 db_status store_read_accounts(db *connection, account *accounts) MUST_CHECK;
 db_status store_lock_accounts(db *connection, account *accounts, bool may_wait) MUST_CHECK;
+/* Fills in one of them, in a transaction that it begins if told to. For experiments: a caller that
+ * keeps to no order runs into deadlocks. */
+db_status store_lock_account(db *connection, account *accounts, const char *id, bool begin,
+                             bool may_wait) MUST_CHECK;
 /* Never waits: those that others have locked become ACCOUNT_BUSY. With `begin`, in a new
  * transaction. */
 db_status store_lock_free_accounts(db *connection, account *accounts, bool begin) MUST_CHECK;

@@ -16,6 +16,12 @@ bool account_has_changed(const account *self)
     return self->now.version != self->read.version;
 }
 
+bool entry_is_head(const entry *self)
+{
+    return self->operation == BATON__OPERATION__OPERATION_MULTI ||
+           self->operation == BATON__OPERATION__OPERATION_REFUND;
+}
+
 static const char *const operation_words[] = {
     [BATON__OPERATION__OPERATION_DEDUCT] = "deduct",
     [BATON__OPERATION__OPERATION_CREDIT] = "credit",

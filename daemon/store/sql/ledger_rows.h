@@ -23,6 +23,7 @@ typedef struct {
     account_state state;
     unsigned scale;
     bool scratch;
+    bool is_new;    /* it was missing, and is being opened */
     bool deferred;  /* a job on it was left undecided, so later ones must be too */
     uint64_t token; /* the fencing token that the write must find in the row, or 0 */
     account_figures read;
@@ -31,9 +32,13 @@ typedef struct {
     char id[];
 } account;
 
-typedef enum { PART_JOB, PART_SEQUEL, PART_OPENING } entry_part;
+/* Leg i of a multi or a refund is PART_LEGS + 2i, and the receiving side of a transfer one more. */
+typedef enum { PART_JOB, PART_SEQUEL, PART_OPENING, PART_LEGS } entry_part;
 
-/* One line of the journal. Several are a list, by `next`. */
+/* One line of the journal. Several are a list, by `next`.
+ *
+ * A multi or a refund is a head, with its legs behind it in the list. The head takes the job's key,
+ * and is in no account's history. Its `other` is the key that a refund gives back. */
 typedef struct entry {
     const char *key;
     entry_part part;
@@ -50,6 +55,12 @@ typedef struct entry {
     int64_t origin;
     int64_t expires_ms; /* of a hold that is being placed */
     bool overdue;       /* of a stored hold that was past its time, and not yet released */
+    const char *memo;   /* of an entry that is to be written; or NULL */
+    struct {
+        unsigned legs;
+        unsigned refused_leg; /* from 1; 0 if the job is applied */
+        bool has_amount;      /* a refund that named its amount */
+    } head;
     struct entry *prev, *next;
     UT_hash_handle hh;
 } entry;
@@ -59,6 +70,8 @@ enum { OVERDUE_PER_COMMIT = 1000 };
 
 account *account_find(account *set, const char *id);
 bool account_has_changed(const account *self);
+
+bool entry_is_head(const entry *self);
 
 /* The words that the journal stores. */
 const char *operation_word(Baton__Operation operation);

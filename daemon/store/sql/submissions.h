@@ -37,3 +37,9 @@ db_status store_detach_submission(db *connection, submission_match which) MUST_C
  * becomes queued in the commit that stores its last row, and never before. */
 db_status store_upload_piece(db *connection, submission_match which, uint64_t first_row,
                              const Baton__Rows *rows) MUST_CHECK;
+/* Takes away the rows that one still has to apply, if it is detached and not done. One that is
+ * running is "cancelling" until a daemon has counted its last piece, and the rest are "cancelled".
+ */
+db_status store_cancel_submission(db *connection, submission_match which, bool *changed) MUST_CHECK;
+/* Makes one that is cancelled as it was when it was added. */
+db_status store_resume_submission(db *connection, submission_match which) MUST_CHECK;

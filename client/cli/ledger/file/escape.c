@@ -3,6 +3,7 @@
  * 1E+15. A name that has the mark already gets another, so the original can always be told. */
 #include "client/cli/ledger/file/escape.h"
 
+#include <csv.h>
 #include <string.h>
 
 #include "client/cli/ledger/file/number.h"
@@ -44,4 +45,16 @@ text_span escape_undo(text_span cell)
     if (needs_closing(name) && name.start[name.size - 1] == '\'')
         name.size--;
     return needs_opening(name) ? name : cell;
+}
+
+void escape_append_cell(buffer *out, const char *name, const char *ending)
+{
+    char cell[ESCAPED_SIZE];
+    char quoted[2 * ESCAPED_SIZE + 2];
+    size_t size = escape_name(span_of(name), cell);
+    if (strpbrk(cell, ",;\" "))
+        buffer_append(out, quoted, csv_write(quoted, sizeof quoted, cell, size));
+    else
+        buffer_append(out, cell, size);
+    buffer_puts(out, ending);
 }

@@ -3,18 +3,7 @@
 #include <inttypes.h>
 
 #include "proto/bytes.h"
-
-baton_status record_fetch(baton_client *client, const char *name, int64_t timeout_ms,
-                          Baton__Reply **reply)
-{
-    Baton__ShowSubmission message = BATON__SHOW_SUBMISSION__INIT;
-    message.name = bytes_of(name);
-    Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
-    body.body_case = BATON__LEDGER_REQUEST__BODY_SHOW_SUBMISSION;
-    body.show_submission = &message;
-    return ledger_call_run(client, &body, &(call_options){.timeout_ms = timeout_ms},
-                           BATON__LEDGER_REPLY__BODY_SUBMISSION, reply);
-}
+#include "proto/json/ledger.h"
 
 bool record_is(const Baton__Submission *record, const char *state)
 {
@@ -30,21 +19,9 @@ static failure shown(ProtobufCBinaryData bytes)
 
 json_object *record_to_json(const Baton__Submission *record)
 {
-    failure node = shown(record->node);
     failure error = shown(record->error);
-    time_text finished = time_format(record->finished_unix_ms);
-    json_object *object = json_object_new_object();
-    json_set_text(object, "job", shown(record->name).text);
-    json_set_text(object, "state", record->state);
-    json_set_number(object, "rows", (int64_t)record->rows);
-    json_set_number(object, "uploaded", (int64_t)record->uploaded);
-    json_set_number(object, "applied", (int64_t)record->applied);
-    json_set_number(object, "refused", (int64_t)record->refused);
-    json_set_number(object, "replayed", (int64_t)record->replayed);
-    json_set_number(object, "replayed_refusals", (int64_t)record->replayed_refusals);
-    json_set_text(object, "first_run", time_format(record->created_unix_ms).text);
-    json_set_text(object, "finished", record->finished_unix_ms ? finished.text : NULL);
-    json_set_text(object, "node", node.text[0] ? node.text : NULL);
+    json_object *object = json_document();
+    submission_to_json(object, record);
     json_set_text(object, "error", error.text[0] ? error.text : NULL);
     return object;
 }
@@ -69,6 +46,10 @@ void record_print(const invocation *call, const Baton__Submission *record)
         complain("%" PRIu64 " of its %" PRIu64 " rows are stored, and it starts when all are; if "
                  "the upload was interrupted, run the same `baton submit` again",
                  record->uploaded, record->rows);
+    if (record_is(record, "cancelled"))
+        complain("it was cancelled with %" PRIu64 " of its %" PRIu64 " rows unanswered; what was "
+                 "applied stays. To go on, submit the same file again with --resume",
+                 record->rows - record->applied - record->refused - record->replayed, record->rows);
     if (record->error.len > 0)
         complain("it is held up, and the daemons keep trying: %s", shown(record->error).text);
     if (call->json) {

@@ -1,16 +1,12 @@
-/* A submission as the daemons have it on record: fetching it and showing it. */
+/* A submission as the daemons have it on record, shown. */
 #pragma once
 
 #include "client/cli/kit/output.h"
 #include "client/cli/kit/verb.h"
-#include "client/lib/ledger_call.h"
+#include "client/lib/ledger_records.h"
 
 #define RECORD_HEADINGS "JOB|STATE|ROWS|APPLIED|REFUSED|REPLAYED|SUBMITTED|NODE"
 #define RECORD_ALIGNMENT "llrrrrll"
-
-/* With BATON_OK the submission is (*reply)->ledger->submission. Free `*reply` in any case. */
-baton_status record_fetch(baton_client *client, const char *name, int64_t timeout_ms,
-                          Baton__Reply **reply) MUST_CHECK;
 
 bool record_is(const Baton__Submission *record, const char *state);
 json_object *record_to_json(const Baton__Submission *record);

@@ -1,6 +1,5 @@
 #include "client/cli/ledger/submission/results.h"
 
-#include <csv.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -44,18 +43,6 @@ bool results_open(results_file *self, const char *path)
     return true;
 }
 
-static void add_name(buffer *out, const char *name)
-{
-    char cell[ESCAPED_SIZE];
-    char quoted[2 * ESCAPED_SIZE + 2];
-    size_t size = escape_name(span_of(name), cell);
-    if (strpbrk(cell, ",;\" "))
-        buffer_append(out, quoted, csv_write(quoted, sizeof quoted, cell, size));
-    else
-        buffer_append(out, cell, size);
-    buffer_puts(out, ",");
-}
-
 const char *results_status_word(const Baton__RowResult *outcome)
 {
     return outcome->status == BATON_OK ? "applied"
@@ -73,11 +60,11 @@ void results_add(results_file *self, const job_row *row, decimal amount,
     amount_text balance = amount_format(outcome->balance, outcome->scale);
 
     buffer_printf(out, "%" PRIu64 ",", row->line);
-    add_name(out, row->key);
+    escape_append_cell(out, row->key, ",");
     buffer_puts(out, baton_operation_name(row->operation));
     buffer_puts(out, ",");
-    add_name(out, row->account);
-    add_name(out, row->to);
+    escape_append_cell(out, row->account, ",");
+    escape_append_cell(out, row->to, ",");
     buffer_printf(out, "%s,%s,%s,%s\n", shown.text, results_status_word(outcome),
                   outcome->replayed ? "true" : "false", outcome->has_balance ? balance.text : "");
 }

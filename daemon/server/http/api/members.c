@@ -92,7 +92,16 @@ static const char *read_value(reader *self, json_object **out)
                                    : NULL;
 }
 
-static bool read_member(reader *self, json_object *input, failure *why)
+/* Reads the value of the member whose name has just been read. `why` is the end of a sentence. */
+typedef bool value_reader(reader *self, json_object **out, failure *why);
+
+static bool read_plain(reader *self, json_object **out, failure *why)
+{
+    const char *fault = read_value(self, out);
+    return !fault || fail(why, "%s", fault);
+}
+
+static bool read_member(reader *self, json_object *input, value_reader *read, failure *why)
 {
     json_object *key = NULL;
     json_object *value = NULL;
@@ -104,28 +113,56 @@ static bool read_member(reader *self, json_object *input, failure *why)
     }
     const char *name = json_object_get_string(key);
     size_t name_size = (size_t)json_object_get_string_len(key);
-    const char *fault = pass(self, ':') ? read_value(self, &value) : "a colon must follow its name";
-    if (!fault && peek(self) != ',' && peek(self) != '}')
-        fault = "a comma or a closing brace must follow it";
+    bool good = (pass(self, ':') || fail(why, "a colon must follow its name")) &&
+                read(self, &value, why) &&
+                (peek(self) == ',' || peek(self) == '}' ||
+                 fail(why, "a comma or a closing brace must follow it"));
     char shown[LONGEST_KEY + 1];
-    bool good = fault ? fail(why, "the member '%s' is not valid JSON here: %s",
-                             name_printable(shown, sizeof shown, name, name_size), fault)
-                      : add(input, name, name_size, json_object_get(value), why);
+    good = good ? add(input, name, name_size, json_object_get(value), why)
+                : fail(why, "the member '%s' is not valid JSON here: %s",
+                       name_printable(shown, sizeof shown, name, name_size), why->text);
     json_object_put(value);
     json_object_put(key);
     return good;
+}
+
+/* After the opening brace. */
+static bool read_members(reader *self, json_object *input, value_reader *read, failure *why)
+{
+    for (bool more = peek(self) != '}'; more; more = pass(self, ',')) {
+        if (!read_member(self, input, read, why))
+            return false;
+    }
+    return pass(self, '}');
+}
+
+/* A plain value, or a list of objects of plain values. */
+static bool read_outer(reader *self, json_object **out, failure *why)
+{
+    size_t start = self->at;
+    if (!pass(self, '[') || peek(self) != '{') {
+        self->at = start;
+        return read_plain(self, out, why);
+    }
+    *out = json_object_new_array();
+    if (!*out)
+        out_of_memory();
+    do {
+        if (!pass(self, '{'))
+            return fail(why, "a list of objects has something else in it");
+        if (!read_members(self, json_add_object(*out), read_plain, why))
+            return fail(why, "in its item %zu, %s", json_object_array_length(*out), why->text);
+    } while (pass(self, ','));
+    return pass(self, ']') || fail(why, "its list is not closed");
 }
 
 static bool read_object(reader *self, json_object *input, failure *why)
 {
     if (!pass(self, '{'))
         return fail(why, "the body must be a JSON object");
-    for (bool more = peek(self) != '}'; more; more = pass(self, ',')) {
-        if (!read_member(self, input, why))
-            return false;
-    }
-    return (pass(self, '}') && !peek(self) && self->at == self->size) ||
-           fail(why, "the body is not JSON: something follows its object");
+    return read_members(self, input, read_outer, why) &&
+           ((!peek(self) && self->at == self->size) ||
+            fail(why, "the body is not JSON: something follows its object"));
 }
 
 bool members_parse_body(json_object *input, const char *text, size_t size, failure *why)
@@ -168,6 +205,17 @@ static bool read_list(json_object *value, member_kind kind, name_list *out, fail
                         why->text);
     }
     return true;
+}
+
+static bool read_objects(json_object *value, const member *row, failure *why)
+{
+    size_t count =
+        json_object_is_type(value, json_type_array) ? json_object_array_length(value) : 0;
+    bool good = count > 0 && count <= (size_t)row->most;
+    for (size_t i = 0; good && i < count; i++)
+        good = json_object_is_type(json_object_array_get_idx(value, i), json_type_object);
+    *(json_object **)row->target = value;
+    return good || fail(why, "must be a list of 1 to %" PRId64 " objects", row->most);
 }
 
 static bool read_digits(json_object *value, uint64_t *out)
@@ -229,6 +277,8 @@ static bool read_one(json_object *value, bool is_query, const member *row, failu
         return read_list(value, MEMBER_NAME, row->target, why);
     case MEMBER_TEXTS:
         return read_list(value, MEMBER_TEXT, row->target, why);
+    case MEMBER_OBJECTS:
+        return read_objects(value, row, why);
     case MEMBER_NUMBER:
         return read_number(value, is_query, row, why);
     case MEMBER_DIGITS:

@@ -22,15 +22,16 @@ typedef struct {
 
 /* With the type of its target. Texts stay in the input's memory. */
 typedef enum {
-    MEMBER_NAME,   /* ProtobufCBinaryData, as common/name.h has it */
-    MEMBER_NOTE,   /* the same, or empty */
-    MEMBER_TEXT,   /* ProtobufCBinaryData: any string */
-    MEMBER_NAMES,  /* name_list: adds to it */
-    MEMBER_TEXTS,  /* the same, of any strings */
-    MEMBER_NUMBER, /* int64_t, from `least` to `most` */
-    MEMBER_DIGITS, /* uint64_t, from a string */
-    MEMBER_FLAG,   /* bool */
-    MEMBER_CHOICE, /* int: a position in `choices` */
+    MEMBER_NAME,    /* ProtobufCBinaryData, as common/name.h has it */
+    MEMBER_NOTE,    /* the same, or empty */
+    MEMBER_TEXT,    /* ProtobufCBinaryData: any string */
+    MEMBER_NAMES,   /* name_list: adds to it */
+    MEMBER_TEXTS,   /* the same, of any strings */
+    MEMBER_OBJECTS, /* json_object *: a list of 1 to `most` objects, each for members_read */
+    MEMBER_NUMBER,  /* int64_t, from `least` to `most` */
+    MEMBER_DIGITS,  /* uint64_t, from a string */
+    MEMBER_FLAG,    /* bool */
+    MEMBER_CHOICE,  /* int: a position in `choices` */
 } member_kind;
 
 typedef struct {

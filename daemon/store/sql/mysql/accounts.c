@@ -142,6 +142,11 @@ static void delete_entry(void *context, const db_row *row)
                   key.text, (int)db_row_number(row, 1));
     if (db_row_number(row, 2))
         buffer_printf(&pending->sql, "DELETE FROM baton_holds WHERE job_key = %s;", key.text);
+    if (db_row_number(row, 3))
+        buffer_printf(&pending->sql, "DELETE FROM baton_memos WHERE job_key = %s;", key.text);
+    if (db_row_number(row, 4))
+        buffer_printf(&pending->sql, "DELETE FROM baton_refunds WHERE original_key = %s;",
+                      key.text);
     pending->rows++;
 }
 
@@ -156,8 +161,11 @@ static db_status delete_part(db *connection, const char *name, deletions *pendin
                   "SELECT scratch FROM baton_accounts WHERE id = %s FOR UPDATE", id.text);
     if (status == DB_OK && scratch)
         status = db_queryf(connection, delete_entry, pending,
-                           "SELECT job_key, part, held_delta > 0 FROM baton_journal "
-                           "FORCE INDEX (by_account) WHERE account = %s AND seq > 0 LIMIT %zu",
+                           "SELECT job_key, part, held_delta > 0, part = 0 AND EXISTS (SELECT 1 "
+                           "FROM baton_memos m WHERE m.job_key = j.job_key), part = 0 AND EXISTS "
+                           "(SELECT 1 FROM baton_refunds WHERE original_key = j.job_key) "
+                           "FROM baton_journal j FORCE INDEX (by_account) WHERE account = %s "
+                           "AND (seq > 0 OR part > 2 OR operation = 'open') LIMIT %zu",
                            id.text, DELETIONS_PER_COMMIT - pending->rows);
     *gone = pending->rows < DELETIONS_PER_COMMIT;
     if (*gone && scratch)

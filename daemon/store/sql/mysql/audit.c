@@ -1,5 +1,5 @@
-/* One statement, so it reads one snapshot and takes no locks, whatever jobs commit meanwhile. It
- * shares no code with the rules that it checks. */
+/* Each check is one statement, so it reads one snapshot and takes no locks, whatever jobs commit
+ * meanwhile. They share no code with the rules that they check. */
 #include "daemon/store/sql/audit.h"
 
 #include "daemon/store/sql/mysql/clauses.h"
@@ -70,4 +70,66 @@ db_status store_audit(db *connection, const text_list *permitted, audit_callback
     clause_permitted(&sql, "id", permitted);
     buffer_puts(&sql, " GROUP BY id HAVING MAX(scratch) = 0 ORDER BY id");
     return statements_send(connection, &sql, take_account, &(reader){on_account, context});
+}
+
+/* ---- Jobs ---- */
+
+typedef struct {
+    faulty_job_callback *on_job;
+    void *context;
+} job_reader;
+
+static void take_job(void *context, const db_row *row)
+{
+    const job_reader *to = context;
+    Baton__FaultyJob found = BATON__FAULTY_JOB__INIT;
+    found.key = cell_bytes(row, 0);
+    found.account = cell_bytes(row, 1);
+    found.problem = (char *)db_row_text(row, 2);
+    to->on_job(to->context, &found);
+}
+
+/* A job has one head and one status. It has as many legs as the head says, each of which moved its
+ * amount if the job is applied, with both sides of a transfer, and nothing otherwise. */
+static const char broken_jobs[] =
+    "SELECT job_key, MIN(account) AS account, 'it is not applied whole, nor refused whole' "
+    "AS problem FROM baton_journal FORCE INDEX (PRIMARY) "
+    "WHERE part > 2 OR (part = 0 AND operation = 'open') GROUP BY job_key HAVING NOT ("
+    "SUM(part = 0) = 1 AND MIN(status + 0) = MAX(status + 0) "
+    "AND SUM(IF(part = 0, amount, -(part % 2))) = 0 "
+    "AND SUM(IF(operation = 'transfer' AND status = 'applied', delta, 0)) = 0 "
+    "AND MIN(IF(part = 0 OR status <> 'applied', delta = 0, seq > 0 AND "
+    "delta = IF(operation = 'credit' OR part % 2 = 0, amount, -amount))))";
+
+static const char wrong_refunds[] =
+    "SELECT original AS job_key, COALESCE(r.account, o.account) AS account, "
+    "IF(given <> noted, 'baton_refunds disagrees with the journal about its refunds', "
+    "'more of it has been refunded than it took') AS problem FROM ("
+    "SELECT original, MIN(account) AS account, SUM(given) AS given, SUM(noted) AS noted, "
+    "SUM(refunds) AS refunds FROM ("
+    "SELECT h.other AS original, l.account, l.amount AS given, 0 AS noted, 1 AS refunds "
+    "FROM baton_journal h STRAIGHT_JOIN baton_journal l ON l.job_key = h.job_key AND l.part = 3 "
+    "WHERE h.part = 0 AND h.operation = 'open' AND h.other <> '' AND h.status = 'applied' "
+    "UNION ALL SELECT original_key, NULL, 0, amount, 0 FROM baton_refunds) AS sources "
+    "GROUP BY original) AS r "
+    "LEFT JOIN baton_journal o ON o.job_key = original AND o.part = 0 AND o.status = 'applied' "
+    "LEFT JOIN baton_journal c ON c.job_key = original AND c.part = 1 AND c.operation = 'capture' "
+    "WHERE given <> noted OR NOT COALESCE(CASE o.operation "
+    "WHEN 'open' THEN o.other = '' AND refunds = 1 WHEN 'hold' THEN given <= c.amount "
+    "WHEN 'credit' THEN FALSE ELSE given <= o.amount END, FALSE)";
+
+db_status store_audit_jobs(db *connection, const text_list *permitted, faulty_job_callback *on_job,
+                           void *context)
+{
+    const char *checks[] = {broken_jobs, wrong_refunds};
+    buffer sql = {0};
+    for (size_t i = 0; i < COUNT_OF(checks); i++) {
+        buffer_printf(&sql,
+                      "SELECT job_key, account, problem FROM (%s) AS faulty "
+                      "STRAIGHT_JOIN baton_accounts ON id = account WHERE NOT scratch",
+                      checks[i]);
+        clause_permitted(&sql, "id", permitted);
+        buffer_puts(&sql, " ORDER BY job_key;");
+    }
+    return statements_send(connection, &sql, take_job, &(job_reader){on_job, context});
 }

@@ -13,15 +13,14 @@ static void append_lock(buffer *sql, const account *subject, const char *ending)
     buffer_printf(sql, " FOR UPDATE%s;", ending);
 }
 
-/* Unless `may_wait`, it fails at once if the one or two accounts are locked now. */
+/* Unless `may_wait`, it fails at once if any of the accounts is locked now. */
 static void append_begin(buffer *sql, const account *accounts, bool may_wait)
 {
     const account *first = accounts;
-    const account *second = first->hh.next;
-    /* Waiting for the second account with the first one locked would pass a stall on to the first.
-     * So wait until the second has been free once, with nothing locked. */
-    if (may_wait && second)
-        append_lock(sql, second, "");
+    /* Waiting for a later account with an earlier one locked would pass a stall on to that one. So
+     * wait until each later one has been free once, with nothing locked. */
+    for (const account *later = first->hh.next; later && may_wait; later = later->hh.next)
+        append_lock(sql, later, "");
     buffer_puts(sql, "START TRANSACTION;");
     for (const account *each = first; each && !may_wait; each = each->hh.next)
         append_lock(sql, each, " NOWAIT");
@@ -59,14 +58,14 @@ static void list_unread(name_list list, const account *accounts)
     name_list_end(&list);
 }
 
+#define SELECT_FIGURES                                                                             \
+    "SELECT id,balance,held,version,scale,scratch FROM baton_accounts FORCE INDEX (PRIMARY) "      \
+    "WHERE id IN ("
+
 /* In one round trip with the statements already in `sql`, whose rows of one column are ignored. */
 static db_status read_unread(db *connection, buffer *sql, account *accounts, const char *ending)
 {
-    list_unread((name_list){.sql = sql,
-                            .head = "SELECT id,balance,held,version,scale,scratch FROM "
-                                    "baton_accounts FORCE INDEX (PRIMARY) WHERE id IN (",
-                            .tail = ending},
-                accounts);
+    list_unread((name_list){.sql = sql, .head = SELECT_FIGURES, .tail = ending}, accounts);
     return statements_send(connection, sql, take_account, accounts);
 }
 
@@ -93,6 +92,16 @@ db_status store_lock_accounts(db *connection, account *accounts, bool may_wait)
         buffer_puts(&sql, "START TRANSACTION;");
     const char *ending = may_wait ? " ORDER BY id FOR UPDATE" : " ORDER BY id FOR UPDATE NOWAIT";
     return mark_rest_missing(accounts, read_unread(connection, &sql, accounts, ending));
+}
+
+db_status store_lock_account(db *connection, account *accounts, const char *id, bool begin,
+                             bool may_wait)
+{
+    account *wanted = account_find(accounts, id);
+    wanted->state = ACCOUNT_MISSING;
+    return db_queryf(connection, take_account, accounts, "%s" SELECT_FIGURES "%s) FOR UPDATE%s",
+                     begin ? "START TRANSACTION;" : "", sql_name(id).text,
+                     may_wait ? "" : " NOWAIT");
 }
 
 db_status store_lock_free_accounts(db *connection, account *accounts, bool begin)

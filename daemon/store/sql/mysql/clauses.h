@@ -15,6 +15,11 @@
 #define SQL_REFUSE_IF_READ_ONLY "SET sql_notes = " SQL_UNLESS_READ_ONLY("'ON'") ";"
 #define SQL_COMMIT SQL_REFUSE_IF_READ_ONLY "COMMIT"
 
+/* Of a row of baton_submissions. mysql/submissions.c says how a cancellation is stored. */
+#define SQL_IS_CANCELLED                                                                           \
+    "EXISTS (SELECT 1 FROM baton_submission_rows r WHERE r.name = baton_submissions.name AND "     \
+    "r.first_row < 0)"
+
 /* Statements of the form `head name, name, ... ) tail;`, as many as the names need. */
 typedef struct {
     buffer *sql;

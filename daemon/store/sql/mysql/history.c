@@ -1,6 +1,7 @@
 #include "daemon/store/sql/history.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 
 #include "daemon/store/sql/ledger_rows.h"
 #include "daemon/store/sql/mysql/clauses.h"
@@ -8,6 +9,7 @@
 typedef struct {
     history_callback *on_entry;
     recorded_job_callback *on_job;
+    open_hold_callback *on_hold;
     void *context;
 } reader;
 
@@ -25,20 +27,95 @@ static void take_entry(void *context, const db_row *row)
     found.scale = (uint32_t)db_row_number(row, 7);
     found.other = cell_bytes(row, 8);
     found.unix_ms = db_row_number(row, 9);
+    found.memo = cell_bytes(row, 10);
+    int64_t part = db_row_number(row, 11);
+    found.leg = part >= PART_LEGS ? (uint32_t)(part - PART_LEGS) / 2 + 1 : 0;
+    found.original = cell_bytes(row, 12);
     to->on_entry(to->context, &found);
+}
+
+/* A capture or a void has its own memo, or else that of its hold. */
+#define MEMO_OF_ENTRY                                                                              \
+    "COALESCE((SELECT memo FROM baton_memos m WHERE m.job_key = j.job_key AND j.part <> 2 AND "    \
+    "m.part <= (operation IN ('capture', 'void')) ORDER BY m.part DESC LIMIT 1), '')"
+
+static void append_bound(buffer *sql, const char *relation, int64_t unix_ms)
+{
+    if (unix_ms != 0)
+        buffer_printf(sql, " AND " UNIX_MS("created_at") " %s %" PRId64, relation, unix_ms);
 }
 
 db_status store_read_history(db *connection, history_page page, history_callback *on_entry,
                              void *context)
 {
     bool down = page.newest_first;
-    return db_queryf(connection, take_entry, &(reader){.on_entry = on_entry, .context = context},
-                     "SELECT seq, IF(part = 2, '', job_key), operation, status, amount, delta, "
-                     "balance, scale, other, %s FROM baton_journal FORCE INDEX (by_account) "
-                     "WHERE account = %s AND seq > 0 AND seq %s %" PRIu64
-                     " ORDER BY seq %s LIMIT %zu",
-                     UNIX_MS("created_at"), sql_name(page.account).text,
-                     down && page.after ? "<" : ">", page.after, down ? "DESC" : "ASC", page.most);
+    buffer sql = {0};
+    buffer_printf(&sql,
+                  "SELECT seq, IF(part = 2, '', job_key), operation, status, amount, delta, "
+                  "balance, scale, other, %s, " MEMO_OF_ENTRY ", part, IF(part < 3, '', "
+                  "COALESCE((SELECT h.other FROM baton_journal h WHERE h.job_key = j.job_key AND "
+                  "h.part = 0), '')) FROM baton_journal j FORCE INDEX (by_account) "
+                  "WHERE account = %s AND seq > 0 AND seq %s %" PRIu64,
+                  UNIX_MS("created_at"), sql_name(page.account).text,
+                  down && page.after ? "<" : ">", page.after);
+    if (page.last)
+        buffer_printf(&sql, " AND seq %s %" PRIu64, down ? ">=" : "<=", page.last);
+    append_bound(&sql, ">=", page.since_unix_ms);
+    append_bound(&sql, "<", page.until_unix_ms);
+    buffer_printf(&sql, " ORDER BY seq %s LIMIT %zu", down ? "DESC" : "ASC", page.most);
+    return statements_send(connection, &sql, take_entry,
+                           &(reader){.on_entry = on_entry, .context = context});
+}
+
+db_status store_read_last_seq(db *connection, const char *id, int64_t *out)
+{
+    *out = 0;
+    return db_number(connection, out, "SELECT version FROM baton_accounts WHERE id = %s",
+                     sql_name(id).text);
+}
+
+static void take_notes(void *context, const db_row *row)
+{
+    job_notes *out = context;
+    out->unix_ms = db_row_number(row, 0);
+    out->expires_unix_ms = db_row_number(row, 1);
+    snprintf(out->memo, sizeof out->memo, "%s", db_row_text(row, 2));
+}
+
+db_status store_read_notes(db *connection, const char *key, job_notes *out)
+{
+    *out = (job_notes){0};
+    return db_queryf(connection, take_notes, out,
+                     "SELECT %s, COALESCE((SELECT %s FROM baton_holds h WHERE h.job_key = "
+                     "j.job_key), 0), " MEMO_OF_ENTRY " FROM baton_journal j "
+                     "WHERE job_key = %s AND part = 0",
+                     UNIX_MS("created_at"), UNIX_MS("expires_at"), sql_name(key).text);
+}
+
+static void take_hold(void *context, const db_row *row)
+{
+    const reader *to = context;
+    Baton__Hold found = BATON__HOLD__INIT;
+    found.key = cell_bytes(row, 0);
+    found.amount = db_row_number(row, 1);
+    found.scale = (uint32_t)db_row_number(row, 2);
+    found.unix_ms = db_row_number(row, 3);
+    found.expires_unix_ms = db_row_number(row, 4);
+    found.memo = cell_bytes(row, 5);
+    to->on_hold(to->context, &found);
+}
+
+db_status store_list_holds(db *connection, const char *id, const char *after, size_t most,
+                           open_hold_callback *on_hold, void *context)
+{
+    return db_queryf(connection, take_hold, &(reader){.on_hold = on_hold, .context = context},
+                     "SELECT j.job_key, j.amount, scale, %s, %s, " MEMO_OF_ENTRY " FROM (SELECT "
+                     "job_key, expires_at FROM baton_holds WHERE account = %s AND expires_at > "
+                     "UTC_TIMESTAMP(6) AND job_key > %s ORDER BY job_key LIMIT %zu) AS h "
+                     "JOIN baton_journal j ON j.job_key = h.job_key AND j.part = 0 "
+                     "ORDER BY j.job_key",
+                     UNIX_MS("created_at"), UNIX_MS("expires_at"), sql_name(id).text,
+                     sql_name(after).text, most);
 }
 
 static void take_job(void *context, const db_row *row)
@@ -56,6 +133,12 @@ static void take_job(void *context, const db_row *row)
         found.status = (uint32_t)status_of_word(db_row_text(row, STATUS));
         found.unix_ms = db_row_number(row, TIME);
     }
+    if (found.operation == BATON__OPERATION__OPERATION_OPEN) { /* a head */
+        found.operation = found.to.len > 0 ? BATON__OPERATION__OPERATION_REFUND
+                                           : BATON__OPERATION__OPERATION_MULTI;
+        found.to = (ProtobufCBinaryData){0};
+        found.amount = found.scale = 0;
+    }
     to->on_job(to->context, cell_bytes(row, KEY), &found);
 }
 
@@ -65,7 +148,7 @@ db_status store_find_jobs(db *connection, const ProtobufCBinaryData *keys, size_
     buffer head = {0};
     buffer_puts(&head, "SELECT job_key, TRUE");
     clause_permitted(&head, "account", permitted);
-    clause_permitted(&head, "IF(other = '', account, other)", permitted);
+    clause_permitted(&head, "IF(operation = 'transfer', other, account)", permitted);
     buffer_puts(&head,
                 ", operation, account, other, amount, scale, status, " UNIX_MS("created_at"));
     buffer_puts(&head, " FROM baton_journal FORCE INDEX (PRIMARY) WHERE part = 0 AND job_key IN (");

@@ -1,3 +1,6 @@
+/* The head of a multi or a refund has to fit the journal as schema 4 made it, and to match no job
+ * that a daemon of that schema knows. So it is a row of part 0 whose operation is 'open', with the
+ * number of legs as its amount, the refused leg as its balance, and `has_amount` as its scale. */
 #include "daemon/store/sql/journal.h"
 
 #include <inttypes.h>
@@ -13,43 +16,96 @@ enum { ACCOUNTS_PER_CASE = 32 }; /* each row walks the whole CASE */
 typedef struct {
     entry_callback *on_entry;
     hold_callback *on_hold;
+    refunded_callback *on_total;
     void *context;
 } reader;
+
+static void unpack_head(entry *self)
+{
+    self->operation =
+        self->other[0] ? BATON__OPERATION__OPERATION_REFUND : BATON__OPERATION__OPERATION_MULTI;
+    self->head.legs = (unsigned)self->amount;
+    self->head.refused_leg = (unsigned)self->balance;
+    self->head.has_amount = self->scale != 0;
+    self->amount = self->balance = self->scale = 0;
+}
+
+static entry pack_head(entry self)
+{
+    self.operation = BATON__OPERATION__OPERATION_OPEN;
+    self.amount = self.head.legs;
+    self.balance = self.head.refused_leg;
+    self.scale = self.head.has_amount ? 1 : 0;
+    return self;
+}
 
 static void take_entry(void *context, const db_row *row)
 {
     const reader *to = context;
-    to->on_entry(to->context, &(entry){.key = db_row_text(row, 0),
-                                       .part = (entry_part)db_row_number(row, 1),
-                                       .account = db_row_text(row, 2),
-                                       .other = db_row_text(row, 3),
-                                       .seq = db_row_number(row, 4),
-                                       .operation = operation_of_word(db_row_text(row, 5)),
-                                       .status = status_of_word(db_row_text(row, 6)),
-                                       .amount = db_row_number(row, 7),
-                                       .scale = (unsigned)db_row_number(row, 8),
-                                       .delta = db_row_number(row, 9),
-                                       .balance = db_row_number(row, 10),
-                                       .origin = db_row_number(row, 11),
-                                       .overdue = db_row_number(row, 12) != 0});
+    entry found = {.key = db_row_text(row, 0),
+                   .part = (entry_part)db_row_number(row, 1),
+                   .account = db_row_text(row, 2),
+                   .other = db_row_text(row, 3),
+                   .seq = db_row_number(row, 4),
+                   .operation = operation_of_word(db_row_text(row, 5)),
+                   .status = status_of_word(db_row_text(row, 6)),
+                   .amount = db_row_number(row, 7),
+                   .scale = (unsigned)db_row_number(row, 8),
+                   .delta = db_row_number(row, 9),
+                   .balance = db_row_number(row, 10),
+                   .origin = db_row_number(row, 11),
+                   .overdue = db_row_number(row, 12) != 0};
+    if (found.part == PART_JOB && found.operation == BATON__OPERATION__OPERATION_OPEN)
+        unpack_head(&found);
+    to->on_entry(to->context, &found);
 }
+
+static db_status read_by_keys(db *connection, name_list list, const char *const *keys, size_t count,
+                              db_row_callback *on_row, reader to)
+{
+    buffer sql = {0};
+    list.sql = &sql;
+    for (size_t i = 0; i < count; i++)
+        name_list_add(&list, keys[i]);
+    name_list_end(&list);
+    return statements_send(connection, &sql, on_row, &to);
+}
+
+#define SELECT_ENTRIES                                                                             \
+    "SELECT job_key,part,account,other,seq,operation,status,amount,scale,delta,balance,origin,"    \
+    "IF(held_delta > 0,(SELECT expires_at <= UTC_TIMESTAMP(6) FROM baton_holds h WHERE "           \
+    "h.job_key = j.job_key),0) FROM baton_journal j FORCE INDEX (PRIMARY) WHERE job_key IN ("
 
 db_status store_read_entries(db *connection, const char *const *keys, size_t count,
                              entry_callback *on_entry, void *context)
 {
-    buffer sql = {0};
-    name_list list = {.sql = &sql,
-                      .head = "SELECT job_key,part,account,other,seq,operation,status,amount,scale,"
-                              "delta,balance,origin,IF(held_delta > 0,(SELECT expires_at <= "
-                              "UTC_TIMESTAMP(6) FROM baton_holds h WHERE h.job_key = j.job_key),0) "
-                              "FROM baton_journal j FORCE INDEX (PRIMARY) "
-                              "WHERE job_key IN (",
-                      .tail = " AND part < 2"};
-    for (size_t i = 0; i < count; i++)
-        name_list_add(&list, keys[i]);
-    name_list_end(&list);
-    return statements_send(connection, &sql, take_entry,
-                           &(reader){.on_entry = on_entry, .context = context});
+    name_list list = {.head = SELECT_ENTRIES, .tail = " AND part <> 2 ORDER BY job_key,part"};
+    return read_by_keys(connection, list, keys, count, take_entry,
+                        (reader){.on_entry = on_entry, .context = context});
+}
+
+db_status store_read_openings(db *connection, const char *const *ids, size_t count,
+                              entry_callback *on_entry, void *context)
+{
+    name_list list = {.head = SELECT_ENTRIES, .tail = " AND part = 2"};
+    return read_by_keys(connection, list, ids, count, take_entry,
+                        (reader){.on_entry = on_entry, .context = context});
+}
+
+static void take_total(void *context, const db_row *row)
+{
+    const reader *to = context;
+    to->on_total(to->context, db_row_text(row, 0), db_row_number(row, 1));
+}
+
+db_status store_read_refunded(db *connection, const char *const *keys, size_t count,
+                              refunded_callback *on_total, void *context)
+{
+    name_list list = {
+        .head = "SELECT original_key,SUM(amount) FROM baton_refunds WHERE original_key IN (",
+        .tail = " GROUP BY original_key"};
+    return read_by_keys(connection, list, keys, count, take_total,
+                        (reader){.on_total = on_total, .context = context});
 }
 
 static void take_hold(void *context, const db_row *row)
@@ -153,15 +209,82 @@ static void append_hold_change(buffer *sql, const entry *each)
         buffer_printf(sql, "DELETE FROM baton_holds WHERE job_key = %s;", sql_name(each->key).text);
 }
 
-/* The entries in one statement, and then the changes to the open holds. */
+/* One statement, whose rows are added as they are found. */
+static void start_row(buffer *sql, size_t *rows, const char *head, const char *first_value)
+{
+    buffer_puts(sql, (*rows)++ == 0 ? head : "),");
+    buffer_puts(sql, "(");
+    sql_append_text(sql, first_value);
+}
+
+static void end_rows(buffer *sql, size_t rows)
+{
+    buffer_puts(sql, rows > 0 ? ");" : "");
+}
+
+static void append_memos(buffer *sql, const entry *entries)
+{
+    size_t rows = 0;
+    for (const entry *each = entries; each; each = each->next) {
+        if (!each->memo)
+            continue;
+        /* One may be left of a job whose entries were deleted. */
+        start_row(sql, &rows, "INSERT IGNORE INTO baton_memos (job_key,part,memo) VALUES ",
+                  each->key);
+        append_number(sql, each->part);
+        append_word(sql, each->memo);
+    }
+    end_rows(sql, rows);
+}
+
+static void append_refunds(buffer *sql, const entry *entries)
+{
+    size_t rows = 0;
+    for (const entry *each = entries; each && each->next; each = each->next) {
+        if (each->operation != BATON__OPERATION__OPERATION_REFUND ||
+            each->status != BATON__STATUS__STATUS_OK)
+            continue;
+        start_row(sql, &rows, "INSERT INTO baton_refunds (original_key,job_key,amount) VALUES ",
+                  each->other);
+        append_word(sql, each->key);
+        append_number(sql, each->next->amount);
+    }
+    end_rows(sql, rows);
+}
+
+static void append_new_accounts(buffer *sql, const account *accounts)
+{
+    size_t rows = 0;
+    for (const account *each = accounts; each; each = each->hh.next) {
+        if (!each->is_new)
+            continue;
+        start_row(sql, &rows, "INSERT INTO baton_accounts (id,balance,held,scale,version) VALUES ",
+                  each->id);
+        append_number(sql, each->now.balance);
+        append_number(sql, each->now.held);
+        append_number(sql, each->scale);
+        append_number(sql, each->now.version);
+    }
+    end_rows(sql, rows);
+}
+
+/* The entries in one statement, and then what goes with them. */
 static void append_journal(buffer *sql, const entry *entries)
 {
     bool brief = has_only_defaults(entries);
     buffer_puts(sql, "INSERT INTO baton_journal (job_key,account,seq,operation,amount,scale,delta,"
                      "balance,origin");
     buffer_puts(sql, brief ? ") VALUES " : ",part,status,held_delta,other) VALUES ");
-    for (const entry *each = entries; each; each = each->next)
-        append_entry(sql, each, brief);
+    for (const entry *each = entries; each; each = each->next) {
+        if (entry_is_head(each)) {
+            entry packed = pack_head(*each);
+            append_entry(sql, &packed, brief);
+        } else {
+            append_entry(sql, each, brief);
+        }
+    }
+    append_memos(sql, entries);
+    append_refunds(sql, entries);
     for (const entry *each = entries; each; each = each->next)
         append_hold_change(sql, each);
 }
@@ -206,7 +329,7 @@ static void append_locked_updates(buffer *sql, const account *accounts)
     size_t count = 0;
     bool held_changed = false;
     for (const account *each = accounts; each; each = each->hh.next) {
-        if (account_has_changed(each)) {
+        if (account_has_changed(each) && !each->is_new) {
             group[count++] = each;
             held_changed |= each->now.held != each->read.held;
         }
@@ -244,6 +367,7 @@ db_status store_commit_locked(db *connection, const entry *entries, const accoun
     /* The journal goes in before anything else: a known key then undoes that one statement. */
     buffer sql = {0};
     append_journal(&sql, entries);
+    append_new_accounts(&sql, accounts);
     append_locked_updates(&sql, accounts);
     buffer_puts(&sql, "COMMIT");
     db_status status = statements_send(connection, &sql, NULL, NULL);

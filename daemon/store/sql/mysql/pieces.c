@@ -17,8 +17,16 @@ static void take_claim(void *context, const db_row *row)
 static void take_rows(void *context, const db_row *row)
 {
     piece *next = context;
-    next->rows = baton__rows__unpack(NULL, row->sizes[0], (const uint8_t *)row->cells[0]);
+    int64_t first_row = db_row_number(row, 1);
+    next->is_cancelled |= first_row < 0;
+    if (!next->rows && (first_row == next->first_row || first_row == -1 - next->first_row))
+        next->rows = baton__rows__unpack(NULL, row->sizes[0], (const uint8_t *)row->cells[0]);
 }
+
+/* Release 0.1.0 postpones a piece that it cannot read or find, and is the first to claim it again.
+ * So its word for that frees the piece at once. */
+#define IS_BEYOND_OLD_DAEMONS                                                                      \
+    "(last_error LIKE 'row % cannot be asked for' OR last_error LIKE 'its rows are missing%')"
 
 db_status store_claim_piece(db *connection, const char *node, int claim_s, piece *next)
 {
@@ -26,7 +34,8 @@ db_status store_claim_piece(db *connection, const char *node, int claim_s, piece
         connection,
         "START TRANSACTION; SELECT name, applied + refused + replayed, origin "
         "FROM baton_submissions FORCE INDEX (by_state) WHERE state IN ('queued', 'running') "
-        "AND claimed_until <= UTC_TIMESTAMP(6) ORDER BY state, claimed_until "
+        "AND (claimed_until <= UTC_TIMESTAMP(6) OR " IS_BEYOND_OLD_DAEMONS ") "
+        "ORDER BY state, claimed_until "
         "LIMIT 1 FOR UPDATE SKIP LOCKED",
         take_claim, next);
     if (status != DB_OK || !next->name[0])
@@ -36,29 +45,43 @@ db_status store_claim_piece(db *connection, const char *node, int claim_s, piece
     return db_queryf(
         connection, take_rows, next,
         "UPDATE baton_submissions SET state = 'running', node = %s, "
+        "last_error = IF(%s, '', last_error), "
         "claimed_until = UTC_TIMESTAMP(6) + INTERVAL %d SECOND WHERE name = %s;" SQL_COMMIT ";"
-        "SELECT message FROM baton_submission_rows "
-        "WHERE name = %s AND first_row = %" PRId64,
-        sql_name(name_printable(label, sizeof label, node, strlen(node))).text, claim_s, name.text,
-        name.text, next->first_row);
+        "SELECT message, first_row FROM baton_submission_rows "
+        "WHERE name = %s AND (first_row < 0 OR first_row = %" PRId64 ")",
+        sql_name(name_printable(label, sizeof label, node, strlen(node))).text,
+        IS_BEYOND_OLD_DAEMONS, claim_s, name.text, name.text, next->first_row);
 }
+
+#define ADD_COUNTS                                                                                 \
+    "UPDATE baton_submissions SET applied = applied + %" PRId64 ", refused = refused + %" PRId64   \
+    ", replayed = replayed + %" PRId64 ", replayed_refusals = replayed_refusals + %" PRId64
 
 db_status store_finish_piece(db *connection, const piece *ended)
 {
     sql_literal name = sql_name(ended->name);
     int64_t last_row = ended->first_row + ended->applied + ended->refused + ended->replayed;
+    return db_run(
+        connection,
+        "START TRANSACTION;" ADD_COUNTS ", state = IF(row_count = %" PRId64 ", 'done', 'running'), "
+        "finished_at = IF(row_count = %" PRId64 ", UTC_TIMESTAMP(6), NULL), "
+        "claimed_until = UTC_TIMESTAMP(6), last_error = '' "
+        "WHERE name = %s AND applied + refused + replayed = %" PRId64 ";"
+        "DELETE FROM baton_submission_rows WHERE name = %s AND first_row = %" PRId64 ";" SQL_COMMIT,
+        ended->applied, ended->refused, ended->replayed, ended->replayed_refusals, last_row,
+        last_row, name.text, ended->first_row, name.text, ended->first_row);
+}
+
+db_status store_close_piece(db *connection, const piece *last)
+{
+    sql_literal name = sql_name(last->name);
     return db_run(connection,
-                  "START TRANSACTION; UPDATE baton_submissions SET applied = applied + %" PRId64
-                  ", refused = refused + %" PRId64 ", replayed = replayed + %" PRId64
-                  ", replayed_refusals = replayed_refusals + %" PRId64
-                  ", state = IF(row_count = %" PRId64 ", 'done', 'running'), "
-                  "finished_at = IF(row_count = %" PRId64 ", UTC_TIMESTAMP(6), NULL), "
-                  "claimed_until = UTC_TIMESTAMP(6), last_error = '' "
-                  "WHERE name = %s AND applied + refused + replayed = %" PRId64 ";"
-                  "DELETE FROM baton_submission_rows WHERE name = %s AND first_row = %" PRId64
-                  ";" SQL_COMMIT,
-                  ended->applied, ended->refused, ended->replayed, ended->replayed_refusals,
-                  last_row, last_row, name.text, ended->first_row, name.text, ended->first_row);
+                  "START TRANSACTION;" ADD_COUNTS ", state = 'attached', finished_at = "
+                  "UTC_TIMESTAMP(6), claimed_until = UTC_TIMESTAMP(6), last_error = 'it was "
+                  "cancelled' WHERE name = %s AND state = 'running' AND " SQL_IS_CANCELLED
+                  " AND applied + refused + replayed = %" PRId64 ";" SQL_COMMIT,
+                  last->applied, last->refused, last->replayed, last->replayed_refusals, name.text,
+                  last->first_row);
 }
 
 db_status store_postpone_piece(db *connection, const piece *failed, const char *cause)

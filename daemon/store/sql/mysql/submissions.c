@@ -1,15 +1,22 @@
+/* A cancellation has to stop daemons of schema 4 too, which apply any piece that they find. So it
+ * deletes the pieces. The one in turn is kept under the number -1 - first_row, where they do not
+ * look, to count what has been applied of it. That row is what marks the submission as cancelled.
+ * Once it is at rest its state is 'attached', which no daemon works on or takes for finished. */
 #include "daemon/store/sql/submissions.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "common/memory.h"
 #include "daemon/store/sql/mysql/clauses.h"
+#include "proto/jobs.h"
 
 // clang-format off
 #define SELECT_SUBMISSIONS                                                                         \
     "SELECT name, state, row_count, uploaded, applied, refused, replayed, node, last_error, "      \
-    UNIX_MS("created_at") ", " UNIX_MS("finished_at") ", replayed_refusals "                       \
+    UNIX_MS("created_at") ", " UNIX_MS("finished_at") ", replayed_refusals, "                      \
+    SQL_IS_CANCELLED " "                                                                           \
     "FROM baton_submissions WHERE "
 // clang-format on
 
@@ -63,6 +70,10 @@ static void take_submission(void *context, const db_row *row)
     found.created_unix_ms = db_row_number(row, 9);
     found.finished_unix_ms = db_row_number(row, 10);
     found.replayed_refusals = (uint64_t)db_row_number(row, 11);
+    if (db_row_number(row, 12) && strcmp(found.state, "done") != 0) {
+        found.state = strcmp(found.state, "running") == 0 ? "cancelling" : "cancelled";
+        found.error = (ProtobufCBinaryData){0};
+    }
     to->on_found(to->context, &found);
 }
 
@@ -101,7 +112,7 @@ db_status store_list_submissions(db *connection, name_page page, submission_call
                                  void *context)
 {
     buffer sql = {0};
-    buffer_puts(&sql, SELECT_SUBMISSIONS "state <> 'attached'");
+    buffer_puts(&sql, SELECT_SUBMISSIONS "(state <> 'attached' OR " SQL_IS_CANCELLED ")");
     append_visible(&sql, page.permitted);
     clause_page(&sql, "name", &page);
     return statements_send(connection, &sql, take_submission, &(reader){on_found, context});
@@ -136,7 +147,7 @@ db_status store_detach_submission(db *connection, submission_match which)
     buffer sql = {0};
     buffer_puts(&sql, "UPDATE baton_submissions SET state = IF(row_count = 0, 'done', "
                       "'uploading'), finished_at = IF(row_count = 0, UTC_TIMESTAMP(6), NULL) "
-                      "WHERE state = 'attached' AND ");
+                      "WHERE state = 'attached' AND NOT " SQL_IS_CANCELLED " AND ");
     append_match(&sql, which);
     return statements_send(connection, &sql, NULL, NULL);
 }
@@ -160,7 +171,7 @@ static db_status commit_piece(db *connection, const char *name, uint64_t first_r
 db_status store_upload_piece(db *connection, submission_match which, uint64_t first_row,
                              const Baton__Rows *rows)
 {
-    uint64_t end = first_row + rows->n_jobs;
+    uint64_t end = first_row + rows_count(rows);
     buffer sql = {0};
     buffer_printf(&sql,
                   "START TRANSACTION; UPDATE baton_submissions SET uploaded = %" PRIu64
@@ -172,6 +183,70 @@ db_status store_upload_piece(db *connection, submission_match which, uint64_t fi
     db_status status = statements_send(connection, &sql, NULL, NULL);
     if (status == DB_OK && db_affected(connection) == 1)
         status = commit_piece(connection, which.name, first_row, rows);
+    db_rollback(connection);
+    return status;
+}
+
+/* ---- Cancelling ---- */
+
+/* Locks the submission, if it meets the condition, and gives how many rows are answered; else -1.
+ */
+static db_status lock_submission(db *connection, submission_match which, const char *condition,
+                                 int64_t *answered)
+{
+    buffer match = {0};
+    append_match(&match, which);
+    int64_t met = 0;
+    *answered = -1;
+    db_status status = db_number(connection, answered,
+                                 "START TRANSACTION; SELECT applied + refused + replayed FROM "
+                                 "baton_submissions WHERE %s FOR UPDATE",
+                                 buffer_text(&match));
+    /* A statement of its own, which sees what the last holder of the lock has committed. */
+    if (status == DB_OK && *answered >= 0)
+        status = db_number(connection, &met, "SELECT %s FROM baton_submissions WHERE %s", condition,
+                           buffer_text(&match));
+    *answered = met ? *answered : -1;
+    buffer_free(&match);
+    return status;
+}
+
+db_status store_cancel_submission(db *connection, submission_match which, bool *changed)
+{
+    int64_t answered = 0;
+    sql_literal name = sql_name(which.name);
+    db_status status = lock_submission(
+        connection, which, "state IN ('uploading', 'queued', 'running') AND NOT " SQL_IS_CANCELLED,
+        &answered);
+    *changed = status == DB_OK && answered >= 0;
+    if (*changed)
+        status = db_run(
+            connection,
+            "INSERT INTO baton_submission_rows (name, first_row, message) SELECT %s, %" PRId64
+            ", COALESCE(MAX(message), '') FROM baton_submission_rows WHERE name = %s AND "
+            "first_row = %" PRId64 ";"
+            "DELETE FROM baton_submission_rows WHERE name = %s AND first_row >= 0;"
+            "UPDATE baton_submissions SET state = 'attached', finished_at = UTC_TIMESTAMP(6), "
+            "last_error = 'it was cancelled' WHERE name = %s AND state <> 'running';" SQL_COMMIT,
+            name.text, -1 - answered, name.text, answered, name.text, name.text);
+    db_rollback(connection);
+    return status;
+}
+
+db_status store_resume_submission(db *connection, submission_match which)
+{
+    int64_t answered = 0;
+    sql_literal name = sql_name(which.name);
+    db_status status = lock_submission(
+        connection, which, "state IN ('attached', 'uploading') AND " SQL_IS_CANCELLED, &answered);
+    if (status == DB_OK && answered >= 0)
+        status =
+            db_run(connection,
+                   "DELETE FROM baton_submission_rows WHERE name = %s;"
+                   "UPDATE baton_submissions SET state = 'attached', uploaded = 0, applied = 0, "
+                   "refused = 0, replayed = 0, replayed_refusals = 0, last_error = '', "
+                   "finished_at = NULL WHERE name = %s;" SQL_COMMIT,
+                   name.text, name.text);
     db_rollback(connection);
     return status;
 }

@@ -14,6 +14,8 @@ static const struct {
     {"baton_accounts", "version", ADDS | CHANGES},
     {"baton_journal", "seq", ADDS},
     {"baton_holds", "amount", ADDS | REMOVES},
+    {"baton_refunds", "amount", ADDS},
+    {"baton_memos", "part", ADDS},
     {"baton_flushes", "id", ADDS | REMOVES},
     {"baton_submissions", "uploaded", ADDS | CHANGES},
     {"baton_submission_rows", "first_row", ADDS | REMOVES},

@@ -1,7 +1,10 @@
 #include "daemon/server/http/api/routes/accounts.h"
 
 #include "common/amount.h"
+#include "common/moment.h"
+#include "daemon/server/http/api/routes/ledger.h"
 #include "proto/bytes.h"
+#include "proto/json/ledger.h"
 #include "proto/names.h"
 
 enum { PAGE_ROWS = 1000, AUDIT_MS = 10 * 60 * 1000, LONGEST_AUDIT_MS = 24 * 3600 * 1000 };
@@ -41,13 +44,30 @@ static void describe_history(json_object *document, const Baton__History *page)
         json_set_number(row, "seq", (int64_t)entry->seq);
         json_set_text(row, "time", time_format(entry->unix_ms).text);
         json_set_text(row, "op", operation_name(entry->operation));
-        json_set_text(row, "status",
-                      entry->status == 0 ? "applied" : status_name((Baton__Status)entry->status));
+        json_set_text(row, "status", outcome_name(entry->status));
         set_amount(row, "amount", entry->amount, entry->scale);
         set_amount(row, "change", entry->delta, entry->scale);
         set_amount(row, "balance", entry->balance, entry->scale);
         set_name_or_null(row, "other", entry->other);
         set_name_or_null(row, "key", entry->key);
+        entry_notes_to_json(row, printable_of(entry->memo).text, printable_of(entry->original).text, entry->leg);
+    }
+    json_set_flag(document, "more", page->more);
+    if (page->more)
+        json_set_number(document, "next", (int64_t)page->next);
+}
+
+static void describe_holds(json_object *document, const Baton__Holds *page)
+{
+    json_object *rows = json_set_list(document, "holds");
+    for (size_t i = 0; i < page->n_holds; i++) {
+        const Baton__Hold *hold = page->holds[i];
+        json_object *row = json_add_object(rows);
+        set_name_or_null(row, "key", hold->key);
+        set_amount(row, "amount", hold->amount, hold->scale);
+        json_set_text(row, "time", time_format(hold->unix_ms).text);
+        json_set_text(row, "expires_at", time_format(hold->expires_unix_ms).text);
+        entry_notes_to_json(row, printable_of(hold->memo).text, "", 0);
     }
     json_set_flag(document, "more", page->more);
 }
@@ -75,6 +95,13 @@ static void describe_audit(json_object *document, const Baton__AuditReport *repo
     json_object *rows = json_set_list(document, "details");
     for (size_t i = 0; i < report->n_mismatches; i++)
         describe_mismatch(json_add_object(rows), report->mismatches[i]);
+    rows = report->n_jobs > 0 ? json_set_list(document, "jobs") : NULL;
+    for (size_t i = 0; i < report->n_jobs; i++) {
+        json_object *row = json_add_object(rows);
+        set_name_or_null(row, "key", report->jobs[i]->key);
+        set_name_or_null(row, "account", report->jobs[i]->account);
+        json_set_text(row, "problem", report->jobs[i]->problem);
+    }
 }
 
 static void on_answered(exchange *self, const Baton__Reply *reply)
@@ -88,20 +115,11 @@ static void on_answered(exchange *self, const Baton__Reply *reply)
         describe_accounts(self->document, body->accounts);
     else if (body->body_case == BATON__LEDGER_REPLY__BODY_HISTORY)
         describe_history(self->document, body->history);
+    else if (body->body_case == BATON__LEDGER_REPLY__BODY_HOLDS)
+        describe_holds(self->document, body->holds);
     else if (body->body_case == BATON__LEDGER_REPLY__BODY_AUDIT)
         describe_audit(self->document, body->audit);
     exchange_finish(self, BATON__STATUS__STATUS_OK, "");
-}
-
-/* A `timeout_ms` of 0 is the usual one. */
-static void ask(exchange *self, Baton__LedgerRequest *body, bool again, int64_t timeout_ms)
-{
-    Baton__Request message = BATON__REQUEST__INIT;
-    message.timeout_ms = (uint64_t)timeout_ms;
-    message.again = again;
-    message.body_case = BATON__REQUEST__BODY_LEDGER;
-    message.ledger = body;
-    exchange_ask(self, &message, on_answered);
 }
 
 void route_create_account(exchange *self)
@@ -126,7 +144,7 @@ void route_create_account(exchange *self)
     failure why;
     decimal balance;
     if (amount_parse(create.balance.data, create.balance.len, &balance, &why))
-        ask(self, &body, again, 0);
+        ledger_ask(self, &body, again, 0, on_answered);
     else
         exchange_refuse(self, BATON__STATUS__STATUS_INVALID_AMOUNT, "in the member 'balance', %s",
                         why.text);
@@ -145,7 +163,7 @@ void route_remove_account(exchange *self)
     body.body_case = BATON__LEDGER_REQUEST__BODY_REMOVE_ACCOUNT;
     body.remove_account = &removal;
     if (exchange_read(self, members))
-        ask(self, &body, again, 0);
+        ledger_ask(self, &body, again, 0, on_answered);
 }
 
 void route_accounts(exchange *self)
@@ -176,7 +194,7 @@ void route_accounts(exchange *self)
         body.body_case = BATON__LEDGER_REQUEST__BODY_LIST_ACCOUNTS;
         body.list_accounts = &page;
     }
-    ask(self, &body, false, 0);
+    ledger_ask(self, &body, false, 0, on_answered);
 }
 
 void route_history(exchange *self)
@@ -184,21 +202,52 @@ void route_history(exchange *self)
     Baton__ShowHistory page = BATON__SHOW_HISTORY__INIT;
     int64_t limit = PAGE_ROWS;
     bool reverse = false;
+    ProtobufCBinaryData since = {0};
+    ProtobufCBinaryData until = {0};
     const member members[] = {
         {"account", MEMBER_NAME, &page.account, .is_required = true},
         {"after", MEMBER_DIGITS, .target = &page.after},
         {"limit", MEMBER_NUMBER, &limit, .least = 1, .most = PAGE_ROWS},
         {"reverse", MEMBER_FLAG, .target = &reverse},
+        {"since", MEMBER_NAME, .target = &since},
+        {"until", MEMBER_NAME, .target = &until},
         {0},
     };
     if (!exchange_read(self, members))
         return;
     page.limit = (uint32_t)limit;
     page.newest_first = reverse;
+    period span;
+    failure why;
+    if (!period_parse((const char *)since.data, (const char *)until.data, &span, &why)) {
+        exchange_refuse(self, BATON__STATUS__STATUS_INVALID, "the member %s", why.text);
+        return;
+    }
+    page.since_unix_ms = span.since_unix_ms;
+    page.until_unix_ms = span.until_unix_ms;
     Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
     body.body_case = BATON__LEDGER_REQUEST__BODY_SHOW_HISTORY;
     body.show_history = &page;
-    ask(self, &body, false, 0);
+    ledger_ask(self, &body, false, 0, on_answered);
+}
+
+void route_holds(exchange *self)
+{
+    Baton__ListHolds page = BATON__LIST_HOLDS__INIT;
+    int64_t limit = PAGE_ROWS;
+    const member members[] = {
+        {"account", MEMBER_NAME, &page.account, .is_required = true},
+        {"after", MEMBER_NOTE, .target = &page.after},
+        {"limit", MEMBER_NUMBER, &limit, .least = 1, .most = PAGE_ROWS},
+        {0},
+    };
+    if (!exchange_read(self, members))
+        return;
+    page.limit = (uint32_t)limit;
+    Baton__LedgerRequest body = BATON__LEDGER_REQUEST__INIT;
+    body.body_case = BATON__LEDGER_REQUEST__BODY_LIST_HOLDS;
+    body.list_holds = &page;
+    ledger_ask(self, &body, false, 0, on_answered);
 }
 
 void route_audit(exchange *self)
@@ -213,5 +262,5 @@ void route_audit(exchange *self)
     body.body_case = BATON__LEDGER_REQUEST__BODY_AUDIT;
     body.audit = &audit;
     if (exchange_read(self, members))
-        ask(self, &body, false, wait_ms);
+        ledger_ask(self, &body, false, wait_ms, on_answered);
 }

@@ -7,4 +7,5 @@ void route_create_account(exchange *self);
 void route_remove_account(exchange *self);
 void route_accounts(exchange *self);
 void route_history(exchange *self);
+void route_holds(exchange *self);
 void route_audit(exchange *self);

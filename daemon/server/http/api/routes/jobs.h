@@ -4,3 +4,4 @@
 #include "daemon/server/http/api/exchange.h"
 
 void route_job(exchange *self);
+void route_lookup(exchange *self);

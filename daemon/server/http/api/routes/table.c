@@ -9,6 +9,7 @@
 #include "daemon/server/http/api/routes/leases.h"
 #include "daemon/server/http/api/routes/locks.h"
 #include "daemon/server/http/api/routes/runs.h"
+#include "daemon/server/http/api/routes/submissions.h"
 
 static const api_route routes[] = {
     {"POST", "/v1/locks/acquire", ROUTE_WAIT, route_acquire},
@@ -22,10 +23,14 @@ static const api_route routes[] = {
     {"POST", "/v1/cron/end", ROUTE_RECORD, route_cron_end},
     {"GET", "/v1/cron/runs", ROUTE_REQUEST, route_runs},
     {"POST", "/v1/jobs", ROUTE_REQUEST, route_job},
+    {"GET", "/v1/jobs", ROUTE_REQUEST, route_lookup},
     {"POST", "/v1/accounts", ROUTE_REQUEST, route_create_account},
     {"POST", "/v1/accounts/remove", ROUTE_REQUEST, route_remove_account},
     {"GET", "/v1/accounts", ROUTE_REQUEST, route_accounts},
     {"GET", "/v1/accounts/history", ROUTE_REQUEST, route_history},
+    {"GET", "/v1/accounts/holds", ROUTE_REQUEST, route_holds},
+    {"GET", "/v1/submissions", ROUTE_REQUEST, route_submission},
+    {"POST", "/v1/submissions/cancel", ROUTE_REQUEST, route_cancel_submission},
     {"GET", "/v1/audit", ROUTE_REQUEST, route_audit},
     {"GET", "/v1/status", ROUTE_REQUEST, route_status},
     {"GET", "/v1/openapi.json", ROUTE_PUBLIC, route_openapi},
