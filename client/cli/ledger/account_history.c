@@ -84,9 +84,15 @@ static int show(void *context, const baton_entry *entry)
         return 0;
     }
     time_text time = time_format(entry->unix_ms);
-    const char *cells[] = {seq.text,         time.text,     baton_operation_name(entry->operation),
-                           outcome_name(entry->status), entry->amount, entry->change,
-                           entry->balance,   entry->other,  entry->key};
+    const char *cells[] = {seq.text,
+                           time.text,
+                           baton_operation_name(entry->operation),
+                           outcome_name(entry->status),
+                           entry->amount,
+                           entry->change,
+                           entry->balance,
+                           entry->other,
+                           entry->key};
     for (size_t i = 0; i < COUNT_OF(cells); i++)
         text_table_cell(&list->table, "%s", cells[i]);
     add_note(&list->table, entry);

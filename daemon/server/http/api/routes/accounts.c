@@ -50,7 +50,8 @@ static void describe_history(json_object *document, const Baton__History *page)
         set_amount(row, "balance", entry->balance, entry->scale);
         set_name_or_null(row, "other", entry->other);
         set_name_or_null(row, "key", entry->key);
-        entry_notes_to_json(row, printable_of(entry->memo).text, printable_of(entry->original).text, entry->leg);
+        entry_notes_to_json(row, printable_of(entry->memo).text, printable_of(entry->original).text,
+                            entry->leg);
     }
     json_set_flag(document, "more", page->more);
     if (page->more)
