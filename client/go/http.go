@@ -31,8 +31,6 @@ type request struct {
 	wait         time.Duration // how long the daemon is asked to wait for a lock or a change
 	// whole says whether a reply of 200 has what the route promises. It may be nil.
 	whole func(*reply) bool
-	// repeatable says that the route changes something, but has no need of `again`.
-	repeatable bool
 }
 
 // A reply has the members that mean the same in every route's answer.

@@ -185,7 +185,7 @@ func (c *Client) change(ctx context.Context, wait time.Duration,
 	answer, failed := t.ask(ctx, wait, func(left time.Duration) *request {
 		r := next(left)
 		r.method = http.MethodPost
-		if t.unsure && !r.repeatable {
+		if t.unsure {
 			r.members["again"] = true
 		}
 		return r

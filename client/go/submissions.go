@@ -33,7 +33,7 @@ func (c *Client) CancelSubmission(ctx context.Context, name string) (Submission,
 	var found Submission
 	_, err := c.change(ctx, cancelPatience, func(time.Duration) *request {
 		return &request{path: "/v1/submissions/cancel", members: members{"name": name},
-			timeout: cancelPatience, whole: found.readFrom, repeatable: true}
+			timeout: cancelPatience + allowance, whole: found.readFrom}
 	})
 	if err != nil {
 		return Submission{}, err

@@ -47,7 +47,9 @@ class Call:
         return wait_until(arrived, f"an answer to {self!r}")[0]
 
     def expect(self, status="ok", **keys):
-        wanted = {"status": status, **{key: str(value) for key, value in keys.items()}}
+        """`{}` in a value stands for the language."""
+        wanted = {"status": status, **{key: str(value).replace("{}", self.driver.language)
+                                       for key, value in keys.items()}}
         assert wanted.items() <= self.answer.items(), f"{self!r} gave {self.answer}, not {wanted}"
         return self
 

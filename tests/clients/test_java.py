@@ -11,6 +11,7 @@ from kit_java import JUNIT, QUICK, class_path, java
 FRAGMENTS = """import baton.*;
 import java.math.BigDecimal;
 import java.time.Duration;
+import java.util.List;
 import java.util.Optional;
 
 abstract class Fragments {

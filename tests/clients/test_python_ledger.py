@@ -7,11 +7,14 @@ import socket
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime, timedelta, timezone
 from decimal import Decimal
 
 import pytest
 
-from baton import AsyncClient, Client, InsufficientFunds, Unavailable, Unknown
+from baton import (
+    AsyncClient, Client, InsufficientFunds, Invalid, Leg, LegRecord, Refused, Unavailable, Unknown,
+)
 from harness import DOWN, wait_until
 from harness.waiting import PATIENCE_S
 
@@ -87,3 +90,39 @@ def test_only_a_daemons_answer_says_that_a_job_was_not_done(scope):
     with intermediary(scope, b"", denied) as (url, requests), pytest.raises(Unknown):
         Client([url, url]).deduct("a", 1, wait=0)
     assert [b'"again": true' in request for request in requests] == [False, True]
+
+
+def test_an_order_and_its_refund_are_typed_and_exact(client):
+    async def main():
+        async with AsyncClient() as other:
+            order = await other.multi(iter([Leg.transfer("a", "b", Decimal("1.5"))]), memo="é")
+            return order, await other.refund(order.key), await other.lookup(order.key)
+
+    client.create_account("a", 10, scale=2)
+    client.create_account("b", scale=2)
+    order, refund, record = asyncio.run(main())
+    assert order.legs == record.legs == (LegRecord("transfer", "a", "b", Decimal("1.50"),
+                                                   Decimal("8.50")),)
+    assert (refund.original, refund.amount, refund.balance) == (order.key, None, None)
+    assert record.applied and record.fully_refunded and record.memo == "é"
+
+    with pytest.raises(Refused) as raised:
+        client.multi([Leg.deduct("a", 1), Leg.credit("b", Decimal("NaN"))])
+    assert pickle.loads(pickle.dumps(raised.value)).leg == 2
+    for legs in ([Leg.deduct("a", 0.1)], [("deduct", "a", 1)]):
+        with pytest.raises(TypeError):
+            client.multi(legs)
+
+    client.hold("a", 2, key="h", expires=timedelta(hours=1))
+    hold, = client.holds("a")
+    assert hold.expires_at == client.lookup("h").expires_at
+    assert abs(hold.expires_at - hold.time - timedelta(hours=1)) < timedelta(minutes=1)
+
+    first, *_, last = entries = list(client.history("a"))
+    assert list(client.history("a", since=first.time.date(), until=last.time.date())) == entries
+    assert not list(client.history("a", until=first.time.date() - timedelta(days=1)))
+    elsewhere = last.time.astimezone(timezone(timedelta(hours=5, minutes=30)))
+    assert last in client.history("a", since=elsewhere)
+    assert last not in client.history("a", until=elsewhere)
+    with pytest.raises(Invalid, match="time zone"):
+        client.history("a", since=datetime(2026, 6, 30))

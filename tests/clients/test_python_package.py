@@ -31,5 +31,6 @@ def test_the_manual_runs_from_a_wheel_and_from_a_git_url(scope, secured):
     assert int(first.removeprefix("working under fencing token ")) > 0
 
     everything = run_installed(wheel, "\n".join(readme_examples("python", "python")))
-    assert everything[4:] == ["10.0.0.7:8080", "nobody leads", "reporting", "87.50 False"]
+    assert everything[4:] == ["10.0.0.7:8080", "nobody leads", "reporting", "87.50 False",
+                              "refunded: True"]
     assert secured.baton("--json", "lock", "list").json["locks"] == []

@@ -200,31 +200,138 @@ static void do_observe(command *self)
     }
 }
 
-static baton_operation operation_of(const command *self)
+static baton_operation operation_named(const char *name)
 {
-    for (baton_operation each = BATON_DEDUCT; each <= BATON_VOID; each++)
-        if (says(self, "op", baton_operation_name(each)))
+    for (baton_operation each = BATON_DEDUCT; name && each <= BATON_REFUND; each++)
+        if (strcmp(name, baton_operation_name(each)) == 0)
             return each;
     die("no such op");
 }
 
+static size_t read_legs(char *text, baton_leg legs[BATON_MAX_LEGS])
+{
+    size_t count = 0;
+    for (; text && count < BATON_MAX_LEGS; count++) {
+        char *words = strsep(&text, ",");
+        baton_leg *leg = &legs[count];
+        leg->operation = operation_named(strsep(&words, ":"));
+        leg->account = strsep(&words, ":");
+        leg->to = leg->operation == BATON_TRANSFER ? strsep(&words, ":") : NULL;
+        leg->amount = words;
+    }
+    return count;
+}
+
+/* Items with commas between. */
+typedef struct {
+    char text[1 << 16];
+    size_t length;
+} list;
+
+__attribute__((format(printf, 2, 3))) static void add(list *self, const char *format, ...)
+{
+    if (self->length > 0)
+        self->text[self->length++] = ',';
+    size_t room = sizeof self->text - self->length;
+    va_list arguments;
+    va_start(arguments, format);
+    size_t added = (size_t)vsnprintf(self->text + self->length, room, format, arguments);
+    va_end(arguments);
+    if (added >= room)
+        die("a list is too long");
+    self->length += added;
+}
+
 static void do_job(command *self)
 {
+    baton_leg legs[BATON_MAX_LEGS];
     baton_job job = {
         .size = sizeof job,
-        .operation = operation_of(self),
+        .operation = operation_named(text_of(self, "op")),
         .account = text_of(self, "account"),
         .to = text_of(self, "to"),
         .amount = text_of(self, "amount"),
         .key = text_of(self, "key"),
         .wait_ms = number_of(self, "wait_ms", 0),
+        .legs = legs,
+        .leg_count = read_legs(text_of(self, "legs"), legs),
+        .original = text_of(self, "original"),
+        .memo = text_of(self, "memo"),
     };
     baton_job_result result = {.size = sizeof result};
     baton_status status = baton_job_run(self->owner->client, &job, &result);
     if (status != BATON_OK)
         fprintf(stderr, "%s: %s\n", self->words[0], baton_last_error());
-    say(self, "%s key=%s balance=%s replayed=%d", baton_status_name(status), result.key,
-        result.balance, result.replayed != 0);
+    list balances = {0};
+    for (uint32_t i = 0; i < result.leg_count; i++)
+        add(&balances, "%s", result.leg_balances[i]);
+    say(self, "%s key=%s balance=%s replayed=%d amount=%s balances=%s leg=%" PRIu32,
+        baton_status_name(status), result.key, result.balance, result.replayed != 0,
+        result.refunded, balances.text, result.leg);
+}
+
+static void do_lookup(command *self)
+{
+    baton_record *found;
+    if (!succeeded(self, baton_lookup(self->owner->client, text_of(self, "key"), &found)))
+        return;
+    list legs = {0};
+    for (size_t i = 0; i < found->leg_count; i++) {
+        const baton_recorded_leg *leg = &found->legs[i];
+        add(&legs, "%s:%s:%s:%s", baton_operation_name(leg->operation), leg->account, leg->to,
+            leg->amount);
+    }
+    say(self,
+        "ok op=%s outcome=%s amount=%s memo=%s legs=%s leg=%" PRIu32
+        " original=%s refunded=%s fully_refunded=%d hold=%s captured=%s",
+        baton_operation_name(found->operation),
+        found->status == BATON_OK ? "applied" : baton_status_name(found->status), found->job.amount,
+        found->memo, legs.text, found->leg, found->original, found->refunded,
+        found->fully_refunded != 0, found->hold, found->captured);
+    baton_record_free(found);
+}
+
+static int add_hold(void *holds, const baton_open_hold *hold)
+{
+    add(holds, "%s:%s:%s", hold->key, hold->amount, hold->memo);
+    return 0;
+}
+
+static void do_holds(command *self)
+{
+    list holds = {0};
+    if (succeeded(self, baton_account_holds(self->owner->client, text_of(self, "account"), NULL,
+                                            add_hold, &holds)))
+        say(self, "ok holds=%s", holds.text);
+}
+
+static int add_entry(void *entries, const baton_entry *entry)
+{
+    add(entries, "%s:%" PRIu32 ":%s:%s", entry->key, entry->leg, entry->original, entry->memo);
+    return 0;
+}
+
+static void do_history(command *self)
+{
+    list entries = {0};
+    if (succeeded(self, baton_account_history_between(self->owner->client, text_of(self, "account"),
+                                                      number_of(self, "since", 0),
+                                                      number_of(self, "until", 0), 0, 0, add_entry,
+                                                      &entries)))
+        say(self, "ok entries=%s", entries.text);
+}
+
+static void do_submission(command *self)
+{
+    baton_submission found = {.size = sizeof found};
+    baton_client *client = self->owner->client;
+    const char *name = text_of(self, "name");
+    if (succeeded(self, text_of(self, "cancel") ? baton_submission_cancel(client, name, &found)
+                                                : baton_submission_show(client, name, &found)))
+        say(self,
+            "ok state=%s rows=%" PRIu64 " applied=%" PRIu64 " refused=%" PRIu64
+            " replayed=%" PRIu64,
+            found.state, found.rows, found.applied, found.refused, found.replayed);
 }
 
 static void do_create(command *self)
@@ -250,7 +357,8 @@ static const struct {
     {"release", do_release}, {"await_loss", do_await_loss}, {"campaign", do_lock},
     {"leader", do_leader},   {"observe", do_observe},       {"job", do_job},
     {"create", do_create},   {"account", do_account},       {"nest", do_lock},
-    {"inside", do_inside},
+    {"inside", do_inside},   {"lookup", do_lookup},         {"holds", do_holds},
+    {"history", do_history}, {"submission", do_submission},
 };
 
 static void *obey(void *argument)

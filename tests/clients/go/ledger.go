@@ -76,8 +76,12 @@ func (c *command) job() error {
 	if err != nil {
 		return err
 	}
-	return c.say("ok key=%s balance=%s replayed=%d amount=%s legs=%s", result.Key, result.Balance,
-		digit[result.Replayed], result.Amount, shown(result.Legs))
+	var balances []string
+	for _, leg := range result.Legs {
+		balances = append(balances, string(leg.Balance))
+	}
+	return c.say("ok key=%s balance=%s replayed=%d amount=%s balances=%s", result.Key, result.Balance,
+		digit[result.Replayed], result.Amount, strings.Join(balances, ","))
 }
 
 func legsOf(text string) (legs []baton.Leg) {
@@ -130,11 +134,11 @@ func (c *command) holds() error {
 
 func (c *command) history() error {
 	var options []baton.HistoryOption
-	if since, err := time.Parse(time.RFC3339, c.keys["since"]); err == nil {
-		options = append(options, baton.Since(since))
+	if since, ok := c.keys["since"]; ok {
+		options = append(options, baton.Since(time.UnixMilli(int64(number(since)))))
 	}
-	if until, err := time.Parse(time.RFC3339, c.keys["until"]); err == nil {
-		options = append(options, baton.Until(until))
+	if until, ok := c.keys["until"]; ok {
+		options = append(options, baton.Until(time.UnixMilli(int64(number(until)))))
 	}
 	var texts []string
 	err := client.History(c.ctx, c.keys["account"], func(each baton.Entry) bool {

@@ -26,9 +26,10 @@ record LedgerCommand(Ledger ledger, Map<String, String> keys) {
     switch (verb) {
       case "job":
         Receipt receipt = ledger.run(job());
+        receipt.legs().forEach(it -> list.add(it.balance().toPlainString()));
         return "ok key=" + receipt.key() + " balance=" + receipt.balance() + " replayed="
-            + (receipt.replayed() ? 1 : 0) + " amount=" + shown(receipt.refunded()) + " legs="
-            + shown(receipt.legs());
+            + (receipt.replayed() ? 1 : 0) + " amount=" + shown(receipt.refunded()) + " balances="
+            + list;
       case "lookup":
         return ledger.lookup(keys.get("key")).map(LedgerCommand::shown).orElse("not_found");
       case "holds":
@@ -89,8 +90,12 @@ record LedgerCommand(Ledger ledger, Map<String, String> keys) {
 
   private Interval interval() {
     Interval when = Interval.always();
-    when = keys.containsKey("since") ? when.since(Instant.parse(keys.get("since"))) : when;
-    return keys.containsKey("until") ? when.until(Instant.parse(keys.get("until"))) : when;
+    when = keys.containsKey("since") ? when.since(moment("since")) : when;
+    return keys.containsKey("until") ? when.until(moment("until")) : when;
+  }
+
+  private Instant moment(String key) {
+    return Instant.ofEpochMilli(Long.parseLong(keys.get(key)));
   }
 
   private static String shown(Optional<BigDecimal> amount) {

@@ -5,7 +5,7 @@ import os
 import sys
 import threading
 from concurrent.futures import Future
-from datetime import datetime
+from datetime import datetime, timedelta, timezone
 
 import baton
 
@@ -149,7 +149,7 @@ def job(number, keys):
     receipt = getattr(client, keys["op"])(**options, **seconds(keys, "wait"))
     say(number, "ok", key=receipt.key, replayed=int(receipt.replayed),
         balance=getattr(receipt, "balance", None), amount=getattr(receipt, "amount", None),
-        legs=shown_legs(getattr(receipt, "legs", ())))
+        balances=",".join(str(leg.balance) for leg in getattr(receipt, "legs", ())))
 
 
 def shown_legs(legs):
@@ -173,7 +173,8 @@ def holds(number, keys):
 
 
 def history(number, keys):
-    bounds = {name: datetime.fromisoformat(keys[name].replace("Z", "+00:00"))
+    epoch = datetime.fromtimestamp(0, timezone.utc)
+    bounds = {name: epoch + timedelta(milliseconds=int(keys[name]))
               for name in ("since", "until") if name in keys}
     say(number, "ok", entries=",".join(
         f"{each.key}:{each.leg or 0}:{each.original or ''}:{each.memo or ''}"

@@ -16,8 +16,8 @@ from ._errors import Skipped
 from ._hold import Hold, Outcome
 from ._lease import AsyncLease, BaseLease, Lease
 from ._nesting import Block, current_task, frame_of_with
-from ._runtime import log
-from ._session import Engine, Operation
+from ._runtime import Work, log
+from ._session import Engine, Session
 
 if TYPE_CHECKING:
     from typing_extensions import ParamSpec
@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
-Attempt = Callable[[], Operation[Hold]]  # called by the thread or task that is about to wait
+# Makes the operation, in the thread or task that is about to wait.
+Attempt = Callable[[], Callable[[Session], Work[Hold]]]
 
 _LAZY = (Iterator, AsyncIterator, contextlib.AbstractContextManager,
          contextlib.AbstractAsyncContextManager)

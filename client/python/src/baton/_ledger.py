@@ -20,10 +20,11 @@ T = TypeVar("T")
 CANCEL_PATIENCE = 10.0  # the answer comes once no further row can be applied
 
 
-def _call(route: str, members: Members, reader: Callable[[dict[str, Any]], T]) -> Operation[T]:
+def _call(route: str, members: Members, reader: Callable[[dict[str, Any]], T],
+          patience: float = PATIENCE) -> Operation[T]:
     async def run(session: Session) -> T:
         reply = await session.transport.call(route, members, changes=route.startswith("POST"),
-                                             each_try=PATIENCE + GRACE)
+                                             patience=patience, each_try=patience + GRACE)
         return reply.read(reader)
 
     return run
@@ -56,13 +57,7 @@ def show_submission(name: str) -> Operation[Submission]:
 
 
 def cancel_submission(name: str) -> Operation[Submission]:
-    async def run(session: Session) -> Submission:
-        reply = await session.transport.call("POST /v1/submissions/cancel", {"name": name},
-                                             changes=True, says_again=False,
-                                             patience=CANCEL_PATIENCE, each_try=CANCEL_PATIENCE)
-        return reply.read(submission_of)
-
-    return run
+    return _call("POST /v1/submissions/cancel", {"name": name}, submission_of, CANCEL_PATIENCE)
 
 
 class Pages(Generic[T]):

@@ -69,12 +69,11 @@ class Transport:
         return "\r\n".join([first, *headers, "", body]).encode()
 
     async def call(self, route: str, members: Members, changes: bool = False,
-                   patience: float = PATIENCE, each_try: float = GRACE,
-                   says_again: bool = True) -> Reply:
+                   patience: float = PATIENCE, each_try: float = GRACE) -> Reply:
         """A daemon's answer. A request that `changes` something says when it is sent again."""
         tries, deadline = Tries(self), now() + patience
         while True:
-            again = {"again": True} if changes and says_again and tries.doubt else {}
+            again = {"again": True} if changes and tries.doubt else {}
             reply = await tries.send(route, {**members, **again}, each_try)
             if reply:
                 return reply

@@ -99,8 +99,8 @@ public final class Ledger {
   /** Stops a detached job file, and returns once no further row can be applied. */
   public Submission cancelSubmission(String name) throws InterruptedException {
     return Submission.of(change(Members.NONE.with("name", name), CANCEL_PATIENCE_MS, "",
-        (members, left) -> Request.post("/v1/submissions/cancel", members.only("name"),
-            CANCEL_PATIENCE_MS, "state")));
+        (members, left) -> Request.post("/v1/submissions/cancel", members,
+            CANCEL_PATIENCE_MS + Request.ALLOWANCE_MS, "state")));
   }
 
   /** Opens an account with that many decimal places, which cannot be changed later. */
