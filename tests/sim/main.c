@@ -92,8 +92,9 @@ static void explain(uint64_t seed, script_library *library, report *out)
 
 int main(int argc, char **argv)
 {
-    static const char *const counted[COUNT_KINDS] = {"steps",  "scripts", "grants", "handoffs",
-                                                     "losses", "faults",  "epochs"};
+    static const char *const counted[COUNT_KINDS] = {"steps",     "scripts", "grants",
+                                                     "handoffs",  "losses",  "nested asks",
+                                                     "deadlocks", "faults",  "epochs"};
     static script_library library;
     options given;
     if (!read_options(argc, argv, &given)) {

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "proto/lease_timing.h"
+#include "tests/sim/judge/deadlocks.h"
 #include "tests/sim/judge/judge.h"
 #include "tests/sim/judge/view.h"
 
@@ -62,6 +63,18 @@ static void make_mortal(world *self)
     how->short_ttl = 100;
     how->dies_holding = 35;
     dice->steering = 90;
+}
+
+/* Threads ask for further locks while they hold some, in any order. */
+static void make_nested(world *self)
+{
+    habits *how = &self->habits;
+    sim *dice = &self->sim;
+    how->names = (int)sim_between(dice, 2, NAME_COUNT);
+    how->nests = (int)sim_between(dice, 30, 90);
+    how->nests_on_own = sometimes(dice, 30);
+    how->longest_hold_us = sim_spread(dice, 30 * MS, 4 * SECOND);
+    how->longest_pause_us = sim_spread(dice, 100 * MS, 4 * SECOND);
 }
 
 static process new_process(world *self, const char *kind, int64_t offset_us)
@@ -139,9 +152,11 @@ static void after_step(void *context)
 {
     world *self = context;
     const redis_server *server = self->redis.server;
+    deadlocks_pass_time(&self->roll);
     if (server != self->viewed || server->version != self->viewed_version) {
         view_refresh(&self->roll, &self->redis, judge_turn);
         roll_prune(&self->roll);
+        deadlocks_review(&self->roll);
     }
     self->viewed = server;
     self->viewed_version = server->version;
@@ -170,7 +185,9 @@ void world_start(world *self, uint64_t seed, script_library *library, report *ou
     self->longest_ttl_ms = sim_chance(dice, 20) ? 2 * ttl_ms : ttl_ms;
     self->habits = draw_habits(dice, ttl_ms);
     self->client_count = (size_t)sim_between(dice, 2, MOST_CLIENTS);
-    if (sim_chance(dice, 25))
+    if (seed % 4 == 0)
+        make_nested(self);
+    else if (sim_chance(dice, 25))
         make_sparse(self);
     else if (sim_chance(dice, 15))
         make_mortal(self);

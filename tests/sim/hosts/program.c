@@ -7,12 +7,14 @@
 #include "proto/bytes.h"
 #include "tests/sim/judge/judge.h"
 
-enum { MOST_THREADS = 3, USUAL_TRIP_US = 700 };
+enum { MOST_THREADS = 3, LEVELS = MOST_OUTER + 1, USUAL_TRIP_US = 700 };
 
+/* One level of a thread. The levels that it nests follow it in memory. */
 typedef struct {
     sim_client *client;
     const habits *habits;
-    enum { THREAD_PAUSES, THREAD_ASKS, THREAD_HOLDS, THREAD_RELEASES } doing;
+    int level;
+    enum { THREAD_PAUSES, THREAD_ASKS, THREAD_HOLDS, THREAD_NESTS, THREAD_RELEASES } doing;
     sim_event act; /* the end of what it is doing, unless a call ends that */
     baton_call *call;
     baton_lock *lock;
@@ -37,8 +39,18 @@ static void act_within(thread *self, int64_t longest_us)
 
 static void pause_a_while(thread *self)
 {
-    *self = (thread){.client = self->client, .habits = self->habits, .act = self->act};
-    act_within(self, self->habits->longest_pause_us);
+    *self = (thread){
+        .client = self->client, .habits = self->habits, .level = self->level, .act = self->act};
+    if (self->level == 0) {
+        act_within(self, self->habits->longest_pause_us);
+        return;
+    }
+    event_at(&self->act, NEVER);
+    thread *outer = self - 1;
+    if (outer->doing == THREAD_NESTS) {
+        outer->doing = THREAD_HOLDS;
+        act_within(outer, self->habits->longest_hold_us / 4);
+    }
 }
 
 static claim_kind choose_kind(sim *world, const habits *how)
@@ -62,6 +74,21 @@ static baton_lock_options choose_options(sim *world, const habits *how, claim_ki
     return options;
 }
 
+/* What the levels around it hold, or have lost. Returns how many those are. */
+static size_t list_outer(const thread *self, baton_lock **locks, const claim **claims,
+                         unsigned *names)
+{
+    size_t count = 0;
+    for (const thread *outer = self - self->level; outer < self; outer++) {
+        if (outer->doing != THREAD_NESTS)
+            continue;
+        locks[count] = outer->lock;
+        claims[count++] = outer->claim;
+        *names |= outer->claim->names;
+    }
+    return count;
+}
+
 static void ask(thread *self)
 {
     static const char *const names[NAME_COUNT] = {"a", "b", "c"};
@@ -69,7 +96,14 @@ static void ask(thread *self)
     const habits *how = self->habits;
     claim_kind kind = choose_kind(world, how);
     baton_lock_options options = choose_options(world, how, kind);
+    baton_lock *outer_locks[MOST_OUTER];
+    const claim *outer[MOST_OUTER] = {0};
+    unsigned held_names = 0;
+    options.holding = outer_locks;
+    options.holding_count = list_outer(self, outer_locks, outer, &held_names);
     int64_t first = sim_between(world, 0, how->names - 1);
+    if (held_names & 1U << first && !sim_chance(world, how->nests_on_own))
+        first = (first + 1) % how->names;
     int64_t second = sim_chance(world, how->two_names) ? (first + 1) % how->names : first;
     options.also = &names[second];
     options.also_count = second != first;
@@ -85,6 +119,10 @@ static void ask(thread *self)
     self->claim = claim_open(&self->client->party, self->lock->claim.lease,
                              1U << first | 1U << second, kind, wait_ms);
     self->claim->max_hold_ms = options.max_hold_ms;
+    memcpy(self->claim->outer, outer, sizeof outer);
+    for (size_t i = 0; i < options.holding_count; i++)
+        TRACE(&self->client->process, "keeps %s meanwhile", outer[i]->title);
+    world->report->counts[COUNT_NESTED] += self->level > 0;
     if (sim_chance(world, how->cancel))
         act_within(self, how->longest_hold_us);
 }
@@ -109,6 +147,13 @@ static void break_a_lock(thread *self)
     pause_a_while(self);
 }
 
+static bool wants_to_nest(thread *self)
+{
+    return self->habits->nests > 0 && self->doing == THREAD_HOLDS && !self->claim->told &&
+           self->level < MOST_OUTER && self[1].doing == THREAD_PAUSES &&
+           sim_chance(sim_of(self), self->habits->nests / (self->level + 1));
+}
+
 static void on_act(void *context)
 {
     thread *self = context;
@@ -122,6 +167,9 @@ static void on_act(void *context)
         claim_let_go(self->claim);
         lease_release(self->lock, true, now_ms);
         pause_a_while(self);
+    } else if (wants_to_nest(self)) {
+        self->doing = THREAD_NESTS;
+        ask(self + 1);
     } else if (sim_chance(world, self->habits->dies_holding)) {
         TRACE(&self->client->process, "dies holding %s", self->claim->title);
         client_die(self->client, sim_chance(world, 70));
@@ -158,7 +206,7 @@ static void report_lock(thread *self)
     self->claim->valid_until_us =
         lock->state == LOCK_HELD ? process_when_us(&self->client->process, lock->valid_until_ms)
                                  : 0;
-    if (self->doing != THREAD_HOLDS || !lock->loss || self->claim->told)
+    if (self->doing == THREAD_ASKS || !lock->loss || self->claim->told)
         return;
     judge_loss(self->claim, lock->loss, lock->broken);
     act_within(self, 100 * MS);
@@ -182,10 +230,10 @@ static void look(void *program)
 
 void program_start(sim_client *client, const habits *how)
 {
-    thread *threads = xcalloc(MOST_THREADS + 1, sizeof *threads);
+    thread *threads = xcalloc(MOST_THREADS * LEVELS + 1, sizeof *threads);
     int64_t count = sim_between(client->process.sim, 1, MIN(how->most_threads, MOST_THREADS));
-    for (thread *self = threads; self < threads + count; self++) {
-        *self = (thread){.client = client, .habits = how};
+    for (thread *self = threads; self < threads + count * LEVELS; self++) {
+        *self = (thread){.client = client, .habits = how, .level = (int)(self - threads) % LEVELS};
         event_init(&self->act, &client->process, on_act, self);
         pause_a_while(self);
     }

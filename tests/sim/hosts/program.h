@@ -1,4 +1,5 @@
 /* What a client does with its locks: a few threads that each ask, hold and release, over and over.
+ * While it holds, a thread may do the same with a further lock, and then says what it holds.
  */
 #pragma once
 
@@ -15,6 +16,7 @@ typedef struct {
     int64_t longest_hold_us;
     int short_ttl, max_hold, two_names, only_try, deadline, cancel, breaks;
     int dies_holding;
+    int nests, nests_on_own; /* the second: for a name that it may hold already */
 } habits;
 
 void program_start(sim_client *client, const habits *how);

@@ -5,6 +5,7 @@
 #include "tests/sim/base/sim.h"
 
 enum { NAME_COUNT = 3 }; /* the locks are "a", "b" and "c" */
+enum { MOST_OUTER = 2 }; /* that a thread holds while it asks for another */
 
 typedef enum { KIND_EXCLUSIVE, KIND_SHARED, KIND_SEMAPHORE } claim_kind;
 
@@ -26,6 +27,7 @@ typedef struct {
     uint32_t permits;
     int64_t ghosts_until_us; /* a daemon in trouble may queue a claim that has long ended */
     int64_t unconfirmed_us;  /* for how long a replaced primary's grants still count */
+    int64_t murky_us;        /* when a waiter or a daemon was last in trouble */
     claim *claims;
 
     uint64_t top_token[NAME_COUNT][3]; /* by claim_kind */
@@ -63,6 +65,7 @@ struct claim {
     uint64_t token_floor; /* the highest that any client had for these names by then */
     int64_t max_hold_ms;
     bool has_ticket;
+    const claim *outer[MOST_OUTER]; /* what its thread held when it asked */
 
     int64_t granted_us;
     int64_t ttl_ms;
@@ -74,6 +77,15 @@ struct claim {
     int64_t placed_us; /* since when it has a place that others must respect; 0 if it has none */
     int64_t held_since_us;
     int64_t held_until_us;
+    uint64_t ticket;
+    bool is_broken;
+
+    /* For deadlocks.c. */
+    bool is_kept;                       /* it holds, and may go on doing so */
+    bool closes_cycle;                  /* it is the latest of a deadlock */
+    bool is_victim;                     /* of one that no earlier victim breaks */
+    int64_t closed_cycle_us, victim_us; /* when each of those was last so; or 0 */
+    int64_t doomed_since_us;
 
     int64_t excused_until_us; /* it may be passed over */
     int64_t held_up_us;       /* when it last had a reason to wait, other than a holder */

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "tests/sim/judge/deadlocks.h"
 #include "tests/sim/judge/liveness.h"
 #include "tests/sim/judge/safety.h"
 
@@ -14,6 +15,7 @@ void judge_step(roll *all)
         check_silent_lets_go(each);
         check_keeps_place(each);
         check_served_promptly(each);
+        check_deadlock_ends(each);
     }
 }
 
@@ -39,7 +41,10 @@ void judge_refusal(claim *self, baton_status status, const char *error)
 {
     TRACE(self->party->process, "is refused %s: %s", self->title, error);
     bool ran_out = self->party->roll->sim->now_us >= self->waits_until_us;
-    if (!ran_out || (status != BATON_BUSY && status != BATON_TIMEOUT))
+    self->party->roll->sim->report->counts[COUNT_DEADLOCKS] += status == BATON_DEADLOCK;
+    if (status == BATON_DEADLOCK)
+        check_deadlock_was_true(self);
+    else if (!ran_out || (status != BATON_BUSY && status != BATON_TIMEOUT))
         check_refusal_had_cause(self, error);
     self->state = CLAIM_LET_GO;
 }

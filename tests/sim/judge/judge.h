@@ -1,4 +1,5 @@
-/* Holds a run against P1 to P5 of docs/guarantees.md. A violation ends it. */
+/* Holds a run against P1 to P5 of docs/guarantees.md, and against deadlocks.h. A violation ends it.
+ */
 #pragma once
 
 #include <baton.h>

@@ -59,6 +59,11 @@ void note_excuses(claim *self)
         self->placed_us = self->excused_until_us;
 }
 
+bool is_troubled(const claim *self)
+{
+    return now_of(self) < self->excused_until_us || !is_calm_since(self, now_of(self));
+}
+
 /* ---- P4 ---- */
 
 void check_loss_had_cause(const claim *self)
@@ -108,11 +113,20 @@ void check_silent_lets_go(const claim *self)
 
 /* ---- P5 ---- */
 
+/* The victim of a deadlock leaves the queue before its client hears of it. */
+static bool may_be_giving_up(const claim *self)
+{
+    int64_t since_us = MAX(self->closed_cycle_us, self->party->roll->weather.outage_until_us);
+    return self->closed_cycle_us != 0 && self->queued_until_us < now_of(self) &&
+           now_of(self) < since_us + TRIPS_US;
+}
+
 static bool must_be_served(const claim *self)
 {
     int64_t seen_us = MAX(now_of(self), self->party->roll->seen_us);
     return self->state == CLAIM_ASKING && self->placed_us != 0 &&
-           now_of(self) >= self->excused_until_us && seen_us < self->waits_until_us;
+           now_of(self) >= self->excused_until_us && seen_us < self->waits_until_us &&
+           !may_be_giving_up(self);
 }
 
 static bool is_offered(const claim *self)

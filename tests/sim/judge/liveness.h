@@ -6,6 +6,9 @@
 /* Before the checks of a step. */
 void note_excuses(claim *self);
 
+/* Whether a fault may be keeping its client, its daemon or Redis from serving it. */
+bool is_troubled(const claim *self);
+
 void check_loss_had_cause(const claim *self);
 void check_refusal_had_cause(const claim *self, const char *error);
 void check_released(const claim *self);

@@ -72,18 +72,30 @@ static int64_t held_until_ms(const lock_keys *keys, const char *id)
     return MIN(MIN(keys->lock->expires_ms, keys_ms), (int64_t)expiry->score);
 }
 
+static bool is_broken(const lock_keys *keys, const char *id)
+{
+    const member *in_group = key_member(keys->holders, id);
+    const char *at = in_group ? in_group->text : keys->lock->text;
+    for (int field = 0; field < 8; field++)
+        at = strchr(at, ' ') + 1;
+    return *at == '1';
+}
+
 /* Returns whether it has just become a holder. */
 static bool read_claim(const view *self, claim *which, int64_t seen_us)
 {
     int64_t held_ms = INT64_MAX;
     int64_t queued_ms = INT64_MAX;
+    which->is_broken = false;
     for (int name = 0; name < NAME_COUNT; name++) {
         const lock_keys *keys = &self->locks[name];
         if (!(which->names & 1U << name))
             continue;
         held_ms = MIN(held_ms, held_until_ms(keys, which->id));
-        queued_ms =
-            key_member(keys->queue, which->id) ? MIN(queued_ms, keys->queue->expires_ms) : 0;
+        which->is_broken |= held_ms != 0 && is_broken(keys, which->id);
+        const member *place = key_member(keys->queue, which->id);
+        queued_ms = place ? MIN(queued_ms, keys->queue->expires_ms) : 0;
+        which->ticket = place ? (uint64_t)place->score : 0;
     }
     const redis_key *record = queued_ms ? find(self, OWN "waiter:", true, which->id) : NULL;
     const process *host = &self->server->process;

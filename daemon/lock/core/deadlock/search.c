@@ -7,7 +7,7 @@
 #include "daemon/lock/core/lease/suspect.h"
 
 enum {
-    ROUND_FULL_LOOKS = 512, /* for its pins and its first names; further suspects get the next */
+    ROUND_FULL_NAMES = 1024, /* held or waited for; further suspects get the next */
     LEAST_REST_MS = 100,
     LONGEST_REST_MS = 300,
     REPEAT_PINS_MS = 1000, /* well inside PIN_MS of scripts/deadlock.lua */
@@ -38,7 +38,7 @@ static lease *own_waiter(const deadlock_search *self, const graph_waiter *victim
 {
     lease *found = lease_find(self->table, victim->id);
     bool is_same = found && found->state == LEASE_WAITING && found->suspect &&
-                   found->ticket == victim->ticket &&
+                   found->suspect->ripe_ms <= self->began_ms && found->ticket == victim->ticket &&
                    found->claim.generation == victim->generation >> GENERATION_SHIFT;
     return is_same ? found : NULL;
 }
@@ -122,12 +122,13 @@ static void begin_round(void *context)
     self->is_running = true;
     self->began_ms = now_ms;
     self->first = (graph_walk){.table = table, .ended = on_first_walk, .owner = self};
-    for (size_t pins = 0; pins + self->first.look_count < ROUND_FULL_LOOKS;) {
+    for (size_t names = 0; names < ROUND_FULL_NAMES;) {
         suspect *next = suspect_take(table);
         if (!next)
             break;
-        pins += pin_holdings(self, next);
-        walk_start_from(&self->first, next->waiter->claim.names);
+        names += pin_holdings(self, next) + next->waiter->claim.name_count;
+        if (next->ripe_ms <= now_ms)
+            walk_start_from(&self->first, next->waiter->claim.names);
     }
     walk_run(&self->first);
 }

@@ -2,11 +2,7 @@
  *
  * A round takes the suspects that are due, pins what they hold, and walks the graph from what they
  * wait for. If that shows a victim here, a second walk must show it too. One round runs at a time,
- * with a rest after it, so the cost to Redis does not grow with the number of waiters.
- *
- *   0                  0.8 s                  +0.3 s   +0.3 s
- *   |--------------------|----------------------|--------|----
- *   it is queued         its first round        and so on, each up to a rest late */
+ * with a rest after it, so the cost to Redis does not grow with the number of waiters. */
 #pragma once
 
 #include "daemon/lock/core/deadlock/walk.h"

@@ -5,7 +5,14 @@
 #include "proto/holding.h"
 #include "proto/lease_timing.h"
 
-enum { PATIENCE_MS = 800, PERIOD_MS = 300 };
+/* From the moment at which it is queued. Each round may be up to a rest late.
+ *
+ *   0            0.4 s           0.8 s        1.1 s     1.4 s
+ *   |--------------|---------------|------------|---------|----
+ *                  its pins        its first search, and so on
+ *
+ * So whoever searches sees the pins of all earlier waiters, and with them the earlier victims. */
+enum { PIN_AFTER_MS = 400, SEARCH_AFTER_MS = 800, PERIOD_MS = 300 };
 
 static bool read_held(const Baton__HeldLease *message, held_lease *out, failure *why)
 {
@@ -79,7 +86,8 @@ void suspect_note_queued(lease *waiter)
     int64_t waited_ms = llabs((int64_t)(now_us - waiter->ticket) / 1000);
     self->waiter = waiter;
     self->timer = (wakeup){.ring = on_due, .context = self};
-    edge_wake_in(waiter->table->edge, &self->timer, MAX(PATIENCE_MS - waited_ms, 0));
+    self->ripe_ms = waiter->table->edge->now_ms + SEARCH_AFTER_MS - waited_ms;
+    edge_wake_in(waiter->table->edge, &self->timer, MAX(PIN_AFTER_MS - waited_ms, 0));
 }
 
 suspect *suspect_take(lease_table *table)
@@ -87,7 +95,8 @@ suspect *suspect_take(lease_table *table)
     while (table->suspects.count > 0) {
         suspect *next = CONTAINER_OF(fair_queue_take(&table->suspects), suspect, turn);
         if (next->waiter->line) { /* or else it comes back with its place */
-            edge_wake_in(table->edge, &next->timer, PERIOD_MS);
+            int64_t unripe_ms = next->ripe_ms - table->edge->now_ms;
+            edge_wake_in(table->edge, &next->timer, unripe_ms > 0 ? unripe_ms : PERIOD_MS);
             return next;
         }
     }

@@ -16,6 +16,7 @@ struct suspect {
     wakeup timer;
     fair_item turn;    /* in the table's suspects */
     int64_t repeat_ms; /* when Redis is to be told again what it holds */
+    int64_t ripe_ms;   /* until then it only tells, and is no victim */
     size_t name_count;
     size_t count;
     held_lease held[];
