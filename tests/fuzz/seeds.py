@@ -25,7 +25,8 @@ def requests():
     release = {"release": {"lease": 1, "names": [b"a", b"b"]}}
     yield stream({"acquire": {"claim": claim}}, {"heartbeat": {}}, release)
     yield stream({"acquire": {"claim": {**claim, "mode": 2, "permits": 2}, "wait_ms": 5}},
-                 {"acquire": {"claim": again, "wait_ms": 5, "ticket": 9}},
+                 {"acquire": {"claim": again, "wait_ms": 5, "ticket": 9,
+                              "holding": [{"id": b"x.1", "claim": claim, "token": 1}]}},
                  {"inspect": {"name": b"a"}}, {"break_lock": {"name": b"a"}})
     yield stream({"resume": {"claim": again, "token": 1 << 43, "held_ms": 5}}, release)
     yield stream({"health": {}}, {"list_locks": {}})
@@ -54,7 +55,7 @@ def api():
     job = {"key": "k", "account": "a", "amount": "1.5", "again": True, "wait_ms": 5}
     for route, members in [
             ("POST locks/acquire", {**claim, **terms, "wait_ms": 2, "more": True, "label": None}),
-            ("POST locks/acquire", {"name": "a", "value": "v", "ttl_ms": 100}),
+            ("POST locks/acquire", {"name": "a", "value": "v", "ttl_ms": 100, "holding": []}),
             ("POST locks/cancel", claim), ("POST locks/break", {"name": "a", "last_token": "9"}),
             ("POST locks/renew", {"lease": "lease_AAAAAAAE"}),
             ("POST cron/end", {"lease": "", "exit_status": 1, "lost": False, "detail": "\n"}),

@@ -167,6 +167,30 @@ def test_a_wait_that_can_end_is_left_alone(cluster):
     assert cluster.metric(ENDED) == 0
 
 
+@pytest.mark.parametrize("walk, stall_s", [(1, 0), (2, 1.1)])
+def test_a_cycle_that_ends_during_the_search_has_no_victim(make_daemon, make_proxy, redis, walk,
+                                                           stall_s):
+    proxy = make_proxy(redis)
+    near, far = Api(make_daemon(ON)), Api(make_daemon({**ON, "redis": proxy.settings}))
+    a, b = near.acquire("a"), near.acquire("b")
+    walks = itertools.count(1)
+
+    def end_the_cycle(link):
+        """Before the last look of a walk, which has seen the first waiter already."""
+        if next(walks) == walk:
+            near.post("locks/cancel", name="b", id="first")
+            time.sleep(stall_s)
+
+    looks = proxy.on(b"$4\r\nlock\r\n$1\r\nb\r\n", end_the_cycle, times=walk)
+    first = waits(near, "b", "first", a, id="first")
+    second = waits(far, "a", "second", b)
+    wait_until(lambda: len(looks.links) == walk)
+    first.reply(410)
+    holds_for(0.5, lambda: not second.is_answered)
+    near.release(a)
+    second.reply(200)
+
+
 def wait_in_turns(daemons, turn_ms, **members):
     """Gives the last reply, and the last request."""
     members = {"id": str(uuid.uuid4()), "more": True, "wait_ms": turn_ms, **members}

@@ -255,3 +255,21 @@ def test_what_an_old_daemon_cannot_do_for_cron_is_said_and_costs_no_run(make_old
     let_time_pass(mysql, -3600)
     assert "in the future" in baton("cron", "job", "true", expect=69).stderr
     baton("runs", "job", "--expect-within", "1d", expect=1)
+
+
+def test_a_deadlock_is_found_through_what_an_old_daemon_granted_and_queued(make_old, make_daemon,
+                                                                           baton, old_baton):
+    old, new = make_old({}), make_daemon()
+    baton.servers, old_baton.servers = new, old
+    # The old command in between passes on what it cannot read.
+    inner = f"{OLD}/bin/baton run -s middle baton --servers {new.address} run free true"
+    outer = baton.start("run", "taken", "-c", f"echo held; read go; {inner}", servers=old,
+                        stdin=subprocess.PIPE)
+    outer.wait_for_output("held")
+    both = queue(old_baton, "taken", "--also", "free")
+    outer.popen.stdin.close()
+    assert outer.wait() == 1 and "is ahead in the queue for 'free'" in outer.stderr
+    both.wait_granted().release()
+    unseen = baton("run", "-s", "own", "baton", "run", "-w", "1200ms", "own", "true", servers=old,
+                   expect=1)
+    assert unseen.stderr == ""

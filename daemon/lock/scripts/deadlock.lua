@@ -33,10 +33,15 @@ local function is_present(daemon)
   return present[daemon]
 end
 
+-- Of the waiters for this name alone, the first of a kind stands for the rest: whatever holds them
+-- up holds up that one too, or is ahead of all who come after them.
+local has_kind = {}
+
 local function add_waiter(id)
   local w = find_waiter(id)
   spare = spare - (w and #w.names or 1)
-  if not w or not is_present(w.daemon) then return end
+  if not w or not is_present(w.daemon) or (#w.names == 1 and has_kind[w.kind]) then return end
+  if #w.names == 1 then has_kind[w.kind] = true end
   queued[#queued + 1] = { id, w.generation, w.ticket, w.kind, table.concat(w.names, '\n'), w.info }
 end
 
