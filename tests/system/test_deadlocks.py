@@ -152,9 +152,9 @@ def test_a_wait_that_can_end_is_left_alone(cluster):
     calls.append(waits(one, "door", "permit", stuck))
     calls.append(for_permit := waits(two, "pool", "door", door, **POOL))
 
-    ended, wanted = one.acquire("again"), two.acquire("wanted")
+    ended, wanted = one.acquire("again", id="same"), two.acquire("wanted")
     one.release(ended)
-    one.acquire("again")  # another's lease of the same name
+    one.acquire("again", id="same")  # a later lease, which only its token tells apart
     calls += [waits(one, "wanted", "has let go", ended), waits(two, "again", "other", wanted)]
 
     broken, kept = one.acquire("broken"), two.acquire("kept")
