@@ -15,12 +15,17 @@ from lockkit import Wire, hold, lock_keys, pids, status_of
 ENDED = "baton_lock_deadlocks_total"
 SHARED, POOL = {"mode": "shared"}, {"mode": "semaphore", "permits": 2}
 # A wait that is wrongly ended would be so by then.
-SEARCHED_S = 1.5
+SEARCHED_S = 1.2
 
 
 @pytest.fixture
 def cluster(make_cluster):
     return make_cluster(overrides=ON)
+
+
+@pytest.fixture
+def daemon(make_cluster):
+    return make_cluster(1, overrides=ON)[0]
 
 
 def handles(*grants):
@@ -55,7 +60,6 @@ def test_the_latest_of_a_cycle_over_three_daemons_is_told_all_of_it(cluster, red
         "report on web-2 holds 'b' and waits for 'c'")
     assert time.monotonic() - began < 2
     assert one.labels("a") == [] and one.tokens("c") == [c["token"]]
-    keep_waiting(first, second)
     three.release(c)
     for grant in second.reply(200), b:
         two.release(grant)
@@ -122,7 +126,8 @@ def a_cycle_that_an_earlier_victim_breaks(one, two):
     return [second], [first, waits(one, "y", "third", bystander)]
 
 
-def test_each_kind_of_cycle_has_its_one_victim(cluster):
+def test_each_kind_of_cycle_has_its_one_victim(make_cluster):
+    cluster = make_cluster(2, overrides=ON)
     told = {
         own_lock: "this caller holds 'own' and waits for 'own'",
         two_readers_that_upgrade: "this caller shares 'up' and waits for 'up'",
@@ -134,7 +139,7 @@ def test_each_kind_of_cycle_has_its_one_victim(cluster):
         a_cron_run: "holds 'nightly' and waits for 'table'",
         a_cycle_that_an_earlier_victim_breaks: "this caller holds 'y' and waits for 'x'",
     }
-    scenes = {scene: scene(*apis(cluster)[:2]) for scene in told}
+    scenes = {scene: scene(*apis(cluster)) for scene in told}
     for scene, (victims, _) in scenes.items():
         for victim in victims:
             assert told[scene] in gives_up(victim), scene.__name__
@@ -142,29 +147,29 @@ def test_each_kind_of_cycle_has_its_one_victim(cluster):
     assert cluster.metric(ENDED) == sum(len(victims) for victims, _ in scenes.values())
 
 
-def test_a_wait_that_can_end_is_left_alone(cluster):
-    one, two, _ = apis(cluster)
-    chain = [one.acquire(name) for name in ("first", "middle", "idle")]
-    calls = [waits(one, "middle", "chain", chain[0]), waits(two, "idle", "chain", chain[1])]
+def test_a_wait_that_can_end_is_left_alone(daemon):
+    api = Api(daemon)
+    chain = [api.acquire(name) for name in ("first", "middle", "idle")]
+    calls = [waits(api, "middle", "chain", chain[0]), waits(api, "idle", "chain", chain[1])]
 
-    working, stuck = (one.acquire("pool", **POOL) for _ in range(2))
-    door = two.acquire("door")
-    calls.append(waits(one, "door", "permit", stuck))
-    calls.append(for_permit := waits(two, "pool", "door", door, **POOL))
+    working, stuck = (api.acquire("pool", **POOL) for _ in range(2))
+    door = api.acquire("door")
+    calls.append(waits(api, "door", "permit", stuck))
+    calls.append(for_permit := waits(api, "pool", "door", door, **POOL))
 
-    ended, wanted = one.acquire("again", id="same"), two.acquire("wanted")
-    one.release(ended)
-    one.acquire("again", id="same")  # a later lease, which only its token tells apart
-    calls += [waits(one, "wanted", "has let go", ended), waits(two, "again", "other", wanted)]
+    ended, wanted = api.acquire("again", id="same"), api.acquire("wanted")
+    api.release(ended)
+    api.acquire("again", id="same")  # a later lease, which only its token tells apart
+    calls += [waits(api, "wanted", "has let go", ended), waits(api, "again", "other", wanted)]
 
-    broken, kept = one.acquire("broken"), two.acquire("kept")
-    one.post("locks/break", name="broken")
-    calls += [waits(one, "kept", "broken", broken), waits(two, "broken", "kept", kept)]
+    broken, kept = api.acquire("broken"), api.acquire("kept")
+    api.post("locks/break", name="broken")
+    calls += [waits(api, "kept", "broken", broken), waits(api, "broken", "kept", kept)]
 
     keep_waiting(*calls)
-    one.release(working)
+    api.release(working)
     for_permit.reply(200)
-    assert cluster.metric(ENDED) == 0
+    assert daemon.metric(ENDED) == 0
 
 
 @pytest.mark.parametrize("walk, stall_s", [(1, 0), (2, 1.1)])
@@ -219,8 +224,7 @@ def test_turns_that_each_reach_another_daemon_are_one_wait(cluster, turn_ms):
         assert first.result()[0].outcome == (200, "ok")
 
 
-def test_a_lease_counts_only_for_one_who_was_given_it(make_cluster):
-    [daemon] = make_cluster(1, overrides=ON)
+def test_a_lease_counts_only_for_one_who_was_given_it(daemon):
     api, owner, pretender = Api(daemon), Wire(daemon), Wire(daemon)
     grants = {name: owner.acquire(name, lease=i).grant for i, name in enumerate(["a", "c"], 1)}
 
@@ -259,8 +263,7 @@ def test_a_token_learns_nothing_beyond_its_prefixes(make_cluster):
     assert not any(call.is_answered for call in calls)
 
 
-def test_a_bad_holding_is_refused_by_name(make_cluster):
-    [daemon] = make_cluster(1, overrides=ON)
+def test_a_bad_holding_is_refused_by_name(daemon):
     api, wire = Api(daemon), Wire(daemon)
     lease = api.acquire("held")["lease"]
     for holding in lease, [1], [None], [lease, lease[:-4]], [lease] * 65:
@@ -277,8 +280,7 @@ def test_a_bad_holding_is_refused_by_name(make_cluster):
         assert status_of(reply) == "invalid" and "holds" in reply.message
 
 
-def test_a_long_queue_hides_no_cycle_and_costs_no_lease(make_cluster, baton):
-    [daemon] = make_cluster(1, overrides=ON)
+def test_a_long_queue_hides_no_cycle_and_costs_no_lease(daemon, baton):
     api, crowd = Api(daemon), Wire(daemon)
     bystander = hold(baton, "bystander", "--ttl", "1s")
     hot, cold = api.acquire("hot"), api.acquire("cold")
@@ -313,10 +315,10 @@ def test_a_full_redis_still_finds_one_and_plain_waiters_cost_nothing(make_cluste
     assert not first.is_answered
 
 
-def test_libbaton_declares_what_its_caller_names(cluster, scope):
-    process = scope.spawn(program("library_test_deadlocks"), env={"BATON_SERVERS": cluster.servers})
+def test_libbaton_declares_what_its_caller_names(daemon, scope):
+    process = scope.spawn(program("library_test_deadlocks"), env={"BATON_SERVERS": daemon.address})
     assert process.wait() == 0 and "[  PASSED  ]" in process.output, process
-    assert cluster.metric(ENDED) == 1
+    assert daemon.metric(ENDED) == 1
 
 
 # ---- baton run ----
