@@ -32,11 +32,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         REQUIRE(*fault_describe(file.faults.first).text);
     } else {
         job_row row;
+        unsigned last_leg = 0;
         job_file_rewind(&file);
         while (job_file_next(&file, &row)) {
-            REQUIRE(job_file_amount(&file, &row).digits > 0);
-            REQUIRE(!name_fault(row.key, strlen(row.key)) ||
-                    file.intake.keyless.count == file.intake.rows);
+            bool opens = row.operation == BATON_OPEN;
+            REQUIRE(job_file_amount(&file, &row).digits > 0 || opens);
+            REQUIRE(row.leg <= 1 || row.leg == last_leg + 1);
+            last_leg = row.leg;
+            REQUIRE(!name_fault(row.key, strlen(row.key)) || file.intake.keyed == 0 || opens);
             REQUIRE(!name_fault(row.account, strlen(row.account)));
             check_escape(row.key);
             check_escape(row.account);

@@ -39,7 +39,11 @@ def requests():
         {"forget": {"last_token": 7}})))
     yield stream({"ledger": {"create_account": {"account": b"a", "balance": b"99", "scale": 2}}},
                  job(b"k", strategy=b"redis"), job(b"h", operation=3, expires_ms=50),
-                 job(b"t", operation=2, to=b"b"))
+                 job(b"t", operation=2, to=b"b"),
+                 job(b"m", operation=8, account=b"", amount=b"", legs=[
+                     {"account": b"a", "amount": b"1"},
+                     {"operation": 2, "account": b"a", "to": b"b", "amount": b"2"}]),
+                 job(b"r", operation=9, account=b"", original=b"k", memo=b"why"))
     for field in messages().LedgerRequest.DESCRIPTOR.fields:
         names = {each.name: b"a" for each in field.message_type.fields
                  if each.type == each.TYPE_BYTES and each.label != each.LABEL_REPEATED}
@@ -63,6 +67,10 @@ def api():
                                  **terms}),
             ("POST accounts", {"account": "a", "balance": "99", "scale": 2}),
             ("POST jobs", {**job, "op": "transfer", "to": "b", "strategy": "redis"}),
+            ("POST jobs", {"op": "multi", "key": "m", "memo": "why", "legs": [
+                {"op": "deduct", "account": "a", "amount": "1"},
+                {"op": "transfer", "account": "a", "to": "b", "amount": "2"}]}),
+            ("POST jobs", {"op": "refund", "key": "r", "original": "k", "amount": "1"}),
             ("POST jobs", {**job, "op": "hold", "expires_ms": 50}),
             ("POST jobs", {"op": "void", "key": "k"}), ("POST accounts/remove", {"account": "a"}),
             ("GET locks", {"name": "é"}), ("GET locks", {"prefix": "*", "limit": 1, "cursor": 0}),

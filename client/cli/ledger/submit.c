@@ -23,6 +23,7 @@ typedef struct {
     const char *results_path;
     bool dry_run;
     bool detach;
+    bool resume;
     int64_t wait_ms;
 
     job_file file;
@@ -42,7 +43,7 @@ static int apply(const submission *self, sender *run)
 {
     const char *path = self->results_path;
     results_file results;
-    if (path && !results_open(&results, path))
+    if (path && !results_open(&results, path, &self->file.intake))
         return invocation_fail(self->call, EXIT_OUTPUT, "cannot write %s: %s; no row was sent",
                                path, strerror(results.error));
     run->results = path ? &results : NULL;
@@ -68,6 +69,8 @@ static int store(const submission *self, sender *run)
                                "same command again",
                                baton_last_error());
     record_print(self->call, sender_submission(run));
+    if (sender_is_cancelled(run))
+        return EXIT_REFUSED;
     buffer name = shell_word(run->name);
     if (!self->call->json)
         complain("follow it with: baton job wait %s%s", run->name[0] == '-' ? "-- " : "",
@@ -76,8 +79,22 @@ static int store(const submission *self, sender *run)
     return EXIT_DONE;
 }
 
+static int refuse_cancelled(const submission *self, const sender *run)
+{
+    bool stopping = record_is(sender_submission(run), "cancelling");
+    return invocation_fail(self->call, EXIT_BAD_DATA,
+                           "the job '%s' %s cancelled; nothing was done. To apply the rest of its "
+                           "rows after all, run this with --resume%s",
+                           run->name, stopping ? "is being" : "was",
+                           stopping ? ", once `baton job show` says cancelled" : "");
+}
+
 static int carry_out(submission *self, sender *run)
 {
+    /* Or it would stop halfway, at the first row that the daemon does not know. */
+    bool is_recent = self->resume || self->file.intake.legs + self->file.intake.openings > 0;
+    if (is_recent && sender_check(run, self->detach) == BATON_INVALID)
+        return fail_before_rows(self, BATON_INVALID);
     baton_status status =
         self->dry_run ? sender_check(run, self->detach) : sender_open(run, self->detach);
     if (self->dry_run && status == BATON_INVALID) /* a daemon of release 0.1.0 */
@@ -88,6 +105,10 @@ static int carry_out(submission *self, sender *run)
         return fail_before_rows(self, status);
     else
         report_earlier_runs(run);
+    if (sender_is_cancelled(run) && !self->dry_run)
+        return refuse_cancelled(self, run);
+    if (sender_is_cancelled(run) && !self->resume)
+        complain("note: the job was cancelled, so a real run needs --resume");
     if (self->dry_run)
         return dry_run_report(self->call, run, &self->outlook);
     return self->detach ? store(self, run) : apply(self, run);
@@ -104,7 +125,8 @@ static int send_rows(submission *self)
                   .survey = &self->survey,
                   .name = self->reading.name ? self->reading.name : buffer_text(&made_up),
                   .wait_ms = self->wait_ms,
-                  .json = self->call->json};
+                  .json = self->call->json,
+                  .resume = self->resume};
     int code = carry_out(self, &run);
     sender_free(&run);
     buffer_free(&made_up);
@@ -212,8 +234,9 @@ static int run(invocation *call)
          0, 0},
         {"detach", 0, OPTION_FLAG, &self.detach, NULL, "store the rows for the daemons, and return",
          0, 0},
+        {"resume", 0, OPTION_FLAG, &self.resume, NULL, "go on with a job that was cancelled", 0, 0},
         {"column", 0, OPTION_LIST, &self.columns, "FIELD=HEADING",
-         "take that column for account, amount, key, op or to", 0, 0},
+         "take that column for account, amount, key, op, to, multi or scale", 0, 0},
         {"ignore", 0, OPTION_LIST, &self.reading.ignored, "HEADING",
          "that column changes nothing, whatever it holds", 0, 0},
         {"op", 0, OPTION_LIST, &self.ops, "[WORD=]OP",

@@ -6,13 +6,16 @@
 #include "client/cli/ledger/file/escape.h"
 #include "client/cli/ledger/file/number.h"
 #include "client/cli/ledger/file/operation.h"
+#include "client/cli/ledger/file/orders.h"
 
 static bool take_name(intake *self, const raw_row *raw, field which, char out[NAME_SIZE])
 {
     text_span cell = raw->cells[which];
     text_span name = self->outcome ? escape_undo(cell) : cell;
     file_place place = intake_place(self, raw->line, which);
-    const char *what = which == FIELD_KEY ? "the key" : "the account id";
+    const char *what = which == FIELD_KEY     ? "the key"
+                       : which == FIELD_MULTI ? "the multi's mark"
+                                              : "the account id";
     out[0] = '\0';
     if (cell.size == 0 && which != FIELD_ACCOUNT)
         return true;
@@ -112,10 +115,36 @@ static bool check_outcome(intake *self, const raw_row *raw)
     return true;
 }
 
-void accept_row(intake *self, const raw_row *raw)
+static bool take_mark(intake *self, const raw_row *raw, job_row *row)
+{
+    if (!self->options->multi_by_key)
+        return take_name(self, raw, FIELD_MULTI, row->mark) && orders_take_leg(self, row);
+    memcpy(row->mark, row->key, sizeof row->mark);
+    return row->key[0] ? orders_take_leg(self, row)
+                       : faults_add(self->faults, intake_place(self, raw->line, FIELD_KEY),
+                                    "the key is empty, so nothing says which multi the row is in");
+}
+
+/* It is known by its account, so a key is passed over. */
+static void accept_opening(intake *self, const raw_row *raw)
+{
+    job_row row = {.line = raw->line};
+    bool amount = raw->cells[FIELD_AMOUNT].size == 0 || take_amount(self, raw, &row);
+    bool account = take_name(self, raw, FIELD_ACCOUNT, row.account);
+    bool operation = take_name(self, raw, FIELD_TO, row.to) && operation_take(self, raw, &row);
+    if (!orders_take_scale(self, raw, &row) || !orders_take_leg(self, &row) || !amount ||
+        !account || !operation)
+        return;
+    self->openings++;
+    self->rows++;
+    spool_write(self->spool, &row);
+}
+
+static void accept_job(intake *self, const raw_row *raw)
 {
     job_row row;
     row.line = raw->line;
+    row.scale = 0;
     row.readings[MARK_POINT] = (decimal){0};
     row_reading reading = {.line = raw->line,
                            .stated = raw->cells[FIELD_OP].size > 0,
@@ -128,7 +157,7 @@ void accept_row(intake *self, const raw_row *raw)
         return;
     }
     /* Each cell is looked at, so that one run reports all that is wrong with a row. */
-    bool key = take_name(self, raw, FIELD_KEY, row.key);
+    bool key = take_name(self, raw, FIELD_KEY, row.key) && take_mark(self, raw, &row);
     bool account = take_name(self, raw, FIELD_ACCOUNT, row.account);
     bool operation = take_name(self, raw, FIELD_TO, row.to) && operation_take(self, raw, &row);
     if (!key || !account || !amount || !operation || !check_outcome(self, raw))
@@ -139,13 +168,24 @@ void accept_row(intake *self, const raw_row *raw)
     self->implied += !reading.stated && row.operation != BATON_TRANSFER ? 1 : 0;
     row.labelled =
         look_at_others(self, raw, &reading) || evidence_names_total(raw->cells[FIELD_KEY]);
-    row.details = (uint8_t)MIN(raw->other_count + (reading.stated ? 1 : 0), (size_t)UINT8_MAX);
+    row.details = (uint8_t)MIN(raw->other_count + (reading.stated ? 1 : 0) + (row.leg ? 1 : 0),
+                               (size_t)UINT8_MAX);
     self->labelled += row.labelled ? 1 : 0;
     self->most_details = MAX(self->most_details, row.details);
     if (!row.key[0] && (self->keyless.count == 0 || row.details < self->fewest_details))
         self->fewest_details = row.details;
     if (!row.key[0])
         line_list_add(&self->keyless, raw->line);
+    self->keyed += row.key[0] ? 1 : 0;
+    self->legs += row.leg ? 1 : 0;
     self->rows++;
     spool_write(self->spool, &row);
+}
+
+void accept_row(intake *self, const raw_row *raw)
+{
+    if (operation_is_opening(self, raw))
+        accept_opening(self, raw);
+    else
+        accept_job(self, raw);
 }

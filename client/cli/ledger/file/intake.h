@@ -44,7 +44,11 @@ typedef struct {
     bool items_for_lines;          /* a JSON array has several items on a line */
 
     uint64_t rows;
-    line_list keyless;
+    uint64_t keyed;
+    line_list keyless; /* an opening is neither */
+    uint64_t openings;
+    uint64_t legs;
+    job_row last_leg;       /* the row before, if it is in a multi; else its `leg` is 0 */
     line_list zeros;        /* skipped, and not among `rows` */
     uint64_t implied;       /* rows that name neither an operation nor a receiver */
     uint8_t fewest_details; /* of any row without a key */

@@ -41,12 +41,20 @@ bool job_file_next(job_file *self, job_row *out)
         unescape(out->account);
         unescape(out->to);
     }
-    out->keyless = !out->key[0];
+    out->keyless = !out->key[0] && out->operation != BATON_OPEN;
     /* By position and not by line, so that saving the file another way changes no key. The fixed
      * width keeps two names from ever making the same key. */
-    if (!out->key[0] && self->options.name)
-        snprintf(out->key, sizeof out->key, "%s#%010" PRIu64, self->options.name, self->position);
+    if (out->keyless && self->options.name)
+        snprintf(out->key, sizeof out->key, "%s#%010" PRIu64, self->options.name,
+                 self->position - (out->leg > 1 ? out->leg - 1U : 0));
     return true;
+}
+
+bool job_file_is_within_multi(const job_file *self)
+{
+    job_row next;
+    return self->intake.legs > 0 && spool_read_at(self->intake.spool, self->offset, &next) &&
+           next.leg > 1;
 }
 
 bool job_file_was_read(const job_file *self, failure *why)

@@ -24,6 +24,8 @@ void job_file_close(job_file *self);
 void job_file_rewind(job_file *self);
 /* Gives the rows without faults, in order. False at the end. */
 bool job_file_next(job_file *self, job_row *out) MUST_CHECK;
+/* Whether the next row belongs to the same multi as the last. */
+bool job_file_is_within_multi(const job_file *self);
 /* After job_file_next has returned false: false if that was an error and not the end. */
 bool job_file_was_read(const job_file *self, failure *why) MUST_CHECK;
 

@@ -73,7 +73,7 @@ static bool check_whole(job_file *self, failure *why)
                       &self->faults);
     if (!flush_spool(rows->spool, why) || !flush_spool(rows->mentions.spool, why))
         return false;
-    if (!self->options.name && rows->keyless.count > 0 && rows->keyless.count < rows->rows)
+    if (!self->options.name && rows->keyless.count > 0 && rows->keyed > 0)
         faults_add(&self->faults, intake_place(rows, rows->keyless.first[0], FIELD_KEY),
                    "the key is empty, while other rows have one; delete the row if it is a total, "
                    "fill the key in, or pass --job NAME");

@@ -19,6 +19,9 @@ static bool read_word(const job_file_options *options, const raw_row *raw, baton
     /* A file with letters of its own may have D for deposit, or C for charge. */
     if (own_letters && cell.size == 1)
         return false;
+    *out = BATON_OPEN;
+    if (cell.size == strlen("open") && strncasecmp(cell.start, "open", cell.size) == 0)
+        return true;
     phrase words;
     phrase_read(&words, cell);
     unsigned sense = sense_of_cell(cell, &words);
@@ -60,6 +63,15 @@ static bool take_implied(intake *self, const raw_row *raw, job_row *row)
                           "with --op credit or --op deduct",
                           column_title(amounts).text);
     return true;
+}
+
+bool operation_is_opening(const intake *self, const raw_row *raw)
+{
+    baton_operation stated = BATON_DEDUCT;
+    if (raw->cells[FIELD_OP].size > 0)
+        return read_word(self->options, raw, &stated) && stated == BATON_OPEN;
+    return self->options->op_given && self->options->op == BATON_OPEN &&
+           raw->cells[FIELD_TO].size == 0;
 }
 
 bool operation_take(intake *self, const raw_row *raw, job_row *row)

@@ -5,3 +5,4 @@
 
 /* Sets row->operation, given its accounts; or adds a fault. */
 bool operation_take(intake *self, const raw_row *raw, job_row *row) MUST_CHECK;
+bool operation_is_opening(const intake *self, const raw_row *raw);

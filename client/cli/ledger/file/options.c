@@ -6,8 +6,20 @@
 
 const char *field_name(field which)
 {
-    static const char *const names[] = {"account", "amount", "key", "op", "to", NULL};
+    static const char *const names[] = {"account", "amount", "key",   "op",
+                                        "to",      "multi",  "scale", NULL};
     return names[which];
+}
+
+/* One column cannot hold two fields, but the key can serve as the mark. */
+static void settle_multi_by_key(job_file_options *self)
+{
+    const char *mark = self->headings[FIELD_MULTI];
+    const char *key = self->headings[FIELD_KEY];
+    if (!mark || (strcasecmp(mark, "key") != 0 && (!key || strcasecmp(mark, key) != 0)))
+        return;
+    self->headings[FIELD_MULTI] = NULL;
+    self->multi_by_key = true;
 }
 
 bool options_add_column(job_file_options *self, const char *text, failure *why)
@@ -19,10 +31,12 @@ bool options_add_column(job_file_options *self, const char *text, failure *why)
         if (self->headings[which])
             return fail(why, "--column names two headings for %s", field_name(which));
         self->headings[which] = text + size + 1;
+        settle_multi_by_key(self);
         return true;
     }
     return fail(why,
-                "--column takes FIELD=HEADING, where FIELD is account, amount, key, op or to; "
+                "--column takes FIELD=HEADING, where FIELD is account, amount, key, op, to, multi "
+                "or scale; "
                 "'%s' is not that",
                 text);
 }
@@ -51,9 +65,11 @@ bool options_add_op(job_file_options *self, const char *text, failure *why)
     baton_operation means = BATON_DEDUCT;
     while (means <= BATON_TRANSFER && strcasecmp(name, baton_operation_name(means)) != 0)
         means++;
-    if (means > BATON_TRANSFER || (word.size == 0 && means == BATON_TRANSFER))
+    if (strcasecmp(name, baton_operation_name(BATON_OPEN)) == 0)
+        means = BATON_OPEN;
+    if (means == BATON_HOLD || (word.size == 0 && means == BATON_TRANSFER))
         return fail(why,
-                    "--op takes deduct or credit, or WORD=OP, where OP is deduct, credit or "
+                    "--op takes deduct, credit or open, or WORD=OP, where OP is one of those or "
                     "transfer; '%s' is not that",
                     text);
     if (word.size > 0)

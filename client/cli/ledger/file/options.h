@@ -12,7 +12,9 @@ typedef enum {
     FIELD_KEY,
     FIELD_OP,
     FIELD_TO,
-    FIELD_COUNT /* also: a column that means nothing here */
+    FIELD_MULTI, /* a mark that the rows of one multi share */
+    FIELD_SCALE, /* of an account that is opened */
+    FIELD_COUNT  /* also: a column that means nothing here */
 } field;
 
 /* NULL for FIELD_COUNT. */
@@ -28,6 +30,7 @@ typedef struct {
     const char *headings[FIELD_COUNT]; /* of --column; NULL: go by the file's own */
     text_list ignored;
     bool no_totals;
+    bool multi_by_key; /* a row's key is its mark too */
 
     bool op_given; /* for rows that name none and have no receiver */
     baton_operation op;

@@ -7,5 +7,6 @@
 /* 32 MiB of table. */
 enum { REPEATS_KEYS_PER_PASS = 1 << 20 };
 
-/* The same job twice is counted in `repeats`, and two jobs under one key are a fault. */
+/* The same job twice is counted in `repeats`, and two jobs under one key are a fault. So is a
+ * multi whose key or mark comes again. */
 bool repeats_check(job_file *file, size_t keys_per_pass, failure *why) MUST_CHECK;

@@ -8,15 +8,17 @@
 
 #include "common/memory.h"
 
-/* Followed by the key, the account and the receiving account. */
+/* Followed by the key, the account, the receiving account and the mark. */
 typedef struct {
     uint64_t line;
     int64_t digits[MARK_COUNT];
     uint8_t places[MARK_COUNT];
     uint8_t operation;
-    uint8_t sizes[3];
+    uint8_t sizes[4];
     bool labelled;
     uint8_t details;
+    uint8_t leg;
+    uint8_t scale;
 } record;
 
 FILE *spool_new(failure *why)
@@ -38,11 +40,13 @@ FILE *spool_new(failure *why)
 
 void spool_write(FILE *spool, const job_row *row)
 {
-    const char *names[] = {row->key, row->account, row->to};
+    const char *names[] = {row->key, row->account, row->to, row->mark};
     record head = {.line = row->line,
                    .operation = (uint8_t)row->operation,
                    .labelled = row->labelled,
-                   .details = row->details};
+                   .details = row->details,
+                   .leg = row->leg,
+                   .scale = row->scale};
     for (size_t i = 0; i < MARK_COUNT; i++) {
         head.digits[i] = row->readings[i].digits;
         head.places[i] = (uint8_t)row->readings[i].places;
@@ -56,15 +60,17 @@ void spool_write(FILE *spool, const job_row *row)
 
 static size_t text_size(const record *head)
 {
-    return (size_t)head->sizes[0] + head->sizes[1] + head->sizes[2];
+    return (size_t)head->sizes[0] + head->sizes[1] + head->sizes[2] + head->sizes[3];
 }
 
 static void unpack(const record *head, const char *text, job_row *out)
 {
-    char *names[] = {out->key, out->account, out->to};
+    char *names[] = {out->key, out->account, out->to, out->mark};
     out->line = head->line;
     out->labelled = head->labelled;
     out->details = head->details;
+    out->leg = head->leg;
+    out->scale = head->scale;
     out->operation = (baton_operation)head->operation;
     for (size_t i = 0; i < MARK_COUNT; i++)
         out->readings[i] = (decimal){head->digits[i], head->places[i]};
@@ -78,7 +84,7 @@ static void unpack(const record *head, const char *text, job_row *out)
 size_t spool_read(FILE *spool, job_row *out)
 {
     record head;
-    char text[3 * NAME_SIZE];
+    char text[4 * NAME_SIZE];
     if ((fread_unlocked)(&head, sizeof head, 1, spool) != 1 ||
         (fread_unlocked)(text, text_size(&head), 1, spool) != 1)
         return 0;
@@ -90,7 +96,7 @@ bool spool_read_at(FILE *spool, uint64_t offset, job_row *out)
 {
     struct {
         record head;
-        char text[3 * NAME_SIZE];
+        char text[4 * NAME_SIZE];
     } whole;
     ssize_t got = pread(fileno(spool), &whole, sizeof whole, (off_t)offset);
     if (got < (ssize_t)sizeof whole.head ||

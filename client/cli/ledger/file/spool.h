@@ -16,12 +16,15 @@ typedef struct {
     /* The amount as each decimal mark reads it. Which one counts is known at the end of the file.
      */
     decimal readings[MARK_COUNT];
-    bool labelled;   /* some cell calls it a total */
-    uint8_t details; /* how many cells it fills in its op and the ignored columns */
-    bool keyless;    /* in the file; job_file_next sets this, and may give it a key */
-    char key[NAME_SIZE];
+    bool labelled;       /* some cell calls it a total */
+    uint8_t details;     /* how many cells it fills in its op and the ignored columns */
+    bool keyless;        /* in the file; job_file_next sets this, and may give it a key */
+    uint8_t leg;         /* its place in a multi, from 1; 0 if it is in none */
+    uint8_t scale;       /* of an opening */
+    char key[NAME_SIZE]; /* an opening has none, and a multi's rows all have the same */
     char account[NAME_SIZE];
     char to[NAME_SIZE];
+    char mark[NAME_SIZE]; /* of its multi */
 } job_row;
 
 /* An empty file under TMPDIR, or NULL. */

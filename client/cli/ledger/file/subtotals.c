@@ -34,7 +34,7 @@ typedef struct {
 static uint64_t units_of(const search *self, const job_row *row)
 {
     decimal amount = row->readings[self->file->amounts.mark];
-    uint64_t units = (uint64_t)amount.digits;
+    uint64_t units = row->operation == BATON_OPEN ? 0 : (uint64_t)amount.digits;
     for (unsigned places = amount.places; places < AMOUNT_MAX_SCALE; places++)
         units *= 10;
     return units;
@@ -44,7 +44,7 @@ static void add(sum *to, const job_row *row, uint64_t units)
 {
     to->gross += units;
     to->net += row->operation == BATON_CREDIT ? 0 - units : units;
-    to->rows++;
+    to->rows += row->operation == BATON_OPEN ? 0 : 1;
 }
 
 static sum *account_sum(search *self, const job_row *row)
@@ -54,7 +54,7 @@ static sum *account_sum(search *self, const job_row *row)
 
 static bool lacks_its_key(const intake *file, const job_row *row)
 {
-    return !row->key[0] && file->keyless.count < file->rows;
+    return !row->key[0] && file->keyed > 0 && row->operation != BATON_OPEN;
 }
 
 static bool is_marked(const intake *file, const job_row *row)
@@ -64,8 +64,9 @@ static bool is_marked(const intake *file, const job_row *row)
 
 static bool is_suspect(const intake *file, const job_row *row)
 {
-    return is_marked(file, row) || (!row->key[0] && row->details == file->fewest_details &&
-                                    row->details < file->most_details);
+    return is_marked(file, row) ||
+           (!row->key[0] && !row->leg && row->operation != BATON_OPEN &&
+            row->details == file->fewest_details && row->details < file->most_details);
 }
 
 static bool equals(const sum *some, uint64_t units, uint64_t least_rows)
@@ -150,8 +151,8 @@ static void pass_by(search *self, const job_row *row)
 
 bool subtotals_check(intake *rows)
 {
-    bool uneven = rows->keyless.count > 0 &&
-                  (rows->keyless.count < rows->rows || rows->fewest_details < rows->most_details);
+    bool uneven =
+        rows->keyless.count > 0 && (rows->keyed > 0 || rows->fewest_details < rows->most_details);
     if (!uneven && rows->labelled == 0)
         return true;
     search self = {.file = rows};
@@ -166,7 +167,7 @@ bool subtotals_check(intake *rows)
     for (rewind(rows->spool); spool_read(rows->spool, &row);) {
         uint64_t units = units_of(&self, &row);
         bool suspect = is_suspect(rows, &row);
-        if (suspect && before.rows + 1 == rows->rows && equals(&before, units, 2))
+        if (suspect && before.rows + 1 == rows->rows - rows->openings && equals(&before, units, 2))
             refuse(&self, &row, "rows above it");
         else if (suspect)
             judge(&self, &row);
@@ -177,5 +178,5 @@ bool subtotals_check(intake *rows)
     close_group(&self);
     if (self.first_sparse_sum.line && 2 * self.sparse_sums >= self.sparse)
         refuse(&self, &self.first_sparse_sum, "other rows");
-    return before.rows == rows->rows;
+    return before.rows == rows->rows - rows->openings;
 }

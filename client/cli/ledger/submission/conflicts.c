@@ -7,7 +7,8 @@
 
 asked_job job_of_row(const job_file *file, const job_row *row)
 {
-    return (asked_job){row->key, row->operation, row->account, row->to, job_file_amount(file, row)};
+    return (asked_job){row->key, row->leg ? BATON_MULTI : row->operation, row->account, row->to,
+                       job_file_amount(file, row)};
 }
 
 void conflicts_add(conflict_list *self, const job_row *row)

@@ -4,6 +4,12 @@
 
 #include "client/cli/ledger/submission/notes.h"
 
+/* Openings get a line only in a file that has them. */
+static bool is_listed(const survey *found, size_t operation)
+{
+    return operation <= BATON_TRANSFER || found->totals[operation].count > 0;
+}
+
 static void print_json(const sender *run, const tally *counts, const forecast *outlook)
 {
     const survey *found = run->survey;
@@ -14,6 +20,8 @@ static void print_json(const sender *run, const tally *counts, const forecast *o
     json_set_number(document, "scale_mismatch_rows", (int64_t)outlook->unequal_scales.count);
     json_object *list = json_set_list(document, "totals");
     for (size_t i = 0; i < COUNT_OF(found->totals); i++) {
+        if (!is_listed(found, i))
+            continue;
         json_object *object = json_add_object(list);
         json_set_text(object, "op", baton_operation_name((baton_operation)i));
         json_set_number(object, "rows", (int64_t)found->totals[i].count);
@@ -28,6 +36,8 @@ static void print_table(const sender *run, const tally *counts)
     const intake *rows = &run->file->intake;
     text_table table = text_table_start("OP|ROWS|TOTAL", "lrr");
     for (size_t i = 0; i < COUNT_OF(found->totals); i++) {
+        if (!is_listed(found, i))
+            continue;
         text_table_cell(&table, "%s", baton_operation_name((baton_operation)i));
         text_table_cell(&table, "%" PRIu64, found->totals[i].count);
         text_table_cell(&table, "%s", total_format(&found->totals[i]).text);
@@ -46,7 +56,8 @@ static void print_table(const sender *run, const tally *counts)
 int dry_run_report(const invocation *call, const sender *run, const forecast *outlook)
 {
     const job_file *file = run->file;
-    tally counts = {.refused = outlook->conflicts.count + outlook->unequal_scales.count,
+    tally counts = {.refused = outlook->conflicts.count + outlook->unequal_scales.count +
+                               outlook->other_openings.count + outlook->further_legs,
                     .replayed = outlook->replayed,
                     .replayed_refusals = outlook->replayed_refusals.count};
     if (file->intake.keyless.count > 0 && !file->options.name)
@@ -62,6 +73,10 @@ int dry_run_report(const invocation *call, const sender *run, const forecast *ou
         complain("%s would be refused with scale_mismatch: a transfer needs two accounts of one "
                  "scale",
                  describe_lines(&outlook->unequal_scales).text);
+    if (outlook->other_openings.count > 0)
+        complain("%s would be refused with account_exists: the account was opened with another "
+                 "balance",
+                 describe_lines(&outlook->other_openings).text);
     if (counts.replayed_refusals > 0)
         complain("%s would be refused as before, since a key keeps its answer",
                  describe_lines(&outlook->replayed_refusals).text);

@@ -9,7 +9,9 @@ typedef struct {
     uint64_t replayed;
     line_list replayed_refusals;
     line_list unequal_scales;
+    line_list other_openings;
     conflict_list conflicts;
+    uint64_t further_legs; /* the other rows of the multis among those */
 } forecast;
 
 /* `scales` knows the rows' accounts. A failure sets baton_last_error. */

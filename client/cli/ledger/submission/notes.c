@@ -28,12 +28,16 @@ static void name_ignored_columns(const job_file *file)
     buffer names = {0};
     for (size_t i = 0; i < columns->count; i++) {
         const column *each = columns->all[i];
-        if (each->unread && (each->name[0] || each->evidence))
+        bool idle = column_claim(each).which == FIELD_SCALE && file->intake.openings == 0;
+        if (idle || (each->unread && (each->name[0] || each->evidence)))
             buffer_printf(&names, "%s%s", names.size ? ", " : "", column_title(each).text);
     }
     if (names.size > 0)
         complain("note: ignoring the columns %s", buffer_text(&names));
     buffer_free(&names);
+    const column *group = columns_find(columns, "group");
+    if (group && group->unread && !group->dismissed)
+        complain("note: if the rows of a group must apply all or none, pass --column multi=group");
     for (size_t i = 0; i < file->options.ignored.count; i++) {
         if (!columns_find(columns, file->options.ignored.items[i]))
             complain("note: there is no column '%s' to ignore", file->options.ignored.items[i]);
@@ -47,7 +51,7 @@ static void note_rows(const intake *rows)
     if (rows->zeros.count > 0)
         complain("note: skipping %" PRIu64 " row%s with an amount of zero: %s", rows->zeros.count,
                  plural(rows->zeros.count), describe_lines(&rows->zeros).text);
-    if (rows->keyless.count > 0 && rows->keyless.count < rows->rows)
+    if (rows->keyless.count > 0 && rows->keyed > 0)
         complain("note: unlike the other rows, %s ha%s no key, and will get one from --job",
                  describe_lines(&rows->keyless).text, rows->keyless.count == 1 ? "s" : "ve");
 }

@@ -90,7 +90,7 @@ static int exit_code_of(const tally *counts, baton_status status)
 int report_applied(const sender *run, baton_status status, const char *error)
 {
     const tally *counts = &run->tally;
-    uint64_t refusals = counts->refused + counts->replayed_refusals;
+    uint64_t refusals = run->refused_jobs;
     int code = exit_code_of(counts, status);
     if (refusals > REFUSALS_SHOWN)
         complain("and %" PRIu64 " more refused", refusals - REFUSALS_SHOWN);

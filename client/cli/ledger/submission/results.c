@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "client/cli/ledger/file/escape.h"
+#include "proto/names.h"
 
 /* As /dev/stdout is. Opened anew, it would have a position of its own, and the two would overwrite
  * each other. */
@@ -26,7 +27,7 @@ static int standard_stream_at(const char *path)
     return -1;
 }
 
-bool results_open(results_file *self, const char *path)
+bool results_open(results_file *self, const char *path, const intake *rows)
 {
     int stream = standard_stream_at(path);
     *self = (results_file){
@@ -38,15 +39,13 @@ bool results_open(results_file *self, const char *path)
         return false;
     }
     self->regular = stream < 0 && fstat(self->descriptor, &about) == 0 && S_ISREG(about.st_mode);
-    buffer_puts(&self->pending, "line,key,op,account,to,amount,status,replayed,balance\n");
+    buffer_puts(&self->pending, "line,key,op,account,to,amount,status,replayed,balance");
+    self->has_marks = rows->legs > 0;
+    self->has_scales = rows->openings > 0;
+    buffer_printf(&self->pending, "%s%s\n", self->has_marks ? ",multi" : "",
+                  self->has_scales ? ",scale" : "");
     results_flush(self);
     return true;
-}
-
-const char *results_status_word(const Baton__RowResult *outcome)
-{
-    return outcome->status == BATON_OK ? "applied"
-                                       : baton_status_name((baton_status)outcome->status);
 }
 
 void results_add(results_file *self, const job_row *row, decimal amount,
@@ -65,8 +64,16 @@ void results_add(results_file *self, const job_row *row, decimal amount,
     buffer_puts(out, ",");
     escape_append_cell(out, row->account, ",");
     escape_append_cell(out, row->to, ",");
-    buffer_printf(out, "%s,%s,%s,%s\n", shown.text, results_status_word(outcome),
+    buffer_printf(out, "%s,%s,%s,%s", shown.text, outcome_name(outcome->status),
                   outcome->replayed ? "true" : "false", outcome->has_balance ? balance.text : "");
+    if (self->has_marks) {
+        buffer_puts(out, ",");
+        escape_append_cell(out, row->mark, "");
+    }
+    if (self->has_scales)
+        buffer_printf(out, ",%s",
+                      row->operation == BATON_OPEN ? amount_format(row->scale, 0).text : "");
+    buffer_puts(out, "\n");
 }
 
 /* The size of the whole rows among the first `size` bytes. */

@@ -17,6 +17,7 @@ struct scale_cache {
     int64_t wait_ms;
     bool quiet;
     known_account *known;
+    known_account *opened;
     ProtobufCBinaryData asking[CHUNK_ROWS];
     size_t asking_count;
 };
@@ -30,10 +31,10 @@ scale_cache *scales_new(baton_client *client, int64_t wait_ms, bool quiet)
     return self;
 }
 
-static void forget_all(scale_cache *self)
+static void forget_all(known_account **set)
 {
-    known_account *each = self->known;
-    HASH_CLEAR(hh, self->known);
+    known_account *each = *set;
+    HASH_CLEAR(hh, *set);
     while (each) {
         known_account *following = each->hh.next;
         free(each);
@@ -43,21 +44,32 @@ static void forget_all(scale_cache *self)
 
 void scales_free(scale_cache *self)
 {
-    forget_all(self);
+    forget_all(&self->known);
+    forget_all(&self->opened);
     free(self);
 }
 
 void scales_begin(scale_cache *self)
 {
     if (HASH_COUNT(self->known) > MOST_REMEMBERED)
-        forget_all(self);
+        forget_all(&self->known);
 }
 
-static known_account *find(const scale_cache *self, const void *id, size_t size)
+static known_account *find(known_account *set, const void *id, size_t size)
 {
     known_account *found = NULL;
-    HASH_FIND(hh, self->known, id, size, found);
+    HASH_FIND(hh, set, id, size, found);
     return found;
+}
+
+static known_account *remember(known_account **set, const char *id, int scale)
+{
+    size_t size = strlen(id);
+    known_account *added = xcalloc(1, sizeof *added + size + 1);
+    added->scale = scale;
+    memcpy(added->id, id, size + 1);
+    HASH_ADD_KEYPTR(hh, *set, added->id, size, added);
+    return added;
 }
 
 static baton_status ask_for(scale_cache *self, ProtobufCBinaryData *ids, size_t count)
@@ -76,7 +88,7 @@ static baton_status ask_for(scale_cache *self, ProtobufCBinaryData *ids, size_t 
                         BATON__LEDGER_REPLY__BODY_ACCOUNTS, &reply);
     for (size_t i = 0; status == BATON_OK && i < reply->ledger->accounts->n_accounts; i++) {
         const Baton__Account *answer = reply->ledger->accounts->accounts[i];
-        known_account *asked = find(self, answer->account.data, answer->account.len);
+        known_account *asked = find(self->known, answer->account.data, answer->account.len);
         if (asked)
             asked->scale = (int)MIN(answer->scale, (uint32_t)AMOUNT_MAX_SCALE);
     }
@@ -100,18 +112,28 @@ baton_status scales_ask(scale_cache *self)
 baton_status scales_want(scale_cache *self, const char *id)
 {
     size_t size = strlen(id);
-    if (size == 0 || find(self, id, size))
+    if (size == 0 || find(self->known, id, size))
         return BATON_OK;
-    known_account *added = xcalloc(1, sizeof *added + size + 1);
-    added->scale = NO_ACCOUNT;
-    memcpy(added->id, id, size + 1);
-    HASH_ADD_KEYPTR(hh, self->known, added->id, size, added);
+    const known_account *added = remember(&self->known, id, NO_ACCOUNT);
     self->asking[self->asking_count++] = bytes_of(added->id);
     return self->asking_count == COUNT_OF(self->asking) ? scales_ask(self) : BATON_OK;
 }
 
+bool scales_is_stored(const scale_cache *self, const char *id)
+{
+    const known_account *found = find(self->known, id, strlen(id));
+    return found && found->scale != NO_ACCOUNT;
+}
+
 int scales_of(const scale_cache *self, const char *id)
 {
-    const known_account *found = find(self, id, strlen(id));
+    const known_account *found = find(self->known, id, strlen(id));
+    if (!found || found->scale == NO_ACCOUNT)
+        found = find(self->opened, id, strlen(id));
     return found ? found->scale : NO_ACCOUNT;
+}
+
+bool scales_open(scale_cache *self, const char *id, unsigned scale)
+{
+    return !find(self->opened, id, strlen(id)) && remember(&self->opened, id, (int)scale);
 }

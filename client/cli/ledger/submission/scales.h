@@ -18,4 +18,9 @@ void scales_free(scale_cache *self);
 void scales_begin(scale_cache *self);
 baton_status scales_want(scale_cache *self, const char *id) MUST_CHECK;
 baton_status scales_ask(scale_cache *self) MUST_CHECK;
+/* As the rows so far leave it. */
 int scales_of(const scale_cache *self, const char *id);
+/* Whether the ledger has the account already. */
+bool scales_is_stored(const scale_cache *self, const char *id);
+/* A row opens the account, which is then never forgotten. False if one has done so before. */
+bool scales_open(scale_cache *self, const char *id, unsigned scale) MUST_CHECK;

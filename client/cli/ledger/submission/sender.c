@@ -11,6 +11,8 @@
 #include "common/memory.h"
 #include "common/random.h"
 #include "proto/bytes.h"
+#include "proto/jobs.h"
+#include "proto/names.h"
 
 enum { RETRY_PAUSE_US = 200000 };
 
@@ -79,6 +81,14 @@ const Baton__Submission *sender_submission(const sender *self)
     return present ? reply->ledger->submission : NULL;
 }
 
+bool sender_is_cancelled(const sender *self)
+{
+    const Baton__Submission *record = sender_submission(self);
+    /* A daemon of release 0.1.0 shows it only as the error. */
+    return record && (strncmp(record->state, "cancel", strlen("cancel")) == 0 ||
+                      strcmp(printable_of(record->error).text, "it was cancelled") == 0);
+}
+
 void sender_free(sender *self)
 {
     call_free_reply(self->latest);
@@ -105,6 +115,7 @@ static Baton__OpenSubmission opening(const sender *self, bool detach)
     message.digest = digest_of(self);
     message.rows = self->file->intake.rows;
     message.detach = detach;
+    message.resume = self->resume;
     message.contents = self->survey->contents;
     return message;
 }
@@ -130,7 +141,7 @@ baton_status sender_check(sender *self, bool detach)
 static baton_status check_end(const sender *self, baton_status status)
 {
     failure why;
-    if (status == BATON_OK && !job_file_was_read(self->file, &why))
+    if (status == BATON_OK && !sender_is_cancelled(self) && !job_file_was_read(self->file, &why))
         return call_error(BATON_NO_RESOURCES, "%s", why.text);
     return status;
 }
@@ -163,6 +174,8 @@ baton_status sender_upload(sender *self)
             break;
         message.first_row = rows->first_row;
         status = update_record(self, &body);
+        if (status == BATON_OK && sender_is_cancelled(self))
+            break;
         if (status == BATON_OK && sender_submission(self)->uploaded <= rows->first_row)
             status = call_error(BATON_UNAVAILABLE, "the rows were not stored");
     }
@@ -174,21 +187,25 @@ baton_status sender_upload(sender *self)
 
 /* ---- Applying ---- */
 
-static void count_row(sender *self, const job_row *row, const Baton__RowResult *outcome)
+/* Of a multi that is refused, only the row that `is_cause` is reported. */
+static void count_row(sender *self, const job_row *row, const Baton__RowResult *outcome,
+                      bool is_cause)
 {
     tally *counts = &self->tally;
     bool applied = outcome->status == BATON_OK;
     decimal amount = job_file_amount(self->file, row);
     if (self->results)
         results_add(self->results, row, amount, outcome);
-    if (outcome->status == BATON_KEY_CONFLICT)
+    if (is_cause && outcome->status == BATON_KEY_CONFLICT)
         conflicts_add(&self->conflicts, row);
-    if (!applied && counts->refused + counts->replayed_refusals < REFUSALS_SHOWN) {
+    if (is_cause && !applied && self->refused_jobs++ < REFUSALS_SHOWN) {
         progress_erase(&self->progress);
-        complain("line %" PRIu64 ": %s%s: %s %s, account '%s', key '%s'", row->line,
-                 results_status_word(outcome), outcome->replayed ? " (as before)" : "",
+        complain("line %" PRIu64 ": %s%s: %s %s, account '%s'%s%s%s%s", row->line,
+                 outcome_name(outcome->status), outcome->replayed ? " (as before)" : "",
                  baton_operation_name(row->operation),
-                 amount_format(amount.digits, amount.places).text, row->account, row->key);
+                 amount_format(amount.digits, amount.places).text, row->account,
+                 row->key[0] ? ", key '" : "", row->key, row->key[0] ? "'" : "",
+                 row->leg ? "; no row of its multi is applied" : "");
     }
     if (outcome->replayed) {
         counts->replayed++;
@@ -197,6 +214,25 @@ static void count_row(sender *self, const job_row *row, const Baton__RowResult *
         counts->applied++;
     } else {
         counts->refused++;
+    }
+}
+
+static void count_chunk(sender *self, const chunk *sent, const Baton__RowResults *answers)
+{
+    const job_row *row = sent->rows;
+    for (size_t i = 0; i < answers->n_results; i++) {
+        const Baton__RowResult *whole = answers->results[i];
+        for (size_t leg = 0; leg < job_row_count(&sent->jobs[i]); leg++) {
+            Baton__RowResult own = *whole;
+            bool is_cause = leg + 1 == MAX(whole->leg, 1U);
+            own.has_balance = whole->has_balance && is_cause;
+            if (leg < whole->n_legs) {
+                own.has_balance = true;
+                own.balance = whole->legs[leg]->balance;
+                own.scale = whole->legs[leg]->scale;
+            }
+            count_row(self, row++, &own, is_cause);
+        }
     }
 }
 
@@ -253,13 +289,13 @@ baton_status sender_apply(sender *self)
         bool more = chunk_fill(&chunks[turn ^ 1], self->file);
         Baton__Reply *reply = NULL;
         status = await(self, &current, &reply);
-        if (status == BATON_OK && reply->ledger->rows->n_results != sent->count)
+        if (status == BATON_OK && reply->ledger->rows->n_results != sent->message.n_jobs)
             status = call_error(BATON_PROTOCOL, "the daemon did not answer every row");
         in_flight = more && status == BATON_OK;
         if (in_flight)
             begin_rows(self, &current, &chunks[turn ^ 1], origin);
-        for (size_t i = 0; status == BATON_OK && i < sent->count; i++)
-            count_row(self, &sent->rows[i], reply->ledger->rows->results[i]);
+        if (status == BATON_OK)
+            count_chunk(self, sent, reply->ledger->rows);
         record_progress(self);
         call_free_reply(reply);
     }

@@ -19,9 +19,11 @@ typedef struct {
     int64_t wait_ms;       /* for each request, through whatever fails meanwhile */
     results_file *results; /* or NULL */
     bool json;
+    bool resume;
 
     Baton__Reply *latest; /* has the submission, once one was received */
     tally tally;
+    uint64_t refused_jobs; /* now or before; a multi is one */
     conflict_list conflicts;
     progress progress;
 } sender;
@@ -38,6 +40,7 @@ baton_status sender_upload(sender *self) MUST_CHECK;
 
 /* NULL if none was received. */
 const Baton__Submission *sender_submission(const sender *self);
+bool sender_is_cancelled(const sender *self);
 /* `status` and `error` are those of sender_apply. The caller frees it. */
 buffer sender_summary(const sender *self, baton_status status, const char *error);
 void sender_free(sender *self);

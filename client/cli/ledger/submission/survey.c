@@ -20,8 +20,21 @@ static baton_status learn_scales(scale_cache *scales, const chunk *rows)
     return status == BATON_OK ? scales_ask(scales) : status;
 }
 
-static void check_row(survey *self, job_file *file, const scale_cache *scales, const job_row *row)
+static void check_opening(job_file *file, scale_cache *scales, const job_row *row)
 {
+    if (!scales_open(scales, row->account, row->scale))
+        faults_add(&file->faults, intake_place(&file->intake, row->line, FIELD_ACCOUNT),
+                   "an earlier row opens the account '%s' too", row->account);
+    else if (scales_of(scales, row->account) != row->scale)
+        faults_add(&file->faults, intake_place(&file->intake, row->line, FIELD_SCALE),
+                   "the account '%s' exists already, with %d decimal places", row->account,
+                   scales_of(scales, row->account));
+}
+
+static void check_row(survey *self, job_file *file, scale_cache *scales, const job_row *row)
+{
+    if (row->operation == BATON_OPEN)
+        check_opening(file, scales, row);
     decimal amount = job_file_amount(file, row);
     int scale = scales_of(scales, row->account);
     int64_t units = 0;
@@ -53,6 +66,8 @@ static void digest_rows(EVP_MD_CTX *digest, const chunk *rows)
         const job_row *row = &rows->rows[i];
         const char *parts[] = {baton_operation_name(row->operation), row->key, row->account,
                                row->to, rows->amounts[i].text};
+        if (row->leg > 0 || row->operation == BATON_OPEN)
+            buffer_printf(&text, "%u ", row->leg > 0 ? row->leg : row->scale);
         for (size_t part = 0; part < COUNT_OF(parts); part++) {
             buffer_puts(&text, parts[part]);
             buffer_puts(&text, "\n");

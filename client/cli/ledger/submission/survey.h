@@ -10,8 +10,8 @@ typedef struct {
     uint8_t digest[32];
     /* Of the rows without keys, or of all if all have one; whatever their keys and order. */
     uint64_t contents;
-    total totals[BATON_TRANSFER + 1];
-    uint64_t unknown_rows; /* that name an account which does not exist */
+    total totals[BATON_OPEN + 1]; /* by operation */
+    uint64_t unknown_rows;        /* that name an account which does not exist */
     uint64_t first_unknown_line;
     char first_unknown[NAME_SIZE];
 } survey;

@@ -15,6 +15,8 @@ static const word_group field_groups[] = {
     {1 << FIELD_KEY | FIRMLY, "key idempotencykey jobkey"},
     {1 << FIELD_OP | FIRMLY, "op operation"},
     {1 << FIELD_TO | FIRMLY, "to toaccount toaccountid"},
+    {1 << FIELD_MULTI | FIRMLY, "multi"},
+    {1 << FIELD_SCALE | FIRMLY, "scale"},
     {1 << FIELD_ACCOUNT, "from fromaccountid fromaccountno fromaccountnumber"},
     {1 << FIELD_TO, "toaccountno toaccountnumber"},
     {0},
