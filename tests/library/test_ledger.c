@@ -199,12 +199,75 @@ static void random_transfers_in_both_directions_conserve_the_total(void **state)
     }
 }
 
+static int count_hold(void *count, const baton_open_hold *hold)
+{
+    assert_string_equal(hold->key, "order/hold");
+    assert_string_equal(hold->memo, "tea");
+    ++*(int *)count;
+    return 0;
+}
+
+static void an_order_is_applied_looked_up_and_refunded(void **state)
+{
+    (void)state;
+    assert_int_equal(baton_account_create(clients[0], "order/a", "10", 2, NULL), BATON_OK);
+    assert_int_equal(baton_account_create(clients[0], "order/b", "1", 0, NULL), BATON_OK);
+    const baton_leg legs[] = {{BATON_DEDUCT, "order/a", NULL, "2.5"},
+                              {BATON_DEDUCT, "order/b", NULL, "1"}};
+    baton_job_result result = {.size = sizeof result};
+    assert_int_equal(baton_multi(clients[0], legs, 2, "order/1", &result), BATON_OK);
+    assert_int_equal(result.leg_count, 2);
+    assert_string_equal(result.leg_balances[0], "7.50");
+    assert_int_equal(baton_multi(clients[1], legs, 2, "order/2", &result),
+                     BATON_INSUFFICIENT_FUNDS);
+    assert_int_equal(result.leg, 2);
+    assert_int_equal(baton_multi(clients[1], NULL, 2, "order/3", &result), BATON_INVALID);
+
+    assert_int_equal(baton_refund(clients[2], "order/1", NULL, "order/back", &result), BATON_OK);
+    assert_int_equal(baton_deduct(clients[0], "order/a", "3", "order/fee", NULL), BATON_OK);
+    assert_int_equal(baton_refund(clients[2], "order/fee", "1", NULL, &result), BATON_OK);
+    assert_string_equal(result.refunded, "1.00");
+    assert_string_equal(result.balance, "8.00");
+
+    baton_record *record = NULL;
+    assert_int_equal(baton_lookup(clients[1], "order/1", &record), BATON_OK);
+    assert_true(record->operation == BATON_MULTI && record->fully_refunded);
+    assert_string_equal(record->legs[1].account, "order/b");
+    baton_record_free(record);
+    assert_int_equal(baton_lookup(clients[1], "order/3", &record), BATON_NOT_FOUND);
+    assert_null(record);
+
+    baton_job hold = {sizeof hold,   BATON_HOLD,          "order/a",
+                      .amount = "1", .key = "order/hold", .memo = "tea"};
+    int holds = 0;
+    assert_int_equal(baton_job_run(clients[0], &hold, NULL), BATON_OK);
+    assert_int_equal(baton_account_holds(clients[0], "order/a", NULL, count_hold, &holds),
+                     BATON_OK);
+    assert_int_equal(holds, 1);
+    assert_int_equal(baton_submission_cancel(clients[0], "order/none", NULL), BATON_NOT_FOUND);
+}
+
+/* cmocka puts guards behind these blocks: a read finds rubbish there, and a write is reported. */
+static void structs_of_the_first_release_are_not_overrun(void **state)
+{
+    (void)state;
+    baton_job whole = {offsetof(baton_job, legs), BATON_CREDIT, "order/a", .amount = "1"};
+    size_t result_size = offsetof(baton_job_result, leg);
+    void *job = memcpy(test_malloc(whole.size), &whole, whole.size);
+    void *result = memcpy(test_malloc(result_size), &result_size, sizeof result_size);
+    assert_int_equal(baton_job_run(clients[0], job, result), BATON_OK);
+    test_free(result);
+    test_free(job);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_saga_reserves_and_then_settles),
         cmocka_unit_test(a_made_key_comes_back_and_replays),
         cmocka_unit_test(misuse_is_refused),
+        cmocka_unit_test(an_order_is_applied_looked_up_and_refunded),
+        cmocka_unit_test(structs_of_the_first_release_are_not_overrun),
         cmocka_unit_test(pipelined_jobs_never_overdraw),
         cmocka_unit_test(history_is_whole_across_pages),
         cmocka_unit_test(random_transfers_in_both_directions_conserve_the_total),

@@ -8,10 +8,11 @@ import pytest
 from harness import holds_for, wait_until
 from lockkit import Wire, hold, messages, status_of
 
-RIGHTS = ("locks", "ledger", "admin", "read")
+RIGHTS = ("locks", "ledger", "admin", "read", "withdraw")
 READINGS = {"inspect", "list_locks", "watch", "history", "show_account", "list_accounts",
             "find_accounts", "show_history", "audit", "show_submission", "list_submissions",
-            "find_jobs", "check_submission"}
+            "find_jobs", "check_submission", "lookup", "list_holds"}
+WITHDRAWALS = {"job", "job_with_memo", "apply_rows", "open_submission", "upload_rows"}
 
 
 def token(name, *allow, **more):
@@ -29,7 +30,9 @@ def every_request():
         for body in [{each.name: {}} for each in inner.fields] if inner else [{}]:
             if field.name != "hello":
                 reads = {field.name, *body} & READINGS
-                yield {field.name: body}, rights[field.name] | ({"read"} if reads else set())
+                withdraws = field.name == "ledger" and (reads or {*body} & WITHDRAWALS)
+                yield {field.name: body}, (rights[field.name] | ({"read"} if reads else set())
+                                           | ({"withdraw"} if withdraws else set()))
 
 
 def test_every_request_needs_a_token_with_its_right(make_daemon):

@@ -181,15 +181,17 @@ def test_tokens_rights_and_prefixes_are_those_of_the_native_protocol(make_cluste
         ("locks/release", {"lease": grant["lease"]}), ("locks/cancel", {"name": "a", "id": "x"}),
         ("locks/break", {"name": "a"}), ("cron/start", {"name": "b"}),
         ("cron/end", {"lease": run["lease"]}), ("accounts", {"account": "b"}),
-        ("accounts/remove", {"account": "a"}), ("jobs", {"op": "void", "key": "held"})]
+        ("accounts/remove", {"account": "a"}), ("jobs", {"op": "void", "key": "held"}),
+        ("submissions/cancel", {"name": "a"})]
     assert {f"/v1/{route}" for route, _ in changes} == {
         path for method, path, _ in ROUTES if method == "POST"}
     for route, members in changes:
         reader.post(route, expect=403, **members)
-        shop.post(route, expect=403, **members)
+        shop.post(route, expect=404 if route == "submissions/cancel" else 403, **members)
     for route, members in [("locks", {"name": "a"}), ("locks/watch", {"name": "a"}),
                            ("cron/runs", {"name": "nightly"}), ("accounts", {"account": "a"}),
-                           ("accounts/history", {"account": "a"})]:
+                           ("accounts/history", {"account": "a"}), ("jobs", {"key": "held"}),
+                           ("accounts/holds", {"account": "a"})]:
         reader.get(route, **members)
         shop.get(route, expect=403, **members)
     assert reader.get("audit")["ok"] and len(reader.get("locks")["locks"]) == 2

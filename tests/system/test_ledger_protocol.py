@@ -206,6 +206,7 @@ def test_a_draining_daemon_finishes_old_jobs_and_turns_new_ones_away(baton, daem
         in_doubt = {kind.name for kind in messages().LedgerRequest.DESCRIPTOR.fields
                     if status_of(wire.call(ledger={kind.name: {}}, again=True)) == "unknown"}
         assert in_doubt == {"job", "apply_rows", "create_account", "drop_scratch",
-                            "open_submission", "upload_rows", "remove_account"}
+                            "open_submission", "upload_rows", "remove_account", "job_with_memo",
+                            "cancel_submission"}
     assert status_of(wire.reply(old)) == "ok"
     assert daemon.wait_exit() == 0 and balances(mysql) == {"a": 99, "b": 100}

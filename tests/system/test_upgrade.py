@@ -9,7 +9,7 @@ from cronkit import let_time_pass, runs
 from apikit import ON, Api
 from harness import BUILD, ROOT, Cluster, holds_for, wait_until
 from harness.cli import Baton
-from ledger_kit import assert_clean_audit, balances, open_accounts
+from ledger_kit import assert_clean_audit, balances, locked, open_accounts, waiting_statements
 from lockkit import Wire, hold, pids, queue
 
 RELEASE = "e2e79b9"
@@ -273,3 +273,59 @@ def test_a_deadlock_is_found_through_what_an_old_daemon_granted_and_queued(make_
     unseen = baton("run", "-s", "own", "baton", "run", "-w", "1200ms", "own", "true", servers=old,
                    expect=1)
     assert unseen.stderr == ""
+
+
+def test_the_last_release_never_misreads_a_multi_or_a_refund(make_old, make_daemon, baton, old_baton,
+                                                             mysql, make_proxy):
+    old_baton.servers, baton.servers = old, new = make_old({}), make_daemon()
+    open_accounts(old_baton, "a", "b")
+    old_baton("deduct", "a", 10, "--key", "d", expect=0)
+    for words in ("multi --key m deduct a 1", "multi --key t transfer a b 2 credit b 3",
+                  "refund d 4 --key r --memo why", "refund t --key u"):
+        baton(*words.split(), expect=0)
+        assert "too old" in baton(*words.split(), servers=old, expect=64).stderr
+    baton("multi", "--key", "short", "deduct a 1", "deduct b 999", expect=1)
+    for words in ("deduct a 1 --memo x", "lookup m", "account holds a"):
+        assert "too old" in baton(*words.split(), servers=old, expect=64).stderr
+
+    for words in ("deduct a 1 --key m", "transfer a b 2 --key t", "credit a 4 --key r",
+                  "deduct a 1 --key short", "deduct a 2 --key short", "hold a 1 --key m"):
+        assert old_baton.json(*words.split(), expect=1)["status"] == "key_conflict"
+    assert old_baton.json("void", "t", expect=1)["status"] == "unknown_hold"
+    assert [(entry["key"], entry["op"], entry["change"]) for entry in old_baton.json(
+        "account", "history", "a")["entries"][2:]] == [
+        ("m", "deduct", "-1"), ("t", "transfer", "-2"), ("r", "credit", "4"), ("u", "transfer", "2")]
+    assert baton.json("account", "history", "a", "--until", "2001-01-01", servers=old)["entries"] == []
+    old_baton("deduct", "a", 1, expect=0)
+    assert balances(mysql) == {"a": 92, "b": 100}
+    assert_clean_audit(old_baton)
+    assert_clean_audit(baton)
+
+    # The old daemon's "invalid" speaks only of the copy that it got.
+    link = make_proxy(new)
+    with locked(mysql, "a"):
+        order = baton.start("multi", "--key", "x", "deduct a 1", "-w", 20,
+                            servers=f"{link.address},{old.address}")
+        wait_until(lambda: waiting_statements(mysql))
+        link.refuse()
+        link.cut()
+        assert order.wait() == 75
+
+
+def test_the_last_release_leaves_new_rows_and_cancelled_jobs_alone(make_old, make_daemon, baton,
+                                                                   old_baton, mysql):
+    old_baton.servers, baton.servers = old, new = make_old({}), make_daemon()
+    open_accounts(baton, "a", "b")
+    orders = "multi,op,account,amount,scale\n,open,c,5,0\nA,,a,1,\nA,,c,1,\n"
+    assert "too old" in baton("submit", "-", "--job", "orders", stdin=orders, servers=old,
+                              expect=64).stderr
+    with locked(mysql, "a", "b"):
+        baton("submit", "-", "--job", "plain", "--detach", stdin="account,amount\nb,1\n", expect=0)
+        baton("submit", "-", "--job", "orders", "--detach", stdin=orders, expect=0)
+        assert baton.json("job", "cancel", "plain")["applied"] == 0
+        new.terminate()
+    old.wait_for_log("cannot be asked for")
+    old_baton("job", "wait", "plain", expect=75)
+    new.start()
+    assert baton.json("job", "wait", "orders")["state"] == "done"
+    assert balances(mysql) == {"a": 99, "b": 100, "c": 4}

@@ -1,0 +1,120 @@
+"""Job files that mark multis and open accounts, and detached ones that are cancelled."""
+
+import csv
+import json
+
+from apikit import ON, Api
+from harness import wait_until
+from ledger_kit import (assert_clean_audit, balances, jobs_in_journal, locked, open_accounts,
+                        plant_accounts)
+
+ORDERS = """multi,key,op,account,to,amount,scale
+,,open,tea,,3,0
+,,open,alice,,20.5,2
+,,open,shop,,,2
+A,o1,deduct,tea,,2,
+A,,transfer,alice,shop,9.80,
+,fee,deduct,alice,,1,
+B,o2,transfer,alice,shop,9,
+B,o2,deduct,tea,,2,
+"""
+
+
+def counts(document):
+    return [document[name] for name in ("rows", "applied", "refused", "replayed")]
+
+
+def test_a_file_opens_accounts_and_applies_marked_rows_together(baton, daemon, mysql, scope):
+    results = scope.folder / "results.csv"
+    forecast = baton.json("submit", "-", "--dry-run", stdin=ORDERS)
+    assert forecast["unknown_account_rows"] == 0 and balances(mysql) == {}
+    assert forecast["totals"][-1] == {"op": "open", "rows": 3, "amount": "23.50"}
+
+    run = baton("--json", "submit", "-", "--results", results, stdin=ORDERS, expect=1)
+    assert counts(run.json) == [8, 6, 2, 0] and "line 9: insufficient_funds" in run.stderr
+    assert balances(mysql) == {"tea": 1, "alice": 970, "shop": 980}
+    assert [(row["key"], row["multi"], row["status"][:7], row["balance"], row["scale"])
+            for row in csv.DictReader(results.open())][2:] == [
+        ("", "", "applied", "0.00", "2"), ("o1", "A", "applied", "1", ""),
+        ("o1", "A", "applied", "10.70", ""), ("fee", "", "applied", "9.70", ""),
+        ("o2", "B", "insuffi", "", ""), ("o2", "B", "insuffi", "1", "")]
+
+    for how in (["--dry-run"], []):
+        assert counts(baton.json("submit", results, *how, expect=1)) == [8, 0, 0, 8]
+        edited = ORDERS.replace("9.80", "9.81").replace("20.5", "21")
+        assert counts(baton.json("submit", "-", *how, stdin=edited, expect=1)) == [8, 0, 3, 5]
+    assert baton.json("multi", "--key", "o1", "deduct tea 2", "transfer alice shop 9.8")["replayed"]
+    assert balances(mysql) == {"tea": 1, "alice": 970, "shop": 980}
+    assert_clean_audit(baton)
+
+
+def test_marks_and_openings_with_two_readings_refuse_the_file(baton, daemon, mysql):
+    open_accounts(baton, "a")
+    for rows, said in [
+            ("A,,,a,1,\nB,,,a,1,\nA,,,a,1,", "put its rows together"),
+            ("A,k,,a,1,\n,l,,a,1,\nA,k,,a,1,", "put its rows together"),
+            ("A,k,,a,1,\nA,l,,a,1,", "one job under one key"),
+            ("A,k,,a,1,\nB,k,,a,1,", "already used"), ("A,k,,a,1,\n,k,,a,1,", "already used"),
+            ("A,k,,a,1,\n" * 65, "more than 64"), ("A,,open,b,1,0", "within a multi"),
+            ("".join(f"{i},,,a,x,\n{i},,,a,1,\n" for i in range(2100)), "2100 faults"),
+            (",,open,b,1.00,", "decimal places"), (",,open,b,1.5,0", "never rounded"),
+            (",,open,b,1,0\n,k,,b,0.5,", "never rounded"), (",,open,a,100,2", "exists already"),
+            (",,open,b,1,0\n,,open,b,1,0", "earlier row")]:
+        assert said in baton("submit", "-", "--job", "j", expect=65,
+                             stdin=f"multi,key,op,account,amount,scale\n{rows}\n").stderr
+    assert balances(mysql) == {"a": 100} and jobs_in_journal(mysql) == 0
+
+
+def test_any_column_can_mark_and_none_does_by_chance(baton, daemon, mysql):
+    open_accounts(baton, "a", "b", balance=1)
+    text = "group,account,amount\ng,a,1\ng,b,2\n"
+    assert counts(baton.json("submit", "-", "--job", "j", "--column", "multi=group", stdin=text,
+                             expect=1)) == [2, 0, 2, 0]
+    lines = "".join(json.dumps({"order": 7, "account": name, "amount": 1}) + "\n" for name in "ax")
+    baton("submit", "-", "--column", "key=order", "--column", "multi=order", stdin=lines, expect=1)
+    assert baton.json("lookup", "7")["leg"] == 2 and balances(mysql) == {"a": 1, "b": 1}
+    baton("submit", "-", "--job", "j", stdin=text, expect=65)
+    assert "--column multi=group" in baton("submit", "-", "--job", "k", stdin=text, expect=1).stderr
+    assert balances(mysql) == {"a": 0, "b": 1}
+
+
+def test_no_multi_straddles_a_commit(baton, cluster, mysql):
+    """The last leg of each is refused, so a part that went alone would show in a balance."""
+    plant_accounts(mysql, ["rich"], 100000)
+    plant_accounts(mysql, ["poor"], 0)
+    rows = "".join(f"{i},rich,1\n" * (i % 63 + 1) + f"{i},poor,1\n,rich,1\n" for i in range(200))
+    text, total = "multi,account,amount\n" + rows, rows.count("\n")
+    assert counts(baton.json("submit", "-", "--job", "now", stdin=text, expect=1)) == [
+        total, 200, total - 200, 0]
+    baton("submit", "-", "--job", "later", "--detach", stdin=text, expect=0)
+    assert counts(baton.json("job", "wait", "later", expect=1)) == [total, 200, total - 200, 0]
+    assert balances(mysql) == {"rich": 99600, "poor": 0}
+    assert_clean_audit(baton)
+
+
+def test_a_cancelled_job_stops_for_good_and_says_how_far_it_got(make_cluster, baton, mysql):
+    api = Api(make_cluster(2, overrides=ON)[0])
+    plant_accounts(mysql, ["free", "blocked"], 10000)
+    text = "account,amount\n" + "free,1\n" * 2500 + "blocked,1\n" + "free,1\n" * 2500
+    submit = ["submit", "-", "--job", "j"]
+    with locked(mysql, "blocked"):
+        baton(*submit, "--detach", stdin=text, expect=0)
+        wait_until(lambda: balances(mysql)["free"] == 10000 - 3999)
+        stopped = baton.json("job", "cancel", "j")
+    assert (stopped["state"], counts(stopped)) == ("cancelled", [5001, 3999, 0, 0])
+    assert mysql.value("SELECT COUNT(*) FROM baton_submission_rows WHERE first_row >= 0") == 0
+    assert baton.json("job", "wait", "j", expect=1) == stopped
+    assert counts(api.post("submissions/cancel", name="j")) == counts(stopped)
+    assert baton.json("job", "list")["jobs"] == [stopped]
+    for how in ([], ["--detach"]):
+        assert "--resume" in baton(*submit, *how, stdin=text, expect=65).stderr
+    assert baton.json(*submit, "--dry-run", "--resume", stdin=text)["replayed"] == 3999
+    assert balances(mysql) == {"free": 10000 - 3999, "blocked": 10000}
+
+    baton(*submit, "--detach", "--resume", stdin=text, expect=0)
+    assert baton.json("job", "wait", "j")["state"] == api.get("submissions", name="j")["state"]
+    assert balances(mysql) == {"free": 5000, "blocked": 9999}
+    assert "is done" in baton("job", "cancel", "j", expect=1).stderr
+    baton("submit", "-", "--job", "attached", stdin="account,amount\nfree,1\n", expect=0)
+    api.post("submissions/cancel", expect=409, name="attached")
+    baton("job", "cancel", "nothing", expect=1)
