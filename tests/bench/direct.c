@@ -1,8 +1,8 @@
 /* baton's peers without baton: threads that talk straight to MySQL or Redis, a connection each.
  *
- *     bench_direct for-update|get-lock|set-nx BATOND_CONFIG CLIENTS NAMES SECONDS
+ *     bench_direct for-update|order|get-lock|set-nx BATOND_CONFIG CLIENTS NAMES SECONDS
  *
- * for-update expects the accounts direct-0, direct-1 and so on. It prints the fields of
+ * for-update and order expect the accounts direct-0, direct-1 and so on. It prints the fields of
  * `baton bench --json`, and exits 1 if an operation fails or two clients hold one lock. */
 #include <hiredis/hiredis.h>
 #include <inttypes.h>
@@ -74,6 +74,53 @@ static bool deduct(client *self)
     return good;
 }
 
+typedef struct {
+    int64_t figures[3][2];
+    size_t count;
+} order_read;
+
+static void read_accounts(void *context, const db_row *row)
+{
+    order_read *read = context;
+    read_account(read->figures[read->count++], row);
+}
+
+/* 1 from each of three accounts. It locks in id order, so it never deadlocks, and has one statement
+ * for all three at each step: four round trips again, where an ORM would make ten. */
+static bool order(client *self)
+{
+    int64_t began_us = clock_now_us();
+    static const char ids[] = "'direct-0','direct-1','direct-2'";
+    order_read read = {0};
+    bool good = db_queryf(self->mysql, read_accounts, &read,
+                          "SELECT balance, version FROM baton_accounts WHERE id IN (%s) "
+                          "ORDER BY id FOR UPDATE",
+                          ids) == DB_OK &&
+                read.count == 3;
+    buffer rows = {0};
+    for (size_t i = 0; good && i < read.count; i++) {
+        good = read.figures[i][0] >= 1;
+        buffer_printf(&rows,
+                      "%s('%016" PRIx64 "%016lx', %zu, 'direct-%ld', %" PRId64
+                      ", 'deduct', 1, 0, -1, %" PRId64 ", 0)",
+                      i ? "," : "", began_us, self->index, 3 + 2 * i, (long)i,
+                      read.figures[i][1] + 1, read.figures[i][0] - 1);
+    }
+    good = good &&
+           db_run(self->mysql,
+                  "UPDATE baton_accounts SET balance = balance - 1, version = version + 1 "
+                  "WHERE id IN (%s)",
+                  ids) == DB_OK &&
+           db_run(self->mysql,
+                  "INSERT INTO baton_journal (job_key, part, account, seq, operation, amount, "
+                  "scale, delta, balance, origin) VALUES %s",
+                  buffer_text(&rows)) == DB_OK &&
+           db_run(self->mysql, "COMMIT") == DB_OK;
+    buffer_free(&rows);
+    histogram_add(&self->race->latencies, clock_now_us() - began_us);
+    return good;
+}
+
 static bool hold(client *self, long name, int64_t began_us)
 {
     histogram_add(&self->race->latencies, clock_now_us() - began_us);
@@ -123,7 +170,7 @@ static bool connect_client(client *self)
         return self->mysql &&
                db_run(self->mysql,
                       "SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED; SET autocommit = %d",
-                      self->race->operate != deduct) == DB_OK;
+                      self->race->operate == get_lock) == DB_OK;
     }
     self->redis = redisConnect(config->redis.host, (int)config->redis.port);
     redisReply *reply = self->redis ? redisCommand(self->redis, "SCRIPT LOAD %s", release) : NULL;
@@ -194,12 +241,14 @@ static void run(race *self, double seconds)
 int main(int argc, char **argv)
 {
     static race self;
-    failure why = {"usage: bench_direct for-update|get-lock|set-nx CONFIG CLIENTS NAMES SECONDS"};
+    failure why = {
+        "usage: bench_direct for-update|order|get-lock|set-nx CONFIG CLIENTS NAMES SECONDS"};
     if (argc != 6 || !settings_load(argv[2], &self.config, &why)) {
         fprintf(stderr, "%s\n", why.text);
         return 64;
     }
     self.operate = strcmp(argv[1], "for-update") == 0 ? deduct
+                   : strcmp(argv[1], "order") == 0    ? order
                    : strcmp(argv[1], "get-lock") == 0 ? get_lock
                                                       : set_nx;
     self.clients = strtol(argv[3], NULL, 10);

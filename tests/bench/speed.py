@@ -18,6 +18,7 @@ SPREAD_ACCOUNTS = 10000
 # work, baton's contestant, the peer, the field, the target for baton's figure over the peer's
 ROWS = [
     ("Deductions a second, one account", "deduct hot", "FOR UPDATE hot", "ops_per_s", ">= 8"),
+    ("Three-leg orders a second, hot accounts", "orders", "FOR UPDATE orders", "ops_per_s", ">= 8"),
     ("`submit`, rows a second", "submit", "FOR UPDATE hot", "ops_per_s", ">= 40"),
     ("Deductions a second, 10,000 accounts", "deduct spread", "FOR UPDATE spread", "ops_per_s",
      ">= 3"),
@@ -58,6 +59,8 @@ class Contest:
         return {
             "deduct hot": bench("deduct"),
             "FOR UPDATE hot": lambda: self.deduct_directly(100, 1),
+            "orders": bench("deduct", legs=3),
+            "FOR UPDATE orders": lambda: self.deduct_directly(100, 3, "order", legs=3),
             "submit": self.submit,
             "deduct spread": bench("deduct", names=SPREAD_ACCOUNTS),
             "FOR UPDATE spread": lambda: self.deduct_directly(100, SPREAD_ACCOUNTS),
@@ -81,11 +84,11 @@ class Contest:
         return self.stage.peer("bench_direct", kind, self.stage.cluster[0].config_path, clients,
                                names, self.seconds)
 
-    def deduct_directly(self, clients, accounts):
+    def deduct_directly(self, clients, accounts, kind="for-update", legs=1):
         total = "SELECT SUM(balance) FROM baton_accounts WHERE id LIKE 'direct-%'"
         before = self.stage.mysql.value(total)
-        result = self.direct("for-update", clients, accounts)
-        assert before - self.stage.mysql.value(total) == result["operations"]
+        result = self.direct(kind, clients, accounts)
+        assert before - self.stage.mysql.value(total) == result["operations"] * legs
         return result
 
     def submit(self):
@@ -146,7 +149,7 @@ def main():
     for work, ours, theirs, field, target in rows:
         sides = [[result[field] for result in results[name]] for name in (ours, theirs)]
         ratio = statistics.median(sides[0]) / statistics.median(sides[1])
-        peer = re.sub(" (hot|spread|alone)$", "", theirs)
+        peer = re.sub(" (hot|spread|alone|orders)$", "", theirs)
         print_row(work, spread(sides[0]), peer, spread(sides[1]), figure(ratio),
                   verdict(ratio, target))
 

@@ -75,7 +75,7 @@ def extend(timeline, rows, history, eras):
     for row in sorted(rows, key=lambda row: row.seq):
         if not timeline.comes_next(row):
             return row
-        job = history.jobs.get((row.key, row.operation))
+        job = history.job_of(row)
         timeline.append(row, job.first_tried if job else 0)
         for answer in job.answers if job else ():
             if reports(answer, row) and list(eras.during(answer)) == [row.eras.start]:

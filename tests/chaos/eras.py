@@ -25,6 +25,10 @@ class Row:
     held_delta: int = 0
     eras: range = None
 
+    @property
+    def is_leg(self):
+        return self.part > 2
+
 
 class Eras:
     """`rows` has every row that ever was, and `balances` the accounts at the end of each era."""

@@ -4,7 +4,9 @@
     valid ID AT UNTIL                           at AT it believed in the lease, valid to UNTIL
     end ID AT STATUS                            it stopped using the lease
     write TOKEN VALUE unknown|ok|refused        the fenced read-modify-write
-    try KEY OPERATION ACCOUNT TO AMOUNT BEGAN   before each call for a ledger job
+    try KEY OPERATION ACCOUNT TO AMOUNT BEGAN   before each call for a ledger job. A refund has
+                                                its original as ACCOUNT, and a multi its legs,
+                                                as OPERATION:ACCOUNT:TO:AMOUNT between commas
     answer KEY OPERATION STATUS BALANCE BEGAN ENDED     after it
     balance ACCOUNT BEGAN ENDED BALANCE HELD    an account, as it was shown
     entry ACCOUNT BEGAN ENDED BALANCE SEQ KEY   the newest entry of its history
@@ -60,6 +62,12 @@ class History:
         self.calls, self.faults, self.firings = [], [], []
         self.reads, self.restores = [], []
         self.floods = []  # for each wave of claims: how many were granted, and how many limited
+
+    def find_job(self, key, *operations):
+        return next((self.jobs[key, each] for each in operations if (key, each) in self.jobs), None)
+
+    def job_of(self, row):
+        return self.find_job(row.key, *(("multi", "refund") if row.is_leg else (row.operation,)))
 
     def add(self, client, line):
         what, *words = line.split()

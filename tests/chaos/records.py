@@ -8,13 +8,15 @@ from history import now
 
 JOURNAL = ("SELECT CAST(job_key AS CHAR), part, CAST(account AS CHAR), operation, status, delta, "
            "balance, seq, held_delta FROM baton_journal")
+UNPOSTED = "seq = 0 AND (part > 2 OR operation = 'open')"
 BALANCES = "SELECT CAST(id AS CHAR), balance FROM baton_accounts"
 RUNS = ("SELECT token, started_at - INTERVAL late_us MICROSECOND, ended_at "
         "FROM baton_cron_runs JOIN baton_cron_run_details USING (job, token)")
 
 
 def read_journal(mysql):
-    return [Row(*row) for row in mysql.query(JOURNAL)]
+    """Without the rows of multis and refunds that are in no history, which the audit checks."""
+    return [Row(*row) for row in mysql.query(f"{JOURNAL} WHERE NOT ({UNPOSTED})")]
 
 
 def read_balances(mysql):
@@ -69,6 +71,8 @@ class Backup:
                 rows = _rows(cursor, f"{JOURNAL} {later}", *place)
                 lost.journal.extend(Row(*row) for row in rows)
                 cursor.execute(f"DELETE FROM baton_journal {later}", place)
+            cursor.executemany("DELETE FROM baton_journal WHERE job_key = %s",
+                               list({(row.key,) for row in lost.journal if row.is_leg}))
             for name, rows in self._tables.items():
                 cursor.execute(f"DELETE FROM {name}")
                 if rows:

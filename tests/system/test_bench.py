@@ -45,3 +45,9 @@ def test_bench_deduct_notices_lost_updates(baton, cluster):
 def test_a_cluster_that_is_not_there_gives_no_figures(baton):
     done = baton("bench", "lock", *BRIEF, expect=69)
     assert done.stdout == "" and baton.nowhere in done.stderr
+
+
+def test_bench_deduct_charges_every_leg_of_its_orders(baton, cluster):
+    result = baton.json("bench", "deduct", *BRIEF, "--legs", 3)
+    assert_figures_fit_together(result)
+    assert (result["names"], cluster.metric("baton_jobs_applied_total")) == (3, result["operations"])

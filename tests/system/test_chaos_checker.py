@@ -105,6 +105,31 @@ def test_jobs(answers, rows, balance, expected):
     assert promises(check_ledger.check(history, {"a": 10}, eras)) == expected
 
 
+@pytest.mark.parametrize("deltas, expected", [
+    ([-1, -2], set()), ([-1], {"P6"}), ([-2, -1, 0], {"P6"}), ([-3], {"P6"})])
+def test_a_multi_is_whole(deltas, expected):
+    history = history_of("try k multi deduct:a:-:1,deduct:a:-:2 - - 0",
+                         "answer k multi unknown - 0 1")
+    legs = [Row("k", 3 + 2 * i, "a", "deduct", "applied", delta, 7, 2 + i)
+            for i, delta in enumerate(deltas)]
+    eras = Eras([], [opening(), *legs], {"a": 7})
+    assert promises(check_ledger.check(history, {"a": 10}, eras)) == expected
+
+
+@pytest.mark.parametrize("amount, second, expected", [
+    (1, "ok", set()), (2, "exceeds_original", set()), (2, "ok", {"P6"}),
+    (1, "exceeds_original", {"P7"}), (1, "unknown_job", {"P7"})])
+def test_refunds_stay_within_the_original(amount, second, expected):
+    history = history_of(*job("k", "ok", 7, 0, 1), "try r refund k - 2 2",
+                         "answer r refund ok 9 2 3", f"try s refund k - {amount} 4",
+                         f"answer s refund {second} {9 + amount} 4 5")
+    rows = [opening(), deduction("k", 7, 2), Row("r", 3, "a", "credit", "applied", 2, 9, 3)]
+    if second == "ok":
+        rows.append(Row("s", 3, "a", "credit", "applied", amount, 9 + amount, 4))
+    eras = Eras([], rows, {"a": rows[-1].balance})
+    assert promises(check_ledger.check(history, {"a": 10}, eras)) == expected
+
+
 @pytest.mark.parametrize("told, expected", [(7, set()), (4, {"P6"}), ("-", {"P6"})])
 def test_the_balance_in_an_answer(told, expected):
     eras = Eras([], [opening(), deduction("k", 7, 2)], {"a": 7})

@@ -147,3 +147,15 @@ def test_a_terminal_gets_colour_and_progress(baton, daemon):
 ])
 def test_a_mistake_is_explained_before_anything_starts(baton, arguments, code, message):
     assert message in baton("compare", *arguments.split(), expect=code).stderr
+
+
+def test_orders_deadlock_only_when_locked_as_listed(baton, cluster, mysql):
+    result = baton.json("compare", "--orders", "--workers", 24, "--requests", 4, "--config",
+                        cluster[0].config_path, timeout=120)
+    listed, *ordered = result["strategies"]
+    assert [(row["verdict"], row["applied"], row["refused"]) for row in result["strategies"]] == [
+        ("correct", 48, 48)] * 3
+    assert listed["retries"] >= listed["deadlocks"] == cluster.metric("baton_deadlocks_total") > 0
+    assert [row["deadlocks"] for row in ordered] == [0, 0]
+    assert mysql.value("SELECT COUNT(*) FROM baton_journal") == 0
+    baton("compare", "--orders", "--fault", "kill", expect=64)

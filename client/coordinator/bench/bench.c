@@ -141,7 +141,7 @@ static int run(bench *self, invocation *call)
     return exit_code;
 }
 
-int bench_main(invocation *call, const bench_kind *kind, void *state, option own_option)
+int bench_main(invocation *call, const bench_kind *kind, void *state, const option own[static 2])
 {
     bench self = {.kind = kind,
                   .state = state,
@@ -158,8 +158,9 @@ int bench_main(invocation *call, const bench_kind *kind, void *state, option own
         {"pipeline", 0, OPTION_NUMBER, &self.pipeline, "N",
          "operations in flight for each client (1)", 1, MOST_PIPELINE},
         {"duration", 0, OPTION_DURATION, &self.duration_ms, "D", "how long to measure (5s)", 0, 0},
-        own_option,
         target_mysql_option(&self.cluster.wanted),
+        own[0],
+        own[1],
         {0},
     };
     int exit_code = invocation_parse(call, options) ? run(&self, call) : call->exit_code;

@@ -45,8 +45,8 @@ struct bench {
     failure first_failure;
 };
 
-/* The whole verb. `own_option` is the one option that this kind adds. */
-int bench_main(invocation *call, const bench_kind *kind, void *state, option own_option);
+/* The whole verb. `own` is the options that this kind adds; an unused one is {0}. */
+int bench_main(invocation *call, const bench_kind *kind, void *state, const option own[static 2]);
 
 bool bench_continues(const bench *self);
 void bench_count(bench *self, bench_client *me, int64_t started_us);

@@ -12,7 +12,7 @@
 
 enum { SETTLE_WAIT_MS = 10000, MOST_UNSETTLED = 3 };
 
-static answer answer_for(baton_status status)
+answer answer_for(baton_status status)
 {
     switch (status) {
     case BATON_OK:

@@ -13,3 +13,5 @@ crew_plan workers_plan(trial *run);
 /* Sends each job whose outcome is unknown again under its key, which gives the first outcome if
  * there was one. */
 void workers_settle(trial *run);
+
+answer answer_for(baton_status status);

@@ -13,32 +13,56 @@
 
 typedef struct {
     const char *strategy;
+    int64_t legs; /* 0: plain deductions */
     scratch space;
     atomic_int_least64_t *applied; /* by account */
 } books;
 
 typedef struct {
     baton_call *call;
-    size_t account;
+    size_t accounts[BATON_MAX_LEGS];
     int64_t started_us;
 } slot;
 
 static bool set_up(bench *self, failure *why)
 {
     books *state = self->state;
+    self->names = MAX(self->names, state->legs);
     state->applied = xcalloc((size_t)self->names, sizeof *state->applied);
     return scratch_create(&state->space, &self->cluster, (size_t)self->names, OPENING_BALANCE, why);
+}
+
+static size_t width_of(const books *state)
+{
+    return (size_t)MAX(state->legs, 1);
+}
+
+static bool is_repeat(const size_t *accounts, size_t last)
+{
+    size_t first = 0;
+    while (accounts[first] != accounts[last])
+        first++;
+    return first < last;
 }
 
 static void start(bench *self, bench_client *me, slot *next, unsigned short seed[3])
 {
     const books *state = self->state;
-    next->account = (size_t)(nrand48(seed) % self->names);
-    scratch_name account = scratch_account(&state->space, next->account);
+    scratch_name names[BATON_MAX_LEGS];
+    baton_leg legs[BATON_MAX_LEGS];
+    for (size_t i = 0; i < width_of(state); i++) {
+        do
+            next->accounts[i] = (size_t)(nrand48(seed) % self->names);
+        while (is_repeat(next->accounts, i));
+        names[i] = scratch_account(&state->space, next->accounts[i]);
+        legs[i] = (baton_leg){BATON_DEDUCT, names[i].text, NULL, "1"};
+    }
     baton_job job = {.size = sizeof job,
-                     .operation = BATON_DEDUCT,
-                     .account = account.text,
-                     .amount = "1",
+                     .operation = state->legs ? BATON_MULTI : BATON_DEDUCT,
+                     .account = state->legs ? NULL : names[0].text,
+                     .amount = state->legs ? NULL : "1",
+                     .legs = legs,
+                     .leg_count = (size_t)state->legs,
                      .strategy = state->strategy,
                      .wait_ms = BENCH_WAIT_MS};
     next->started_us = clock_now_us();
@@ -50,7 +74,8 @@ static void finish(bench *self, bench_client *me, slot *oldest)
 {
     books *state = self->state;
     if (bench_accept(self, baton_job_finish(oldest->call, NULL))) {
-        state->applied[oldest->account]++;
+        for (size_t i = 0; i < width_of(state); i++)
+            state->applied[oldest->accounts[i]]++;
         bench_count(self, me, oldest->started_us);
     }
     oldest->call = NULL;
@@ -107,9 +132,12 @@ static int run(invocation *call)
     static const bench_kind kind = {set_up, drive, verify, tear_down,
                                     "each balance against its acknowledged deductions"};
     books state = {0};
-    return bench_main(call, &kind, &state,
-                      (option){"strategy", 0, OPTION_TEXT, &state.strategy, "S",
-                               "the locking strategy (batch)", 0, 0});
+    const option own[] = {
+        {"strategy", 0, OPTION_TEXT, &state.strategy, "S", "the locking strategy (batch)", 0, 0},
+        {"legs", 0, OPTION_NUMBER, &state.legs, "N",
+         "make each a multi, on N accounts in random order", 1, BATON_MAX_LEGS},
+    };
+    return bench_main(call, &kind, &state, own);
 }
 
 const verb bench_deduct_verb = {

@@ -126,8 +126,8 @@ static int run(invocation *call)
                                     "one holder at a time, and rising tokens"};
     referee state = {0};
     return bench_main(call, &kind, &state,
-                      (option){"hold", 0, OPTION_DURATION, &state.hold_ms, "D",
-                               "time between acquire and release (0)", 0, 0});
+                      (option[2]){{"hold", 0, OPTION_DURATION, &state.hold_ms, "D",
+                                   "time between acquire and release (0)", 0, 0}});
 }
 
 const verb bench_lock_verb = {

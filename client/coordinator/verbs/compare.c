@@ -3,8 +3,22 @@
 
 #include "client/coordinator/report/publish.h"
 #include "client/coordinator/report/words.h"
+#include "client/coordinator/verbs/compare_orders.h"
 #include "client/coordinator/verbs/conduct.h"
 #include "client/coordinator/verbs/verbs.h"
+
+static int run_orders(invocation *call, target *cluster, const study_request *asked,
+                      bool wants_page)
+{
+    bool is_plain = !wants_page && !asked->faults && !asked->sweep && !asked->points &&
+                    !asked->repeat && asked->load.accounts == 1;
+    int exit_code = is_plain
+                        ? compare_orders(call, cluster, asked)
+                        : invocation_usage_error(call, "--orders goes with none of --accounts, "
+                                                       "--repeat, --fault, --sweep and --html");
+    target_close(cluster);
+    return exit_code;
+}
 
 static int run(invocation *call)
 {
@@ -12,6 +26,7 @@ static int run(invocation *call)
     study_request asked = {.load = WORKLOAD_DEFAULTS};
     asked.load.balance = BALANCE_UNSET;
     const char *html_path = NULL;
+    bool orders = false;
     const option options[] = {
         target_sandbox_option(&cluster),
         target_config_option(&cluster),
@@ -29,13 +44,17 @@ static int run(invocation *call)
         {"sweep", 0, OPTION_TEXT, &asked.sweep, "WHAT", "vary workers, instances or accounts", 0,
          0},
         {"points", 0, OPTION_TEXT, &asked.points, "A,B", "the values to sweep over", 0, 0},
+        {"orders", 0, OPTION_FLAG, &orders, NULL,
+         "instead: orders on three accounts, locked as listed and in id order", 0, 0},
         publish_html_option(&html_path),
         target_mysql_option(&cluster.wanted),
         {0},
     };
     study results = {0};
-    bool done = invocation_parse(call, options) &&
-                conduct_study(call, &cluster, &asked, html_path, &results);
+    bool parsed = invocation_parse(call, options);
+    if (parsed && orders)
+        return run_orders(call, &cluster, &asked, html_path != NULL);
+    bool done = parsed && conduct_study(call, &cluster, &asked, html_path, &results);
     target_close(&cluster);
     int exit_code = call->exit_code;
     if (done) {
