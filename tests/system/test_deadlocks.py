@@ -76,9 +76,17 @@ def own_lock(one, two):
 
 
 def two_readers_that_upgrade(one, two):
-    """Each is in its own way too, since a wait never takes a lease's place."""
     first, second = one.acquire("up", **SHARED), two.acquire("up", **SHARED)
-    return [waits(one, "up", "first", first), waits(two, "up", "second", second)], []
+    earlier = waits(one, "up", "first", first)
+    return [waits(two, "up", "second", second)], [earlier]
+
+
+def the_last_reader_upgrades(one, two):
+    """It is in its own way, since a wait never takes a lease's place."""
+    first, second = one.acquire("last", **SHARED), two.acquire("last", **SHARED)
+    upgrade = waits(one, "last", "first", first)
+    two.release(second)
+    return [upgrade], []
 
 
 def readers_that_cross(one, two):
@@ -130,7 +138,8 @@ def test_each_kind_of_cycle_has_its_one_victim(make_cluster):
     cluster = make_cluster(2, overrides=ON)
     told = {
         own_lock: "this caller holds 'own' and waits for 'own'",
-        two_readers_that_upgrade: "this caller shares 'up' and waits for 'up'",
+        two_readers_that_upgrade: "waits for 'up'; first on 127.0.0.1 shares 'up' and waits for",
+        the_last_reader_upgrades: "this caller shares 'last' and waits for 'last'",
         readers_that_cross: "first on 127.0.0.1 shares 'left' and waits for 'right'",
         a_reader_behind_a_writer: "writer on 127.0.0.1 is ahead in the queue for 'page'",
         a_free_lock_behind_several_names: "is ahead in the queue for 'free' and waits for 'taken'",

@@ -6,8 +6,8 @@
 -- Nobody takes a pin back. It counts only while both are there, and lapses unless it is repeated.
 --
 -- ARGV[5..]: an action and a name. Then for 'pin' the pins; for 'waiter' its id; for 'lock' nothing.
--- Gives 1, the lock's kind, waiters, and pins. A waiter is: id, generation, ticket, kind, names,
--- info. A pin is: waiter, ticket, token epoch, counter, name.
+-- Gives 1, the lock's kind, waiters, pins, and the number of holders. A waiter is: id, generation,
+-- ticket, kind, names, info. A pin is: waiter, ticket, token epoch, counter, name.
 
 local PIN_MS, PAGE = 3000, 256
 local action, name = ARGV[5], ARGV[6]
@@ -68,4 +68,4 @@ end
 for _, id in ipairs(call('ZRANGE', queue, 0, PAGE - 1)) do
   if spare > 0 then add_waiter(id) end
 end
-return { 1, load(name).kind or '', queued, pins }
+return { 1, load(name).kind or '', queued, pins, holder_count(load(name)) }

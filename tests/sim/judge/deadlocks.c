@@ -43,14 +43,20 @@ static set blockers_on(const scene *self, size_t rank, int name, set stuck)
         ahead |= self->waiters[i]->names & 1U << name ? only(i) & stuck : 0;
     set keepers = 0;
     uint32_t kept = 0;
+    uint32_t readers = 0;
     bool conflicts = false;
     for (const claim *holder = self->roll->claims; holder; holder = holder->next) {
         bool holds = holder->names & 1U << name && holder->is_kept;
         set its_keepers = holds ? keepers_of(self, holder) & stuck : 0;
         keepers |= its_keepers;
+        readers += holder->names & 1U << name && holder->kind == KIND_SHARED &&
+                   holder->held_until_us + MS >= self->roll->sim->now_us;
         kept += its_keepers != 0;
         conflicts |= its_keepers != 0 && kinds_conflict(holder->kind, waiter->kind);
     }
+    /* Its own share counts against a reader only once it is the last. */
+    if (readers > 1 && kept == 1 && keepers == only(rank))
+        return ahead;
     bool is_full = waiter->kind == KIND_SEMAPHORE && kept >= self->roll->permits;
     return ahead | (conflicts || is_full ? keepers : 0);
 }

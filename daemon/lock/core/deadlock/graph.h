@@ -40,7 +40,8 @@ typedef struct graph_holder {
 
 struct graph_lock {
     char *name;
-    char kind[KIND_SIZE]; /* in which it is held, as in a claim */
+    char kind[KIND_SIZE];     /* in which it is held, as in a claim */
+    bool has_several_holders; /* pinned or not */
     graph_place *queue;
     graph_holder *holders;
     bool is_asked; /* for walk.c */

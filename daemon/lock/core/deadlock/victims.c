@@ -22,10 +22,29 @@ static bool counts(const graph_pin *pin)
     return pin->ticket == pin->waiter->ticket;
 }
 
-/* Once all holders have gone that are not stuck. */
-static bool has_room(const graph_lock *lock, const char *kind)
+static bool is_shared_by_several(const graph_lock *lock)
 {
-    if (lock->stuck_holders == 0)
+    return *lock->kind == 's' && lock->has_several_holders;
+}
+
+/* Whether the only stuck holder is so for this waiter alone, while other readers have yet to go. */
+static bool is_early_upgrade(const graph_place *place)
+{
+    if (!is_shared_by_several(place->lock) || place->lock->stuck_holders != 1)
+        return false;
+    for (const graph_pin *pin = place->waiter->pins; pin; pin = pin->next_of_waiter) {
+        if (counts(pin) && pin->holder->lock == place->lock)
+            return pin->holder->stuck_pins == 1;
+    }
+    return false;
+}
+
+/* Once all holders have gone that are not stuck. */
+static bool has_room(const graph_place *place)
+{
+    const graph_lock *lock = place->lock;
+    const char *kind = place->waiter->kind;
+    if (lock->stuck_holders == 0 || is_early_upgrade(place))
         return true;
     if (strcmp(lock->kind, kind) != 0 || *kind == 'x')
         return false;
@@ -37,7 +56,7 @@ static void advance(play *self, graph_lock *lock)
     while (lock->front && !lock->front->waiter->is_stuck)
         lock->front = lock->front->next;
     graph_place *first = lock->front;
-    if (!first || first->is_clear || !has_room(lock, first->waiter->kind))
+    if (!first || first->is_clear || !has_room(first))
         return;
     first->is_clear = true;
     if (--first->waiter->unclear_places == 0)
@@ -48,10 +67,10 @@ static void let_go(play *self, graph_waiter *waiter)
 {
     waiter->is_stuck = false;
     for (const graph_pin *pin = waiter->pins; pin; pin = pin->next_of_waiter) {
-        if (counts(pin) && --pin->holder->stuck_pins == 0) {
-            pin->holder->lock->stuck_holders--;
-            advance(self, pin->holder->lock);
-        }
+        if (!counts(pin))
+            continue;
+        pin->holder->lock->stuck_holders -= --pin->holder->stuck_pins == 0;
+        advance(self, pin->holder->lock);
     }
     for (size_t i = 0; i < waiter->place_count; i++)
         advance(self, waiter->places[i].lock);
@@ -120,17 +139,30 @@ static void reach(graph_waiter *waiter, graph_edge by, graph_waiter **last)
     *last = (*last)->next_to_do = waiter;
 }
 
-static void follow(const graph_place *place, graph_waiter **last)
+/* Those that keep its lock's holders, but for `spared`. False if there are none. */
+static bool reach_keepers(const graph_place *place, const graph_waiter *spared, graph_waiter **last)
+{
+    bool found = false;
+    for (const graph_holder *holder = place->lock->holders; holder; holder = holder->next) {
+        for (const graph_pin *pin = holder->pins; pin; pin = pin->next_of_holder) {
+            if (!counts(pin) || !pin->waiter->is_stuck || pin->waiter == spared)
+                continue;
+            reach(pin->waiter, (graph_edge){place->waiter, place->lock, false}, last);
+            found = true;
+        }
+    }
+    return found;
+}
+
+static void follow(const graph_place *place, const graph_waiter *victim, graph_waiter **last)
 {
     graph_lock *lock = place->lock;
-    if (!lock->is_followed && !has_room(lock, place->waiter->kind)) {
-        lock->is_followed = true;
-        for (const graph_holder *holder = lock->holders; holder; holder = holder->next) {
-            for (const graph_pin *pin = holder->pins; pin; pin = pin->next_of_holder) {
-                if (counts(pin) && pin->waiter->is_stuck)
-                    reach(pin->waiter, (graph_edge){place->waiter, lock, false}, last);
-            }
-        }
+    if (!lock->is_followed && !has_room(place)) {
+        /* The other readers say more about a cycle than the victim's own share does. */
+        bool prefers_others = place->waiter == victim && is_shared_by_several(lock);
+        lock->is_followed = !prefers_others || !reach_keepers(place, victim, last);
+        if (lock->is_followed)
+            reach_keepers(place, NULL, last);
     }
     if (lock->front != place)
         reach(lock->front->waiter, (graph_edge){place->waiter, lock, true}, last);
@@ -143,7 +175,7 @@ static void report_cycle(graph_waiter *victim, victim_callback *found, void *con
     for (graph_waiter *each = victim; !victim->reached_by.waiter; each = each->next_to_do) {
         assert(each);
         for (size_t i = 0; i < each->place_count; i++)
-            follow(&each->places[i], &last);
+            follow(&each->places[i], victim, &last);
     }
     size_t length = 1;
     for (graph_waiter *each = victim->reached_by.waiter; each != victim; length++)

@@ -5,7 +5,10 @@
  *
  * A victim is a waiter that is stuck among those with earlier tickets, once the earlier victims
  * have gone. That makes it the latest of a cycle that no other victim breaks, and it depends only
- * on what the waiter waits for, so every daemon picks the same. */
+ * on what the waiter waits for, so every daemon picks the same.
+ *
+ * A reader that asks to write is in its own way. That counts only once it is the last reader, so
+ * that of several who do so at once, one at a time gives up. */
 #pragma once
 
 #include "daemon/lock/core/deadlock/graph.h"

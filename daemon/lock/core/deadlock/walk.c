@@ -112,8 +112,10 @@ static void take_pin(graph_walk *self, const char *name, const script_value *row
 
 static void take_sight(const look *asked, const script_value *reply)
 {
-    if (asked->lock)
+    if (asked->lock) {
         snprintf(asked->lock->kind, sizeof asked->lock->kind, "%s", value_text(reply, 1));
+        asked->lock->has_several_holders = value_number(reply, 4) > 1;
+    }
     const script_value *waiters = value_item(reply, 2);
     const script_value *pins = value_item(reply, 3);
     for (size_t i = 0; value_item(waiters, i); i++)
