@@ -38,6 +38,7 @@ type reply struct {
 	Status Status
 	Error  string
 
+	Key     string
 	Ticket  string
 	Lease   string
 	Token   uint64 `json:",string"`
@@ -202,5 +203,5 @@ func (r *reply) refusal() *Error {
 	if r.code == http.StatusOK {
 		return nil
 	}
-	return &Error{Status: r.Status, Message: r.Error, Leg: r.Leg}
+	return &Error{Status: r.Status, Message: r.Error, Key: r.Key, Leg: r.Leg}
 }

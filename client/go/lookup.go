@@ -2,6 +2,7 @@ package baton
 
 import (
 	"context"
+	"errors"
 	"time"
 )
 
@@ -39,7 +40,9 @@ func (c *Client) Lookup(ctx context.Context, key string) (JobRecord, error) {
 		found.Job = JobRecord{}
 		return r.read(&found) && found.Job.Status != ""
 	})
-	if StatusOf(err) == ErrNotFound {
+	// Without the key, it is the route that was not found.
+	var refusal *Error
+	if errors.As(err, &refusal) && refusal.Status == ErrNotFound && refusal.Key == key {
 		err = failure(ErrNoJob, "no job has the key %q", key)
 	}
 	if err != nil {

@@ -65,6 +65,8 @@ class Campaign:
             if now() > until or self.stage.broken:
                 break
         codes = self.world.stop_clients()
+        if not self.stage.broken and (audit := self.world.audit(NEVER_KILLED)).returncode != 0:
+            self.violations.append(("P6", "the audit fails", [audit.output]))
         codes += [self.world.parts[name].terminate() for name in self.world.named("daemon")]
         if any(codes):
             self.violations.append(("crash", "clients and daemons must exit 0", codes))

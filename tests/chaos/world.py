@@ -145,6 +145,10 @@ class World:
         return self.scope.run(program("baton"), "--json", "status",
                               env=self.client_variables([daemon])).json["daemons"][0]
 
+    def audit(self, daemon):
+        return self.scope.run(program("baton"), "--json", "audit", timeout=600,
+                              env=self.client_variables([daemon]))
+
     def _create_accounts(self):
         requests = [{"hello": {"version": 1, "session": bytes(16), "token": self._token.encode()}}]
         requests += [{"ledger": {"create_account": {

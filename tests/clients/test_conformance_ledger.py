@@ -195,3 +195,11 @@ def test_long_listings_are_whole_and_a_job_file_can_be_cancelled(make_cluster, s
         submit("blocked", "stuck", 3, "--detach")
         drivers.send("submission", name="blocked", cancel=1).expect(state="cancelled")
     drivers.send("submission", name="blocked").expect(state="cancelled", rows=3, applied=0)
+
+
+def test_a_wrong_url_is_not_taken_for_a_key_without_a_job(make_cluster, start_drivers):
+    [daemon] = make_cluster(1, overrides={"api": True})
+    for path, is_error in ("", False), ("/wrong", True):
+        drivers = start_drivers({"BATON_API": daemon.api_url + path}, ["python", "go", "java"])
+        for call in drivers.send("lookup", key="k").expect("not_found"):
+            assert ("leg" in call.answer) == is_error, "the drivers give every error a leg"

@@ -9,9 +9,10 @@ from ledger_kit import balances, jobs_in_journal, open_accounts, plant_accounts
 
 def test_lookup_tells_each_outcome_and_changes_nothing(baton, daemon, mysql):
     open_accounts(baton, "a", "b", scale=2)
-    for words in ("transfer a b 10 --key t --memo rent", "refund t 4 --key r", "hold a 5 --key open",
-                  "hold a 5 --key taken", "capture taken 2", "refund taken --key r2",
-                  "hold a 5 --key dropped", "void dropped", "multi --key m deduct a 1"):
+    for words in ("transfer a b 10 --key t --memo rent", "refund t 4 --key r",
+                  "hold a 5 --key open", "hold a 5 --key taken", "capture taken 2",
+                  "refund taken --key r2", "hold a 5 --key dropped", "void dropped",
+                  "multi --key m deduct a 1"):
         baton(*words.split(), expect=0)
     baton("multi", "--key", "short", "deduct a 1", "deduct nobody 2.5", expect=1)
     before = jobs_in_journal(mysql)
@@ -32,7 +33,8 @@ def test_lookup_tells_each_outcome_and_changes_nothing(baton, daemon, mysql):
         {"op": "deduct", "account": "nobody", "amount": "2.5"}]}
     assert [(job["hold"], job.get("captured"), job.get("fully_refunded"), "expires_at" in job)
             for job in map(found, ["open", "taken", "dropped"])] == [
-        ("open", None, None, True), ("captured", "2.00", True, False), ("voided", None, None, False)]
+        ("open", None, None, True), ("captured", "2.00", True, False),
+        ("voided", None, None, False)]
     assert baton.json("lookup", "a", expect=1)["status"] == "not_found"
     assert "unknown_account" in baton("lookup", "short", expect=0).stdout
     baton("lookup", "t", servers=baton.nowhere, expect=69)
@@ -97,7 +99,8 @@ def test_history_by_date_misses_nothing_whatever_the_clock_did(make_cluster, bat
     page = api.get("accounts/history", account="a", since="2016-06-30T09:00:00Z", after=3,
                    until="2016-06-30")
     assert (page["entries"], page["more"], page["next"]) == ([], True, 20003)
-    for when in ("2016-02-30", "yesterday", "2016-06-01T24:00", "2016-6-1", "2016-06-01T09:00 02:00"):
+    for when in ("2016-02-30", "yesterday", "2016-06-01T24:00", "2016-6-1",
+                 "2016-06-01T09:00 02:00"):
         assert "'since' must be" in baton("account", "history", "a", "--since", when,
                                           expect=64).stderr
     api.get("accounts/history", expect=400, account="a", since="2016-07-02", until="2016-06-30")
@@ -110,7 +113,8 @@ def test_tokens_keep_to_taking_money_out_and_to_their_prefixes(make_cluster, bat
         {"name": "shop", "token": "shop-s3cret", "allow": ["ledger"], "prefixes": ["shop/"]}]}})
 
     def run(who, words, expect, stdin=None):
-        return baton(*words.split(), env={"BATON_TOKEN": f"{who}-s3cret"}, expect=expect, stdin=stdin)
+        return baton(*words.split(), env={"BATON_TOKEN": f"{who}-s3cret"}, expect=expect,
+                     stdin=stdin)
 
     for name in ("shop/a", "secret"):
         run("all", f"account create {name} --balance 100", 0)
@@ -120,11 +124,13 @@ def test_tokens_keep_to_taking_money_out_and_to_their_prefixes(make_cluster, bat
     run("till", "submit - --job fees", 0, "account,amount\nsecret,1\n")
     for words in ("credit secret 1", "transfer shop/a secret 1", "refund d --key r",
                   "multi --key n deduct secret 1 credit shop/a 1", "account create new --balance 9",
-                  "multi --key n transfer secret shop/a 1", "account remove shop/a", "job cancel fees"):
+                  "multi --key n transfer secret shop/a 1", "account remove shop/a",
+                  "job cancel fees"):
         assert "only take money out" in run("till", words, 77).stderr
     for number, row in enumerate(["credit,secret,1,,", "open,new,9,0,", "credit,secret,1,,m"]):
         for how in ("", " --detach"):
-            run("till", f"submit - --job j{number}{how}", 77, f"op,account,amount,scale,multi\n{row}\n")
+            run("till", f"submit - --job j{number}{how}", 77,
+                f"op,account,amount,scale,multi\n{row}\n")
 
     run("shop", "multi --key n deduct shop/a 1 transfer shop/a secret 1", 77)
     for words in ("lookup d", "lookup m", "refund m --key r", "refund h --key r"):

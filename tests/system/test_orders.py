@@ -66,7 +66,8 @@ def test_legs_apply_in_order_and_a_refusal_names_its_leg_for_good(baton, daemon,
 def test_a_multi_that_cannot_be_meant_takes_no_key(baton, daemon, mysql):
     open_accounts(baton, "a", "b")
     for legs, code, said in [
-            (["deduct a 1", "deduct b 1.5"], 65, "leg 2"), (["deduct a 1", "credit b 0"], 65, "leg 2"),
+            (["deduct a 1", "deduct b 1.5"], 65, "leg 2"),
+            (["deduct a 1", "credit b 0"], 65, "leg 2"),
             (["deduct a 1", "transfer a a 1"], 64, "leg 2"), (["deduct", "a"], 64, "leg 1"),
             (["deduct a 1", "hold a 1"], 64, "leg 2"), (["deduct a 1"] * 65, 64, "at most 64")]:
         assert said in baton("multi", "--key", "k", *legs, expect=code).stderr
@@ -171,6 +172,20 @@ def test_racing_refunds_never_pass_the_original(baton, cluster, mysql):
     assert collections.Counter(key[:1] for key in applied) == {b"d": 14, b"t": 14, b"m": 1}
     assert balances(mysql) == {"a": 996, "b": 1002}
     assert_clean_audit(baton)
+
+
+def test_a_refund_reads_its_original_again_under_the_lock(baton, daemon, mysql):
+    """As when a crash of MySQL takes back a job that could already be read."""
+    open_accounts(baton, "a")
+    baton("deduct", "a", 5, "--key", "d", expect=0)
+    with locked(mysql, "a") as cursor:
+        waiting = baton.start("--json", "refund", "d", "--key", "r", "-w", 25)
+        wait_until(lambda: waiting_statements(mysql))
+        cursor.execute("DELETE FROM baton_journal WHERE job_key = 'd'")
+        cursor.execute("UPDATE baton_accounts SET balance = 100, version = 1 WHERE id = 'a'")
+        cursor.execute("COMMIT")
+    assert waiting.wait() == 1 and waiting.json["status"] == "unknown_job"
+    assert balances(mysql) == {"a": 100}
 
 
 class Model:
@@ -287,7 +302,8 @@ def test_orders_over_http(make_cluster, baton, mysql):
                       ([{**legs[0], "memo": "x"}], "'memo' is unknown"),
                       ([{**legs[0], "op": [{}]}], "'op'"), (None, "'legs' is missing")]:
         assert said in api.post("jobs", expect=400, op="multi", key="x", legs=bad)["error"]
-    twice = '{"op":"multi","key":"x","legs":[{"op":"deduct","account":"a","amount":"1","amount":"9"}]}'
+    twice = ('{"op": "multi", "key": "x", "legs": '
+             '[{"op": "deduct", "account": "a", "amount": "1", "amount": "9"}]}')
     assert "given twice" in api.send("POST", "/v1/jobs", twice).reply(400)["error"]
     api.post("jobs", expect=400, op="refund", key="x", original="m", amount="")
 

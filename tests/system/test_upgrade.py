@@ -275,8 +275,8 @@ def test_a_deadlock_is_found_through_what_an_old_daemon_granted_and_queued(make_
     assert unseen.stderr == ""
 
 
-def test_the_last_release_never_misreads_a_multi_or_a_refund(make_old, make_daemon, baton, old_baton,
-                                                             mysql, make_proxy):
+def test_the_last_release_never_misreads_a_multi_or_a_refund(make_old, make_daemon, baton,
+                                                             old_baton, mysql, make_proxy):
     old_baton.servers, baton.servers = old, new = make_old({}), make_daemon()
     open_accounts(old_baton, "a", "b")
     old_baton("deduct", "a", 10, "--key", "d", expect=0)
@@ -294,8 +294,10 @@ def test_the_last_release_never_misreads_a_multi_or_a_refund(make_old, make_daem
     assert old_baton.json("void", "t", expect=1)["status"] == "unknown_hold"
     assert [(entry["key"], entry["op"], entry["change"]) for entry in old_baton.json(
         "account", "history", "a")["entries"][2:]] == [
-        ("m", "deduct", "-1"), ("t", "transfer", "-2"), ("r", "credit", "4"), ("u", "transfer", "2")]
-    assert baton.json("account", "history", "a", "--until", "2001-01-01", servers=old)["entries"] == []
+        ("m", "deduct", "-1"), ("t", "transfer", "-2"), ("r", "credit", "4"),
+        ("u", "transfer", "2")]
+    assert baton.json("account", "history", "a", "--until", "2001-01-01",
+                      servers=old)["entries"] == []
     old_baton("deduct", "a", 1, expect=0)
     assert balances(mysql) == {"a": 92, "b": 100}
     assert_clean_audit(old_baton)

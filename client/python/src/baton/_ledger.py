@@ -47,7 +47,9 @@ def lookup(key: str) -> Operation[JobRecord | None]:
     async def run(session: Session) -> JobRecord | None:
         reply = await session.transport.call("GET /v1/jobs", {"key": key},
                                              each_try=PATIENCE + GRACE)
-        return None if reply.status == "not_found" else reply.read(job_record_of)
+        # Without the key, it is the route that was not found.
+        is_absent = reply.status == "not_found" and reply.key == key
+        return None if is_absent else reply.read(job_record_of)
 
     return run
 

@@ -25,6 +25,7 @@ class Reply:
         self.sent_at = sent_at
         self.status: str = members["status"]
         self.ticket: str | None = members.get("ticket")
+        self.key: str | None = members.get("key")
         self._members = members
 
     @property

@@ -19,12 +19,17 @@ static const char *const operations[] = {"deduct", "credit", "transfer", "hold",
                                          "void",   "multi",  "refund",   NULL};
 static const char *const leg_operations[] = {"deduct", "credit", "transfer", NULL};
 
+static void echo_key(exchange *self)
+{
+    json_set_value(self->document, "key",
+                   json_object_get(json_object_object_get(self->input, "key")));
+}
+
 static void answer(exchange *self, Baton__Status status, const char *error,
                    const Baton__JobResult *result)
 {
-    json_object *document = self->document;
-    json_set_value(document, "key", json_object_get(json_object_object_get(self->input, "key")));
-    job_result_to_json(document, result,
+    echo_key(self);
+    job_result_to_json(self->document, result,
                        json_object_get_string(json_object_object_get(self->input, "original")));
     /* What is missing or lost is why the job was refused, and not a route or a lease. */
     int code = http_code_of(status);
@@ -159,6 +164,11 @@ void route_job(exchange *self)
 
 static void on_found(exchange *self, const Baton__Reply *reply)
 {
+    if (reply->status == IS(NOT_FOUND)) { /* the key tells this from a route that is not found */
+        echo_key(self);
+        exchange_answer(self, MHD_HTTP_NOT_FOUND, status_name(reply->status), reply->message);
+        return;
+    }
     if (!exchange_goes_on(self, reply))
         return;
     json_object *job = json_document();

@@ -80,15 +80,12 @@ public final class Ledger {
 
   /** The key's recorded outcome, which may be a refusal, if it has one yet. Changes nothing. */
   public Optional<JobRecord> lookup(String key) throws InterruptedException {
-    try {
-      return Optional.of(JobRecord.of(
-          session.get("/v1/jobs", Members.NONE.with("key", key), "job").object("job")));
-    } catch (BatonException e) {
-      if (e.status() == Status.NOT_FOUND) {
-        return Optional.empty();
-      }
-      throw e;
+    Reply reply = session.look("/v1/jobs", Members.NONE.with("key", key), "job");
+    // Without the key, it is the route that was not found.
+    if (reply.is(Status.NOT_FOUND) && reply.json.text("key").equals(key)) {
+      return Optional.empty();
     }
+    return Optional.of(JobRecord.of(reply.orThrow().object("job")));
   }
 
   /** The progress of a job file of {@code baton submit}. */

@@ -45,8 +45,13 @@ final class Session {
   }
 
   Json get(String path, Members members, String promised) throws InterruptedException {
+    return look(path, members, promised).orThrow();
+  }
+
+  /** As get, for a caller that reads the refusal too. */
+  Reply look(String path, Members members, String promised) throws InterruptedException {
     Request request = Request.get(path, members, Request.PATIENCE_MS, promised);
-    return call(tour -> tour.ask(Request.PATIENCE_MS, left -> request).orThrow());
+    return call(tour -> tour.ask(Request.PATIENCE_MS, left -> request));
   }
 
   /** The caller waits only a moment for the answer, but close waits for it. */
