@@ -114,13 +114,15 @@ def test_orders_that_wait_for_one_account_share_a_commit_and_hold_up_nobody(bato
 
     with locked(mysql, "blocked"):
         with locked(mysql, "hot"):
-            stuck = send("stuck", "hot", "blocked")
             sent = [send(buyer, buyer, "hot") for buyer in buyers]
-            wait_until(lambda: waiting_statements(mysql) >= 2)
+            wait_until(lambda: waiting_statements(mysql))
+            stuck = send("stuck", "hot", "blocked")
             assert status_of(wire.reply(send("alone", buyers[0]))) == "ok"
         assert {status_of(wire.reply(number)) for number in sent} == {"ok"}
         assert daemon.metric("baton_batch_size_count") < 15
-    assert status_of(wire.reply(stuck)) == "ok" and balances(mysql)["hot"] == 39
+        wait_until(lambda: waiting_statements(mysql))
+        assert status_of(wire.reply(send("later", "hot"))) == "ok"
+    assert status_of(wire.reply(stuck)) == "ok" and balances(mysql)["hot"] == 38
 
 
 def test_a_refund_gives_back_what_was_taken_and_no_more(baton, daemon, mysql):

@@ -326,8 +326,11 @@ def test_the_last_release_leaves_new_rows_and_cancelled_jobs_alone(make_old, mak
         baton("submit", "-", "--job", "orders", "--detach", stdin=orders, expect=0)
         assert baton.json("job", "cancel", "plain")["applied"] == 0
         new.terminate()
-    old.wait_for_log("cannot be asked for")
+    wait_until(lambda: "be asked for" in str(old_baton.json("job", "show", "orders")["error"]))
     old_baton("job", "wait", "plain", expect=75)
+    old.terminate()
+    # As if it were always the first to claim the rows again.
+    mysql.query("UPDATE baton_submissions SET claimed_until = '2999-01-01'")
     new.start()
     assert baton.json("job", "wait", "orders")["state"] == "done"
     assert balances(mysql) == {"a": 99, "b": 100, "c": 4}
