@@ -50,4 +50,5 @@ def test_a_cluster_that_is_not_there_gives_no_figures(baton):
 def test_bench_deduct_charges_every_leg_of_its_orders(baton, cluster):
     result = baton.json("bench", "deduct", *BRIEF, "--legs", 3)
     assert_figures_fit_together(result)
-    assert (result["names"], cluster.metric("baton_jobs_applied_total")) == (3, result["operations"])
+    assert result["names"] == 3
+    assert cluster.metric("baton_jobs_applied_total") == result["operations"]

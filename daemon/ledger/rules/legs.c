@@ -1,5 +1,7 @@
 #include "daemon/ledger/rules/legs.h"
 
+#include <assert.h>
+
 #include "daemon/ledger/rules/posting.h"
 
 #define IS(name) BATON__STATUS__STATUS_##name
@@ -53,6 +55,7 @@ static bool is_same_leg(const job *wanted, size_t index, const entry *head, cons
 void legs_replay(job *wanted, const entry *known)
 {
     const entry *done[JOB_MOST_LEGS];
+    assert(wanted->leg_count > 0);
     bool same = known->operation == wanted->operation &&
                 strcmp(known->other, wanted->original ? wanted->original : "") == 0 &&
                 legs_of(known, done) == wanted->leg_count;
@@ -155,6 +158,7 @@ void legs_decide(book *state, job *wanted, const decimal *only)
 {
     step steps[JOB_MOST_LEGS];
     size_t count = wanted->leg_count;
+    assert(count > 0);
     for (size_t i = 0; i < count; i++) {
         const movement *asked = &wanted->legs[i].asked;
         if (!prepare(state, asked, only ? *only : asked->amount, &steps[i])) {
