@@ -30,10 +30,11 @@ static const entry *shown_entry(const job *wanted, const entry *head, const entr
 
 static void answer(job *wanted, const entry *head, const entry *const *done)
 {
+    size_t count = wanted->leg_count;
     const entry *shown = shown_entry(wanted, head, done);
     posting_answer(wanted, shown ? shown : head);
     wanted->outcome.leg = head->head.refused_leg <= wanted->leg_count ? head->head.refused_leg : 0;
-    for (size_t i = 0; i < wanted->leg_count; i++) {
+    for (size_t i = 0; i < count; i++) {
         wanted->legs[i].units = done[i]->amount;
         wanted->legs[i].scale = done[i]->scale;
         wanted->legs[i].balance = done[i]->balance;
