@@ -5,6 +5,7 @@ import io
 
 from apikit import ON, Api
 from ledger_kit import balances, jobs_in_journal, open_accounts, plant_accounts
+from lockkit import Wire, status_of
 
 
 def test_lookup_tells_each_outcome_and_changes_nothing(baton, daemon, mysql):
@@ -107,7 +108,7 @@ def test_history_by_date_misses_nothing_whatever_the_clock_did(make_cluster, bat
 
 
 def test_tokens_keep_to_taking_money_out_and_to_their_prefixes(make_cluster, baton, mysql):
-    make_cluster(1, overrides={"auth": {"tokens": [
+    [daemon] = make_cluster(1, overrides={"auth": {"tokens": [
         {"name": "all", "token": "all-s3cret", "allow": ["ledger"]},
         {"name": "till", "token": "till-s3cret", "allow": ["withdraw"]},
         {"name": "shop", "token": "shop-s3cret", "allow": ["ledger"], "prefixes": ["shop/"]}]}})
@@ -131,6 +132,12 @@ def test_tokens_keep_to_taking_money_out_and_to_their_prefixes(make_cluster, bat
         for how in ("", " --detach"):
             run("till", f"submit - --job j{number}{how}", 77,
                 f"op,account,amount,scale,multi\n{row}\n")
+
+    for how in ("", " --dry-run"):
+        run("till", f"submit - --job long{how}", 77,
+            "op,account,amount\n" + "deduct,secret,1\n" * 2000 + "credit,secret,1\n")
+    assert status_of(Wire(daemon, token="till-s3cret").call(ledger={"apply_rows": {"jobs": [
+        {"operation": 1, "key": b"k", "account": b"secret", "amount": b"1"}]}})) == "denied"
 
     run("shop", "multi --key n deduct shop/a 1 transfer shop/a secret 1", 77)
     for words in ("lookup d", "lookup m", "refund m --key r", "refund h --key r"):

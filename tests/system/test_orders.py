@@ -71,6 +71,8 @@ def test_a_multi_that_cannot_be_meant_takes_no_key(baton, daemon, mysql):
             (["deduct a 1", "transfer a a 1"], 64, "leg 2"), (["deduct", "a"], 64, "leg 1"),
             (["deduct a 1", "hold a 1"], 64, "leg 2"), (["deduct a 1"] * 65, 64, "at most 64")]:
         assert said in baton("multi", "--key", "k", *legs, expect=code).stderr
+    assert "after the earlier legs, 'a' had too little for 60: its balance was 45;" in baton(
+        "multi", "--key", "twice", "transfer b a 5", "deduct a 60", "deduct a 60", expect=1).stderr
     assert "needs --key" in baton("multi", "deduct a 1", expect=64).stderr
     baton("multi", "--key", "k", "--strategy", "redis", "deduct a 1", expect=64)
     baton("multi", "--key", "k", "--strategy", "for-update-as-listed", "deduct a 1", expect=77)
@@ -159,6 +161,7 @@ def test_a_refund_gives_back_what_was_taken_and_no_more(baton, daemon, mysql):
     assert back("t", key="r6") == ("20.00", "101.00")
     assert balances(mysql) == {"a": 10100, "b": 10000}
     assert baton.json("deduct", "a", 30, "--key", "d")["replayed"]
+    assert "baton credit" not in baton("deduct", "a", 7, "--key", "d", expect=1).stderr
     assert_clean_audit(baton)
 
 

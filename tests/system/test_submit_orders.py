@@ -59,9 +59,13 @@ def test_marks_and_openings_with_two_readings_refuse_the_file(baton, daemon, mys
             ("".join(f"{i},,,a,x,\n{i},,,a,1,\n" for i in range(2100)), "2100 faults"),
             (",,open,b,1.00,", "decimal places"), (",,open,b,1.5,0", "never rounded"),
             (",,open,b,1,0\n,k,,b,0.5,", "never rounded"), (",,open,a,100,2", "exists already"),
+            ("no,,,a,1,\nno,,,a,1,", "taken for a mark"), (",,,a,1,2", "--op open"),
+            ("A,k,,a,0,\nA,l,,a,1,", "one job under one key"), (",,open,Total,1,0", "--no-totals"),
             (",,open,b,1,0\n,,open,b,1,0", "earlier row")]:
         assert said in baton("submit", "-", "--job", "j", expect=65,
                              stdin=f"multi,key,op,account,amount,scale\n{rows}\n").stderr
+    assert "opened with 0" in baton("submit", "-", expect=65, stdin=(
+        "op,account,amount,balance,scale\nopen,b,,100,2\n")).stderr
     assert balances(mysql) == {"a": 100} and jobs_in_journal(mysql) == 0
 
 
@@ -76,6 +80,15 @@ def test_any_column_can_mark_and_none_does_by_chance(baton, daemon, mysql):
     baton("submit", "-", "--job", "j", stdin=text, expect=65)
     assert "--column multi=group" in baton("submit", "-", "--job", "k", stdin=text, expect=1).stderr
     assert balances(mysql) == {"a": 0, "b": 1}
+
+
+def test_a_multi_keeps_the_key_of_a_row_that_is_skipped(baton, daemon, mysql):
+    open_accounts(baton, "a", "coupon")
+    text = "multi,key,account,amount\nA,order-1,coupon,0\nA,,a,10\nA,,coupon,0\nA,,a,1\n"
+    for day in ("mon", "tue"):
+        baton("submit", "-", "--job", day, stdin=text, expect=0)
+    assert balances(mysql)["a"] == 89 and len(baton.json("lookup", "order-1")["legs"]) == 2
+    baton("submit", "-", stdin='{"op": "open", "account": "empty", "scale": 2}', expect=0)
 
 
 def test_no_multi_straddles_a_commit(baton, cluster, mysql):
@@ -118,3 +131,33 @@ def test_a_cancelled_job_stops_for_good_and_says_how_far_it_got(make_cluster, ba
     baton("submit", "-", "--job", "attached", stdin="account,amount\nfree,1\n", expect=0)
     api.post("submissions/cancel", expect=409, name="attached")
     baton("job", "cancel", "nothing", expect=1)
+
+
+def test_a_cancellation_waits_for_a_commit_that_is_held_up(make_daemon, make_proxy, baton, mysql):
+    link = make_proxy(mysql.server)
+    slow = make_daemon({"mysql": {**link.settings, "idle_timeout": "60s"}})
+    plant_accounts(mysql, ["a"], 10000)
+    commit = link.on(b"INSERT INTO baton_journal (job_key,account", lambda each: each.hold())
+    baton("submit", "-", "--job", "j", "--detach", stdin="account,amount\n" + "a,1\n" * 4001,
+          servers=slow, expect=0)
+    commit.wait()
+    slow.freeze()
+    baton.servers = make_daemon()
+    mysql.query("UPDATE baton_submissions SET claimed_until = '2001-01-01'")
+    baton("job", "cancel", "j", "-w", "1.5s", expect=75)
+    link.restore()
+    stopped = baton.json("job", "cancel", "j")
+    slow.thaw()
+    assert stopped["applied"] == 10000 - balances(mysql)["a"] >= 2000
+
+
+def test_a_cancellation_stops_an_attached_run_of_the_same_job(baton, daemon, mysql):
+    plant_accounts(mysql, ["a"], 10000)
+    submit, text = ["submit", "-", "--job", "j"], "account,amount\n" + "a,1\n" * 4001
+    with locked(mysql, "a"):
+        baton(*submit, "--detach", stdin=text, expect=0)
+        twin = baton.start(*submit, stdin=text)
+        twin.wait_for_output("first ran")
+        baton("job", "cancel", "j", expect=0)
+    assert twin.wait() == 75 and "was cancelled" in twin.stderr
+    assert balances(mysql) == {"a": 8000}

@@ -174,7 +174,22 @@ static void advise_in_general(const char *lead)
              lead);
 }
 
-static void advise(const char *lead, const chain *earlier, const asked_job *asked)
+/* A refund has a key of its own, so the chain does not show it. */
+static bool may_have_refunds(baton_client *client, const chain *earlier)
+{
+    bool found = false;
+    for (size_t i = 0; !found && i < earlier->length; i++) {
+        baton_record *record = NULL;
+        if (earlier->jobs[i])
+            found = baton_lookup(client, earlier->keys[i], &record) != BATON_OK ||
+                    strpbrk(record->refunded, "123456789");
+        baton_record_free(record);
+    }
+    return found;
+}
+
+static void advise(baton_client *client, const char *lead, const chain *earlier,
+                   const asked_job *asked)
 {
     flow_list difference = {0};
     buffer commands = {0};
@@ -182,7 +197,7 @@ static void advise(const char *lead, const chain *earlier, const asked_job *aske
         complain("%sthe advice that named this key is out of date; send the corrected job again "
                  "under its own key, to be told the present difference",
                  lead);
-    else if (!find_difference(&difference, earlier, asked) ||
+    else if (may_have_refunds(client, earlier) || !find_difference(&difference, earlier, asked) ||
              !append_commands(&commands, &difference, earlier))
         advise_in_general(lead);
     else if (commands.size == 0)
@@ -216,7 +231,7 @@ bool correction_advise(baton_client *client, const char *lead, const asked_job *
             describe(lead, earlier.keys[i], earlier.jobs[i]);
     }
     if (read && earlier.jobs[0] && !earlier.jobs[0]->hidden) {
-        advise(lead, &earlier, asked);
+        advise(client, lead, &earlier, asked);
     } else {
         complain("%sthe key '%s' belongs to an earlier job%s", lead, asked->key,
                  read && earlier.jobs[0] ? " that this token may not see" : "");

@@ -37,6 +37,7 @@ typedef struct {
     uint32_t think_us;
     bool announce; /* cleared once the task has been signalled */
     _Atomic int64_t *get_lock_since_us;
+    void *context; /* its bundle's, unless it is a batch */
 
     attempt_result result;
     bool unanswered; /* a COMMIT was sent, and may have taken effect */

@@ -18,7 +18,7 @@ enum {
 
 struct batcher {
     engine *engine;
-    pthread_mutex_t mutex; /* guards lanes' `bundles`, bundles' `lane` and batches' `followers` */
+    pthread_mutex_t mutex; /* over `bundles`, `was_busy`, `followers` and a bundle's `lane` */
     lane *lanes;
     lane *ready;
     struct batch *waiting; /* those that have a leader and may wait */
@@ -348,17 +348,17 @@ static void claim_lane(batcher *self, lane *claimed, lane **list)
 
 static bool follow_a_batch(batcher *self, lane *ready)
 {
+    pthread_mutex_lock(&self->mutex);
     batch *ahead = self->waiting;
     while (ahead && !lane_can_follow(ready, ahead->leader))
         ahead = ahead->next;
-    if (!ahead)
-        return false;
-    ready->contended = true;
-    lane_follow(ready, ahead->leader);
-    pthread_mutex_lock(&self->mutex);
-    claim_lane(self, ready, &ahead->followers);
+    if (ahead) {
+        ready->contended = true;
+        lane_follow(ready, ahead->leader);
+        claim_lane(self, ready, &ahead->followers);
+    }
     pthread_mutex_unlock(&self->mutex);
-    return true;
+    return ahead != NULL;
 }
 
 static void start_own_batches(batcher *self)

@@ -177,6 +177,7 @@ static void submit(bundle *self)
         .read_keys = state->read_keys,
         .think_us = self->think_us,
         .announce = self->announce != NULL,
+        .context = self->context,
         .get_lock_since_us = &self->get_lock_since_us,
         .trace = BATON__ATTEMPT__INIT,
     };

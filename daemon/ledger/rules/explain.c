@@ -1,5 +1,7 @@
 #include "daemon/ledger/rules/explain.h"
 
+#include <string.h>
+
 #include "proto/names.h"
 
 static void explain_hold(const job *self, const char *amount, failure *out)
@@ -65,6 +67,21 @@ static void explain_movement(const movement *self, const outcome *end, failure *
     }
 }
 
+/* As the refused leg found it. */
+static int64_t balance_after_earlier_legs(const job *self)
+{
+    const leg *refused = &self->legs[self->outcome.leg - 1];
+    uint64_t balance = (uint64_t)self->outcome.balance;
+    for (const leg *each = self->legs; each < refused; each++) {
+        bool credit = each->asked.operation == BATON__OPERATION__OPERATION_CREDIT;
+        if (strcmp(each->asked.account, refused->asked.account) == 0)
+            balance += credit ? (uint64_t)each->units : 0 - (uint64_t)each->units;
+        else if (each->asked.to && strcmp(each->asked.to, refused->asked.account) == 0)
+            balance += (uint64_t)each->units;
+    }
+    return (int64_t)balance;
+}
+
 static void explain_leg(const job *self, failure *out)
 {
     const outcome *end = &self->outcome;
@@ -73,7 +90,12 @@ static void explain_leg(const job *self, failure *out)
     if (self->original)
         moved.amount =
             refused->units ? amount_of_units(refused->units, refused->scale) : self->amount;
-    explain_movement(&moved, end, out);
+    outcome seen = *end;
+    if (end->status == BATON__STATUS__STATUS_INSUFFICIENT_FUNDS)
+        seen.balance = balance_after_earlier_legs(self);
+    explain_movement(&moved, &seen, out);
+    if (seen.balance != end->balance)
+        fail(out, "after the earlier legs, %s", out->text);
     if (self->leg_count > 1)
         fail(out, "leg %u (%s): %.600s; no leg was applied", end->leg,
              operation_name(moved.operation), out->text);

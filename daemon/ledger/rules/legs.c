@@ -28,9 +28,8 @@ static const entry *shown_entry(const job *wanted, const entry *head, const entr
     return wanted->legs[0].asked.to ? done[0]->next : done[0];
 }
 
-static void answer(job *wanted, const entry *head, const entry *const *done)
+static void answer(job *wanted, const entry *head, const entry *const *done, size_t count)
 {
-    size_t count = wanted->leg_count;
     const entry *shown = shown_entry(wanted, head, done);
     posting_answer(wanted, shown ? shown : head);
     wanted->outcome.leg = head->head.refused_leg <= wanted->leg_count ? head->head.refused_leg : 0;
@@ -63,7 +62,7 @@ void legs_replay(job *wanted, const entry *known)
     for (size_t i = 0; same && i < wanted->leg_count; i++)
         same = is_same_leg(wanted, i, known, done[i]);
     if (same)
-        answer(wanted, known, done);
+        answer(wanted, known, done, wanted->leg_count);
     else
         posting_refuse(wanted, IS(KEY_CONFLICT), NULL);
 }
@@ -177,5 +176,5 @@ void legs_decide(book *state, job *wanted, const decimal *only)
     const entry *done[JOB_MOST_LEGS] = {0};
     for (size_t i = 0; i < count; i++)
         done[i] = plan_leg(state, wanted, &steps[i], i, found);
-    answer(wanted, head, done);
+    answer(wanted, head, done, count);
 }

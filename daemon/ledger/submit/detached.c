@@ -5,6 +5,7 @@
 #include "common/clock.h"
 #include "common/memory.h"
 #include "daemon/ledger/engine/start.h"
+#include "daemon/ledger/engine/strategy.h"
 #include "daemon/ledger/submit/rows.h"
 #include "daemon/observe/log.h"
 #include "daemon/store/sql/journal.h"
@@ -21,6 +22,7 @@ struct detached {
     bool may_claim;
     piece piece;
     int64_t claimed_ms; /* when its claim was asked for */
+    bool is_gone;       /* the piece was cancelled, or another daemon has finished it */
     failure error;      /* empty if the piece was applied */
 };
 
@@ -31,6 +33,7 @@ static void forget_piece(detached *self)
     if (self->piece.rows)
         baton__rows__free_unpacked(self->piece.rows, NULL);
     self->piece = (piece){0};
+    self->is_gone = false;
     self->error.text[0] = '\0';
 }
 
@@ -95,6 +98,25 @@ static void step(db_task *task, db *connection)
         forget_piece(self);
 }
 
+/* A cancellation deletes the piece, so it waits for a commit that is under way, however slow that
+ * is, and none can follow it. */
+static bool apply_while_stored(attempt *current)
+{
+    detached *self = current->context;
+    bool is_there = false;
+    if (!rows_lock(current) ||
+        !attempt_check(current, store_lock_piece(current->connection, &self->piece,
+                                                 current->may_wait, &is_there)))
+        return false;
+    self->is_gone = !is_there;
+    if (!is_there)
+        return attempt_stop(current, ATTEMPT_CONFLICT);
+    return attempt_decide(current) && attempt_commit_locked(current);
+}
+
+static const strategy while_stored = {
+    .name = "piece", .safe = true, .gives_up = true, .attempt = apply_while_stored};
+
 /* ---- On the loop ---- */
 
 static void on_stepped(db_task *task, db_task_end end);
@@ -113,8 +135,9 @@ static void start_step(detached *self)
 static void give_up_piece(detached *self, const char *cause)
 {
     fail(&self->error, "%s", cause);
-    log_event(LEVEL_WARNING, "submission_delayed", "'%s' waits at row %" PRId64 ": %s",
-              self->piece.name, self->piece.first_row + 1, cause);
+    if (!self->is_gone)
+        log_event(LEVEL_WARNING, "submission_delayed", "'%s' waits at row %" PRId64 ": %s",
+                  self->piece.name, self->piece.first_row + 1, cause);
     start_step(self);
 }
 
@@ -147,8 +170,8 @@ static void apply_piece(detached *self)
         give_up_piece(self, why.text);
         return;
     }
-    /* So nothing is committed once the claim has lapsed, which a cancellation relies on. */
-    made->deadline_ms = self->claimed_ms + STEP_TIMEOUT_MS;
+    made->strategy = &while_stored;
+    made->deadline_ms = self->claimed_ms + STEP_TIMEOUT_MS; /* within the claim */
     made->done = on_applied;
     made->context = self;
     start_bundle(made);

@@ -6,14 +6,18 @@
 #include "daemon/ledger/engine/origin.h"
 #include "daemon/ledger/engine/strategy.h"
 
-static bool apply_in_order(attempt *current)
+bool rows_lock(attempt *current)
 {
     if (!attempt_lock(current))
         return false;
     for (size_t i = 1; i < current->count; i++)
         book_add_accounts_of(&current->book, current->jobs[i]);
-    return attempt_lock_free(current, false) && attempt_decide(current) &&
-           attempt_commit_locked(current);
+    return attempt_lock_free(current, false);
+}
+
+static bool apply_in_order(attempt *current)
+{
+    return rows_lock(current) && attempt_decide(current) && attempt_commit_locked(current);
 }
 
 static const strategy in_order = {.name = "rows", .safe = true, .attempt = apply_in_order};

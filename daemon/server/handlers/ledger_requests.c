@@ -53,6 +53,11 @@ static void on_uploaded(query *ended)
 
 /* ---- Checks. Each returns false after refusing the request. ---- */
 
+static unsigned rights_to_open(const Baton__OpenSubmission *message)
+{
+    return RIGHT_LEDGER | (message->resume || message->adds_money ? 0 : RIGHT_WITHDRAW);
+}
+
 static unsigned rights_for(const request *incoming)
 {
     switch (incoming->message->ledger->body_case) {
@@ -64,7 +69,6 @@ static unsigned rights_for(const request *incoming)
     case BATON__LEDGER_REQUEST__BODY_SHOW_SUBMISSION:
     case BATON__LEDGER_REQUEST__BODY_LIST_SUBMISSIONS:
     case BATON__LEDGER_REQUEST__BODY_FIND_JOBS:
-    case BATON__LEDGER_REQUEST__BODY_CHECK_SUBMISSION:
     case BATON__LEDGER_REQUEST__BODY_LOOKUP:
     case BATON__LEDGER_REQUEST__BODY_LIST_HOLDS:
         return RIGHT_LEDGER | RIGHT_WITHDRAW | RIGHT_READ;
@@ -75,8 +79,9 @@ static unsigned rights_for(const request *incoming)
     case BATON__LEDGER_REQUEST__BODY_UPLOAD_ROWS:
         return RIGHT_LEDGER | RIGHT_WITHDRAW;
     case BATON__LEDGER_REQUEST__BODY_OPEN_SUBMISSION:
-        return RIGHT_LEDGER |
-               (incoming->message->ledger->open_submission->resume ? 0 : RIGHT_WITHDRAW);
+        return rights_to_open(incoming->message->ledger->open_submission);
+    case BATON__LEDGER_REQUEST__BODY_CHECK_SUBMISSION:
+        return rights_to_open(incoming->message->ledger->check_submission) | RIGHT_READ;
     default:
         return RIGHT_LEDGER;
     }

@@ -18,6 +18,10 @@ typedef struct {
 /* Claims the submission that has waited longest, and fills `next`, which starts zeroed. */
 db_status store_claim_piece(db *connection, const char *node, int claim_s, piece *next) MUST_CHECK;
 
+/* In the transaction that applies it: keeps the piece from being cancelled until that ends. */
+db_status store_lock_piece(db *connection, const piece *claimed, bool may_wait,
+                           bool *is_there) MUST_CHECK;
+
 /* These give the claim back. They count nothing if another daemon has counted the piece. */
 
 /* Counts the piece's outcomes, and deletes its rows. */

@@ -115,12 +115,13 @@ static bool check_outcome(intake *self, const raw_row *raw)
     return true;
 }
 
-static bool take_mark(intake *self, const raw_row *raw, job_row *row)
+static bool take_mark(intake *self, const raw_row *raw, job_row *row, bool is_skipped)
 {
     if (!self->options->multi_by_key)
-        return take_name(self, raw, FIELD_MULTI, row->mark) && orders_take_leg(self, row);
+        return take_name(self, raw, FIELD_MULTI, row->mark) &&
+               orders_take_leg(self, row, is_skipped);
     memcpy(row->mark, row->key, sizeof row->mark);
-    return row->key[0] ? orders_take_leg(self, row)
+    return row->key[0] ? orders_take_leg(self, row, is_skipped)
                        : faults_add(self->faults, intake_place(self, raw->line, FIELD_KEY),
                                     "the key is empty, so nothing says which multi the row is in");
 }
@@ -132,8 +133,7 @@ static void accept_opening(intake *self, const raw_row *raw)
     bool amount = raw->cells[FIELD_AMOUNT].size == 0 || take_amount(self, raw, &row);
     bool account = take_name(self, raw, FIELD_ACCOUNT, row.account);
     bool operation = take_name(self, raw, FIELD_TO, row.to) && operation_take(self, raw, &row);
-    if (!orders_take_scale(self, raw, &row) || !orders_take_leg(self, &row) || !amount ||
-        !account || !operation)
+    if (!orders_take_opening(self, raw, &row) || !amount || !account || !operation)
         return;
     self->openings++;
     self->rows++;
@@ -153,14 +153,17 @@ static void accept_job(intake *self, const raw_row *raw)
     if (amount && row.readings[MARK_POINT].digits == 0) {
         reading.zero = true;
         look_at_others(self, raw, &reading);
-        line_list_add(&self->zeros, raw->line);
+        if (raw->cells[FIELD_MULTI].size == 0 ||
+            (take_name(self, raw, FIELD_KEY, row.key) && take_mark(self, raw, &row, true)))
+            line_list_add(&self->zeros, raw->line);
         return;
     }
     /* Each cell is looked at, so that one run reports all that is wrong with a row. */
-    bool key = take_name(self, raw, FIELD_KEY, row.key) && take_mark(self, raw, &row);
+    bool key = take_name(self, raw, FIELD_KEY, row.key) && take_mark(self, raw, &row, false);
     bool account = take_name(self, raw, FIELD_ACCOUNT, row.account);
     bool operation = take_name(self, raw, FIELD_TO, row.to) && operation_take(self, raw, &row);
-    if (!key || !account || !amount || !operation || !check_outcome(self, raw))
+    if (!key || !account || !amount || !operation || !check_outcome(self, raw) ||
+        !orders_check_job(self, raw))
         return;
 
     reading.operation = row.operation;
@@ -178,6 +181,7 @@ static void accept_job(intake *self, const raw_row *raw)
         line_list_add(&self->keyless, raw->line);
     self->keyed += row.key[0] ? 1 : 0;
     self->legs += row.leg ? 1 : 0;
+    self->multis += row.leg == 1 ? 1 : 0;
     self->rows++;
     spool_write(self->spool, &row);
 }

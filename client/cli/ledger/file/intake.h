@@ -48,7 +48,8 @@ typedef struct {
     line_list keyless; /* an opening is neither */
     uint64_t openings;
     uint64_t legs;
-    job_row last_leg;       /* the row before, if it is in a multi; else its `leg` is 0 */
+    uint64_t multis;
+    job_row last_marked;    /* the row before, if it is in a multi; else its mark is empty */
     line_list zeros;        /* skipped, and not among `rows` */
     uint64_t implied;       /* rows that name neither an operation nor a receiver */
     uint8_t fewest_details; /* of any row without a key */

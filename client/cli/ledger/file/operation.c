@@ -39,8 +39,11 @@ static bool take_stated(intake *self, const raw_row *raw, job_row *row)
     buffer word = shell_word(excerpt_as_word(&shown));
     faults_add(self->faults, intake_place(self, raw->line, FIELD_OP),
                "'%s' is not deduct, credit or transfer; say what it means with --op %s=deduct or "
-               "--op %s=credit",
-               shown.text, buffer_text(&word), buffer_text(&word));
+               "--op %s=credit%s",
+               shown.text, buffer_text(&word), buffer_text(&word),
+               strcasecmp(shown.text, "refund") == 0
+                   ? ". Only `baton refund` holds a refund against its original"
+                   : "");
     buffer_free(&word);
     return false;
 }

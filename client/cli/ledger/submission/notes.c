@@ -48,6 +48,10 @@ static void note_rows(const intake *rows)
 {
     if (rows->titles.count > 0)
         complain("note: skipping %s, above the header", describe_lines(&rows->titles).text);
+    if (rows->legs > 0)
+        complain("note: %" PRIu64 " marked row%s make%s %" PRIu64 " multi%s, each all or none",
+                 rows->legs, plural(rows->legs), rows->legs == 1 ? "s" : "", rows->multis,
+                 plural(rows->multis));
     if (rows->zeros.count > 0)
         complain("note: skipping %" PRIu64 " row%s with an amount of zero: %s", rows->zeros.count,
                  plural(rows->zeros.count), describe_lines(&rows->zeros).text);

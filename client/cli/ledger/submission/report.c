@@ -100,14 +100,15 @@ int report_applied(const sender *run, baton_status status, const char *error)
     buffer_free(&summary);
     if (status != BATON_OK) {
         complain("stopped early: %s", error);
-        complain(HOW_TO_FINISH);
+        if (status != BATON_CONFLICT)
+            complain(HOW_TO_FINISH);
     }
     if (run->conflicts.count > 0) {
         last_words_set("", "after key_conflict, post only the difference", code);
         last_words_release();
         conflicts_explain(&run->conflicts, run->file, run->client);
     }
-    if (status == BATON_OK && refusals > run->conflicts.count)
+    if (status == BATON_OK && refusals > run->conflicts.count + run->refused_openings)
         complain("a key keeps its answer; to try again, " HOW_TO_RESUBMIT "%s",
                  run->conflicts.count > 0 ? ". Leave out those with key_conflict" : "");
     return code;

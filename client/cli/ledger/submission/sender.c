@@ -116,6 +116,7 @@ static Baton__OpenSubmission opening(const sender *self, bool detach)
     message.rows = self->file->intake.rows;
     message.detach = detach;
     message.resume = self->resume;
+    message.adds_money = self->survey->totals[BATON_DEDUCT].count < message.rows;
     message.contents = self->survey->contents;
     return message;
 }
@@ -207,6 +208,7 @@ static void count_row(sender *self, const job_row *row, const Baton__RowResult *
                  row->key[0] ? ", key '" : "", row->key, row->key[0] ? "'" : "",
                  row->leg ? "; no row of its multi is applied" : "");
     }
+    self->refused_openings += outcome->status == BATON_ACCOUNT_EXISTS ? 1 : 0;
     if (outcome->replayed) {
         counts->replayed++;
         counts->replayed_refusals += applied ? 0 : 1;
@@ -268,6 +270,18 @@ static void begin_rows(const sender *self, exchange *current, chunk *rows, uint6
     begin(self, current);
 }
 
+/* The daemons may be at work on the same rows, and `job cancel` is meant for this run too. */
+static baton_status check_not_cancelled(const sender *self)
+{
+    const Baton__Submission *record = sender_submission(self);
+    baton_submission now = {.size = sizeof now};
+    bool is_detached = strcmp(record->state, "attached") != 0 && strcmp(record->state, "done") != 0;
+    if (is_detached && baton_submission_show(self->client, self->name, &now) == BATON_OK &&
+        strncmp(now.state, "cancel", strlen("cancel")) == 0)
+        return call_error(BATON_CONFLICT, "the job '%s' was cancelled", self->name);
+    return BATON_OK;
+}
+
 /* One chunk is in flight at a time: with two, a failure of the first would let the second overtake
  * it. Reading the next and counting the last overlap with the daemon's work instead. */
 baton_status sender_apply(sender *self)
@@ -291,10 +305,13 @@ baton_status sender_apply(sender *self)
         status = await(self, &current, &reply);
         if (status == BATON_OK && reply->ledger->rows->n_results != sent->message.n_jobs)
             status = call_error(BATON_PROTOCOL, "the daemon did not answer every row");
+        bool answered = status == BATON_OK;
+        if (answered && more)
+            status = check_not_cancelled(self);
         in_flight = more && status == BATON_OK;
         if (in_flight)
             begin_rows(self, &current, &chunks[turn ^ 1], origin);
-        if (status == BATON_OK)
+        if (answered)
             count_chunk(self, sent, reply->ledger->rows);
         record_progress(self);
         call_free_reply(reply);

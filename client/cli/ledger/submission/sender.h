@@ -24,6 +24,7 @@ typedef struct {
     Baton__Reply *latest; /* has the submission, once one was received */
     tally tally;
     uint64_t refused_jobs; /* now or before; a multi is one */
+    uint64_t refused_openings;
     conflict_list conflicts;
     progress progress;
 } sender;

@@ -53,6 +53,18 @@ db_status store_claim_piece(db *connection, const char *node, int claim_s, piece
         IS_BEYOND_OLD_DAEMONS, claim_s, name.text, name.text, next->first_row);
 }
 
+db_status store_lock_piece(db *connection, const piece *claimed, bool may_wait, bool *is_there)
+{
+    int64_t found = 0;
+    db_status status =
+        db_number(connection, &found,
+                  "SELECT 1 FROM baton_submission_rows WHERE name = %s AND "
+                  "first_row = %" PRId64 " FOR UPDATE%s",
+                  sql_name(claimed->name).text, claimed->first_row, may_wait ? "" : " NOWAIT");
+    *is_there = found != 0;
+    return status;
+}
+
 #define ADD_COUNTS                                                                                 \
     "UPDATE baton_submissions SET applied = applied + %" PRId64 ", refused = refused + %" PRId64   \
     ", replayed = replayed + %" PRId64 ", replayed_refusals = replayed_refusals + %" PRId64

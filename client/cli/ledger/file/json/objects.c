@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "client/cli/ledger/file/accept.h"
+#include "client/cli/ledger/file/operation.h"
 #include "common/hash_table.h"
 #include "common/json/source.h"
 
@@ -198,7 +199,9 @@ static bool take_value(intake *into, raw_row *raw, field which, json_object *val
     if (type == json_type_string)
         return true;
     if (type != json_type_int && (type != json_type_double || which != FIELD_AMOUNT))
-        return faults_add(into->faults, place, "the value must be a string");
+        return faults_add(into->faults, place, "the value must be a string%s",
+                          which >= FIELD_MULTI ? "; if the member means nothing here, pass --ignore"
+                                               : "");
     /* json-c clamps an integer that does not fit, without a word. */
     if (type == json_type_int &&
         (json_object_get_uint64(value) == UINT64_MAX || json_object_get_int64(value) == INT64_MIN))
@@ -277,7 +280,8 @@ static void take_object(object_reader *self, json_object *object, text_span text
     field missing = raw.from[FIELD_ACCOUNT] ? FIELD_AMOUNT : FIELD_ACCOUNT;
     if (doubt)
         faults_add(self->into->faults, (file_place){.line = line}, "%s", doubt);
-    else if (!raw.from[FIELD_AMOUNT] || (!raw.from[FIELD_ACCOUNT] && raw.other_count > 0))
+    else if ((!raw.from[FIELD_AMOUNT] && !operation_is_opening(self->into, &raw)) ||
+             (!raw.from[FIELD_ACCOUNT] && raw.other_count > 0))
         faults_add(self->into->faults, intake_place(self->into, line, missing),
                    "the %s is empty; if a member of another name has it, pass --column %s=NAME",
                    field_name(missing), field_name(missing));
