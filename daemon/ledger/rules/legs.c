@@ -34,6 +34,7 @@ static void answer(job *wanted, const entry *head, const entry *const *done, siz
     posting_answer(wanted, shown ? shown : head);
     wanted->outcome.leg = head->head.refused_leg <= wanted->leg_count ? head->head.refused_leg : 0;
     for (size_t i = 0; i < count; i++) {
+        assert(done[i]);
         wanted->legs[i].units = done[i]->amount;
         wanted->legs[i].scale = done[i]->scale;
         wanted->legs[i].balance = done[i]->balance;

@@ -10,8 +10,9 @@
 
 /* Followed by the key, the account, the receiving account and the mark. */
 typedef struct {
-    uint64_t line;
     int64_t digits[MARK_COUNT];
+    uint32_t line_low; /* 40 bits in all, which keeps the record at 32 bytes */
+    uint8_t line_high;
     uint8_t places[MARK_COUNT];
     uint8_t operation;
     uint8_t sizes[4];
@@ -41,7 +42,8 @@ FILE *spool_new(failure *why)
 void spool_write(FILE *spool, const job_row *row)
 {
     const char *names[] = {row->key, row->account, row->to, row->mark};
-    record head = {.line = row->line,
+    record head = {.line_low = (uint32_t)row->line,
+                   .line_high = (uint8_t)(row->line >> 32),
                    .operation = (uint8_t)row->operation,
                    .labelled = row->labelled,
                    .details = row->details,
@@ -66,7 +68,7 @@ static size_t text_size(const record *head)
 static void unpack(const record *head, const char *text, job_row *out)
 {
     char *names[] = {out->key, out->account, out->to, out->mark};
-    out->line = head->line;
+    out->line = (uint64_t)head->line_high << 32 | head->line_low;
     out->labelled = head->labelled;
     out->details = head->details;
     out->leg = head->leg;
