@@ -26,12 +26,14 @@ local function is_newer(record, generation)
 end
 
 -- Extends a lease if it holds all of its names. With `info`, also moves it to this daemon.
-local function keep(id, generation, names, ttl, info)
+-- With `kind`, it must be held as that, since the daemon goes on to sign the claim.
+local function keep(id, generation, names, ttl, info, kind)
   local holders = {}
   for i, name in ipairs(names) do
     holders[i] = find_holder(load(name), id)
     if not holders[i] then return GONE end
     if is_newer(holders[i], generation) then return SUPERSEDED end
+    if kind and load(name).kind ~= kind then return SUPERSEDED end
   end
   local broken = false
   for i, holder in ipairs(holders) do
@@ -76,7 +78,7 @@ end
 local function acquire(id, generation, names, kind, ttl, place, info)
   if is_in_turns(id) and call('EXISTS', own .. 'cancelled:' .. id) == 1 then return CANCELLED end
   -- Even a first try may arrive last, from a daemon that the client has left.
-  local result, token_epoch, number = keep(id, generation, names, ttl, info)
+  local result, token_epoch, number = keep(id, generation, names, ttl, info, kind)
   if result ~= GONE then return result, token_epoch, number end
 
   local earlier = find_waiter(id)
@@ -110,7 +112,7 @@ end
 
 -- Carries on a lease that a client holds. During the recovery wait, puts back one that Redis lost.
 local function resume(id, generation, names, kind, ttl, history, info)
-  local result, token_epoch, number = keep(id, generation, names, ttl, info)
+  local result, token_epoch, number = keep(id, generation, names, ttl, info, kind)
   local holder = { id = id, generation = generation, daemon = me, broken = '0', info = info }
   local held_ms
   holder.token_epoch, holder.counter, held_ms = match(history, '^(%d+) (%d+) (%d+)$')

@@ -10,6 +10,7 @@
 #include "daemon/lock/core/lease/line.h"
 #include "daemon/lock/core/lease/news.h"
 #include "daemon/lock/core/lease/offer.h"
+#include "daemon/lock/core/lease/seal.h"
 #include "daemon/lock/core/lease/suspect.h"
 #include "proto/lease_timing.h"
 
@@ -152,6 +153,11 @@ static void apply_to_waiter(lease *self, const operation_result *result)
 
 static void mark_broken(lease *self)
 {
+    /* Redis has not confirmed the token that the client names, and a grant would sign it. */
+    if (self->state == LEASE_RESUMING && self->receipt != seal_receipt(self)) {
+        lease_lose(self, "an operator has broken it");
+        return;
+    }
     if (self->state == LEASE_RESUMING)
         lease_send_grant(self); /* of no further time */
     if (!self->broken)
