@@ -9,7 +9,7 @@ import uuid
 import pytest
 
 from apikit import ON, Api, apis
-from harness import holds_for, program, wait_until
+from harness import DOWN, holds_for, program, wait_until
 from lockkit import Wire, hold, lock_keys, pids, status_of
 
 ENDED = "baton_lock_deadlocks_total"
@@ -40,6 +40,11 @@ def gives_up(call):
     reply = call.reply(409)
     assert reply["status"] == "deadlock", reply
     return reply["error"].removeprefix("gave up the wait to end a deadlock: ")
+
+
+def is_pinned_for(redis, wanted):
+    return any(redis.client.zscan(key, match=f"* {wanted}")[1]
+               for key in redis.client.keys("*pins:*"))
 
 
 def keep_waiting(*calls):
@@ -156,7 +161,7 @@ def test_each_kind_of_cycle_has_its_one_victim(make_cluster):
     assert cluster.metric(ENDED) == sum(len(victims) for victims, _ in scenes.values())
 
 
-def test_a_wait_that_can_end_is_left_alone(daemon):
+def test_a_wait_that_can_end_is_left_alone(daemon, redis):
     api = Api(daemon)
     chain = [api.acquire(name) for name in ("first", "middle", "idle")]
     calls = [waits(api, "middle", "chain", chain[0]), waits(api, "idle", "chain", chain[1])]
@@ -174,6 +179,16 @@ def test_a_wait_that_can_end_is_left_alone(daemon):
     broken, kept = api.acquire("broken"), api.acquire("kept")
     api.post("locks/break", name="broken")
     calls += [waits(api, "kept", "broken", broken), waits(api, "broken", "kept", kept)]
+
+    for when in "before", "after":  # its pins, and by a name that is not in the cycle
+        pair, single = api.acquire(f"{when}-1", also=[f"{when}-2"]), api.acquire(when)
+        if when == "before":
+            api.post("locks/break", name="before-1")
+        calls.append(waits(api, when, "pair", pair))
+        if when == "after":
+            wait_until(lambda: is_pinned_for(redis, "after"))
+            api.post("locks/break", name="after-1")
+        calls.append(waits(api, f"{when}-2", "single", single))
 
     keep_waiting(*calls)
     api.release(working)
@@ -385,3 +400,41 @@ def test_a_damaged_variable_costs_no_lock(daemon, baton):
     script = 'BATON_HELD=$(echo "$DAMAGE" | sed "s/^/$PPID /") baton run b true'
     for damage in "2 3 a\n2 3 \t", "2 -1 \x01\n2 -1 \tid zz", "2 9999999 a\n2 9999999 \tid 1":
         baton("run", "a", "-c", script, env={"DAMAGE": damage}, expect=0)
+
+
+def test_a_crowd_that_holds_much_starves_no_wait_in_turns(make_daemon):
+    api = Api(make_daemon({**ON, "lease": {"ttl": "60s"}}))
+    api.acquire("hot")
+    crowd = [[api.acquire(f"{i}-{k}", also=[f"{i}-{k}-{j}" for j in range(63)]) for k in range(4)]
+             for i in range(80)]
+    calls = [api.start("locks/acquire", name="hot", wait_ms=50000, holding=handles(*held))
+             for held in crowd]
+    keep_waiting(*calls)
+    a, b = api.acquire("a"), api.acquire("b")
+    with concurrent.futures.ThreadPoolExecutor() as pool:
+        first = pool.submit(wait_in_turns, [api], 1000, name="b", holding=handles(a))
+        wait_until(lambda: api.labels("b"))
+        reply, _ = wait_in_turns([api], 1000, name="a", holding=handles(b))
+        api.release(b)
+        assert (reply["status"], first.result()[0]["status"]) == ("deadlock", "ok")
+
+
+def test_a_long_cycle_on_a_distant_redis_is_ended(make_daemon, make_proxy, redis):
+    proxy = make_proxy(redis)
+    slow = {**ON, "lease": {"ttl": "60s"}}
+    near, far = Api(make_daemon(slow)), Api(make_daemon({**slow, "redis": proxy.settings}))
+    ring = [near.acquire(f"n{i}") for i in range(40)]
+    calls = [waits(near, f"n{i + 1}", "link", held) for i, held in enumerate(ring[:-1])]
+    proxy.on(b"*", lambda link: time.sleep(0.03), direction=DOWN, times=100000)
+    gives_up(far.start("locks/acquire", name="n0", wait_ms=15000, holding=handles(ring[-1])))
+    assert not any(call.is_answered for call in calls)
+
+
+def test_a_cycle_that_is_confirmed_too_slowly_is_logged(make_daemon, make_proxy, redis):
+    proxy = make_proxy(redis)
+    daemon = make_daemon({**ON, "lease": {"ttl": "60s"}, "redis": proxy.settings})
+    api, walks = Api(daemon), itertools.count(1)
+    look = b"$4\r\nlock\r\n$1\r\na\r\n"
+    proxy.on(look, lambda link: time.sleep(1.1 * (next(walks) == 2)), times=2)
+    gives_up(waits(api, "a", "again", api.acquire("a")))
+    assert "a cycle was dropped" in daemon.log

@@ -1,26 +1,55 @@
--- What the search for deadlocks reads and writes. Each call is about one name, and the daemon
--- walks from name to name. It changes no holder and no queue.
+-- What the search for deadlocks reads and writes. Each call is about one name or one lease, and the
+-- daemon walks from name to name. It changes no holder and no queue.
 --
--- A pin says that a holder of this name keeps it for as long as a certain waiter waits:
+-- A pin says that a holder keeps its lease for as long as a certain waiter waits:
 --   WAITER TICKET HOLDER TOKEN_EPOCH COUNTER NAME, where NAME is one that the waiter waits for.
 -- Nobody takes a pin back. It counts only while both are there, and lapses unless it is repeated.
 --
--- ARGV[5..]: an action and a name. Then for 'pin' the pins; for 'waiter' its id; for 'lock' nothing.
+-- ARGV[5..]: 'pin', a lease's names and a pin; 'waiter', a name and an id; or 'lock' and a name.
 -- Gives 1, the lock's kind, waiters, pins, and the number of holders. A waiter is: id, generation,
 -- ticket, kind, names, info. A pin is: waiter, ticket, token epoch, counter, name.
 
 local PIN_MS, PAGE = 3000, 256
 local action, name = ARGV[5], ARGV[6]
-local pins_key, queue = own .. 'pins:' .. epoch .. ':' .. name, queue_prefix .. name
+local queue = queue_prefix .. name
 local queued, pins = {}, {}
 
+-- An exclusive lease has one set of pins for all its names. A group has one for all its holders.
+local function pins_key_of(lock)
+  if lock.kind == 'x' then return own .. 'lease-pins:' .. epoch .. ':' .. lock.holder.id end
+  return own .. 'pins:' .. epoch .. ':' .. lock.name
+end
+
+local PIN = '^(%S+) (%d+) (%S+) (%d+) (%d+) (.*)$'
+
+local function holder_of(lock, id, token_epoch, counter)
+  local holder = id and find_holder(lock, id)
+  return holder and holder.token_epoch == token_epoch and holder.counter == counter and holder
+end
+
+-- A lease that is broken by any of its names ends within a TTL, whoever waits.
 local function read_pin(pin)
-  local waiter, ticket, id, token_epoch, counter, wanted =
-    match(pin, '^(%S+) (%d+) (%S+) (%d+) (%d+) (.*)$')
-  local holder = id and find_holder(load(name), id)
-  if not holder or holder.token_epoch ~= token_epoch or holder.counter ~= counter then return end
-  if holder.broken == '1' then return end -- it ends within a TTL, whoever waits
+  local waiter, ticket, id, token_epoch, counter, wanted = match(pin, PIN)
+  local holder = holder_of(load(name), id, token_epoch, counter)
+  if not holder or holder.broken == '1' or call('EXISTS', pinned_key(id)) == 0 then return end
   return { waiter, ticket, token_epoch, counter, wanted }
+end
+
+local function add_pin(names, pin)
+  local id, token_epoch, counter = select(3, match(pin, PIN))
+  for _, each in ipairs(names) do
+    local holder = holder_of(load(each), id, token_epoch, counter)
+    if not holder then return end
+    if holder.broken == '1' then return call('DEL', pinned_key(id)) end
+  end
+  call('SET', pinned_key(id), '', 'PX', PIN_MS)
+  for i = 1, load(names[1]).kind == 'x' and 1 or #names do
+    local key = pins_key_of(load(names[i]))
+    local lapsed = call('ZRANGEBYSCORE', key, '-inf', now - 1, 'LIMIT', 0, math.ceil(PAGE / #names))
+    if #lapsed > 0 then call('ZREM', key, unpack(lapsed)) end
+    call('ZADD', key, now + PIN_MS, pin)
+    call('PEXPIRE', key, PIN_MS)
+  end
 end
 
 local present = {}
@@ -47,12 +76,7 @@ end
 
 if action == 'pin' then
   write_marker('layout', '1') -- lets the writes below through on a full Redis
-  local lapsed = call('ZRANGEBYSCORE', pins_key, '-inf', now - 1, 'LIMIT', 0, PAGE)
-  if #lapsed > 0 then call('ZREM', pins_key, unpack(lapsed)) end
-  for i = 7, #ARGV do
-    if read_pin(ARGV[i]) then call('ZADD', pins_key, now + PIN_MS, ARGV[i]) end
-  end
-  call('PEXPIRE', pins_key, PIN_MS)
+  add_pin(split_names(name), ARGV[7])
   return { 1 }
 end
 
@@ -61,7 +85,7 @@ if action == 'waiter' then
   return { 1, '', queued, pins }
 end
 
-local latest = call('ZRANGE', pins_key, -PAGE, -1, 'WITHSCORES')
+local latest = call('ZRANGE', pins_key_of(load(name)), -PAGE, -1, 'WITHSCORES')
 for i = 1, #latest, 2 do
   if tonumber(latest[i + 1]) >= now then pins[#pins + 1] = read_pin(latest[i]) end
 end

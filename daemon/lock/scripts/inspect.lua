@@ -128,6 +128,7 @@ if action == 'break' then
     if not is_older(last, holder) then
       holder.broken, load(subject).has_changed = '1', true
       rewrite_holder(load(subject), holder)
+      call('DEL', pinned_key(holder.id)) -- for its other names, whose records do not say so
       call('PUBLISH', own .. 'daemon:' .. holder.daemon, 'broken ' .. holder.id)
     end
   end

@@ -24,3 +24,6 @@ local watched = fields[11] and match(fields[11], '^%d+') + 1 >= period and field
 
 local function mark_of(name) return ' ' .. string.sub(redis.sha1hex(name), 1, 3) end
 
+-- The pins on a lease count only while this key lasts. deadlock.lua describes them.
+local function pinned_key(id) return own .. 'pinned:' .. epoch .. ':' .. id end
+

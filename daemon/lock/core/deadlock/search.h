@@ -10,11 +10,14 @@
 typedef struct {
     lease_table *table;
     graph_walk first, second;
+    graph_walk repeat; /* only pins, while those take long */
     bool is_running;
+    bool is_repeating;
     bool was_refused;
     int64_t began_ms;
     int64_t second_began_ms;
     int64_t rests_until_ms;
+    int64_t quiet_until_ms; /* about being slow */
 } deadlock_search;
 
 /* It owns nothing while no script is in flight. */

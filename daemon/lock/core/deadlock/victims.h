@@ -13,7 +13,8 @@
 
 #include "daemon/lock/core/deadlock/graph.h"
 
-/* The cycle starts with the victim, and its last edge leads back there. It lasts for the call. */
+/* The cycle starts with the victim, and its last edge leads back there. It lasts for the call,
+ * during which `is_stuck` marks the waiters that cannot go on while the victim waits. */
 typedef void victim_callback(void *context, const graph_edge *cycle, size_t length);
 
 /* In the order of their tickets. The work is bounded, so it may stop short of the later ones. */

@@ -6,13 +6,17 @@
 
 #include "daemon/lock/core/epoch/token.h"
 
-enum { MOST_LOOKS = 2048, MOST_IN_FLIGHT = 4 };
+enum { MOST_LOOKS = 2048 };
+/* A weight stands for the work that a look may cost Redis. A pin adds one for each name. A renewal
+ * waits behind no more than 16 looks at a queue, or the pins of some 500 names. */
+enum { PIN_WEIGHT = 4, SIGHT_WEIGHT = 32, MOST_IN_FLIGHT = 512 };
 
 typedef struct look {
     script_call call;
     graph_walk *walk;
     const char *action;
-    char *name;
+    size_t weight;
+    char *name;                 /* for "pin", all of the lease's */
     char *detail;               /* a pin, a waiter's id, or NULL */
     graph_lock *lock;           /* for "lock" */
     const graph_waiter *waiter; /* for "waiter" */
@@ -22,7 +26,8 @@ typedef struct look {
 static look *new_look(graph_walk *self, const char *action, const char *name, size_t size)
 {
     look *made = xcalloc(1, sizeof *made);
-    *made = (look){.walk = self, .action = action, .name = xmemdup(name, size)};
+    *made =
+        (look){.walk = self, .action = action, .weight = SIGHT_WEIGHT, .name = xmemdup(name, size)};
     return made;
 }
 
@@ -39,17 +44,16 @@ static const char *next_name(const char *names)
     return end ? end + 1 : NULL;
 }
 
-void walk_pin(graph_walk *self, const lease *waiter, const char *held_id, const char *held_names,
-              uint64_t token)
+size_t walk_pin(graph_walk *self, const lease *waiter, const held_lease *held)
 {
     const char *wanted = waiter->claim.names;
-    for (const char *name = held_names; name; name = next_name(name)) {
-        look *pin = new_look(self, "pin", name, strcspn(name, "\n"));
-        pin->detail = xprintf("%s %" PRIu64 " %s %" PRIu64 " %" PRIu64 " %.*s", waiter->id,
-                              waiter->ticket, held_id, token_epoch(token), token_counter(token),
-                              (int)strcspn(wanted, "\n"), wanted);
-        DL_PREPEND(self->looks, pin);
-    }
+    look *pin = new_look(self, "pin", held->claim.names, strlen(held->claim.names));
+    pin->weight = PIN_WEIGHT + held->claim.name_count;
+    pin->detail = xprintf("%s %" PRIu64 " %s %" PRIu64 " %" PRIu64 " %.*s", waiter->id,
+                          waiter->ticket, held->id, token_epoch(held->token),
+                          token_counter(held->token), (int)strcspn(wanted, "\n"), wanted);
+    DL_PREPEND(self->looks, pin);
+    return pin->weight;
 }
 
 static void ask_about_lock(graph_walk *self, graph_lock *lock)
@@ -128,7 +132,7 @@ static void on_reply(script_call *call, const script_value *reply)
 {
     look *asked = CONTAINER_OF(call, look, call);
     graph_walk *self = asked->walk;
-    self->in_flight--;
+    self->in_flight -= asked->weight;
     if (value_error(reply)) /* it says nothing about leases, which must go on being renewed */
         fail(&self->refusal, "%s", value_error(reply));
     if (value_error(reply) || !epoch_accepts(self->table->epoch, reply))
@@ -147,7 +151,7 @@ static void send_look(look *which)
     redis_add_text(&arguments, which->name);
     if (which->detail)
         redis_add_text(&arguments, which->detail);
-    which->walk->in_flight++;
+    which->walk->in_flight += which->weight;
     which->call =
         (script_call){.script = SCRIPT_DEADLOCK, .arguments = arguments, .take = on_reply};
     edge_run_script(table->edge, &which->call);

@@ -1,13 +1,14 @@
 /* One walk over the wait-for graph, through scripts/deadlock.lua: from some names to their waiters
  * and pinned holders, and on to the names that those wait for.
  *
- * It shares the link with renewals, so each look is small, few are in flight, and they are counted.
+ * It shares the link with renewals, so each look is small, they are counted, and the work that is
+ * in flight is bounded.
  * The looks see different moments. What two walks have both seen was all true at one moment between
  * them, since no token or ticket is used twice. */
 #pragma once
 
 #include "daemon/lock/core/deadlock/graph.h"
-#include "daemon/lock/core/lease/state.h"
+#include "daemon/lock/core/lease/suspect.h"
 
 typedef struct graph_walk graph_walk;
 
@@ -25,12 +26,11 @@ struct graph_walk {
     uint64_t epoch;
     struct look *looks; /* yet to be sent */
     size_t look_count;
-    size_t in_flight;
+    size_t in_flight; /* the weight of those looks */
 };
 
-/* Has the waiter pin a lease on each of its names, before anything is looked at. */
-void walk_pin(graph_walk *self, const lease *waiter, const char *held_id, const char *held_names,
-              uint64_t token);
+/* Has the waiter pin a lease, before anything is looked at. Returns the weight of that. */
+size_t walk_pin(graph_walk *self, const lease *waiter, const held_lease *held);
 /* The names are separated by line feeds. */
 void walk_start_from(graph_walk *self, const char *names);
 void walk_run(graph_walk *self);

@@ -55,7 +55,7 @@ typedef struct {
     fair_lane renewals;
     fair_lane requests; /* every other operation, in the client's order */
     fair_lane inspections;
-    fair_lane suspects;
+    fair_lane suspects, new_suspects;
     size_t users;
     size_t names; /* of its leases, those that are ending included */
 } client_share;
@@ -160,8 +160,9 @@ struct lease_table {
     fair_queue requests;
     fair_queue inspections;
     size_t inspections_in_flight;
-    fair_queue suspects; /* those that are due to be searched from */
-    wakeup search;       /* rings when there are some */
+    fair_queue suspects;     /* those that are due to be searched from again */
+    fair_queue new_suspects; /* and for the first time in their request */
+    wakeup search;           /* rings when there are some */
     pacing pacing;
     size_t batches_in_flight;
     int64_t last_batch_ms;

@@ -69,8 +69,12 @@ static void on_due(void *context)
     suspect *self = context;
     lease *waiter = self->waiter;
     lease_table *table = waiter->table;
-    fair_queue_add(&table->suspects, &waiter->share->suspects, &self->turn,
-                   waiter->claim.name_count + self->name_count);
+    size_t cost = waiter->claim.name_count + self->name_count;
+    self->due_ms = table->edge->now_ms;
+    if (self->was_searched)
+        fair_queue_add(&table->suspects, &waiter->share->suspects, &self->turn, cost);
+    else
+        fair_queue_add(&table->new_suspects, &waiter->share->new_suspects, &self->turn, cost);
     if (!wakeup_is_set(&table->search))
         edge_wake_in(table->edge, &table->search, 0);
 }
@@ -90,12 +94,20 @@ void suspect_note_queued(lease *waiter)
     edge_wake_in(waiter->table->edge, &self->timer, MAX(PIN_AFTER_MS - waited_ms, 0));
 }
 
-suspect *suspect_take(lease_table *table)
+bool suspect_any_due(const lease_table *table)
 {
-    while (table->suspects.count > 0) {
-        suspect *next = CONTAINER_OF(fair_queue_take(&table->suspects), suspect, turn);
+    return table->suspects.count + table->new_suspects.count > 0;
+}
+
+suspect *suspect_take(lease_table *table, bool prefers_new)
+{
+    while (suspect_any_due(table)) {
+        bool is_new = prefers_new ? table->new_suspects.count > 0 : table->suspects.count == 0;
+        fair_queue *due = is_new ? &table->new_suspects : &table->suspects;
+        suspect *next = CONTAINER_OF(fair_queue_take(due), suspect, turn);
         if (next->waiter->line) { /* or else it comes back with its place */
             int64_t unripe_ms = next->ripe_ms - table->edge->now_ms;
+            next->was_searched = unripe_ms <= 0;
             edge_wake_in(table->edge, &next->timer, unripe_ms > 0 ? unripe_ms : PERIOD_MS);
             return next;
         }

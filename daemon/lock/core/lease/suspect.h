@@ -17,6 +17,8 @@ struct suspect {
     fair_item turn;    /* in the table's suspects */
     int64_t repeat_ms; /* when Redis is to be told again what it holds */
     int64_t ripe_ms;   /* until then it only tells, and is no victim */
+    int64_t due_ms;    /* when it joined the table's suspects */
+    bool was_searched;
     size_t name_count;
     size_t count;
     held_lease held[];
@@ -29,5 +31,9 @@ void suspect_free(suspect *self);
 
 /* Each time that Redis says that the waiter is queued. */
 void suspect_note_queued(lease *waiter);
-/* The next one to search from, which comes again a little later. NULL if none is due. */
-suspect *suspect_take(lease_table *table);
+bool suspect_any_due(const lease_table *table);
+/* The next one to search from, which comes again a little later. NULL if none is due.
+ *
+ * A request that is one turn of a wait may end before a backlog is worked off, so new requests
+ * queue apart from the others. The caller shares its time between the two. */
+suspect *suspect_take(lease_table *table, bool prefers_new);
