@@ -438,3 +438,17 @@ def test_a_cycle_that_is_confirmed_too_slowly_is_logged(make_daemon, make_proxy,
     proxy.on(look, lambda link: time.sleep(1.1 * (next(walks) == 2)), times=2)
     gives_up(waits(api, "a", "again", api.acquire("a")))
     assert "a cycle was dropped" in daemon.log
+
+
+def test_the_names_of_wide_runs_are_carried_whole_or_refused(daemon, baton):
+    def nest(depth, *command):
+        words = []
+        for level in range(depth):
+            names = [f"{level}-{i}-".ljust(255, "x") for i in range(64)]
+            words += ["baton", "run", *(f"--also={name}" for name in names[1:]), names[0], "--"]
+        return baton(*words[1:], *command)
+
+    baton.servers = daemon
+    assert nest(5, "sh", "-c", 'echo "$BATON_HELD" | grep -c "xxx$"').output.strip() == "320"
+    refused = nest(8, "true")
+    assert refused.returncode == 126 and "128 KiB" in refused.output

@@ -8,15 +8,24 @@
 #include <sys/prctl.h>
 #include <sys/signalfd.h>
 #include <sys/socket.h>
-#include <sys/uio.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "client/cli/kit/output.h"
 #include "common/clock.h"
 #include "common/exit_code.h"
+#include "common/memory.h"
 
-enum { VARIABLES_MAX_BYTES = 65536 };
+enum {
+    PACKET_BYTES = 2048,         /* fits the least buffer that a socket can have */
+    VARIABLE_MAX_BYTES = 131072, /* that Linux passes to a program, with its name */
+};
+
+/* The variables follow, in packets. */
+typedef struct {
+    guard_deadlines deadlines;
+    size_t size;
+} launch_order;
 
 /* So that `killall -9 baton` leaves the guard to clean up, and `pkill -f baton` is not taken for a
  * signal to the whole group. Returns the arguments that it has overwritten. */
@@ -63,8 +72,12 @@ static _Noreturn void become_command(const guard_process *self, pid_t guard_pid,
     execvp(command[0], command);
     int error = errno;
     bool is_shell_text = error == ENOENT && !command[1] && strchr(command[0], ' ');
-    complain("failed to execute %s: %s%s", command[0], strerror(error),
-             is_shell_text ? "; for a line of shell, put -c before it" : "");
+    const char *held = getenv("BATON_HELD");
+    const char *hint = is_shell_text ? "; for a line of shell, put -c before it" : "";
+    if (error == E2BIG && held && sizeof "BATON_HELD=" + strlen(held) > VARIABLE_MAX_BYTES)
+        hint = "; the names of the nested locks exceed the 128 KiB that BATON_HELD can carry, so "
+               "use fewer or shorter ones";
+    complain("failed to execute %s: %s%s", command[0], strerror(error), hint);
     _exit(error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE);
 }
 
@@ -91,11 +104,19 @@ static bool start_command(guard_process *self)
 
 static bool await_launch(watch *tree)
 {
-    static char variables[VARIABLES_MAX_BYTES + 1]; /* putenv keeps pointers into it */
-    struct iovec parts[] = {{&tree->deadlines, sizeof tree->deadlines},
-                            {variables, VARIABLES_MAX_BYTES}};
-    if (readv(tree->socket, parts, COUNT_OF(parts)) <= 0)
+    launch_order order;
+    if (recv(tree->socket, &order, sizeof order, 0) != sizeof order)
         return false;
+    tree->deadlines = order.deadlines;
+    char *variables = xcalloc(order.size + 1, 1); /* putenv keeps pointers into it */
+    for (size_t got = 0; got < order.size;) {
+        ssize_t count = recv(tree->socket, variables + got, order.size - got, 0);
+        if (count <= 0) {
+            free(variables);
+            return false;
+        }
+        got += (size_t)count;
+    }
     for (char *variable = variables; *variable; variable += strlen(variable) + 1)
         putenv(variable);
     /* What baton lived through while it waited, as under nohup, is not for the command. */
@@ -176,12 +197,18 @@ bool guard_start(guard *self, const guard_plan *plan, failure *why)
     return self->pid > 0;
 }
 
+static bool send_packet(const guard *self, const void *bytes, size_t size)
+{
+    return TEMP_FAILURE_RETRY(send(self->socket, bytes, size, MSG_NOSIGNAL)) >= 0;
+}
+
 void guard_launch(const guard *self, guard_deadlines deadlines, const char *variables, size_t size)
 {
-    struct iovec parts[] = {{&deadlines, sizeof deadlines},
-                            {(char *)variables, MIN(size, VARIABLES_MAX_BYTES)}};
-    sendmsg(self->socket, &(struct msghdr){.msg_iov = parts, .msg_iovlen = COUNT_OF(parts)},
-            MSG_NOSIGNAL);
+    bool is_sent = send_packet(self, &(launch_order){deadlines, size}, sizeof(launch_order));
+    for (size_t at = 0; is_sent && at < size; at += PACKET_BYTES)
+        is_sent = send_packet(self, variables + at, MIN(size - at, PACKET_BYTES));
+    if (!is_sent) /* so that the guard ends, and takes no later order for the rest */
+        shutdown(self->socket, SHUT_WR);
 }
 
 void guard_send(const guard *self, guard_order order)
