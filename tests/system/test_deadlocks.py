@@ -452,3 +452,17 @@ def test_the_names_of_wide_runs_are_carried_whole_or_refused(daemon, baton):
     assert nest(5, "sh", "-c", 'echo "$BATON_HELD" | grep -c "xxx$"').output.strip() == "320"
     refused = nest(8, "true")
     assert refused.returncode == 126 and "128 KiB" in refused.output
+
+
+def test_a_long_cycle_is_told_in_whole_steps(daemon, baton):
+    baton.servers, api = daemon, Api(daemon)
+    names = [f"{i}".ljust(120, "x") for i in range(12)]
+    held = [api.acquire(name) for name in names[1:]]
+    run = nested(baton, f"baton run {names[1]} true", "run", names[0])
+    calls = [waits(api, names[(i + 2) % 12], "link", each) for i, each in enumerate(held)]
+    run.popen.stdin.close()
+    run.wait()
+    [logged] = [line for line in daemon.log.splitlines() if "gives up its wait" in line]
+    for text in run.output.strip(), logged:
+        assert text.endswith(f"x'; and so on, through {12 - text.count(' waits for ')} more")
+    calls[-1].reply(200)

@@ -46,7 +46,7 @@ static void note(void *context, const graph_edge *cycle, size_t length)
     self->last = cycle[0].waiter->ticket;
     self->first = self->count++ == 0 ? self->last : self->first;
     buffer_clear(&self->words);
-    cycle_describe(cycle, length, NULL, &self->words);
+    cycle_describe(cycle, length, NULL, SIZE_MAX, &self->words);
 }
 
 static size_t count_victims(wait_graph *graph, uint64_t first)

@@ -19,6 +19,9 @@ enum {
     STALE_MS = 1000,       /* a second walk that took longer may tell of a cycle that has ended */
 };
 
+/* Of a cycle's text: what fits a line of the log, and an error of libbaton. */
+enum { LOGGED_BYTES = 1980, TOLD_BYTES = sizeof(failure) - 1 };
+
 static void note_slowness(deadlock_search *self, const char *what, int64_t took_ms)
 {
     lock_edge *edge = self->table->edge;
@@ -68,13 +71,14 @@ static void end_wait(void *context, const graph_edge *cycle, size_t length)
         return;
     lock_edge *edge = self->table->edge;
     buffer text = {0};
-    cycle_describe(cycle, length, NULL, &text);
+    cycle_describe(cycle, length, NULL, LOGGED_BYTES, &text);
     metrics_add(edge->meters, METRIC_LOCK_DEADLOCKS, 1);
     edge_log(edge, LEVEL_WARNING, "deadlock", "the first of these gives up its wait: %s",
              buffer_text(&text));
     buffer_clear(&text);
     buffer_puts(&text, "gave up the wait to end a deadlock: ");
-    cycle_describe(cycle, length, &waiter->session->client, &text);
+    size_t most_bytes = session_is_turn(waiter->session) ? SIZE_MAX : TOLD_BYTES;
+    cycle_describe(cycle, length, &waiter->session->client, most_bytes, &text);
     lease_end_deadlock(waiter, buffer_text(&text));
     buffer_free(&text);
 }

@@ -1,6 +1,6 @@
 #include "daemon/lock/core/deadlock/wording.h"
 
-enum { MOST_STEPS = 16 };
+enum { MOST_STEPS = 16, ENDING_BYTES = sizeof "; and so on, through 99999 more" };
 
 static bool may_see(const lock_client *reader, const graph_lock *lock)
 {
@@ -50,18 +50,27 @@ static void add_step(buffer *out, const lock_client *reader, const graph_edge *b
     add_name(out, reader, own->lock);
 }
 
-void cycle_describe(const graph_edge *cycle, size_t length, const lock_client *reader, buffer *out)
+void cycle_describe(const graph_edge *cycle, size_t length, const lock_client *reader,
+                    size_t most_bytes, buffer *out)
 {
-    for (size_t i = 0; i < MIN(length, MOST_STEPS); i++) {
-        buffer_puts(out, i > 0 ? "; " : "");
-        if (i == 0 && reader)
-            buffer_puts(out, "this caller");
-        else if (may_see(reader, cycle[i].lock))
-            add_party(out, cycle[i].waiter);
+    buffer step = {0};
+    size_t told = 0;
+    for (; told < MIN(length, MOST_STEPS); told++) {
+        buffer_clear(&step);
+        buffer_puts(&step, told > 0 ? "; " : "");
+        if (told == 0 && reader)
+            buffer_puts(&step, "this caller");
+        else if (may_see(reader, cycle[told].lock))
+            add_party(&step, cycle[told].waiter);
         else
-            buffer_puts(out, "another caller");
-        add_step(out, reader, &cycle[(i + length - 1) % length], &cycle[i]);
+            buffer_puts(&step, "another caller");
+        add_step(&step, reader, &cycle[(told + length - 1) % length], &cycle[told]);
+        size_t ending = told + 1 < length ? ENDING_BYTES : 0;
+        if (told > 0 && out->size + step.size + ending > most_bytes)
+            break;
+        buffer_puts(out, buffer_text(&step));
     }
-    if (length > MOST_STEPS)
-        buffer_printf(out, "; and so on, through %zu more", length - MOST_STEPS);
+    buffer_free(&step);
+    if (told < length)
+        buffer_printf(out, "; and so on, through %zu more", length - told);
 }

@@ -6,5 +6,7 @@
 #include "daemon/lock/core/lease/parties.h"
 
 /* For the victim's client, which learns nothing that it could not see by showing a lock; or, with
- * NULL, for the log. */
-void cycle_describe(const graph_edge *cycle, size_t length, const lock_client *reader, buffer *out);
+ * NULL, for the log. Adds whole steps
+ * while `out` stays within `most_bytes`, and always the first. */
+void cycle_describe(const graph_edge *cycle, size_t length, const lock_client *reader,
+                    size_t most_bytes, buffer *out);
