@@ -135,3 +135,34 @@ def test_a_task_does_not_inherit_the_blocks_of_another(witness):
     # This block is on the stack of every task of the loop, but need not wait for each.
     with witness.client.lock("around the loop"):
         asyncio.run(main())
+
+
+def test_a_lease_in_an_exit_stack_belongs_to_the_block_of_that_stack(witness):
+    client, declared = witness.client, witness.declared
+
+    def take(stack, name):
+        stack.enter_context(client.lock(name))
+
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(client.lock("moved"))
+        moved = stack.pop_all()
+        assert declared() == 0
+        take(stack, "helper")
+        tuple(stack.enter_context(client.lock(name)) for name in "ab")
+        assert declared() == 3
+    moved.close()
+
+    loose = contextlib.ExitStack()
+    loose.enter_context(client.lock("loose"))
+    assert declared() == 0
+    loose.close()
+
+    async def main():
+        async with contextlib.AsyncExitStack() as exits:
+            await exits.enter_async_context(witness.async_client.lock("moved"))
+            assert await witness.declared_async() == 1
+            handed_on = exits.pop_all()
+            assert await witness.declared_async() == 0
+        await handed_on.aclose()
+
+    asyncio.run(main())

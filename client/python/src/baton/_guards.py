@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 from ._errors import Skipped
 from ._hold import Hold, Outcome
 from ._lease import AsyncLease, BaseLease, Lease
-from ._nesting import Block, current_task, frame_of_with
+from ._nesting import Block, current_task, place_of_with
 from ._runtime import Work, log
 from ._session import Engine, Session
 
@@ -106,7 +106,7 @@ class _Guard:
         self._entered: list[_Entry] = []
 
     def _enter(self, hold: Hold, caller: object, owner: object) -> None:
-        block = Block(hold, self._engine.settings, frame_of_with(sys._getframe(2)))
+        block = Block(hold, self._engine.settings, *place_of_with(sys._getframe(2)))
         self._entered.append(_Entry(caller, owner, hold, block))
 
     def _call_under(self, hold: Hold) -> Block:

@@ -3,16 +3,20 @@
 A lease counts only if its block cannot end while the caller waits, since a false declaration would
 end a wait that was no deadlock. Sharing a thread or a context does not show that: a task inherits
 the context of one that may never wait for it, and a suspended generator may go on in any thread.
-So the block's frame must be on the waiter's own stack, in the same task.
+So the block's frame must be on the waiter's own stack, in the same task. A lease in an ExitStack
+belongs to the `with` block of that stack, until pop_all() moves it elsewhere.
 """
 
 from __future__ import annotations
 
 import asyncio
 import contextvars
+import dis
+import functools
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from types import FrameType
+from types import CodeType, FrameType
+from typing import Any
 
 from ._hold import Hold
 from ._settings import Settings
@@ -20,8 +24,9 @@ from ._settings import Settings
 MOST_HELD = 64  # that the API takes
 MOST_HANDLE_BYTES = 24 << 10  # of a body's 64 KiB: a handle grows with its lease's names
 
-_ENTERING = ("__enter__", "__aenter__", "enter_context", "enter_async_context", "<listcomp>",
-             "<dictcomp>")
+_ENTERING = ("__enter__", "__aenter__")
+_PUSHING = ("enter_context", "enter_async_context")
+_BEGINS_WITH = ("SETUP_WITH", "BEFORE_WITH", "BEFORE_ASYNC_WITH", "LOAD_SPECIAL")
 _open: contextvars.ContextVar[tuple[Block, ...]] = contextvars.ContextVar("baton_blocks",
                                                                           default=())
 
@@ -37,26 +42,76 @@ def current_task() -> object:
 class Block:
     """A `with` block, or a call of a decorated function, from its start until close()."""
 
-    def __init__(self, hold: Hold, settings: Settings, frame: FrameType) -> None:
+    def __init__(self, hold: Hold, settings: Settings, frame: FrameType | None,
+                 stacks: Iterable[object] = ()) -> None:
         self.hold: Hold | None = hold
         self.settings, self.task = settings, id(current_task())
         self.frame: FrameType | None = frame
+        self._stacks = [(each, _exits_of(each)) for each in stacks]
         _open.set((*(each for each in _open.get()[1 - MOST_HELD:] if each.frame), self))
 
     def close(self) -> None:
         # Contexts outlast it, and must not keep the frame's variables or the client alive.
         self.frame = self.hold = None
+        self._stacks = []
+
+    def was_moved(self) -> bool:
+        return any(exits is None or _exits_of(stack) is not exits for stack, exits in self._stacks)
 
 
-def frame_of_with(frame: FrameType) -> FrameType:
-    """From the caller of __enter__, past ExitStack and context managers that wrap the guard."""
-    while frame.f_back and (frame.f_code.co_name in _ENTERING or _is_contextlibs(frame.f_back)):
+def _exits_of(stack: object) -> object:
+    """pop_all() gives this very object to the new stack, and the old stack another."""
+    return getattr(stack, "_exit_callbacks", None)
+
+
+def place_of_with(caller: FrameType) -> tuple[FrameType | None, list[object]]:
+    """From the caller of __enter__, past whatever wraps the guard, to the frame whose block ends
+    the lease, if one is known. Also gives the ExitStacks on the way."""
+    frame: FrameType | None = caller
+    stacks: list[object] = []
+    while frame and (outer := frame.f_back):
+        if _is_contextlibs(frame, _PUSHING):
+            stacks.append(frame.f_locals.get("self"))
+            wraps = outer.f_code.co_name in _ENTERING
+            frame = outer if wraps else _frame_that_exits(stacks[-1], outer)
+        elif frame.f_code.co_name in _ENTERING or _is_contextlibs(outer, _ENTERING):
+            frame = outer
+        else:
+            break
+    return frame, stacks
+
+
+def _is_contextlibs(frame: FrameType, functions: Sequence[str]) -> bool:
+    return frame.f_globals.get("__name__") == "contextlib" and frame.f_code.co_name in functions
+
+
+def _frame_that_exits(stack: object, frame: FrameType | None) -> FrameType | None:
+    while frame:
+        if any(frame.f_locals.get(name) is stack for name in _names_in_with(frame.f_code)):
+            return frame
         frame = frame.f_back
-    return frame
+    return None
 
 
-def _is_contextlibs(frame: FrameType) -> bool:
-    return frame.f_globals.get("__name__") == "contextlib" and frame.f_code.co_name in _ENTERING
+@functools.lru_cache(maxsize=1024)
+def _names_in_with(code: CodeType) -> frozenset[str]:
+    """The variables of `with ... as name` and `with name`. An ExitStack keeps no trace of being
+    entered, so only the code tells one that a block will close from one that is handed on."""
+    names: list[Any] = []
+    previous = subject = None
+    for each in dis.get_instructions(code):
+        if each.opname in _BEGINS_WITH:
+            subject = subject or previous
+        elif subject and each.opname.startswith("STORE_"):
+            names.append(each.argval[0] if isinstance(each.argval, tuple) else each.argval)
+            subject = None
+        elif subject and each.opname == "POP_TOP":
+            if subject.opname.startswith(("LOAD_FAST", "LOAD_DEREF", "LOAD_NAME")):
+                names.append(subject.argval)
+            subject = None
+        if each.opname != "COPY":
+            previous = each
+    return frozenset(names)
 
 
 def _stack() -> Iterator[FrameType]:
@@ -72,7 +127,8 @@ def enclosing(settings: Settings) -> Sequence[Hold]:
     blocks = [each for each in _open.get()
               if each.frame and each.task == task and each.settings.is_like(settings)]
     stack = set(_stack()) if blocks else set()
-    return [hold for each in blocks if each.frame in stack and (hold := each.hold)]
+    return [hold for each in blocks
+            if each.frame in stack and not each.was_moved() and (hold := each.hold)]
 
 
 def handles_of(holds: Iterable[Hold]) -> list[str]:
