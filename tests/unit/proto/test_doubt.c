@@ -14,14 +14,21 @@
 
 static const Baton__Status outages[] = {IS(UNAVAILABLE), IS(TIMEOUT), IS(LIMIT)};
 static const Baton__LedgerRequest__BodyCase changes[] = {
-    ASKS(JOB),          ASKS(APPLY_ROWS),      ASKS(CREATE_ACCOUNT), ASKS(REMOVE_ACCOUNT),
-    ASKS(DROP_SCRATCH), ASKS(OPEN_SUBMISSION), ASKS(UPLOAD_ROWS),
+    ASKS(JOB),
+    ASKS(APPLY_ROWS),
+    ASKS(CREATE_ACCOUNT),
+    ASKS(REMOVE_ACCOUNT),
+    ASKS(DROP_SCRATCH),
+    ASKS(OPEN_SUBMISSION),
+    ASKS(UPLOAD_ROWS),
+    ASKS(JOB_WITH_MEMO),
+    ASKS(CANCEL_SUBMISSION),
 };
 static const Baton__LedgerRequest__BodyCase harmless[] = {
     ASKS(SHOW_ACCOUNT),     ASKS(LIST_ACCOUNTS),   ASKS(FIND_ACCOUNTS),
     ASKS(SHOW_HISTORY),     ASKS(AUDIT),           ASKS(FIND_JOBS),
     ASKS(FLUSH_SCRATCH),    ASKS(SHOW_SUBMISSION), ASKS(LIST_SUBMISSIONS),
-    ASKS(CHECK_SUBMISSION),
+    ASKS(CHECK_SUBMISSION), ASKS(LOOKUP),          ASKS(LIST_HOLDS),
 };
 
 static doubt doubt_of(Baton__LedgerRequest__BodyCase kind, bool again)
