@@ -1,9 +1,10 @@
 /* baton's peers without baton: threads that talk straight to MySQL or Redis, a connection each.
  *
- *     bench_direct for-update|order|get-lock|set-nx BATOND_CONFIG CLIENTS NAMES SECONDS
+ *     bench_direct KIND BATOND_CONFIG CLIENTS NAMES SECONDS
  *
- * for-update and order expect the accounts direct-0, direct-1 and so on. It prints the fields of
- * `baton bench --json`, and exits 1 if an operation fails or two clients hold one lock. */
+ * KIND is for-update, order or merged-order, which expect the accounts direct-0, direct-1 and so
+ * on; or get-lock or set-nx. It prints the fields of `baton bench --json`, and exits 1 if an
+ * operation fails or two clients hold one lock. */
 #include <hiredis/hiredis.h>
 #include <inttypes.h>
 #include <pthread.h>
@@ -48,28 +49,43 @@ static void read_account(void *context, const db_row *row)
     values[1] = db_row_number(row, 1);
 }
 
+static bool take_one(client *self, long account, int part)
+{
+    int64_t read[2] = {0};
+    return db_queryf(
+               self->mysql, read_account, read,
+               "SELECT balance, version FROM baton_accounts WHERE id = 'direct-%ld' FOR UPDATE",
+               account) == DB_OK &&
+           read[0] >= 1 &&
+           db_run(self->mysql,
+                  "UPDATE baton_accounts SET balance = %" PRId64 ", version = %" PRId64
+                  " WHERE id = 'direct-%ld'",
+                  read[0] - 1, read[1] + 1, account) == DB_OK &&
+           db_run(
+               self->mysql,
+               "INSERT INTO baton_journal (job_key, part, account, seq, operation, status, amount, "
+               "scale, delta, held_delta, balance, other, origin) "
+               "VALUES ('%016" PRIx64 "%016lx', %d, 'direct-%ld', %" PRId64
+               ", 'deduct', 'applied', 1, 0, -1, 0, %" PRId64 ", '', 0)",
+               clock_wall_us(), self->index, part, account, read[1] + 1, read[0] - 1) == DB_OK;
+}
+
 /* Autocommit is off, so this is four round trips, the fewest without several statements a call. */
 static bool deduct(client *self)
 {
     long account = nrand48(self->seed) % self->race->names;
     int64_t began_us = clock_now_us();
-    int64_t read[2] = {0};
-    bool good =
-        db_queryf(self->mysql, read_account, read,
-                  "SELECT balance, version FROM baton_accounts WHERE id = 'direct-%ld' FOR UPDATE",
-                  account) == DB_OK &&
-        read[0] >= 1 &&
-        db_run(self->mysql,
-               "UPDATE baton_accounts SET balance = %" PRId64 ", version = %" PRId64
-               " WHERE id = 'direct-%ld'",
-               read[0] - 1, read[1] + 1, account) == DB_OK &&
-        db_run(self->mysql,
-               "INSERT INTO baton_journal (job_key, part, account, seq, operation, status, amount, "
-               "scale, delta, held_delta, balance, other, origin) "
-               "VALUES ('%016" PRIx64 "%016lx', 0, 'direct-%ld', %" PRId64
-               ", 'deduct', 'applied', 1, 0, -1, 0, %" PRId64 ", '', 0)",
-               clock_wall_us(), self->index, account, read[1] + 1, read[0] - 1) == DB_OK &&
-        db_run(self->mysql, "COMMIT") == DB_OK;
+    bool good = take_one(self, account, 0) && db_run(self->mysql, "COMMIT") == DB_OK;
+    histogram_add(&self->race->latencies, clock_now_us() - began_us);
+    return good;
+}
+
+/* The same for three accounts in turn. They are in id order, so it never deadlocks. */
+static bool order(client *self)
+{
+    int64_t began_us = clock_now_us();
+    bool good = take_one(self, 0, 3) && take_one(self, 1, 5) && take_one(self, 2, 7) &&
+                db_run(self->mysql, "COMMIT") == DB_OK;
     histogram_add(&self->race->latencies, clock_now_us() - began_us);
     return good;
 }
@@ -85,9 +101,8 @@ static void read_accounts(void *context, const db_row *row)
     read_account(read->figures[read->count++], row);
 }
 
-/* 1 from each of three accounts. It locks in id order, so it never deadlocks, and has one statement
- * for all three at each step: four round trips again, where an ORM would make ten. */
-static bool order(client *self)
+/* The same order with one statement for all three at each step: four round trips again, not ten. */
+static bool merged_order(client *self)
 {
     int64_t began_us = clock_now_us();
     static const char ids[] = "'direct-0','direct-1','direct-2'";
@@ -241,16 +256,16 @@ static void run(race *self, double seconds)
 int main(int argc, char **argv)
 {
     static race self;
-    failure why = {
-        "usage: bench_direct for-update|order|get-lock|set-nx CONFIG CLIENTS NAMES SECONDS"};
+    failure why = {"usage: bench_direct KIND CONFIG CLIENTS NAMES SECONDS"};
     if (argc != 6 || !settings_load(argv[2], &self.config, &why)) {
         fprintf(stderr, "%s\n", why.text);
         return 64;
     }
-    self.operate = strcmp(argv[1], "for-update") == 0 ? deduct
-                   : strcmp(argv[1], "order") == 0    ? order
-                   : strcmp(argv[1], "get-lock") == 0 ? get_lock
-                                                      : set_nx;
+    self.operate = strcmp(argv[1], "for-update") == 0     ? deduct
+                   : strcmp(argv[1], "order") == 0        ? order
+                   : strcmp(argv[1], "merged-order") == 0 ? merged_order
+                   : strcmp(argv[1], "get-lock") == 0     ? get_lock
+                                                          : set_nx;
     self.clients = strtol(argv[3], NULL, 10);
     self.names = strtol(argv[4], NULL, 10);
     run(&self, strtod(argv[5], NULL));

@@ -19,6 +19,7 @@ SPREAD_ACCOUNTS = 10000
 ROWS = [
     ("Deductions a second, one account", "deduct hot", "FOR UPDATE hot", "ops_per_s", ">= 8"),
     ("Three-leg orders a second, hot accounts", "orders", "FOR UPDATE orders", "ops_per_s", ">= 8"),
+    ("The same", "orders", "FOR UPDATE, merged orders", "ops_per_s", ">= 8"),
     ("`submit`, rows a second", "submit", "FOR UPDATE hot", "ops_per_s", ">= 40"),
     ("Deductions a second, 10,000 accounts", "deduct spread", "FOR UPDATE spread", "ops_per_s",
      ">= 3"),
@@ -61,6 +62,8 @@ class Contest:
             "FOR UPDATE hot": lambda: self.deduct_directly(100, 1),
             "orders": bench("deduct", legs=3),
             "FOR UPDATE orders": lambda: self.deduct_directly(100, 3, "order", legs=3),
+            "FOR UPDATE, merged orders":
+                lambda: self.deduct_directly(100, 3, "merged-order", legs=3),
             "submit": self.submit,
             "deduct spread": bench("deduct", names=SPREAD_ACCOUNTS),
             "FOR UPDATE spread": lambda: self.deduct_directly(100, SPREAD_ACCOUNTS),

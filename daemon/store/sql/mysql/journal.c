@@ -161,18 +161,25 @@ static void append_word(buffer *sql, const char *word)
     sql_append_text(sql, word);
 }
 
-/* MySQL parses every value while the accounts are locked, so defaults are left out. */
-static bool has_only_defaults(const entry *entries)
+/* MySQL parses every value while the accounts are locked, so a column is left out if all the
+ * entries have its default. */
+typedef struct {
+    bool part, status, held_delta, other;
+} optional_columns;
+
+static optional_columns columns_for(const entry *entries)
 {
+    optional_columns needed = {0};
     for (const entry *each = entries; each; each = each->next) {
-        if (each->part != PART_JOB || each->status != BATON__STATUS__STATUS_OK ||
-            each->held_delta != 0 || *each->other)
-            return false;
+        needed.part |= each->part != PART_JOB;
+        needed.status |= each->status != BATON__STATUS__STATUS_OK;
+        needed.held_delta |= each->held_delta != 0;
+        needed.other |= *each->other != '\0';
     }
-    return true;
+    return needed;
 }
 
-static void append_entry(buffer *sql, const entry *each, bool brief)
+static void append_entry(buffer *sql, const entry *each, optional_columns with)
 {
     buffer_puts(sql, "(");
     sql_append_text(sql, each->key);
@@ -188,12 +195,14 @@ static void append_entry(buffer *sql, const entry *each, bool brief)
         append_number(sql, each->origin);
     else
         buffer_printf(sql, "," SQL_UNLESS_READ_ONLY("'%" PRId64 "'"), each->origin);
-    if (!brief) {
+    if (with.part)
         append_number(sql, each->part);
+    if (with.status)
         append_word(sql, status_word(each->status));
+    if (with.held_delta)
         append_number(sql, each->held_delta);
+    if (with.other)
         append_word(sql, each->other);
-    }
     buffer_puts(sql, each->next ? ")," : ");");
 }
 
@@ -271,16 +280,17 @@ static void append_new_accounts(buffer *sql, const account *accounts)
 /* The entries in one statement, and then what goes with them. */
 static void append_journal(buffer *sql, const entry *entries)
 {
-    bool brief = has_only_defaults(entries);
+    optional_columns with = columns_for(entries);
     buffer_puts(sql, "INSERT INTO baton_journal (job_key,account,seq,operation,amount,scale,delta,"
                      "balance,origin");
-    buffer_puts(sql, brief ? ") VALUES " : ",part,status,held_delta,other) VALUES ");
+    buffer_printf(sql, "%s%s%s%s) VALUES ", with.part ? ",part" : "", with.status ? ",status" : "",
+                  with.held_delta ? ",held_delta" : "", with.other ? ",other" : "");
     for (const entry *each = entries; each; each = each->next) {
         if (entry_is_head(each)) {
             entry packed = pack_head(*each);
-            append_entry(sql, &packed, brief);
+            append_entry(sql, &packed, with);
         } else {
-            append_entry(sql, each, brief);
+            append_entry(sql, each, with);
         }
     }
     append_memos(sql, entries);
