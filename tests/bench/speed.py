@@ -19,7 +19,7 @@ SPREAD_ACCOUNTS = 10000
 ROWS = [
     ("Deductions a second, one account", "deduct hot", "FOR UPDATE hot", "ops_per_s", ">= 8"),
     ("Three-leg orders a second, hot accounts", "orders", "FOR UPDATE orders", "ops_per_s", ">= 8"),
-    ("The same", "orders", "FOR UPDATE, merged orders", "ops_per_s", ">= 8"),
+    ("The same orders", "orders", "FOR UPDATE, merged orders", "ops_per_s", ">= 8"),
     ("`submit`, rows a second", "submit", "FOR UPDATE hot", "ops_per_s", ">= 40"),
     ("Deductions a second, 10,000 accounts", "deduct spread", "FOR UPDATE spread", "ops_per_s",
      ">= 3"),
