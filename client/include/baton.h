@@ -133,8 +133,8 @@ typedef struct baton_lock_options {
 
     /* Up to 64 locks, of any client, that the caller will not release until this wait ends. That is
      * how the daemons find deadlocks. The array and the locks are read only as the wait starts. */
-    baton_lock *const *holding;
     size_t holding_count;
+    baton_lock *const *holding;
 } baton_lock_options;
 
 /* Waits in line for up to `wait_ms`, which may be 0 or BATON_FOREVER. `options` may be NULL.
