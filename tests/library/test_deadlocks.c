@@ -68,7 +68,8 @@ static void a_bad_list_is_refused_and_an_older_struct_is_taken(void **state)
     assert_int_equal(ask(client, "d", locks, 64, &call), BATON_OK);
     baton_lock_cancel(call);
 
-    baton_lock_options older = {.size = offsetof(baton_lock_options, holding), .holding_count = 99};
+    baton_lock_options older = {.size = offsetof(baton_lock_options, holding_count),
+                                .holding_count = 99};
     assert_int_equal(baton_lock_acquire(client, "c", 1, &older, &locks[0]), BATON_OK);
     baton_close(client);
 }
