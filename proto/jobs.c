@@ -1,5 +1,7 @@
 #include "proto/jobs.h"
 
+#include <string.h>
+
 Baton__LedgerRequest job_request(Baton__Job *message)
 {
     Baton__LedgerRequest request = BATON__LEDGER_REQUEST__INIT;
@@ -31,4 +33,23 @@ size_t rows_count(const Baton__Rows *rows)
     for (size_t i = 0; i < rows->n_jobs; i++)
         count += job_row_count(rows->jobs[i]);
     return count;
+}
+
+bool submission_is_cancelled(const Baton__Submission *record)
+{
+    return record->cancelled ||
+           (record->error.len == strlen(CANCELLED_ERROR) &&
+            memcmp(record->error.data, CANCELLED_ERROR, record->error.len) == 0);
+}
+
+const char *submission_state(const Baton__Submission *record)
+{
+    if (!submission_is_cancelled(record))
+        return record->state;
+    return strcmp(record->state, "running") == 0 ? "cancelling" : "cancelled";
+}
+
+ProtobufCBinaryData submission_error(const Baton__Submission *record)
+{
+    return submission_is_cancelled(record) ? (ProtobufCBinaryData){0} : record->error;
 }

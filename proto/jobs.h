@@ -2,6 +2,9 @@
 #pragma once
 
 #include <baton.pb-c.h>
+#include <stdbool.h>
+
+#define CANCELLED_ERROR "it was cancelled"
 
 enum {
     JOB_MOST_LEGS = 64,
@@ -16,3 +19,9 @@ const Baton__Job *job_of_request(const Baton__LedgerRequest *request);
 /* How many rows of a submission they are: a multi has one for each leg. */
 size_t job_row_count(const Baton__Job *message);
 size_t rows_count(const Baton__Rows *rows);
+
+/* The wire has only the states that clients of release 0.1.0 know. These add "cancelling" and
+ * "cancelled", and leave out the error by which a daemon of that release shows the latter. */
+bool submission_is_cancelled(const Baton__Submission *record);
+const char *submission_state(const Baton__Submission *record);
+ProtobufCBinaryData submission_error(const Baton__Submission *record);

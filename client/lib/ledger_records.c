@@ -115,7 +115,7 @@ static baton_status ask_about_submission(baton_client *client, const char *name,
                                  .applied = found->applied,
                                  .refused = found->refused,
                                  .replayed = found->replayed};
-        snprintf(full.state, sizeof full.state, "%s", found->state);
+        snprintf(full.state, sizeof full.state, "%s", submission_state(found));
         ledger_copy_out(out, &full, sizeof full);
     }
     call_free_reply(reply);

@@ -2,6 +2,7 @@
 
 #include "common/amount.h"
 #include "proto/bytes.h"
+#include "proto/jobs.h"
 #include "proto/names.h"
 
 static void set_amount(json_object *into, const char *key, int64_t units, uint32_t scale)
@@ -85,7 +86,7 @@ void entry_notes_to_json(json_object *into, const char *memo, const char *origin
 void submission_to_json(json_object *into, const Baton__Submission *record)
 {
     json_set_text(into, "job", printable_of(record->name).text);
-    json_set_text(into, "state", record->state);
+    json_set_text(into, "state", submission_state(record));
     json_set_number(into, "rows", (int64_t)record->rows);
     json_set_number(into, "uploaded", (int64_t)record->uploaded);
     json_set_number(into, "applied", (int64_t)record->applied);

@@ -2,11 +2,14 @@
 
 import csv
 import json
+import time
+
+import pytest
 
 from apikit import ON, Api
 from harness import wait_until
 from ledger_kit import (assert_clean_audit, balances, jobs_in_journal, locked, open_accounts,
-                        plant_accounts)
+                        plant_accounts, waiting_statements)
 
 ORDERS = """multi,key,op,account,to,amount,scale
 ,,open,tea,,3,0
@@ -61,12 +64,60 @@ def test_marks_and_openings_with_two_readings_refuse_the_file(baton, daemon, mys
             (",,open,b,1,0\n,k,,b,0.5,", "never rounded"), (",,open,a,100,2", "exists already"),
             ("no,,,a,1,\nno,,,a,1,", "taken for a mark"), (",,,a,1,2", "--op open"),
             ("A,k,,a,0,\nA,l,,a,1,", "one job under one key"), (",,open,Total,1,0", "--no-totals"),
-            (",,open,b,1,0\n,,open,b,1,0", "earlier row")]:
+            (",,open,b,1,0\n,,open,b,1,0", "earlier row"), (",,,a,0,2", "--op open"),
+            ("Y,,,a,1,\nN,,,a,1,", "taken for a mark"),
+            ("A,k,,a,0,\nB,l,,a,1,\nA,,,a,1,", "skipped for its amount of zero"),
+            ("A,,,a,1,\nB,l,,a,1,\nA,k,,a,0,", "skipped for its amount of zero")]:
         assert said in baton("submit", "-", "--job", "j", expect=65,
                              stdin=f"multi,key,op,account,amount,scale\n{rows}\n").stderr
     assert "opened with 0" in baton("submit", "-", expect=65, stdin=(
         "op,account,amount,balance,scale\nopen,b,,100,2\n")).stderr
     assert balances(mysql) == {"a": 100} and jobs_in_journal(mysql) == 0
+
+
+def test_the_ignored_columns_of_openings_are_judged(baton, daemon, mysql):
+    for heading, first, second, said in [
+            ("unit", "cents", "cents", "own unit"), ("Net", "50", "-70", "signs"),
+            ("Status", "Active", "Cancelled", "would be opened"), ("Dr/Cr", "Cr", "Dr", "'Dr'"),
+            ("currency", "USD", "JPY", "another currency")]:
+        assert said in baton("submit", "-", "--op", "open", expect=65, stdin=(
+            f"account,amount,scale,{heading}\na,50,2,{first}\nb,70,2,{second}\n")).stderr
+    assert "opened with 0" in baton("submit", "-", expect=65, stdin=(
+        '{"op": "open", "account": "a", "scale": 2, "opening": "100.00"}')).stderr
+    assert balances(mysql) == {}
+    baton("submit", "-", "--op", "open", expect=0,
+          stdin="account,amount,scale,Dr/Cr,Status,phone\na,50,0,Cr,Active,1\nb,,0,Cr,Active,2\n")
+    baton("submit", "-", "--op", "open", stdin="account,amount,scale,owner\nc,1,0,a\n", expect=0)
+    assert balances(mysql) == {"a": 50, "b": 0, "c": 1}
+
+
+def test_a_total_that_carries_its_multis_mark_refuses_the_file(baton, daemon, mysql):
+    open_accounts(baton, "a", "b")
+    heading = "multi,key,op,account,amount,item\n"
+    for rows in ("A,k,,a,10,\nA,k,,a,5,\nA,,,a,15,", "A,,,a,10,tea\nA,,,b,5,cake\nA,,,a,15,",
+                 "A,k,,a,15,\nA,,,a,10,tea\nA,,,a,5,cake\nB,l,,a,1,"):
+        assert "is the sum" in baton("submit", "-", "--job", "j", stdin=heading + rows,
+                                     expect=65).stderr
+    baton("submit", "-", expect=0, stdin=heading + (
+        "A,k,,a,1,\nA,,,a,1,\nA,,,a,2,\n"
+        "B,l,deduct,a,10,tea\nB,l,deduct,a,5,cake\nB,l,credit,b,15,\n"))
+    assert balances(mysql) == {"a": 81, "b": 115}
+
+
+@pytest.mark.parametrize("heading, named", [("Idempotency Key", "Idempotency Key"), ("key", "#1")])
+def test_marks_from_the_key_column_are_keys_too(baton, daemon, mysql, heading, named):
+    open_accounts(baton, "a", "b")
+    monday = f"{heading},account,amount\no1,a,10\no1,b,20\n"
+    for day, text in (("mon", monday), ("tue", monday + "o2,a,1\n")):
+        baton("submit", "-", "--job", day, "--column", f"multi={named}", stdin=text, expect=0)
+    assert balances(mysql) == {"a": 89, "b": 80}
+
+
+def test_openings_do_not_hide_that_the_same_rows_went_in_with_keys(baton, daemon):
+    heading = "key,op,account,amount,scale\n,open,a,100,0\n"
+    baton("submit", "-", stdin=heading + "k,deduct,a,7,\n", expect=0)
+    assert "charged twice" in baton("submit", "-", "--job", "again", "--dry-run",
+                                    stdin=heading + ",deduct,a,7,\n").stderr
 
 
 def test_any_column_can_mark_and_none_does_by_chance(baton, daemon, mysql):
@@ -119,8 +170,11 @@ def test_a_cancelled_job_stops_for_good_and_says_how_far_it_got(make_cluster, ba
     assert baton.json("job", "wait", "j", expect=1) == stopped
     assert counts(api.post("submissions/cancel", name="j")) == counts(stopped)
     assert baton.json("job", "list")["jobs"] == [stopped]
+    baton(*submit, "--resume", "--results", "/dev/null/results.csv", stdin=text, expect=74)
     for how in ([], ["--detach"]):
         assert "--resume" in baton(*submit, *how, stdin=text, expect=65).stderr
+        assert "the job 'j'" in baton("submit", "-", "--job", "typo", "--resume", *how, stdin=text,
+                                      expect=65).stderr
     assert baton.json(*submit, "--dry-run", "--resume", stdin=text)["replayed"] == 3999
     assert balances(mysql) == {"free": 10000 - 3999, "blocked": 10000}
 
@@ -161,3 +215,16 @@ def test_a_cancellation_stops_an_attached_run_of_the_same_job(baton, daemon, mys
         baton("job", "cancel", "j", expect=0)
     assert twin.wait() == 75 and "was cancelled" in twin.stderr
     assert balances(mysql) == {"a": 8000}
+
+
+def test_a_cancellation_stops_an_attached_run_that_began_first(baton, daemon, mysql):
+    plant_accounts(mysql, ["a"], 10000)
+    submit, text = ["submit", "-", "--job", "j"], "account,amount\n" + "a,1\n" * 4001
+    with locked(mysql, "a"):
+        first = baton.start(*submit, stdin=text)
+        wait_until(lambda: waiting_statements(mysql))
+        looks_at = time.monotonic() + 0.2
+        baton(*submit, "--detach", stdin=text, expect=0)
+        baton("job", "cancel", "j", expect=0)
+        wait_until(lambda: time.monotonic() > looks_at)
+    assert (first.wait(), balances(mysql)) == (75, {"a": 8000})

@@ -314,6 +314,19 @@ def test_the_last_release_never_misreads_a_multi_or_a_refund(make_old, make_daem
         assert order.wait() == 75
 
 
+def test_a_cancellation_stops_an_attached_run_through_the_last_release(make_old, make_daemon, baton,
+                                                                       mysql):
+    old, baton.servers = make_old({}), make_daemon()
+    open_accounts(baton, "a", balance=10000)
+    submit, text = ["submit", "-", "--job", "j"], "account,amount\n" + "a,1\n" * 4001
+    with locked(mysql, "a"):
+        baton(*submit, "--detach", stdin=text, expect=0)
+        twin = baton.start(*submit, stdin=text, servers=old)
+        twin.wait_for_output("first ran")
+        baton("job", "cancel", "j", expect=0)
+    assert (twin.wait(), balances(mysql)) == (75, {"a": 8000})
+
+
 def test_the_last_release_leaves_new_rows_and_cancelled_jobs_alone(make_old, make_daemon, baton,
                                                                    old_baton, mysql):
     old_baton.servers, baton.servers = old, new = make_old({}), make_daemon()
@@ -325,6 +338,8 @@ def test_the_last_release_leaves_new_rows_and_cancelled_jobs_alone(make_old, mak
         baton("submit", "-", "--job", "plain", "--detach", stdin="account,amount\nb,1\n", expect=0)
         baton("submit", "-", "--job", "orders", "--detach", stdin=orders, expect=0)
         assert baton.json("job", "cancel", "plain")["applied"] == 0
+        old_baton("job", "wait", "plain", servers=new, expect=75)
+        assert baton.json("job", "wait", "plain", servers=old, expect=1)["state"] == "cancelled"
         new.terminate()
     wait_until(lambda: "be asked for" in str(old_baton.json("job", "show", "orders")["error"]))
     old_baton("job", "wait", "plain", expect=75)

@@ -10,6 +10,7 @@
 #include "client/cli/ledger/submission/record.h"
 #include "client/cli/ledger/submission/report.h"
 #include "client/cli/ledger/verbs.h"
+#include "proto/bytes.h"
 
 enum { DEFAULT_WAIT_MS = 30000, COURTESY_WAIT_MS = 1000, DIGEST_BYTES_IN_NAME = 12 };
 
@@ -29,6 +30,7 @@ typedef struct {
     job_file file;
     survey survey;
     forecast outlook;
+    results_file results;
 } submission;
 
 /* Before any row is sent, "unknown" and "timeout" both mean that nothing was done. */
@@ -39,23 +41,39 @@ static int fail_before_rows(const submission *self, baton_status status)
     return invocation_fail(self->call, EXIT_UNAVAILABLE, "%s; no row was sent", baton_last_error());
 }
 
-static int apply(const submission *self, sender *run)
+/* Returns 0 if they are open, or not wanted. */
+static int open_results(submission *self, sender *run)
 {
     const char *path = self->results_path;
-    results_file results;
-    if (path && !results_open(&results, path, &self->file.intake))
+    if (!path || run->results)
+        return 0;
+    if (!results_open(&self->results, path, &self->file.intake))
         return invocation_fail(self->call, EXIT_OUTPUT, "cannot write %s: %s; no row was sent",
-                               path, strerror(results.error));
-    run->results = path ? &results : NULL;
-    baton_status status = sender_apply(run);
-    bool written = !path || results_close(&results);
+                               path, strerror(self->results.error));
+    run->results = &self->results;
+    return 0;
+}
+
+static bool close_results(sender *run)
+{
+    bool written = !run->results || results_close(run->results);
     run->results = NULL;
-    int code = report_applied(run, status, baton_last_error());
+    return written;
+}
+
+static int apply(submission *self, sender *run)
+{
+    int code = open_results(self, run);
+    if (code)
+        return code;
+    baton_status status = sender_apply(run);
+    bool written = close_results(run);
+    code = report_applied(run, status, baton_last_error());
     if (written)
         return code;
     complain("cannot write %s: %s; the rows were sent all the same, and running the file again "
              "gives their outcomes",
-             path, strerror(results.error));
+             self->results_path, strerror(self->results.error));
     return status == BATON_OK ? EXIT_OUTPUT : code;
 }
 
@@ -89,12 +107,38 @@ static int refuse_cancelled(const submission *self, const sender *run)
                            stopping ? ", once `baton job show` says cancelled" : "");
 }
 
+static int refuse_new_name(const submission *self, const sender *run)
+{
+    const Baton__Submission *twin = sender_submission(run)->twin;
+    failure hint = {"`baton job list` has the names"};
+    if (twin)
+        fail(&hint, "the same rows were submitted as the job '%s'", printable_of(twin->name).text);
+    return invocation_fail(self->call, EXIT_BAD_DATA,
+                           "there is no job '%s' to resume, and nothing was done; %s", run->name,
+                           hint.text);
+}
+
+/* Finds what would stop the job after its name is bound, or its cancellation taken back, such as a
+ * daemon that does not know all its rows. Returns 0 if there is nothing. */
+static int look_ahead(submission *self, sender *run)
+{
+    if (!self->resume && self->file.intake.legs + self->file.intake.openings == 0)
+        return 0;
+    baton_status status = sender_check(run, self->detach);
+    if (status == BATON_CONFLICT)
+        return report_name_taken(self->call, run);
+    if (status != BATON_OK)
+        return fail_before_rows(self, status);
+    if (self->resume && sender_submission(run)->is_new)
+        return refuse_new_name(self, run);
+    return self->resume && !self->dry_run ? open_results(self, run) : 0;
+}
+
 static int carry_out(submission *self, sender *run)
 {
-    /* Or it would stop halfway, at the first row that the daemon does not know. */
-    bool is_recent = self->resume || self->file.intake.legs + self->file.intake.openings > 0;
-    if (is_recent && sender_check(run, self->detach) == BATON_INVALID)
-        return fail_before_rows(self, BATON_INVALID);
+    int code = look_ahead(self, run);
+    if (code)
+        return code;
     baton_status status =
         self->dry_run ? sender_check(run, self->detach) : sender_open(run, self->detach);
     if (self->dry_run && status == BATON_INVALID) /* a daemon of release 0.1.0 */
@@ -128,6 +172,7 @@ static int send_rows(submission *self)
                   .json = self->call->json,
                   .resume = self->resume};
     int code = carry_out(self, &run);
+    close_results(&run);
     sender_free(&run);
     buffer_free(&made_up);
     return code;

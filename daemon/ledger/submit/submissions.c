@@ -4,6 +4,7 @@
 #include "daemon/ledger/engine/origin.h"
 #include "daemon/observe/log.h"
 #include "daemon/store/sql/submissions.h"
+#include "proto/jobs.h"
 
 static void take_submission(void *context, const Baton__Submission *found)
 {
@@ -134,7 +135,7 @@ db_status submissions_cancel(query *self, db *connection)
     if (status == DB_OK)
         status = submissions_show(self, connection);
     const char *state =
-        status == DB_OK && self->reply.submission ? self->reply.submission->state : "";
+        status == DB_OK && self->reply.submission ? submission_state(self->reply.submission) : "";
     if (strcmp(state, "done") == 0)
         return query_refuse(self, BATON__STATUS__STATUS_CONFLICT,
                             "the job '%s' is done, and nothing of it is left to cancel",

@@ -91,7 +91,8 @@ static bool look_at_others(intake *self, const raw_row *raw, const row_reading *
         if (own && reading->operation == BATON_CREDIT)
             continue;
         total |= evidence_add(cell->column, cell->text, reading);
-        if (!reading->zero && could_replace_an_account(raw, cell->column) &&
+        if (!reading->zero && reading->operation != BATON_OPEN &&
+            could_replace_an_account(raw, cell->column) &&
             evidence_may_be_account(cell->column, cell->text))
             mentions_add(&self->mentions, raw->line, cell->column->index, cell->text);
     }
@@ -135,6 +136,11 @@ static void accept_opening(intake *self, const raw_row *raw)
     bool operation = take_name(self, raw, FIELD_TO, row.to) && operation_take(self, raw, &row);
     if (!orders_take_opening(self, raw, &row) || !amount || !account || !operation)
         return;
+    look_at_others(self, raw,
+                   &(row_reading){.line = raw->line,
+                                  .operation = BATON_OPEN,
+                                  .stated = true,
+                                  .amount = raw->cells[FIELD_AMOUNT]});
     self->openings++;
     self->rows++;
     spool_write(self->spool, &row);
@@ -153,8 +159,9 @@ static void accept_job(intake *self, const raw_row *raw)
     if (amount && row.readings[MARK_POINT].digits == 0) {
         reading.zero = true;
         look_at_others(self, raw, &reading);
-        if (raw->cells[FIELD_MULTI].size == 0 ||
-            (take_name(self, raw, FIELD_KEY, row.key) && take_mark(self, raw, &row, true)))
+        if (orders_check_job(self, raw) &&
+            (raw->cells[FIELD_MULTI].size == 0 ||
+             (take_name(self, raw, FIELD_KEY, row.key) && take_mark(self, raw, &row, true))))
             line_list_add(&self->zeros, raw->line);
         return;
     }
@@ -171,6 +178,7 @@ static void accept_job(intake *self, const raw_row *raw)
     self->implied += !reading.stated && row.operation != BATON_TRANSFER ? 1 : 0;
     row.labelled =
         look_at_others(self, raw, &reading) || evidence_names_total(raw->cells[FIELD_KEY]);
+    row.fills_key = raw->cells[FIELD_KEY].size > 0;
     row.details = (uint8_t)MIN(raw->other_count + (reading.stated ? 1 : 0) + (row.leg ? 1 : 0),
                                (size_t)UINT8_MAX);
     self->labelled += row.labelled ? 1 : 0;
@@ -182,12 +190,27 @@ static void accept_job(intake *self, const raw_row *raw)
     self->keyed += row.key[0] ? 1 : 0;
     self->legs += row.leg ? 1 : 0;
     self->multis += row.leg == 1 ? 1 : 0;
+    self->has_keyless_multi |= row.leg && !row.key[0];
     self->rows++;
     spool_write(self->spool, &row);
 }
 
+/* To take the marks from the key column is not to do without keys. */
+static bool marks_are_keys(const intake *self, const raw_row *raw)
+{
+    const column *marks = raw->from[FIELD_MULTI];
+    return marks && marks->heading.means == FIELD_KEY && !raw->from[FIELD_KEY] &&
+           !self->options->headings[FIELD_KEY];
+}
+
 void accept_row(intake *self, const raw_row *raw)
 {
+    raw_row keyed;
+    if (marks_are_keys(self, raw)) {
+        keyed = *raw;
+        keyed.cells[FIELD_KEY] = raw->cells[FIELD_MULTI];
+        raw = &keyed;
+    }
     if (operation_is_opening(self, raw))
         accept_opening(self, raw);
     else

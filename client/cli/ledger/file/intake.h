@@ -49,10 +49,12 @@ typedef struct {
     uint64_t openings;
     uint64_t legs;
     uint64_t multis;
-    job_row last_marked;    /* the row before, if it is in a multi; else its mark is empty */
-    line_list zeros;        /* skipped, and not among `rows` */
-    uint64_t implied;       /* rows that name neither an operation nor a receiver */
-    uint8_t fewest_details; /* of any row without a key */
+    bool has_keyless_multi;
+    uint64_t stranded_key_line; /* of a skipped row that gave its key to no other */
+    job_row last_marked;        /* the row before, if it is in a multi; else its mark is empty */
+    line_list zeros;            /* skipped, and not among `rows` */
+    uint64_t implied;           /* rows that name neither an operation nor a receiver */
+    uint8_t fewest_details;     /* of any row without a key */
     uint8_t most_details;
     uint64_t labelled;         /* rows that call themselves a total */
     uint64_t escaped;          /* rows with a name that escape_undo would change */

@@ -6,6 +6,7 @@
 
 #include "client/cli/ledger/file/column/verdict.h"
 #include "client/cli/ledger/file/formats.h"
+#include "client/cli/ledger/file/orders.h"
 #include "client/cli/ledger/file/repeats.h"
 #include "client/cli/ledger/file/subtotals.h"
 
@@ -68,6 +69,7 @@ static void read_rows(text_reader *text, intake *into)
 static bool check_whole(job_file *self, failure *why)
 {
     intake *rows = &self->intake;
+    orders_finish(rows);
     self->amounts_known = amounts_finish(&rows->amounts);
     verdict_on_values(&rows->columns, &(row_counts){rows->rows, rows->implied}, &rows->amounts,
                       &self->faults);

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "client/cli/ledger/file/column/evidence.h"
+#include "client/cli/ledger/file/number.h"
 
 static bool join(intake *self, const job_row *before, job_row *row)
 {
@@ -20,31 +21,50 @@ static bool join(intake *self, const job_row *before, job_row *row)
     return true;
 }
 
-static bool is_yes_or_no(const char *mark)
+/* Marks that run through the alphabet do not begin at Y or N. */
+static bool is_yes_or_no(const char *mark, bool is_first)
 {
-    static const char *const words[] = {"yes", "no", "true", "false"};
+    static const char *const words[] = {"yes", "no", "true", "false", "y", "n"};
     bool found = false;
     for (size_t i = 0; i < COUNT_OF(words); i++)
-        found |= strcasecmp(mark, words[i]) == 0;
+        found |= strcasecmp(mark, words[i]) == 0 && (mark[1] || is_first);
     return found;
+}
+
+static void end_multi(intake *self)
+{
+    job_row *last = &self->last_marked;
+    if (last->mark[0] && last->key[0] && !last->leg && !self->stranded_key_line)
+        self->stranded_key_line = last->line;
+    last->mark[0] = '\0';
 }
 
 bool orders_take_leg(intake *self, job_row *row, bool is_skipped)
 {
     job_row *before = &self->last_marked;
     row->leg = row->mark[0] && !is_skipped ? 1 : 0;
-    if (is_yes_or_no(row->mark))
+    if (row->mark[0] && is_yes_or_no(row->mark, self->multis == 0))
         return faults_add(self->faults, intake_place(self, row->line, FIELD_MULTI),
                           "'%s' would be taken for a mark, and the rows that share it for one job; "
                           "give each multi a mark of its own, or --ignore the column",
                           row->mark);
-    if (row->mark[0] && strcmp(row->mark, before->mark) == 0 && !join(self, before, row))
+    if (!row->mark[0] || strcmp(row->mark, before->mark) != 0)
+        end_multi(self);
+    else if (!join(self, before, row))
         return false;
     if (row->mark[0])
         *before = *row;
-    else
-        before->mark[0] = '\0';
     return true;
+}
+
+/* A skipped row is not kept, so it cannot be told whether its mark comes again. */
+void orders_finish(intake *self)
+{
+    end_multi(self);
+    if (self->stranded_key_line && self->has_keyless_multi)
+        faults_add(self->faults, intake_place(self, self->stranded_key_line, FIELD_KEY),
+                   "the row is skipped for its amount of zero, and may have the key that another "
+                   "multi lacks; put it beside the other rows of its multi, or delete it");
 }
 
 static bool read_scale(text_span cell, uint8_t *out)
@@ -71,7 +91,9 @@ static bool check_balance_columns(intake *self, const raw_row *raw)
 {
     for (size_t i = 0; raw->cells[FIELD_AMOUNT].size == 0 && i < raw->other_count; i++) {
         const column *other = raw->others[i].column;
-        if (!other->dismissed && strcasestr(other->name, "balance"))
+        bool could_be_it = strcasestr(other->name, "balance") ||
+                           (!raw->from[FIELD_AMOUNT] && number_is_amount(raw->others[i].text));
+        if (!other->dismissed && could_be_it)
             return faults_add(self->faults, (file_place){raw->line, other->number, NULL},
                               "the account would be opened with 0, since the column %s is not "
                               "read; put the opening balance under amount, or --ignore that column",

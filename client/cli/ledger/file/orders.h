@@ -11,3 +11,6 @@ bool orders_take_leg(intake *self, job_row *row, bool is_skipped) MUST_CHECK;
 /* Refuses a job that may have been meant as an opening. */
 bool orders_check_job(intake *self, const raw_row *raw) MUST_CHECK;
 bool orders_take_opening(intake *self, const raw_row *raw, job_row *row) MUST_CHECK;
+
+/* After the last row. */
+void orders_finish(intake *self);

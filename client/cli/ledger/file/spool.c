@@ -16,7 +16,8 @@ typedef struct {
     uint8_t places[MARK_COUNT];
     uint8_t operation;
     uint8_t sizes[4];
-    bool labelled;
+    bool labelled : 1;
+    bool fills_key : 1;
     uint8_t details;
     uint8_t leg;
     uint8_t scale;
@@ -46,6 +47,7 @@ void spool_write(FILE *spool, const job_row *row)
                    .line_high = (uint8_t)(row->line >> 32),
                    .operation = (uint8_t)row->operation,
                    .labelled = row->labelled,
+                   .fills_key = row->fills_key,
                    .details = row->details,
                    .leg = row->leg,
                    .scale = row->scale};
@@ -70,6 +72,7 @@ static void unpack(const record *head, const char *text, job_row *out)
     char *names[] = {out->key, out->account, out->to, out->mark};
     out->line = (uint64_t)head->line_high << 32 | head->line_low;
     out->labelled = head->labelled;
+    out->fills_key = head->fills_key;
     out->details = head->details;
     out->leg = head->leg;
     out->scale = head->scale;

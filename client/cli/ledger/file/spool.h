@@ -18,6 +18,7 @@ typedef struct {
     decimal readings[MARK_COUNT];
     bool labelled;       /* some cell calls it a total */
     uint8_t details;     /* how many cells it fills in its op and the ignored columns */
+    bool fills_key;      /* itself, and not through its multi */
     bool keyless;        /* in the file; job_file_next sets this, and may give it a key */
     uint8_t leg;         /* its place in a multi, from 1; 0 if it is in none */
     uint8_t scale;       /* of an opening */

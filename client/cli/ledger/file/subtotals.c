@@ -149,13 +149,61 @@ static void pass_by(search *self, const job_row *row)
     add(&self->so_far, row, units);
 }
 
+/* Within a multi, a total is the one leg that fills fewer cells than any other. */
+typedef struct {
+    job_row sparsest;
+    bool is_tied;
+    sum by_operation[BATON_TRANSFER + 1];
+} order;
+
+static unsigned fullness(const job_row *row)
+{
+    return 2U * row->details + (row->fills_key ? 1 : 0);
+}
+
+static void add_leg(const search *self, order *to, const job_row *row)
+{
+    if (!to->sparsest.line || fullness(row) < fullness(&to->sparsest)) {
+        to->sparsest = *row;
+        to->is_tied = false;
+    } else {
+        to->is_tied |= fullness(row) == fullness(&to->sparsest);
+    }
+    add(&to->by_operation[row->operation], row, units_of(self, row));
+}
+
+static void close_order(const search *self, order *legs)
+{
+    const sum *alike = &legs->by_operation[legs->sparsest.operation];
+    if (!legs->is_tied && alike->rows > 2 && alike->gross == 2 * units_of(self, &legs->sparsest))
+        refuse(self, &legs->sparsest, "the other rows of its multi");
+    *legs = (order){0};
+}
+
+static bool check_orders(const search *self)
+{
+    order legs = {0};
+    job_row row;
+    uint64_t count = 0;
+    for (rewind(self->file->spool); spool_read(self->file->spool, &row); count++) {
+        if (row.leg == 1)
+            close_order(self, &legs);
+        if (row.leg && !row.labelled)
+            add_leg(self, &legs, &row);
+    }
+    close_order(self, &legs);
+    return count == self->file->rows;
+}
+
 bool subtotals_check(intake *rows)
 {
+    search self = {.file = rows};
+    if (rows->legs > 0 && !check_orders(&self))
+        return false;
     bool uneven =
         rows->keyless.count > 0 && (rows->keyed > 0 || rows->fewest_details < rows->most_details);
     if (!uneven && rows->labelled == 0)
         return true;
-    search self = {.file = rows};
     job_row row;
     for (rewind(rows->spool); spool_read(rows->spool, &row);) {
         if (is_suspect(rows, &row))

@@ -3,11 +3,12 @@
 #include <inttypes.h>
 
 #include "proto/bytes.h"
+#include "proto/jobs.h"
 #include "proto/json/ledger.h"
 
 bool record_is(const Baton__Submission *record, const char *state)
 {
-    return strcmp(record->state, state) == 0;
+    return strcmp(submission_state(record), state) == 0;
 }
 
 static failure shown(ProtobufCBinaryData bytes)
@@ -19,7 +20,7 @@ static failure shown(ProtobufCBinaryData bytes)
 
 json_object *record_to_json(const Baton__Submission *record)
 {
-    failure error = shown(record->error);
+    failure error = shown(submission_error(record));
     json_object *object = json_document();
     submission_to_json(object, record);
     json_set_text(object, "error", error.text[0] ? error.text : NULL);
@@ -30,7 +31,7 @@ void record_add_row(text_table *table, const Baton__Submission *record)
 {
     const uint64_t counts[] = {record->rows, record->applied, record->refused, record->replayed};
     text_table_cell(table, "%s", shown(record->name).text);
-    text_table_cell(table, "%s", shown(bytes_of(record->state)).text);
+    text_table_cell(table, "%s", shown(bytes_of(submission_state(record))).text);
     for (size_t i = 0; i < COUNT_OF(counts); i++)
         text_table_cell(table, "%" PRIu64, counts[i]);
     text_table_cell(table, "%s", time_format(record->created_unix_ms).text);
@@ -47,11 +48,13 @@ void record_print(const invocation *call, const Baton__Submission *record)
                  "the upload was interrupted, run the same `baton submit` again",
                  record->uploaded, record->rows);
     if (record_is(record, "cancelled"))
-        complain("it was cancelled with %" PRIu64 " of its %" PRIu64 " rows unanswered; what was "
-                 "applied stays. To go on, submit the same file again with --resume",
-                 record->rows - record->applied - record->refused - record->replayed, record->rows);
-    if (record->error.len > 0)
-        complain("it is held up, and the daemons keep trying: %s", shown(record->error).text);
+        complain("it was cancelled when its latest run had answered %" PRIu64 " of %" PRIu64
+                 " rows; what any run applied stays. To go on, submit the same file under the same "
+                 "name with --resume",
+                 record->applied + record->refused + record->replayed, record->rows);
+    if (submission_error(record).len > 0)
+        complain("it is held up, and the daemons keep trying: %s",
+                 shown(submission_error(record)).text);
     if (call->json) {
         json_print(record_to_json(record));
         return;

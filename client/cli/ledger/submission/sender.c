@@ -6,6 +6,7 @@
 #include "client/cli/kit/output.h"
 #include "client/cli/ledger/submission/chunk.h"
 #include "client/cli/ledger/submission/last_words.h"
+#include "client/lib/ledger_records.h"
 #include "common/clock.h"
 #include "common/exit_code.h"
 #include "common/memory.h"
@@ -14,7 +15,7 @@
 #include "proto/jobs.h"
 #include "proto/names.h"
 
-enum { RETRY_PAUSE_US = 200000 };
+enum { RETRY_PAUSE_US = 200000, LOOK_EVERY_MS = 200, LOOK_WAIT_MS = 1000 };
 
 bool status_is_passing(baton_status status)
 {
@@ -84,9 +85,7 @@ const Baton__Submission *sender_submission(const sender *self)
 bool sender_is_cancelled(const sender *self)
 {
     const Baton__Submission *record = sender_submission(self);
-    /* A daemon of release 0.1.0 shows it only as the error. */
-    return record && (strncmp(record->state, "cancel", strlen("cancel")) == 0 ||
-                      strcmp(printable_of(record->error).text, "it was cancelled") == 0);
+    return record && submission_is_cancelled(record);
 }
 
 void sender_free(sender *self)
@@ -270,16 +269,34 @@ static void begin_rows(const sender *self, exchange *current, chunk *rows, uint6
     begin(self, current);
 }
 
-/* The daemons may be at work on the same rows, and `job cancel` is meant for this run too. */
-static baton_status check_not_cancelled(const sender *self)
+/* Looks out for `job cancel`, which is meant for this run too. A look costs a commit, so a job that
+ * nobody had detached gets only a few. */
+typedef struct {
+    bool is_detached;
+    int64_t looked_ms;
+} lookout;
+
+static bool is_detached(const Baton__Submission *record)
 {
-    const Baton__Submission *record = sender_submission(self);
-    baton_submission now = {.size = sizeof now};
-    bool is_detached = strcmp(record->state, "attached") != 0 && strcmp(record->state, "done") != 0;
-    if (is_detached && baton_submission_show(self->client, self->name, &now) == BATON_OK &&
-        strncmp(now.state, "cancel", strlen("cancel")) == 0)
-        return call_error(BATON_CONFLICT, "the job '%s' was cancelled", self->name);
-    return BATON_OK;
+    return strcmp(record->state, "attached") != 0 && strcmp(record->state, "done") != 0;
+}
+
+static baton_status check_not_cancelled(const sender *self, lookout *watch)
+{
+    int64_t now_ms = clock_now_ms();
+    if (!watch->is_detached && now_ms - watch->looked_ms < LOOK_EVERY_MS)
+        return BATON_OK;
+    Baton__Reply *reply = NULL;
+    int64_t wait_ms = watch->is_detached ? LEDGER_DEFAULT_WAIT_MS : LOOK_WAIT_MS;
+    bool cancelled = false;
+    if (ledger_show_submission(self->client, self->name, wait_ms, &reply) == BATON_OK) {
+        cancelled = submission_is_cancelled(reply->ledger->submission);
+        watch->is_detached = is_detached(reply->ledger->submission);
+    }
+    watch->looked_ms = now_ms;
+    call_free_reply(reply);
+    return cancelled ? call_error(BATON_CONFLICT, "the job '%s' was cancelled", self->name)
+                     : BATON_OK;
 }
 
 /* One chunk is in flight at a time: with two, a failure of the first would let the second overtake
@@ -290,6 +307,7 @@ baton_status sender_apply(sender *self)
     uint64_t origin = random_below(UINT64_C(1) << 61) + 1;
     baton_status status = BATON_OK;
     exchange current;
+    lookout watch = {is_detached(sender_submission(self)), clock_now_ms()};
     self->progress = progress_new("applying");
     record_progress(self);
     job_file_rewind(self->file);
@@ -307,7 +325,7 @@ baton_status sender_apply(sender *self)
             status = call_error(BATON_PROTOCOL, "the daemon did not answer every row");
         bool answered = status == BATON_OK;
         if (answered && more)
-            status = check_not_cancelled(self);
+            status = check_not_cancelled(self, &watch);
         in_flight = more && status == BATON_OK;
         if (in_flight)
             begin_rows(self, &current, &chunks[turn ^ 1], origin);

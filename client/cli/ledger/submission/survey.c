@@ -83,7 +83,7 @@ static void add_contents(survey *self, const job_file *file, const chunk *rows)
 {
     for (size_t i = 0; i < rows->count; i++) {
         const job_row *row = &rows->rows[i];
-        if (!row->keyless && file->intake.keyless.count > 0)
+        if (row->operation == BATON_OPEN || (!row->keyless && file->intake.keyless.count > 0))
             continue;
         uint64_t hash = hash_text(baton_operation_name(row->operation), 1);
         hash = hash_text(row->to, hash_text(row->account, hash));

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "daemon/store/sql/mysql/clauses.h"
+#include "proto/jobs.h"
 
 static void take_claim(void *context, const db_row *row)
 {
@@ -89,8 +90,9 @@ db_status store_close_piece(db *connection, const piece *last)
     sql_literal name = sql_name(last->name);
     return db_run(connection,
                   "START TRANSACTION;" ADD_COUNTS ", state = 'attached', finished_at = "
-                  "UTC_TIMESTAMP(6), claimed_until = UTC_TIMESTAMP(6), last_error = 'it was "
-                  "cancelled' WHERE name = %s AND state = 'running' AND " SQL_IS_CANCELLED
+                  "UTC_TIMESTAMP(6), claimed_until = UTC_TIMESTAMP(6), last_error = "
+                  "'" CANCELLED_ERROR
+                  "' WHERE name = %s AND state = 'running' AND " SQL_IS_CANCELLED
                   " AND applied + refused + replayed = %" PRId64 ";" SQL_COMMIT,
                   last->applied, last->refused, last->replayed, last->replayed_refusals, name.text,
                   last->first_row);

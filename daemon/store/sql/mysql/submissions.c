@@ -70,10 +70,7 @@ static void take_submission(void *context, const db_row *row)
     found.created_unix_ms = db_row_number(row, 9);
     found.finished_unix_ms = db_row_number(row, 10);
     found.replayed_refusals = (uint64_t)db_row_number(row, 11);
-    if (db_row_number(row, 12) && strcmp(found.state, "done") != 0) {
-        found.state = strcmp(found.state, "running") == 0 ? "cancelling" : "cancelled";
-        found.error = (ProtobufCBinaryData){0};
-    }
+    found.cancelled = db_row_number(row, 12) && strcmp(found.state, "done") != 0;
     to->on_found(to->context, &found);
 }
 
@@ -227,7 +224,7 @@ db_status store_cancel_submission(db *connection, submission_match which, bool *
             "first_row = %" PRId64 ";"
             "DELETE FROM baton_submission_rows WHERE name = %s AND first_row >= 0;"
             "UPDATE baton_submissions SET state = 'attached', finished_at = UTC_TIMESTAMP(6), "
-            "last_error = 'it was cancelled' WHERE name = %s AND state <> 'running';" SQL_COMMIT,
+            "last_error = '" CANCELLED_ERROR "' WHERE name = %s AND state <> 'running';" SQL_COMMIT,
             name.text, -1 - answered, name.text, answered, name.text, name.text);
     db_rollback(connection);
     return status;

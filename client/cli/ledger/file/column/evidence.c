@@ -50,6 +50,11 @@ static void count(const cell_view *cell, count_kind kind)
     cell->seen->latest->counted |= (uint8_t)(1U << kind);
 }
 
+static bool adds_money(const row_reading *row)
+{
+    return row->operation == BATON_CREDIT || row->operation == BATON_OPEN;
+}
+
 static bool holds_labels(column_kind kind)
 {
     return kind == KIND_TYPE || kind == KIND_DIRECTION || kind == KIND_STATUS;
@@ -98,7 +103,7 @@ static bool contradicts(const cell_view *cell)
     bool undone = cell->kind == KIND_STATUS && cell->sense & SENSE_CREDIT; /* "Reversed" */
     if (cell->sense & SENSE_LOOSE && (outranked || directed) && !undone)
         return false;
-    return (row->operation == BATON_CREDIT) != !!(cell->sense & SENSE_CREDIT);
+    return adds_money(row) != !!(cell->sense & SENSE_CREDIT);
 }
 
 static bool has_another_meaning(const cell_view *cell)
@@ -167,7 +172,7 @@ static bool is_zero(text_span text)
 static void weigh_flag(const cell_view *cell)
 {
     bool set = !(cell->sense & SENSE_NO) && !is_zero(cell->text);
-    bool credit = cell->row->operation == BATON_CREDIT;
+    bool credit = adds_money(cell->row);
     bool against = false;
     if (cell->kind == KIND_CREDIT)
         against = set && !(cell->sense & SENSE_DEBIT && !(cell->sense & SENSE_LOOSE)) &&
@@ -292,7 +297,7 @@ static void weigh_amount(const cell_view *cell)
     bool marked =
         cell->text.size > 2 && strncasecmp(cell->text.start + cell->text.size - 2, "cr", 2) == 0;
     bool negative = marked || is_negative(cell->text);
-    bool agrees = negative == (cell->row->operation == BATON_CREDIT);
+    bool agrees = negative == adds_money(cell->row);
     seen->has_sign[negative] = true;
     if (seen->copies++ == 0)
         seen->first_copy_agrees = agrees;

@@ -61,6 +61,8 @@ static const char *taken_for(const clue *found)
         return "skipped for its amount of zero";
     if (found->operation == BATON_TRANSFER)
         return "a transfer";
+    if (found->operation == BATON_OPEN)
+        return "opened with its amount in credit";
     return found->operation == BATON_CREDIT ? "credited" : "deducted";
 }
 

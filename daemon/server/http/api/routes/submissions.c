@@ -10,9 +10,10 @@ static void on_answered(exchange *self, const Baton__Reply *reply)
     if (!exchange_goes_on(self, reply))
         return;
     const Baton__Submission *record = reply->ledger->submission;
+    ProtobufCBinaryData error = submission_error(record);
     failure cause;
     submission_to_json(self->document, record);
-    name_printable(cause.text, sizeof cause.text, record->error.data, record->error.len);
+    name_printable(cause.text, sizeof cause.text, error.data, error.len);
     json_set_text(self->document, "held_up_by", cause.text[0] ? cause.text : NULL);
     exchange_finish(self, BATON__STATUS__STATUS_OK, "");
 }
