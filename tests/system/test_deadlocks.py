@@ -419,14 +419,15 @@ def test_a_crowd_that_holds_much_starves_no_wait_in_turns(make_daemon):
         assert (reply["status"], first.result()[0]["status"]) == ("deadlock", "ok")
 
 
-def test_a_long_cycle_on_a_distant_redis_is_ended(make_daemon, make_proxy, redis):
+def test_a_walk_that_outlasts_a_turn_ends_a_long_cycle(make_daemon, make_proxy, redis):
     proxy = make_proxy(redis)
     slow = {**ON, "lease": {"ttl": "60s"}}
-    near, far = Api(make_daemon(slow)), Api(make_daemon({**slow, "redis": proxy.settings}))
+    near, far = Api(make_daemon(slow)), make_daemon({**slow, "redis": proxy.settings})
     ring = [near.acquire(f"n{i}") for i in range(40)]
     calls = [waits(near, f"n{i + 1}", "link", held) for i, held in enumerate(ring[:-1])]
     proxy.on(b"*", lambda link: time.sleep(0.03), direction=DOWN, times=100000)
-    gives_up(far.start("locks/acquire", name="n0", wait_ms=15000, holding=handles(ring[-1])))
+    reply, _ = wait_in_turns([Api(far)], 1000, name="n0", holding=handles(ring[-1]))
+    assert reply["status"] == "deadlock" and "deadlock_search_slow" in far.log
     assert not any(call.is_answered for call in calls)
 
 

@@ -53,13 +53,12 @@ static void end_round(deadlock_search *self, const graph_walk *last)
         edge_wake_in(table->edge, &table->search, rest_ms);
 }
 
-/* NULL unless that very wait goes on here. Of two requests for it, Redis names one. */
+/* NULL unless that very wait goes on here, in whichever of its turns. */
 static lease *own_waiter(const deadlock_search *self, const graph_waiter *victim)
 {
     lease *found = lease_find(self->table, victim->id);
     bool is_same = found && found->state == LEASE_WAITING && found->suspect &&
-                   found->suspect->ripe_ms <= self->began_ms && found->ticket == victim->ticket &&
-                   found->claim.generation == victim->generation >> GENERATION_SHIFT;
+                   found->suspect->ripe_ms <= self->began_ms && found->ticket == victim->ticket;
     return is_same ? found : NULL;
 }
 
@@ -67,7 +66,8 @@ static void end_wait(void *context, const graph_edge *cycle, size_t length)
 {
     deadlock_search *self = context;
     lease *waiter = own_waiter(self, cycle[0].waiter);
-    if (!waiter)
+    /* Of two requests for one wait, Redis names one. */
+    if (!waiter || waiter->claim.generation != cycle[0].waiter->generation >> GENERATION_SHIFT)
         return;
     lock_edge *edge = self->table->edge;
     buffer text = {0};
@@ -118,6 +118,8 @@ static void on_first_walk(graph_walk *walk)
     self->second_began_ms = self->table->edge->now_ms;
     if (!walk->has_failed)
         victims_find(&walk->graph, look_again, self);
+    if (!walk->has_failed && self->second_began_ms - self->began_ms > LATE_MS)
+        note_slowness(self, "following the waits took", self->second_began_ms - self->began_ms);
     if (self->second.looks)
         walk_run(&self->second);
     else
