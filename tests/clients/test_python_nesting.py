@@ -166,3 +166,39 @@ def test_a_lease_in_an_exit_stack_belongs_to_the_block_of_that_stack(witness):
         await handed_on.aclose()
 
     asyncio.run(main())
+
+
+def test_a_stack_counts_only_while_a_with_that_names_it_is_open(witness):
+    client, declared = witness.client, witness.declared
+
+    def handle(in_background):
+        stack = contextlib.ExitStack()
+        if in_background:
+            stack.enter_context(client.lock("handed on"))
+            return declared(), stack.close()
+        with stack:
+            try:
+                raise KeyError
+            except KeyError:
+                stack.enter_context(client.lock("kept"))
+            return declared(), None
+
+    assert (handle(True)[0], handle(False)[0]) == (0, 1)
+
+    with contextlib.ExitStack() as stack:
+        pass
+    stack = contextlib.ExitStack()
+    stack.enter_context(client.lock("same variable"))
+    assert declared() == 0
+    stack.close()
+
+    class Both:
+        def __enter__(self):
+            self.stack = contextlib.ExitStack()
+            return [self.stack.enter_context(client.lock(name)) for name in "ab"]
+
+        def __exit__(self, *_):
+            self.stack.close()
+
+    with Both():
+        assert declared() == 2

@@ -11,22 +11,20 @@ from __future__ import annotations
 
 import asyncio
 import contextvars
-import dis
-import functools
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from types import CodeType, FrameType
-from typing import Any
+from types import FrameType
 
 from ._hold import Hold
 from ._settings import Settings
+from ._withs import names_of_open_withs
 
 MOST_HELD = 64  # that the API takes
 MOST_HANDLE_BYTES = 24 << 10  # of a body's 64 KiB: a handle grows with its lease's names
 
 _ENTERING = ("__enter__", "__aenter__")
 _PUSHING = ("enter_context", "enter_async_context")
-_BEGINS_WITH = ("SETUP_WITH", "BEFORE_WITH", "BEFORE_ASYNC_WITH", "LOAD_SPECIAL")
+_COMPREHENSIONS = ("<listcomp>", "<setcomp>", "<dictcomp>", "<genexpr>")
 _open: contextvars.ContextVar[tuple[Block, ...]] = contextvars.ContextVar("baton_blocks",
                                                                           default=())
 
@@ -72,6 +70,8 @@ def place_of_with(caller: FrameType) -> tuple[FrameType | None, list[object]]:
     while frame and (outer := frame.f_back):
         if _is_contextlibs(frame, _PUSHING):
             stacks.append(frame.f_locals.get("self"))
+            while outer.f_code.co_name in _COMPREHENSIONS and outer.f_back:
+                outer = outer.f_back
             wraps = outer.f_code.co_name in _ENTERING
             frame = outer if wraps else _frame_that_exits(stacks[-1], outer)
         elif frame.f_code.co_name in _ENTERING or _is_contextlibs(outer, _ENTERING):
@@ -87,31 +87,10 @@ def _is_contextlibs(frame: FrameType, functions: Sequence[str]) -> bool:
 
 def _frame_that_exits(stack: object, frame: FrameType | None) -> FrameType | None:
     while frame:
-        if any(frame.f_locals.get(name) is stack for name in _names_in_with(frame.f_code)):
+        if any(frame.f_locals.get(name) is stack for name in names_of_open_withs(frame)):
             return frame
         frame = frame.f_back
     return None
-
-
-@functools.lru_cache(maxsize=1024)
-def _names_in_with(code: CodeType) -> frozenset[str]:
-    """The variables of `with ... as name` and `with name`. An ExitStack keeps no trace of being
-    entered, so only the code tells one that a block will close from one that is handed on."""
-    names: list[Any] = []
-    previous = subject = None
-    for each in dis.get_instructions(code):
-        if each.opname in _BEGINS_WITH:
-            subject = subject or previous
-        elif subject and each.opname.startswith("STORE_"):
-            names.append(each.argval[0] if isinstance(each.argval, tuple) else each.argval)
-            subject = None
-        elif subject and each.opname == "POP_TOP":
-            if subject.opname.startswith(("LOAD_FAST", "LOAD_DEREF", "LOAD_NAME")):
-                names.append(subject.argval)
-            subject = None
-        if each.opname != "COPY":
-            previous = each
-    return frozenset(names)
 
 
 def _stack() -> Iterator[FrameType]:
