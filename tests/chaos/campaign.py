@@ -19,7 +19,6 @@ import records
 from check_locks import SECOND
 from eras import Eras
 from faults import NEVER_KILLED, plan_episode
-from harness import program
 from harness.scope import Scope
 from history import Fault, now
 from scenes import SCENES, deal
@@ -138,13 +137,13 @@ def main():
     parser.add_argument("--only", nargs="+", metavar="FAULT",
                         help="a fault and a kind of part, such as stop:daemon; or one of "
                         + ", ".join(scene.__name__ for scene in SCENES))
-    parser.add_argument("--batond", metavar="PATH", help="a daemon other than this build's")
+    parser.add_argument("--batond", metavar="PATH", type=os.path.abspath,
+                        help="a daemon of release 0.1.0: so no HTTP clients, multis or refunds")
     options = parser.parse_args()
     print(f"seed {options.seed}", flush=True)
     scope = Scope()
     try:
-        batond = os.path.abspath(options.batond or program("batond"))
-        campaign = Campaign(World(scope, options.seed, batond), options.seed, options.only)
+        campaign = Campaign(World(scope, options.seed, options.batond), options.seed, options.only)
         campaign.run(options.seconds)
         campaign.report()
         if campaign.violations:

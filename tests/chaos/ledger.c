@@ -63,10 +63,16 @@ static baton_status run_job(worker *self, const baton_job *job)
     return status;
 }
 
+/* Daemons of release 0.1.0 know neither multis nor refunds. */
+static bool sometimes_orders(worker *self)
+{
+    return choose(self, 5) == 0 && !getenv("CHAOS_NO_ORDERS");
+}
+
 /* Two refunds at once, which together often ask for more than `taken`; 0 is for a multi. */
 static void refund_sometimes(worker *self, const char *original, long taken)
 {
-    if (choose(self, 5) > 0)
+    if (!sometimes_orders(self))
         return;
     unique_id keys[] = {new_id(self), new_id(self)};
     amount_text amounts[COUNT_OF(keys)];
@@ -143,7 +149,7 @@ void move_money(worker *self)
     static const baton_operation operations[] = {BATON_DEDUCT, BATON_CREDIT, BATON_TRANSFER,
                                                  BATON_HOLD};
     for (; !self->process->stopping; clock_sleep_us(choose(self, 20000))) {
-        if (choose(self, 5) == 0) {
+        if (sometimes_orders(self)) {
             place_order(self);
             continue;
         }

@@ -10,8 +10,14 @@ JOURNAL = ("SELECT CAST(job_key AS CHAR), part, CAST(account AS CHAR), operation
            "balance, seq, held_delta FROM baton_journal")
 UNPOSTED = "seq = 0 AND (part > 2 OR operation = 'open')"
 BALANCES = "SELECT CAST(id AS CHAR), balance FROM baton_accounts"
-RUNS = ("SELECT token, started_at - INTERVAL late_us MICROSECOND, ended_at "
-        "FROM baton_cron_runs JOIN baton_cron_run_details USING (job, token)")
+
+
+def _runs_among(tables):
+    """Release 0.1.0 keeps no details."""
+    if "baton_cron_run_details" not in tables:
+        return "SELECT token, started_at, ended_at FROM baton_cron_runs"
+    return ("SELECT token, started_at - INTERVAL late_us MICROSECOND, ended_at "
+            "FROM baton_cron_runs JOIN baton_cron_run_details USING (job, token)")
 
 
 def read_journal(mysql):
@@ -26,7 +32,8 @@ def read_balances(mysql):
 def read_runs(mysql, restores):
     """Also those that restores threw away, with times on the history's clock."""
     found = {}
-    for rows in [restore.runs for restore in restores] + [mysql.query(RUNS)]:
+    latest = mysql.query(_runs_among([name for (name,) in mysql.query("SHOW TABLES")]))
+    for rows in [restore.runs for restore in restores] + [latest]:
         for token, fired, ended in rows:
             if ended or token not in found:
                 found[token] = fired, ended
@@ -65,7 +72,7 @@ class Backup:
             cursor.execute("LOCK TABLES " + ", ".join(
                 f"{name} WRITE" for name in ["baton_journal", *self._tables]))
             lost = Restore(now(), self._versions, [], dict(_rows(cursor, BALANCES)),
-                           _rows(cursor, RUNS))
+                           _rows(cursor, _runs_among(self._tables)))
             later = "WHERE account = %s AND seq > %s"
             for place in self._versions.items():
                 rows = _rows(cursor, f"{JOURNAL} {later}", *place)

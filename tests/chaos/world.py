@@ -65,12 +65,14 @@ class HttpClient(Program):
 
 
 class World:
-    def __init__(self, scope, seed, batond):
-        self.scope, self.history, self._batond = scope, History(), batond
+    def __init__(self, scope, seed, old_batond):
+        self.scope, self.history = scope, History()
+        self._batond, self._is_old = old_batond or program("batond"), bool(old_batond)
         counts = {"redis": 2, "sentinel": 3, "daemon": 3, "client": 4}
         names = [f"{kind}{i}" for kind, count in counts.items() for i in range(count)]
+        names += [] if self._is_old else HTTP_CLIENTS
         self.hosts = make_hosts(
-            scope, clock_gains(seed, ["mysql", *names, *HTTP_CLIENTS, "mortals", "flood", "stray"]))
+            scope, clock_gains(seed, ["mysql", *names, "mortals", "flood", "stray"]))
         self.parts = {}
         self._token = secrets.token_hex(12)
         self._start_stores()
@@ -115,7 +117,8 @@ class World:
         sentinels = [f"{self.parts[name].host}:{self.parts[name].port}"
                      for name in self.named("sentinel")]
         self._settings = {
-            "listen": ["0.0.0.0:7420"], "api": ["0.0.0.0:7422"], "lease": {"ttl": TTL_S},
+            "listen": ["0.0.0.0:7420"], "lease": {"ttl": TTL_S},
+            **({} if self._is_old else {"api": ["0.0.0.0:7422"]}),
             "mysql": self.mysql.settings,
             "redis": {"sentinels": sentinels, "master": "main"},
             "auth": {"tokens": [{"name": "chaos", "token": self._token,
@@ -139,7 +142,7 @@ class World:
     def client_variables(self, daemons):
         return {"BATON_SERVERS": ",".join(self.hosts[name].ip for name in daemons),
                 "BATON_API": ",".join(f"http://{self.hosts[name].ip}:7422" for name in daemons),
-                "BATON_TOKEN": self._token}
+                "BATON_TOKEN": self._token, **({"CHAOS_NO_ORDERS": 1} if self._is_old else {})}
 
     def status(self, daemon):
         return self.scope.run(program("baton"), "--json", "status",
