@@ -188,21 +188,24 @@ def test_a_cancelled_job_stops_for_good_and_says_how_far_it_got(make_cluster, ba
 
 
 def test_a_cancellation_waits_for_a_commit_that_is_held_up(make_daemon, make_proxy, baton, mysql):
+    """The commit is small, so it is sent whole before the freeze. The last row never gets through,
+    so the job cannot be done first."""
     link = make_proxy(mysql.server)
     slow = make_daemon({"mysql": {**link.settings, "idle_timeout": "60s"}})
-    plant_accounts(mysql, ["a"], 10000)
+    plant_accounts(mysql, ["a", "blocked"], 100)
     commit = link.on(b"INSERT INTO baton_journal (job_key,account", lambda each: each.hold())
-    baton("submit", "-", "--job", "j", "--detach", stdin="account,amount\n" + "a,1\n" * 4001,
-          servers=slow, expect=0)
-    commit.wait()
-    slow.freeze()
-    baton.servers = make_daemon()
-    mysql.query("UPDATE baton_submissions SET claimed_until = '2001-01-01'")
-    baton("job", "cancel", "j", "-w", "1.5s", expect=75)
-    link.restore()
-    stopped = baton.json("job", "cancel", "j")
+    with locked(mysql, "blocked"):
+        baton("submit", "-", "--job", "j", "--detach", servers=slow, expect=0,
+              stdin="account,amount\n" + "a,1\n" * 20 + "blocked,1\n")
+        commit.wait()
+        slow.freeze()
+        baton.servers = make_daemon()
+        mysql.query("UPDATE baton_submissions SET claimed_until = '2001-01-01'")
+        baton("job", "cancel", "j", "-w", "1.5s", expect=75)
+        link.restore()
+        stopped = baton.json("job", "cancel", "j")
     slow.thaw()
-    assert stopped["applied"] == 10000 - balances(mysql)["a"] >= 2000
+    assert (stopped["applied"], balances(mysql)) == (20, {"a": 80, "blocked": 100})
 
 
 def test_a_cancellation_stops_an_attached_run_of_the_same_job(baton, daemon, mysql):
