@@ -310,20 +310,20 @@ def test_a_daemon_on_another_database_is_refused_and_takes_nobody_down(
     assert right.ready
 
 
-def test_a_daemon_whose_wrong_database_is_slow_shares_the_locks_until_it_answers(
-        make_cluster, make_daemon, make_proxy, baton, other_mysql):
+def test_a_daemon_whose_wrong_database_is_slow_or_away_grants_nothing(
+        make_cluster, make_daemon, make_proxy, baton, other_mysql, redis):
     make_cluster(1)
-    holder = hold(baton, "job")
+    wait_until(lambda: redis.client.hget("lock:\x01marker", "database"))
     proxy = make_proxy(other_mysql)
     proxy.on(b"baton_journal", lambda link: proxy.hold())
-    wrong = make_daemon({"mysql": {**other_mysql.settings, **proxy.settings}}, wait=False)
-    wrong.wait_listening()
-    wait_until(lambda: baton("run", "-n", "free", "true", servers=wrong).returncode == 0)
-    baton("run", "-n", "job", "true", servers=wrong, expect=1)
-    assert not wrong.ready
+    slow, away = (make_daemon({"mysql": {**other_mysql.settings, **way}}, wait=False)
+                  for way in (proxy.settings, {"port": int(baton.nowhere.split(":")[1])}))
+    slow.wait_listening()
+    away.wait_unready("served with another mysql.database")
+    for wrong in (slow, away):
+        baton("run", "-w", 1.5, "free", "true", servers=wrong, expect=69)
     proxy.restore()
-    assert_refuses(baton, wrong, "'n1'", "mysql.database")
-    holder.release()
+    assert_refuses(baton, slow, "'n1'", "mysql.database")
 
 
 def test_a_refused_daemon_outwaits_a_restart_of_the_others_and_their_loss_of_redis(

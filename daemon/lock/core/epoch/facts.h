@@ -12,6 +12,7 @@ typedef struct {
     int64_t opens_ms;      /* on Redis's clock; tells two installations of one number apart */
     int64_t unvouched_ms;  /* since another daemon last served it */
     int64_t unanswered_ms; /* since a knock that no daemon of 0.1.0 has answered */
+    bool has_other_name;   /* the member that served it last had another mysql.database */
     /* The living member of longest standing, this daemon aside. Its id is "" if there is none. */
     struct {
         char id[DAEMON_ID_SIZE];

@@ -7,11 +7,10 @@
 
 #include "common/duration.h"
 #include "common/memory.h"
+#include "daemon/lock/core/epoch/report.h"
 #include "daemon/lock/core/epoch/standing.h"
 #include "proto/lease_timing.h"
 
-/* As in scripts/epoch.lua. */
-enum { LOOK_NONE, LOOK_READY, LOOK_CLAIMED };
 enum {
     LOOK_PERIOD_MS = 250, /* well inside STALL_MS of scripts/marker.lua */
     RETRY_MS = 20,
@@ -114,7 +113,8 @@ static bool explain_wait(epoch_keeper *self)
 /* ---- A marker with an epoch ---- */
 
 /* Without MySQL, only a marker that cannot have been given up for another Redis will do: one that
- * this daemon or another has been serving all along. */
+ * this daemon or another has been serving all along. And the other must have had a database of the
+ * same name, or a slow MySQL would let a typing error be served. */
 static bool is_believed(epoch_keeper *self, const marker_view *marker)
 {
     const standing *now = &self->standing;
@@ -128,7 +128,7 @@ static bool is_believed(epoch_keeper *self, const marker_view *marker)
     if (!now->has_failed && self->edge->now_ms - self->unsure_since_ms < STORE_PATIENCE_MS)
         return self->ready;
     return (self->has_served && marker->record.epoch == self->served.record.epoch) ||
-           marker->unvouched_ms <= VOUCHED_MS;
+           (marker->unvouched_ms <= VOUCHED_MS && !marker->has_other_name);
 }
 
 static void serve(epoch_keeper *self, const marker_view *marker, int64_t recovery_ms)
@@ -175,6 +175,11 @@ static void consider(epoch_keeper *self, const marker_view *marker, int64_t reco
         explain_wait(self);
     else if (is_believed(self, marker))
         serve(self, marker, recovery_ms);
+    else if (now->has_failed && marker->has_other_name)
+        note_error(
+            self,
+            "the locks in this Redis were served with another mysql.database, so they need MySQL",
+            now->fault.text);
     else if (now->has_failed)
         note_error(self, "no daemon has served this Redis lately, so its locks need MySQL",
                    now->fault.text);
@@ -183,24 +188,6 @@ static void consider(epoch_keeper *self, const marker_view *marker, int64_t reco
 }
 
 /* ---- Looking ---- */
-
-static marker_view read_marker(const epoch_keeper *self, const script_value *reply)
-{
-    marker_view marker = {
-        .installed = value_number(reply, 0) == LOOK_READY,
-        .record = {value_number(reply, 1), value_number(reply, 2), ""},
-        .opens_ms = value_number(reply, 4),
-        .unvouched_ms = value_number(reply, 6),
-        .unanswered_ms = value_number(reply, 7),
-        .witness = {.beat = value_number(reply, 9), .since_ms = value_number(reply, 10)},
-    };
-    const char *node = value_text(reply, 11);
-    snprintf(marker.run, sizeof marker.run, "%s", self->edge->redis.run_id);
-    snprintf(marker.record.secret, sizeof marker.record.secret, "%s", value_text(reply, 3));
-    snprintf(marker.witness.id, sizeof marker.witness.id, "%s", value_text(reply, 8));
-    name_printable(marker.witness.node, sizeof marker.witness.node, node, strlen(node));
-    return marker;
-}
 
 static void on_look(script_call *call, const script_value *reply)
 {
@@ -213,11 +200,12 @@ static void on_look(script_call *call, const script_value *reply)
         note_error(self, "Redis refuses lock operations", reply->text);
         return;
     }
-    marker_view marker = read_marker(self, reply);
-    int64_t redis_now_ms = value_number(reply, 5);
+    epoch_report report = epoch_report_read(reply, self->edge->redis.run_id);
+    const marker_view marker = report.marker;
+    int64_t redis_now_ms = report.redis_now_ms;
     self->redis_ahead_ms = redis_now_ms - self->edge->now_ms;
     standing_see(&self->standing, &marker, redis_now_ms);
-    if (value_number(reply, 0) == LOOK_CLAIMED)
+    if (report.is_claimed)
         standing_raise(&self->standing);
     standing_attend(&self->standing, false);
     set_gate(self);
@@ -275,6 +263,7 @@ static void add_standing(const epoch_keeper *self, redis_arguments *arguments)
     redis_add_number(arguments, (uint64_t)self->served.opens_ms);
     redis_add_text(arguments, stance(self));
     redis_add_text(arguments, membership);
+    redis_add_text(arguments, self->edge->config->mysql.database);
 }
 
 static void add_installation(epoch_keeper *self, redis_arguments *arguments)
