@@ -22,7 +22,7 @@ tests="g++ libcmocka-dev python3-pytest python3-pytest-xdist
     python3-jsonschema python3-build python3-setuptools python3-wheel python3-venv python3-pip
     default-jdk-headless maven libmaven-compiler-plugin-java libmaven-jar-plugin-java
     libmaven-resources-plugin-java libsurefire-java libgoogle-gson-java libmariadb-java junit5
-    checkstyle ca-certificates"
+    checkstyle ca-certificates chromium-driver python3-selenium eslint"
 matrix="debootstrap debian-archive-keyring rsync"
 bench="etcd-server etcd-client hyperfine"
 deb="build-essential debhelper lintian"

@@ -19,7 +19,7 @@ else
         -o -path ./client/python/build \) -prune -o -type f -printf '%P\n' | sort)
 fi
 
-formatted=() compiled=() shell=() scripts=() typed=() strict=() go=() java=()
+formatted=() compiled=() shell=() scripts=() typed=() strict=() go=() java=() page=()
 for file in "${files[@]}"; do
     case $file in
     *.c) formatted+=("$file") compiled+=("$file") ;;
@@ -27,6 +27,7 @@ for file in "${files[@]}"; do
     *.sh | *.bash) shell+=("$file") ;;
     tests/*.py) scripts+=("$file") ;;
     client/python/*.py) scripts+=("$file") strict+=("$file") ;;
+    *.js) page+=("$file") ;;
     *.go) go+=("$file") ;;
     *.java) java+=("$file") ;;
     *.py) scripts+=("$file") typed+=("$file") ;;
@@ -96,6 +97,11 @@ java_style() {
         sed -E '/^(Starting audit...|Audit done.)$/d'
 }
 
+# Only Debian's own node finds Debian's modules by itself.
+page_style() {
+    NODE_PATH=/usr/share/nodejs eslint --format unix --max-warnings 0 "$@"
+}
+
 failed=()
 # check NAME COUNT COMMAND...: runs COMMAND unless it has no files.
 check() {
@@ -117,6 +123,7 @@ check "go vet" ${#go[@]} in_go_modules go vet
 check staticcheck ${#go[@]} staticcheck
 check javac ${#java[@]} java_compile
 check checkstyle ${#java[@]} java_style "${java[@]}"
+check eslint ${#page[@]} page_style "${page[@]}"
 check clang-tidy ${#compiled[@]} tidy "${compiled[@]}"
 
 if ((${#failed[@]})); then

@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "common/buffer.h"
 #include "common/memory.h"
@@ -108,10 +109,24 @@ bool file_read_settings(const char *path, config_t *out, failure *why)
     return good;
 }
 
+/* The unit has systemd copy each secret, for as long as the daemon runs. At other times root can
+ * still check the settings, with the originals. */
+static bool read_original(const char *path, buffer *out)
+{
+    static const char copies[] = "/run/credentials/batond.service/secret_";
+    if (strncmp(path, copies, strlen(copies)) != 0 || access(path, F_OK) == 0)
+        return false;
+    char *original = xprintf("/etc/baton/secrets/%s", path + strlen(copies));
+    failure why;
+    bool good = read_text(original, out, &why);
+    free(original);
+    return good;
+}
+
 bool file_read_secret(const char *path, char **out, failure *why)
 {
     buffer text = {0};
-    bool good = read_text(path, &text, why);
+    bool good = read_original(path, &text) || read_text(path, &text, why);
     while (good && text.size > 0 && strchr("\r\n", text.data[text.size - 1]))
         text.size--;
     if (good)

@@ -88,13 +88,14 @@ static int choice_index(const char *word, const char *const *choices)
     return -1;
 }
 
+const char *const settings_right_names[] = {"locks", "ledger", "admin", "read", "withdraw", NULL};
+
 static bool check_token(const settings *all, token_settings *token, failure *why)
 {
-    static const char *const rights[] = {"locks", "ledger", "admin", "read", "withdraw", NULL};
     if (!token->name || !token->token || !*token->token || token->allow.count == 0)
         return fail(why, "each of auth.tokens needs a name, a token (or token_file) and allow");
     for (size_t i = 0; i < token->allow.count; i++) {
-        int right = choice_index(token->allow.items[i], rights);
+        int right = choice_index(token->allow.items[i], settings_right_names);
         if (right < 0)
             return fail(why,
                         "'%s' is not a right; allow takes \"locks\", \"ledger\", \"withdraw\", "

@@ -52,6 +52,9 @@ typedef enum {
     RIGHT_WITHDRAW = 16, /* of the ledger, only what adds to no balance */
 } access_right;
 
+/* By the number of the bit; ended by NULL. */
+extern const char *const settings_right_names[];
+
 typedef struct {
     char *name;
     char *token;

@@ -75,6 +75,13 @@ json_object *json_add_object(json_object *list)
     return object;
 }
 
+void json_add_text(json_object *list, const char *text)
+{
+    json_object *value = json_object_new_string(text);
+    if (!value || json_object_array_add(list, value) != 0)
+        out_of_memory();
+}
+
 void json_append(buffer *out, json_object *value)
 {
     const char *text = json_object_to_json_string_ext(value, JSON_C_TO_STRING_PLAIN |

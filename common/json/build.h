@@ -20,6 +20,7 @@ void json_set_real(json_object *object, const char *key, double number, int deci
 /* These add an empty child and return it, still owned by its parent. */
 json_object *json_set_list(json_object *object, const char *key);
 json_object *json_add_object(json_object *list);
+void json_add_text(json_object *list, const char *text);
 /* Takes over `value`, which may be NULL. */
 void json_set_value(json_object *object, const char *key, json_object *value);
 /* Frees the value. */

@@ -30,6 +30,14 @@ void sql_append_text(buffer *sql, const char *text)
     sql_append_bytes(sql, text, strlen(text));
 }
 
+void sql_append_identifier(buffer *sql, const char *name)
+{
+    buffer_puts(sql, "`");
+    for (const char *at = name; *at; at++)
+        buffer_append(sql, *at == '`' ? "``" : at, *at == '`' ? 2 : 1);
+    buffer_puts(sql, "`");
+}
+
 void sql_append_starts_with(buffer *sql, const char *column, const char *prefix)
 {
     buffer_printf(sql, "(%s >= ", column);

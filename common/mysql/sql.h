@@ -7,6 +7,8 @@
 
 void sql_append_bytes(buffer *sql, const void *bytes, size_t size);
 void sql_append_text(buffer *sql, const char *text);
+/* The name of a database or a table, in quotes. */
+void sql_append_identifier(buffer *sql, const char *name);
 /* A condition: the binary `column` starts with `prefix`. It can use an index. */
 void sql_append_starts_with(buffer *sql, const char *column, const char *prefix);
 

@@ -88,6 +88,10 @@ static void take_fresh(cron_census *self, int64_t began_ms)
                                      : NULL;
         job->unlocked_at_ms = before ? before->unlocked_at_ms : 0;
         job->vanished = job->unlocked_at_ms != 0 && job->unlocked_at_ms < began_ms;
+        if (before && job->vanished && !before->vanished)
+            log_event(LEVEL_WARNING, "cron_vanished",
+                      "'%s' on %s has lost its lock without telling its end", job->latest.job,
+                      job->latest.host);
     }
     free(self->known.jobs);
     self->known = self->fresh;

@@ -6,6 +6,7 @@
 #include "common/clock.h"
 #include "common/duration.h"
 #include "common/memory.h"
+#include "daemon/cron/run_log.h"
 #include "daemon/observe/log.h"
 #include "daemon/store/sql/cron_history.h"
 #include "daemon/store/sql/cron_records.h"
@@ -125,6 +126,8 @@ static db_status start_run(cron_task *self, db *connection, const Baton__CronSta
                                          self->service->config);
         if (db_may_have_committed(status)) {
             metrics_add(self->service->meters, METRIC_CRON_RUNS, 1);
+            if (self->reply.open_token != 0 && !unrun)
+                run_log_vanished(latest);
             log_event(LEVEL_INFO, "cron_start", "'%s' starts on %s", run.job, run.host);
         }
     }
@@ -143,13 +146,21 @@ static db_status end_run(cron_task *self, db *connection, const Baton__CronEnd *
     /* Words that do not fit must not cost a run its end. */
     name_printable(run.reason, sizeof run.reason, told->reason.data, told->reason.len);
     name_printable(run.detail, sizeof run.detail, told->detail.data, told->detail.len);
+    cron_run before = {0};
+    int64_t now_us = 0;
+    db_status status = store_cron_read_run(connection, run.job, run.token, &before, &now_us);
+    if (status != DB_OK)
+        return status;
     self->wrote = true;
-    db_status status = store_cron_record_end(connection, &run,
-                                             clock_now_us() - self->order.event_us, told->output);
-    if (status == DB_OK && run.state == BATON__RUN_STATE__RUN_SUCCEEDED)
+    int64_t ago_us = clock_now_us() - self->order.event_us;
+    status = store_cron_record_end(connection, &run, ago_us, told->output);
+    bool is_success = run.state == BATON__RUN_STATE__RUN_SUCCEEDED;
+    if (status == DB_OK && is_success)
         metrics_set(self->service->meters, METRIC_CRON_LAST_SUCCESS_US, clock_wall_us());
-    else if (status == DB_OK)
-        metrics_add(self->service->meters, METRIC_CRON_FAILURES, 1);
+    if (db_may_have_committed(status) && before.token != 0 && before.ended_us == 0) {
+        metrics_add(self->service->meters, METRIC_CRON_FAILURES, !is_success);
+        run_log_end(&before, &run, now_us - ago_us - before.started_us);
+    }
     return status;
 }
 

@@ -134,11 +134,11 @@ void lock_show(lock_onlooker who, const char *name, uint32_t offset)
     driver_settle(service, &now);
 }
 
-void lock_break(lock_onlooker who, const char *name, uint64_t last_token)
+void lock_break(lock_onlooker who, const char *name, uint64_t last_token, const char *asker)
 {
     lock_service *service = machine_driver_of(who.session);
     lock_moment now = driver_now(service);
-    machine_break(who, name, last_token, &now);
+    machine_break(who, name, last_token, asker, &now);
     driver_settle(service, &now);
 }
 
@@ -147,5 +147,13 @@ void lock_list(lock_onlooker who, const char *prefix, uint64_t cursor)
     lock_service *service = machine_driver_of(who.session);
     lock_moment now = driver_now(service);
     machine_list(who, prefix, cursor, &now);
+    driver_settle(service, &now);
+}
+
+void lock_overview(lock_onlooker who, const overview_wish *wish)
+{
+    lock_service *service = machine_driver_of(who.session);
+    lock_moment now = driver_now(service);
+    machine_overview(who, wish, &now);
     driver_settle(service, &now);
 }

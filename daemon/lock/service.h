@@ -41,5 +41,6 @@ void lock_release(lock_session *session, lock_claim *claim, bool again, int64_t 
 lock_session *lock_service_own_session(const lock_service *self);
 
 void lock_show(lock_onlooker who, const char *name, uint32_t offset);
-void lock_break(lock_onlooker who, const char *name, uint64_t last_token);
+void lock_break(lock_onlooker who, const char *name, uint64_t last_token, const char *asker);
 void lock_list(lock_onlooker who, const char *prefix, uint64_t cursor);
+void lock_overview(lock_onlooker who, const overview_wish *wish);

@@ -80,14 +80,20 @@ static int64_t count_line(const char *event)
     return lines;
 }
 
+/* An operator must be able to rely on these, and each takes a right and a write to a store. */
+static bool is_record(const char *event)
+{
+    return strcmp(event, "lock_broken") == 0 || strcmp(event, "cron_end") == 0;
+}
+
 void log_event(log_level level, const char *event, const char *format, ...)
 {
     if (level < sink.level)
         return;
-    int64_t lines = level == LEVEL_DEBUG ? 0 : count_line(event);
+    int64_t lines = level == LEVEL_DEBUG || is_record(event) ? 0 : count_line(event);
     if (lines > MOST_LINES_A_SECOND + 1)
         return;
-    char raw[2048];
+    char raw[4096];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(raw, sizeof raw, format, arguments);

@@ -14,5 +14,6 @@ void log_start(const char *node, bool as_json);
 void log_set_level(const char *name);
 
 /* `event` is a fixed snake_case word that scripts can match. Writing blocks the loop, so above
- * the debug level each event has only so many lines a second. */
+ * the debug level each event has only so many lines a second, but for the records of breaks and of
+ * cron runs' ends. */
 void log_event(log_level level, const char *event, const char *format, ...) PRINTF_LIKE(3, 4);

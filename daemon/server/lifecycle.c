@@ -7,6 +7,7 @@
 #include "common/clock.h"
 #include "common/memory.h"
 #include "daemon/observe/log.h"
+#include "daemon/server/portrait.h"
 #include "daemon/store/timer.h"
 
 enum { DRAIN_CHECK_MS = 10, RETIRE_MS = 500 };
@@ -150,6 +151,7 @@ void lifecycle_run(server *running, ports *open, const char *config_path)
         if (!signals[i] || event_add(signals[i], NULL) != 0)
             out_of_memory();
     }
+    portrait_introduce(running);
     if (sd_watchdog_enabled(0, &self.watchdog_us) > 0)
         keep_alive(&self);
     sd_notify(0, "READY=1");

@@ -26,6 +26,9 @@ bool services_start(services *self, struct event_base *base, const settings *con
     self->ledger = ledger_new(base, config, self->pool, self->redis, self->locks, self->meters);
     self->cron = cron_service_new(base, config, self->route, self->meters,
                                   (cron_lookout){show_lock, self->locks});
+    self->roll = roll_service_new(base, self->redis, cron_service_pool(self->cron));
+    self->files = certificates_read(config);
+    self->started_ms = clock_now_ms();
     lock_service_guard_pool(self->locks, self->pool);
     lock_service_guard_pool(self->locks, cron_service_pool(self->cron));
     return true;
@@ -39,6 +42,7 @@ void services_stop(services *self)
     db_pool_free(self->pool);
     db_probe_free(self->probe);
     redis_link_stop(self->redis);
+    roll_service_free(self->roll);
     lock_service_stop(self->locks);
     cron_service_free(self->cron);
     ledger_free(self->ledger);
@@ -61,6 +65,7 @@ bool services_reload(services *self, const settings *next, failure *why)
         return false;
     }
     db_route_reload(self->route, files);
+    self->files = certificates_read(next);
     return true;
 }
 
@@ -91,4 +96,12 @@ void services_refresh_gauges(const services *self)
     services_faults faults = services_find_faults(self);
     metrics_set(self->meters, METRIC_REDIS_UP, faults.redis == NULL);
     metrics_set(self->meters, METRIC_MYSQL_UP, faults.mysql == NULL);
+}
+
+certificate_ends services_certificates(const services *self)
+{
+    certificate_ends all = self->files;
+    certificates_add(&all, "redis", redis_link_certificate_end(self->redis));
+    certificates_add(&all, "mysql", db_probe_certificate_end(self->probe));
+    return all;
 }

@@ -4,6 +4,8 @@
 #include "daemon/cron/service.h"
 #include "daemon/ledger/ledger.h"
 #include "daemon/lock/service.h"
+#include "daemon/roll/service.h"
+#include "daemon/store/certificates.h"
 #include "daemon/store/sql/probe.h"
 
 typedef struct {
@@ -17,6 +19,9 @@ typedef struct {
     lock_service *locks;
     ledger *ledger;
     cron_service *cron;
+    roll_service *roll;
+    certificate_ends files; /* as of the start or the last reload */
+    int64_t started_ms;
 } services;
 
 /* Fails only on unusable settings: the stores may be down. */
@@ -37,3 +42,5 @@ typedef struct {
 
 services_faults services_find_faults(const services *self);
 void services_refresh_gauges(const services *self);
+/* Those of the settings, and those that the stores have shown. */
+certificate_ends services_certificates(const services *self);

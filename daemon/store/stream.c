@@ -6,6 +6,7 @@
 
 #include "common/endpoint.h"
 #include "common/memory.h"
+#include "daemon/store/certificates.h"
 
 enum { TLS_FIRST_BYTE = 0x16, KEPT_OUTPUT_BYTES = 65536 };
 
@@ -227,6 +228,11 @@ bool stream_has_unread(const stream *self)
 bool stream_is_encrypted(const stream *self)
 {
     return self->channel.tls != NULL;
+}
+
+int64_t stream_certificate_end(const stream *self)
+{
+    return certificates_end_of_peer(self->channel.tls);
 }
 
 void stream_finish(stream *self)

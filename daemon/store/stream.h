@@ -30,6 +30,8 @@ buffer *stream_output(stream *self);
 size_t stream_unsent(const stream *self);
 bool stream_has_unread(const stream *self);
 bool stream_is_encrypted(const stream *self);
+/* As certificates_end_of_peer. */
+int64_t stream_certificate_end(const stream *self);
 
 /* Sends what is queued, ignores further input, and reports `closed` when the peer hangs up.
  * Closing with input unread would reset the connection and could destroy our last words. */

@@ -77,3 +77,12 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "There are more cron jobs than cron.metrics, so some have no alerts"}
+      - alert: BatonCertificateEnding
+        expr: min by (job, instance) (baton_certificate_expiry_timestamp_seconds) - time() < 21 * 86400
+        labels: {severity: warning}
+        annotations: {summary: "A certificate that {{ $labels.instance }} uses ends within three weeks"}
+      - alert: BatonVersionsDiffer
+        expr: count by (job) (count by (job, version) (baton_build_info)) > 1
+        for: 1h
+        labels: {severity: warning}
+        annotations: {summary: "The daemons have had different versions for an hour"}

@@ -1,5 +1,9 @@
 #include "proto/json/runs.h"
 
+#include <stdlib.h>
+
+#include "common/display.h"
+#include "common/memory.h"
 #include "proto/bytes.h"
 #include "proto/cron.h"
 
@@ -49,4 +53,34 @@ json_object *run_to_json(json_object *list, const Baton__CronRun *run, bool vani
     json_set_text(row, "reason", *reason.text ? reason.text : NULL);
     json_set_text(row, "detail", *detail.text ? detail.text : NULL);
     return row;
+}
+
+buffer output_as_text(ProtobufCBinaryData bytes)
+{
+    buffer plain = {0};
+    char *piece = xcalloc(bytes.len + 1, 1);
+    for (size_t start = 0, at = 0; at <= bytes.len && bytes.len > 0; at++) {
+        if (at < bytes.len && !(bytes.data[at] && strchr("\n\r\t", bytes.data[at])))
+            continue;
+        display_append(&plain,
+                       name_printable(piece, bytes.len + 1, bytes.data + start, at - start));
+        buffer_append(&plain, bytes.data + at, at < bytes.len);
+        start = at + 1;
+    }
+    free(piece);
+    return plain;
+}
+
+void output_to_json(json_object *document, const Baton__CronRun *run)
+{
+    const Baton__CronOutput *output = run->output;
+    buffer text = output_as_text(output->tail);
+    json_set_text(document, "name", printable_of(run->name).text);
+    json_set_text(document, "host", printable_of(run->host).text);
+    json_set_digits(document, "token", run->token);
+    json_set_text(document, "output", buffer_text(&text));
+    json_set_number(document, "output_bytes", (int64_t)output->total_bytes);
+    json_set_flag(document, "truncated", output->total_bytes > output->tail.len);
+    json_set_flag(document, "ended", run->ended_us != 0);
+    buffer_free(&text);
 }

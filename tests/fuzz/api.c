@@ -31,7 +31,11 @@ static const char *const routes[] = {"POST /v1/locks/renew",
                                      "GET /v1/cron/runs",
                                      "GET /v1/accounts",
                                      "GET /v1/accounts/history",
-                                     "GET /v1/status"};
+                                     "GET /v1/status",
+                                     "GET /v1/locks/overview",
+                                     "GET /v1/cron/output",
+                                     "GET /v1/submissions/latest",
+                                     "GET /v1/cluster"};
 
 static struct event_base *base;
 static api_port *port;

@@ -34,6 +34,16 @@ def job_flag(metric, bad, good):
     return {**ALL, "name": "backup"}, {series: bad}, {series: good}
 
 
+def certificate_ending_in(days):
+    series = ("baton_certificate_expiry_timestamp_seconds", "certificate", "tls.cert")
+    return {series: f"{6000 + int(days * 86400)}x100"}
+
+
+def versions(newer):
+    return {("baton_build_info", "version", "1"): "1x100",
+            ("baton_build_info", "version", "2"): newer}
+
+
 # For each alert: its labels, a history that must fire it at minute 100, and one that just must not.
 CASES = {
     "BatonDown": outage("up"),
@@ -55,6 +65,8 @@ CASES = {
     "BatonCronHung": job_flag("hung", "0x93 1x6", "0x96 1x3"),
     "BatonCronUnreported": (ALL, {"baton_cron_jobs_unreported": "1x100"},
                             {"baton_cron_jobs_unreported": "0x100"}),
+    "BatonCertificateEnding": (EACH, certificate_ending_in(20.9), certificate_ending_in(21.1)),
+    "BatonVersionsDiffer": (ALL, versions("1x100"), versions("_x50 1x50")),
 }
 
 
@@ -93,8 +105,12 @@ def test_promtool_accepts_the_documented_configuration_and_the_rules(scope):
     assert f"{len(CASES)} rules found" in checked.stdout
 
 
-def test_the_docs_and_the_rules_name_the_metrics_of_a_real_daemon(scope, daemon, baton):
-    baton("cron", "job", "true", expect=0)
+def test_the_docs_and_the_rules_name_the_metrics_of_a_real_daemon(scope, make_cluster, baton,
+                                                                  authority):
+    cert, key = authority.issue()
+    daemon = make_cluster(1, overrides={"tls": {"cert": cert, "key": key}})[0]
+    baton("--tls-ca", authority.path, "cron", "job", "true", servers=f"localhost:{daemon.port}",
+          expect=0)
     wait_until(lambda: 'name="job"' in daemon.http("/metrics")[1])
     text = daemon.http("/metrics")[1]
     scope.run("promtool", "check", "metrics", stdin=text, expect=0)

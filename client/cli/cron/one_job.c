@@ -7,8 +7,7 @@
 
 #include "client/cli/cron/cron_call.h"
 #include "client/cli/lock/view.h"
-#include "common/display.h"
-#include "common/memory.h"
+#include "proto/json/runs.h"
 
 failure job_describe_unknown(baton_client *client, const char *name)
 {
@@ -50,36 +49,13 @@ static baton_status read_run(baton_client *client, const char *name, uint64_t to
     return BATON_OK;
 }
 
-/* Valid UTF-8, with no control character but those that lay out lines. */
-static buffer as_text(ProtobufCBinaryData bytes)
-{
-    buffer plain = {0};
-    char *piece = xcalloc(bytes.len + 1, 1);
-    for (size_t start = 0, at = 0; at <= bytes.len && bytes.len > 0; at++) {
-        if (at < bytes.len && !(bytes.data[at] && strchr("\n\r\t", bytes.data[at])))
-            continue;
-        display_append(&plain,
-                       name_printable(piece, bytes.len + 1, bytes.data + start, at - start));
-        buffer_append(&plain, bytes.data + at, at < bytes.len);
-        start = at + 1;
-    }
-    free(piece);
-    return plain;
-}
-
 static void print_output(const invocation *call, const Baton__CronRun *run)
 {
     const Baton__CronOutput *output = run->output;
-    buffer text = as_text(output->tail);
+    buffer text = output_as_text(output->tail);
     if (call->json) {
         json_object *document = json_document();
-        json_set_text(document, "name", printable_of(run->name).text);
-        json_set_text(document, "host", printable_of(run->host).text);
-        json_set_digits(document, "token", run->token);
-        json_set_text(document, "output", buffer_text(&text));
-        json_set_number(document, "output_bytes", (int64_t)output->total_bytes);
-        json_set_flag(document, "truncated", output->total_bytes > output->tail.len);
-        json_set_flag(document, "ended", run->ended_us != 0);
+        output_to_json(document, run);
         json_print(document);
     } else if (isatty(STDOUT_FILENO)) {
         fputs(buffer_text(&text), stdout);

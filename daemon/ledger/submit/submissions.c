@@ -161,7 +161,7 @@ static void add_submission(void *context, const Baton__Submission *found)
         page->submissions[page->n_submissions++] = query_keep(self, &found->base);
 }
 
-db_status submissions_list(query *self, db *connection)
+static void begin_list(query *self)
 {
     /* With their error texts, a full page might not fit in a frame. */
     self->limit = MIN(self->limit, (size_t)PAGE_LIMIT / 2);
@@ -169,5 +169,16 @@ db_status submissions_list(query *self, db *connection)
     self->reply.submissions = query_message(self, &baton__submissions__descriptor);
     self->reply.submissions->submissions =
         query_alloc(self, self->limit, sizeof(Baton__Submission *));
+}
+
+db_status submissions_list(query *self, db *connection)
+{
+    begin_list(self);
     return store_list_submissions(connection, query_page(self), add_submission, self);
+}
+
+db_status submissions_list_latest(query *self, db *connection)
+{
+    begin_list(self);
+    return store_list_latest_submissions(connection, query_page(self), add_submission, self);
 }

@@ -12,3 +12,4 @@ query_function submissions_upload;
 query_function submissions_cancel;
 query_function submissions_show;
 query_function submissions_list;
+query_function submissions_list_latest;

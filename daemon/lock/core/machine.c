@@ -215,16 +215,23 @@ void machine_show(lock_onlooker who, const char *name, uint32_t offset, const lo
     inspect_show(who, name, offset);
 }
 
-void machine_break(lock_onlooker who, const char *name, uint64_t last_token, const lock_moment *now)
+void machine_break(lock_onlooker who, const char *name, uint64_t last_token, const char *asker,
+                   const lock_moment *now)
 {
     begin(who.session->table->edge, now);
-    inspect_break(who, name, last_token);
+    inspect_break(who, name, last_token, asker);
 }
 
 void machine_list(lock_onlooker who, const char *prefix, uint64_t cursor, const lock_moment *now)
 {
     begin(who.session->table->edge, now);
     inspect_list(who, prefix, cursor);
+}
+
+void machine_overview(lock_onlooker who, const overview_wish *wish, const lock_moment *now)
+{
+    begin(who.session->table->edge, now);
+    inspect_overview(who, wish);
 }
 
 void machine_changes(lock_onlooker who, const char *name, uint64_t after, const lock_moment *now)

@@ -84,9 +84,11 @@ void machine_give_up_waiting(lock_session *session, const char *reason, const lo
 
 /* These answer with a LockPage. */
 void machine_show(lock_onlooker who, const char *name, uint32_t offset, const lock_moment *now);
-void machine_break(lock_onlooker who, const char *name, uint64_t last_token,
+/* `asker` says who, for the log. */
+void machine_break(lock_onlooker who, const char *name, uint64_t last_token, const char *asker,
                    const lock_moment *now);
 void machine_list(lock_onlooker who, const char *prefix, uint64_t cursor, const lock_moment *now);
+void machine_overview(lock_onlooker who, const overview_wish *wish, const lock_moment *now);
 /* Does not wait. If there are none, the next is announced on this daemon's channel, as
  * "changed AFTER NAME". */
 void machine_changes(lock_onlooker who, const char *name, uint64_t after, const lock_moment *now);

@@ -1,15 +1,17 @@
 -- Shows locks to operators and watchers, and marks one as broken.
 --
--- ARGV[5..]: 'show', a name and an offset; 'break' or 'watch', a name and a cursor; or 'list', a
--- SCAN pattern and a cursor. Then the epoch and the counter of the last token to break, and this
--- daemon's id.
+-- ARGV[5..]: 'show', a name and an offset; 'break' or 'watch', a name and a cursor; 'list' or
+-- 'count', a SCAN pattern and a cursor; or 'glance', names separated by LF. Then the epoch and the
+-- counter of the last token to break, and this daemon's id.
 -- Gives 1, the recovery wait, the next cursor, then for each lock its name, its numbers of holders
 -- and waiters, and a page of each. A party is: id, kind, token epoch, counter, since, age,
 -- time to expiry, broken, info.
 -- For a watcher, the cursor is followed by whether it missed something and when a holder expires,
--- and each lock by the number and time of its change.
+-- and each lock by the number and time of its change. A break gives the holders that it hit, in a
+-- row before the lock's. A count gives no locks, but two texts with a line for each name: the held
+-- ones, and those with a queue, after its length and its longest wait.
 
-local PAGE, CHANGES_PER_PAGE, SCAN_STEP = 256, 32, 200
+local PAGE, CHANGES_PER_PAGE, SCAN_STEP, COUNT_STEP, GLANCE = 256, 32, 200, 500, 3
 local action, subject = ARGV[5], ARGV[6]
 
 local function party_of(h, kind, at, expires_ms)
@@ -47,6 +49,38 @@ if action == 'list' then
     if kind and (kind ~= 'foreign' or prefix ~= '') then
       reply[#reply + 1] = describe(name, 0, 1, 0)
     end
+  end
+  return reply
+end
+
+local function starts_with(text, start) return string.sub(text, 1, #start) == start end
+
+-- What `load` would say, without its cost.
+local function is_held(value)
+  if value and starts_with(value, tag) then return true end
+  return prefix ~= '' and not (value and match(value, '^baton1 %d+ '))
+end
+
+if action == 'count' then
+  local page = call('SCAN', ARGV[7], 'MATCH', subject, 'COUNT', COUNT_STEP)
+  local keys, held, queues = page[2], {}, {}
+  local values = #keys > 0 and call('MGET', unpack(keys))
+  for i, key in ipairs(keys) do
+    if not string.find(key, '%c') then
+      if is_held(values[i]) then held[#held + 1] = string.sub(key, #prefix + 1) end
+    elseif starts_with(key, queue_prefix) then
+      local first = call('ZRANGE', key, 0, 0, 'WITHSCORES')[2] or now_us
+      queues[#queues + 1] = format('%d %d ', call('ZCARD', key), math.max(now - first / 1000, 0)) ..
+                            string.sub(key, #queue_prefix + 1)
+    end
+  end
+  return { 1, recovery_ms, page[1], table.concat(held, '\n'), table.concat(queues, '\n') }
+end
+
+if action == 'glance' then
+  for name in string.gmatch(subject, '[^\n]+') do
+    local lock = describe(name, 0, GLANCE, GLANCE)
+    if lock[2] + lock[3] > 0 then reply[#reply + 1] = lock end
   end
   return reply
 end
@@ -123,9 +157,11 @@ local offset = tonumber(ARGV[7])
 if action == 'break' then
   write_marker('layout', '1') -- lets the writes below through on a full Redis
   local last, holders = { token_epoch = ARGV[8], counter = ARGV[9] }, nil
+  local hit = {}
   offset, holders, reply[3] = 0, holders_after(load(subject), ARGV[7])
   for _, holder in ipairs(holders) do
     if not is_older(last, holder) then
+      if holder.broken ~= '1' then hit[#hit + 1] = party_of(holder, load(subject).kind, now, 0) end
       holder.broken, load(subject).has_changed = '1', true
       rewrite_holder(load(subject), holder)
       call('DEL', pinned_key(holder.id)) -- for its other names, whose records do not say so
@@ -133,6 +169,7 @@ if action == 'break' then
     end
   end
   if watched then note_changes() end
+  reply[4] = { subject, #hit, 0, hit, {} }
 end
-reply[4] = describe(subject, offset, PAGE, PAGE)
+reply[#reply + 1] = describe(subject, offset, PAGE, PAGE)
 return reply

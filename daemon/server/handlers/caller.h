@@ -20,7 +20,8 @@ struct caller {
     lock_turn turn; /* for a port that opens a session for each request */
 
     access_pass pass;
-    char *host;
+    char *host; /* this and the pid are the client's own word */
+    uint32_t pid;
     lock_session *session; /* NULL before it is opened, and after it is closed */
     lock_watches watches;
     int64_t beat_us; /* the arrival of the latest heartbeat */
@@ -30,6 +31,10 @@ struct caller {
 };
 
 bool caller_show_token(caller *self, ProtobufCBinaryData token, failure *why) MUST_CHECK;
+/* Whether the caller's token covers the name. */
+bool caller_may_see(void *self, const char *name);
+/* Who it is, for a record in the log. */
+failure caller_describe(const caller *self);
 /* Never from a callback of the lock service. */
 void caller_close_session(caller *self);
 /* Once the session is closed, and every request answered. */

@@ -6,6 +6,7 @@
 #include "daemon/server/handlers/cron_requests.h"
 #include "daemon/server/handlers/ledger_requests.h"
 #include "daemon/server/handlers/lock_requests.h"
+#include "daemon/server/portrait.h"
 
 static void send_news(void *owner, Baton__Reply *news)
 {
@@ -13,18 +14,13 @@ static void send_news(void *owner, Baton__Reply *news)
     to->send(to, news);
 }
 
-static bool may_see(void *owner, const char *name)
-{
-    const caller *who = owner;
-    return access_covers(&who->pass, name, strlen(name));
-}
-
 void dispatch_open_session(caller *from, const Baton__Hello *hello)
 {
     char host[NAME_SIZE];
     from->host = xstrdup(name_printable(host, sizeof host, hello->host.data, hello->host.len));
+    from->pid = hello->pid;
     lock_client client = {hello->session, from->host, hello->pid, request_answer,
-                          send_news,      from,       from->turn, may_see};
+                          send_news,      from,       from->turn, caller_may_see};
     from->session = lock_session_open(from->server->services->locks, &client);
 }
 
@@ -43,24 +39,10 @@ static void answer_heartbeat(request *self, const services *all)
     request_reply(self, &reply);
 }
 
-static void answer_health(request *self, const services *all)
+static void answer_health(request *self)
 {
-    lock_health locks = lock_service_health(all->locks);
-    services_faults faults = services_find_faults(all);
-    address_text mysql_server = db_route_server(all->route);
-    Baton__Health health = BATON__HEALTH__INIT;
-    health.node = all->config->node;
-    health.version = BATON_BUILD_VERSION;
-    health.ready = server_is_ready(self->caller->server);
-    health.redis_fault = (char *)faults.redis;
-    health.mysql_fault = (char *)faults.mysql;
-    health.lock_fault = (char *)faults.locks;
-    health.mysql_server = mysql_server.text;
-    health.epoch = locks.epoch;
-    health.recovery_ms = (uint64_t)locks.recovery_ms;
-    health.connections = self->caller->server->connection_count;
-    health.leases = locks.leases;
-    health.waiters = locks.waiters;
+    address_text mysql_server;
+    Baton__Health health = portrait_health(self->caller->server, &mysql_server);
     Baton__Reply reply = BATON__REPLY__INIT;
     reply.body_case = BATON__REPLY__BODY_HEALTH;
     reply.health = &health;
@@ -99,7 +81,10 @@ void dispatch_request(request *self)
         answer_heartbeat(self, all);
         break;
     case BATON__REQUEST__BODY_HEALTH:
-        answer_health(self, all);
+        answer_health(self);
+        break;
+    case BATON__REQUEST__BODY_ROLL_CALL:
+        roll_call(all->roll, request_answer, self);
         break;
     case BATON__REQUEST__BODY_ACQUIRE:
     case BATON__REQUEST__BODY_RESUME:
@@ -108,6 +93,7 @@ void dispatch_request(request *self)
     case BATON__REQUEST__BODY_LIST_LOCKS:
     case BATON__REQUEST__BODY_BREAK_LOCK:
     case BATON__REQUEST__BODY_WATCH:
+    case BATON__REQUEST__BODY_OVERVIEW:
         lock_requests_handle(self);
         break;
     case BATON__REQUEST__BODY_CRON:

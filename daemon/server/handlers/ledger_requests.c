@@ -68,6 +68,7 @@ static unsigned rights_for(const request *incoming)
     case BATON__LEDGER_REQUEST__BODY_AUDIT:
     case BATON__LEDGER_REQUEST__BODY_SHOW_SUBMISSION:
     case BATON__LEDGER_REQUEST__BODY_LIST_SUBMISSIONS:
+    case BATON__LEDGER_REQUEST__BODY_LATEST_SUBMISSIONS:
     case BATON__LEDGER_REQUEST__BODY_FIND_JOBS:
     case BATON__LEDGER_REQUEST__BODY_LOOKUP:
     case BATON__LEDGER_REQUEST__BODY_LIST_HOLDS:
@@ -225,6 +226,8 @@ static bool check(query *self, const Baton__LedgerRequest *message)
         return take_name(self, message->show_submission->name, "the job's name");
     case BATON__LEDGER_REQUEST__BODY_LIST_SUBMISSIONS:
         return check_page(self, message->list_submissions);
+    case BATON__LEDGER_REQUEST__BODY_LATEST_SUBMISSIONS:
+        return check_page(self, message->latest_submissions);
     default:
         return require(self, false, "the ledger request is empty, or newer than this daemon");
     }
@@ -255,6 +258,7 @@ static const struct {
     [BATON__LEDGER_REQUEST__BODY_LOOKUP] = {record_show, send_reply, false},
     [BATON__LEDGER_REQUEST__BODY_LIST_HOLDS] = {history_list_holds, send_reply, false},
     [BATON__LEDGER_REQUEST__BODY_CANCEL_SUBMISSION] = {submissions_cancel, send_reply, false},
+    [BATON__LEDGER_REQUEST__BODY_LATEST_SUBMISSIONS] = {submissions_list_latest, send_reply, false},
 };
 
 static void handle_query(engine *core, request *incoming)

@@ -76,6 +76,27 @@ static void list(request *self, lock_onlooker who)
         request_refuse(self, BATON__STATUS__STATUS_INVALID, "%s", why.text);
 }
 
+static void survey(request *self, lock_onlooker who)
+{
+    const Baton__Overview *asked = self->message->overview;
+    overview_wish wish = {
+        .limit = asked->limit ? MIN(asked->limit, OVERVIEW_MOST_LOCKS) : OVERVIEW_MOST_LOCKS,
+        .may_see = caller_may_see,
+        .owner = self->caller,
+    };
+    failure why;
+    if (bytes_to_optional_name(asked->prefix, "the prefix", wish.prefix, &why))
+        lock_overview(who, &wish);
+    else
+        request_refuse(self, BATON__STATUS__STATUS_INVALID, "%s", why.text);
+}
+
+static void break_lock(const request *self, lock_onlooker who, const char *name)
+{
+    failure asker = caller_describe(self->caller);
+    lock_break(who, name, self->message->break_lock->last_token, asker.text);
+}
+
 static void watch(request *self, lock_onlooker who, const char *name)
 {
     const Baton__Watch *asked = self->message->watch;
@@ -118,7 +139,11 @@ void lock_requests_handle(request *self)
         break;
     case BATON__REQUEST__BODY_BREAK_LOCK:
         if (read_name(self, message->break_lock->name, RIGHT_ADMIN, name))
-            lock_break(who, name, message->break_lock->last_token);
+            break_lock(self, who, name);
+        break;
+    case BATON__REQUEST__BODY_OVERVIEW:
+        if (request_permit(self, TO_LOOK, NULL))
+            survey(self, who);
         break;
     case BATON__REQUEST__BODY_WATCH:
         if (read_name(self, message->watch->name, TO_LOOK, name))

@@ -9,6 +9,7 @@
 #include "common/memory.h"
 #include "daemon/server/http/roster.h"
 #include "daemon/server/listen.h"
+#include "daemon/server/portrait.h"
 
 enum { HTTP_TIMEOUT_S = 5, HTTP_HEADER_BYTES = 8192, ACCEPT_PAUSE_US = 100000 };
 
@@ -55,10 +56,12 @@ static void on_ready(struct evhttp_request *exchange, void *argument)
 
 static void on_metrics(struct evhttp_request *exchange, void *argument)
 {
-    const services *all = ((const http_status *)argument)->about->services;
+    const server *about = ((const http_status *)argument)->about;
+    const services *all = about->services;
     buffer text = {0};
     services_refresh_gauges(all);
     metrics_render(all->meters, &text);
+    portrait_render(about, &text);
     cron_census_render(cron_service_census(all->cron), &text);
     respond(exchange, HTTP_OK, buffer_text(&text));
     buffer_free(&text);

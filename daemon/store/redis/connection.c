@@ -185,3 +185,8 @@ int64_t redis_connection_silence_ms(const redis_connection *self)
 {
     return self->unanswered ? clock_now_ms() - self->progress_ms : 0;
 }
+
+int64_t redis_connection_certificate_end(const redis_connection *self)
+{
+    return self->stream ? stream_certificate_end(self->stream) : 0;
+}

@@ -43,6 +43,8 @@ void redis_connection_send(redis_connection *self, const char *const *words,
 
 /* How long the oldest unanswered command has gone without any reply arriving. */
 int64_t redis_connection_silence_ms(const redis_connection *self);
+/* As certificates_end_of_peer. */
+int64_t redis_connection_certificate_end(const redis_connection *self);
 
 /* What to add to a `reason` that may mean that the server wants a client certificate; or "". */
 const char *redis_certificate_hint(const char *reason);

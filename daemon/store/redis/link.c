@@ -10,11 +10,12 @@
 #include "common/memory.h"
 #include "common/random.h"
 #include "daemon/observe/log.h"
+#include "daemon/store/redis/info.h"
 #include "daemon/store/redis/sentinel.h"
 #include "daemon/store/timer.h"
 #include "daemon/store/tls.h"
 
-enum { CHECK_PERIOD_MS = 1000, FIELD_SIZE = 64 };
+enum { CHECK_PERIOD_MS = 1000, RUN_ID_SIZE = 64 };
 
 struct redis_link {
     const redis_settings *settings;
@@ -30,7 +31,8 @@ struct redis_link {
     redis_connection *subscriber;
     bool vetted;
     bool subscribed;
-    char run_id[FIELD_SIZE];
+    char run_id[RUN_ID_SIZE];
+    int64_t certificate_end;
     uint64_t term;
     int64_t confirmed_ms;
     int64_t unconfirmed_ms; /* since confirmed_ms last rose, as the timer has counted it */
@@ -112,43 +114,25 @@ static void consider_up(redis_link *self)
         self->listener.changed(self->listener.owner);
 }
 
-/* `name` is given as "\nname:". */
-static const char *info_field(const redisReply *info, const char *name, char out[FIELD_SIZE])
-{
-    const char *found = strstr(info->str, name);
-    const char *value = found ? found + strlen(name) : "";
-    snprintf(out, FIELD_SIZE, "%.*s", (int)strcspn(value, "\r\n"), value);
-    return out;
-}
-
 static bool vet(const redis_link *self, const redisReply *info, failure *why)
 {
-    char value[FIELD_SIZE];
     if (info->type != REDIS_REPLY_STRING)
         return fail(why, "%s", info->type == REDIS_REPLY_ERROR ? info->str : "INFO gave no text");
-    if (strcmp(info_field(info, "\nredis_mode:", value), "sentinel") == 0 ||
-        strcmp(info_field(info, "\nserver_mode:", value), "sentinel") == 0) /* Valkey's name */
-        return fail(why, "it is a Sentinel; list it in redis.sentinels");
-    if (strcmp(info_field(info, "\ncluster_enabled:", value), "1") == 0)
-        return fail(why, "it is part of a Redis Cluster, which baton does not support");
-    if (strcmp(info_field(info, "\nloading:", value), "1") == 0)
-        return fail(why, "it is loading its data");
-    if (strcmp(info_field(info, "\nrole:", value), "master") != 0)
-        return fail(why, "it is a read-only replica, not the primary");
-    if (!*info_field(info, "\nrun_id:", value))
-        return fail(why, "INFO shows no run_id, so a restart could not be noticed");
-    if (strcmp(info_field(info, "\nmaxmemory_policy:", value), "noeviction") == 0)
+    if (!redis_info_is_usable(info->str, why))
+        return false;
+    info_value policy = redis_info_field(info->str, "maxmemory_policy");
+    if (strcmp(policy.text, "noeviction") == 0)
         return true;
     if (!self->settings->allow_eviction)
         return fail(why,
                     "its maxmemory-policy is '%s', which can evict a held lock; set it to "
                     "'noeviction', or accept the risk with redis.allow_eviction = true",
-                    value);
+                    policy.text);
     if (!self->vetted)
         log_event(
             LEVEL_WARNING, "redis_evicts",
             "Redis's maxmemory-policy is '%s': under memory pressure a lock can get two holders",
-            value);
+            policy.text);
     return true;
 }
 
@@ -162,7 +146,9 @@ static void on_info(void *context, const redisReply *reply)
         on_failed(self, why.text);
     } else if (!self->vetted) {
         self->vetted = true;
-        info_field(reply, "\nrun_id:", self->run_id);
+        self->certificate_end = redis_connection_certificate_end(self->commands);
+        snprintf(self->run_id, sizeof self->run_id, "%.63s",
+                 redis_info_field(reply->str, "run_id").text);
         consider_up(self);
     }
 }
@@ -287,6 +273,12 @@ static void on_timer(void *context)
         check(self);
 }
 
+/* Neither a lock name nor a key prefix may contain a control character. */
+char *redis_private_prefix(const redis_settings *config)
+{
+    return xprintf("%s\001", config->key_prefix);
+}
+
 redis_link *redis_link_new(struct event_base *base, const settings *config, failure *why)
 {
     const redis_settings *redis = &config->redis;
@@ -308,8 +300,7 @@ redis_link *redis_link_new(struct event_base *base, const settings *config, fail
     };
     snprintf(self->how.to.host, sizeof self->how.to.host, "%s", redis->host);
     random_hex(self->daemon_id, sizeof self->daemon_id);
-    /* Neither a lock name nor a key prefix may contain a control character. */
-    self->private_prefix = xprintf("%s\001", redis->key_prefix);
+    self->private_prefix = redis_private_prefix(redis);
     self->channel = xprintf("%sdaemon:%s", self->private_prefix, self->daemon_id);
     self->confirmed_ms = redis->master ? 0 : CLOCK_NEVER;
     self->retry_ms = 1;
@@ -391,6 +382,16 @@ bool redis_link_send(redis_link *self, size_t count, const char **arguments, con
     redis_connection_send(self->commands, (const char *[]){NULL}, &all, callback, context);
     buffer_free(&all.encoded);
     return true;
+}
+
+address_text redis_link_server(const redis_link *self)
+{
+    return address_format(&self->how.to);
+}
+
+int64_t redis_link_certificate_end(const redis_link *self)
+{
+    return self->certificate_end;
 }
 
 const char *redis_link_private_prefix(const redis_link *self)

@@ -40,8 +40,14 @@ bool redis_link_send(redis_link *self, size_t count, const char **arguments, con
 /* The commands' connection, or NULL while the link is down. */
 redis_connection *redis_link_connection(const redis_link *self);
 
+/* The server in use or last in use, and when the certificate that it showed ends, or 0. */
+address_text redis_link_server(const redis_link *self);
+int64_t redis_link_certificate_end(const redis_link *self);
+
 /* Every key of baton's own starts with this, and no lock name can produce it. */
 const char *redis_link_private_prefix(const redis_link *self);
+/* The same without a link. The caller frees it. */
+char *redis_private_prefix(const redis_settings *config);
 /* Random for each start of the daemon. Its channel is the private prefix, "daemon:" and this. */
 const char *redis_link_daemon_id(const redis_link *self);
 

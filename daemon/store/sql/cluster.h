@@ -16,6 +16,9 @@ typedef struct {
 db_status store_cluster_read(db *connection, const char *own_id, const char *other_id,
                              cluster_rows *out) MUST_CHECK;
 
+/* The thousand that were seen last, whatever their state. */
+db_status store_cluster_list_daemons(db *connection, listed_daemons *out) MUST_CHECK;
+
 /* `beat` is left as it is if there is no such row. */
 db_status store_cluster_read_beat(db *connection, const char *id, int64_t *beat) MUST_CHECK;
 

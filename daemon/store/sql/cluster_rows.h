@@ -6,7 +6,13 @@
 
 #include "common/name.h"
 
-enum { EPOCH_SECRET_SIZE = 33, DAEMON_ID_SIZE = 33, REDIS_RUN_SIZE = 65, REDIS_ADDRESS_SIZE = 301 };
+enum {
+    EPOCH_SECRET_SIZE = 33,
+    DAEMON_ID_SIZE = 33,
+    REDIS_RUN_SIZE = 65,
+    REDIS_ADDRESS_SIZE = 301,
+    DAEMON_VERSION_SIZE = 33
+};
 
 typedef struct {
     int64_t epoch;
@@ -29,3 +35,15 @@ typedef struct {
     int64_t beat;                   /* counts the writes of this row */
     bool stopped;
 } daemon_row;
+
+/* The same row, for people. */
+typedef struct {
+    daemon_row row;
+    char version[DAEMON_VERSION_SIZE];
+    int64_t silent_ms;
+} listed_daemon;
+
+typedef struct {
+    listed_daemon *items; /* the caller frees them, also after a failure */
+    size_t count;
+} listed_daemons;

@@ -7,6 +7,9 @@
 
 /* The job's latest run, if there is one. */
 db_status store_cron_read_latest(db *connection, const char *job, cron_rows *out) MUST_CHECK;
+/* These two are left as they are if there is no such run. */
+db_status store_cron_read_run(db *connection, const char *job, int64_t token, cron_run *out,
+                              int64_t *now_us) MUST_CHECK;
 db_status store_cron_read_history(db *connection, const char *job, int64_t before_token,
                                   size_t limit, cron_rows *out) MUST_CHECK;
 /* The latest run of each job after `after_job` that has one of the prefixes, if there are any. */

@@ -100,6 +100,14 @@ static bool apply(db *connection, const embedded_file *file, failure *why)
     return true;
 }
 
+bool migrate_look(db *connection, bool *is_done, failure *why)
+{
+    schema_state state;
+    bool is_usable = read_state(connection, &state, why);
+    *is_done = is_usable && is_current(&state);
+    return is_usable;
+}
+
 bool migrate_schema(db *connection, const char *database, failure *why)
 {
     schema_state state;

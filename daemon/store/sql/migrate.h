@@ -13,3 +13,5 @@
 /* Safe while other daemons do the same. Refuses a database that needs a later release. After a
  * failure the caller closes the connection, which may still hold the migration lock. */
 bool migrate_schema(db *connection, const char *database, failure *why) MUST_CHECK;
+/* Changes nothing. Refuses as that does, and else tells whether it would have nothing to do. */
+bool migrate_look(db *connection, bool *is_done, failure *why) MUST_CHECK;

@@ -6,6 +6,7 @@
 #include "common/clock.h"
 #include "common/memory.h"
 #include "daemon/observe/log.h"
+#include "daemon/store/sql/session.h"
 #include "daemon/store/sql/writable.h"
 #include "daemon/store/timer.h"
 
@@ -16,12 +17,14 @@ struct db_probe {
     db_route *route;
     timer *timer;
     failure fault; /* "" while writes would be accepted */
+    int64_t certificate_end;
 
     /* The worker's, while the task is out. */
     db_task task;
     bool lacks_space;
     bool has_verdict;
     failure verdict;
+    int64_t seen_end;
 };
 
 static void try_writes(db_task *task, db *connection)
@@ -36,6 +39,10 @@ static void try_writes(db_task *task, db *connection)
                             ((db_take_troubles(connection) & DB_OUT_OF_SPACE) || status == DB_LOST);
         status = self->lacks_space ? status : DB_OK;
     }
+    int64_t end = 0;
+    if (status == DB_OK && db_route_config(self->route)->tls.on &&
+        store_read_certificate_end(connection, &end) == DB_OK)
+        self->seen_end = end;
     /* The pool itself tells of a server that is gone, and a conflict passes. */
     self->has_verdict = !db_is_broken(connection) && status != DB_DEADLOCK;
     if (status == DB_OK)
@@ -54,6 +61,7 @@ static void on_tried(db_task *task, db_task_end end)
         log_event(LEVEL_ERROR, "mysql_unwritable", "%s", self->verdict.text);
     if (has_verdict)
         self->fault = self->verdict;
+    self->certificate_end = self->seen_end;
     timer_start(self->timer, has_verdict ? PERIOD_MS : RETRY_MS);
 }
 
@@ -86,4 +94,9 @@ void db_probe_free(db_probe *self)
 const char *db_probe_fault(const db_probe *self)
 {
     return *self->fault.text ? self->fault.text : NULL;
+}
+
+int64_t db_probe_certificate_end(const db_probe *self)
+{
+    return self->certificate_end;
 }

@@ -12,3 +12,5 @@ void db_probe_free(db_probe *self);
 
 /* What stops writes while the pool is up, or NULL. */
 const char *db_probe_fault(const db_probe *self);
+/* When the certificate that the server showed last ends, in seconds since 1970; or 0. */
+int64_t db_probe_certificate_end(const db_probe *self);

@@ -14,3 +14,5 @@ bool store_prepare_session(db *connection, const mysql_settings *config, failure
 db_status store_keep_committing(db *connection, uint64_t *ids, size_t *count) MUST_CHECK;
 /* A round trip that fails only on a server that is gone or read-only. */
 db_status store_ping(db *connection) MUST_CHECK;
+/* When the server's certificate ends, in seconds since 1970; 0 without TLS. */
+db_status store_read_certificate_end(db *connection, int64_t *unix_s) MUST_CHECK;

@@ -27,6 +27,10 @@ db_status store_show_twin(db *connection, submission_match of, uint64_t contents
 /* Detached ones only. The page's `permitted` is the scope. */
 db_status store_list_submissions(db *connection, name_page page, submission_callback *on_found,
                                  void *context) MUST_CHECK;
+/* Attached ones too: first those that daemons have yet to finish, and the newest first. The page's
+ * `after` is ignored. */
+db_status store_list_latest_submissions(db *connection, name_page page,
+                                        submission_callback *on_found, void *context) MUST_CHECK;
 
 /* Commits it as attached. DB_DUPLICATE if the name is taken. */
 db_status store_add_submission(db *connection, const char *name, const text_list *scope,

@@ -77,7 +77,8 @@ static void dispatch(connection *self, const Baton__Request *message, request *a
         answer_heartbeat(self, asked, &now);
     } else if (message->body_case == BATON__REQUEST__BODY_BREAK_LOCK) {
         char name[] = {(char)message->break_lock->name.data[0], '\0'};
-        machine_break((lock_onlooker){self->session, deadline_ms, answer, asked}, name, 0, &now);
+        machine_break((lock_onlooker){self->session, deadline_ms, answer, asked}, name, 0,
+                      "an operator", &now);
     } else {
         pass_claim(self, message, asked, deadline_ms, &now);
     }

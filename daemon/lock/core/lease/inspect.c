@@ -1,13 +1,16 @@
 #include "daemon/lock/core/lease/inspect.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "daemon/lock/core/epoch/token.h"
+#include "daemon/lock/core/lease/break_record.h"
+#include "daemon/lock/core/lease/lock_page.h"
+#include "daemon/lock/core/lease/overview.h"
 #include "daemon/lock/core/lease/share.h"
-#include "proto/bytes.h"
 #include "proto/doubt.h"
 
-enum { REPLY_HEADER_ITEMS = 3, MOST_IN_FLIGHT = 2 };
+enum { MOST_IN_FLIGHT = 2, GLANCE_MS = 1000 /* of an overview's time, kept for its last step */ };
 
 typedef struct {
     script_call call;
@@ -23,107 +26,39 @@ typedef struct {
     uint64_t position;
     uint64_t last_token; /* of those to break; 0 if it only looks */
     doubt doubt;
+    break_record *record;
+    overview *overview;
+    bool is_partial;
 } inspection;
-
-/* The next of the fields that tabs separate. It stays in the reply's memory. */
-static ProtobufCBinaryData next_field(const char **cursor)
-{
-    ProtobufCBinaryData field = {strcspn(*cursor, "\t"), (uint8_t *)*cursor};
-    *cursor += field.len + ((*cursor)[field.len] != '\0');
-    return field;
-}
-
-static Baton__Party *read_party(const script_value *row)
-{
-    Baton__Party *party = xcalloc(1, sizeof *party);
-    baton__party__init(party);
-    const char *kind = value_text(row, 1);
-    const char *info = value_text(row, 8);
-    party->id = bytes_of(value_text(row, 0));
-    party->foreign = strcmp(kind, "foreign") == 0;
-    party->permits = (uint32_t)value_number(row, 1);
-    if (party->permits > 0)
-        party->mode = BATON__MODE__MODE_SEMAPHORE;
-    else if (strcmp(kind, "s") == 0)
-        party->mode = BATON__MODE__MODE_SHARED;
-    party->token = token_pack((uint64_t)value_number(row, 2), (uint64_t)value_number(row, 3));
-    party->since_ms = (uint64_t)value_number(row, 4);
-    party->age_ms = (uint64_t)MAX(value_number(row, 5), 0);
-    party->expires_ms = value_number(row, 6);
-    party->broken = value_number(row, 7) != 0;
-    party->node = next_field(&info);
-    party->host = next_field(&info);
-    party->pid = (uint32_t)strtoul((const char *)next_field(&info).data, NULL, 10);
-    party->label = next_field(&info);
-    party->value = next_field(&info);
-    return party;
-}
-
-static Baton__Party **read_parties(const script_value *rows, size_t *count)
-{
-    *count = rows ? rows->count : 0;
-    Baton__Party **parties = xcalloc(*count, sizeof(Baton__Party *));
-    for (size_t i = 0; i < *count; i++)
-        parties[i] = read_party(value_item(rows, i));
-    return parties;
-}
-
-static Baton__LockState *read_lock(const script_value *row)
-{
-    Baton__LockState *lock = xcalloc(1, sizeof *lock);
-    baton__lock_state__init(lock);
-    lock->name = bytes_of(value_text(row, 0));
-    lock->holder_count = (uint32_t)value_number(row, 1);
-    lock->waiter_count = (uint32_t)value_number(row, 2);
-    lock->holders = read_parties(value_item(row, 3), &lock->n_holders);
-    lock->waiters = read_parties(value_item(row, 4), &lock->n_waiters);
-    lock->cursor = (uint64_t)value_number(row, 5);
-    lock->changed_ms = (uint64_t)value_number(row, 6);
-    return lock;
-}
-
-static void free_parties(Baton__Party **parties, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        free(parties[i]);
-    free(parties);
-}
-
-static void answer_with_page(const inspection *self, const script_value *rows)
-{
-    Baton__LockPage page = BATON__LOCK_PAGE__INIT;
-    page.recovery_ms = (uint64_t)value_number(rows, 1);
-    char *rest = NULL;
-    page.cursor = strtoull(value_text(rows, 2), &rest, 10);
-    page.missed = strtoull(rest, &rest, 10) != 0;
-    page.expires_ms = strtoull(rest, NULL, 10);
-    page.locks = xcalloc(rows->count, sizeof(Baton__LockState *));
-    for (size_t i = REPLY_HEADER_ITEMS; i < rows->count; i++) {
-        const char *name = value_text(&rows->items[i], 0);
-        if (!name_fault(name, strlen(name))) /* other programs' keys can be anything */
-            page.locks[page.n_locks++] = read_lock(&rows->items[i]);
-    }
-    Baton__Reply reply = BATON__REPLY__INIT;
-    reply.body_case = BATON__REPLY__BODY_LOCKS;
-    reply.locks = &page;
-    self->answer(self->request, &reply);
-    for (size_t i = 0; i < page.n_locks; i++) {
-        free_parties(page.locks[i]->holders, page.locks[i]->n_holders);
-        free_parties(page.locks[i]->waiters, page.locks[i]->n_waiters);
-        free(page.locks[i]);
-    }
-    free(page.locks);
-}
 
 static void destroy(inspection *self)
 {
+    if (self->overview)
+        overview_free(self->overview);
     share_drop(self->share);
     free(self->subject);
     free(self);
 }
 
+static void answer_with_page(inspection *self, const script_value *rows)
+{
+    Baton__LockPage page = lock_page_read(rows, LOCK_PAGE_FIRST_ROW + (self->record != NULL));
+    if (self->record)
+        break_record_end(self->record, self->table->edge, false);
+    if (self->overview)
+        page.totals = overview_totals(self->overview, self->is_partial);
+    Baton__Reply reply = BATON__REPLY__INIT;
+    reply.body_case = BATON__REPLY__BODY_LOCKS;
+    reply.locks = &page;
+    self->answer(self->request, &reply);
+    lock_page_free(&page);
+    destroy(self);
+}
+
 static void refuse(inspection *self, const char *why)
 {
+    if (self->record)
+        break_record_end(self->record, self->table->edge, self->doubt.maybe_done);
     answer_with_status(self->answer, self->request,
                        doubt_judge(self->doubt, BATON__STATUS__STATUS_UNAVAILABLE), why);
     destroy(self);
@@ -133,6 +68,33 @@ static void enqueue(inspection *self)
 {
     fair_queue_add(&self->table->inspections, &self->share->inspections, &self->turn,
                    FAIR_TURN_COST);
+}
+
+/* These two tell whether another step follows. A large group takes several. */
+static bool take_break(inspection *self, const script_value *reply)
+{
+    Baton__LockPage page = lock_page_read(reply, LOCK_PAGE_FIRST_ROW);
+    if (page.n_locks > 0)
+        break_record_add(self->record, page.locks[0]);
+    self->position = page.cursor;
+    lock_page_free(&page);
+    return self->position != 0;
+}
+
+static bool take_count(inspection *self, const script_value *reply)
+{
+    if (strcmp(self->action, "count") != 0)
+        return false;
+    overview_count(self->overview, value_text(reply, LOCK_PAGE_FIRST_ROW),
+                   value_text(reply, LOCK_PAGE_FIRST_ROW + 1));
+    self->position = strtoull(value_text(reply, 2), NULL, 10);
+    self->is_partial = self->position != 0;
+    if (!self->is_partial || self->table->edge->now_ms > self->deadline_ms - GLANCE_MS) {
+        free(self->subject);
+        self->subject = overview_names(self->overview);
+        self->action = "glance";
+    }
+    return true;
 }
 
 static void send_next(lease_table *table);
@@ -150,12 +112,10 @@ static void on_reply(script_call *call, const script_value *reply)
         refuse(self, why.text);
     } else if (!reply || !epoch_accepts(table->epoch, reply)) {
         refuse(self, epoch_fault(table->epoch));
-    } else if (self->last_token && value_number(reply, 2) != 0) {
-        self->position = (uint64_t)value_number(reply, 2); /* a large group takes several steps */
+    } else if ((self->record && take_break(self, reply)) || take_count(self, reply)) {
         enqueue(self);
     } else {
         answer_with_page(self, reply);
-        destroy(self);
     }
     send_next(table);
 }
@@ -190,8 +150,8 @@ static void send_next(lease_table *table)
     }
 }
 
-static void inspect(lock_onlooker who, const char *action, const char *subject, uint64_t position,
-                    uint64_t last_token)
+/* Takes over the subject. */
+static inspection *prepare(lock_onlooker who, const char *action, char *subject, uint64_t position)
 {
     inspection *self = xcalloc(1, sizeof *self);
     *self = (inspection){
@@ -201,28 +161,35 @@ static void inspect(lock_onlooker who, const char *action, const char *subject, 
         .answer = who.answer,
         .request = who.request,
         .action = action,
-        .subject = xstrdup(subject),
         .position = position,
-        .last_token = last_token,
-        .doubt.stake = last_token ? STAKE_CHANGE : STAKE_NONE,
     };
+    self->subject = subject;
+    return self;
+}
+
+static void start(inspection *self)
+{
     enqueue(self);
     send_next(self->table);
 }
 
 void inspect_show(lock_onlooker who, const char *name, uint32_t offset)
 {
-    inspect(who, "show", name, offset, 0);
+    start(prepare(who, "show", xstrdup(name), offset));
 }
 
-void inspect_break(lock_onlooker who, const char *name, uint64_t last_token)
+void inspect_break(lock_onlooker who, const char *name, uint64_t last_token, const char *asker)
 {
-    inspect(who, "break", name, 0, last_token ? last_token : INT64_MAX);
+    inspection *self = prepare(who, "break", xstrdup(name), 0);
+    self->last_token = last_token ? last_token : INT64_MAX;
+    self->doubt.stake = STAKE_CHANGE;
+    self->record = break_record_new(name, asker);
+    start(self);
 }
 
 void inspect_changes(lock_onlooker who, const char *name, uint64_t after)
 {
-    inspect(who, "watch", name, after, 0);
+    start(prepare(who, "watch", xstrdup(name), after));
 }
 
 static void add_literally(buffer *pattern, const char *text)
@@ -231,12 +198,27 @@ static void add_literally(buffer *pattern, const char *text)
         buffer_printf(pattern, "%s%c", strchr("*?[]\\", *c) ? "\\" : "", *c);
 }
 
-void inspect_list(lock_onlooker who, const char *prefix, uint64_t cursor)
+/* `between` is a pattern itself. */
+static char *pattern_of(lock_onlooker who, const char *between, const char *prefix)
 {
     buffer pattern = {0};
     add_literally(&pattern, who.session->table->edge->config->redis.key_prefix);
+    buffer_puts(&pattern, between);
     add_literally(&pattern, prefix);
-    buffer_puts(&pattern, "*");
-    inspect(who, "list", buffer_text(&pattern), cursor, 0);
+    char *text = xprintf("%s*", buffer_text(&pattern));
     buffer_free(&pattern);
+    return text;
+}
+
+void inspect_list(lock_onlooker who, const char *prefix, uint64_t cursor)
+{
+    start(prepare(who, "list", pattern_of(who, "", prefix), cursor));
+}
+
+/* The key of a queue has the lock's name further on. */
+void inspect_overview(lock_onlooker who, const overview_wish *wish)
+{
+    inspection *self = prepare(who, "count", pattern_of(who, "*", wish->prefix), 0);
+    self->overview = overview_new(wish);
+    start(self);
 }

@@ -4,6 +4,7 @@
  * function that took it returns. */
 #pragma once
 
+#include "common/name.h"
 #include "daemon/lock/core/edge/edge.h"
 
 typedef struct lock_session lock_session;
@@ -36,3 +37,12 @@ typedef struct {
     lock_answer *answer;
     void *request;
 } lock_onlooker;
+
+enum { OVERVIEW_MOST_LOCKS = 100 };
+
+typedef struct {
+    char prefix[NAME_SIZE];
+    size_t limit; /* from 1 to OVERVIEW_MOST_LOCKS */
+    bool (*may_see)(void *owner, const char *name);
+    void *owner; /* lasts until the answer */
+} overview_wish;

@@ -8,6 +8,7 @@
 #include "common/random.h"
 #include "daemon/server/handlers/dispatch.h"
 #include "proto/bytes.h"
+#include "proto/copy.h"
 #include "proto/lease_timing.h"
 #include "proto/names.h"
 
@@ -48,17 +49,6 @@ const services *exchange_services(const exchange *self)
     return self->caller.server->services;
 }
 
-static ProtobufCMessage *copy_of(const ProtobufCMessage *message)
-{
-    uint8_t *bytes = xcalloc(protobuf_c_message_get_packed_size(message) + 1, 1);
-    size_t size = protobuf_c_message_pack(message, bytes);
-    ProtobufCMessage *copy = protobuf_c_message_unpack(message->descriptor, NULL, size, bytes);
-    free(bytes);
-    if (!copy)
-        out_of_memory();
-    return copy;
-}
-
 static void note_ticket(exchange *self, const Baton__News *news)
 {
     for (size_t i = 0; i < news->n_leases; i++) {
@@ -75,7 +65,7 @@ static void take_reply(caller *to, Baton__Reply *reply)
     if (reply->body_case == BATON__REPLY__BODY_NEWS)
         note_ticket(self, reply->news);
     if (reply->id != 0) /* otherwise it is news, which a sign of life answers */
-        self->reply = (Baton__Reply *)copy_of(&reply->base);
+        self->reply = (Baton__Reply *)message_copy(&reply->base);
     timer_start(self->timer, 0);
 }
 
@@ -195,7 +185,8 @@ void exchange_ask(exchange *self, Baton__Request *message, exchange_step *next)
     self->step = next;
     if (self->waits)
         timer_start(self->timer, BEAT_MS);
-    dispatch_request(request_new(&self->caller, (Baton__Request *)copy_of(&message->base), now_us));
+    dispatch_request(
+        request_new(&self->caller, (Baton__Request *)message_copy(&message->base), now_us));
 }
 
 static void send_body(exchange *self, int code, buffer *body)

@@ -68,7 +68,7 @@ void exchange_refuse(exchange *self, Baton__Status status, const char *format, .
     PRINTF_LIKE(3, 4);
 /* Unless the reply is OK, answers with its refusal and returns false. */
 bool exchange_goes_on(exchange *self, const Baton__Reply *reply) MUST_CHECK;
-/* Answers 200 with JSON that is ready. */
+/* Answers 200 with a text that is ready. */
 void exchange_send_text(exchange *self, const char *text);
 
 int http_code_of(Baton__Status status);

@@ -107,6 +107,12 @@ gate_verdict gate_judge(struct MHD_Connection *http, const char *method, const c
                "the request line and headers are larger than 16 KiB");
         return self;
     }
+    /* They have no secret and do nothing, so a link on any site may lead to them. */
+    bool is_get =
+        strcmp(method, MHD_HTTP_METHOD_GET) == 0 || strcmp(method, MHD_HTTP_METHOD_HEAD) == 0;
+    self.file = is_get ? page_find(path) : NULL;
+    if (self.file)
+        return self;
     if (asker->server->access->token_count == 0 && !is_unix && !keeps_out_pages(&self, http))
         return self;
     failure why;

@@ -3,12 +3,14 @@
 
 #include <microhttpd.h>
 
+#include "daemon/server/http/api/routes/page.h"
 #include "daemon/server/http/api/routes/table.h"
 
 enum { API_MOST_BODY_BYTES = 65536, API_MOST_HEAD_BYTES = 16384 };
 
 typedef struct {
-    const api_route *route; /* NULL for a refusal, which the rest describe */
+    const embedded_file *file; /* of the status page; the rest is then unset */
+    const api_route *route;    /* NULL for a refusal, which the rest describe */
     int code;
     Baton__Status status;
     failure why;

@@ -31,10 +31,17 @@ static void on_answered(void *port, int code, const buffer *body)
                                                      MHD_RESPMEM_MUST_COPY);
     if (!self->response)
         out_of_memory();
-    add_header(self, MHD_HTTP_HEADER_CONTENT_TYPE, "application/json");
+    const embedded_file *file = self->verdict.file;
+    add_header(self, MHD_HTTP_HEADER_CONTENT_TYPE,
+               file ? page_content_type(file) : "application/json");
     add_header(self, MHD_HTTP_HEADER_CACHE_CONTROL, "no-store");
     add_header(self, "X-Content-Type-Options", "nosniff");
-    if (code == MHD_HTTP_UNAUTHORIZED)
+    if (file) {
+        add_header(self, "Content-Security-Policy", PAGE_POLICY);
+        add_header(self, "Referrer-Policy", "no-referrer");
+    }
+    /* So the page knows to ask for a token, without a refusal in the log. */
+    if (code == MHD_HTTP_UNAUTHORIZED || (file && self->set->server->access->token_count > 0))
         add_header(self, MHD_HTTP_HEADER_WWW_AUTHENTICATE, "Bearer");
     if (!self->verdict.is_known || !self->verdict.route || self->set->server->draining)
         add_header(self, MHD_HTTP_HEADER_CONNECTION, "close");
@@ -126,7 +133,9 @@ static void start(visitor *self)
     const server *owner = self->set->server;
     exchange *asked = self->exchange;
     failure why;
-    if (!verdict->route) {
+    if (verdict->file) {
+        exchange_send_text(asked, verdict->file->text);
+    } else if (!verdict->route) {
         exchange_answer(asked, verdict->code, status_name(verdict->status), verdict->why.text);
     } else if (!read_input(self, &why)) {
         exchange_finish(asked, BATON__STATUS__STATUS_INVALID, why.text);

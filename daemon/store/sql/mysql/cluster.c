@@ -10,6 +10,9 @@
 #include "daemon/store/sql/mysql/clauses.h"
 
 #define SELECT_CLUSTER "SELECT epoch, longest_ttl_ms, secret FROM baton_cluster WHERE id = 1"
+#define SELECT_DAEMON                                                                              \
+    "SELECT redis_database, redis_up, epoch, member_since, beat, stopped, id, node, "              \
+    "redis_address, key_prefix, redis_run, mysql_server"
 
 static void read_text(char *out, size_t size, const db_row *row, unsigned column)
 {
@@ -22,6 +25,24 @@ static void read_cluster(void *context, const db_row *row)
     record->epoch = db_row_number(row, 0);
     record->longest_ttl_ms = db_row_number(row, 1);
     snprintf(record->secret, sizeof record->secret, "%s", db_row_text(row, 2));
+}
+
+static void read_daemon(const db_row *row, daemon_row *daemon)
+{
+    *daemon = (daemon_row){
+        .redis_database = db_row_number(row, 0),
+        .redis_up = db_row_number(row, 1) != 0,
+        .epoch = db_row_number(row, 2),
+        .member_since_ms = db_row_number(row, 3),
+        .beat = db_row_number(row, 4),
+        .stopped = db_row_number(row, 5) != 0,
+        .mysql_server = db_row_number(row, 11),
+    };
+    read_text(daemon->id, sizeof daemon->id, row, 6);
+    read_text(daemon->node, sizeof daemon->node, row, 7);
+    read_text(daemon->redis_address, sizeof daemon->redis_address, row, 8);
+    read_text(daemon->key_prefix, sizeof daemon->key_prefix, row, 9);
+    read_text(daemon->redis_run, sizeof daemon->redis_run, row, 10);
 }
 
 static void read_fact(void *context, const db_row *row)
@@ -41,21 +62,7 @@ static void read_fact(void *context, const db_row *row)
         return;
     }
     rows->daemons = xrealloc(rows->daemons, rows->daemon_count + 1, sizeof *rows->daemons);
-    daemon_row *daemon = &rows->daemons[rows->daemon_count++];
-    *daemon = (daemon_row){
-        .redis_database = db_row_number(row, 0),
-        .redis_up = db_row_number(row, 1) != 0,
-        .epoch = db_row_number(row, 2),
-        .member_since_ms = db_row_number(row, 3),
-        .beat = db_row_number(row, 4),
-        .stopped = db_row_number(row, 5) != 0,
-        .mysql_server = db_row_number(row, 11),
-    };
-    read_text(daemon->id, sizeof daemon->id, row, 6);
-    read_text(daemon->node, sizeof daemon->node, row, 7);
-    read_text(daemon->redis_address, sizeof daemon->redis_address, row, 8);
-    read_text(daemon->key_prefix, sizeof daemon->key_prefix, row, 9);
-    read_text(daemon->redis_run, sizeof daemon->redis_run, row, 10);
+    read_daemon(row, &rows->daemons[rows->daemon_count++]);
 }
 
 db_status store_cluster_read(db *connection, const char *own_id, const char *other_id,
@@ -65,13 +72,31 @@ db_status store_cluster_read(db *connection, const char *own_id, const char *oth
     /* In this order, so that whoever raised the epoch that is read is among the rows. */
     return db_queryf(connection, read_fact, out,
                      SELECT_CLUSTER
-                     "; SELECT redis_database, redis_up, epoch, member_since, beat, stopped, id, "
-                     "node, redis_address, key_prefix, redis_run, mysql_server FROM baton_daemons "
+                     "; " SELECT_DAEMON " FROM baton_daemons "
                      "WHERE (epoch > 0 AND NOT stopped) OR id IN (%s, %s) "
                      "ORDER BY member_since DESC, id; "
                      "SELECT @@global.server_id; SHOW GLOBAL VARIABLES WHERE Variable_name IN "
                      "('wsrep_on', 'group_replication_group_name')",
                      sql_name(own_id).text, sql_name(other_id).text);
+}
+
+static void add_listed(void *context, const db_row *row)
+{
+    listed_daemons *all = context;
+    all->items = xrealloc(all->items, all->count + 1, sizeof *all->items);
+    listed_daemon *next = &all->items[all->count++];
+    read_daemon(row, &next->row);
+    read_text(next->version, sizeof next->version, row, 12);
+    next->silent_ms = MAX(db_row_number(row, 13), 0);
+}
+
+db_status store_cluster_list_daemons(db *connection, listed_daemons *out)
+{
+    *out = (listed_daemons){0};
+    return db_query(connection,
+                    SELECT_DAEMON ", version, TIMESTAMPDIFF(MICROSECOND, seen_at, NOW(6)) DIV 1000 "
+                                  "FROM baton_daemons ORDER BY seen_at DESC LIMIT 1000",
+                    add_listed, out);
 }
 
 db_status store_cluster_read_beat(db *connection, const char *id, int64_t *beat)

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "common/memory.h"
 #include "daemon/store/sql/mysql/clauses.h"
@@ -74,6 +75,21 @@ db_status store_cron_read_latest(db *connection, const char *job, cron_rows *out
 {
     return db_queryf(connection, add_run, out,
                      SELECT_RUNS "WHERE j.job = %s AND r.token = j.last_token", sql_name(job).text);
+}
+
+db_status store_cron_read_run(db *connection, const char *job, int64_t token, cron_run *out,
+                              int64_t *now_us)
+{
+    cron_rows found = {0};
+    db_status status =
+        db_queryf(connection, add_run, &found,
+                  SELECT_RUNS "WHERE j.job = %s AND r.token = %" PRId64, sql_name(job).text, token);
+    if (found.count > 0) {
+        *out = *found.runs;
+        *now_us = found.now_us;
+    }
+    free(found.runs);
+    return status;
 }
 
 db_status store_cron_read_history(db *connection, const char *job, int64_t before_token,

@@ -1,16 +1,15 @@
 #include "daemon/store/sql/session.h"
 
 #include <inttypes.h>
+#include <time.h>
 
 #include "daemon/store/sql/mysql/clauses.h"
 
 static bool create_database(db *self, const char *name)
 {
     buffer sql = {0};
-    buffer_puts(&sql, "CREATE DATABASE IF NOT EXISTS `");
-    for (const char *at = name; *at; at++)
-        buffer_append(&sql, *at == '`' ? "``" : at, *at == '`' ? 2 : 1);
-    buffer_puts(&sql, "`");
+    buffer_puts(&sql, "CREATE DATABASE IF NOT EXISTS ");
+    sql_append_identifier(&sql, name);
     bool created = db_query(self, buffer_text(&sql), NULL, NULL) == DB_OK;
     buffer_free(&sql);
     return created;
@@ -63,4 +62,19 @@ db_status store_keep_committing(db *connection, uint64_t *ids, size_t *count)
 db_status store_ping(db *connection)
 {
     return db_run(connection, SQL_REFUSE_IF_READ_ONLY);
+}
+
+/* As in "Dec  5 09:00:00 2027 GMT". */
+static void take_date(void *unix_s, const db_row *row)
+{
+    struct tm parts = {0};
+    if (strptime(db_row_text(row, 1), "%b %d %H:%M:%S %Y", &parts))
+        *(int64_t *)unix_s = timegm(&parts);
+}
+
+db_status store_read_certificate_end(db *connection, int64_t *unix_s)
+{
+    *unix_s = 0;
+    return db_query(connection, "SHOW SESSION STATUS LIKE 'Ssl_server_not_after'", take_date,
+                    unix_s);
 }

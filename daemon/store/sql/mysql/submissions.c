@@ -115,6 +115,18 @@ db_status store_list_submissions(db *connection, name_page page, submission_call
     return statements_send(connection, &sql, take_submission, &(reader){on_found, context});
 }
 
+db_status store_list_latest_submissions(db *connection, name_page page,
+                                        submission_callback *on_found, void *context)
+{
+    buffer sql = {0};
+    buffer_puts(&sql, SELECT_SUBMISSIONS);
+    sql_append_starts_with(&sql, "name", page.prefix);
+    append_visible(&sql, page.permitted);
+    buffer_printf(&sql, " ORDER BY state IN ('attached', 'done'), created_at DESC LIMIT %zu",
+                  page.most);
+    return statements_send(connection, &sql, take_submission, &(reader){on_found, context});
+}
+
 /* ---- Writing ---- */
 
 db_status store_add_submission(db *connection, const char *name, const text_list *scope,

@@ -120,3 +120,42 @@ void route_runs(exchange *self)
     else
         read_page(self, on_first_reading);
 }
+
+/* ---- Output ---- */
+
+static void on_output(exchange *self, const Baton__Reply *reply)
+{
+    const listing *asked = self->state;
+    if (!exchange_goes_on(self, reply))
+        return;
+    const Baton__CronRun *run = reply->cron->n_runs > 0 ? reply->cron->runs[0] : NULL;
+    uint64_t before = asked->page.before_token;
+    if (!run || (before != 0 && run->token != before - 1)) {
+        exchange_finish(self, BATON__STATUS__STATUS_NOT_FOUND, "no such run is recorded");
+    } else if (!run->output) {
+        exchange_finish(self, BATON__STATUS__STATUS_NOT_FOUND,
+                        "no output of this run is kept; that takes 'baton cron --keep-output', and "
+                        "lasts for as many runs as cron.outputs says");
+    } else {
+        output_to_json(self->document, run);
+        exchange_finish(self, BATON__STATUS__STATUS_OK, "");
+    }
+}
+
+void route_output(exchange *self)
+{
+    listing *asked = xcalloc(1, sizeof *asked);
+    baton__cron_history__init(&asked->page);
+    self->state = asked;
+    uint64_t token = 0;
+    const member members[] = {
+        {"name", MEMBER_NAME, &asked->name, .is_required = true},
+        {"token", MEMBER_DIGITS, .target = &token},
+        {0},
+    };
+    if (!exchange_read(self, members))
+        return;
+    asked->page.with_tail = true;
+    asked->page.before_token = token ? MIN(token, (uint64_t)INT64_MAX) + 1 : 0;
+    read_page(self, on_output);
+}

@@ -5,3 +5,4 @@
 
 void route_submission(exchange *self);
 void route_cancel_submission(exchange *self);
+void route_latest_submissions(exchange *self);

@@ -1,0 +1,9 @@
+/* The log's record of how cron runs end. Safe from any thread. */
+#pragma once
+
+#include "daemon/store/sql/cron_rows.h"
+
+/* `begun` is the run as its start was recorded. */
+void run_log_end(const cron_run *begun, const cron_run *ended, int64_t took_us);
+/* The job's next run has begun, and this one has no end. */
+void run_log_vanished(const cron_run *run);

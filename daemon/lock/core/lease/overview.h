@@ -1,0 +1,17 @@
+/* Counts the locks under a prefix as Redis names them, and picks the few that an operator is shown.
+ * Its memory is bounded, however many there are. */
+#pragma once
+
+#include "daemon/lock/core/lease/parties.h"
+
+typedef struct overview overview;
+
+overview *overview_new(const overview_wish *wish);
+void overview_free(overview *self);
+
+/* The two texts of a step of 'count' in scripts/inspect.lua. */
+void overview_count(overview *self, const char *held, const char *queues);
+/* The names to show, in their order and separated by LF. The caller frees them. */
+char *overview_names(const overview *self);
+/* Call it once. The result lasts as long as the overview. */
+Baton__LockTotals *overview_totals(overview *self, bool is_partial);

@@ -1,0 +1,72 @@
+// Every daemon that either store knows of.
+import { h } from './dom.js';
+import { aside, badge, count, duration, fault, msSince, number, table, text, trouble } from './parts.js';
+
+const CERTIFICATE_WARNING_MS = 30 * 86400000;
+
+const isReady = daemon => Boolean(daemon.health && daemon.health.ready);
+const recoveryMs = cluster => Math.max(...cluster.daemons.map(each => each.health ? each.health.recovery_ms : 0), 0);
+
+function state(daemon) {
+  const { health, presence } = daemon;
+  if (presence === 'stopped') return [badge('quiet', 'stopped'), aside(`${duration(daemon.silent_ms)} ago`)];
+  if (presence === 'silent') return [badge('bad', 'silent'), aside(`for ${duration(daemon.silent_ms)}`)];
+  if (!health) {
+    const why = daemon.node ? 'It writes to MySQL, but not to this Redis.' : 'It does not tell its health.';
+    return [badge('warn', 'running'), aside(why)];
+  }
+  const isOwnFault = ![health.redis_fault, health.mysql_fault].includes(health.lock_fault);
+  return [badge(...health.ready ? ['good', 'ready'] : ['bad', 'not ready']),
+    aside(`up ${duration(health.uptime_ms)}`), isOwnFault && fault(health.lock_fault)];
+}
+
+function certificate({ health }) {
+  const leftMs = health && health.certificate_ends ? -msSince(health.certificate_ends) : Infinity;
+  if (leftMs > CERTIFICATE_WARNING_MS) return null;
+  const when = leftMs > 0 ? `ends in ${duration(leftMs)}` : 'has ended';
+  return h('small', { class: leftMs > 0 ? 'warn' : 'bad' }, 'The certificate ', text(health.certificate), ` ${when}.`);
+}
+
+function redis({ health, redis: row, presence }) {
+  const where = health ? health.redis_server : row && row.address;
+  return [where && text(where),
+    row && aside(`database ${row.database}, prefix `, text(row.key_prefix)),
+    fault(health ? health.redis_fault : presence === 'living' && row && !row.up && 'It cannot reach it.')];
+}
+
+function mysql({ health }) {
+  return health && [text(health.mysql_server || ''), aside('database ', text(health.mysql_database || '')),
+    fault(health.mysql_fault)];
+}
+
+const figure = name => ({ health }) => health && number(health[name]);
+
+export function drawDaemons(cluster) {
+  const missing = (store, why) => why && trouble(store, `This list lacks what ${store} knows: `, text(why));
+  return [
+    recoveryMs(cluster) > 0 && trouble('recovery', 'Recovery wait: Redis may have lost leases, so no new lock is ',
+      `granted for another ${duration(recoveryMs(cluster))}. Holders keep theirs.`),
+    missing('Redis', cluster.redis_fault),
+    missing('MySQL', cluster.mysql_fault),
+    table(cluster.daemons, daemon => daemon.id, {
+      Node: daemon => [h('b', null, text(daemon.node || daemon.id)),
+        daemon.id === cluster.id && aside('serves this page')],
+      State: daemon => [state(daemon), certificate(daemon)],
+      Version: daemon => daemon.version && text(daemon.version),
+      Redis: redis,
+      MySQL: mysql,
+      '>Epoch': figure('epoch'),
+      '>Leases': figure('leases'),
+      '>Waiters': figure('waiters'),
+    }),
+  ];
+}
+
+export function summariseDaemons(cluster) {
+  const meant = cluster.daemons.filter(daemon => daemon.presence !== 'stopped');
+  const ready = meant.filter(isReady).length;
+  const words = ready === meant.length ? `${count(ready, 'daemon')} ready` : `${ready} of ${meant.length} ready`;
+  if (recoveryMs(cluster) > 0) return ['warn', `${words}, recovering for ${duration(recoveryMs(cluster))}`];
+  if (ready < meant.length) return [ready > 0 ? 'warn' : 'bad', words];
+  return meant.some(certificate) ? ['warn', `${words}, a certificate is ending`] : ['good', words];
+}

@@ -1,0 +1,74 @@
+#include "daemon/store/certificates.h"
+
+#include <assert.h>
+#include <openssl/err.h>
+#include <openssl/pem.h>
+#include <openssl/ssl.h>
+#include <time.h>
+
+static int64_t end_of(const X509 *certificate)
+{
+    struct tm parts = {0};
+    return ASN1_TIME_to_tm(X509_get0_notAfter(certificate), &parts) ? timegm(&parts) : 0;
+}
+
+static int64_t earlier(int64_t so_far, int64_t next)
+{
+    return so_far == 0 ? next : MIN(so_far, next);
+}
+
+static int64_t end_of_file(const char *path, bool is_chain)
+{
+    BIO *file = path ? BIO_new_file(path, "r") : NULL;
+    int64_t end = 0;
+    for (X509 *each = NULL; file && (each = PEM_read_bio_X509_AUX(file, NULL, NULL, NULL));) {
+        end = is_chain ? earlier(end, end_of(each)) : MAX(end, end_of(each));
+        X509_free(each);
+    }
+    BIO_free(file);
+    ERR_clear_error();
+    return end;
+}
+
+void certificates_add(certificate_ends *self, const char *use, int64_t unix_s)
+{
+    assert(self->count < COUNT_OF(self->items));
+    if (unix_s != 0)
+        self->items[self->count++] = (certificate_end){use, unix_s};
+}
+
+certificate_ends certificates_read(const settings *config)
+{
+    const store_tls_settings *redis = &config->redis.tls;
+    const store_tls_settings *mysql = &config->mysql.tls;
+    certificate_ends self = {0};
+    certificates_add(&self, "tls.cert", end_of_file(config->tls_cert, true));
+    if (redis->on) {
+        certificates_add(&self, "redis.tls_cert", end_of_file(redis->cert, true));
+        certificates_add(&self, "redis.tls_ca", end_of_file(redis->ca, false));
+    }
+    if (mysql->on) {
+        certificates_add(&self, "mysql.tls_cert", end_of_file(mysql->cert, true));
+        certificates_add(&self, "mysql.tls_ca", end_of_file(mysql->ca, false));
+    }
+    return self;
+}
+
+const certificate_end *certificates_first(const certificate_ends *self)
+{
+    const certificate_end *first = NULL;
+    for (size_t i = 0; i < self->count; i++) {
+        if (!first || self->items[i].unix_s < first->unix_s)
+            first = &self->items[i];
+    }
+    return first;
+}
+
+int64_t certificates_end_of_peer(const SSL *tls)
+{
+    const STACK_OF(X509) *chain = tls ? SSL_get0_verified_chain(tls) : NULL;
+    int64_t end = 0;
+    for (int i = 0; chain && i < sk_X509_num(chain); i++)
+        end = earlier(end, end_of(sk_X509_value(chain, i)));
+    return end;
+}

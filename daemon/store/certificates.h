@@ -1,0 +1,28 @@
+/* When certificates end, in seconds since 1970. 0 stands for none. */
+#pragma once
+
+#include <openssl/types.h>
+
+#include "common/config/settings.h"
+
+typedef struct {
+    const char *use; /* static: the setting that names it, "redis" or "mysql" */
+    int64_t unix_s;
+} certificate_end;
+
+/* Starts as {0}. */
+typedef struct {
+    certificate_end items[8];
+    size_t count;
+} certificate_ends;
+
+/* Reads the files that the settings name. A chain ends with its first certificate to end, and a
+ * file of authorities with its last. */
+certificate_ends certificates_read(const settings *config);
+/* Ignores an end of 0. */
+void certificates_add(certificate_ends *self, const char *use, int64_t unix_s);
+/* NULL if there are none. */
+const certificate_end *certificates_first(const certificate_ends *self);
+
+/* Of the chain by which the peer has proved itself. `tls` may be NULL. */
+int64_t certificates_end_of_peer(const SSL *tls);
