@@ -1,12 +1,14 @@
 /* batond: reads its arguments and wires the parts together. */
 #include <getopt.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "common/exit_code.h"
 #include "common/memory.h"
 #include "daemon/observe/log.h"
 #include "daemon/server/lifecycle.h"
+#include "daemon/server/reload_socket.h"
 #include "daemon/store/tls.h"
 
 static const char usage[] =
@@ -15,6 +17,7 @@ static const char usage[] =
     "\n"
     "  -c, --config FILE  the settings; BATOND_* variables override them\n"
     "      --check        check the settings and exit, without connecting to anything\n"
+    "      --reload PID   instead, have that daemon reload, and exit with its verdict (ExecReload)\n"
     "  -V, --version      show the version\n"
     "  -h, --help         show this help\n";
 
@@ -92,29 +95,48 @@ static int start(const char *path, bool only_check)
     return exit_code;
 }
 
+static int reload(const char *process, bool stands_alone)
+{
+    char *end = NULL;
+    long pid = strtol(process, &end, 10);
+    if (*end || pid < 1 || pid > INT32_MAX || !stands_alone) {
+        fputs("batond: --reload takes a running daemon's process id, and nothing else\n", stderr);
+        return EXIT_USAGE;
+    }
+    failure verdict;
+    int exit_code = reload_socket_ask((pid_t)pid, &verdict);
+    fprintf(exit_code == EXIT_DONE ? stdout : stderr, "batond: %s\n", verdict.text);
+    return exit_code;
+}
+
 int main(int argc, char **argv)
 {
     static const struct option options[] = {
         {"config", required_argument, NULL, 'c'},
         {"check", no_argument, NULL, 'k'},
+        {"reload", required_argument, NULL, 'r'},
         {"version", no_argument, NULL, 'V'},
         {"help", no_argument, NULL, 'h'},
         {0},
     };
     const char *path = NULL;
+    const char *process = NULL;
     bool only_check = false;
-    lifecycle_block_signals();
     for (int letter = 0; (letter = getopt_long(argc, argv, "c:Vh", options, NULL)) != -1;) {
         if (letter == 'c') {
             path = optarg;
         } else if (letter == 'k') {
             only_check = true;
+        } else if (letter == 'r') {
+            process = optarg;
         } else {
             fputs(letter == 'V' ? "batond " BATON_BUILD_VERSION "\n" : usage,
                   letter == '?' ? stderr : stdout);
             return letter == '?' ? EXIT_USAGE : EXIT_DONE;
         }
     }
+    if (process)
+        return reload(process, !path && !only_check && optind == argc);
     if (!path || optind < argc) {
         if (optind < argc)
             fprintf(stderr, "batond: unexpected argument '%s'\n", argv[optind]);
@@ -123,5 +145,6 @@ int main(int argc, char **argv)
         fputs(usage, stderr);
         return EXIT_USAGE;
     }
+    lifecycle_block_signals();
     return start(path, only_check);
 }

@@ -4,10 +4,13 @@
 #include <string.h>
 #include <systemd/sd-daemon.h>
 
+#include "common/buffer.h"
 #include "common/clock.h"
 #include "common/memory.h"
+#include "common/name.h"
 #include "daemon/observe/log.h"
 #include "daemon/server/portrait.h"
+#include "daemon/server/reload_socket.h"
 #include "daemon/store/timer.h"
 
 enum { DRAIN_CHECK_MS = 10, RETIRE_MS = 500 };
@@ -41,21 +44,28 @@ static bool is_reloaded(const char *path)
            strcmp(path, "log.level") == 0;
 }
 
-static void warn_of_ignored(const settings *started, const settings *next)
+static void warn_of_ignored(const settings *started, const settings *next, failure *verdict)
 {
+    buffer paths = {0};
     for (const setting *row = settings_table; row->path; row++) {
-        if (!is_reloaded(row->path) && table_differs(row, started, next))
-            log_event(LEVEL_WARNING, "restart_needed",
-                      "'%s' has changed, which takes effect only at a restart", row->path);
+        if (is_reloaded(row->path) || !table_differs(row, started, next))
+            continue;
+        log_event(LEVEL_WARNING, "restart_needed",
+                  "'%s' has changed, which takes effect only at a restart", row->path);
+        buffer_printf(&paths, "%s%s", paths.size > 0 ? ", " : "", row->path);
     }
+    if (paths.size > 0)
+        fail(verdict, "reloaded, but a restart is needed for %s", buffer_text(&paths));
+    else
+        fail(verdict, "reloaded");
+    buffer_free(&paths);
 }
 
-static void reload(lifecycle *self)
+static bool take_files(lifecycle *self, failure *verdict)
 {
     settings next;
     port_certificates certificates = {0};
     failure why;
-    sd_notify(0, "RELOADING=1");
     bool loaded = settings_load(self->config_path, &next, &why);
     if (loaded && port_certificates_load(&next, self->ports->api != NULL, &certificates, &why) &&
         keeps_protection(self, &next, &why) &&
@@ -64,15 +74,36 @@ static void reload(lifecycle *self)
         self->reloaded = next;
         self->server->access = &self->reloaded;
         ports_reload(self->ports, certificates);
-        warn_of_ignored(self->server->services->config, &next);
+        warn_of_ignored(self->server->services->config, &next, verdict);
         log_event(LEVEL_INFO, "reloaded", "tokens, certificates and the log level are reloaded");
         log_set_level(next.log_level);
-    } else {
-        log_event(LEVEL_ERROR, "reload_failed", "%s; the old settings stay in force", why.text);
-        port_certificates_free(&certificates);
-        if (loaded)
-            settings_free(&next);
+        return true;
     }
+    log_event(LEVEL_ERROR, "reload_failed", "%s; the old settings stay in force", why.text);
+    port_certificates_free(&certificates);
+    if (loaded)
+        settings_free(&next);
+    return fail(verdict, "reload refused: %s; the old settings stay in force", why.text);
+}
+
+/* The verdict also heads `systemctl status`, where systemctl sends the user after a failure. */
+static bool reload(void *context, failure *verdict)
+{
+    lifecycle *self = context;
+    if (self->server->draining)
+        return fail(verdict, "reload refused: the daemon is stopping");
+    bool taken = take_files(self, verdict);
+    char line[sizeof verdict->text];
+    sd_notifyf(0, "STATUS=%s",
+               name_printable(line, sizeof line, verdict->text, strlen(verdict->text)));
+    return taken;
+}
+
+static void reload_for_signal(lifecycle *self)
+{
+    failure verdict;
+    sd_notify(0, "RELOADING=1");
+    reload(self, &verdict);
     sd_notify(0, "READY=1");
 }
 
@@ -101,7 +132,7 @@ static void on_signal(evutil_socket_t number, short what, void *argument)
     const services *all = self->server->services;
     if (number == SIGHUP) {
         if (!self->server->draining)
-            reload(self);
+            reload_for_signal(self);
     } else if (self->server->draining) {
         event_base_loopbreak(all->base);
     } else {
@@ -152,6 +183,7 @@ void lifecycle_run(server *running, ports *open, const char *config_path)
             out_of_memory();
     }
     portrait_introduce(running);
+    reload_socket *asked = reload_socket_open(base, reload, &self);
     if (sd_watchdog_enabled(0, &self.watchdog_us) > 0)
         keep_alive(&self);
     sd_notify(0, "READY=1");
@@ -160,6 +192,7 @@ void lifecycle_run(server *running, ports *open, const char *config_path)
     event_base_dispatch(base);
     mask_signals(SIG_BLOCK);
 
+    reload_socket_close(asked);
     for (size_t i = 0; i < COUNT_OF(signals); i++)
         event_free(signals[i]);
     timer_free(self.keep_alive);
