@@ -10,13 +10,13 @@ _baton() {
         # Only words that the help lists are passed back, so completing never runs a command.
         if [[ $word != -* && $help == *$'\n'"  ${verb[*]}${verb[*]:+ }$word "* ]]; then
             verb+=("$word")
-            help=$("$1" "${verb[@]}" --help 2>/dev/null)
+            help=$("$1" "${verb[@]}" --help 2>/dev/null | sed '/^Example:/,/^$/d')
         fi
     done
-    if [[ $previous == -* && $help =~ \ "$previous"(,\ --[a-z-]+)?\ [A-Z] ]]; then
+    if [[ $previous == -* && $help =~ $'\n'\ \ (-.,\ |\ {4})?"$previous"(,\ --[a-z-]+)?\ [^\ ] ]]; then
         return
     elif [[ $current == -* ]]; then
-        choices=$(sed -nE 's/^ +(-., )?(--[a-z-]+).*/\2/p' <<<"$help")
+        choices=$(sed -nE 's/^  (-., | {4})(--[a-z-]+).*/\2/p' <<<"$help")
     else
         choices=$(sed -nE "s/^  ${verb[*]}${verb[*]:+ }([a-z]+) .*/\\1/p" <<<"$help" | uniq)
     fi

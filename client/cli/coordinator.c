@@ -33,13 +33,14 @@ static int hand_over(invocation *call)
                            call->verb->name, program, strerror(error));
 }
 
+/* Their options and examples come from baton-coordinator, which also answers --help. */
 const verb verb_sandbox = {
     .name = "sandbox",
-    .summary = "Start a private Redis, MySQL and daemons around a command or a shell.",
+    .summary = "Run a command or a shell with private stores and daemons.",
     .run = hand_over};
 const verb verb_compare = {
     .name = "compare",
-    .summary = "Race the locking strategies, and show which stay correct at what cost.",
+    .summary = "Show which locking strategies stay correct, and at what cost.",
     .run = hand_over};
 const verb verb_anomalies = {.name = "anomalies",
                              .summary = "Show which isolation anomalies a MySQL server allows.",

@@ -167,5 +167,9 @@ static int run(invocation *call)
 }
 
 const verb verb_status = {
-    "status", "",   "Show each daemon's readiness, and its view of Redis and MySQL.", run, 0,
-    0,        false};
+    .name = "status",
+    .usage = "",
+    .summary = "Show each daemon's readiness, and its view of the stores.",
+    .example = "baton status",
+    .run = run,
+};

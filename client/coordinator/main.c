@@ -3,12 +3,14 @@
 
 int main(int argc, char **argv)
 {
-    static const verb *const verbs[] = {
-        &sandbox_verb,      &compare_verb, &anomalies_verb, &advise_verb, &bench_lock_verb,
-        &bench_deduct_verb, NULL,
+    static const verb_group groups[] = {
+        {"Try", {&sandbox_verb}},
+        {"Choose a lock", {&compare_verb, &anomalies_verb, &advise_verb}},
+        {"Measure", {&bench_lock_verb, &bench_deduct_verb}},
+        {0},
     };
     interrupt_install();
-    int exit_code = verbs_main(verbs, argc, argv);
+    int exit_code = verbs_main(groups, argc, argv);
     interrupt_deliver();
     return exit_code;
 }

@@ -193,10 +193,13 @@ static int run(invocation *call)
     return exit_code;
 }
 
-const verb verb_cron = {"cron",
-                        "NAME [--] COMMAND...",
-                        "Run a scheduled command on one host of the many that fire.",
-                        run,
-                        1,
-                        1,
-                        true};
+const verb verb_cron = {
+    .name = "cron",
+    .usage = "NAME [--] COMMAND...",
+    .summary = "Run a scheduled command on one host of the many that fire.",
+    .example = "baton cron nightly --min-gap 20h -- ./backup.sh",
+    .run = run,
+    .least_words = 1,
+    .most_words = 1,
+    .takes_command = true,
+};

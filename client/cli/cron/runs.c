@@ -135,7 +135,7 @@ static int list_runs(history *self)
     json_object *document = json_object_new_object();
     self->runs = json_set_list(document, "runs");
     self->table =
-        text_table_start("JOB|STARTED|HOST|STATE|TOOK|EXIT|TOKEN|SKIPS|REASON", "llllrrrll");
+        text_table_start("JOB|STARTED|HOST|STATE|TOOK|EXIT|TOKEN|SKIPS|REASON", "llllrrrlw");
     baton_status status = read_all(self);
     if (status != BATON_OK) {
         json_object_put(document);
@@ -192,4 +192,10 @@ static int run(invocation *call)
 }
 
 const verb verb_runs = {
-    "runs", "[NAME]", "Show a cron job's runs, or the latest run of each job.", run, 0, 1, false};
+    .name = "runs",
+    .usage = "[NAME]",
+    .summary = "Show a cron job's runs, or the latest run of each job.",
+    .example = "baton runs nightly",
+    .run = run,
+    .most_words = 1,
+};

@@ -11,6 +11,7 @@
 #include "client/cli/kit/verb.h"
 #include "common/memory.h"
 #include "common/name.h"
+#include "client/cli/kit/help.h"
 
 /* The index of the first word from `start` that is neither a shared option nor its value. */
 static int skip_options(int argc, char **argv, int start)
@@ -23,20 +24,16 @@ static int skip_options(int argc, char **argv, int start)
     return MIN(at, argc);
 }
 
-static bool in_family(const verb *candidate, const char *word)
+/* Counts through all groups. NULL past the last. */
+static const verb *verb_at(const verb_group *groups, size_t index)
 {
-    size_t length = strlen(word);
-    return strncmp(candidate->name, word, length) == 0 && candidate->name[length] == ' ';
-}
-
-static void list_verbs(const verb *const *verbs, const char *family, FILE *stream)
-{
-    fprintf(stream, "Usage: baton VERB [OPTIONS] [ARGUMENTS]\n\n");
-    for (; *verbs; verbs++) {
-        if (!family || in_family(*verbs, family))
-            fprintf(stream, "  %-16s %s\n", (*verbs)->name, (*verbs)->summary);
+    for (; groups->title; groups++) {
+        for (const verb *const *each = groups->verbs; *each; each++) {
+            if (index-- == 0)
+                return *each;
+        }
     }
-    fprintf(stream, "\n'baton VERB --help' shows a verb's options.\n");
+    return NULL;
 }
 
 static bool has_argument(int argc, char **argv, const char *one, const char *other)
@@ -48,22 +45,24 @@ static bool has_argument(int argc, char **argv, const char *one, const char *oth
     return false;
 }
 
-static bool is_first_word(const verb *const *verbs, const char *word)
+static bool is_first_word(const verb_group *groups, const char *word)
 {
-    for (; *verbs; verbs++) {
-        if (strcmp((*verbs)->name, word) == 0 || in_family(*verbs, word))
+    const verb *each = NULL;
+    for (size_t i = 0; (each = verb_at(groups, i)); i++) {
+        if (strcmp(each->name, word) == 0 || verb_in_family(each, word))
             return true;
     }
     return false;
 }
 
-static void complain_of_verb(const verb *const *verbs, const char *word)
+static void complain_of_verb(const verb_group *groups, const char *word)
 {
     char nearest[NAME_SIZE] = "";
-    for (; *verbs; verbs++) {
+    const verb *each = NULL;
+    for (size_t i = 0; (each = verb_at(groups, i)); i++) {
         char first_word[NAME_SIZE];
-        snprintf(first_word, sizeof first_word, "%.*s", (int)strcspn((*verbs)->name, " "),
-                 (*verbs)->name);
+        snprintf(first_word, sizeof first_word, "%.*s", (int)strcspn(each->name, " "),
+                 each->name);
         if (!*nearest || name_distance(word, first_word) < name_distance(word, nearest))
             memcpy(nearest, first_word, sizeof nearest);
     }
@@ -74,22 +73,22 @@ static void complain_of_verb(const verb *const *verbs, const char *word)
 }
 
 /* `first` and `second` are where the verb's words should have been. */
-static int explain_no_verb(const verb *const *verbs, int argc, char **argv, int first, int second)
+static int explain_no_verb(const verb_group *groups, int argc, char **argv, int first, int second)
 {
     const char *word = argv[first];
     if (!word && has_argument(argc, argv, "--version", "-V")) {
         puts("baton " BATON_BUILD_VERSION);
         return EXIT_DONE;
     }
-    if (word && !is_first_word(verbs, word)) {
+    if (word && !is_first_word(groups, word)) {
         /* The word may be an option's value, and so a secret: name the option instead. */
         const char *before = argv[first - 1];
-        if (first > 1 && before[0] == '-' && second < argc && is_first_word(verbs, argv[second]))
+        if (first > 1 && before[0] == '-' && second < argc && is_first_word(groups, argv[second]))
             complain("%.*s cannot take a value before the verb; only --servers, --token-file and "
                      "--tls-ca can",
                      (int)strcspn(before, "="), before);
         else
-            complain_of_verb(verbs, word);
+            complain_of_verb(groups, word);
         return EXIT_USAGE;
     }
     bool asked = has_argument(argc, argv, "--help", "-h");
@@ -97,7 +96,7 @@ static int explain_no_verb(const verb *const *verbs, int argc, char **argv, int 
         complain("unknown verb '%s %s'; choose one of those below", word, argv[second]);
     else if (word && !asked)
         complain("'%s' must be followed by one of the words below", word);
-    list_verbs(verbs, word, asked ? stdout : stderr);
+    help_print_verbs(groups, word, asked ? stdout : stderr);
     return asked ? EXIT_DONE : EXIT_USAGE;
 }
 
@@ -173,7 +172,7 @@ static void heed_signals_as_init(void)
     }
 }
 
-int verbs_main(const verb *const *verbs, int argc, char **argv)
+int verbs_main(const verb_group *groups, int argc, char **argv)
 {
     static char help_option[] = "--help";
     on_out_of_memory(end_without_memory);
@@ -183,12 +182,13 @@ int verbs_main(const verb *const *verbs, int argc, char **argv)
         argv[1] = help_option;
     int first = skip_options(argc, argv, 1);
     int second = skip_options(argc, argv, first + 1);
-    for (const verb *const *each = verbs; first < argc && *each; each++) {
-        if (strcmp((*each)->name, argv[first]) == 0)
-            return run_verb(*each, argc, argv, first, first);
-        if (second < argc && in_family(*each, argv[first]) &&
-            strcmp(strchr((*each)->name, ' ') + 1, argv[second]) == 0)
-            return run_verb(*each, argc, argv, first, second);
+    const verb *each = NULL;
+    for (size_t i = 0; first < argc && (each = verb_at(groups, i)); i++) {
+        if (strcmp(each->name, argv[first]) == 0)
+            return run_verb(each, argc, argv, first, first);
+        if (second < argc && verb_in_family(each, argv[first]) &&
+            strcmp(strchr(each->name, ' ') + 1, argv[second]) == 0)
+            return run_verb(each, argc, argv, first, second);
     }
-    return explain_no_verb(verbs, argc, argv, first, second);
+    return explain_no_verb(groups, argc, argv, first, second);
 }

@@ -5,6 +5,7 @@
 #include "client/cli/kit/verb.h"
 #include "common/buffer.h"
 #include "common/display.h"
+#include "client/cli/kit/help.h"
 
 int exit_code_for(baton_status status)
 {
@@ -70,8 +71,8 @@ int invocation_usage_error(const invocation *call, const char *format, ...)
     va_start(arguments, format);
     report_formatted(call, "invalid", format, arguments);
     va_end(arguments);
-    fprintf(stderr, "Usage: baton %s [OPTIONS] %s\nSee 'baton %s --help'.\n", call->verb->name,
-            call->verb->usage, call->verb->name);
+    help_print_usage(call->verb, stderr);
+    fprintf(stderr, "See 'baton %s --help'.\n", call->verb->name);
     return EXIT_USAGE;
 }
 

@@ -12,6 +12,7 @@
 #include "client/cli/kit/verb.h"
 #include "common/duration.h"
 #include "common/name.h"
+#include "client/cli/kit/help.h"
 
 typedef struct {
     invocation *call;
@@ -139,21 +140,6 @@ static bool parse_arguments(parser *self)
     return true;
 }
 
-static void print_options(const char *heading, const option *rows)
-{
-    if (!rows || !rows->name)
-        return;
-    printf("\n%s\n", heading);
-    for (const option *row = rows; row->name; row++) {
-        char letter[] = {'-', row->letter, ',', '\0'};
-        char form[64];
-        snprintf(form, sizeof form, "%s --%s %s", row->letter ? letter : "   ", row->name,
-                 row->value_name ? row->value_name : "");
-        if (row->help)
-            printf("  %-28s  %s\n", form, row->help);
-    }
-}
-
 bool invocation_parse(invocation *call, const option *options)
 {
     const char *token_file = NULL;
@@ -174,10 +160,7 @@ bool invocation_parse(invocation *call, const option *options)
     parser self = {call, {options, shared}, call->arguments, {""}};
     bool good = parse_arguments(&self);
     if (good && help) {
-        printf("Usage: baton %s [OPTIONS]%s%s\n%s\n", call->verb->name,
-               *call->verb->usage ? " " : "", call->verb->usage, call->verb->summary);
-        print_options("Options:", options);
-        print_options("Options of every verb:", shared);
+        help_print_verb(call->verb, options, shared);
         call->exit_code = EXIT_DONE;
         return false;
     }

@@ -5,7 +5,6 @@
 #include <unistd.h>
 
 #include "common/display.h"
-#include "common/memory.h"
 #include "common/name.h"
 
 PRINTF_LIKE(3, 0)
@@ -92,71 +91,6 @@ bool output_wants_colour(FILE *stream)
 {
     const char *refusal = getenv("NO_COLOR");
     return isatty(fileno(stream)) && (!refusal || !*refusal);
-}
-
-text_table text_table_start(const char *headings, const char *alignment)
-{
-    text_table table = {.alignment = alignment};
-    for (const char *at = headings; at;) {
-        int length = (int)strcspn(at, "|");
-        text_table_cell(&table, "%.*s", length, at);
-        at = at[length] ? at + length + 1 : NULL;
-    }
-    return table;
-}
-
-void text_table_cell(text_table *table, const char *format, ...)
-{
-    buffer cell = {0};
-    va_list arguments;
-    va_start(arguments, format);
-    buffer_vprintf(&cell, format, arguments);
-    va_end(arguments);
-    buffer shown = {0};
-    display_append(&shown, buffer_text(&cell));
-    text_list_add(&table->cells, buffer_text(&shown));
-    buffer_free(&shown);
-    buffer_free(&cell);
-}
-
-/* In characters, leaving out colour sequences. */
-static int width_of(const char *cell)
-{
-    int width = 0;
-    for (const char *at = cell; *at; at++) {
-        const char *end = *at == '\033' ? strchr(at, 'm') : NULL;
-        if (end)
-            at = end;
-        else
-            width += (*at & 0xc0) != 0x80;
-    }
-    return width;
-}
-
-void text_table_print(text_table *table, FILE *stream)
-{
-    size_t columns = strlen(table->alignment);
-    int *widths = xcalloc(columns, sizeof *widths);
-    for (size_t i = 0; i < table->cells.count; i++)
-        widths[i % columns] = MAX(widths[i % columns], width_of(table->cells.items[i]));
-    int owed = 0; /* spaces are written only before text, so that no line ends in them */
-    for (size_t i = 0; i < table->cells.count; i++) {
-        const char *cell = table->cells.items[i];
-        int padding = widths[i % columns] - width_of(cell);
-        bool right = table->alignment[i % columns] == 'r';
-        owed += right ? padding : 0;
-        if (*cell) {
-            fprintf(stream, "%*s%s", owed, "", cell);
-            owed = 0;
-        }
-        owed += (right ? 0 : padding) + 2;
-        if ((i + 1) % columns == 0) {
-            fputc('\n', stream);
-            owed = 0;
-        }
-    }
-    free(widths);
-    text_list_free(&table->cells);
 }
 
 void output_either(bool json, json_object *document, text_table *table)

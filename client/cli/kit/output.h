@@ -8,6 +8,7 @@
 #include "common/buffer.h"
 #include "common/config/table.h"
 #include "common/json/build.h"
+#include "client/cli/kit/table.h"
 
 /* One line on standard error, after "baton: ", and one on standard output. Whatever the arguments
  * hold, a terminal shows it as text. */
@@ -23,18 +24,6 @@ void json_print(json_object *document);
 
 /* True if `stream` is a terminal and NO_COLOR is not set. */
 bool output_wants_colour(FILE *stream);
-
-/* Cells are added row by row, and may contain colour sequences. */
-typedef struct {
-    const char *alignment; /* 'l' or 'r' for each column */
-    text_list cells;
-} text_table;
-
-/* `headings` are separated by '|'. */
-text_table text_table_start(const char *headings, const char *alignment);
-void text_table_cell(text_table *table, const char *format, ...) PRINTF_LIKE(2, 3);
-/* Prints the table and frees it. */
-void text_table_print(text_table *table, FILE *stream);
 
 /* Prints one of the two on standard output, and frees both. */
 void output_either(bool json, json_object *document, text_table *table);

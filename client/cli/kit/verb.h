@@ -38,7 +38,17 @@ typedef struct {
     int least_words;
     int most_words;
     bool takes_command; /* a word past most_words, or after "--", starts `command` */
+    /* Commands, one a line of at most 78 columns. tests/system/test_help.py runs them. */
+    const char *example;
 } verb;
+
+enum { MOST_VERBS_IN_GROUP = 12 };
+
+/* What a user may want, and the verbs for it. */
+typedef struct {
+    const char *title;                          /* NULL ends a table */
+    const verb *verbs[MOST_VERBS_IN_GROUP + 1]; /* ends with NULL */
+} verb_group;
 
 struct invocation {
     const verb *verb;
@@ -88,5 +98,5 @@ void invocation_warn(const invocation *call, const char *format, ...) PRINTF_LIK
 
 int exit_code_for(baton_status status);
 
-/* main() for a program made of `verbs`, which ends with NULL. */
-int verbs_main(const verb *const *verbs, int argc, char **argv);
+/* main() for a program made of these verbs. */
+int verbs_main(const verb_group *groups, int argc, char **argv);

@@ -49,6 +49,8 @@ const verb verb_account_create = {
     .name = "account create",
     .usage = "ACCOUNT",
     .summary = "Open an account.",
+    .example = "baton account create alice --balance 100.00 --scale 2\n"
+               "baton account create bob --scale 2",
     .run = run,
     .least_words = 1,
     .most_words = 1,

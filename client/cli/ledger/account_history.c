@@ -103,7 +103,7 @@ static int run(invocation *call)
 {
     listing list = {.name = "entries",
                     .headings = "SEQ|TIME|OP|STATUS|AMOUNT|CHANGE|BALANCE|OTHER|KEY|NOTE",
-                    .alignment = "rlllrrrlll",
+                    .alignment = "rlllrrrllw",
                     .call = call};
     int64_t after = 0;
     bool reverse = false;
@@ -139,6 +139,7 @@ const verb verb_account_history = {
     .name = "account history",
     .usage = "ACCOUNT",
     .summary = "Show an account's journal, refusals included.",
+    .example = "baton account history alice --reverse --limit 10",
     .run = run,
     .least_words = 1,
     .most_words = 1,

@@ -26,7 +26,7 @@ static int run(invocation *call)
 {
     listing list = {.name = "holds",
                     .headings = "KEY|AMOUNT|PLACED|EXPIRES|MEMO",
-                    .alignment = "lrlll",
+                    .alignment = "lrllw",
                     .call = call};
     const char *after = NULL;
     const option options[] = {
@@ -44,6 +44,7 @@ const verb verb_account_holds = {
     .name = "account holds",
     .usage = "ACCOUNT",
     .summary = "Show an account's open holds.",
+    .example = "baton account holds alice",
     .run = run,
     .least_words = 1,
     .most_words = 1,

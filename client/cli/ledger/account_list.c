@@ -37,6 +37,7 @@ const verb verb_account_list = {
     .name = "account list",
     .usage = "",
     .summary = "Show the accounts, in byte order.",
+    .example = "baton account list --limit 20",
     .run = run,
     .least_words = 0,
     .most_words = 0,

@@ -23,6 +23,8 @@ const verb verb_account_remove = {
     .name = "account remove",
     .usage = "ACCOUNT",
     .summary = "Remove an account that has had no jobs.",
+    .example = "baton account create typo\n"
+               "baton account remove typo",
     .run = run,
     .least_words = 1,
     .most_words = 1,

@@ -14,6 +14,7 @@ const verb verb_account_show = {
     .name = "account show",
     .usage = "ACCOUNT",
     .summary = "Show an account's balance, and how much of it is held.",
+    .example = "baton account show alice",
     .run = run,
     .least_words = 1,
     .most_words = 1,

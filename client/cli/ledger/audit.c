@@ -105,6 +105,7 @@ const verb verb_audit = {
     .name = "audit",
     .usage = "",
     .summary = "Check every balance against the journal.",
+    .example = "baton audit",
     .run = run,
     .least_words = 0,
     .most_words = 0,

@@ -10,6 +10,7 @@ const verb verb_deduct = {
     .name = "deduct",
     .usage = "ACCOUNT AMOUNT",
     .summary = "Take an amount from an account, exactly once.",
+    .example = "baton deduct alice 19.99 --key order-17",
     .run = run,
     .least_words = 2,
     .most_words = 2,

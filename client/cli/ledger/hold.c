@@ -32,6 +32,7 @@ const verb verb_hold = {
     .name = "hold",
     .usage = "ACCOUNT AMOUNT --key K",
     .summary = "Reserve funds, to capture or void later.",
+    .example = "baton hold alice 30.00 --key ride-5",
     .run = run,
     .least_words = 2,
     .most_words = 2,

@@ -29,7 +29,8 @@ static int run(invocation *call)
 const verb verb_job_cancel = {
     .name = "job cancel",
     .usage = "NAME",
-    .summary = "Stop a detached submission; the rows that are applied stay so.",
+    .summary = "Stop a detached submission; rows already applied stay so.",
+    .example = "baton job cancel 2026-06",
     .run = run,
     .least_words = 1,
     .most_words = 1,

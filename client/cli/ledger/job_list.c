@@ -54,6 +54,7 @@ const verb verb_job_list = {
     .name = "job list",
     .usage = "",
     .summary = "Show the detached submissions, by name.",
+    .example = "baton job list",
     .run = run,
     .least_words = 0,
     .most_words = 0,

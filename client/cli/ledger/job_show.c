@@ -18,6 +18,7 @@ const verb verb_job_show = {
     .name = "job show",
     .usage = "NAME",
     .summary = "Show how far a detached submission has got.",
+    .example = "baton job show 2026-06",
     .run = run,
     .least_words = 1,
     .most_words = 1,

@@ -99,6 +99,7 @@ const verb verb_job_wait = {
     .name = "job wait",
     .usage = "NAME",
     .summary = "Wait for a detached submission; exits 1 if rows were refused or cancelled.",
+    .example = "baton job wait 2026-06",
     .run = run,
     .least_words = 1,
     .most_words = 1,

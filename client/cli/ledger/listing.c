@@ -32,7 +32,8 @@ bool listing_next(listing *self, const char *cursor)
         start(self);
     } else if (!self->call->json && !self->csv_header && self->count % ROWS_PER_TABLE == 0) {
         text_table_print(&self->table, stdout);
-        self->table = (text_table){.alignment = self->alignment};
+        self->table = text_table_start(self->headings, self->alignment);
+        self->table.continues = true;
     }
     self->count++;
     snprintf(self->last, sizeof self->last, "%s", cursor);

@@ -5,13 +5,26 @@
 #include "client/cli/ledger/verbs.h"
 #include "client/lib/ledger_records.h"
 #include "proto/json/ledger.h"
+#include "client/cli/kit/screen.h"
+#include "common/display.h"
+
+static void print_member(const char *name, const char *value)
+{
+    char lead[32];
+    snprintf(lead, sizeof lead, "%-15s ", name);
+    buffer shown = {0};
+    display_append_line(&shown, value);
+    bool is_prose = strcmp(name, "memo") == 0;
+    screen_print_wrapped(stdout, is_prose ? screen_width(stdout) : 0, lead, buffer_text(&shown));
+    buffer_free(&shown);
+}
 
 /* A line for each member of the JSON, so that the two say the same. */
 static void print_text(json_object *document, const Baton__JobRecord *record)
 {
     for (struct lh_entry *each = json_object_get_object(document)->head; each; each = each->next) {
         if (strcmp(each->k, "legs") != 0)
-            say("%-15s %s", (const char *)each->k, json_object_get_string((json_object *)each->v));
+            print_member(each->k, json_object_get_string((json_object *)each->v));
     }
     json_object_put(document);
     if (record->n_legs > 0) {
@@ -45,6 +58,7 @@ const verb verb_lookup = {
     .name = "lookup",
     .usage = "KEY",
     .summary = "Show what became of a job, without sending it; exits 1 if there is none.",
+    .example = "baton lookup order-17",
     .run = run,
     .least_words = 1,
     .most_words = 1,

@@ -67,6 +67,7 @@ const verb verb_multi = {
     .name = "multi",
     .usage = "--key K (deduct A X | credit A X | transfer A B X)...",
     .summary = "Apply up to 64 legs in order, all or none, exactly once.",
+    .example = "baton multi --key order-18 transfer alice bob 8.00 deduct alice 0.50",
     .run = run,
     .least_words = 1,
     .most_words = INT_MAX,

@@ -20,6 +20,7 @@ const verb verb_refund = {
     .name = "refund",
     .usage = "KEY [AMOUNT] --key K",
     .summary = "Give back part of an applied job, or all that is left of it.",
+    .example = "baton refund order-17 5.00 --key refund-17",
     .run = run,
     .least_words = 1,
     .most_words = 2,

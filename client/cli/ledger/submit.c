@@ -307,6 +307,8 @@ const verb verb_submit = {
     .name = "submit",
     .usage = "FILE|-",
     .summary = "Apply a CSV, TSV or JSON file of jobs, each exactly once.",
+    .example = "baton submit june.csv --job 2026-06 --dry-run\n"
+               "baton submit june.csv --job 2026-06 --detach",
     .run = run,
     .least_words = 1,
     .most_words = 1,

@@ -24,10 +24,3 @@ extern const verb verb_job_wait;
 extern const verb verb_job_cancel;
 extern const verb verb_job_list;
 extern const verb verb_audit;
-
-#define LEDGER_VERBS                                                                               \
-    &verb_account_create, &verb_account_show, &verb_account_history, &verb_account_holds,          \
-        &verb_account_list, &verb_account_remove, &verb_deduct, &verb_credit, &verb_transfer,      \
-        &verb_hold, &verb_capture, &verb_void, &verb_multi, &verb_refund, &verb_lookup,            \
-        &verb_submit, &verb_job_show, &verb_job_wait, &verb_job_cancel, &verb_job_list,            \
-        &verb_audit

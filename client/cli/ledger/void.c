@@ -10,6 +10,8 @@ const verb verb_void = {
     .name = "void",
     .usage = "KEY",
     .summary = "Give back a hold.",
+    .example = "baton hold alice 30.00 --key ride-7\n"
+               "baton void ride-7",
     .run = run,
     .least_words = 1,
     .most_words = 1,

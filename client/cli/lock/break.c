@@ -68,6 +68,11 @@ static int run(invocation *call)
 }
 
 const verb verb_lock_break = {
-    "lock break", "NAME", "Take a lock away safely: its holder is told, and stops first.",
-    run,          1,      1,
-    false};
+    .name = "lock break",
+    .usage = "NAME",
+    .summary = "Take a lock away safely: its holder is told, and stops first.",
+    .example = "baton lock break backup",
+    .run = run,
+    .least_words = 1,
+    .most_words = 1,
+};

@@ -101,4 +101,9 @@ static int run(invocation *call)
 }
 
 const verb verb_lock_list = {
-    "lock list", "", "List the held locks, each with its first holder.", run, 0, 0, false};
+    .name = "lock list",
+    .usage = "",
+    .summary = "List the held locks, each with its first holder.",
+    .example = "baton lock list",
+    .run = run,
+};

@@ -16,5 +16,11 @@ static int run(invocation *call)
 }
 
 const verb verb_lock_show = {
-    "lock show", "NAME", "Show who holds a lock, and who waits for it, in order.", run, 1,
-    1,           false};
+    .name = "lock show",
+    .usage = "NAME",
+    .summary = "Show who holds a lock, and who waits for it, in order.",
+    .example = "baton lock show backup",
+    .run = run,
+    .least_words = 1,
+    .most_words = 1,
+};

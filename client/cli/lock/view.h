@@ -7,7 +7,7 @@
 
 /* The headings and alignment of the cells that party_to_cells adds. */
 #define PARTY_HEADINGS "MODE|HOST|PID|FOR|TOKEN|LABEL"
-#define PARTY_ALIGNMENT "llrrrl"
+#define PARTY_ALIGNMENT "llrrrw"
 void party_to_cells(text_table *table, const Baton__Party *party);
 
 /* An inspect_callback that fills in an empty `failure` with what keeps a caller from the lock, as

@@ -89,4 +89,11 @@ static int run(invocation *call)
 }
 
 const verb verb_lock_watch = {
-    "lock watch", "NAME", "Print a line whenever a lock's holder changes.", run, 1, 1, false};
+    .name = "lock watch",
+    .usage = "NAME",
+    .summary = "Print a line whenever a lock's holder changes.",
+    .example = "baton lock watch backup",
+    .run = run,
+    .least_words = 1,
+    .most_words = 1,
+};

@@ -200,10 +200,12 @@ static int run(invocation *call)
     return exit_code;
 }
 
-const verb verb_run = {"run",
-                       "NAME [--] COMMAND...",
-                       "Run a command under a lock, as flock(1) does on one host.",
-                       run,
-                       0,
-                       1,
-                       true};
+const verb verb_run = {
+    .name = "run",
+    .usage = "NAME [--] COMMAND...",
+    .summary = "Run a command under a lock, as flock(1) does on one host.",
+    .example = "baton run --timeout 30s backup -- ./backup.sh",
+    .run = run,
+    .most_words = 1,
+    .takes_command = true,
+};

@@ -67,5 +67,6 @@ const verb advise_verb = {
     .name = "advise",
     .usage = "(--sandbox N | --servers A,B --config FILE)",
     .summary = "Measure the safe strategies on your workload, and recommend one.",
+    .example = "baton advise --sandbox 3 --workers 50 --accounts 10 --think 2ms",
     .run = run,
 };

@@ -106,5 +106,6 @@ const verb anomalies_verb = {
     .name = "anomalies",
     .usage = "(--sandbox N | --config FILE)",
     .summary = "Show which anomalies and deadlocks each isolation level lets through.",
+    .example = "baton anomalies --sandbox 1 --only lost-update --verbose",
     .run = run,
 };

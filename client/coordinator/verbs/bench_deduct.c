@@ -144,5 +144,6 @@ const verb bench_deduct_verb = {
     .name = "bench deduct",
     .usage = "[--sandbox N]",
     .summary = "Measure deductions a second, on scratch accounts.",
+    .example = "baton bench deduct --sandbox 3 --clients 100 --names 10000",
     .run = run,
 };

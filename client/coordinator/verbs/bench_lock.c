@@ -134,5 +134,6 @@ const verb bench_lock_verb = {
     .name = "bench lock",
     .usage = "[--sandbox N]",
     .summary = "Measure locks acquired and released a second.",
+    .example = "baton bench lock --sandbox 3 --clients 100 --names 100",
     .run = run,
 };

@@ -73,5 +73,7 @@ const verb compare_verb = {
     .name = "compare",
     .usage = "(--sandbox N | --servers A,B --config FILE)",
     .summary = "Race workers under each locking strategy, and see which stay correct.",
+    .example = "baton compare --sandbox 3 --html report.html\n"
+               "baton compare --sandbox 3 --fault pause --strategies redis,redis-unfenced",
     .run = run,
 };

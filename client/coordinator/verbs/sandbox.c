@@ -130,6 +130,7 @@ const verb sandbox_verb = {
     .name = "sandbox",
     .usage = "[-- COMMAND...]",
     .summary = "Run a command or a shell with a private Redis, MySQL and daemons.",
+    .example = "baton sandbox -- baton status",
     .run = run,
     .takes_command = true,
 };
