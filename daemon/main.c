@@ -1,23 +1,27 @@
 /* batond: reads its arguments and wires the parts together. */
 #include <getopt.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "common/exit_code.h"
 #include "common/memory.h"
+#include "daemon/doctor/doctor.h"
 #include "daemon/observe/log.h"
 #include "daemon/server/lifecycle.h"
 #include "daemon/server/reload_socket.h"
 #include "daemon/store/tls.h"
 
 static const char usage[] =
-    "Usage: batond --config FILE [--check]\n"
+    "Usage: batond --config FILE [--check | --doctor]\n"
     "Serves locks, cron runs and ledger jobs from a Redis and a MySQL shared with other daemons.\n"
     "\n"
     "  -c, --config FILE  the settings; BATOND_* variables override them\n"
     "      --check        check the settings and exit, without connecting to anything\n"
-    "      --reload PID   instead, have that daemon reload, and exit with its verdict (ExecReload)\n"
+    "      --doctor       examine the stores too, and print what 'baton doctor --json' does\n"
+    "      --reload PID   instead, have that daemon reload, and exit with its verdict "
+    "(ExecReload)\n"
     "  -V, --version      show the version\n"
     "  -h, --help         show this help\n";
 
@@ -76,7 +80,16 @@ static int check(const char *path, const settings *config)
     return EXIT_DONE;
 }
 
-static int start(const char *path, bool only_check)
+static int examine(const char *path, const settings *config)
+{
+    struct event_base *base = new_loop();
+    int exit_code = doctor_run(base, path, config);
+    event_base_free(base);
+    return exit_code;
+}
+
+/* Without a `look` at the settings, it serves. */
+static int start(const char *path, int (*look)(const char *path, const settings *config))
 {
     settings config;
     port_certificates certificates;
@@ -88,8 +101,8 @@ static int start(const char *path, bool only_check)
             settings_free(&config);
         return EXIT_BAD_CONFIG;
     }
-    int exit_code = only_check ? check(path, &config) : serve(path, &config, certificates);
-    if (only_check)
+    int exit_code = look ? look(path, &config) : serve(path, &config, certificates);
+    if (look)
         port_certificates_free(&certificates);
     settings_free(&config);
     return exit_code;
@@ -116,17 +129,18 @@ int main(int argc, char **argv)
         {"check", no_argument, NULL, 'k'},
         {"reload", required_argument, NULL, 'r'},
         {"version", no_argument, NULL, 'V'},
+        {"doctor", no_argument, NULL, 'd'},
         {"help", no_argument, NULL, 'h'},
         {0},
     };
     const char *path = NULL;
     const char *process = NULL;
-    bool only_check = false;
+    int (*look)(const char *, const settings *) = NULL;
     for (int letter = 0; (letter = getopt_long(argc, argv, "c:Vh", options, NULL)) != -1;) {
         if (letter == 'c') {
             path = optarg;
-        } else if (letter == 'k') {
-            only_check = true;
+        } else if (letter == 'k' || letter == 'd') {
+            look = letter == 'k' ? check : examine;
         } else if (letter == 'r') {
             process = optarg;
         } else {
@@ -136,7 +150,7 @@ int main(int argc, char **argv)
         }
     }
     if (process)
-        return reload(process, !path && !only_check && optind == argc);
+        return reload(process, !path && !look && optind == argc);
     if (!path || optind < argc) {
         if (optind < argc)
             fprintf(stderr, "batond: unexpected argument '%s'\n", argv[optind]);
@@ -145,6 +159,9 @@ int main(int argc, char **argv)
         fputs(usage, stderr);
         return EXIT_USAGE;
     }
-    lifecycle_block_signals();
-    return start(path, only_check);
+    if (look)
+        signal(SIGPIPE, SIG_IGN);
+    else
+        lifecycle_block_signals();
+    return start(path, look);
 }

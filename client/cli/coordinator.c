@@ -1,11 +1,10 @@
 /* Hands the coordinator's verbs to baton-coordinator, so that baton itself needs no MySQL. */
 #include <errno.h>
-#include <libgen.h>
-#include <limits.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
+#include "client/cli/sibling.h"
 #include "client/cli/verbs.h"
 #include "common/memory.h"
 
@@ -20,28 +19,23 @@ static int hand_over(invocation *call)
     arguments[1] = (char *)call->verb->name;
     memcpy(arguments + 2, call->arguments, count * sizeof *arguments);
 
-    char own_path[PATH_MAX] = "";
-    if (readlink("/proc/self/exe", own_path, sizeof own_path - 1) > 0) {
-        char *beside = xprintf("%s/%s", dirname(own_path), program);
-        execv(beside, arguments);
-        free(beside);
-    }
-    execvp(program, arguments);
+    char *path = sibling_path(program);
+    execvp(path, arguments);
     int error = errno;
+    free(path);
     free(arguments);
     return invocation_fail(call, EXIT_UNAVAILABLE, "'%s' needs %s, beside baton or on PATH: %s",
                            call->verb->name, program, strerror(error));
 }
 
 /* Their options and examples come from baton-coordinator, which also answers --help. */
-const verb verb_sandbox = {
-    .name = "sandbox",
-    .summary = "Run a command or a shell with private stores and daemons.",
-    .run = hand_over};
-const verb verb_compare = {
-    .name = "compare",
-    .summary = "Show which locking strategies stay correct, and at what cost.",
-    .run = hand_over};
+const verb verb_sandbox = {.name = "sandbox",
+                           .summary = "Run a command or a shell with private stores and daemons.",
+                           .run = hand_over};
+const verb verb_compare = {.name = "compare",
+                           .summary =
+                               "Show which locking strategies stay correct, and at what cost.",
+                           .run = hand_over};
 const verb verb_anomalies = {.name = "anomalies",
                              .summary = "Show which isolation anomalies a MySQL server allows.",
                              .run = hand_over};

@@ -4,6 +4,7 @@
 #include "client/cli/kit/verb.h"
 
 extern const verb verb_status;
+extern const verb verb_doctor;
 extern const verb verb_run;
 extern const verb verb_cron;
 extern const verb verb_runs;

@@ -1,6 +1,7 @@
 #include "daemon/cron/run_log.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 #include "common/duration.h"
 #include "daemon/observe/log.h"
@@ -8,7 +9,9 @@
 void run_log_end(const cron_run *begun, const cron_run *ended, int64_t took_us)
 {
     bool is_success = ended->state == BATON__RUN_STATE__RUN_SUCCEEDED;
-    const char *cause = *ended->detail ? ended->detail : ended->reason;
+    const char *cause = *ended->detail                         ? ended->detail
+                        : strcmp(ended->reason, "exited") == 0 ? ""
+                                                               : ended->reason;
     log_event(is_success ? LEVEL_INFO : LEVEL_WARNING, "cron_end",
               "'%s' %s on %s after %s (exit status %" PRId64 ", fencing token %" PRId64 ")%s%s",
               begun->job,

@@ -15,6 +15,7 @@ extern const embedded_file roll_script_files[];
 enum {
     CARD_PERIOD_MS = 1000,
     RETRY_MS = 100,
+    STARTING_MS = 2000,
     TIDY_EVERY = 60,
     TIDY_FIRST = 5, /* by then the card of this node's last run has fallen silent */
     FRESH_MS = 500,
@@ -70,18 +71,10 @@ static void on_written(void *context, const redisReply *reply)
     ((roll_service *)context)->is_writing = false;
 }
 
-static void write_card(void *context)
+/* Frees the card. */
+static void send_card(roll_service *self, Baton__Card *card, const char *action)
 {
-    roll_service *self = context;
-    bool may_write = redis_link_is_up(self->link) && !self->is_writing;
-    Baton__Card *card = may_write ? self->author(self->context) : NULL;
-    bool is_starting = !card || (!card->health->ready && card->uptime_ms < CARD_PERIOD_MS * 2);
-    timer_start(self->card_timer, is_starting ? RETRY_MS : CARD_PERIOD_MS);
-    if (!card)
-        return;
-    self->cards_written += !is_starting;
-    redis_arguments arguments =
-        arguments_for(self, self->cards_written % TIDY_EVERY == TIDY_FIRST ? "tidy" : "write");
+    redis_arguments arguments = arguments_for(self, action);
     uint8_t *bytes = xcalloc(baton__card__get_packed_size(card), 1);
     redis_add_text(&arguments, redis_link_daemon_id(self->link));
     redis_add_text(&arguments, card->health->node);
@@ -90,6 +83,29 @@ static void write_card(void *context)
     baton__card__free_unpacked(card, NULL);
     self->is_writing = true;
     redis_script_run(&self->script, self->link, &arguments, on_written, self);
+}
+
+/* More often at the start, so that the others soon see it ready. */
+static void write_card(void *context)
+{
+    roll_service *self = context;
+    bool may_write = redis_link_is_up(self->link) && !self->is_writing;
+    Baton__Card *card = may_write ? self->author(self->context) : NULL;
+    bool is_starting = !card || (!card->health->ready && card->uptime_ms < STARTING_MS);
+    timer_start(self->card_timer, is_starting ? RETRY_MS : CARD_PERIOD_MS);
+    self->cards_written += !is_starting;
+    if (card)
+        send_card(self, card, self->cards_written % TIDY_EVERY == TIDY_FIRST ? "tidy" : "write");
+}
+
+void roll_service_retire(roll_service *self)
+{
+    timer_stop(self->card_timer);
+    if (!self->author || !redis_link_is_up(self->link))
+        return;
+    Baton__Card *card = self->author(self->context);
+    card->stopped = true;
+    send_card(self, card, "write");
 }
 
 /* ---- The roll ---- */

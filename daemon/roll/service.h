@@ -15,6 +15,8 @@ typedef Baton__Card *roll_author(const void *context);
 roll_service *roll_service_new(struct event_base *base, redis_link *link, db_pool *pool);
 /* Until then it writes no card. */
 void roll_service_introduce(roll_service *self, roll_author *author, const void *context);
+/* Sends a last card, which says that the daemon has stopped in good order. */
+void roll_service_retire(roll_service *self);
 /* Once the link is stopped and the pool freed. Answers those who still wait. */
 void roll_service_free(roll_service *self);
 

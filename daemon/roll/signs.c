@@ -16,6 +16,8 @@ typedef struct {
     listed_daemon known; /* its `silent_ms` is by either store */
     Baton__Card *card;
     int64_t ahead_ms;
+    bool in_redis;
+    bool said_farewell;
     Baton__Member member;
 } sighting;
 
@@ -80,9 +82,11 @@ void roll_signs_add_redis(roll_signs *self, const redisReply *reply)
         const redisReply *card = redis_item(sign, 3);
         int64_t silent_ms = redis_number(sign, 1);
         sighting *its = note_sign(self, redis_text(sign, 0), redis_text(sign, 2), silent_ms);
+        its->in_redis |= silent_ms < LIVING_MS;
         if (!card || card->type != REDIS_REPLY_STRING)
             continue;
         take_card(its, baton__card__unpack(NULL, card->len, (const uint8_t *)card->str));
+        its->said_farewell = its->card && its->card->stopped;
         if (silent_ms >= LIVING_MS) /* what it said then may not hold now */
             drop_card(its);
         else if (its->card && its->card->unix_ms > 0)
@@ -109,6 +113,7 @@ static void describe(sighting *self)
     daemon_row *row = &self->known.row;
     Baton__Member *out = &self->member;
     baton__member__init(out);
+    row->stopped |= self->said_farewell;
     out->id = row->id;
     out->node = row->node;
     out->version = *row->node ? self->known.version : "0.1.0";
@@ -122,7 +127,8 @@ static void describe(sighting *self)
     out->redis_database = (uint32_t)row->redis_database;
     out->key_prefix = row->key_prefix;
     out->redis_up = row->redis_up;
-    out->epoch = (uint64_t)row->epoch;
+    out->beats = (uint64_t)row->beat;
+    out->in_redis = self->in_redis;
 }
 
 static bool is_living(const sighting *self)

@@ -116,6 +116,7 @@ static void check_drained(void *context)
     bool drained = !ports_have_clients(self->ports) && locks.idle && pool.busy + pool.queued == 0;
     if (!self->retiring && (drained || clock_now_ms() >= self->drain_until_ms)) {
         self->retiring = true;
+        roll_service_retire(all->roll);
         self->drain_until_ms = clock_now_ms() + RETIRE_MS;
     }
     if (self->retiring &&

@@ -51,8 +51,9 @@ function strip(runs) {
 }
 
 function outcome(run) {
-  const why = run.detail || run.reason || (run.exit_status > 0 && `exit status ${run.exit_status}`);
-  return [badge(TONES[run.state], run.state), why && aside(text(why))];
+  const reason = run.detail || (run.reason !== 'exited' && run.reason);
+  return [badge(TONES[run.state], run.state), run.exit_status > 0 && aside(`exit status ${run.exit_status}`),
+    reason && aside(text(reason))];
 }
 
 function took(run) {
@@ -75,7 +76,7 @@ export const cron = {
 
   summary({ prefix, runs, isWhole }) {
     const troubles = [[runs.filter(run => run.overdue).length, 'overdue'], [runs.filter(hasFailed).length, 'failed']]
-      .filter(([amount]) => amount > 0).map(([amount, word]) => `, ${number(amount)} ${word}`).join('');
+      .filter(([amount]) => amount > 0).map(([amount, word]) => `, ${number(amount)}\u00a0${word}`).join('');
     return [troubles ? 'bad' : 'good',
       `${isWhole ? '' : 'over '}${count(runs.length, 'job')}${prefix ? ' under the prefix' : ''}${troubles}`];
   },

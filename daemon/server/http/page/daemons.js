@@ -39,8 +39,6 @@ function mysql({ health }) {
     fault(health.mysql_fault)];
 }
 
-const figure = name => ({ health }) => health && number(health[name]);
-
 export function drawDaemons(cluster) {
   const missing = (store, why) => why && trouble(store, `This list lacks what ${store} knows: `, text(why));
   return [
@@ -55,9 +53,7 @@ export function drawDaemons(cluster) {
       Version: daemon => daemon.version && text(daemon.version),
       Redis: redis,
       MySQL: mysql,
-      '>Epoch': figure('epoch'),
-      '>Leases': figure('leases'),
-      '>Waiters': figure('waiters'),
+      '>Epoch': ({ health }) => health && number(health.epoch),
     }),
   ];
 }

@@ -23,7 +23,7 @@ export const accounts = {
       : table(found.accounts, each => each.account, {
         Account: each => link('account', each.account),
         '>Balance': each => each.balance,
-        '>Of that on hold': each => each.held,
+        '>On hold': each => each.held,
       }),
     h('p', { class: 'choices' }, found.page && pager('First', ''),
       found.more && pager('Next', last(found.accounts).account)),

@@ -35,7 +35,7 @@ export const locks = {
   summary(found) {
     const held = `${found.partial ? 'over ' : ''}${number(found.held)} held`;
     const words = found.waiters > 0
-      ? `${held}, ${number(found.waiters)} waiting up to ${duration(found.longest_wait_ms)}` : held;
+      ? `${held}, ${number(found.waiters)} waiting up\u00a0to\u00a0${duration(found.longest_wait_ms)}` : held;
     return [found.waiters > 0 ? 'busy' : 'good', found.prefix ? `${words} under the prefix` : words];
   },
 
@@ -81,7 +81,7 @@ export const lock = {
         'Fencing token': holder => holder.token,
         Through: through,
         '>Held for': holder => ageOf([holder]),
-        '>Ends in': holder => holder.expires_ms < 0 ? 'never' : duration(holder.expires_ms),
+        '>Expires in': holder => holder.expires_ms < 0 ? 'never' : duration(holder.expires_ms),
       }),
       token.allow.includes('admin') && found.holders.some(isBreakable)
         && h('button', { id: 'break', 'data-key': 'break', class: 'danger' }, 'Break this lock…'),

@@ -1,0 +1,200 @@
+/* The part of examine.h that reads the server's settings. */
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+#include "common/duration.h"
+#include "daemon/store/sql/examine.h"
+#include "daemon/store/sql/mysql/clauses.h"
+
+enum { LONG_TIMEOUT_MS = 3600 * 1000, CONNECTIONS_BESIDE_POOL = 2 };
+
+/* Variables and counters: a name, its value, the next name, and so on. */
+static void take_pair(void *pairs, const db_row *row)
+{
+    text_list_add(pairs, db_row_text(row, 0));
+    text_list_add(pairs, db_row_text(row, 1));
+}
+
+/* "" if the server has no such thing. */
+static const char *value_of(const text_list *pairs, const char *name)
+{
+    for (size_t i = 0; i < pairs->count; i += 2) {
+        if (strcasecmp(pairs->items[i], name) == 0)
+            return pairs->items[i + 1];
+    }
+    return "";
+}
+
+static int64_t number_of(const text_list *pairs, const char *name)
+{
+    return strtoll(value_of(pairs, name), NULL, 10);
+}
+
+static bool has_value(const text_list *pairs, const char *name, const char *value)
+{
+    return strcasecmp(value_of(pairs, name), value) == 0;
+}
+
+static void examine_version(const examination *self, const text_list *pairs)
+{
+    const char *version = value_of(pairs, "version");
+    bool is_mariadb = strstr(version, "MariaDB") != NULL;
+    if (strverscmp(version, is_mariadb ? "10.6" : "8.0.16") >= 0)
+        findings_add(self->found, FINDING_OK, "versions", "%s is %s", self->name, version);
+    else
+        findings_cure(findings_add(self->found, FINDING_DANGER, "versions",
+                                   "%s is %s, which lacks SKIP LOCKED or CHECK", self->name,
+                                   version),
+                      "Upgrade it to %s or later.", is_mariadb ? "MariaDB 10.6" : "MySQL 8.0.16");
+}
+
+static void demand(const examination *self, const text_list *pairs, const char *name,
+                   const char *right, const char *harm)
+{
+    findings_cure(findings_add(self->found, FINDING_DANGER, "durability", "%s has %s = %s, so %s",
+                               self->name, name, value_of(pairs, name), harm),
+                  "Put %s = %s in its configuration file, and restart it or use SET GLOBAL.", name,
+                  right);
+}
+
+static void examine_durability(const examination *self, const text_list *pairs)
+{
+    static const char loss[] =
+        "a crash can lose acknowledged jobs and repeat fencing tokens (P3, P6)";
+    static const char flush[] = "innodb_flush_log_at_trx_commit";
+    size_t before = self->found->troubles;
+    bool has_binlog = has_value(pairs, "log_bin", "ON");
+    if (!has_value(pairs, flush, "1") && !has_value(pairs, flush, "3"))
+        demand(self, pairs, flush, "1", loss);
+    if (has_binlog && !has_value(pairs, "sync_binlog", "1"))
+        demand(self, pairs, "sync_binlog", "1",
+               "after a crash it or its replicas can lack commits (P3, P6)");
+    if (has_value(pairs, "innodb_flush_method", "nosync") ||
+        has_value(pairs, "innodb_flush_method", "littlesync"))
+        demand(self, pairs, "innodb_flush_method", "fsync", loss);
+    if (has_binlog && has_value(pairs, "binlog_format", "STATEMENT"))
+        demand(self, pairs, "binlog_format", "ROW", "every write of baton's fails");
+    if (has_value(pairs, "innodb_doublewrite", "OFF"))
+        findings_cure(
+            findings_add(self->found, FINDING_WARNING, "durability",
+                         "%s has innodb_doublewrite = OFF, so a loss of power can tear a page",
+                         self->name),
+            "Turn it on, unless the file system writes whole pages or nothing, as ZFS does.");
+    if (self->found->troubles == before)
+        findings_add(self->found, FINDING_OK, "durability",
+                     "%s puts each commit on disk before it answers", self->name);
+}
+
+/* MySQL says "source" where MariaDB, and MySQL's older plugin, say "master". */
+static failure semi_sync(const text_list *pairs, const char *ending)
+{
+    failure name;
+    fail(&name, "rpl_semi_sync_%s_%s",
+         *value_of(pairs, "rpl_semi_sync_source_enabled") ? "source" : "master", ending);
+    return name;
+}
+
+static void examine_semi_sync(const examination *self, const text_list *pairs, finding_level level)
+{
+    findings *found = self->found;
+    size_t before = found->troubles;
+    failure timeout = semi_sync(pairs, "timeout");
+    failure point = semi_sync(pairs, "wait_point");
+    failure alone = semi_sync(pairs, "wait_no_slave");
+    alone = *value_of(pairs, alone.text) ? alone : semi_sync(pairs, "wait_no_replica");
+    if (self->is_writer && has_value(pairs, semi_sync(pairs, "status").text, "OFF"))
+        findings_cure(findings_add(found, level, "replication",
+                                   "%s has given up waiting for a replica, so a failover now would "
+                                   "lose acknowledged jobs (P3, P6)",
+                                   self->name),
+                      "Bring a replica back with semi-synchronous replication on; the server then "
+                      "waits again.");
+    if (strtod(value_of(pairs, timeout.text), NULL) < LONG_TIMEOUT_MS)
+        findings_cure(
+            findings_add(found, level, "replication",
+                         "%s waits for a replica for only %s, and then commits alone (P3, P6)",
+                         self->name, duration_format(number_of(pairs, timeout.text)).text),
+            "Set %s = 4294967295.", timeout.text);
+    if (has_value(pairs, alone.text, "OFF"))
+        findings_cure(findings_add(found, level, "replication",
+                                   "%s commits alone while no replica is connected (P3, P6)",
+                                   self->name),
+                      "Set %s = ON.", alone.text);
+    if (has_value(pairs, point.text, "AFTER_COMMIT"))
+        findings_cure(findings_add(found, FINDING_WARNING, "replication",
+                                   "%s shows a commit before a replica has it", self->name),
+                      "Set %s = AFTER_SYNC.", point.text);
+    if (found->troubles == before)
+        findings_add(found, FINDING_OK, "replication", "%s waits for a replica at each commit",
+                     self->name);
+}
+
+static void examine_replication(const examination *self, const text_list *pairs)
+{
+    bool is_one_of_several = settings_mysql_server_count(self->config) > 1;
+    bool has_replicas = number_of(pairs, "Slaves_connected") > 0;
+    /* A failover manager may set these as it promotes a replica. And a lone address may be a
+     * server whose replicas are only for reading. */
+    finding_level level = self->is_writer && is_one_of_several ? FINDING_DANGER : FINDING_WARNING;
+    if (db_is_in_cluster(self->connection))
+        findings_add(self->found, FINDING_OK, "replication", "%s commits together with its cluster",
+                     self->name);
+    else if (has_value(pairs, semi_sync(pairs, "enabled").text, "ON"))
+        examine_semi_sync(self, pairs, level);
+    else if (is_one_of_several || has_replicas)
+        findings_cure(
+            findings_add(
+                self->found, self->is_writer ? level : FINDING_NOTE, "replication",
+                "%s %s for no replica, so a failover from it can lose acknowledged jobs (P3, P6)",
+                self->name, self->is_writer ? "waits" : "would wait, once promoted,"),
+            "Turn on semi-synchronous replication, with the wait point AFTER_SYNC and a very long "
+            "timeout%s.",
+            is_one_of_several ? "" : "; or never promote a replica");
+    else
+        findings_add(self->found, FINDING_OK, "replication",
+                     "%s shows no replica, so no failover can lose a commit; its backups are the "
+                     "only other copy",
+                     self->name);
+}
+
+static void examine_room(const examination *self, const text_list *pairs, size_t daemons)
+{
+    int64_t needed = (self->config->pool + CONNECTIONS_BESIDE_POOL) * (int64_t)daemons;
+    int64_t most = number_of(pairs, "max_connections");
+    if (most <= needed)
+        findings_cure(findings_add(self->found, FINDING_WARNING, "connections",
+                                   "%s takes %" PRId64
+                                   " connections, and the daemons want %" PRId64,
+                                   self->name, most, needed),
+                      "Raise max_connections, or lower mysql.pool.");
+}
+
+void store_examine_server(const examination *self, size_t daemons)
+{
+    text_list pairs = {0};
+    if (db_query(
+            self->connection,
+            "SHOW GLOBAL VARIABLES; SHOW GLOBAL STATUS WHERE Variable_name LIKE 'Rpl_semi%' OR "
+            "Variable_name = 'Slaves_connected'",
+            take_pair, &pairs) == DB_OK) {
+        examine_version(self, &pairs);
+        examine_durability(self, &pairs);
+        examine_replication(self, &pairs);
+        examine_room(self, &pairs, daemons);
+    } else {
+        findings_cure(
+            findings_add(self->found, FINDING_DANGER, "durability",
+                         "%s does not show its settings: %s", self->name,
+                         db_error(self->connection)),
+            "Let baton's account run SHOW GLOBAL VARIABLES, or name the server without its proxy.");
+    }
+    text_list_free(&pairs);
+}
+
+db_status store_read_clock(db *connection, int64_t *unix_us)
+{
+    return db_number(connection, unix_us,
+                     "SELECT TIMESTAMPDIFF(MICROSECOND, '1970-01-01', UTC_TIMESTAMP(6))");
+}
