@@ -4,6 +4,7 @@
 #include <baton.pb-c.h>
 #include <stdbool.h>
 
+/* It is stored, and clients match it, so it must never change. */
 #define CANCELLED_ERROR "it was cancelled"
 
 enum {

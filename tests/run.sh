@@ -28,11 +28,6 @@ tests/upgrade/build-release e2e79b9 2>"$BATON_BUILD/release.log" || {
     [ $code -eq 69 ]
 }
 
-if [ "${BATON_LINT:-yes}" != no ]; then
-    step "Lint"
-    tests/lint.sh
-fi
-
 step "Unit tests"
 (cd "$BATON_BUILD" && ctest --output-on-failure --no-tests=error --parallel "$(nproc)")
 
@@ -44,10 +39,30 @@ if [ $# -eq 0 ]; then
     tests/sim/run --seconds 30 --seed 1
 fi
 
+# The linters take only the time that the system tests leave idle. The kernel may share the cores out
+# by session first, so theirs is given the least weight too.
+linter=
+if [ "${BATON_LINT:-yes}" != no ]; then
+    setsid sh -c 'echo 19 2>/dev/null >/proc/self/autogroup; exec nice -n 19 tests/lint.sh' \
+        >"$BATON_BUILD/lint.log" 2>&1 &
+    linter=$!
+    trap 'kill -TERM "-$linter" 2>/dev/null || :' EXIT
+    trap 'exit 130' HUP INT TERM
+fi
+
 step "System tests"
 # These spend most of their time waiting for leases to run out, hence more workers than cores.
 workers=$(($(nproc) * 2))
 [ "$workers" -le 12 ] || workers=12
 [ -z "${BATON_TEST_REDIS:-}" ] || workers=0
+code=0
 # Debian's own interpreter: another python3 on PATH would not see Debian's modules.
-"${PYTHON:-/usr/bin/python3}" -m pytest -q -n "${BATON_TEST_WORKERS:-$workers}" "$@"
+"${PYTHON:-/usr/bin/python3}" -m pytest -q -n "${BATON_TEST_WORKERS:-$workers}" "$@" || code=$?
+
+if [ -n "$linter" ]; then
+    step "Lint"
+    wait "$linter" || code=1
+    trap - EXIT
+    cat "$BATON_BUILD/lint.log"
+fi
+exit $code
