@@ -76,7 +76,10 @@ def api():
             ("GET locks", {"name": "é"}), ("GET locks", {"prefix": "*", "limit": 1, "cursor": 0}),
             ("GET locks/watch", {"name": "a", "after": 5, "wait_ms": 1}),
             ("GET cron/runs", {"name": "c", "before_token": 9}), ("GET accounts", {"after": "a"}),
-            ("GET accounts/history", {"account": "a", "reverse": "true"}), ("GET status", {})]:
+            ("GET accounts/history", {"account": "a", "reverse": "true"}), ("GET status", {}),
+            ("GET locks/overview", {"prefix": "*", "limit": 1}), ("GET cluster", {}),
+            ("GET cron/output", {"name": "c", "token": 9}),
+            ("GET submissions/latest", {"prefix": "a"})]:
         text = (json.dumps(members, ensure_ascii=len(members) % 2) if route.startswith("POST")
                 else urlencode(members))
         yield bytes([len(routes) + routes.index(route.replace(" ", " /v1/"))]) + text.encode()

@@ -83,8 +83,8 @@ def test_mysqls_settings_and_grants_each_get_a_cure_that_works(doctor, make_daem
     database.query(
         "INSERT INTO baton_journal (job_key, account, seq, operation, amount, scale, delta, "
         "balance, origin) WITH RECURSIVE n (i) AS (SELECT 1 UNION SELECT i + 1 FROM n WHERE i < "
-        "130) SELECT LPAD(a.i * 1000 + b.i, 255, 'k'), LPAD(a.i, 255, 'a'), b.i, 'credit', 0, 0, 0, "
-        "0, 0 FROM n a, n b")
+        "130) SELECT LPAD(a.i * 1000 + b.i, 255, 'k'), LPAD(a.i, 255, 'a'), b.i, 'credit', "
+        "0, 0, 0, 0, 0 FROM n a, n b")
     database.query("ANALYZE TABLE baton_journal")
     report = doctor({"mysql": {**login, "pool": 100}}, 1)
     report.find("note", "memory", "outgrown", "innodb_buffer_pool_size")
