@@ -107,7 +107,8 @@ def test_the_model_answers_commands_as_redis_does(scope, server, seed):
 
     called = {word for path in SCRIPTS.glob("*.lua")
               for word in re.findall(r"call\('([A-Z]+)'", path.read_text())}
-    assert set(re.findall(r'\["([A-Z]+)" ', answers)) >= called - {"SCAN"}  # only listings scan
+    only_for_listings = {"SCAN", "MGET"}
+    assert set(re.findall(r'\["([A-Z]+)" ', answers)) >= called - only_for_listings
     assert all(f'["PTTL" {left}]' in answers for left in (-2, -1, 0, 1))
 
 

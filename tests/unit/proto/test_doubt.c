@@ -25,10 +25,11 @@ static const Baton__LedgerRequest__BodyCase changes[] = {
     ASKS(CANCEL_SUBMISSION),
 };
 static const Baton__LedgerRequest__BodyCase harmless[] = {
-    ASKS(SHOW_ACCOUNT),     ASKS(LIST_ACCOUNTS),   ASKS(FIND_ACCOUNTS),
-    ASKS(SHOW_HISTORY),     ASKS(AUDIT),           ASKS(FIND_JOBS),
-    ASKS(FLUSH_SCRATCH),    ASKS(SHOW_SUBMISSION), ASKS(LIST_SUBMISSIONS),
-    ASKS(CHECK_SUBMISSION), ASKS(LOOKUP),          ASKS(LIST_HOLDS),
+    ASKS(SHOW_ACCOUNT),       ASKS(LIST_ACCOUNTS),   ASKS(FIND_ACCOUNTS),
+    ASKS(SHOW_HISTORY),       ASKS(AUDIT),           ASKS(FIND_JOBS),
+    ASKS(FLUSH_SCRATCH),      ASKS(SHOW_SUBMISSION), ASKS(LIST_SUBMISSIONS),
+    ASKS(CHECK_SUBMISSION),   ASKS(LOOKUP),          ASKS(LIST_HOLDS),
+    ASKS(LATEST_SUBMISSIONS),
 };
 
 static doubt doubt_of(Baton__LedgerRequest__BodyCase kind, bool again)
