@@ -115,7 +115,8 @@ static void add_account(void *context, const Baton__Account *found)
 db_status accounts_list(query *self, db *connection)
 {
     start_list(self);
-    return store_list_accounts(connection, query_page(self), add_account, self);
+    return store_list_accounts(connection, query_page(self), self->request->list_accounts->scratch,
+                               add_account, self);
 }
 
 db_status accounts_find(query *self, db *connection)

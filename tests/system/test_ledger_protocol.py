@@ -69,6 +69,8 @@ def test_scratch_accounts_stay_apart_from_real_ones(baton, daemon, connect, mysq
     assert len(baton.json("account", "list")["accounts"]) == baton.json("audit")["accounts"] == 1
 
     assert status_of(ask(wire, drop_scratch={"prefix": b"lab/"})) == "ok"
+    late = deduct(wire, "lab/scratch", "for-update", experiment={})
+    assert status_of(wire.reply(late)) == "unknown_account"
     assert balances(mysql) == {"lab/real": 100} and jobs_in_journal(mysql) == 0
     wait_until(lambda: not redis.client.keys("*decr*"))
 

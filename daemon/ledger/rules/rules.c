@@ -211,11 +211,21 @@ static standing standing_of(const book *state, const job *wanted)
     return found;
 }
 
+/* A killed coordinator's jobs can outlast their accounts, and nothing would ever remove the
+ * journal's record of their refusal. */
+static bool is_orphaned_experiment(const job *wanted, const account *from)
+{
+    return wanted->scratch_only && from && from->state == ACCOUNT_MISSING &&
+           wanted->operation != BATON__OPERATION__OPERATION_REFUND && !job_settles_hold(wanted);
+}
+
 static void decide_new(book *state, job *wanted)
 {
     account *from = book_find_account(state, wanted->account);
     if (wanted->operation == BATON__OPERATION__OPERATION_OPEN)
         open_account(state, wanted, from);
+    else if (is_orphaned_experiment(wanted, from))
+        posting_refuse(wanted, BATON__STATUS__STATUS_UNKNOWN_ACCOUNT, NULL);
     else if (wanted->operation == BATON__OPERATION__OPERATION_MULTI)
         legs_decide(state, wanted, NULL);
     else if (wanted->operation == BATON__OPERATION__OPERATION_REFUND)

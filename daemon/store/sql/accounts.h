@@ -12,9 +12,9 @@ typedef void account_callback(void *context, const Baton__Account *found);
 
 db_status store_show_account(db *connection, const char *id, account_callback *on_account,
                              void *context) MUST_CHECK;
-/* Real accounts only. */
-db_status store_list_accounts(db *connection, name_page page, account_callback *on_account,
-                              void *context) MUST_CHECK;
+/* Either the real accounts or the scratch ones. */
+db_status store_list_accounts(db *connection, name_page page, bool scratch,
+                              account_callback *on_account, void *context) MUST_CHECK;
 /* For at least one id. */
 db_status store_find_accounts(db *connection, const ProtobufCBinaryData *ids, size_t count,
                               const text_list *permitted, account_callback *on_account,

@@ -32,11 +32,11 @@ db_status store_show_account(db *connection, const char *id, account_callback *o
                      SELECT_ACCOUNTS "id = %s", sql_name(id).text);
 }
 
-db_status store_list_accounts(db *connection, name_page page, account_callback *on_account,
-                              void *context)
+db_status store_list_accounts(db *connection, name_page page, bool scratch,
+                              account_callback *on_account, void *context)
 {
     buffer sql = {0};
-    buffer_puts(&sql, SELECT_ACCOUNTS "NOT scratch");
+    buffer_puts(&sql, scratch ? SELECT_ACCOUNTS "scratch" : SELECT_ACCOUNTS "NOT scratch");
     clause_permitted(&sql, "id", page.permitted);
     clause_page(&sql, "id", &page);
     return statements_send(connection, &sql, take_account, &(reader){on_account, context});
