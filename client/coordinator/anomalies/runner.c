@@ -7,6 +7,7 @@
 
 #include "client/coordinator/anomalies/session.h"
 #include "client/coordinator/base/interrupt.h"
+#include "client/coordinator/cluster/leftovers.h"
 #include "common/memory.h"
 #include "common/random.h"
 
@@ -37,7 +38,7 @@ typedef struct {
 typedef struct {
     db *watcher;
     finding *finding;
-    char prefix[40]; /* of the tables' names, and the lock's name */
+    char prefix[56]; /* of the tables' names, and the lock's name */
     party parties[PARTIES];
     turn turns[MOST_TURNS];
     size_t turn_count;
@@ -287,9 +288,10 @@ bool runner_play(const target *cluster, finding *out, failure *why)
         " FOREIGN KEY (account) REFERENCES {accounts} (id)) ENGINE = InnoDB;"
         "INSERT INTO {accounts} VALUES (1, 100, 0), (2, 100, 0)";
     play self = {.watcher = cluster->mysql, .finding = out};
-    char unique[13];
+    char unique[SCRATCH_SERIAL_DIGITS + 1];
     random_hex(unique, sizeof unique);
-    snprintf(self.prefix, sizeof self.prefix, "baton_scratch_%s_", unique);
+    snprintf(self.prefix, sizeof self.prefix, SCRATCH_TABLE_PREFIX "%s_%s_", cluster->owner.text,
+             unique);
     list_turns(&self, out->experiment);
     bool played = run_quietly(&self, create, why) &&
                   open_sessions(&self, &cluster->settings.mysql, why) && play_turns(&self, why);

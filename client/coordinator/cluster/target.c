@@ -167,6 +167,8 @@ bool target_open(target *self, invocation *call, target_needs needs)
 {
     self->call = call;
     call->exit_code = open_all(self, needs);
+    if (call->exit_code == EXIT_DONE)
+        self->owner = owner_claim(self->mysql);
     return call->exit_code == EXIT_DONE;
 }
 

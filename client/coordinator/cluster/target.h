@@ -2,6 +2,7 @@
 #pragma once
 
 #include "client/cli/kit/verb.h"
+#include "client/coordinator/cluster/owner.h"
 #include "client/coordinator/sandbox/sandbox.h"
 #include "common/mysql/db.h"
 
@@ -21,7 +22,8 @@ typedef struct {
     text_list servers;
     bool has_settings;
     settings settings;
-    db *mysql; /* the coordinator's own connection; NULL without NEEDS_MYSQL */
+    db *mysql;        /* the coordinator's own connection; NULL without NEEDS_MYSQL */
+    owner_mark owner; /* for the names of scratch data */
 } target;
 
 option target_sandbox_option(target *self);

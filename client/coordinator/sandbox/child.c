@@ -77,6 +77,34 @@ static _Noreturn void become(char **arguments, const char *folder, int log, pid_
     _exit(EXIT_CANNOT_EXECUTE);
 }
 
+static FILE *open_sessions(const char *folder, const char *mode)
+{
+    char *path = xprintf("%s/sessions", folder);
+    FILE *file = fopen(path, mode);
+    free(path);
+    return file;
+}
+
+static void record_session(const char *folder, pid_t leader)
+{
+    FILE *file = open_sessions(folder, "ae");
+    if (file) {
+        fprintf(file, "%d\n", (int)leader);
+        fclose(file);
+    }
+}
+
+bool child_session_is_recorded(const char *folder, pid_t session)
+{
+    FILE *file = open_sessions(folder, "re");
+    bool found = false;
+    for (char line[32]; file && !found && fgets(line, sizeof line, file);)
+        found = session > 0 && strtol(line, NULL, 10) == session;
+    if (file)
+        fclose(file);
+    return found;
+}
+
 bool child_start(child *self, const char *folder, failure *why)
 {
     int log = open(self->log_path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600);
@@ -90,6 +118,8 @@ bool child_start(child *self, const char *folder, failure *why)
         become(arguments, folder, log, parent);
     bool started = pid > 0 || fail(why, "cannot start %s: %s", arguments[0], strerror(errno));
     self->pid = MAX(pid, 0);
+    if (started)
+        record_session(folder, pid);
     free(arguments);
     close(log);
     return started;

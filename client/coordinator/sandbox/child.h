@@ -25,6 +25,9 @@ void child_add_argument(child *self, const char *format, ...) PRINTF_LIKE(2, 3);
  * the child when the thread that forked it ends. */
 bool child_start(child *self, const char *folder, failure *why) MUST_CHECK;
 
+/* Whether child_start ever made this session for `folder`, in whichever coordinator. */
+bool child_session_is_recorded(const char *folder, pid_t session);
+
 /* Polls `is_ready`; with NULL, waits for exit status 0. A failure quotes the end of the log. */
 bool child_await(child *self, bool (*is_ready)(const void *context), const void *context,
                  failure *why) MUST_CHECK;

@@ -3,11 +3,15 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <ftw.h>
+#include <limits.h>
 #include <signal.h>
 #include <stdarg.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -60,24 +64,85 @@ static bool start_janitor(folder *self, failure *why)
     return started;
 }
 
-bool folder_create(folder *out, failure *why)
+/* What the file `owner` holds. A copy of the folder, or one that the user has moved to keep it,
+ * does not match. Nor does another host's, whose lock a network file system may not show. */
+static char *identity_of(const char *path, const struct stat *facts)
+{
+    char host[HOST_NAME_MAX + 1] = "";
+    gethostname(host, sizeof host - 1);
+    return xprintf("%s %ju %s\n", host, (uintmax_t)facts->st_ino, path);
+}
+
+static int lock_owner_file(const char *path, int flags)
+{
+    char *name = xprintf("%s/owner", path);
+    int file = open(name, O_RDWR | O_NOFOLLOW | O_CLOEXEC | flags, 0600);
+    free(name);
+    if (file >= 0 && flock(file, LOCK_EX | LOCK_NB) != 0) {
+        close(file);
+        return -1;
+    }
+    return file;
+}
+
+/* The identity is written under the lock, so the folder never looks abandoned. Without a lock it
+ * is left to the janitor alone. */
+static void claim(folder *self)
+{
+    struct stat facts;
+    self->owner_lock = lock_owner_file(self->path, O_CREAT | O_EXCL);
+    if (self->owner_lock < 0 || lstat(self->path, &facts) != 0)
+        return;
+    char *identity = identity_of(self->path, &facts);
+    dprintf(self->owner_lock, "%s", identity);
+    free(identity);
+}
+
+char *folder_base(void)
 {
     const char *base = getenv("TMPDIR");
     base = base && *base ? base : "/tmp";
     char *absolute = realpath(base, NULL);
-    *out = (folder){.path = xprintf("%s/baton-sandbox-XXXXXX", absolute ? absolute : base)};
-    free(absolute);
-    if (!mkdtemp(out->path)) {
-        fail(why, "cannot make a folder in %s: %s; TMPDIR can name another place", base,
-             strerror(errno));
-    } else if (start_janitor(out, why)) {
-        return true;
-    } else {
-        rmdir(out->path);
+    return absolute ? absolute : xstrdup(base);
+}
+
+bool folder_create(folder *out, failure *why)
+{
+    char *base = folder_base();
+    *out = (folder){.path = xprintf("%s/" FOLDER_PREFIX "XXXXXX", base)};
+    bool made = mkdtemp(out->path) ||
+                fail(why, "cannot make a folder in %s: %s; TMPDIR can name another place", base,
+                     strerror(errno));
+    free(base);
+    if (!made) {
+        free(out->path);
+        *out = (folder){0};
+        return false;
     }
-    free(out->path);
-    *out = (folder){0};
+    claim(out);
+    if (start_janitor(out, why))
+        return true;
+    folder_remove(out);
     return false;
+}
+
+bool folder_adopt(const char *path, folder *out)
+{
+    struct stat facts;
+    if (lstat(path, &facts) != 0 || !S_ISDIR(facts.st_mode) || facts.st_uid != geteuid())
+        return false;
+    int file = lock_owner_file(path, 0);
+    if (file < 0)
+        return false;
+    char found[PATH_MAX + 128] = "";
+    char *identity = identity_of(path, &facts);
+    bool matches = read(file, found, sizeof found - 1) > 0 && strcmp(found, identity) == 0;
+    free(identity);
+    if (matches)
+        *out = (folder){.path = xstrdup(path), .owner_lock = file};
+    else
+        close(file);
+    return matches;
 }
 
 bool folder_write(const folder *self, const char *name, failure *why, const char *format, ...)
@@ -100,9 +165,13 @@ void folder_remove(folder *self)
     if (!self->path)
         return;
     remove_tree(self->path);
-    kill(self->janitor, SIGKILL);
-    waitpid(self->janitor, NULL, 0);
-    close(self->lifeline);
+    if (self->janitor > 0) {
+        kill(self->janitor, SIGKILL);
+        waitpid(self->janitor, NULL, 0);
+        close(self->lifeline);
+    }
+    if (self->owner_lock >= 0)
+        close(self->owner_lock);
     free(self->path);
     *self = (folder){0};
 }

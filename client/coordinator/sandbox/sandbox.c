@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "client/coordinator/base/terminal.h"
+#include "client/coordinator/sandbox/abandoned.h"
 #include "client/coordinator/sandbox/stores.h"
 #include "common/buffer.h"
 #include "common/memory.h"
@@ -116,6 +117,7 @@ sandbox *sandbox_start(const sandbox_options *options, failure *why)
     forget_daemon_variables();
     unsetenv("NOTIFY_SOCKET"); /* under systemd, our servers would report in our name */
     signal(SIGCHLD, SIG_DFL);  /* if ignored, no exit status could be read */
+    abandoned_sandboxes_remove();
     sandbox *self = xcalloc(1, sizeof *self);
     bool started = start_all(self, options, why);
     progress_clear();

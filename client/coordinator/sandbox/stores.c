@@ -15,11 +15,14 @@ static bool choose_program(child *process, const folder *home, const char *const
                            failure *why)
 {
     char *path = child_find_program(names);
-    if (!path)
+    if (!path) {
+        bool is_redis = strcmp(names[0], "redis-server") == 0;
         return fail(why,
-                    "the sandbox needs %s, which is not on PATH; deploy/install-deps.sh "
-                    "installs it",
-                    names[0]);
+                    "the sandbox needs %s, which is not on PATH; install %s (on Debian and "
+                    "Ubuntu: apt install %s)",
+                    names[0], is_redis ? "Redis or Valkey" : "MariaDB's server",
+                    is_redis ? "redis-server" : "mariadb-server-core mariadb-client-core");
+    }
     text_list_add(&process->arguments, path);
     process->log_path = xprintf("%s/%s.log", home->path, names[0]);
     free(path);

@@ -6,6 +6,7 @@
 #include "client/coordinator/base/choice.h"
 #include "client/coordinator/base/terminal.h"
 #include "client/coordinator/cluster/facts.h"
+#include "client/coordinator/cluster/leftovers.h"
 #include "client/coordinator/verbs/verbs.h"
 #include "common/memory.h"
 
@@ -69,6 +70,7 @@ static int investigate(invocation *call, target *cluster, const char *only, bool
         return invocation_usage_error(call, "%s", why.text);
     if (!target_open(cluster, call, NEEDS_MYSQL))
         return call->exit_code;
+    leftovers_remove(cluster);
     finding *findings = xcalloc(chosen.count * LEVEL_COUNT, sizeof *findings);
     size_t count = plan(&chosen, findings);
     bool played = true;

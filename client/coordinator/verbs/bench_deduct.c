@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "client/coordinator/bench/bench.h"
+#include "client/coordinator/cluster/leftovers.h"
 #include "client/coordinator/cluster/scratch.h"
 #include "client/coordinator/verbs/verbs.h"
 #include "common/clock.h"
@@ -29,6 +30,7 @@ static bool set_up(bench *self, failure *why)
     books *state = self->state;
     self->names = MAX(self->names, state->legs);
     state->applied = xcalloc((size_t)self->names, sizeof *state->applied);
+    leftovers_remove(&self->cluster);
     return scratch_create(&state->space, &self->cluster, (size_t)self->names, OPENING_BALANCE, why);
 }
 

@@ -1,5 +1,6 @@
 #include "client/coordinator/verbs/conduct.h"
 
+#include "client/coordinator/cluster/leftovers.h"
 #include "client/coordinator/compare/fault.h"
 #include "client/coordinator/report/publish.h"
 
@@ -20,6 +21,7 @@ static int conduct(invocation *call, target *cluster, const study_request *asked
         return call->exit_code;
     if (!plan_study(asked, (int64_t)cluster->servers.count, is_sandbox, out, &why))
         return invocation_usage_error(call, "%s", why.text);
+    leftovers_remove(cluster);
     return study_run(out, cluster, &why) ? EXIT_DONE : target_fail(call, &why);
 }
 
