@@ -8,7 +8,8 @@ import signal
 import pytest
 
 from harness import DOWN, wait_until
-from harness.lab import REAL, SCRATCH_ONLY, by_strategy, ledger_rows, own
+from harness.lab import AS_SHOWN, REAL, SCRATCH_ONLY, by_strategy, ledger_rows, own
+from harness.terminal import on_terminal, widest
 
 RACERS = ["none", "local-mutex", "get-lock-early-release"]
 
@@ -19,12 +20,13 @@ def test_the_quickstart_table_serves_everybody_with_each_real_strategy(baton):
     lines = output[output.index("\nstrategy "):].strip().splitlines()
     headings, *rows = (re.split(r"  +", line) for line in lines)
     table = {row[0]: dict(zip(headings, row)) for row in rows if len(row) == len(headings)}
-    assert list(table) == REAL + SCRATCH_ONLY
+    assert list(table) == AS_SHOWN and headings[-1] == "verdict"
     for name in REAL:
         row = table[name]
         assert (row["applied"], row["timed out"], row["balance"]) == ("100", "0", "0"), name
         assert (row["lost updates"], row["verdict"]) == ("0", "correct"), name
     assert lines[1].index("correct") == lines[0].index("verdict")
+    assert output.index("\nstrategy ") < output.index("Proof of each") < output.index("money wrong")
 
 
 def test_unsafe_strategies_lose_updates_by_really_racing(baton, cluster):
@@ -70,6 +72,7 @@ def test_a_timeout_is_a_failed_attempt_and_no_violation(baton, cluster):
                           "--think", "300ms", "--wait", "1s")
     (result,) = document["results"]
     assert result["verdict"] == "correct" and result["timed_out"] > 0
+    assert (result["grade"], result["unserved"]) == ("unserved", 12 - result["applied"])
     assert int(result["final_balance"]) == 100 - result["applied"]
     assert "get-lock left jobs unserved" in document["summary"]
 
@@ -115,7 +118,7 @@ def test_the_wrong_database_is_noticed(baton, daemon, make_daemon, mysql, other_
     assert ledger_rows(mysql) == [[], []]
 
 
-def test_a_terminal_gets_colour_and_progress(baton, daemon):
+def test_a_terminal_gets_progress_its_width_and_green_only_if_all_is_well(baton, daemon):
     screen, terminal = pty.openpty()
     baton("compare", "--config", daemon.config_path, "--strategies", "atomic", "--workers", 2,
           stdout=terminal, stderr=terminal, expect=0)
@@ -126,6 +129,12 @@ def test_a_terminal_gets_colour_and_progress(baton, daemon):
             shown += os.read(screen, 4096)
     os.close(screen)
     assert b"\r[1/1] atomic" in shown and b"\033[32mcorrect" in shown
+
+    shown = on_terminal(baton, 50, "compare", "--config", daemon.config_path, "--workers", 4,
+                        "--strategies", "optimistic-once,none", "--think", "100ms")
+    assert widest(shown) <= 50 and "\033[32m" not in shown
+    assert re.search(r"^optimistic-once +\033\[33m\d/4 unserved", shown, re.M)
+    assert all(heading in shown for heading in ("retries", "balance", "p99"))
 
 
 @pytest.mark.parametrize("arguments, code, message", [

@@ -87,8 +87,9 @@ def test_the_units_name_the_installed_programs(prefix):
 
 
 @pytest.mark.parametrize("page, phrases", [
-    ("man1/baton.1", ["lock break", "--min-gap D", "--pipeline N", "BATON_SERVERS", "Not allowed"]),
-    ("man1/baton-coordinator.1", ["--sandbox N", "bench deduct"]),
+    ("man1/baton.1", ["lock break", "--min-gap D", "--pipeline N", "BATON_SERVERS", "Not allowed",
+                      "baton capture ride-6 24.50\n", "--memo 'bank transfer'"]),
+    ("man1/baton-coordinator.1", ["--sandbox N", "baton bench deduct --sandbox 3"]),
     ("man8/batond.8", ["--check"]),
     ("man5/batond.conf.5", ["redis.key_prefix", "Default: 30s", "prefixes"]),
 ])
@@ -103,6 +104,7 @@ def test_the_manual_pages_render_without_warnings(scope, prefix, page, phrases):
     ("ru", "run runs"), ("lock ", "list show watch break"), ("bench ", "lock deduct"),
     ("cron job --min", "--min-gap"), ("--json account cr", "create"), ("run --ttl ", ""),
     ("run job -- ls --", ""), ("run job touch file --perm", "--permits"),
+    ("submit --dry-run --det", "--detach"), ("deduct ba", ""), ("run -w --", ""), ("vo", "void"),
 ])
 def test_completion(scope, prefix, line, offered):
     script = ('source "$1"; shift; COMP_WORDS=("$@"); COMP_CWORD=$(($# - 1)); '

@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from harness.lab import by_strategy, own
+from harness.lab import AS_SHOWN, by_strategy, own
 
 # The report goes into a frame, because a headless window cannot be as narrow as a phone.
 VIEWER = """<iframe src="report.html" style="width: %dpx; height: 800px; border: 0"></iframe>
@@ -18,6 +18,10 @@ onload = () => {
   const width = element => element.getBoundingClientRect().width;
   seen.textContent = JSON.stringify({
     headline: page.querySelector("h1").innerText,
+    findings: all(".findings li > :last-child").map(each => each.innerText),
+    off_screen: all("td span").filter(each =>
+      each.getBoundingClientRect().right > page.documentElement.clientWidth).length,
+    green: all("tr:has(td.good) th").map(each => each.innerText),
     text: page.body.innerText,
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     outside: all("script, link, img, iframe, [src], [href]").length
@@ -41,7 +45,7 @@ def look(scope, width):
                     "--allow-file-access-from-files", "--dump-dom", viewer.as_uri(),
                     expect=0, timeout=120).stdout
     seen = json.loads(html.unescape(re.search(r'<pre id="seen">(.*?)</pre>', dom, re.S)[1]))
-    assert seen["overflow"] == 0 and seen["outside"] == 0
+    assert seen["overflow"] == seen["outside"] == seen["off_screen"] == 0
     return seen
 
 
@@ -62,13 +66,16 @@ def test_the_page_shows_the_run_wide_and_narrow(baton, cluster, scope):
     slowest = max(result["p99_ms"] for result in results.values())
     for width in (1280, 360):
         seen = look(scope, width)
-        assert seen["headline"] == document["summary"]
+        assert " ".join([seen["headline"], *seen["findings"]]) == document["summary"]
+        assert seen["headline"] == document["headline"] and len(seen["headline"]) < 80
+        assert results["optimistic-once"]["unserved"] and "optimistic-once" not in seen["green"]
         assert all(value in seen["text"] for value in document["environment"].values())
         table = rows(seen["tables"]["results"])
-        assert list(table) == list(results)
-        for bar, (name, result) in zip(seen["bars"], results.items(), strict=True):
-            row = table[name]
-            for title in ("applied", "refused", "timed out", "retries", "lost updates", "verdict"):
+        assert list(table) == AS_SHOWN
+        for bar, name in zip(seen["bars"], AS_SHOWN, strict=True):
+            row, result = table[name], results[name]
+            assert row["verdict"].split()[-1] == result["grade"]
+            for title in ("applied", "refused", "timed out", "retries", "lost updates"):
                 assert row[title] == str(result[title.replace(" ", "_")]), (name, title)
             assert row["balance"] == result["final_balance"]
             for title, field in (("time ms", "total_ms"), ("p50", "p50_ms"), ("p99", "p99_ms")):
@@ -88,6 +95,9 @@ def test_the_timeline_marks_the_pause_and_the_refused_write(baton, scope):
     for name, row in rows(seen["tables"]["pause"]).items():
         assert int(row["stale refused"]) == results[name]["stale_writes"]
         assert int(row["lost updates"]) == results[name]["lost_updates"]
+    assert results["redis"]["overlaps"] and "fencing token" in results["redis"]["overlaps_note"]
+    assert f"overlaps of redis did no harm. {results['redis']['overlaps_note']}" in seen["text"]
+    assert results["redis-unfenced"]["overlaps_note"] is None
     paused, other = seen["timelines"]["redis under pause"]
     assert {"fault", "stale"} <= set(paused) and set(other) == {"committed"}
     paused, other = seen["timelines"]["redis-unfenced under pause"]

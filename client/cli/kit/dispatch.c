@@ -7,11 +7,11 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
+#include "client/cli/kit/help.h"
 #include "client/cli/kit/output.h"
 #include "client/cli/kit/verb.h"
 #include "common/memory.h"
 #include "common/name.h"
-#include "client/cli/kit/help.h"
 
 /* The index of the first word from `start` that is neither a shared option nor its value. */
 static int skip_options(int argc, char **argv, int start)
@@ -61,8 +61,7 @@ static void complain_of_verb(const verb_group *groups, const char *word)
     const verb *each = NULL;
     for (size_t i = 0; (each = verb_at(groups, i)); i++) {
         char first_word[NAME_SIZE];
-        snprintf(first_word, sizeof first_word, "%.*s", (int)strcspn(each->name, " "),
-                 each->name);
+        snprintf(first_word, sizeof first_word, "%.*s", (int)strcspn(each->name, " "), each->name);
         if (!*nearest || name_distance(word, first_word) < name_distance(word, nearest))
             memcpy(nearest, first_word, sizeof nearest);
     }

@@ -55,9 +55,15 @@ void help_print_verbs(const verb_group *groups, const char *family, FILE *stream
 
 void help_print_usage(const verb *which, FILE *stream)
 {
+    int width = width_for(stream);
     char *line =
         xprintf("baton %s [OPTIONS]%s%s", which->name, *which->usage ? " " : "", which->usage);
-    screen_print_wrapped(stream, width_for(stream), "Usage: ", line);
+    if (*which->usage && (int)(strlen("Usage: ") + strlen(line)) > width) {
+        fprintf(stream, "Usage: baton %s [OPTIONS]\n", which->name);
+        screen_print_wrapped(stream, width, "       ", which->usage);
+    } else {
+        fprintf(stream, "Usage: %s\n", line);
+    }
     free(line);
 }
 

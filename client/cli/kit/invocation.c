@@ -1,11 +1,11 @@
 /* An invocation's client, and how it reports failure. */
 #include <syslog.h>
 
+#include "client/cli/kit/help.h"
 #include "client/cli/kit/output.h"
 #include "client/cli/kit/verb.h"
 #include "common/buffer.h"
 #include "common/display.h"
-#include "client/cli/kit/help.h"
 
 int exit_code_for(baton_status status)
 {

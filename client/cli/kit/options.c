@@ -8,11 +8,11 @@
 #include <string.h>
 
 #include "client/cli/kit/client_file.h"
+#include "client/cli/kit/help.h"
 #include "client/cli/kit/output.h"
 #include "client/cli/kit/verb.h"
 #include "common/duration.h"
 #include "common/name.h"
-#include "client/cli/kit/help.h"
 
 typedef struct {
     invocation *call;

@@ -5,10 +5,10 @@
 #include <stdint.h>
 #include <stdio.h>
 
+#include "client/cli/kit/table.h"
 #include "common/buffer.h"
 #include "common/config/table.h"
 #include "common/json/build.h"
-#include "client/cli/kit/table.h"
 
 /* One line on standard error, after "baton: ", and one on standard output. Whatever the arguments
  * hold, a terminal shows it as text. */

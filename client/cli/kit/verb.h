@@ -38,7 +38,7 @@ typedef struct {
     int least_words;
     int most_words;
     bool takes_command; /* a word past most_words, or after "--", starts `command` */
-    /* Commands, one a line of at most 78 columns. tests/system/test_help.py runs them. */
+    /* Commands, one a line of at most 78 columns. tests/system/test_terminal.py runs them. */
     const char *example;
 } verb;
 

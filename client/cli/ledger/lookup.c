@@ -1,12 +1,12 @@
 #include <string.h>
 
 #include "client/cli/kit/output.h"
+#include "client/cli/kit/screen.h"
 #include "client/cli/ledger/legs.h"
 #include "client/cli/ledger/verbs.h"
 #include "client/lib/ledger_records.h"
-#include "proto/json/ledger.h"
-#include "client/cli/kit/screen.h"
 #include "common/display.h"
+#include "proto/json/ledger.h"
 
 static void print_member(const char *name, const char *value)
 {

@@ -3,9 +3,10 @@
 #include <string.h>
 
 #include "client/cli/kit/output.h"
+#include "client/cli/kit/screen.h"
 #include "client/coordinator/base/terminal.h"
 
-enum { COLUMN = 46 };
+enum { WIDEST_COLUMN = 46, NARROWEST_COLUMN = 12, FRAME = 5 };
 
 /* An anomaly is bad news. What runs once merely describes the server. */
 static painted_text verdict_of(const finding *self)
@@ -32,7 +33,8 @@ void findings_print_tables(const finding *findings, size_t count)
 {
     text_table levels = text_table_start(
         "Did it happen?|read uncommitted|read committed|repeatable read|serializable", "lllll");
-    text_table once = text_table_start("Locks|seen|what was looked for", "lll");
+    text_table once = text_table_start("Locks|seen|what was looked for", "llw");
+    levels.compares_rows = true;
     for (const finding *each = findings; each < findings + count; each++) {
         text_table *table = each->level ? &levels : &once;
         if (!each->level || each->level == isolation_levels)
@@ -43,6 +45,12 @@ void findings_print_tables(const finding *findings, size_t count)
     }
     print_table(&levels);
     print_table(&once);
+}
+
+static int column_width(void)
+{
+    int width = screen_width(stdout);
+    return width ? MAX(MIN((width - FRAME) / 2, WIDEST_COLUMN), NARROWEST_COLUMN) : WIDEST_COLUMN;
 }
 
 /* How much of `text` goes on one line. */
@@ -65,16 +73,19 @@ static void print_event(const event *self)
                                         [EVENT_ERROR] = "  !! "};
     const char *mark = marks[self->kind];
     if (self->party == 'C') {
-        printf("  %s%s\n", self->kind == EVENT_STATEMENT ? "Afterwards: " : mark, self->text);
+        char lead[24];
+        snprintf(lead, sizeof lead, "  %s", self->kind == EVENT_STATEMENT ? "Afterwards: " : mark);
+        screen_print_wrapped(stdout, screen_width(stdout), lead, self->text);
         return;
     }
+    int column = column_width();
     int indent = (int)strlen(mark);
     for (const char *at = self->text; *at; at += strspn(at, " ")) {
-        int length = fitting(at, COLUMN - indent);
+        int length = fitting(at, column - indent);
         if (self->party == 'A')
-            printf("  %*s%-*.*s |\n", indent, mark, COLUMN - indent, length, at);
+            printf("  %*s%-*.*s |\n", indent, mark, column - indent, length, at);
         else
-            printf("  %*s | %*s%.*s\n", COLUMN, "", indent, mark, length, at);
+            printf("  %*s | %*s%.*s\n", column, "", indent, mark, length, at);
         at += length;
         indent = MAX(indent, 4);
         mark = "";
@@ -83,10 +94,17 @@ static void print_event(const event *self)
 
 void finding_print_timeline(const finding *self)
 {
-    printf("\n%s%s%s: %s\n", paint(TONE_STRONG, self->experiment->name).text,
-           self->level ? " at " : "", self->level ? self->level->sql : "", verdict_of(self).text);
-    printf("Looked for: %s.\n", self->experiment->meaning);
-    printf("  %-*s | B%s\n", COLUMN, "A", self->experiment->pool ? " (a pool)" : "");
+    buffer line = {0};
+    buffer_printf(&line, "%s%s%s: %s", paint(TONE_STRONG, self->experiment->name).text,
+                  self->level ? " at " : "", self->level ? self->level->sql : "",
+                  verdict_of(self).text);
+    putchar('\n');
+    screen_print_wrapped(stdout, screen_width(stdout), "", buffer_text(&line));
+    buffer_clear(&line);
+    buffer_printf(&line, "%s.", self->experiment->meaning);
+    screen_print_wrapped(stdout, screen_width(stdout), "Looked for: ", buffer_text(&line));
+    buffer_free(&line);
+    printf("  %-*s | B%s\n", column_width(), "A", self->experiment->pool ? " (a pool)" : "");
     for (size_t i = 0; i < self->event_count; i++)
         print_event(&self->events[i]);
 }

@@ -3,18 +3,17 @@
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "client/cli/kit/output.h"
+#include "client/cli/kit/screen.h"
 
 enum { WIDEST = 100 };
 
-static int columns_of(int descriptor)
+static int columns_of(FILE *stream)
 {
-    struct winsize size = {0};
-    bool known = ioctl(descriptor, TIOCGWINSZ, &size) == 0 && size.ws_col >= 20;
-    return known ? MIN(size.ws_col - 1, WIDEST) : WIDEST;
+    int width = screen_width(stream);
+    return width ? MIN(MAX(width - 1, 1), WIDEST) : WIDEST;
 }
 
 static bool shows_progress(void)
@@ -32,7 +31,7 @@ void progress_show(const char *format, ...)
     va_start(arguments, format);
     vsnprintf(line, sizeof line, format, arguments);
     va_end(arguments);
-    fprintf(stderr, "\r%.*s\033[K", columns_of(STDERR_FILENO), line);
+    fprintf(stderr, "\r%.*s\033[K", columns_of(stderr), line);
 }
 
 void progress_clear(void)
@@ -44,7 +43,7 @@ void progress_clear(void)
 painted_text paint(tone colour, const char *text)
 {
     static const char *const codes[] = {
-        [TONE_GOOD] = "32", [TONE_BAD] = "1;31", [TONE_STRONG] = "1"};
+        [TONE_GOOD] = "32", [TONE_WARNING] = "33", [TONE_BAD] = "1;31", [TONE_STRONG] = "1"};
     painted_text out;
     if (colour != TONE_PLAIN && output_wants_colour(stdout))
         snprintf(out.text, sizeof out.text, "\033[%sm%.110s\033[0m", codes[colour], text);
@@ -55,19 +54,5 @@ painted_text paint(tone colour, const char *text)
 
 void print_wrapped(const char *first, const char *text)
 {
-    int indent = (int)strlen(first);
-    int width = columns_of(STDOUT_FILENO);
-    int used = indent;
-    fputs(first, stdout);
-    while (*text) {
-        int length = (int)strcspn(text, " ");
-        if (used > indent && used + 1 + length > width) {
-            printf("\n%*s", indent, "");
-            used = indent;
-        }
-        used += printf("%s%.*s", used > indent ? " " : "", length, text);
-        text += length;
-        text += strspn(text, " ");
-    }
-    putchar('\n');
+    screen_print_wrapped(stdout, columns_of(stdout), first, text);
 }

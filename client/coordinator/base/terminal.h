@@ -7,7 +7,7 @@
 void progress_show(const char *format, ...) PRINTF_LIKE(1, 2);
 void progress_clear(void);
 
-typedef enum { TONE_PLAIN, TONE_GOOD, TONE_BAD, TONE_STRONG } tone;
+typedef enum { TONE_PLAIN, TONE_GOOD, TONE_WARNING, TONE_BAD, TONE_STRONG } tone;
 
 typedef struct {
     char text[128];

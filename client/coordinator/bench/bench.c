@@ -99,7 +99,7 @@ static json_object *figures_of(const bench *self, double seconds, bool verified)
 
 static void print_figures(json_object *figures)
 {
-    text_table table = {.alignment = "ll"};
+    text_table table = {.alignment = "lw"};
     struct json_object_iterator end = json_object_iter_end(figures);
     for (struct json_object_iterator at = json_object_iter_begin(figures);
          !json_object_iter_equal(&at, &end); json_object_iter_next(&at)) {

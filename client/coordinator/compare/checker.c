@@ -152,3 +152,8 @@ judgement checker_judge(history *events)
                    out.false_failures || out.false_refusals;
     return out;
 }
+
+int64_t judgement_unserved(const judgement *self)
+{
+    return self->timed_out + self->failed + self->unknown;
+}

@@ -27,6 +27,9 @@ typedef struct {
     bool violated;
 } judgement;
 
+/* Jobs that got no yes or no. */
+int64_t judgement_unserved(const judgement *self);
+
 /* One account's part in it. */
 typedef struct {
     int64_t applied; /* counting an unknown outcome if the journal has it */

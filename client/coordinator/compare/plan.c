@@ -116,7 +116,10 @@ static bool plan_conditions(const study_request *asked, workload load, bool is_s
 bool plan_study(const study_request *asked, int64_t daemons, bool is_sandbox, study *out,
                 failure *why)
 {
-    *out = (study){.repeat = asked->repeat ? asked->repeat : asked->sweep ? SWEEP_REPEAT : 1};
+    *out = (study){.repeat = asked->repeat  ? asked->repeat
+                             : asked->sweep ? SWEEP_REPEAT
+                                            : 1,
+                   .is_enough = asked->is_enough};
     workload load = asked->load;
     if (load.instances > daemons)
         return fail(why, "--instances is %" PRId64 ", but the cluster has only %" PRId64,

@@ -11,6 +11,7 @@ typedef struct {
     const char *sweep;
     const char *points;
     int64_t repeat;
+    study_judge *is_enough;
 } study_request;
 
 /* `daemons` is how many the cluster has. */

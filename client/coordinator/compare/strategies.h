@@ -4,10 +4,21 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* What is meant to keep a job from writing over another's. */
+typedef enum {
+    GUARD_NONE, /* or one that can end before the write does */
+    GUARD_MYSQL_LOCK,
+    GUARD_VERSION,
+    GUARD_ONE_STEP,
+    GUARD_FENCED_LEASE,
+} guard_kind;
+
 typedef struct {
     const char *name;
     const char *protection;
+    guard_kind guard;
     bool for_real_accounts;
+    bool holds_balance;    /* each job has the account to itself from its read to its write */
     bool needs_one_server; /* real accounts are safe without: they get a version check too */
     bool writes_later;     /* it answers first, and carries the job to MySQL afterwards */
     bool shares_think;     /* its jobs do not spend --think one after the other */

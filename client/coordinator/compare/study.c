@@ -1,6 +1,7 @@
 #include "client/coordinator/compare/study.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "client/coordinator/base/interrupt.h"
 #include "client/coordinator/base/terminal.h"
@@ -9,6 +10,7 @@
 #include "client/coordinator/compare/fault_kinds.h"
 #include "client/coordinator/compare/proof.h"
 #include "client/coordinator/compare/trial_run.h"
+#include "common/clock.h"
 #include "common/memory.h"
 
 enum { MOST_AIMS = 4, WARM_WORKERS_AN_INSTANCE = 16 };
@@ -24,8 +26,7 @@ static bool is_worse(const outcome *a, const outcome *b)
         return a->verdict.violated;
     if (a->verdict.lost_updates != b->verdict.lost_updates)
         return a->verdict.lost_updates > b->verdict.lost_updates;
-    return a->verdict.timed_out + a->verdict.failed + a->verdict.unknown >
-           b->verdict.timed_out + b->verdict.failed + b->verdict.unknown;
+    return judgement_unserved(&a->verdict) > judgement_unserved(&b->verdict);
 }
 
 static void add_outcome(cell *self, trial *run, judgement verdict)
@@ -90,7 +91,11 @@ static void show_progress(const study *self, const cell *next, size_t done, size
         buffer_printf(&label, " under %s", fault_infos[under->fault].name);
     else if (self->sweep)
         buffer_printf(&label, ", %s: %lld", self->sweep, (long long)under->point);
-    progress_show("[%zu/%zu] %s%s", done + 1, total, next->strategy->name, buffer_text(&label));
+    if (self->is_enough)
+        progress_show("[round %zu of at most %lld] %s", next->run_count + 1,
+                      (long long)self->repeat, next->strategy->name);
+    else
+        progress_show("[%zu/%zu] %s%s", done + 1, total, next->strategy->name, buffer_text(&label));
     buffer_free(&label);
 }
 
@@ -109,12 +114,15 @@ bool study_run(study *self, target *cluster, failure *why)
     progress_show("Warming up");
     bool good = warm_up(cluster, why);
     /* Round by round, with the strategies side by side, so that a noisy minute hurts all alike. */
-    size_t total = count * (size_t)self->repeat;
-    for (size_t i = 0; good && i < total; i++) {
+    int64_t started_ms = clock_now_ms();
+    for (size_t i = 0; good && i < count * (size_t)self->repeat; i++) {
         size_t strategy = i % self->strategies.count;
         cell *next = &self->cells[strategy * width + i / self->strategies.count % width];
-        show_progress(self, next, i, total);
+        show_progress(self, next, i, count * (size_t)self->repeat);
         good = interrupt_check(why) && run_cell(next, cluster, why);
+        if (good && self->is_enough && (i + 1) % count == 0 &&
+            self->is_enough(self, clock_now_ms() - started_ms))
+            self->repeat = (int64_t)next->run_count;
     }
     progress_clear();
     return good;
@@ -140,6 +148,15 @@ const cell *study_cell(const study *self, size_t strategy, size_t condition_inde
     return &self->cells[strategy * self->condition_count + condition_index];
 }
 
+const cell *study_cell_named(const study *self, const char *name, size_t condition_index)
+{
+    for (size_t i = 0; i < self->strategies.count; i++) {
+        if (strcmp(study_cell(self, i, condition_index)->strategy->name, name) == 0)
+            return study_cell(self, i, condition_index);
+    }
+    return NULL;
+}
+
 bool study_has_faults(const study *self)
 {
     return self->conditions[0].fault != FAULT_NONE;
@@ -153,8 +170,7 @@ bool study_expects_correct(const study *self, const strategy_info *strategy)
 static void take_figures(const outcome *run, double figures[static 6])
 {
     const judgement *verdict = &run->verdict;
-    int64_t attempts = served(verdict) + verdict->timed_out + verdict->failed + verdict->unknown +
-                       verdict->retries;
+    int64_t attempts = served(verdict) + judgement_unserved(verdict) + verdict->retries;
     figures[0] = run->times.total_ms;
     figures[1] = run->times.p50_ms;
     figures[2] = run->times.p99_ms;
@@ -196,6 +212,5 @@ summary study_summary(const study *self, size_t strategy)
 
 int64_t summary_unserved(const summary *self)
 {
-    const judgement *verdict = &self->worst->verdict;
-    return verdict->timed_out + verdict->failed + verdict->unknown;
+    return judgement_unserved(&self->worst->verdict);
 }

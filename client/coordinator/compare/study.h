@@ -38,25 +38,33 @@ typedef struct {
     timeline picture; /* of that run */
 } cell;
 
-typedef struct {
+typedef struct study study;
+
+/* Asked after each round, in which every cell has run once more. */
+typedef bool study_judge(const study *so_far, int64_t elapsed_ms);
+
+struct study {
     /* Set by the caller. */
     choice strategies;
     condition conditions[MOST_CONDITIONS];
     size_t condition_count;
-    const char *sweep; /* what the conditions vary, as in "workers"; or NULL */
-    int64_t repeat;
+    const char *sweep;      /* what the conditions vary, as in "workers"; or NULL */
+    int64_t repeat;         /* study_run lowers it to the rounds that `is_enough` allowed */
+    study_judge *is_enough; /* or NULL */
 
     /* Set by study_run. */
     cell *cells;
     json_object *facts;
     const char *mysql_cluster; /* its kind, or NULL */
-} study;
+};
 
 bool study_run(study *self, target *cluster, failure *why) MUST_CHECK;
 void study_free(study *self);
 
 /* A strategy's cells are adjacent. */
 const cell *study_cell(const study *self, size_t strategy, size_t condition_index);
+/* NULL if the study lacks that strategy. */
+const cell *study_cell_named(const study *self, const char *name, size_t condition_index);
 bool study_has_faults(const study *self);
 /* Whether a violation of this strategy, on these stores, is a fault of baton's. */
 bool study_expects_correct(const study *self, const strategy_info *strategy);

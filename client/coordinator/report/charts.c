@@ -6,7 +6,8 @@
 
 #include "client/coordinator/base/figure.h"
 #include "client/coordinator/compare/fault_kinds.h"
-#include "client/coordinator/report/words.h"
+#include "client/coordinator/report/order.h"
+#include "client/coordinator/report/verdict.h"
 
 enum { PLOT_LEFT = 44, PLOT_RIGHT = 344, PLOT_TOP = 10, PLOT_BOTTOM = 200 };
 
@@ -36,11 +37,11 @@ void chart_latency(buffer *page, const study *results, size_t under)
         longest_ms = fmax(longest_ms, summary_of(study_cell(results, i, under), 1).p99_ms.median);
     buffer_puts(page, "<div class=bars>\n");
     for (size_t i = 0; i < results->strategies.count; i++) {
-        summary row = summary_of(study_cell(results, i, under), 1);
+        summary row = summary_of(study_cell(results, order_at(results, i), under), 1);
         buffer_printf(page,
-                      "<span>%s</span><div class=\"bar%s\"><i style=\"width:%.2f%%\"></i>"
+                      "<span>%s</span><div class=\"bar %s\"><i style=\"width:%.2f%%\"></i>"
                       "<b style=\"width:%.2f%%\"></b></div><span class=figure>%s / %s</span>\n",
-                      row.cell->strategy->name, row.violated_runs ? " violated" : "",
+                      row.cell->strategy->name, grade_name(grade_of(&row.worst->verdict)),
                       row.p99_ms.median / longest_ms * 100, row.p50_ms.median / longest_ms * 100,
                       figure_format(row.p50_ms.median).text, figure_format(row.p99_ms.median).text);
     }
@@ -155,7 +156,7 @@ void chart_sweeps(buffer *page, const study *results)
 {
     buffer_puts(page, "<p class=legend>");
     for (size_t i = 0; i < results->strategies.count; i++) {
-        const strategy_info *info = study_cell(results, i, 0)->strategy;
+        const strategy_info *info = study_cell(results, order_at(results, i), 0)->strategy;
         buffer_printf(page, "<span class=s%td><i></i>%s</span>", info - strategies, info->name);
     }
     buffer_puts(page, "</p>\n<div class=plots>\n");

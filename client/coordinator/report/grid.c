@@ -36,10 +36,15 @@ void grid_print(const grid *self)
     if (self->note)
         print_wrapped("", self->note);
     putchar('\n');
-    text_table table = {.alignment = buffer_text(&self->alignment)};
+    text_table table = {
+        .alignment = buffer_text(&self->alignment), .has_headings = true, .compares_rows = true};
     for (size_t i = 0; i < self->count; i++)
         text_table_cell(&table, "%s", paint(self->cells[i].tone, self->cells[i].text).text);
     text_table_print(&table, stdout);
+    if (self->footnotes.count)
+        putchar('\n');
+    for (size_t i = 0; i < self->footnotes.count; i++)
+        print_wrapped("  * ", self->footnotes.items[i]);
 }
 
 void grid_free(grid *self)
@@ -48,5 +53,6 @@ void grid_free(grid *self)
         free(self->cells[i].text);
     free(self->cells);
     free(self->note);
+    text_list_free(&self->footnotes);
     buffer_free(&self->alignment);
 }

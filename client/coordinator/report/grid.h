@@ -5,6 +5,7 @@
 
 #include "client/coordinator/base/terminal.h"
 #include "common/buffer.h"
+#include "common/config/table.h"
 
 typedef struct {
     char *text;
@@ -19,6 +20,7 @@ typedef struct {
     buffer alignment; /* 'l' or 'r' for each column */
     grid_cell *cells;
     size_t count;
+    text_list footnotes;
 } grid;
 
 void grid_add_column(grid *self, char alignment, const char *heading);

@@ -1,12 +1,16 @@
+#include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "client/coordinator/compare/fault_kinds.h"
 #include "client/coordinator/report/charts.h"
 #include "client/coordinator/report/markup.h"
+#include "client/coordinator/report/order.h"
 #include "client/coordinator/report/report.h"
 #include "client/coordinator/report/tables.h"
 #include "client/coordinator/report/words.h"
 #include "common/embedded.h"
+#include "common/memory.h"
 
 extern const embedded_file report_files[];
 
@@ -14,6 +18,37 @@ static void put_owned(buffer *page, const char *opening, char *text)
 {
     markup_element(page, opening, text);
     free(text);
+}
+
+static const char *class_of(tone colour)
+{
+    static const char *const names[] = {[TONE_PLAIN] = "",
+                                        [TONE_GOOD] = "good",
+                                        [TONE_WARNING] = "warning",
+                                        [TONE_BAD] = "bad",
+                                        [TONE_STRONG] = ""};
+    return names[colour];
+}
+
+static void put_badge(buffer *page, grade which, const char *text)
+{
+    char opening[40];
+    snprintf(opening, sizeof opening, "span class=\"badge %s\"", class_of(grade_tone(which)));
+    markup_element(page, opening, text);
+}
+
+static void put_findings(buffer *page, const verdict *found)
+{
+    if (!found->count)
+        return;
+    buffer_puts(page, "<ul class=findings>\n");
+    for (size_t i = 0; i < found->count; i++) {
+        buffer_puts(page, "<li>");
+        put_badge(page, found->findings[i].grade, grade_name(found->findings[i].grade));
+        markup_element(page, "span", found->findings[i].text);
+        buffer_puts(page, "</li>\n");
+    }
+    buffer_puts(page, "</ul>\n");
 }
 
 static void put_head(buffer *page, const report *self)
@@ -26,8 +61,9 @@ static void put_head(buffer *page, const report *self)
         "<style>\n%s</style>\n<body>\n<header>\n"
         "<p class=brand>baton <span>Which lock stays correct, and at what cost?</span></p>\n",
         report_files[0].text);
-    markup_element(page, "h1", self->headline);
+    markup_element(page, "h1", self->verdict->headline);
     put_owned(page, "p class=workload", words_workload(self->results));
+    put_findings(page, self->verdict);
     if (self->reasons->count) {
         buffer_puts(page, "<ul class=reasons>\n");
         for (size_t i = 0; i < self->reasons->count; i++)
@@ -39,15 +75,15 @@ static void put_head(buffer *page, const report *self)
 
 static void put_row(buffer *page, const grid *table, size_t first)
 {
-    static const char *const tones[] = {
-        [TONE_PLAIN] = "", [TONE_GOOD] = " good", [TONE_BAD] = " bad", [TONE_STRONG] = ""};
     const grid_cell *cells = &table->cells[first];
     bool divides = cells->tone == TONE_STRONG;
     buffer_puts(page, divides ? "<tr class=divider>" : "<tr>");
     for (size_t i = 0; i < table->alignment.size; i++) {
         const char *tag = first == 0 || i == 0 ? "th" : "td";
-        buffer_printf(page, "<%s class=\"%c%s\"><span>", tag, table->alignment.data[i],
-                      tones[cells[i].tone]);
+        buffer_printf(page, "<%s class=\"%c %s\" data-label=\"", tag, table->alignment.data[i],
+                      class_of(cells[i].tone));
+        markup_text(page, table->cells[i].text); /* a phone shows it in place of the headings */
+        buffer_puts(page, "\"><span>");
         markup_text(page, cells[i].text);
         buffer_printf(page, "</span></%s>", tag);
     }
@@ -57,7 +93,7 @@ static void put_row(buffer *page, const grid *table, size_t first)
 static void put_tables(buffer *page, const study *results)
 {
     tables all;
-    tables_of(results, &all);
+    tables_of(results, VERDICT_FIRST, &all);
     for (const grid *table = all.items; table < all.items + all.count; table++) {
         buffer_puts(page, "<section>\n");
         markup_element(page, "h2", table->title);
@@ -66,7 +102,10 @@ static void put_tables(buffer *page, const study *results)
         buffer_printf(page, "<div class=scroll tabindex=0><table id=\"%s\">\n", table->id);
         for (size_t first = 0; first < table->count; first += table->alignment.size)
             put_row(page, table, first);
-        buffer_puts(page, "</table></div>\n</section>\n");
+        buffer_puts(page, "</table></div>\n");
+        for (size_t i = 0; i < table->footnotes.count; i++)
+            markup_element(page, "p class=footnote", table->footnotes.items[i]);
+        buffer_puts(page, "</section>\n");
     }
     tables_free(&all);
 }
@@ -75,7 +114,8 @@ static void put_latency(buffer *page, const study *results)
 {
     buffer_puts(page, "<section id=latency>\n<h2>Latency</h2>\n"
                       "<p class=note>From sending a job to its answer, in milliseconds: p50 dark, "
-                      "p99 light. A red bar belongs to a strategy that was violated.</p>\n"
+                      "p99 light. A red bar belongs to a strategy that was violated, and an amber "
+                      "one to a strategy that left jobs unserved.</p>\n"
                       "<div class=panels>\n");
     for (size_t i = 0; i < results->condition_count; i++) {
         buffer_puts(page, "<figure>");
@@ -108,11 +148,11 @@ static void put_proof(buffer *page, const text_list *proof)
 /* Under faults there are too many to show at once. Open are those that a fault tells apart. */
 static bool starts_open(const study *results, const cell *which)
 {
-    const judgement *verdict = &which->runs[which->worst].verdict;
+    const judgement *worst = &which->runs[which->worst].verdict;
     if (!study_has_faults(results) || results->strategies.count * results->condition_count <= 12)
         return true;
-    return verdict->stale_writes || verdict->vanished ||
-           (verdict->violated && which->condition->fault == FAULT_PAUSE);
+    return worst->stale_writes || worst->vanished ||
+           (worst->violated && which->condition->fault == FAULT_PAUSE);
 }
 
 static void put_timeline(buffer *page, const study *results, const cell *which)
@@ -120,11 +160,15 @@ static void put_timeline(buffer *page, const study *results, const cell *which)
     const outcome *run = &which->runs[which->worst];
     buffer_printf(page, "<details%s><summary>", starts_open(results, which) ? " open" : "");
     put_owned(page, "b", words_cell(results, which));
-    markup_element(page, run->verdict.violated ? "span class=bad" : "span class=good",
-                   run->verdict.violated ? "violated" : "correct");
+    summary row = summary_of(which, 1);
+    put_badge(page, grade_of(&run->verdict), verdict_label_of(&row).text);
     markup_element(page, "span class=note", which->strategy->protection);
     buffer_puts(page, "</summary>\n");
     chart_timeline(page, which);
+    const char *excuse = verdict_on_overlaps(results, which->strategy, run);
+    if (excuse)
+        put_owned(page, "p class=footnote",
+                  xprintf("Overlaps: %" PRId64 ". %s", run->times.overlaps, excuse));
     put_proof(page, &run->proof);
     buffer_puts(page, "</details>\n");
 }
@@ -143,7 +187,8 @@ static void put_timelines(buffer *page, const study *results)
                   study_has_faults(results) ? "<span><i class=fault></i>the fault</span>" : "");
     size_t first = results->sweep ? results->condition_count - 1 : 0;
     for (size_t under = first; under < results->condition_count; under++) {
-        for (size_t i = 0; i < results->strategies.count; i++) {
+        for (size_t place = 0; place < results->strategies.count; place++) {
+            size_t i = order_at(results, place);
             summary all = study_summary(results, i);
             bool shows_worst = results->sweep && all.violated_runs;
             put_timeline(page, results, shows_worst ? all.cell : study_cell(results, i, under));
@@ -156,8 +201,10 @@ static void put_glossary(buffer *page)
 {
     static const char *const terms[][2] = {
         {"verdict", "What the workers were told, held against the coordinator's own reading of "
-                    "MySQL. A timeout is a failed attempt, not a violation. \"Correct\" means that "
-                    "this run saw no violation."},
+                    "MySQL. \"Correct\" means that this run saw no violation, and that every job "
+                    "got a yes or a no."},
+        {"unserved", "Jobs that timed out, gave up on a conflict or failed. That is no violation, "
+                     "but their callers must try again."},
         {"lost updates", "Acknowledged deductions that are missing from the final balance."},
         {"overdrafts", "Deductions acknowledged beyond what the account could pay."},
         {"vanished", "Acknowledged deductions that the journal does not have."},

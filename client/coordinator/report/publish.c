@@ -87,8 +87,9 @@ int publish(const invocation *call, report *self, const char *html_path, json_ob
     self->command = buffer_text(&command);
     if (call->json) {
         json_object *document = report_json(self);
-        if (extra)
-            json_object_object_add(document, "recommendation", json_object_get(extra));
+        for (struct lh_entry *each = extra ? json_object_get_object(extra)->head : NULL; each;
+             each = each->next)
+            json_object_object_add(document, each->k, json_object_get((json_object *)each->v));
         json_print(document);
     } else {
         report_print(self);

@@ -1,12 +1,12 @@
 /* A study's results on the terminal, as JSON, and as a page. */
 #pragma once
 
-#include "client/coordinator/compare/study.h"
+#include "client/coordinator/report/verdict.h"
 
 typedef struct {
     const study *results;
-    const char *headline;
-    const text_list *reasons; /* sentences that follow the headline */
+    const verdict *verdict;
+    const text_list *reasons; /* sentences that follow the verdict */
     const char *command;      /* that repeats the run */
 } report;
 

@@ -5,8 +5,10 @@
 #include <string.h>
 
 #include "client/coordinator/base/figure.h"
+#include "client/coordinator/base/prose.h"
 #include "client/coordinator/compare/fault_kinds.h"
-#include "client/coordinator/report/words.h"
+#include "client/coordinator/report/order.h"
+#include "client/coordinator/report/verdict.h"
 #include "common/memory.h"
 
 typedef enum {
@@ -41,7 +43,6 @@ static const column plain_columns[] = {
     {"time ms", SHOW_SPREAD, TIMED(total_ms), false},
     {"p50", SHOW_TIME, TIMED(p50_ms), false},
     {"p99", SHOW_TIME, TIMED(p99_ms), false},
-    {"verdict", SHOW_VERDICT, 0, false},
     {0},
 };
 
@@ -57,7 +58,6 @@ static const column fault_columns[] = {
     {"overlaps", SHOW_OVERLAPS, 0, false},
     {"stale refused", SHOW_COUNT, COUNTED(stale_writes), false},
     {"stall ms", SHOW_TIME, TIMED(stall_ms), false},
-    {"verdict", SHOW_VERDICT, 0, false},
     {0},
 };
 
@@ -70,12 +70,7 @@ static int64_t count_in(const summary *row, const column *wanted)
 
 static void add_verdict(grid *table, const summary *row)
 {
-    if (!row->violated_runs)
-        grid_add(table, TONE_GOOD, "correct");
-    else if (row->runs == 1)
-        grid_add(table, TONE_BAD, "violated");
-    else
-        grid_add(table, TONE_BAD, "violated %" PRId64 "/%" PRId64, row->violated_runs, row->runs);
+    grid_add(table, grade_tone(grade_of(&row->worst->verdict)), "%s", verdict_label_of(row).text);
 }
 
 static void add_time(grid *table, const summary *row, const column *wanted)
@@ -122,13 +117,18 @@ static grid *start_table(tables *all, const char *id, const char *title, const c
     return table;
 }
 
-static void start_row(grid *table, const study *results, size_t index, tone colour)
+/* Returns the index of the row's strategy. */
+static size_t start_row(grid *table, const study *results, size_t place)
 {
+    size_t index = order_at(results, place);
     const strategy_info *strategy = study_cell(results, index, 0)->strategy;
-    bool was_real = index == 0 || study_cell(results, index - 1, 0)->strategy->for_real_accounts;
+    bool was_real =
+        place == 0 ||
+        study_cell(results, order_at(results, place - 1), 0)->strategy->for_real_accounts;
     if (strategy->for_real_accounts != was_real)
         grid_add_divider(table, was_real ? "Not for real accounts:" : "For real accounts:");
-    grid_add(table, colour, "%s", strategy->name);
+    grid_add(table, TONE_PLAIN, "%s", strategy->name);
+    return index;
 }
 
 static bool is_shown(const study *results, size_t under, const column *wanted)
@@ -142,20 +142,57 @@ static bool is_shown(const study *results, size_t under, const column *wanted)
 }
 
 /* One condition, with many figures. */
-static void fill_details(grid *table, const study *results, size_t under, const column *columns)
+static void fill_details(grid *table, const study *results, size_t under, const column *wanted,
+                         verdict_place where)
 {
-    for (const column *each = columns; each->heading; each++) {
+    static const column verdict_column = {"verdict", SHOW_VERDICT, 0, false};
+    const column *shown[MAX(COUNT_OF(plain_columns), COUNT_OF(fault_columns))];
+    size_t count = 0;
+    if (where == VERDICT_FIRST)
+        shown[count++] = &verdict_column;
+    for (const column *each = wanted; each->heading; each++) {
         if (is_shown(results, under, each))
-            grid_add_column(table, each->format == SHOW_VERDICT ? 'l' : 'r', each->heading);
+            shown[count++] = each;
     }
-    for (size_t i = 0; i < results->strategies.count; i++) {
-        summary row = summary_of(study_cell(results, i, under), 1);
-        /* On a narrow screen the verdict is out of sight, and the name is not. */
-        start_row(table, results, i, row.violated_runs ? TONE_BAD : TONE_PLAIN);
-        for (const column *each = columns; each->heading; each++) {
-            if (is_shown(results, under, each))
-                add_value(table, &row, each);
+    if (where == VERDICT_LAST)
+        shown[count++] = &verdict_column;
+    for (size_t i = 0; i < count; i++)
+        grid_add_column(table, shown[i] == &verdict_column ? 'l' : 'r', shown[i]->heading);
+    for (size_t place = 0; place < results->strategies.count; place++) {
+        summary row = summary_of(study_cell(results, start_row(table, results, place), under), 1);
+        for (size_t i = 0; i < count; i++)
+            add_value(table, &row, shown[i]);
+    }
+}
+
+static const char *overlaps_excuse(const study *results, size_t place, size_t under)
+{
+    const cell *which = study_cell(results, order_at(results, place), under);
+    return verdict_on_overlaps(results, which->strategy, &which->runs[which->worst]);
+}
+
+/* One footnote for each reason, naming the strategies that share it. */
+static void explain_overlaps(grid *table, const study *results, size_t under)
+{
+    bool explained[MOST_CHOICES] = {false};
+    for (size_t first = 0; first < results->strategies.count; first++) {
+        const char *reason = overlaps_excuse(results, first, under);
+        if (!reason || explained[first])
+            continue;
+        text_list names = {0};
+        for (size_t place = first; place < results->strategies.count; place++) {
+            if (overlaps_excuse(results, place, under) != reason)
+                continue;
+            text_list_add(&names, study_cell(results, order_at(results, place), 0)->strategy->name);
+            explained[place] = true;
         }
+        buffer text = {0};
+        buffer_puts(&text, "The overlaps of ");
+        prose_list(&text, &names);
+        buffer_printf(&text, " did no harm. %s", reason);
+        text_list_add(&table->footnotes, buffer_text(&text));
+        buffer_free(&text);
+        text_list_free(&names);
     }
 }
 
@@ -169,14 +206,11 @@ static void fill_matrix(grid *table, const study *results, column wanted)
         grid_add_column(table, wanted.format == SHOW_VERDICT ? 'l' : 'r',
                         under->fault ? fault_infos[under->fault].name : point);
     }
-    for (size_t i = 0; i < results->strategies.count; i++) {
-        start_row(table, results, i, TONE_PLAIN);
+    for (size_t place = 0; place < results->strategies.count; place++) {
+        size_t index = start_row(table, results, place);
         for (size_t under = 0; under < results->condition_count; under++) {
-            summary row = summary_of(study_cell(results, i, under), 1);
-            if (wanted.format == SHOW_VERDICT && !row.violated_runs && summary_unserved(&row))
-                grid_add(table, TONE_GOOD, "correct, %" PRId64 " unserved", summary_unserved(&row));
-            else
-                add_value(table, &row, &wanted);
+            summary row = summary_of(study_cell(results, index, under), 1);
+            add_value(table, &row, &wanted);
         }
     }
 }
@@ -191,7 +225,7 @@ static void add_sweep(tables *out, const study *results, const char *id, const c
                 wanted);
 }
 
-static void add_faults(tables *out, const study *results)
+static void add_faults(tables *out, const study *results, verdict_place place)
 {
     if (results->condition_count > 1)
         fill_matrix(start_table(out, "verdicts", "Verdicts", NULL), results,
@@ -200,16 +234,17 @@ static void add_faults(tables *out, const study *results)
         const fault_info *fault = &fault_infos[results->conditions[i].fault];
         char title[80];
         snprintf(title, sizeof title, "Fault: %s", fault->name);
-        fill_details(start_table(out, fault->name, title, fault->description), results, i,
-                     fault_columns);
+        grid *table = start_table(out, fault->name, title, fault->description);
+        fill_details(table, results, i, fault_columns, place);
+        explain_overlaps(table, results, i);
     }
 }
 
-void tables_of(const study *results, tables *out)
+void tables_of(const study *results, verdict_place place, tables *out)
 {
     out->count = 0;
     if (study_has_faults(results)) {
-        add_faults(out, results);
+        add_faults(out, results, place);
     } else if (results->sweep) {
         add_sweep(out, results, "time", "Milliseconds to serve all",
                   (column){.format = SHOW_SPREAD, .offset = TIMED(total_ms)});
@@ -217,7 +252,8 @@ void tables_of(const study *results, tables *out)
                   (column){.format = SHOW_SPREAD, .offset = TIMED(attempts_per_success)});
         add_sweep(out, results, "verdicts", "Verdicts", (column){.format = SHOW_VERDICT});
     } else {
-        fill_details(start_table(out, "results", "Results", NULL), results, 0, plain_columns);
+        fill_details(start_table(out, "results", "Results", NULL), results, 0, plain_columns,
+                     place);
     }
 }
 

@@ -9,5 +9,8 @@ typedef struct {
     size_t count;
 } tables;
 
-void tables_of(const study *results, tables *out);
+/* People want the verdict beside the name, and scripts look for it in the last column. */
+typedef enum { VERDICT_FIRST, VERDICT_LAST } verdict_place;
+
+void tables_of(const study *results, verdict_place place, tables *out);
 void tables_free(tables *self);

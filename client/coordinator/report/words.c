@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "client/coordinator/base/figure.h"
+#include "client/coordinator/base/prose.h"
 #include "client/coordinator/compare/fault_kinds.h"
 #include "common/duration.h"
 #include "common/memory.h"
@@ -47,97 +47,6 @@ char *words_workload(const study *results)
     return (char *)buffer_text(&text);
 }
 
-static void put_list(buffer *text, const text_list *names)
-{
-    for (size_t i = 0; i < names->count; i++) {
-        if (i > 0)
-            buffer_puts(text, i + 1 == names->count ? " and " : ", ");
-        buffer_puts(text, names->items[i]);
-        /* "none got the money wrong" would say the opposite of what is meant. */
-        buffer_puts(text, strcmp(names->items[i], "none") == 0 ? " (no lock at all)" : "");
-    }
-}
-
-typedef struct {
-    text_list sound; /* for real accounts, and correct */
-    text_list violated;
-    text_list incomplete;
-    bool real_one_violated;
-    bool lacks_real_one; /* among the sound, also if the stores excuse it */
-    const char *fastest;
-    double fastest_ms;
-} standings;
-
-static standings standings_of(const study *results)
-{
-    standings out = {0};
-    for (size_t i = 0; i < results->strategies.count; i++) {
-        summary all = study_summary(results, i);
-        const strategy_info *strategy = all.cell->strategy;
-        if (all.violated_runs) {
-            text_list_add(&out.violated, strategy->name);
-            out.real_one_violated =
-                out.real_one_violated || study_expects_correct(results, strategy);
-            out.lacks_real_one = out.lacks_real_one || strategy->for_real_accounts;
-            continue;
-        }
-        if (summary_unserved(&all))
-            text_list_add(&out.incomplete, strategy->name);
-        if (!strategy->for_real_accounts)
-            continue;
-        text_list_add(&out.sound, strategy->name);
-        if (!summary_unserved(&all) && (!out.fastest || all.total_ms.median < out.fastest_ms)) {
-            out.fastest = strategy->name;
-            out.fastest_ms = all.total_ms.median;
-        }
-    }
-    return out;
-}
-
-static void put_good_news(buffer *text, const study *results, const standings *table)
-{
-    if (table->sound.count <= 3 || table->lacks_real_one)
-        put_list(text, &table->sound);
-    else
-        buffer_printf(text, "all %zu strategies for real accounts", table->sound.count);
-    buffer_puts(text, " stayed correct");
-    if (table->sound.count > 1 && table->fastest && !results->sweep && !study_has_faults(results))
-        buffer_printf(text, ", and %s was the fastest at %s ms", table->fastest,
-                      figure_format(table->fastest_ms).text);
-}
-
-char *words_headline(const study *results)
-{
-    standings table = standings_of(results);
-    buffer text = {0};
-    if (!study_has_faults(results))
-        buffer_puts(&text, "With nothing going wrong, ");
-    else if (results->condition_count == 1)
-        buffer_printf(&text, "Under %s, ", fault_infos[results->conditions[0].fault].name);
-    else
-        buffer_printf(&text, "Under %zu kinds of fault, ", results->condition_count);
-    bool has_good_news = table.sound.count && !table.real_one_violated;
-    if (has_good_news)
-        put_good_news(&text, results, &table);
-    if (table.violated.count) {
-        buffer_puts(&text, has_good_news ? "; " : "");
-        put_list(&text, &table.violated);
-        buffer_puts(&text, " got the money wrong");
-    } else if (!has_good_news) {
-        buffer_puts(&text, "no violation was seen");
-    }
-    if (table.incomplete.count) {
-        buffer_puts(&text, "; ");
-        put_list(&text, &table.incomplete);
-        buffer_puts(&text, " left jobs unserved");
-    }
-    buffer_puts(&text, table.real_one_violated ? ". No strategy for real accounts should." : ".");
-    text_list_free(&table.sound);
-    text_list_free(&table.violated);
-    text_list_free(&table.incomplete);
-    return (char *)buffer_text(&text);
-}
-
 char *words_cell(const study *results, const cell *which)
 {
     const condition *under = which->condition;
@@ -156,20 +65,11 @@ static double time_to_beat_ms(const cell *which)
     return found.violated_runs || summary_unserved(&found) ? INFINITY : found.total_ms.median;
 }
 
-static const cell *cell_named(const study *results, const char *name, size_t under)
-{
-    for (size_t i = 0; i < results->strategies.count; i++) {
-        if (strcmp(study_cell(results, i, under)->strategy->name, name) == 0)
-            return study_cell(results, i, under);
-    }
-    return NULL;
-}
-
 static void add_remark(text_list *remarks, const char *opening, text_list *parts)
 {
     buffer text = {0};
     buffer_puts(&text, opening);
-    put_list(&text, parts);
+    prose_list(&text, parts);
     buffer_puts(&text, ".");
     if (parts->count)
         text_list_add(remarks, buffer_text(&text));
@@ -180,7 +80,7 @@ static void add_remark(text_list *remarks, const char *opening, text_list *parts
 static void add_cluster_remarks(text_list *remarks, const study *results)
 {
     char text[400];
-    if (cell_named(results, "get-lock", 0)) {
+    if (study_cell_named(results, "get-lock", 0)) {
         snprintf(text, sizeof text,
                  "Under %s, GET_LOCK holds on one member only, so it protects nothing once daemons "
                  "use different ones. On real accounts get-lock also checks a version, and stays "
@@ -188,7 +88,7 @@ static void add_cluster_remarks(text_list *remarks, const study *results)
                  results->mysql_cluster);
         text_list_add(remarks, text);
     }
-    const cell *row_lock = cell_named(results, "for-update", 0);
+    const cell *row_lock = study_cell_named(results, "for-update", 0);
     if (row_lock) {
         snprintf(text, sizeof text,
                  "FOR UPDATE locks on one member too, but of two transactions that change one row "
@@ -196,6 +96,31 @@ static void add_cluster_remarks(text_list *remarks, const study *results)
                  row_lock->runs[row_lock->worst].verdict.retries);
         text_list_add(remarks, text);
     }
+}
+
+static void add_lease_remark(text_list *remarks, const study *results)
+{
+    if (!study_cell_named(results, "redis", 0) || !study_cell_named(results, "redis-unfenced", 0))
+        return;
+    size_t under = 0;
+    while (under < results->condition_count && results->conditions[under].fault != FAULT_PAUSE)
+        under++;
+    buffer text = {0};
+    buffer_puts(&text, "redis and redis-unfenced take the same lease, and only redis checks its "
+                       "fencing token. ");
+    if (under == results->condition_count) {
+        buffer_puts(&text, "That matters when a holder is paused: try --fault pause.");
+    } else {
+        const cell *fenced = study_cell_named(results, "redis", under);
+        const cell *bare = study_cell_named(results, "redis-unfenced", under);
+        buffer_puts(&text, "Under pause, redis refused ");
+        prose_count(&text, fenced->runs[fenced->worst].verdict.stale_writes, "late write");
+        buffer_puts(&text, ", and redis-unfenced had ");
+        prose_count(&text, bare->runs[bare->worst].verdict.lost_updates, "lost update");
+        buffer_puts(&text, ".");
+    }
+    text_list_add(remarks, buffer_text(&text));
+    buffer_free(&text);
 }
 
 text_list words_remarks(const study *results)
@@ -213,8 +138,8 @@ text_list words_remarks(const study *results)
         snprintf(part, sizeof part, "%s at %" PRId64, best->strategy->name, point);
         if (results->strategies.count > 1 && isfinite(time_to_beat_ms(best)))
             text_list_add(&winners, part);
-        const cell *hopeful = cell_named(results, "optimistic", under);
-        const cell *wary = cell_named(results, "for-update", under);
+        const cell *hopeful = study_cell_named(results, "optimistic", under);
+        const cell *wary = study_cell_named(results, "for-update", under);
         double ratio = hopeful && wary ? time_to_beat_ms(hopeful) / time_to_beat_ms(wary) : 0;
         snprintf(part, sizeof part, "%.2f at %" PRId64, ratio, point);
         if (isnormal(ratio))
@@ -226,5 +151,6 @@ text_list words_remarks(const study *results)
                "The time of optimistic over that of for-update (below 1, it wins): ", &ratios);
     if (results->mysql_cluster)
         add_cluster_remarks(&remarks, results);
+    add_lease_remark(&remarks, results);
     return remarks;
 }

@@ -7,18 +7,33 @@
 #include "client/coordinator/verbs/conduct.h"
 #include "client/coordinator/verbs/verbs.h"
 
+static json_object *advice_to_json(const advice *given, bool is_row)
+{
+    json_object *members = json_object_new_object();
+    json_object *chosen = json_object_new_object();
+    json_set_text(chosen, "strategy", given->best ? given->best->name : NULL);
+    json_set_text(chosen, "resource", is_row ? "row" : "other");
+    json_set_value(members, "recommendation", chosen);
+    json_set_text(members, "basis", given->basis);
+    json_object *tied = json_set_list(members, "tied");
+    for (size_t i = 0; i < given->tied.count; i++)
+        json_object_array_add(tied, json_object_new_string(given->tied.cells[i]->strategy->name));
+    json_set_text(members, "for_still_balance",
+                  given->best_holding ? given->best_holding->name : NULL);
+    return members;
+}
+
 static int recommend(const invocation *call, const study *results, bool is_row,
                      const char *html_path)
 {
     advice given = advice_of(results, is_row);
-    json_object *chosen = json_object_new_object();
-    json_set_text(chosen, "strategy", given.found ? given.best.cell->strategy->name : NULL);
-    json_set_text(chosen, "resource", is_row ? "row" : "other");
-    report whole = {.results = results, .headline = given.headline, .reasons = &given.reasons};
-    int exit_code = publish(call, &whole, html_path, chosen);
-    json_object_put(chosen);
+    json_object *members = advice_to_json(&given, is_row);
+    verdict said = {.headline = given.headline};
+    report whole = {.results = results, .verdict = &said, .reasons = &given.reasons};
+    int exit_code = publish(call, &whole, html_path, members);
+    json_object_put(members);
     advice_free(&given);
-    return given.found ? exit_code : EXIT_REFUSED;
+    return given.best ? exit_code : EXIT_REFUSED;
 }
 
 static int advise(invocation *call, target *cluster, study_request *asked, const char *resource,
@@ -30,6 +45,11 @@ static int advise(invocation *call, target *cluster, study_request *asked, const
                                       "--resource is 'row' for a row in MySQL, or 'other' "
                                       "for anything else, such as a file or a remote service");
     asked->strategies = advice_candidates(is_row);
+    /* For another resource speed does not decide, so there is nothing to wait for. */
+    if (!asked->repeat && is_row)
+        asked->is_enough = advice_is_enough;
+    if (!asked->repeat)
+        asked->repeat = is_row ? ADVICE_MOST_ROUNDS : ADVICE_USUAL_ROUNDS;
     study results = {0};
     int exit_code = conduct_study(call, cluster, asked, html_path, &results)
                         ? recommend(call, &results, is_row, html_path)
@@ -41,7 +61,7 @@ static int advise(invocation *call, target *cluster, study_request *asked, const
 static int run(invocation *call)
 {
     target cluster = {0};
-    study_request asked = {.load = WORKLOAD_DEFAULTS, .repeat = 5};
+    study_request asked = {.load = WORKLOAD_DEFAULTS};
     const char *resource = "row";
     const char *html_path = NULL;
     const option options[] = {
@@ -50,8 +70,8 @@ static int run(invocation *call)
         WORKLOAD_OPTIONS(asked.load),
         {"resource", 0, OPTION_TEXT, &resource, "row|other",
          "whether the lock guards a row in MySQL (row)", 0, 0},
-        {"repeat", 0, OPTION_NUMBER, &asked.repeat, "N", "runs of each strategy (5)", 1,
-         MOST_REPEATS},
+        {"repeat", 0, OPTION_NUMBER, &asked.repeat, "N",
+         "runs of each strategy (until the result is steady)", 1, MOST_REPEATS},
         publish_html_option(&html_path),
         target_mysql_option(&cluster.wanted),
         {0},

@@ -1,6 +1,4 @@
 /* baton compare: the same deductions under each locking strategy. */
-#include <stdlib.h>
-
 #include "client/coordinator/report/publish.h"
 #include "client/coordinator/report/words.h"
 #include "client/coordinator/verbs/compare_orders.h"
@@ -58,12 +56,12 @@ static int run(invocation *call)
     target_close(&cluster);
     int exit_code = call->exit_code;
     if (done) {
-        char *headline = words_headline(&results);
+        verdict found = verdict_of_study(&results);
         text_list remarks = words_remarks(&results);
-        report whole = {.results = &results, .headline = headline, .reasons = &remarks};
+        report whole = {.results = &results, .verdict = &found, .reasons = &remarks};
         exit_code = publish(call, &whole, html_path, NULL);
         text_list_free(&remarks);
-        free(headline);
+        verdict_free(&found);
     }
     study_free(&results);
     return exit_code;

@@ -7,12 +7,19 @@
 #include "client/coordinator/base/figure.h"
 #include "client/coordinator/base/terminal.h"
 #include "client/coordinator/cluster/facts.h"
+#include "client/coordinator/cluster/leftovers.h"
 #include "client/coordinator/compare/orders.h"
+#include "client/coordinator/report/verdict.h"
 #include "common/memory.h"
 
 static const char *verdict_of(const order_result *result)
 {
     return result->violated ? "violated" : "correct";
+}
+
+static grade grade_of_orders(const order_result *result)
+{
+    return grade_of(&(judgement){.violated = result->violated, .timed_out = result->unserved});
 }
 
 static void print_json(const order_study *found, const target *cluster)
@@ -28,6 +35,7 @@ static void print_json(const order_study *found, const target *cluster)
         json_set_text(row, "strategy", each->strategy);
         json_set_text(row, "locking", each->locking);
         json_set_text(row, "verdict", verdict_of(each));
+        json_set_text(row, "grade", grade_name(grade_of_orders(each)));
         json_set_number(row, "applied", each->applied);
         json_set_number(row, "refused", each->refused);
         json_set_number(row, "unserved", each->unserved);
@@ -58,14 +66,15 @@ static void print_table(const order_study *found)
     text_table table = text_table_start(
         "STRATEGY|LOCKS|VERDICT|APPLIED|REFUSED|UNSERVED|DEADLOCKS|RETRIES|TOTAL MS|P99 MS",
         "lllrrrrrrr");
+    table.compares_rows = true;
     for (size_t i = 0; i < found->strategies.count; i++) {
         const order_result *each = &found->results[i];
         const int64_t counts[] = {each->applied, each->refused, each->unserved, each->deadlocks,
                                   each->retries};
         text_table_cell(&table, "%s", each->strategy);
         text_table_cell(&table, "%s", each->locking);
-        text_table_cell(&table, "%s",
-                        paint(each->violated ? TONE_BAD : TONE_GOOD, verdict_of(each)).text);
+        grade mark = grade_of_orders(each);
+        text_table_cell(&table, "%s", paint(grade_tone(mark), grade_name(mark)).text);
         for (size_t column = 0; column < COUNT_OF(counts); column++)
             text_table_cell(&table, "%" PRId64, counts[column]);
         text_table_cell(&table, "%s", figure_format(each->times.total_ms).text);
@@ -98,6 +107,7 @@ int compare_orders(invocation *call, target *cluster, const study_request *asked
                                       cluster->servers.count);
     if (found.load.instances == 0)
         found.load.instances = (int64_t)cluster->servers.count;
+    leftovers_remove(cluster);
     if (!order_study_run(&found, cluster, &why))
         return target_fail(call, &why);
     if (call->json)

@@ -5,6 +5,8 @@ from .process import living_processes, stat_of
 REAL = ["batch", "for-update", "atomic", "optimistic", "get-lock", "redis"]
 SCRATCH_ONLY = ["optimistic-once", "none", "local-mutex", "get-lock-early-release",
                 "redis-unfenced", "redis-decr"]
+# People see the two leases side by side.
+AS_SHOWN = [*REAL, "redis-unfenced", *(name for name in SCRATCH_ONLY if name != "redis-unfenced")]
 
 
 def by_strategy(document):
