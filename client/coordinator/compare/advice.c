@@ -121,6 +121,24 @@ static void describe_next(advice *self, const field *qualified, const cell *best
                        row.total_ms.median / median_ms(best)));
 }
 
+static void describe_tie(advice *self, bool is_steady)
+{
+    text_list names = {0};
+    for (size_t i = 0; i < self->tied.count; i++)
+        text_list_add(&names, self->tied.cells[i]->strategy->name);
+    buffer text = {0};
+    buffer_puts(&text, "Speed does not settle it between ");
+    prose_list(&text, &names);
+    buffer_printf(&text,
+                  ": %s. Of those, %s comes first in baton's order, which has the default and "
+                  "then the simpler ones.%s",
+                  is_steady ? "they stayed within a tenth of each other"
+                            : "none was steadily a tenth faster than another",
+                  self->best->name, is_steady ? "" : " More --requests make the times steadier.");
+    add_reason(self, (char *)buffer_text(&text));
+    text_list_free(&names);
+}
+
 static void describe_ranking(advice *self, const ranking *order, size_t rounds)
 {
     if (rounds < RANKING_LEAST_ROUNDS)
@@ -132,13 +150,7 @@ static void describe_ranking(advice *self, const ranking *order, size_t rounds)
                                  "longer than a faster one.",
                                  rounds));
     else
-        add_reason(self, xprintf("%s So speed does not settle it, and %s comes first in baton's "
-                                 "order: the default, and then the simpler ones.",
-                                 order->is_steady
-                                     ? "The tied strategies stayed within a tenth of each other."
-                                     : "None of the tied strategies was steadily a tenth faster "
-                                       "than the others. More --requests make the times steadier.",
-                                 self->best->name));
+        describe_tie(self, order->is_steady);
 }
 
 /* Said whatever --think is: the user's real work may lie between the read and the write. */
@@ -206,17 +218,10 @@ static void add_lock_remarks(advice *self)
 static char *row_headline(const advice *self, bool is_sure)
 {
     buffer text = {0};
-    if (!is_sure) {
+    if (!is_sure)
         buffer_puts(&text, "Too few rounds to be sure. ");
-    } else if (self->tied.count) {
-        text_list names = {0};
-        for (size_t i = 0; i < self->tied.count; i++)
-            text_list_add(&names, self->tied.cells[i]->strategy->name);
-        buffer_puts(&text, "A tie between ");
-        prose_list(&text, &names);
-        buffer_puts(&text, ". ");
-        text_list_free(&names);
-    }
+    else if (self->tied.count)
+        buffer_printf(&text, "A tie of %zu strategies. ", self->tied.count);
     buffer_printf(&text, "Use %s: %s.", self->best->name, self->best->protection);
     return (char *)buffer_text(&text);
 }

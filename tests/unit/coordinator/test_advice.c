@@ -82,7 +82,8 @@ static void steady_figures_decide_in_the_fewest_rounds(void **state)
     expect(&f, "Use batch", "Next is atomic, with 20 ms");
     prepare(&f, 0, 0);
     assert_int_equal(measure(&f, (double[]){50, 10.5, 10, 90, 90, 90}), RANKING_LEAST_ROUNDS);
-    expect(&f, "A tie between for-update and atomic. Use for-update", "within a tenth");
+    expect(&f, "A tie of 2 strategies. Use for-update",
+           "between for-update and atomic: they stayed within a tenth");
 }
 
 static void noise_makes_no_winner_among_equals(void **state)
