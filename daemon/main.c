@@ -15,13 +15,12 @@
 
 static const char usage[] =
     "Usage: batond --config FILE [--check | --doctor]\n"
-    "Serves locks, cron runs and ledger jobs from a Redis and a MySQL shared with other daemons.\n"
+    "Serves locks, cron runs and ledger jobs from a Redis and a MySQL that it shares.\n"
     "\n"
     "  -c, --config FILE  the settings; BATOND_* variables override them\n"
-    "      --check        check the settings and exit, without connecting to anything\n"
-    "      --doctor       examine the stores too, and print what 'baton doctor --json' does\n"
-    "      --reload PID   instead, have that daemon reload, and exit with its verdict "
-    "(ExecReload)\n"
+    "      --check        check the settings and exit, connecting to nothing\n"
+    "      --doctor       check the stores too, as 'baton doctor --json' does\n"
+    "      --reload PID   instead, have that daemon reload, and give its verdict\n"
     "  -V, --version      show the version\n"
     "  -h, --help         show this help\n";
 

@@ -11,7 +11,8 @@ from lockkit import Wire, hold, messages, status_of
 RIGHTS = ("locks", "ledger", "admin", "read", "withdraw")
 READINGS = {"inspect", "list_locks", "watch", "history", "show_account", "list_accounts",
             "find_accounts", "show_history", "audit", "show_submission", "list_submissions",
-            "find_jobs", "check_submission", "lookup", "list_holds"}
+            "find_jobs", "check_submission", "lookup", "list_holds", "overview",
+            "latest_submissions"}
 WITHDRAWALS = {"job", "job_with_memo", "apply_rows", "open_submission", "upload_rows"}
 
 
@@ -24,7 +25,8 @@ def every_request():
     rights = {"acquire": {"locks"}, "resume": {"locks"}, "release": {"locks"}, "cron": {"locks"},
               "inspect": {"locks", "admin"}, "list_locks": {"locks", "admin"},
               "watch": {"locks", "admin"}, "break_lock": {"admin"}, "ledger": {"ledger"},
-              "heartbeat": set(RIGHTS), "health": set(RIGHTS)}
+              "overview": {"locks", "admin"}, "heartbeat": set(RIGHTS), "health": set(RIGHTS),
+              "roll_call": set(RIGHTS)}
     for field in messages().Request.DESCRIPTOR.oneofs_by_name["body"].fields:
         inner = field.message_type.oneofs_by_name.get("body")
         for body in [{each.name: {}} for each in inner.fields] if inner else [{}]:
