@@ -7,6 +7,8 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.c)
 list(FILTER sources EXCLUDE REGEX "/cli/(kit/[^/]*|main\\.c)$")
 add_library(baton_verbs STATIC ${sources})
 target_link_libraries(baton_verbs PUBLIC baton_kit ${CSV_LIBRARY})
+file(GLOB files CONFIGURE_DEPENDS init/templates/*)
+baton_embed(baton_verbs init_templates ${files})
 
 add_executable(baton_cli main.c)
 set_target_properties(baton_cli PROPERTIES OUTPUT_NAME baton)

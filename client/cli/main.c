@@ -5,7 +5,7 @@
 int main(int argc, char **argv)
 {
     static const verb_group groups[] = {
-        {"Set up and check", {&verb_status, &verb_doctor}},
+        {"Set up and check", {&verb_init, &verb_status, &verb_doctor}},
         {"Run a command on one host at a time", {&verb_run, &verb_cron, &verb_runs}},
         {"See and break locks",
          {&verb_lock_list, &verb_lock_show, &verb_lock_watch, &verb_lock_break}},

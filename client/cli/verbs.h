@@ -3,6 +3,7 @@
 
 #include "client/cli/kit/verb.h"
 
+extern const verb verb_init;
 extern const verb verb_status;
 extern const verb verb_doctor;
 extern const verb verb_run;

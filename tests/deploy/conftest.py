@@ -4,16 +4,21 @@ BASE        a clean Debian 12 image (default: debian:bookworm-slim)
 BATON_DEB   a package that is already built
 """
 
+import functools
 import os
 import secrets
+import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 HERE = Path(__file__).parent
 sys.path.insert(0, str(HERE.parent / "system"))
+
+from harness import wait_until  # noqa: E402
 
 
 def output(*words, expect=0, **options):
@@ -53,15 +58,10 @@ def package(tmp_path_factory):
                                                  tmp_path_factory.mktemp("package"))
 
 
-@pytest.fixture(scope="session")
-def make_systemd_image():
-    return lambda base: output("docker", "build", "-q", "--build-arg", f"BASE={base}", "-",
-                               input=(HERE / "host.Dockerfile").read_text())
-
-
-@pytest.fixture(scope="session")
-def systemd_image(make_systemd_image, base):
-    return make_systemd_image(base)
+@functools.cache
+def systemd_image(base, stage):
+    return output("docker", "build", "-q", "--build-arg", f"BASE={base}", "--target", stage, "-",
+                  input=(HERE / "host.Dockerfile").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -78,3 +78,34 @@ def make_container():
     for container in made:
         output("docker", "rm", "-f", container.id)
     output("docker", "network", "rm", network)
+
+
+@pytest.fixture(scope="session")
+def ssh_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ssh")
+    output("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-f", folder / "id_ed25519")
+    shutil.copy(folder / "id_ed25519.pub", folder / "authorized_keys")
+    (folder / "config").write_text("StrictHostKeyChecking accept-new\nBatchMode yes\n")
+    return folder
+
+
+@pytest.fixture(scope="module")
+def boot(make_container, ssh_folder, base):
+    """boot(*names): for each a host NAME.internal under systemd. Root has ssh among them.
+
+    With stores=True, Redis and MariaDB are installed there already."""
+    def boot_one(name, image):
+        host = make_container("--hostname", name, "--network-alias", f"{name}.internal",
+                              "--cap-add", "SYS_ADMIN", "--cgroupns", "private",
+                              "--tmpfs", "/run", "--tmpfs", "/run/lock", image)
+        host.receive(f"{ssh_folder}/.", "/root/.ssh")
+        wait_until(lambda: host("systemctl is-active multi-user.target"), "the boot", 120,
+                   AssertionError)
+        return host
+
+    def boot_all(*names, stores=False, system=base):
+        image = systemd_image(system, "with-stores" if stores else "bare")
+        with ThreadPoolExecutor() as pool:
+            return list(pool.map(lambda name: boot_one(name, image), names))
+
+    return boot_all

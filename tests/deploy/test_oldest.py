@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 import manual
-from harness import ROOT, wait_until
+from harness import ROOT
 
 pytestmark = pytest.mark.skipif("BATON_OLDEST" not in os.environ, reason="needs BATON_OLDEST")
 
@@ -39,34 +39,44 @@ def install_with_libraries(build, tree):
                         f'/opt/carried/{name} "$@"\n')
 
 
-def step(place):
-    return manual.example("operations.md", f"# {place}\n")
+@pytest.fixture(scope="module")
+def make_host(boot, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("oldest")
+    install_with_libraries(folder / "build", folder / "tree")
+
+    def make(name):
+        (host,) = boot(name, stores=True, system=os.environ["BATON_OLDEST"])
+        assert host("systemctl --version").startswith("systemd 247")
+        assert " v=6.0." in host("redis-server --version")
+        host.receive(f"{folder}/tree/.", "/")
+        return host
+
+    return make
 
 
-def test_the_manual_works_with_systemd_247_and_redis_6_0(make_systemd_image, make_container,
-                                                         tmp_path):
-    install_with_libraries(tmp_path / "build", tmp_path / "tree")
-    (tmp_path / "setup").mkdir()
-    (tmp_path / "setup/baton_0.deb").touch()
-    run("sh", "-ec", step("in the folder setup"), cwd=tmp_path / "setup")
-    host = make_container("--network-alias", "db.internal", "--network-alias", "baton1.internal",
-                          "--cap-add", "SYS_ADMIN", "--cgroupns", "private", "--tmpfs", "/run",
-                          "--tmpfs", "/run/lock", make_systemd_image(os.environ["BATON_OLDEST"]))
-    wait_until(lambda: host("systemctl is-active multi-user.target"), "the boot", 120,
-               AssertionError)
-    assert host("systemctl --version").startswith("systemd 247")
-    assert " v=6.0." in host("redis-server --version")
-    host.receive(f"{tmp_path}/tree/.", "/")
-    host.receive(tmp_path / "setup", "/root/setup")
-    host("cd /root/setup/db\n" + step("on the store host, in its folder"))
-    host(manual.example("operations.md", "systemd-sysusers"))
-    host("cd /root/setup/baton1\n" + re.sub(
-        "(?m)^apt-get .*", "", step("on each daemon's host, in its folder")))
+def test_init_and_reloads_work_with_systemd_247_and_redis_6_0(make_host):
+    host = make_host("old")
+    host("baton init ~/cluster --hosts old.internal --stores old.internal\n"
+         "sh ~/cluster/1/old.internal/setup.sh")
+    host("baton run job sleep 1 & baton run -w 10 job true; wait $!")
+    host("baton account create a --balance 5; baton deduct a 2; baton audit")
 
-    baton = "baton --servers baton1.internal:7420"
-    wait_until(lambda: host(f"{baton} status"), "a ready daemon", 60, AssertionError)
-    host(f"{baton} run job sleep 1 & {baton} run -w 10 job true; wait $!")
-    host(f"{baton} account create a --balance 5; {baton} deduct a 2; {baton} audit")
+    serial = "openssl s_client -connect old.internal:6379 | openssl x509 -noout -serial"
+    before = host(serial)
+    printed = host("baton init ~/cluster --renew; sh ~/cluster/2/old.internal/setup.sh")
+    assert "started" not in printed and host(serial) != before
+
+    host("echo 'lsten = 1;' >>/etc/baton/batond.conf")
+    host("systemctl reload batond", expect=1)
+    assert re.search("Status: .*lsten", host("systemctl status batond"))
+    host("sed -i /lsten/d /etc/baton/batond.conf; systemctl reload batond")
 
     host("rm /usr/local/lib/systemd/system/batond.service.d/named-secrets.conf")
     host("systemctl daemon-reload; systemctl restart batond", expect=1)
+
+
+def test_one_host_works_there_too(make_host):
+    host = make_host("alone")
+    host(manual.example("operations.md", "systemd-sysusers"))
+    host(manual.example("operations.md", "# on one host alone"))
+    assert host("baton cron hello echo ran") == "ran"

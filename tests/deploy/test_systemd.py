@@ -1,11 +1,12 @@
-"""docs/operations.md and docs/cron.md, word for word, on four hosts that boot systemd."""
+"""docs/operations.md and docs/cron.md, word for word, on hosts that boot systemd."""
 
 import json
+import os
 import re
 import shlex
-import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 
@@ -41,31 +42,57 @@ def states(host, job):
 
 
 @pytest.fixture(scope="module")
-def hosts(package, systemd_image, make_container, tmp_path_factory):
-    setup = tmp_path_factory.mktemp("setup")
-    shutil.copy(package, setup)
-    subprocess.run(["sh", "-ec", step("in the folder setup")], cwd=setup, check=True)
+def site(boot):
+    """The manual's commands, typed on a machine that has only the checkout."""
+    desk, store, *daemons = boot("desk", *NAMES)
+    desk.receive(ROOT / ".git", "/root/history")
+    files = subprocess.run("git ls-files -zco --exclude-standard | tar -c --null -T -", shell=True,
+                           cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
+    desk("mkdir -p /root/baton/build; mv /root/history /root/baton/.git")
+    subprocess.run(["docker", "cp", "-", f"{desk.id}:/root/baton"], input=files, check=True)
+    commands = manual.commands("operations.md", "# in the checkout\n")
+    if "BATON_DEB" in os.environ:
+        desk.receive(os.environ["BATON_DEB"], "/root/baton/build/")
+        commands.remove("deploy/debian/build.sh")
+    printed = [desk(f"cd /root/baton; {command} 2>&1") for command in commands]
+    return SimpleNamespace(desk=desk, store=store, daemons=daemons, commands=commands,
+                           printed=printed)
 
-    def set_up(name):
-        host = make_container("--hostname", name, "--network-alias", f"{name}.internal",
-                              "--cap-add", "SYS_ADMIN", "--cgroupns", "private",
-                              "--tmpfs", "/run", "--tmpfs", "/run/lock", systemd_image)
-        wait_until(lambda: host("systemctl is-active multi-user.target"), "the boot", 120,
-                   AssertionError)
-        host.receive(setup / name, "/root/setup")
-        place = "the store host" if name == "db" else "each daemon's host"
-        host("cd /root/setup\n" + step(f"on {place}, in its folder"))
-        return host
 
-    with ThreadPoolExecutor() as pool:
-        daemons = list(pool.map(set_up, NAMES))[1:]
-    wait_ready(daemons[0])
-    return daemons
+@pytest.fixture(scope="module")
+def hosts(site):
+    return site.daemons
+
+
+def test_the_manuals_commands_give_three_daemons_and_a_cron_lock(site):
+    *_, status, ran, skipped = site.printed
+    assert status.count(" ready ") == 3
+    assert "UTC" in ran and "UTC" not in skipped and "skip" in skipped
+    assert states(site.daemons[2], "hello") == ["succeeded"]
+    advised = re.findall("^  (ssh .*)", "\n".join(site.printed).replace("/root/", "~/"), re.M)
+    assert advised == site.commands[-7:-2]
+
+
+def test_every_link_has_tls_and_no_host_has_the_authoritys_key(site):
+    host = site.daemons[0]
+    host("BATON_CONFIG=/dev/null baton status --servers baton2.internal "
+         "--token-file /etc/baton/app.token", expect=69)
+    site.store("redis-cli PING", expect=1)
+    assert "NOAUTH" in site.store("redis-cli --tls --cacert /etc/redis/ca.pem PING")
+    password = host("cat /etc/baton/secrets/mysql")
+    login = f"MYSQL_PWD={password} mariadb -h db.internal -u baton -e 'DO 1'"
+    site.store(f"{login} --ssl")
+    site.store(f"{login} --skip-ssl", expect=1)
+    line = site.desk("sed -n 3p ~/cluster/ca.key")
+    for each in (site.store, *site.daemons):
+        each(f"grep -rqF -e '{line}' /etc /root /run /tmp /var/lib/baton-setup -D skip", expect=1)
+        assert each("ls /run | grep baton-setup", expect=None) == ""
 
 
 def test_the_cluster_serves_its_group_and_nobody_else(hosts):
     host = hosts[0]
-    assert host(step("on any daemon's host")).splitlines()[-1].isdigit()
+    host("baton lock list --token-file /etc/baton/read.token")
+    host("baton run job --token-file /etc/baton/read.token true", expect=77)
     host("useradd member; useradd stranger; adduser member baton")
     host("baton run job true", user="member")
     host("baton run job true", user="stranger", expect=78)
@@ -91,20 +118,73 @@ def test_the_unit_is_sandboxed(hosts):
     assert "Uid:\t0" not in status
 
 
-def test_a_reload_takes_a_new_token_and_refuses_a_bad_file(hosts):
+def test_a_reload_takes_a_new_token_and_fails_on_a_bad_file(hosts):
     host = hosts[0]
     pid = unit_value(host, "MainPID")
     use = "baton run job --servers baton1.internal --token-file /etc/baton/admin.token true"
     host(f"openssl rand -hex 24 >/etc/baton/admin.token; {use}", expect=77)
-    host("systemctl reload batond")
-    wait_until(lambda: host(f"{use}; echo accepted"), "the new token", ignoring=AssertionError)
+    host(f"systemctl reload batond; {use}")
     check = "batond --config /etc/baton/batond.conf --check"
     host(check)
-    host("echo 'lsten = 1;' >>/etc/baton/batond.conf; systemctl reload batond")
+    host("echo 'lsten = 1;' >>/etc/baton/batond.conf")
+    host("systemctl reload batond", expect=1)
+    assert re.search("Status: .*reload refused.*lsten", host("systemctl status batond"))
     host(check, expect=78)
-    wait_until(lambda: re.search("reload_failed.*lsten", host("journalctl -u batond")), "a refusal")
     host(f"{use}; sed -i /lsten/d /etc/baton/batond.conf; {check}")
+
+    host("chmod 600 /etc/baton/key.pem")  # root's check cannot see this
+    host("systemctl reload batond", expect=1)
+    host("chmod 640 /etc/baton/key.pem; systemctl kill -s HUP batond")
+    wait_until(lambda: unit_value(host, "StatusText") == "reloaded", "SIGHUP to reload")
     assert unit_value(host, "MainPID") == pid
+
+
+def follow_advice(desk, command):
+    printed = desk(f"cd /root/baton\n{command}")
+    return [desk(line) for line in re.findall("^  (ssh .*)", printed, re.M)]
+
+
+def served_serials(host):
+    doors = ["db.internal:6379", "db.internal:3306 -starttls mysql",
+             *(f"{name}.internal:{port}" for name in NAMES[1:] for port in (7420, 7422))]
+    return [host(f"openssl s_client -connect {door} | openssl x509 -noout -serial")
+            for door in doors]
+
+
+def processes(site):
+    return [unit_value(site.store, "MainPID", unit) for unit in ("redis-server", "mariadb")] + [
+        unit_value(host, "MainPID") for host in site.daemons]
+
+
+def test_renewing_restarts_nothing_and_keeps_the_operators_changes(site):
+    host = site.daemons[0]
+    host("echo '# mine' >>/etc/baton/batond.conf")
+    before, serials = processes(site), served_serials(host)
+    with ThreadPoolExecutor() as pool:
+        holder = pool.submit(host, "baton run --ttl 5s held -c "
+                                   "'while [ ! -e /run/renewed ]; do sleep 0.2; done'")
+        try:
+            wait_until(lambda: "held" in host("baton lock list"), "the holder")
+            printed = follow_advice(site.desk, step("to renew the certificates"))
+        finally:
+            host("touch /run/renewed")
+        holder.result()
+    assert "keeping your changes in /etc/baton/batond.conf" in printed[1]
+    assert host("tail -n 1 /etc/baton/batond.conf") == "# mine"
+    assert not set(serials) & set(served_serials(host))
+    assert processes(site) == before
+    earlier = "ssh root@baton1.internal sh <~/cluster/1/baton1.internal/setup.sh 2>&1"
+    assert "edition 1" in site.desk(earlier, expect=78)
+
+
+def test_a_host_is_added_without_a_restart(site, boot):
+    (added,) = boot("baton4")
+    before = processes(site)
+    on_each(site.daemons, "cp /etc/baton/client.conf /root/")
+    status = follow_advice(site.desk, step("to add a host"))[-1]
+    assert status.count(" ready ") == 4 and processes(site) == before
+    added("baton run job true; systemctl stop batond")
+    on_each(site.daemons, "cp /root/client.conf /etc/baton/")
 
 
 def test_the_watchdog_restarts_only_a_frozen_daemon(hosts):

@@ -22,3 +22,9 @@ def example(name, text):
     found = [block for block in blocks if text in block]
     assert len(found) == 1, f"{name} has {len(found)} examples with {text!r}"
     return found[0]
+
+
+def commands(name, text):
+    """What a reader types of that block: a line each, without the comments."""
+    lines = re.sub(r" \\\n *", " ", example(name, text)).splitlines()
+    return [line for line in lines if line and not line.startswith("#")]

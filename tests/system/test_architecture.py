@@ -11,8 +11,9 @@ from structure import INCLUDE, SQL_TOOL, circles, sources, sql_in
 PRODUCT = ["common", "proto", "daemon", "client"]
 
 # The coordinator experiments on the database and audits the daemons, so it must not share their
-# statements. The examples show a user's own.
-HOMES_OF_SQL = ("daemon/store/sql/mysql/", "client/coordinator/", "client/examples/")
+# statements. The examples show a user's own, and init writes the grants for an administrator.
+HOMES_OF_SQL = ("daemon/store/sql/mysql/", "client/coordinator/", "client/examples/",
+                "client/cli/init/templates/grants.sql")
 # common/mysql is the connection that the daemon shares with the coordinator. It defines the tools,
 # and has no SQL but this: the session's mode, the server's role, and the condition that a name has
 # a prefix.

@@ -72,7 +72,7 @@ def test_fetch_content_builds_the_library_without_the_stores_headers(scope, sour
     for module in ("libprotobuf-c", "openssl", "libssl", "libcrypto"):
         folder = scope.run("pkg-config", "--variable=pcfiledir", module, expect=0).stdout.strip()
         shutil.copy(f"{folder}/{module}.pc", visible)
-    path = build_with_cmake(scope, manual.example("operations.md", "FetchContent_Declare"),
+    path = build_with_cmake(scope, manual.example("library.md", "FetchContent_Declare"),
                             f"-DBATON_URL=file://{origin}", "-DBATON_COMMIT=main",
                             env={"PKG_CONFIG_LIBDIR": visible, "CFLAGS": f"-I{poison}"})
     takes_a_lock(scope, daemon, path)

@@ -1,4 +1,4 @@
-"""Every feature works with exactly the Redis ACL and the MySQL grants of docs/operations.md."""
+"""Every feature works with exactly the Redis ACL and the MySQL grants that baton init writes."""
 
 import re
 import secrets
@@ -9,17 +9,18 @@ import manual
 from harness import ROOT, wait_until
 from lockkit import hold, pids, queue
 
-ACL = re.compile(r"^user baton on >\$\(.*?\) (.*)$", re.M)
+ACL = re.compile(r"^user baton on >.*? (~.*)$", re.M)
 GRANTS = re.compile(r"^GRANT (.*) ON baton\.\*", re.M)
 
 
-def documented(pattern):
-    return pattern.search(manual.page("operations.md"))[1]
+def granted(pattern):
+    name = "redis.acl" if pattern is ACL else "grants.sql"
+    return pattern.search((ROOT / "client/cli/init/templates" / name).read_text())[1]
 
 
 def confine(server, *further_rules):
     server.client.execute_command("ACL", "SETUSER", "baton", "reset", "on", ">secret",
-                                  *documented(ACL).split(), *further_rules)
+                                  *granted(ACL).split(), *further_rules)
 
 
 def refusals(server):
@@ -32,20 +33,21 @@ def confined(scope, mysql):
     user, password = mysql.name[-20:], secrets.token_hex(12)
     mysql.query(f"CREATE USER {user}@'%' IDENTIFIED BY '{password}'")
     scope.defer(lambda: mysql.server.query(f"DROP USER {user}@'%'"))
-    mysql.query(f"GRANT {documented(GRANTS)} ON {mysql.name}.* TO {user}@'%'")
+    mysql.query(f"GRANT {granted(GRANTS)} ON {mysql.name}.* TO {user}@'%'")
     return {"redis": {"user": "baton", "password": "secret"},
             "mysql": {"user": user, "password": password}}
 
 
-def test_compose_uses_the_documented_privileges():
-    script = (ROOT / "deploy/docker/store.sh").read_text()
-    assert [rule.search(script)[1] for rule in (ACL, GRANTS)] == [*map(documented, (ACL, GRANTS))]
+@pytest.mark.parametrize("pattern", [ACL, GRANTS], ids=["acl", "grants"])
+def test_the_manual_and_compose_have_the_same_privileges(pattern):
+    for text in (manual.page("operations.md"), (ROOT / "deploy/docker/store.sh").read_text()):
+        assert pattern.findall(text) == [granted(pattern)]
 
 
 def test_the_acl_allows_every_command_that_a_script_names():
     source = "".join(path.read_text() for path in (ROOT / "daemon").rglob("*.lua"))
     used = {f"+{word.lower()}" for word in re.findall(r"call\(\s*'([A-Z]+)'", source)}
-    assert used and used <= set(documented(ACL).split())
+    assert used and used <= set(granted(ACL).split())
 
 
 def test_locks_cron_and_recovery(redis, confined, make_cluster, baton):

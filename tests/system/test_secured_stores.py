@@ -215,10 +215,13 @@ class SentinelRecipe:
         self._authority = authority
         self._ports = {(number, port): scope.port()
                        for number in (1, 2, 3) for port in (6379, 26379)}
-        step_2 = re.search("redis.conf <<END\n(.*?)^END", manual.page("operations.md"),
-                           re.S | re.M)[1].replace("tls-auth-clients no\n", "")
+        made = scope.new_folder("cluster")
+        scope.run("baton", "init", made, "--hosts", "baton1", "--stores", "db", expect=0)
+        self._password = (made / "redis.password").read_text()
+        single = re.sub("(?m)^(tls-auth-clients|unixsocket).*", "",
+                        (made / "1/db/redis.conf").read_text())
         added = manual.example("stores.md", "# added to redis.conf")
-        self.servers = [self._start(number, step_2 + "repl-diskless-sync-delay 0\n" + (
+        self.servers = [self._start(number, single + "repl-diskless-sync-delay 0\n" + (
             added if number > 1 else re.sub("(?m)^replicaof .*", "", added))) for number in (1, 2)]
         self.servers[1].wait_for_output("Finished with success")
         watching = manual.example("stores.md", "# all of sentinel.conf").replace(" 5000", " 1000")
@@ -236,7 +239,7 @@ class SentinelRecipe:
         folder = shutil.copy(self._authority.path, cert.rpartition("/")[0]).rpartition("/")[0]
         config = re.sub(r"(?<=tls-port )\d+", lambda found: str(self._ports[number, int(found[0])]),
                         self._localized(config))
-        config = re.sub("(?m)^bind .*", "", config).replace("$(cat redis)", "REDIS_PASSWORD")
+        config = re.sub("(?m)^bind .*", "", config)
         with open(f"{folder}/server.conf", "w") as file:
             file.write("bind 127.0.0.1\n" + config.replace("/etc/redis", folder))
         return self._scope.spawn(REDIS_SERVER, f"{folder}/server.conf", *arguments, cwd=folder)
@@ -247,7 +250,7 @@ class SentinelRecipe:
         folder = daemon.config_path.parent
         for path in (self._authority.path, *self._authority.issue("daemon")):
             shutil.copy(path, folder)
-        (folder / "secret_redis").write_text("REDIS_PASSWORD")
+        (folder / "secret_redis").write_text(self._password)
         (folder / "secret_sentinel").write_text("WATCH_PASSWORD")
         with daemon.config_path.open("a") as file:
             file.write(re.sub("/etc/baton|/run/credentials/batond.service", str(folder),

@@ -1,4 +1,4 @@
-"""A private certificate authority, made as the manual makes one."""
+"""A private certificate authority, made with the openssl command."""
 
 from .clocks import shifted
 
