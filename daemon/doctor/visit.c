@@ -32,5 +32,5 @@ void visit_judge_certificate(visit *self, const char *whose, int64_t end_unix_s)
                      whose, left_s > 0 ? "ends" : "ended", time_format(1000 * end_unix_s).text);
     if (level != FINDING_OK)
         findings_cure(finding, "Renew it, with 'baton init DIR --renew' if that made it, and "
-                               "reload whatever uses it.");
+                               "reload whatever uses it, and then the daemons.");
 }

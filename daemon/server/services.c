@@ -65,6 +65,7 @@ bool services_reload(services *self, const settings *next, failure *why)
         return false;
     }
     db_route_reload(self->route, files);
+    db_probe_reload(self->probe);
     self->files = certificates_read(next);
     return true;
 }

@@ -3,12 +3,16 @@
 import calendar
 import random
 import re
+import shutil
 import ssl
 import time
 
 from apikit import ON, Api
-from harness import wait_until
+from harness import holds_for, wait_until
+from harness.mysql import IS_MARIADB
 from lockkit import hold
+
+EXPIRY = "baton_certificate_expiry_timestamp_seconds"
 
 
 def daemons_by_node(api, is_settled):
@@ -146,7 +150,7 @@ def end_of(scope, path):
 def test_the_metrics_give_the_version_and_follow_a_new_certificate(make_daemon, authority, scope):
     cert, key = authority.issue(expired=True)
     daemon = make_daemon({**ON, "tls": {"cert": cert, "key": key}})
-    name = 'baton_certificate_expiry_timestamp_seconds{certificate="tls.cert"}'
+    name = EXPIRY + '{certificate="tls.cert"}'
     assert daemon.metric(name) == end_of(scope, cert)
     cert, key = authority.issue()
     daemon.configure({"tls": {"cert": cert, "key": key}})
@@ -156,3 +160,33 @@ def test_the_metrics_give_the_version_and_follow_a_new_certificate(make_daemon, 
     assert daemon.metric(f'baton_build_info{{version="{own["version"]}"}}') == 1
     ends = time.strptime(own["health"]["certificate_ends"], "%Y-%m-%dT%H:%M:%SZ")
     assert calendar.timegm(ends) == end_of(scope, cert)
+
+
+def test_a_reload_shows_the_stores_renewed_certificates(scope, authority, make_redis, make_mysql,
+                                                        make_daemon):
+    folder, port = scope.new_folder("stores"), scope.port()
+    cert, key = folder / "cert.pem", folder / "key.pem"
+
+    def renew(days):
+        for source, target in zip(authority.issue(days=days), (cert, key)):
+            shutil.copy(source, target)
+
+    def shown():
+        return [daemon.metric(f'{EXPIRY}{{certificate="{store}"}}') for store in ("redis", "mysql")]
+
+    renew(1)
+    redis = make_redis("--tls-port", port, "--tls-cert-file", cert, "--tls-key-file", key,
+                       "--tls-auth-clients", "no")
+    database = make_mysql(f"--ssl-cert={cert}", f"--ssl-key={key}")
+    secure = {"host": "localhost", "tls": True, "tls_ca": authority.path}
+    daemon = make_daemon({"redis": {**secure, "port": port},
+                          "mysql": {**database.settings, **secure}})
+    assert shown() == [end_of(scope, cert)] * 2
+    renew(2)
+    redis.client.config_set("tls-cert-file", str(cert))
+    database.query("FLUSH SSL" if IS_MARIADB else "ALTER INSTANCE RELOAD TLS")
+    daemon.reload()
+    renewed = [min(end_of(scope, cert), end_of(scope, authority.path)), end_of(scope, cert)]
+    wait_until(lambda: shown() == renewed)
+    holds_for(1.2, lambda: shown() == renewed)
+    assert "_down" not in daemon.log.split("reloaded")[1]

@@ -29,6 +29,7 @@ struct redis_link {
 
     redis_connection *commands;
     redis_connection *subscriber;
+    redis_connection *peek; /* only to see the server's certificate */
     bool vetted;
     bool subscribed;
     char run_id[RUN_ID_SIZE];
@@ -57,8 +58,38 @@ static int64_t period_ms(const redis_link *self)
     return MIN(MAX(self->ttl_ms / 12, 10), 250);
 }
 
+static void end_peek(void *owner, const char *reason)
+{
+    (void)reason;
+    redis_link *self = owner;
+    redis_connection *ended = self->peek;
+    self->peek = NULL;
+    redis_connection_close(ended);
+}
+
+static void on_peeked(void *context, const redisReply *reply)
+{
+    redis_link *self = context;
+    if (!reply)
+        return;
+    self->certificate_end = redis_connection_certificate_end(self->peek);
+    end_peek(self, "");
+}
+
+/* The link keeps the certificate that it began with, also after the server has got a new one. */
+static void peek(redis_link *self)
+{
+    redis_dialing how = self->how;
+    how.failed = end_peek;
+    how.message = NULL;
+    end_peek(self, "");
+    self->peek = redis_connection_open(&how);
+    redis_connection_send(self->peek, (const char *[]){"TIME", NULL}, NULL, on_peeked, self);
+}
+
 static void close_connections(redis_link *self)
 {
+    end_peek(self, "");
     bool was_up = redis_link_is_up(self);
     redis_connection *commands = self->commands;
     redis_connection *subscriber = self->subscriber;
@@ -343,6 +374,8 @@ bool redis_link_reload(redis_link *self, const store_tls_settings *tls, failure 
         sentinel_watch_set_tls(self->sentinels, next);
     SSL_CTX_free(self->how.tls);
     self->how.tls = next;
+    if (next && redis_link_is_up(self))
+        peek(self);
     return true;
 }
 

@@ -18,14 +18,33 @@ struct db_probe {
     timer *timer;
     failure fault; /* "" while writes would be accepted */
     int64_t certificate_end;
+    bool is_reloaded;
 
     /* The worker's, while the task is out. */
     db_task task;
     bool lacks_space;
     bool has_verdict;
     failure verdict;
+    bool peeks;
     int64_t seen_end;
+    size_t seen_server;
 };
+
+/* A session keeps the certificate that it began with, so after a renewal only a new one shows the
+ * new, and the pool's may show the old for long. */
+static void read_certificate(db_probe *self, db *connection)
+{
+    db *fresh =
+        self->peeks ? db_route_peek(self->route, self->task.origin, STATEMENT_TIMEOUT_MS) : NULL;
+    int64_t end = 0;
+    if (store_read_certificate_end(fresh ? fresh : connection, &end) == DB_OK) {
+        bool is_another = fresh || self->seen_server != self->task.origin.server;
+        self->seen_end = is_another ? end : MAX(self->seen_end, end);
+        self->seen_server = self->task.origin.server;
+    }
+    self->peeks = false;
+    db_close(fresh);
+}
 
 static void try_writes(db_task *task, db *connection)
 {
@@ -39,10 +58,8 @@ static void try_writes(db_task *task, db *connection)
                             ((db_take_troubles(connection) & DB_OUT_OF_SPACE) || status == DB_LOST);
         status = self->lacks_space ? status : DB_OK;
     }
-    int64_t end = 0;
-    if (status == DB_OK && db_route_config(self->route)->tls.on &&
-        store_read_certificate_end(connection, &end) == DB_OK)
-        self->seen_end = end;
+    if (status == DB_OK && db_route_config(self->route)->tls.on)
+        read_certificate(self, connection);
     /* The pool itself tells of a server that is gone, and a conflict passes. */
     self->has_verdict = !db_is_broken(connection) && status != DB_DEADLOCK;
     if (status == DB_OK)
@@ -68,6 +85,8 @@ static void on_tried(db_task *task, db_task_end end)
 static void on_timer(void *context)
 {
     db_probe *self = context;
+    self->peeks |= self->is_reloaded;
+    self->is_reloaded = false;
     self->lacks_space |= db_route_ran_out_of_space(self->route);
     self->task =
         (db_task){.run = try_writes, .done = on_tried, .deadline_ms = clock_now_ms() + TIMEOUT_MS};
@@ -99,4 +118,9 @@ const char *db_probe_fault(const db_probe *self)
 int64_t db_probe_certificate_end(const db_probe *self)
 {
     return self->certificate_end;
+}
+
+void db_probe_reload(db_probe *self)
+{
+    self->is_reloaded = true;
 }

@@ -14,3 +14,5 @@ void db_probe_free(db_probe *self);
 const char *db_probe_fault(const db_probe *self);
 /* When the certificate that the server showed last ends, in seconds since 1970; or 0. */
 int64_t db_probe_certificate_end(const db_probe *self);
+/* Has it look at that anew, over a new connection. */
+void db_probe_reload(db_probe *self);

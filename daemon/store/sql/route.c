@@ -255,3 +255,9 @@ void db_route_stop(db_route *self)
 {
     db_dialer_stop(self->dialer);
 }
+
+db *db_route_peek(db_route *self, db_origin origin, int64_t timeout_ms)
+{
+    failure why;
+    return db_dialer_dial(self->dialer, origin.server, timeout_ms, &why);
+}

@@ -30,6 +30,8 @@ typedef struct {
 db *db_route_dial(db_route *self, int64_t timeout_ms, db_origin *origin, failure *why) MUST_CHECK;
 /* The first use of that connection: whether its server takes writes, and has room for more. */
 bool db_route_vet(db_route *self, db *connection, db_origin origin, failure *why) MUST_CHECK;
+/* Blocks. A further connection to that server, for a look; a failure changes nothing. */
+db *db_route_peek(db_route *self, db_origin origin, int64_t timeout_ms) MUST_CHECK;
 /* It has stalled before it was fit for use. A member of a cluster can do so and yet look well in
  * a survey, so the next one begins with another. */
 void db_route_note_stall(db_route *self, db_origin origin);

@@ -3,7 +3,7 @@
 from .clocks import shifted
 
 NEW_KEY = ["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256",
-           "-noenc", "-days", "2"]
+           "-noenc"]
 
 
 class Authority:
@@ -12,14 +12,14 @@ class Authority:
         folder = scope.new_folder("authority")
         self.path, self._key = str(folder / "ca.pem"), folder / "ca.key"
         scope.run(*NEW_KEY, "-subj", f"/CN={folder.name}", "-keyout", self._key, "-out", self.path,
-                  "-addext", "keyUsage=critical,keyCertSign", expect=0)
+                  "-days", 2, "-addext", "keyUsage=critical,keyCertSign", expect=0)
 
-    def issue(self, name="localhost", expired=False):
+    def issue(self, name="localhost", expired=False, days=2):
         """The paths of a certificate for that host name and of its key."""
         folder = self._scope.new_folder("certificate")
         cert, key = str(folder / "cert.pem"), str(folder / "key.pem")
         self._scope.run(*NEW_KEY, "-CA", self.path, "-CAkey", self._key, "-subj", f"/CN={name}",
-                        "-addext", f"subjectAltName=DNS:{name}",
+                        "-addext", f"subjectAltName=DNS:{name}", "-days", days,
                         "-addext", "basicConstraints=CA:FALSE", "-keyout", key, "-out", cert,
                         env=shifted("-3d") if expired else None, expect=0)
         return cert, key
