@@ -168,3 +168,11 @@ def test_the_order_is_kept_while_no_daemon_reaches_the_sentinels(sentinel, make_
     for each in waiters:
         each.wait_granted()
         each.release()
+
+
+def test_a_sentinel_that_is_listed_under_two_names_has_one_vote(sentinel, make_daemon, baton):
+    one = sentinel.settings["sentinels"][0]
+    twice = [one, one.replace("127.0.0.1", "localhost"), baton.nowhere]
+    daemon = make_daemon({"redis": {"sentinels": twice}}, wait=False)
+    daemon.wait_unready("no majority")
+    baton("run", "-w", 1.5, "job", "true", servers=daemon, expect=69)

@@ -12,6 +12,7 @@ typedef struct {
     sentinel_watch *watch;
     redis_dialing how;
     redis_connection *connection;
+    char id[SENTINEL_ID_SIZE]; /* "" if it does not tell */
     bool asking;
     sentinel_verdict draft;
     sentinel_verdict vote; /* confirmed_ms is 0 before the first */
@@ -80,12 +81,25 @@ static void on_details(void *context, const redisReply *reply)
     self->watch->answered(self->watch->owner);
 }
 
+/* One that is listed under two names must not have two votes. An older Sentinel, or an ACL, may
+ * refuse to tell, and then the list is taken on trust. */
+static void on_id(void *context, const redisReply *reply)
+{
+    voter *self = context;
+    if (reply)
+        snprintf(self->id, sizeof self->id, "%s",
+                 reply->type == REDIS_REPLY_STRING ? reply->str : "");
+}
+
 static void ask(voter *self)
 {
     if (self->asking)
         return;
-    if (!self->connection)
+    if (!self->connection) {
         self->connection = redis_connection_open(&self->how);
+        redis_connection_send(self->connection, (const char *[]){"SENTINEL", "myid", NULL}, NULL,
+                              on_id, self);
+    }
     self->asking = true;
     self->draft = (sentinel_verdict){.confirmed_ms = clock_now_ms()};
     const char *master = self->watch->master;
@@ -162,17 +176,29 @@ void sentinel_watch_set_tls(sentinel_watch *self, SSL_CTX *tls)
         self->voters[i].how.tls = tls;
 }
 
+static bool is_same_sentinel(const voter *one, const voter *other)
+{
+    return *one->id && strcmp(one->id, other->id) == 0;
+}
+
+static bool has_voted_like(const voter *self, const sentinel_verdict *vote)
+{
+    return self->vote.confirmed_ms >= vote->confirmed_ms &&
+           self->vote.primary.port == vote->primary.port &&
+           strcmp(self->vote.primary.host, vote->primary.host) == 0;
+}
+
 /* Whether a majority has voted like `vote`, and no earlier. Raises its term to theirs. */
 static bool has_majority(const sentinel_watch *self, sentinel_verdict *vote)
 {
     size_t count = 0;
-    for (size_t i = 0; i < self->count; i++) {
-        const sentinel_verdict *other = &self->voters[i].vote;
-        if (other->confirmed_ms >= vote->confirmed_ms &&
-            other->primary.port == vote->primary.port &&
-            strcmp(other->primary.host, vote->primary.host) == 0) {
+    for (const voter *each = self->voters; each < self->voters + self->count; each++) {
+        bool counts = has_voted_like(each, vote);
+        for (const voter *earlier = self->voters; counts && earlier < each; earlier++)
+            counts = !(is_same_sentinel(earlier, each) && has_voted_like(earlier, vote));
+        if (counts) {
             count++;
-            vote->term = MAX(vote->term, other->term);
+            vote->term = MAX(vote->term, each->vote.term);
         }
     }
     return count > self->count / 2;
@@ -191,6 +217,10 @@ bool sentinel_watch_verdict(const sentinel_watch *self, int64_t since_ms, sentin
             found = true;
         }
         fault = *self->voters[i].fault.text ? self->voters[i].fault.text : fault;
+        for (size_t j = 0; j < i && !*fault; j++)
+            fault = is_same_sentinel(&self->voters[j], &self->voters[i])
+                        ? "two of redis.sentinels have the same id, and so one vote"
+                        : "";
     }
     return found || fail(why, "no majority of the %zu Sentinels names a primary for '%s'%s%s",
                          self->count, self->master, *fault ? "; " : "", fault);

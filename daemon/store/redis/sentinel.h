@@ -6,6 +6,8 @@
 
 typedef struct sentinel_watch sentinel_watch;
 
+enum { SENTINEL_ID_SIZE = 41 };
+
 typedef struct {
     address primary;
     uint64_t term;        /* Sentinel's config-epoch, which rises with each failover */
