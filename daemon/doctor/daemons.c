@@ -102,7 +102,7 @@ static void judge_settings(visit *self, const char *node, const Baton__Card *car
                       "Give every daemon the same auth.tokens, and reload it.");
 }
 
-static void judge_health(visit *self, const Baton__Member *daemon)
+static void judge_health(visit *self, const Baton__Roll *roll, const Baton__Member *daemon)
 {
     const Baton__Card *card = daemon->card;
     const char *fault = !card                        ? "it does not reach Redis"
@@ -113,6 +113,12 @@ static void judge_health(visit *self, const Baton__Member *daemon)
         findings_cure(findings_add(&self->found, FINDING_WARNING, "daemons",
                                    "the daemon '%s' is not ready: %s", daemon->node, fault),
                       "See 'journalctl -u batond' on its host.");
+    else if (!card && !*roll->redis_fault)
+        findings_cure(findings_add(&self->found, FINDING_WARNING, "daemons",
+                                   "the daemon '%s' has not written its health and settings to "
+                                   "Redis, so they are unknown",
+                                   daemon->node),
+                      "Unless it is just starting, see why Redis refuses its writes.");
     if (!card)
         return;
     if (llabs(daemon->ahead_ms) > CLOCK_SLACK_MS)
@@ -142,7 +148,7 @@ static void judge_living(visit *self, const Baton__Roll *roll, const Baton__Memb
                       "Finish the upgrade.");
     if (!judge_stores(self, roll, daemon))
         return;
-    judge_health(self, daemon);
+    judge_health(self, roll, daemon);
     if (daemon->card)
         judge_settings(self, daemon->node, daemon->card);
 }

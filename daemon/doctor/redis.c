@@ -53,13 +53,13 @@ static void judge_memory(visit *self, const char *name, const char *info)
                       "Raise maxmemory, or move other data away.");
 }
 
-static void judge_failover(visit *self, const char *name, const char *info)
+static void judge_failover(visit *self, const char *name, int64_t replicas)
 {
-    int64_t replicas = number_in(info, "connected_slaves");
     if (self->config->redis.master && replicas == 0)
-        findings_cure(findings_add(&self->found, FINDING_WARNING, "failover",
-                                   "%s has no replica for the Sentinels to promote", name),
-                      "Start one, or see why it does not connect.");
+        findings_cure(
+            findings_add(&self->found, FINDING_WARNING, "failover",
+                         "%s has no replica for the Sentinels to promote", name),
+            "Start one, see why it does not connect, or give it a replica-priority above 0.");
     else if (self->config->redis.master)
         findings_add(&self->found, FINDING_OK, "failover", "%s fails over through Sentinel", name);
     else if (replicas > 0)
@@ -110,12 +110,12 @@ static void judge_server(visit *self, talk *server, const char *name, const char
     talk_close(server);
 }
 
-/* `line` is as in "ip=db2,port=6379,state=online". */
-static void examine_replica(visit *self, const char *line)
+/* `line` is as in "ip=db2,port=6379,state=online". False if it is not to be promoted. */
+static bool examine_replica(visit *self, const char *line)
 {
     const char *port = strstr(line, ",port=");
     if (strncmp(line, "ip=", 3) != 0 || !port)
-        return;
+        return false;
     address to = {.port = (int)strtol(port + strlen(",port="), NULL, 10)};
     snprintf(to.host, sizeof to.host, "%.*s", (int)(port - line - 3), line + 3);
     failure name;
@@ -123,8 +123,12 @@ static void examine_replica(visit *self, const char *line)
     fail(&name, "the Redis replica at %s", address_format(&to).text);
     text_list info = {0};
     talk *server = reach(self, to, &info, &why);
-    if (server)
+    bool may_follow =
+        server && strcmp(redis_info_field(info.items[0], "slave_priority").text, "0") != 0;
+    if (may_follow)
         judge_server(self, server, name.text, info.items[0]);
+    else if (server)
+        talk_close(server);
     else
         findings_cure(findings_add(&self->found, FINDING_WARNING, "failover",
                                    "%s cannot be used, so locks would stop if it were promoted: %s",
@@ -132,11 +136,11 @@ static void examine_replica(visit *self, const char *line)
                       "Give it the primary's user and password, and a certificate for the name "
                       "that it announces.");
     text_list_free(&info);
+    return may_follow;
 }
 
 static void examine_primary(visit *self, address to, const char *name, const char *info)
 {
-    judge_failover(self, name, info);
     judge_writes(self, self->redis, name);
     text_list again = {0};
     failure why;
@@ -148,12 +152,15 @@ static void examine_primary(visit *self, address to, const char *name, const cha
                                    "%s takes no second connection: %s", name, why.text),
                       "Raise its maxclients.");
     text_list_free(&again);
-    for (int64_t i = 0; self->config->redis.master && i < number_in(info, "connected_slaves");
-         i++) {
+    int64_t connected = number_in(info, "connected_slaves");
+    int64_t heirs = 0;
+    for (int64_t i = 0; i < connected; i++) {
         char field[32];
         snprintf(field, sizeof field, "slave%" PRId64, i);
-        examine_replica(self, redis_info_field(info, field).text);
+        heirs += !self->config->redis.master ||
+                 examine_replica(self, redis_info_field(info, field).text);
     }
+    judge_failover(self, name, heirs);
 }
 
 void redis_examine(visit *self)

@@ -67,6 +67,15 @@ def test_a_sound_cluster_passes_and_every_assumption_has_a_finding(doctor, baton
     report.find("danger", "daemons", "'n2' lists other Sentinels")
     report.find("warning", "sentinels", "down-after-milliseconds")
     report.find("warning", "daemons", "lease.ttl of 30s")
+    one, other, _ = sentinel.settings["sentinels"]
+    twice = {"sentinels": [one, one.replace("127.0.0.1", "localhost"), other]}
+    sentinel.replica.client.config_set("replica-priority", 0)
+    sentinel.sentinels[0].client.execute_command("SENTINEL", "SET", sentinel.settings["master"],
+                                                 "quorum", 3)
+    report = doctor({**login, "redis": twice}, 1)
+    report.find("danger", "sentinels", "are one Sentinel")
+    report.find("warning", "sentinels", "quorum of 3")
+    report.find("warning", "failover", "replica-priority")
     alone = {"sentinels": None, "master": None, **sentinel.primary.settings}
     doctor({**login, "redis": alone}, 1).find("warning", "failover", "knows of no Sentinel")
     doctor({**login, "redis": {"master": "typo"}}, 1).find("danger", "sentinels", "no majority")
@@ -116,8 +125,12 @@ def test_replication_that_can_lose_a_commit_is_a_danger(doctor, scope):
     report = doctor(both, 1)
     report.find("danger", "replication", "only 10s", name)
     report.find("danger", "writers", "both take writes")
-    primary.query(f"SET GLOBAL {name.replace('timeout', 'enabled')} = OFF")
     replica.kill()
+    primary.query("KILL %s", primary.query("SELECT id FROM information_schema.processlist "
+                                           "WHERE command LIKE 'Binlog Dump%%'")[0][0])
+    wait_until(lambda: primary.status(name.replace("timeout", "clients").capitalize()) == "0")
+    doctor(both, 1).find("danger", "replication", "none is connected")
+    primary.query(f"SET GLOBAL {name.replace('timeout', 'enabled')} = OFF")
     report = doctor(both, 1)
     report.find("danger", "replication", "waits for no replica")
     report.find("warning", "mysql", f":{replica.port} was not examined")
@@ -146,8 +159,12 @@ def test_eviction_a_full_redis_and_stores_that_are_away(doctor, baton, make_daem
     doctor({"redis": {**cache.settings, "allow_eviction": True}}, 1).find(
         "danger", "eviction", "allkeys-lru", "noeviction")
     cache.client.config_set("maxmemory-policy", "noeviction")
+    daemon = make_daemon({"redis": cache.settings})
     cache.client.config_set("maxmemory", 1)
-    doctor({"redis": cache.settings}, 1).find("danger", "redis", "OOM")
+    cache.client.delete("lock:\x01cards")
+    report = doctor(daemon, 1)
+    report.find("danger", "redis", "OOM")
+    report.find("warning", "daemons", "'n2'", "unknown")
 
     port = int(baton.nowhere.split(":")[1])
     lost = make_daemon({"redis": {"port": port}, "mysql": {"password": "not-this"}}, start=False)

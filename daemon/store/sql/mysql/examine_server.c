@@ -96,6 +96,27 @@ static failure semi_sync(const text_list *pairs, const char *ending)
     return name;
 }
 
+static void examine_standbys(const examination *self, const text_list *pairs)
+{
+    int64_t connected = number_of(pairs, semi_sync(pairs, "clients").text);
+    int64_t listed = (int64_t)settings_mysql_server_count(self->config) - 1;
+    if (connected == 0 && has_value(pairs, semi_sync(pairs, "status").text, "ON"))
+        findings_cure(
+            findings_add(
+                self->found, FINDING_DANGER, "replication",
+                "%s waits for a replica at each commit, and none is connected, so no job ends",
+                self->name),
+            "Start a replica, with semi-synchronous replication on.");
+    else if (connected > 0 && connected < listed)
+        findings_cure(findings_add(self->found, FINDING_WARNING, "replication",
+                                   "only %" PRId64 " of the %" PRId64
+                                   " other servers of mysql.hosts follow %s semi-synchronously, "
+                                   "and promoting another would lose jobs (P6)",
+                                   connected, listed, self->name),
+                      "Look at SHOW REPLICA STATUS on each, and promote only the one that is "
+                      "furthest ahead.");
+}
+
 static void examine_semi_sync(const examination *self, const text_list *pairs, finding_level level)
 {
     findings *found = self->found;
@@ -104,6 +125,8 @@ static void examine_semi_sync(const examination *self, const text_list *pairs, f
     failure point = semi_sync(pairs, "wait_point");
     failure alone = semi_sync(pairs, "wait_no_slave");
     alone = *value_of(pairs, alone.text) ? alone : semi_sync(pairs, "wait_no_replica");
+    if (self->is_writer)
+        examine_standbys(self, pairs);
     if (self->is_writer && has_value(pairs, semi_sync(pairs, "status").text, "OFF"))
         findings_cure(findings_add(found, level, "replication",
                                    "%s has given up waiting for a replica, so a failover now would "
