@@ -30,7 +30,9 @@ def test_one_host_needs_the_package_and_one_command(boot, package):
     install(host, package)
     host("useradd -G baton member; useradd stranger")
     assert "as root" in host("baton init --local 2>&1", user="member", expect=77)
+    host("umask 022; openssl rand -hex 24 >/etc/baton/admin.token")
     host(LOCAL)
+    host("cat /etc/baton/admin.token", user="member", expect=1)
     assert host("baton cron hello echo ran", user="member") == "ran"
     host("baton run job true", user="stranger", expect=78)
     ask = "curl -s -o /dev/null -w '%{http_code}' 127.0.0.1:7422/v1/locks"
@@ -44,6 +46,16 @@ def test_one_host_needs_the_package_and_one_command(boot, package):
     assert host(PIDS) == before
     host("systemctl restart redis-server mariadb batond")
     wait_until(lambda: host("baton status"), "the users to outlast it", ignoring=AssertionError)
+    host("baton doctor; systemctl stop batond; baton doctor")
+
+    host("redis-cli ACL SETUSER alice; redis-cli CONFIG REWRITE\n"
+         "sed -i '/^# BEGIN baton/,/^# END baton/d; /^user /d' /etc/redis/redis.conf\n"
+         "echo 'user baton on nopass' >>/etc/redis/redis.conf")
+    assert "Delete that line" in host("baton init --local 2>&1", expect=78)
+    host("sed -i 's/^user baton .*/user default off/' /etc/redis/redis.conf\n"
+         "redis-cli ACL SETUSER default off; openssl rand -hex 9 >/etc/baton/secrets/redis")
+    assert "Restart Redis" in host("baton init --local 2>&1", expect=69)
+    host("systemctl restart redis-server; baton init --local; baton run -w 60 job true")
 
 
 def test_stores_in_use_are_shared_by_one_host_and_never_taken_over(boot, package):
@@ -96,6 +108,18 @@ def test_the_stores_can_be_on_two_daemons_hosts(pair):
     hosts[1]("baton account create a --balance 5; baton deduct a 2; baton run job true")
 
 
+def test_a_new_mysql_password_goes_round_in_the_printed_order(boot, package):
+    hosts = boot("first", "second", stores=True)
+    install(hosts[0], package)
+    follow(hosts[0], "baton init c --hosts first.internal,second.internal --redis first.internal "
+                     "--mysql second.internal --package build/*.deb")
+    hosts[0]("cd; openssl rand -hex 9 >c/mysql.password")
+    advice = json.loads(hosts[0]("cd; baton init c --renew --json"))
+    for command in advice["commands"][:-1]:
+        hosts[0](f"cd; {command}")
+    wait_until(lambda: hosts[0](advice["commands"][-1]), "both daemons", ignoring=AssertionError)
+
+
 def test_a_script_changes_nothing_twice_and_fits_only_its_host(pair):
     (host, _), (left, right), _ = pair
     state = f"{PIDS}; find /etc/baton /etc/redis -type f -printf '%p %i %m %u %g\\n' | sort"
@@ -122,10 +146,16 @@ def test_a_changed_file_stops_the_script_before_it_replaces_any(pair):
 def test_new_passwords_reach_the_stores_and_the_daemon(boot, package):
     (host,) = boot("single", stores=True)
     install(host, package)
+    host("cd; baton init elsewhere --hosts other.internal --stores localhost")
+    assert "BATON_HOST=other.internal" in host(
+        "cd; sh elsewhere/1/other.internal/setup.sh 2>&1", expect=78)
     follow(host, "baton init c --hosts localhost --stores localhost")
+    host("echo 'bind 127.0.0.1' >>/etc/redis/redis.conf")
     host("cd; openssl rand -hex 9 >c/redis.password; openssl rand -hex 9 >c/mysql.password")
     follow(host, "baton init c --renew")
     host("cd; cmp c/redis.password /etc/baton/secrets/redis; baton account create a")
+    assert host("tail -n 1 /etc/redis/redis.conf") == "bind 127.0.0.1"
+    assert host("grep -c '^# BEGIN baton' /etc/redis/redis.conf") == "1"
 
 
 def test_stores_of_ones_own_need_only_the_acl_and_the_grants(boot, package):

@@ -154,8 +154,9 @@ def test_adding_and_renewing_only_add_an_edition(scope, init, work):
     before = tree(folder)
     assert "listed already" in init("c", "--add-host", "ONE.test", expect=64).stderr
     added = init("c", "--add-host", "four.test", "--json").json
-    assert added["commands"][0] == "ssh root@four.test sh <c/2/four.test/setup.sh"
-    assert "db.test" not in " ".join(added["commands"]) and added["expires"] == first["expires"]
+    assert added["commands"][:2] == [f"ssh root@{host} sh <c/2/{host}/setup.sh"
+                                     for host in ("db.test", "four.test")]
+    assert added["expires"] == first["expires"]
     verify(scope, folder, "four.test", "-verify_hostname", "four.test", edition=2)
     renewed = init("c", "--renew", "--json").json
     assert len(renewed["commands"]) == 6 and renewed["expires"] > first["expires"]

@@ -75,9 +75,8 @@ static const char *later_store(const edition *self, const char *host)
 {
     const cluster_plan *plan = &self->plan;
     const char *mysql = plan->stores[MYSQL].where.host;
-    bool comes_later = self->number == 1 && plan_sets_up(plan, REDIS, host) &&
-                       plan->stores[MYSQL].kind == STORE_NEW && strcmp(mysql, host) != 0 &&
-                       plan_lists(&plan->hosts, mysql);
+    bool comes_later = plan_sets_up(plan, REDIS, host) && plan->stores[MYSQL].kind == STORE_NEW &&
+                       strcmp(mysql, host) != 0 && plan_lists(&plan->hosts, mysql);
     return comes_later ? mysql : "";
 }
 

@@ -49,7 +49,8 @@ static void add_visit(const edition *made, const char *folder, const char *host,
         add(&out->commands, "ssh root@%s sh <%s/%d/%s/setup.sh", host, folder, made->number, host);
 }
 
-/* Stores, then new daemons, and only then the daemons whose clients learn of those. */
+/* Stores, then new daemons, and only then the daemons whose clients learn of those. None is left
+ * out: it may have a new password, or lack what an earlier edition brought. */
 static void add_commands(const edition *made, const char *folder, steps *out)
 {
     const text_list *daemons = &made->plan.hosts;
@@ -58,7 +59,7 @@ static void add_commands(const edition *made, const char *folder, steps *out)
         for (size_t i = 0; i < visits.count; i++) {
             const char *host = visits.items[i];
             int own_turn = !plan_lists(daemons, host) ? 0 : plan_lists(&made->added, host) ? 1 : 2;
-            if (own_turn == turn && (turn > 0 || made->renews))
+            if (own_turn == turn)
                 add_visit(made, folder, host, out);
         }
     }

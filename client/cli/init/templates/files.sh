@@ -47,8 +47,18 @@ verdict() {
     fi
 }
 
+# CONFIG REWRITE moves the users' lines about, and Redis does not start with one user twice.
+refuse_stray_user() {
+    ! sed "/^$begin\$/,/^$end\$/d" "$1" | grep -Eq '^ *user +"?baton(-reload)?"? ' ||
+        stop 78 "$1 has a line 'user baton' outside the lines from '$begin' to '$end', so no" \
+            "file was replaced. Delete that line, and run this again."
+}
+
 judge() {
-    [ "$(verdict "$1" "$2")" != conflict ] || conflicts="$conflicts $2"
+    case $(verdict "$1" "$2") in
+    conflict) conflicts="$conflicts $2" ;;
+    write) ! is_shared "$2" || refuse_stray_user "$2" ;;
+    esac
 }
 
 refuse_changed_files() {
@@ -71,13 +81,23 @@ mark_stale() {
 # place NAME PATH OWNER:GROUP MODE [SERVICE that reads it only at a start]
 place() {
     case $(verdict "$1" "$2") in
-    same) sum <"$work/$1" | cmp -s - "$(sum_file "$2")" || mark_stale "${5:-}" ;;
+    same)
+        if ! sum <"$work/$1" | cmp -s - "$(sum_file "$2")"; then # the operator has written it
+            mark_stale "${5:-}"
+            chown "$3" "$2"
+            chmod "$4" "$2"
+        fi
+        ;;
     write)
         mark_stale "${5:-}"
         new=$(mktemp "$2.XXXXXX")
         if is_shared "$2"; then
-            sed -e "/^$begin\$/,/^$end\$/d" -e "\$a\\" "$2" >"$new"
-            printf '%s\n' "$begin" "$(cat "$work/$1")" "$end" >>"$new"
+            # Where it stood, since the operator's later lines are meant to beat it.
+            {
+                sed -e "/^$begin\$/,\$d" -e "\$a\\" "$2"
+                printf '%s\n' "$begin" "$(cat "$work/$1")" "$end"
+                sed "1,/^$end\$/d" "$2"
+            } >"$new"
         else
             cat "$work/$1" >"$new"
         fi

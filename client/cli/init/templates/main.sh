@@ -68,8 +68,22 @@ restarted() {
     say "started $1"
 }
 
+is_this_host() {
+    own=" $(hostname -I 2>/dev/null || true) "
+    for address in $(getent ahosts "$host" | cut -d ' ' -f 1) "$host"; do
+        case $address in 127.* | ::1) return 0 ;; esac
+        case $own in *" $address "*) return 0 ;; esac
+    done
+    return 1
+}
+
 check_identity() {
-    [ -e $record/identity ] || return 0
+    if [ ! -e $record/identity ]; then
+        [ "${BATON_HOST:-}" = "$host" ] || is_this_host ||
+            stop 78 "this machine has no address of that host's, so nothing was changed. If it is" \
+                "that host all the same, as behind NAT, put BATON_HOST=$host before sh."
+        return
+    fi
     read -r known_cluster known_host known_edition <$record/identity
     anyway="Nothing was changed. To go on regardless, delete $record/identity."
     [ "$known_cluster" = "$cluster" ] ||

@@ -60,7 +60,11 @@ local_redis_start() {
     [ -e "$record/stale-acl" ] || return 0
     answer=$(sed 's/^user baton/ACL SETUSER baton reset/' "$work/redis.acl" | redis-cli 2>&1) ||
         true
-    [ "$answer" = OK ] || stop 69 "Redis refuses the user baton: $answer"
+    # With the user `default` off, only a restart can give Redis the line.
+    [ "$answer" = OK ] || REDISCLI_AUTH=$(cat "$work/redis.password") redis-cli --user baton TIME \
+        2>/dev/null | grep -qx '[0-9][0-9]*' ||
+        stop 69 "Redis does not take the user baton from this script: $answer. Restart Redis," \
+            "which then reads it from redis.conf, and run this again."
     rm "$record/stale-acl"
     say "added the user baton to Redis"
 }
