@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "common/clock.h"
 #include "common/exit_code.h"
 #include "common/memory.h"
 #include "daemon/doctor/doctor.h"
@@ -75,6 +76,9 @@ static int check(const char *path, const settings *config)
         fprintf(stderr, "batond: %s\n", why.text);
         return EXIT_BAD_CONFIG;
     }
+    certificate_ends ends = certificates_read(config);
+    if (!certificates_are_current(&ends, &(certificate_ends){0}, clock_wall_us() / 1000000, &why))
+        fprintf(stderr, "batond: warning: %s\n", why.text);
     printf("%s: the settings are valid\n", path);
     return EXIT_DONE;
 }

@@ -54,6 +54,9 @@ void services_stop(services *self)
 
 bool services_reload(services *self, const settings *next, failure *why)
 {
+    certificate_ends ends = certificates_read(next);
+    if (!certificates_are_current(&ends, &self->files, clock_wall_us() / 1000000, why))
+        return false;
     /* Turning TLS on or off takes a restart. */
     const store_tls_settings *mysql = &next->mysql.tls;
     if (mysql->on != self->config->mysql.tls.on)
@@ -66,7 +69,7 @@ bool services_reload(services *self, const settings *next, failure *why)
     }
     db_route_reload(self->route, files);
     db_probe_reload(self->probe);
-    self->files = certificates_read(next);
+    self->files = ends;
     return true;
 }
 

@@ -4,7 +4,10 @@
 #include <openssl/err.h>
 #include <openssl/pem.h>
 #include <openssl/ssl.h>
+#include <string.h>
 #include <time.h>
+
+#include "common/json/build.h"
 
 static int64_t end_of(const X509 *certificate)
 {
@@ -62,6 +65,21 @@ const certificate_end *certificates_first(const certificate_ends *self)
             first = &self->items[i];
     }
     return first;
+}
+
+bool certificates_are_current(const certificate_ends *next, const certificate_ends *known,
+                              int64_t now_unix_s, failure *why)
+{
+    for (const certificate_end *each = next->items; each < next->items + next->count; each++) {
+        bool is_known = false;
+        for (size_t i = 0; i < known->count; i++)
+            is_known |= known->items[i].unix_s == each->unix_s &&
+                        strcmp(known->items[i].use, each->use) == 0;
+        if (each->unix_s <= now_unix_s && !is_known)
+            return fail(why, "the certificate in %s ended at %s", each->use,
+                        time_format(1000 * each->unix_s).text);
+    }
+    return true;
 }
 
 int64_t certificates_end_of_peer(const SSL *tls)

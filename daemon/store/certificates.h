@@ -23,6 +23,10 @@ certificate_ends certificates_read(const settings *config);
 void certificates_add(certificate_ends *self, const char *use, int64_t unix_s);
 /* NULL if there are none. */
 const certificate_end *certificates_first(const certificate_ends *self);
+/* False if one of `next` has ended by `now_unix_s`. One that is in `known` is let through, so that
+ * it cannot hold up a change of something else. */
+bool certificates_are_current(const certificate_ends *next, const certificate_ends *known,
+                              int64_t now_unix_s, failure *why) MUST_CHECK;
 
 /* Of the chain by which the peer has proved itself. `tls` may be NULL. */
 int64_t certificates_end_of_peer(const SSL *tls);

@@ -39,6 +39,17 @@ def test_the_verdict_is_the_daemons_own(make_daemon, runtime, reload, baton):
     assert "No such process" in reload(daemon.pid, 69).stderr
 
 
+def test_a_certificate_that_has_ended_is_refused_unless_it_is_in_force(make_daemon, runtime, reload,
+                                                                       authority):
+    ended, good = ({"tls": dict(zip(("cert", "key"), authority.issue(expired=expired)))}
+                   for expired in (True, False))
+    daemon = make_daemon(ended, env=runtime)
+    for files, exit_code in [(ended, 0), (good, 0), (ended, 78)]:
+        daemon.configure(files)
+        verdict = reload(daemon.pid, exit_code)
+    assert "tls.cert ended at" in verdict.stderr
+
+
 def test_a_daemon_without_the_socket_reloads_and_the_outcome_is_unknown(daemon, reload):
     assert "was sent SIGHUP" in reload(daemon.pid, 75).stderr
     daemon.wait_for_log("reloaded")
