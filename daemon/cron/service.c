@@ -158,8 +158,8 @@ static db_status end_run(cron_task *self, db *connection, const Baton__CronEnd *
     if (status == DB_OK && is_success)
         metrics_set(self->service->meters, METRIC_CRON_LAST_SUCCESS_US, clock_wall_us());
     if (db_may_have_committed(status) && before.token != 0 && before.ended_us == 0) {
-        metrics_add(self->service->meters, METRIC_CRON_FAILURES, !is_success);
-        run_log_end(&before, &run, now_us - ago_us - before.started_us);
+        metrics_add(self->service->meters, METRIC_CRON_FAILURES, !is_success && status == DB_OK);
+        run_log_end(&before, &run, now_us - ago_us - before.started_us, status == DB_OK);
     }
     return status;
 }
@@ -200,6 +200,8 @@ static db_status forget_job(cron_task *self, db *connection, const Baton__CronFo
     self->wrote = true;
     status = store_cron_forget_some(connection, latest, &more);
     self->reply.more = more;
+    if (status == DB_OK && !more && latest->state == BATON__RUN_STATE__RUN_RUNNING)
+        run_log_vanished(latest);
     if (status == DB_OK && !more)
         log_event(LEVEL_INFO, "cron_forgotten", "'%s' is forgotten, as asked from %s", latest->job,
                   self->order.host);

@@ -157,5 +157,6 @@ class Wire:
 
 
 def lock_keys(redis):
-    """Every key but the marker."""
-    return [key for key in redis.client.scan_iter() if not key.endswith(b"\x01marker")]
+    """Every key but the marker and the daemons' cards."""
+    return [key for key in redis.client.scan_iter()
+            if not key.endswith((b"\x01marker", b"\x01cards"))]

@@ -292,7 +292,7 @@ def test_metrics_count_locks_and_carry_no_names(daemon, baton):
     assert now["baton_oldest_lease_seconds"] >= 0.05
     holder.release()
     assert daemon.metric('baton_lock_hold_seconds_bucket{le="+Inf"}') == 1
-    assert set(re.findall(r"\{(\w+)=", daemon.http("/metrics")[1])) == {"le"}
+    assert set(re.findall(r"\{(\w+)=", daemon.http("/metrics")[1])) == {"le", "version"}
     assert daemon.http("/other")[0] == 404
 
 

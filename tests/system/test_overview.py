@@ -35,6 +35,7 @@ def test_any_daemon_shows_all_also_those_set_wrongly_and_without_either_store(
                             and "another MySQL" in found["n4"]["health"]["mysql_fault"])
     assert found["n3"]["redis"]["key_prefix"] == "typo:" and found["n3"]["health"] is None
     assert found["n4"]["redis"] is None and not found["n4"]["health"]["ready"]
+    assert redis.client.pttl("lock:\x01cards") > 0
 
     before = found["n2"]["id"]
     assert second.terminate() == 0
@@ -131,10 +132,15 @@ def test_the_end_of_every_cron_run_is_logged_once(make_cluster, baton):
     bad = api.post("cron/start", name="bad", host="web1")
     for again in (False, True):
         api.post("cron/end", lease=bad["lease"], exit_status=3, detail="no disk", again=again)
-    api.release(api.post("cron/start", name="gone", host="web2"))
+    gone = api.post("cron/start", name="gone", host="web2")
+    api.release(gone)
     daemon.wait_for_log("cron_vanished: 'gone' on web2")
-    api.post("cron/start", name="gone", min_gap_ms=0)
-    good, failed, lost = lines_of(daemon, "cron_end")
+    api.release(api.post("cron/start", name="gone", min_gap_ms=0, host="web3"))
+    api.post("cron/end", lease=gone["lease"], expect=410)
+    baton("runs", "gone", "--forget", expect=0)
+    good, failed, lost, late, forgotten = lines_of(daemon, "cron_end")
+    assert late.startswith("'gone' succeeded on web2") and "corrects" in late
+    assert forgotten.startswith("'gone' was lost on web3")
     assert re.match(r"'good' succeeded on \S+ after \S+ \(exit status 0", good)
     assert re.fullmatch(rf"'bad' failed on web1 after \S+ \(exit status 3, "
                         rf"fencing token {bad['token']}\): no disk", failed)

@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import signal
 
 import pytest
 from selenium.webdriver.common.keys import Keys
@@ -169,6 +170,34 @@ def test_a_token_sees_only_what_it_may(page, make_cluster, baton):
     daemon.reload()
     page.wait_for("#refusal", "does not accept")
     assert "private" not in page.everything
+
+
+def test_what_it_cannot_know_it_does_not_show_as_current(page, make_daemon, make_proxy, redis):
+    way = make_proxy(redis)
+    daemon = make_daemon({**ON, "redis": way.settings})
+    api = Api(daemon, keep=True)
+    api.release(api.post("cron/start", name="job"))
+    for number in range(11):
+        api.post("accounts", account=f"a{number:02}")
+    page.open(daemon).wait_for("#cron", "lost")
+    page.click("#accounts button", "Next")
+    page.wait_for("#accounts", "a10")
+    assert page.focused == "First"
+    way.refuse()
+    page.wait_for("nav", "unsure", "0 of 1 ready")
+    page.wait_for("#locks", "Not up to date", "Redis")
+    way.accept()
+
+    grant = Api(daemon.wait_ready()).acquire("a", label="earlier")
+    page.click("#locks a", "a")
+    page.wait_for("#details", "earlier")
+    daemon.process.send_signal(signal.SIGSTOP)
+    page.wait_for("#details", "n1 is gone")
+    daemon.process.send_signal(signal.SIGCONT)
+    page.wait_without("#details", "gone")
+    Api(daemon.wait_ready()).release(grant)
+    page.wait_for("#details", "It is free")
+    assert "slow to read" not in page.text("#details")
 
 
 def test_among_a_hundred_thousand_locks_it_shows_the_longest_wait(page, make_cluster, redis):

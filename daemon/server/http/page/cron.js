@@ -10,16 +10,22 @@ const MOST_JOBS = 5000;
 const SHOWN_JOBS = 25;
 const STRIP_RUNS = 20;
 const PAGE_RUNS = 25;
-const TONES = { succeeded: 'good', running: 'busy', failed: 'bad', lost: 'warn' };
-const MARKS = { failed: '×', lost: '?', running: '›' };
+const TONES = { succeeded: 'good', running: 'busy', failed: 'bad', lost: 'warn', unsure: 'warn' };
+const MARKS = { failed: '×', lost: '?', unsure: '?', running: '›' };
 
 const hasFailed = run => run.state === 'failed' || run.state === 'lost';
-const urgency = run => run.overdue ? 3 : hasFailed(run) ? 2 : run.state === 'running' ? 1 : 0;
+const urgency = run => run.overdue ? 3 : hasFailed(run) ? 2 : run.state === 'succeeded' ? 0 : 1;
+
+async function readRuns(members) {
+  const { runs } = await get('cron/runs', members);
+  const detail = 'It has no end, and Redis cannot tell now whether it is running.';
+  return runs.map(run => run.unsure ? { ...run, state: 'unsure', detail } : run);
+}
 
 async function latestRuns(prefix) {
   const runs = [];
   for (let after = [...prefix].slice(0, -1).join(''); runs.length < MOST_JOBS;) {
-    const page = (await get('cron/runs', { after, limit: PAGE_JOBS })).runs;
+    const page = await readRuns({ after, limit: PAGE_JOBS });
     runs.push(...page.filter(run => run.name.startsWith(prefix)));
     after = page.length === PAGE_JOBS && page[PAGE_JOBS - 1].name;
     if (!after || (runs.length > 0 && !after.startsWith(prefix))) return { runs, isWhole: true };
@@ -36,7 +42,7 @@ async function addStrips(jobs) {
   strips = new Map();
   for (const job of jobs) {
     const key = `${job.name} ${job.token} ${job.state}`;
-    job.strip = known.get(key) || (await get('cron/runs', { name: job.name, limit: STRIP_RUNS })).runs;
+    job.strip = known.get(key) || await readRuns({ name: job.name, limit: STRIP_RUNS });
     strips.set(key, job.strip);
   }
 }
@@ -75,8 +81,9 @@ export const cron = {
   },
 
   summary({ prefix, runs, isWhole }) {
-    const troubles = [[runs.filter(run => run.overdue).length, 'overdue'], [runs.filter(hasFailed).length, 'failed']]
-      .filter(([amount]) => amount > 0).map(([amount, word]) => `, ${number(amount)}\u00a0${word}`).join('');
+    const troubles = Object.entries({ overdue: run => run.overdue, failed: hasFailed, unsure: run => run.unsure })
+      .map(([word, isSo]) => [word, runs.filter(isSo).length])
+      .map(([word, amount]) => amount > 0 ? `, ${number(amount)}\u00a0${word}` : '').join('');
     return [troubles ? 'bad' : 'good',
       `${isWhole ? '' : 'over '}${count(runs.length, 'job')}${prefix ? ' under the prefix' : ''}${troubles}`];
   },
@@ -123,7 +130,7 @@ export const job = {
 
   async load(name, page) {
     const token = new URLSearchParams(location.hash.slice(1)).get('run');
-    const { runs } = await get('cron/runs', { name, limit: PAGE_RUNS, before_token: page });
+    const runs = await readRuns({ name, limit: PAGE_RUNS, before_token: page });
     return { runs, page, token, kept: await readOutput(name, token) };
   },
 

@@ -50,8 +50,10 @@ function patchChildren(parent, model) {
 // `data-key` to whatever can change its place.
 export function patch(parent, ...children) {
   const focused = document.activeElement;
+  const choices = parent.contains(focused) && focused.closest('.choices');
+  const around = parent.contains(focused) && parent.closest('section, dialog');
   patchChildren(parent, h('div', null, children));
-  if (focused && focused.isConnected && document.activeElement !== focused) {
-    focused.focus({ preventScroll: true });
-  }
+  if (!around || document.activeElement === focused) return;
+  const heir = focused.isConnected ? focused : choices && choices.isConnected && choices.firstElementChild;
+  (heir || around.querySelector('[tabindex], button')).focus({ preventScroll: true });
 }

@@ -3,12 +3,13 @@
 // A view has `load(subject, page)`, which asks the daemon; `draw(data, token)`, which gives
 // elements; and perhaps `summary(data)`, which gives a tone and a few words.
 import { h, patch } from './dom.js';
-import { badge, note, text, trouble } from './parts.js';
+import { badge, duration, note, text, trouble } from './parts.js';
 
 const PERIOD_MS = 1000;
 const LONGEST_REST_MS = 30000;
 // A look at very many locks is work for Redis, so a viewer takes at most a tenth of its time.
 const REST_FACTOR = 9;
+const NOTABLE_REST_MS = 3000;
 
 export class Live {
   constructor(element, summaryElement) {
@@ -28,6 +29,7 @@ export class Live {
     if (view !== this.view) this.stop(note('Loading…'));
     Object.assign(this, { view, subject, token, page });
     this.isNew = true;
+    this.tookMs = 0;
     this.refresh();
   }
 
@@ -54,10 +56,16 @@ export class Live {
     const [data, error] = await this.view.load(this.subject, this.page).then(
       loaded => [loaded, null], refusal => [null, refusal]);
     if (round !== this.round) return;
-    const restMs = error ? 0 : Math.min(REST_FACTOR * (performance.now() - began), LONGEST_REST_MS);
-    this.timer = setTimeout(() => this.wake(), Math.max(restMs, PERIOD_MS));
+    this.rest(error ? 0 : performance.now() - began);
     if (data || this.isNew) Object.assign(this, { data, isNew: false, loadedAt: new Date() });
     this.show(error);
+  }
+
+  // One slow look may be the network's doing, so it takes two.
+  rest(tookMs) {
+    this.restMs = Math.min(REST_FACTOR * Math.min(tookMs, this.tookMs), LONGEST_REST_MS);
+    this.tookMs = tookMs;
+    this.timer = setTimeout(() => this.wake(), Math.max(this.restMs, PERIOD_MS));
   }
 
   wake() {
@@ -70,6 +78,8 @@ export class Live {
     const age = data && ` What follows is from ${this.loadedAt.toLocaleTimeString()}.`;
     patch(this.element,
       error && trouble('refusal', 'Not up to date: ', text(error.message), '.', age),
+      this.restMs > NOTABLE_REST_MS && trouble('slow', `As of ${this.loadedAt.toLocaleTimeString()}. `,
+        `This is slow to read, so the next look is ${duration(this.restMs)} later.`),
       data && h('div', { class: error && 'stale' }, view.draw(data, this.token)));
     if (error) this.summarise('bad', 'unknown');
     else if (view.summary) this.summarise(...view.summary(data));

@@ -16,13 +16,20 @@ let round = 0;
 let timer = null;
 let latest = null;
 
+// Over the details too, which cover the page.
+function tellAbsence(words) {
+  document.body.classList.toggle('absent', Boolean(words));
+  for (const banner of document.querySelectorAll('.absence')) patch(banner, words && words());
+}
+
 function askForToken(refusal) {
   clearTimeout(timer);
   round++;
   latest = null;
   setToken(null);
   showSections(null);
-  for (const element of [daemons, summary, byId('viewer'), byId('gone')]) patch(element);
+  for (const element of [daemons, summary, byId('viewer')]) patch(element);
+  tellAbsence(null);
   document.title = 'baton';
   main.hidden = byId('forget').hidden = true;
   byId('entry').hidden = false;
@@ -42,12 +49,11 @@ function showCluster(cluster) {
   setClock(cluster.time);
   const [tone, words] = summariseDaemons(cluster);
   document.title = `baton: ${words}`;
-  patch(byId('gone'));
+  tellAbsence(null);
   patch(byId('viewer'), 'through ', text(latest.node), describeViewer(cluster.token));
   patch(summary, badge(tone, words));
   patch(daemons, drawDaemons(cluster));
   main.hidden = false;
-  main.classList.remove('stale');
   byId('entry').hidden = true;
   byId('forget').hidden = !hasToken();
   showSections(cluster.token);
@@ -57,14 +63,13 @@ function showAbsence(error) {
   const others = latest ? latest.cluster.daemons.filter(
     daemon => daemon.id !== latest.cluster.id && daemon.presence === 'living' && daemon.node) : [];
   document.title = 'baton: no answer';
-  main.classList.add('stale');
   patch(summary, badge('bad', 'unknown'));
-  patch(byId('gone'),
+  tellAbsence(() => [
     latest ? [text(latest.node), error.code === 0 ? ' is gone' : ' refuses'] : 'No answer',
     ': ', text(error.message), '.',
     latest && ` What you see is from ${latest.at.toLocaleTimeString()}.`,
     others.length > 0 && [' The same page is on ', text(others.map(daemon => daemon.node).join(', ')), '.'],
-    ' This one keeps trying.');
+    ' This one keeps trying.']);
 }
 
 function lookAgainSoon() {

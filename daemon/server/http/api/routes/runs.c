@@ -12,7 +12,7 @@ enum { DEFAULT_RUNS = 50, MOST_RUNS = 500 };
 typedef struct {
     char name[NAME_SIZE];
     uint64_t token;
-    bool is_unlocked;
+    enum { LOCK_UNSEEN, LOCK_HELD, LOCK_GONE } lock;
 } open_run;
 
 /* A run without an end is lost if its lock is gone, and it still has no end after that was seen. So
@@ -44,13 +44,14 @@ static void read_page(exchange *self, exchange_step *next)
     exchange_ask(self, &message, next);
 }
 
-static bool was_unlocked(const listing *asked, const Baton__CronRun *run)
+static void add_run(json_object *rows, const listing *asked, const Baton__CronRun *run)
 {
-    for (size_t i = 0; i < asked->open_count; i++) {
-        if (asked->open[i].token == run->token)
-            return asked->open[i].is_unlocked;
-    }
-    return false;
+    const open_run *seen = NULL;
+    for (size_t i = 0; !seen && i < asked->open_count; i++)
+        seen = asked->open[i].token == run->token ? &asked->open[i] : NULL;
+    json_object *row = run_to_json(rows, run, seen && seen->lock == LOCK_GONE);
+    if (seen && seen->lock == LOCK_UNSEEN && run->state == BATON__RUN_STATE__RUN_RUNNING)
+        json_set_flag(row, "unsure", true);
 }
 
 static void answer(exchange *self, const Baton__Reply *reply)
@@ -60,7 +61,7 @@ static void answer(exchange *self, const Baton__Reply *reply)
         return;
     json_object *rows = json_set_list(self->document, "runs");
     for (size_t i = 0; i < reply->cron->n_runs; i++)
-        run_to_json(rows, reply->cron->runs[i], was_unlocked(asked, reply->cron->runs[i]));
+        add_run(rows, asked, reply->cron->runs[i]);
     exchange_finish(self, BATON__STATUS__STATUS_OK, "");
 }
 
@@ -69,8 +70,10 @@ static void on_lock_shown(exchange *self, const Baton__Reply *reply)
     listing *asked = self->state;
     size_t at = asked->looked_at++;
     bool is_shown = reply->status == BATON__STATUS__STATUS_OK;
-    asked->open[at].is_unlocked = is_shown && reply->locks->recovery_ms == 0 &&
-                                  !cron_holds_lock(reply->locks, asked->open[at].token);
+    if (is_shown && cron_holds_lock(reply->locks, asked->open[at].token))
+        asked->open[at].lock = LOCK_HELD;
+    else if (is_shown && reply->locks->recovery_ms == 0)
+        asked->open[at].lock = LOCK_GONE;
     if (is_shown && asked->looked_at < asked->open_count)
         inspect_then(self, bytes_of(asked->open[asked->looked_at].name), 0, on_lock_shown);
     else
