@@ -7,8 +7,11 @@ import resource
 import statistics
 import subprocess
 import time
+import timeit
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from apikit import ON, Api
 from harness import program, wait_until
 from lockkit import Wire, status_of
 from stage import figure, print_heading, print_row, progress, staged
@@ -57,6 +60,29 @@ def leases(stage, daemon, size, options):
             "100,000 leases: daemon bytes each": memory,
             "100,000 leases: daemon, % of a core": cpu[0],
             "100,000 leases: Redis, % of a core": cpu[1]}
+
+
+def page(stage, daemon, size, options):
+    """The status page's look at the locks beside `lock list`; then twenty who never rest."""
+    def median_ms(action):
+        return 1000 * statistics.median(timeit.repeat(action, number=1, repeat=9))
+
+    def look():
+        assert Api(daemon).get("locks/overview")["held"] >= count
+
+    def keep_looking(until):
+        while time.monotonic() < until:
+            Api(daemon).look("locks/overview").reply()
+
+    count = 100000 // size
+    daemon.configure(ON)
+    crowd = start_crowd(stage, daemon.restart(), "leases", count)
+    times = [median_ms(look), median_ms(lambda: stage.baton("lock", "list", servers=daemon))]
+    with ThreadPoolExecutor(20) as viewers:
+        list(viewers.map(keep_looking, [time.monotonic() + 40 / size] * 20))
+    return {"100,000 leases: ms for a look of the status page": times[0],
+            "100,000 leases: ms for `baton lock list`": times[1],
+            "100,000 leases: lost beside 20 viewers who never rest": failures_of(crowd)}
 
 
 def connections(stage, daemon, size, options):
@@ -111,7 +137,7 @@ def main():
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     with staged(daemons=0) as stage:
         print_heading(stage, "Measurement", "At a tenth", "In full")
-        for measure in (idle, leases, connections, waiters, journal):
+        for measure in (idle, leases, page, connections, waiters, journal):
             if not re.search(options.only, measure.__name__):
                 continue
             progress(measure.__name__)

@@ -349,3 +349,15 @@ def test_the_last_release_leaves_new_rows_and_cancelled_jobs_alone(make_old, mak
     new.start()
     assert baton.json("job", "wait", "orders")["state"] == "done"
     assert balances(mysql) == {"a": 99, "b": 100, "c": 4}
+
+
+def test_the_page_and_the_doctor_show_a_busy_daemon_of_the_last_release(make_old, make_daemon,
+                                                                        baton):
+    new, old = make_daemon(ON), make_old({})
+    holder = hold(baton, "job", "--ttl", "2s", servers=old)
+    found = wait_until(lambda: [each for each in Api(new).get("cluster")["daemons"]
+                                if each["node"] is None])
+    assert [(each["version"], each["presence"]) for each in found] == [("0.1.0", "living")]
+    assert Api(new).get("locks/overview")["locks"][0]["holders"][0]["pid"] == holder.pid
+    assert "0.1.0 is serving" in baton("doctor", "--config", new.config_path, expect=1).stdout
+    holder.release()

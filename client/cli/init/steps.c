@@ -90,7 +90,7 @@ static void set_texts(json_object *document, const char *key, const text_list *t
 {
     json_object *list = json_set_list(document, key);
     for (size_t i = 0; i < texts->count; i++)
-        json_object_array_add(list, json_object_new_string(texts->items[i]));
+        json_add_text(list, texts->items[i]);
 }
 
 static void print_json(const edition *made, const steps *left)

@@ -87,7 +87,7 @@ static void greet(const sandbox *box, int64_t ttl_ms)
             "  Try:   baton status\n"
             "         baton account create alice --balance 100 && baton deduct alice 30\n"
             "         baton compare\n"
-            "  API:   %s (BATON_API)\n"
+            "  API:   %s (BATON_API, and the status page)\n"
             "  Logs:  %s\n"
             "Leave the shell to stop the servers and remove their data.\n",
             box->node_count, box->node_count == 1 ? "" : "s", duration_format(ttl_ms).text,
