@@ -146,7 +146,7 @@ def test_a_changed_file_stops_the_script_before_it_replaces_any(pair):
 def test_new_passwords_reach_the_stores_and_the_daemon(boot, package):
     (host,) = boot("single", stores=True)
     install(host, package)
-    host("cd; baton init elsewhere --hosts other.internal --stores localhost")
+    host("cd; baton init elsewhere --hosts other.internal --stores other.internal")
     assert "BATON_HOST=other.internal" in host(
         "cd; sh elsewhere/1/other.internal/setup.sh 2>&1", expect=78)
     follow(host, "baton init c --hosts localhost --stores localhost")
