@@ -183,7 +183,7 @@ def test_a_reload_shows_the_stores_renewed_certificates(scope, authority, make_r
     renew(1)
     redis = make_redis("--tls-port", port, "--tls-cert-file", cert, "--tls-key-file", key,
                        "--tls-auth-clients", "no")
-    database = make_mysql(f"--ssl-cert={cert}", f"--ssl-key={key}")
+    database = make_mysql(f"--ssl-cert={cert}", f"--ssl-key={key}", f"--ssl-ca={authority.path}")
     secure = {"host": "localhost", "tls": True, "tls_ca": authority.path}
     daemon = make_daemon({"redis": {**secure, "port": port},
                           "mysql": {**database.settings, **secure}})
