@@ -52,7 +52,7 @@ fi
 
 step "System tests"
 # These spend most of their time waiting for leases to run out, hence more workers than cores.
-workers=$(($(nproc) * 2))
+workers=$(($(nproc) * 5 / 2))
 [ "$workers" -le 12 ] || workers=12
 [ -z "${BATON_TEST_REDIS:-}" ] || workers=0
 code=0
