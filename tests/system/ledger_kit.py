@@ -52,3 +52,13 @@ def waiting_statements(mysql):
     return mysql.value("SELECT COUNT(*) FROM information_schema.processlist WHERE db = %s "
                        "AND id <> CONNECTION_ID() AND info LIKE '%%baton_accounts%%FOR UPDATE%%' "
                        "AND info NOT REGEXP 'NOWAIT|SKIP LOCKED'", mysql.name)
+
+
+def assert_no_deadlock_of_waits(cluster, mysql):
+    """InnoDB queues a SKIP LOCKED for an instant, and now and then takes that for part of a cycle.
+    Its report of the latest deadlock must show that, so there may be only one."""
+    count = cluster.metric("baton_deadlocks_total")
+    if count:
+        status = mysql.query("SHOW ENGINE INNODB STATUS")[0][2]
+        report = status.split("LATEST DETECTED DEADLOCK")[1].split("\nTRANSACTIONS\n")[0]
+        assert count == 1 and "SKIP LOCKED" in report, (count, report)
