@@ -129,9 +129,8 @@ static void forget_latest(roll_service *self)
         baton__roll__free_unpacked(self->latest, NULL);
 }
 
-static void finish(void *context)
+static void finish(roll_service *self)
 {
-    roll_service *self = context;
     forget_latest(self);
     self->latest = roll_signs_finish(self->signs, self->redis_fault.text, self->mysql_fault.text);
     self->latest_ms = clock_now_ms();

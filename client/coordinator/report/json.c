@@ -15,7 +15,7 @@ static void set_lines(json_object *object, const char *key, const text_list *lin
 {
     json_object *list = json_set_list(object, key);
     for (size_t i = 0; i < lines->count; i++)
-        json_object_array_add(list, json_object_new_string(lines->items[i]));
+        json_add_text(list, lines->items[i]);
 }
 
 static void set_counts(json_object *object, const study *results, const cell *which,

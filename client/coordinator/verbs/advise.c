@@ -17,7 +17,7 @@ static json_object *advice_to_json(const advice *given, bool is_row)
     json_set_text(members, "basis", given->basis);
     json_object *tied = json_set_list(members, "tied");
     for (size_t i = 0; i < given->tied.count; i++)
-        json_object_array_add(tied, json_object_new_string(given->tied.cells[i]->strategy->name));
+        json_add_text(tied, given->tied.cells[i]->strategy->name);
     json_set_text(members, "for_still_balance",
                   given->best_holding ? given->best_holding->name : NULL);
     return members;
