@@ -1,4 +1,4 @@
-# Several libraries, so that libbaton needs none of libconfig, json-c and MySQL.
+# Several libraries, so that libbaton needs none of libconfig, json-c and the databases' libraries.
 
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_library(baton_common STATIC ${sources})
@@ -13,7 +13,13 @@ if(BATON_PROGRAMS)
   add_library(baton_json STATIC ${sources})
   target_link_libraries(baton_json PUBLIC baton_common PkgConfig::JSON)
 
-  file(GLOB sources CONFIGURE_DEPENDS mysql/*.c)
-  add_library(baton_mysql STATIC ${sources})
-  target_link_libraries(baton_mysql PUBLIC baton_config PkgConfig::MYSQL)
+  file(GLOB sources CONFIGURE_DEPENDS sql/*.c sql/mysql/*.c)
+  add_library(baton_sql STATIC ${sources})
+  target_link_libraries(baton_sql PUBLIC baton_config PkgConfig::MYSQL)
+  if(TARGET PkgConfig::POSTGRES)
+    file(GLOB sources CONFIGURE_DEPENDS sql/postgres/*.c)
+    target_sources(baton_sql PRIVATE ${sources})
+    target_compile_definitions(baton_sql PRIVATE BATON_WITH_POSTGRES)
+    target_link_libraries(baton_sql PRIVATE PkgConfig::POSTGRES)
+  endif()
 endif()

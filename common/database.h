@@ -1,17 +1,18 @@
 /* One blocking connection to the SQL database, for one thread at a time. It never reconnects.
  *
- * This is what a caller needs that writes no SQL. Statements are sent through common/mysql/db.h. */
+ * This is what a caller needs that writes no SQL. Statements are sent through common/sql/db.h. */
 #pragma once
 
 #include "common/config/settings.h"
 
 typedef struct db db;
 
+/* After any error, an open transaction must be rolled back. */
 typedef enum {
     DB_OK,
-    DB_DUPLICATE, /* a unique key; only the statement was rolled back */
-    DB_BUSY,      /* a lock wait ran out, or NOWAIT; only the statement was rolled back */
-    DB_DEADLOCK,  /* roll back, and try again in a new transaction */
+    DB_DUPLICATE, /* a unique key */
+    DB_BUSY,      /* a lock wait ran out, or NOWAIT */
+    DB_DEADLOCK,  /* or another conflict: try again in a new transaction */
     DB_LOST,      /* the connection is gone, and the statements may or may not have run */
     DB_FAILED,    /* any other error */
 } db_status;
@@ -23,13 +24,13 @@ static inline bool db_may_have_committed(db_status status)
 }
 
 typedef struct {
-    const mysql_settings *config;
+    const sql_settings *config;
     address to;
     int64_t login_ms;   /* for each step of logging in; whole seconds */
     int64_t timeout_ms; /* for each later read and write */
 } db_dialing;
 
-/* A server bans a host for handshakes that end early, as the last two kinds do. */
+/* MySQL bans a host for handshakes that end early, as the last two kinds do. */
 typedef enum {
     DIAL_CONNECTED,
     DIAL_UNREACHABLE, /* nothing listens there */
@@ -37,6 +38,10 @@ typedef enum {
     DIAL_SILENT,      /* it took the connection, and we gave up waiting */
     DIAL_BROKEN,      /* it greeted us, and then TLS or the login fell apart */
 } db_dial_end;
+
+/* False, with what to install, if this build lacks the library for that database. */
+bool db_is_built_for(const sql_settings *config, failure *why) MUST_CHECK;
+bool db_bans_hosts(const sql_settings *config);
 
 /* Logs in and sends no statement: those can be interrupted. NULL, with the cause and what to check,
  * on failure. */
@@ -52,6 +57,10 @@ typedef struct {
 bool db_read_role(db *self, db_role *out, failure *why) MUST_CHECK;
 /* As db_read_role found. A lock taken on one member does not keep the others from writing. */
 bool db_is_in_cluster(const db *self);
+/* As db_read_role found. A pooler may give each transaction another session of the server's. */
+bool db_is_pooled(const db *self);
+/* As sql_product. */
+const char *db_product(const db *self);
 /* Accepts NULL. */
 void db_close(db *self);
 /* For every thread but the main one that used a connection, before it ends. */
@@ -65,6 +74,8 @@ void db_rollback(db *self);
 const char *db_error(const db *self);
 bool db_error_is_read_only(const db *self);
 bool db_error_is_missing_table(const db *self);
+/* Of the causes of DB_DEADLOCK, a change that the transaction's snapshot does not show. */
+bool db_error_is_snapshot_conflict(const db *self);
 /* The last call got no verdict: the connection was lost, or a wait ran out. */
 bool db_error_is_stall(const db *self);
 

@@ -17,7 +17,7 @@ add_custom_command(
   VERBATIM)
 set_source_files_properties(${handle} PROPERTIES COMPILE_OPTIONS -w)
 add_library(baton_daemon STATIC ${sources} ${handle})
-target_link_libraries(baton_daemon PUBLIC baton_lock_core baton_mysql baton_proto_json
+target_link_libraries(baton_daemon PUBLIC baton_lock_core baton_sql baton_proto_json
                       PkgConfig::HIREDIS PkgConfig::EVENT PkgConfig::MICROHTTPD PkgConfig::GNUTLS
                       PkgConfig::SYSTEMD Threads::Threads)
 

@@ -72,7 +72,7 @@ static int serve(const char *path, const settings *config, port_certificates cer
 static int check(const char *path, const settings *config)
 {
     failure why;
-    if (!store_tls_check(&config->redis.tls, &why) || !store_tls_check(&config->mysql.tls, &why)) {
+    if (!store_tls_check(&config->redis.tls, &why) || !store_tls_check(&config->sql.tls, &why)) {
         fprintf(stderr, "batond: %s\n", why.text);
         return EXIT_BAD_CONFIG;
     }

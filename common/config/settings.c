@@ -38,19 +38,32 @@ const setting settings_table[] = {
     {"redis.sentinel_password", SETTING_SECRET, AT(redis.sentinel_password), NULL, 0, 0},
     {"redis.timeout", SETTING_DURATION, AT(redis.timeout_ms), "3s", 100, 60 * SECOND},
     {"redis.allow_eviction", SETTING_FLAG, AT(redis.allow_eviction), "false", 0, 0},
-    {"mysql.host", SETTING_TEXT, AT(mysql.host), "127.0.0.1", 0, 0},
-    {"mysql.port", SETTING_NUMBER, AT(mysql.port), "3306", 1, 65535},
-    {"mysql.hosts", SETTING_LIST, AT(mysql.hosts), NULL, 0, 0},
-    {"mysql.socket", SETTING_TEXT, AT(mysql.socket), NULL, 0, 0},
-    {"mysql.user", SETTING_TEXT, AT(mysql.user), "baton", 0, 0},
-    {"mysql.password", SETTING_SECRET, AT(mysql.password), "", 0, 0},
-    {"mysql.database", SETTING_TEXT, AT(mysql.database), "baton", 0, 0},
-    {"mysql.pool", SETTING_NUMBER, AT(mysql.pool), "8", 2, 256},
-    {"mysql.tls", SETTING_FLAG, AT(mysql.tls.on), "false", 0, 0},
-    {"mysql.tls_ca", SETTING_TEXT, AT(mysql.tls.ca), NULL, 0, 0},
-    {"mysql.tls_cert", SETTING_TEXT, AT(mysql.tls.cert), NULL, 0, 0},
-    {"mysql.tls_key", SETTING_TEXT, AT(mysql.tls.key), NULL, 0, 0},
-    {"mysql.idle_timeout", SETTING_DURATION, AT(mysql.idle_timeout_ms), "10s", 2 * SECOND, HOUR},
+    {"mysql.host", SETTING_TEXT, AT(sql.host), "127.0.0.1", 0, 0},
+    {"mysql.port", SETTING_NUMBER, AT(sql.port), "3306", 1, 65535},
+    {"mysql.hosts", SETTING_LIST, AT(sql.hosts), NULL, 0, 0},
+    {"mysql.socket", SETTING_TEXT, AT(sql.socket), NULL, 0, 0},
+    {"mysql.user", SETTING_TEXT, AT(sql.user), "baton", 0, 0},
+    {"mysql.password", SETTING_SECRET, AT(sql.password), "", 0, 0},
+    {"mysql.database", SETTING_TEXT, AT(sql.database), "baton", 0, 0},
+    {"mysql.pool", SETTING_NUMBER, AT(sql.pool), "8", 2, 256},
+    {"mysql.tls", SETTING_FLAG, AT(sql.tls.on), "false", 0, 0},
+    {"mysql.tls_ca", SETTING_TEXT, AT(sql.tls.ca), NULL, 0, 0},
+    {"mysql.tls_cert", SETTING_TEXT, AT(sql.tls.cert), NULL, 0, 0},
+    {"mysql.tls_key", SETTING_TEXT, AT(sql.tls.key), NULL, 0, 0},
+    {"mysql.idle_timeout", SETTING_DURATION, AT(sql.idle_timeout_ms), "10s", 2 * SECOND, HOUR},
+    {"postgres.host", SETTING_TEXT, AT(sql.host), "127.0.0.1", 0, 0},
+    {"postgres.port", SETTING_NUMBER, AT(sql.port), "5432", 1, 65535},
+    {"postgres.hosts", SETTING_LIST, AT(sql.hosts), NULL, 0, 0},
+    {"postgres.socket", SETTING_TEXT, AT(sql.socket), NULL, 0, 0},
+    {"postgres.user", SETTING_TEXT, AT(sql.user), "baton", 0, 0},
+    {"postgres.password", SETTING_SECRET, AT(sql.password), "", 0, 0},
+    {"postgres.database", SETTING_TEXT, AT(sql.database), "baton", 0, 0},
+    {"postgres.pool", SETTING_NUMBER, AT(sql.pool), "8", 2, 256},
+    {"postgres.tls", SETTING_FLAG, AT(sql.tls.on), "false", 0, 0},
+    {"postgres.tls_ca", SETTING_TEXT, AT(sql.tls.ca), NULL, 0, 0},
+    {"postgres.tls_cert", SETTING_TEXT, AT(sql.tls.cert), NULL, 0, 0},
+    {"postgres.tls_key", SETTING_TEXT, AT(sql.tls.key), NULL, 0, 0},
+    {"postgres.idle_timeout", SETTING_DURATION, AT(sql.idle_timeout_ms), "10s", 2 * SECOND, HOUR},
     {"lease.ttl", SETTING_DURATION, AT(lease_ttl_ms), "30s", 100, 24 * HOUR},
     {"cron.keep", SETTING_DURATION, AT(cron_keep_ms), "90d", SECOND, DURATION_MAX_MS},
     {"cron.outputs", SETTING_NUMBER, AT(cron_outputs), "100", 1, 100000},
@@ -77,6 +90,25 @@ static const setting token_table[] = {
     {"prefixes", SETTING_LIST, offsetof(token_settings, prefixes), NULL, 0, 0},
     {0},
 };
+
+static const char *default_of(const char *path)
+{
+    const setting *row = settings_table;
+    while (strcmp(row->path, path) != 0)
+        row++;
+    return row->fallback;
+}
+
+typedef struct {
+    char text[32];
+} setting_path;
+
+static setting_path sql_path(const settings *self, const char *member)
+{
+    setting_path path;
+    snprintf(path.text, sizeof path.text, "%s.%s", sql_group(&self->sql), member);
+    return path;
+}
 
 /* The position of `word` among `choices`, which ends with NULL, or -1. */
 static int choice_index(const char *word, const char *const *choices)
@@ -131,13 +163,51 @@ static bool read_tokens(const config_setting_t *list, const char *path, settings
     return true;
 }
 
+static bool is_in_group(const setting *row, const char *group)
+{
+    return strncmp(row->path, group, strlen(group)) == 0 && row->path[strlen(group)] == '.';
+}
+
+bool settings_use_row(const settings *self, const setting *row)
+{
+    return !is_in_group(row, self->sql.kind == SQL_POSTGRES ? "mysql" : "postgres");
+}
+
+typedef enum { UNMENTIONED, LEFT_EMPTY, FILLED_IN } group_use;
+
+static group_use use_of(const config_t *file, const char *group)
+{
+    for (const setting *row = settings_table; row->path; row++) {
+        if (is_in_group(row, group) && table_is_in_environment(row, "BATOND_"))
+            return FILLED_IN;
+    }
+    const config_setting_t *found = file ? config_lookup(file, group) : NULL;
+    return !found ? UNMENTIONED : config_setting_length(found) > 0 ? FILLED_IN : LEFT_EMPTY;
+}
+
+/* An empty group gives way to one that is filled in, because the sample has one. */
+static bool choose_database(const config_t *file, const char *path, settings *out, failure *why)
+{
+    group_use mysql = use_of(file, "mysql");
+    group_use postgres = use_of(file, "postgres");
+    out->sql.kind = postgres > mysql ? SQL_POSTGRES : SQL_MYSQL;
+    table_set_defaults(settings_table, out);
+    out->sql.port = strtol(default_of(sql_path(out, "port").text), NULL, 10);
+    return mysql != postgres || mysql == UNMENTIONED ||
+           fail(why,
+                "%s: 'mysql' and 'postgres' are both set, in the file or by BATOND_ variables; "
+                "keep one",
+                path);
+}
+
 static bool read_file(const char *path, settings *out, failure *why)
 {
     config_t file;
     if (!file_read_settings(path, &file, why))
         return false;
     const config_setting_t *tokens = config_lookup(&file, "auth.tokens");
-    bool good = table_apply_group(settings_table, config_root_setting(&file), path, out, why) &&
+    bool good = choose_database(&file, path, out, why) &&
+                table_apply_group(settings_table, config_root_setting(&file), path, out, why) &&
                 (!tokens || read_tokens(tokens, path, out, why));
     config_destroy(&file);
     return good;
@@ -184,7 +254,7 @@ static bool check_addresses(const settings *self, failure *why)
     if (self->http && !address_parse(self->http, 0, &parsed, why))
         return fail(why, "in 'http', %s", why->text);
     return check_servers("redis.sentinels", &self->redis.sentinels, SENTINEL_DEFAULT_PORT, why) &&
-           check_servers("mysql.hosts", &self->mysql.hosts, (int)self->mysql.port, why);
+           check_servers(sql_path(self, "hosts").text, &self->sql.hosts, (int)self->sql.port, why);
 }
 
 static bool check_name(const char *path, const char *text, failure *why)
@@ -212,12 +282,15 @@ static bool check_store_tls(const char *group, const store_tls_settings *tls, fa
                 tls->ca ? "tls_ca" : "tls_cert", group);
 }
 
-static const char *default_of(const char *path)
+static bool check_database(const settings *self, failure *why)
 {
-    const setting *row = settings_table;
-    while (strcmp(row->path, path) != 0)
-        row++;
-    return row->fallback;
+    const sql_settings *sql = &self->sql;
+    const char *group = sql_group(sql);
+    if (sql->hosts.count > 0 && (sql->socket || strcmp(sql->host, default_of("mysql.host")) != 0))
+        return fail(why, "'%s.hosts' and '%s.%s' are both set; keep one", group, group,
+                    sql->socket ? "socket" : "host");
+    return check_store_tls(group, &sql->tls, why) && check_host(group, sql->host, why) &&
+           check_name(sql_path(self, "database").text, sql->database, why);
 }
 
 static bool check(const settings *self, failure *why)
@@ -237,16 +310,9 @@ static bool check(const settings *self, failure *why)
         return fail(why, "'redis.sentinels' and 'redis.master' go together; set both or neither");
     if (self->redis.sentinel_user && !self->redis.master)
         return fail(why, "'redis.sentinel_user' is set but 'redis.sentinels' is not");
-    if (self->mysql.hosts.count > 0 &&
-        (self->mysql.socket || strcmp(self->mysql.host, default_of("mysql.host")) != 0))
-        return fail(why, "'mysql.hosts' and 'mysql.%s' are both set; keep one",
-                    self->mysql.socket ? "socket" : "host");
-    return check_store_tls("redis", &self->redis.tls, why) &&
-           check_store_tls("mysql", &self->mysql.tls, why) && check_name("node", self->node, why) &&
+    return check_store_tls("redis", &self->redis.tls, why) && check_name("node", self->node, why) &&
            check_name("redis.host", self->redis.host, why) &&
-           check_host("redis", self->redis.host, why) &&
-           check_host("mysql", self->mysql.host, why) &&
-           check_name("mysql.database", self->mysql.database, why) &&
+           check_host("redis", self->redis.host, why) && check_database(self, why) &&
            (!*self->redis.key_prefix ||
             check_name("redis.key_prefix", self->redis.key_prefix, why)) &&
            check_addresses(self, why);
@@ -268,8 +334,7 @@ static void drop_empty_texts(settings *self)
 bool settings_load(const char *path, settings *out, failure *why)
 {
     *out = (settings){0};
-    table_set_defaults(settings_table, out);
-    bool good = (!path || read_file(path, out, why)) &&
+    bool good = (path ? read_file(path, out, why) : choose_database(NULL, "settings", out, why)) &&
                 table_apply_environment(settings_table, "BATOND_", out, why);
     drop_empty_texts(out);
     if (!out->node) {
@@ -292,12 +357,12 @@ void settings_free(settings *self)
     *self = (settings){0};
 }
 
-size_t settings_mysql_server_count(const mysql_settings *self)
+size_t settings_sql_server_count(const sql_settings *self)
 {
     return MAX(self->hosts.count, 1);
 }
 
-address settings_mysql_server(const mysql_settings *self, size_t index)
+address settings_sql_server(const sql_settings *self, size_t index)
 {
     address out = {.is_unix = self->socket != NULL, .port = (int)self->port};
     failure why;

@@ -29,7 +29,11 @@ typedef struct {
     bool allow_eviction;
 } redis_settings;
 
+typedef enum { SQL_MYSQL, SQL_POSTGRES } sql_kind;
+
+/* The group `mysql`, or `postgres` in its place. */
 typedef struct {
+    sql_kind kind;
     char *host;
     int64_t port;
     text_list hosts;
@@ -39,8 +43,19 @@ typedef struct {
     char *database;
     int64_t pool;
     store_tls_settings tls;
-    int64_t idle_timeout_ms; /* the session's wait_timeout: how long a frozen daemon keeps locks */
-} mysql_settings;
+    int64_t idle_timeout_ms; /* how long a frozen daemon keeps its row locks */
+} sql_settings;
+
+/* For messages: the server's name, and that of its settings. */
+static inline const char *sql_product(const sql_settings *self)
+{
+    return self->kind == SQL_POSTGRES ? "PostgreSQL" : "MySQL";
+}
+
+static inline const char *sql_group(const sql_settings *self)
+{
+    return self->kind == SQL_POSTGRES ? "postgres" : "mysql";
+}
 
 enum { API_DEFAULT_PORT = 7422, SENTINEL_DEFAULT_PORT = 26379 };
 
@@ -81,7 +96,7 @@ typedef struct {
     char *socket_group;
     int64_t drain_ms;
     redis_settings redis;
-    mysql_settings mysql;
+    sql_settings sql;
     int64_t lease_ttl_ms;
     int64_t cron_keep_ms;
     int64_t cron_outputs;
@@ -97,11 +112,13 @@ typedef struct {
 
 /* Every setting but those inside auth.tokens; ended by a row without a path. */
 extern const setting settings_table[];
+/* False for a row of the other database's group, which shares its members with this one's. */
+bool settings_use_row(const settings *self, const setting *row);
 
 /* Defaults, then the file (which may be NULL), then BATOND_* variables. Free after success only. */
 bool settings_load(const char *path, settings *out, failure *why) MUST_CHECK;
 void settings_free(settings *self);
 
-/* Those of mysql.hosts, or else the one server that the other settings name. */
-size_t settings_mysql_server_count(const mysql_settings *self);
-address settings_mysql_server(const mysql_settings *self, size_t index);
+/* Those of `hosts`, or else the one server that the other settings name. */
+size_t settings_sql_server_count(const sql_settings *self);
+address settings_sql_server(const sql_settings *self, size_t index);

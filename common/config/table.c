@@ -282,6 +282,13 @@ static const char *variable(const char *prefix, const char *path, const char *su
     return getenv(name);
 }
 
+bool table_is_in_environment(const setting *row, const char *prefix)
+{
+    char name[NAME_SIZE];
+    return variable(prefix, row->path, "", name) ||
+           (row->kind == SETTING_SECRET && variable(prefix, row->path, file_suffix, name));
+}
+
 bool table_apply_environment(const setting *table, const char *prefix, void *target, failure *why)
 {
     for (const setting *row = table; row->path; row++) {

@@ -38,6 +38,7 @@ bool table_apply_group(const setting *table, const config_setting_t *group, cons
 /* With the prefix "BATOND_", redis.host comes from BATOND_REDIS_HOST. */
 bool table_apply_environment(const setting *table, const char *prefix, void *target,
                              failure *why) MUST_CHECK;
+bool table_is_in_environment(const setting *row, const char *prefix);
 /* False for SETTING_OTHER. */
 bool table_differs(const setting *row, const void *one, const void *other);
 void table_free(const setting *table, void *target);

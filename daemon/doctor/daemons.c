@@ -57,7 +57,7 @@ static bool judge_stores(visit *self, const Baton__Roll *roll, const Baton__Memb
                                    daemon->node, daemon->redis_address),
                       SAME_STORES);
     else if (card &&
-             (strcmp(card->mysql_database, config->mysql.database) != 0 ||
+             (strcmp(card->mysql_database, config->sql.database) != 0 ||
               (!has_row && !*roll->mysql_fault && self->may_read_mysql &&
                (card->health->ready || (card->uptime_ms > STARTING_MS &&
                                         strstr(card->health->mysql_fault, "another MySQL"))))))

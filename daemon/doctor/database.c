@@ -27,8 +27,8 @@ struct database_survey {
 
 static void reach_server(visit *self, size_t index, server *out)
 {
-    const mysql_settings *config = &self->config->mysql;
-    db_dialing how = {config, settings_mysql_server(config, index), STATEMENT_TIMEOUT_MS,
+    const sql_settings *config = &self->config->sql;
+    db_dialing how = {config, settings_sql_server(config, index), STATEMENT_TIMEOUT_MS,
                       STATEMENT_TIMEOUT_MS};
     db_dial_end end = DIAL_CONNECTED;
     int64_t began_ms = clock_now_ms();
@@ -114,7 +114,7 @@ static void enter(visit *self, const server *writer)
 
 database_survey *database_reach(visit *self)
 {
-    size_t count = settings_mysql_server_count(&self->config->mysql);
+    size_t count = settings_sql_server_count(&self->config->sql);
     database_survey *all = xcalloc(1, sizeof *all + count * sizeof(server));
     const server *writer = NULL;
     for (; all->count < count; all->count++) {

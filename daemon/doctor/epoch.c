@@ -55,7 +55,7 @@ void epoch_examine(visit *self, int64_t longest_ttl_ms)
         findings_cure(
             findings_add(found, FINDING_DANGER, "epoch",
                          "the locks in this Redis belong to another MySQL database than '%s' (P8)",
-                         self->config->mysql.database),
+                         self->config->sql.database),
             "Check mysql.database, the MySQL server, redis.database and redis.key_prefix. If the "
             "database was replaced on purpose, start the daemons, which mend this.");
     else if (marker.epoch > stored.epoch)

@@ -52,7 +52,7 @@ static void judge_stores(visit *self)
     bool is_redis_far = config->redis.master
                             ? first_beyond_loopback(&config->redis.sentinels) != NULL
                             : !address_is_local(&redis);
-    address mysql = settings_mysql_server(&config->mysql, 0);
+    address mysql = settings_sql_server(&config->sql, 0);
     if (is_redis_far && !config->redis.password)
         findings_cure(findings_add(&self->found, FINDING_WARNING, "access",
                                    "Redis is on another host and has no password, so whoever "
@@ -62,7 +62,7 @@ static void judge_stores(visit *self)
         findings_cure(
             findings_add(&self->found, FINDING_NOTE, "access", "the link to Redis has no TLS"),
             "Set redis.tls, unless the network itself is private.");
-    if (!address_is_local(&mysql) && !config->mysql.tls.on)
+    if (!address_is_local(&mysql) && !config->sql.tls.on)
         findings_cure(
             findings_add(&self->found, FINDING_NOTE, "access", "the link to MySQL has no TLS"),
             "Set mysql.tls, unless the network itself is private.");
@@ -88,7 +88,7 @@ void own_settings_examine(visit *self, const char *path)
     judge_stores(self);
     judge_key(self, config->tls_key);
     judge_key(self, config->redis.tls.key);
-    judge_key(self, config->mysql.tls.key);
+    judge_key(self, config->sql.tls.key);
     certificate_ends files = certificates_read(config);
     for (size_t i = 0; i < files.count; i++) {
         failure whose;

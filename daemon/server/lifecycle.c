@@ -48,7 +48,8 @@ static void warn_of_ignored(const settings *started, const settings *next, failu
 {
     buffer paths = {0};
     for (const setting *row = settings_table; row->path; row++) {
-        if (is_reloaded(row->path) || !table_differs(row, started, next))
+        if (is_reloaded(row->path) || !settings_use_row(next, row) ||
+            !table_differs(row, started, next))
             continue;
         log_event(LEVEL_WARNING, "restart_needed",
                   "'%s' has changed, which takes effect only at a restart", row->path);

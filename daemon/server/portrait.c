@@ -41,7 +41,7 @@ static Baton__Card *write_card(const void *context)
     Baton__Card card = BATON__CARD__INIT;
     card.health = &health;
     card.redis_server = redis_server.text;
-    card.mysql_database = all->config->mysql.database;
+    card.mysql_database = all->config->sql.database;
     card.lease_ttl_ms = (uint64_t)all->config->lease_ttl_ms;
     card.uptime_ms = (uint64_t)(clock_now_ms() - all->started_ms);
     card.unix_ms = clock_wall_us() / 1000;

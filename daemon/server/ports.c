@@ -40,7 +40,7 @@ static size_t affordable_connections(const settings *config)
     if (setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max}) == 0)
         files.rlim_cur = files.rlim_max;
     bool has_api = config->api.count > 0;
-    int64_t reserved = RESERVED_DESCRIPTORS + WIRE_MOST_REFUSED + 2 * (config->mysql.pool + 2) +
+    int64_t reserved = RESERVED_DESCRIPTORS + WIRE_MOST_REFUSED + 2 * (config->sql.pool + 2) +
                        (config->http ? HTTP_MOST_CONNECTIONS : 0) +
                        (has_api ? API_SPARE_DESCRIPTORS : 0);
     int64_t left = MAX(((int64_t)MIN(files.rlim_cur, INT32_MAX) - reserved) / (has_api ? 2 : 1), 4);

@@ -13,14 +13,14 @@ static void show_lock(void *locks, const char *name, lock_answer *answer, void *
 
 bool services_start(services *self, struct event_base *base, const settings *config, failure *why)
 {
-    if (config->mysql.tls.cert && !store_tls_check(&config->mysql.tls, why))
+    if (config->sql.tls.cert && !store_tls_check(&config->sql.tls, why))
         return false;
     *self = (services){.base = base, .config = config, .redis = redis_link_new(base, config, why)};
     if (!self->redis)
         return false;
     self->meters = metrics_new();
-    self->route = db_route_new(&config->mysql);
-    self->pool = db_pool_new(base, self->route, (size_t)config->mysql.pool, "ledger");
+    self->route = db_route_new(&config->sql);
+    self->pool = db_pool_new(base, self->route, (size_t)config->sql.pool, "ledger");
     self->probe = db_probe_new(base, self->pool, self->route);
     self->locks = lock_service_new(base, config, self->redis, self->route, self->meters);
     self->ledger = ledger_new(base, config, self->pool, self->redis, self->locks, self->meters);
@@ -58,9 +58,9 @@ bool services_reload(services *self, const settings *next, failure *why)
     if (!certificates_are_current(&ends, &self->files, clock_wall_us() / 1000000, why))
         return false;
     /* Turning TLS on or off takes a restart. */
-    const store_tls_settings *mysql = &next->mysql.tls;
-    if (mysql->on != self->config->mysql.tls.on)
-        mysql = &self->config->mysql.tls;
+    const store_tls_settings *mysql = &next->sql.tls;
+    if (mysql->on != self->config->sql.tls.on)
+        mysql = &self->config->sql.tls;
     tls_copy *files = tls_copy_new(mysql, why);
     if (!files || (next->redis.tls.on == self->config->redis.tls.on &&
                    !redis_link_reload(self->redis, &next->redis.tls, why))) {

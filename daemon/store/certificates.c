@@ -43,7 +43,7 @@ void certificates_add(certificate_ends *self, const char *use, int64_t unix_s)
 certificate_ends certificates_read(const settings *config)
 {
     const store_tls_settings *redis = &config->redis.tls;
-    const store_tls_settings *mysql = &config->mysql.tls;
+    const store_tls_settings *mysql = &config->sql.tls;
     certificate_ends self = {0};
     certificates_add(&self, "tls.cert", end_of_file(config->tls_cert, true));
     if (redis->on) {

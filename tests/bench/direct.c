@@ -16,7 +16,7 @@
 #include "client/coordinator/bench/histogram.h"
 #include "common/clock.h"
 #include "common/memory.h"
-#include "common/mysql/db.h"
+#include "common/sql/db.h"
 
 typedef struct race race;
 
@@ -181,7 +181,7 @@ static bool connect_client(client *self)
     const settings *config = &self->race->config;
     failure why;
     if (self->race->operate != set_nx) {
-        self->mysql = db_connect(&config->mysql, 70000, &why);
+        self->mysql = db_connect(&config->sql, 70000, &why);
         return self->mysql &&
                db_run(self->mysql,
                       "SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED; SET autocommit = %d",

@@ -1,6 +1,6 @@
 add_executable(chaos_client client.c fenced.c flood.c holding.c ledger.c locks.c mortals.c reads.c
                true_time.c)
-target_link_libraries(chaos_client PRIVATE baton_core baton_mysql)
+target_link_libraries(chaos_client PRIVATE baton_core baton_sql)
 set_target_properties(chaos_client PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 
 # It is loaded ahead of the sanitizers' runtime, and into programs that have none.

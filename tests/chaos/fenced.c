@@ -2,7 +2,7 @@
 #include <signal.h>
 
 #include "common/clock.h"
-#include "common/mysql/db.h"
+#include "common/sql/db.h"
 #include "tests/chaos/holding.h"
 
 enum { MYSQL_TIMEOUT_MS = 2000, STALE_WRITE_TIMEOUT_MS = 30000 };
@@ -11,7 +11,7 @@ static void reconnect(worker *self, db **mysql, int64_t timeout_ms)
 {
     failure why;
     db_close(*mysql);
-    *mysql = db_connect(&self->process->config.mysql, timeout_ms, &why);
+    *mysql = db_connect(&self->process->config.sql, timeout_ms, &why);
 }
 
 /* It never looks at its lease: only the token protects the row. */

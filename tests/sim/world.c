@@ -175,7 +175,7 @@ void world_start(world *self, uint64_t seed, script_library *library, report *ou
                 .world = self},
         .outside = {.sim = &self->sim, .name = "-"},
         .config = {.redis = {.host = "redis", .key_prefix = SIM_KEY_PREFIX, .timeout_ms = 3000},
-                   .mysql.database = "baton",
+                   .sql.database = "baton",
                    .limits = {.locks = 1000, .waiters = 1000}},
         .library = library,
         .database.sim = &self->sim,

@@ -264,7 +264,7 @@ static void list_turns(play *self, const experiment *script)
     }
 }
 
-static bool open_sessions(play *self, const mysql_settings *config, failure *why)
+static bool open_sessions(play *self, const sql_settings *config, failure *why)
 {
     const finding *wanted = self->finding;
     const char *level = wanted->level ? wanted->level->sql : "READ COMMITTED";
@@ -294,7 +294,7 @@ bool runner_play(const target *cluster, finding *out, failure *why)
              unique);
     list_turns(&self, out->experiment);
     bool played = run_quietly(&self, create, why) &&
-                  open_sessions(&self, &cluster->settings.mysql, why) && play_turns(&self, why);
+                  open_sessions(&self, &cluster->settings.sql, why) && play_turns(&self, why);
     out->observed = played && was_observed(&self);
     for (party *each = self.parties; each < self.parties + PARTIES; each++) {
         for (size_t i = 0; i < each->session_count; i++)

@@ -7,7 +7,7 @@
 
 #include "common/clock.h"
 
-bool session_open(session *self, const mysql_settings *config, const char *isolation, failure *why)
+bool session_open(session *self, const sql_settings *config, const char *isolation, failure *why)
 {
     self->connection = db_connect(config, 0, why);
     if (!self->connection)

@@ -4,7 +4,7 @@
 #include <pthread.h>
 #include <stdatomic.h>
 
-#include "common/mysql/db.h"
+#include "common/sql/db.h"
 
 enum { SESSION_LOCK_WAIT_S = 10 };
 
@@ -24,7 +24,7 @@ typedef struct {
     statement_result result;
 } session;
 
-bool session_open(session *self, const mysql_settings *config, const char *isolation,
+bool session_open(session *self, const sql_settings *config, const char *isolation,
                   failure *why) MUST_CHECK;
 /* Accepts a zeroed or a busy session. */
 void session_close(session *self);

@@ -38,8 +38,8 @@ static void add_daemons(json_object *facts, const target *cluster)
 {
     const settings *config = &cluster->settings;
     json_set_text(facts, "lease.ttl", duration_format(config->lease_ttl_ms).text);
-    set_owned(facts, "mysql.pool", xprintf("%" PRId64, config->mysql.pool));
-    json_set_text(facts, "mysql.idle_timeout", duration_format(config->mysql.idle_timeout_ms).text);
+    set_owned(facts, "mysql.pool", xprintf("%" PRId64, config->sql.pool));
+    json_set_text(facts, "mysql.idle_timeout", duration_format(config->sql.idle_timeout_ms).text);
 }
 
 static void add_host(json_object *facts)

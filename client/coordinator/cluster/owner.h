@@ -5,7 +5,7 @@
  * kernel knows of no such process, or MySQL has freed the lock of the owner's connection. */
 #pragma once
 
-#include "common/mysql/db.h"
+#include "common/sql/db.h"
 
 enum { OWNER_MARK_LENGTH = 30 };
 

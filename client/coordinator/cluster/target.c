@@ -159,7 +159,7 @@ static int open_all(target *self, target_needs needs)
     self->has_settings = settings_load(self->config_path, &self->settings, &why);
     if (!self->has_settings)
         return invocation_fail(self->call, EXIT_BAD_CONFIG, "%s", why.text);
-    self->mysql = db_connect(&self->settings.mysql, 0, &why);
+    self->mysql = db_connect(&self->settings.sql, 0, &why);
     return self->mysql ? EXIT_DONE : target_fail(self->call, &why);
 }
 

@@ -4,7 +4,7 @@
 #include "client/cli/kit/verb.h"
 #include "client/coordinator/cluster/owner.h"
 #include "client/coordinator/sandbox/sandbox.h"
-#include "common/mysql/db.h"
+#include "common/sql/db.h"
 
 /* `baton sandbox` sets it, and it stands in for --config. */
 #define SANDBOX_CONFIG_VARIABLE "BATON_SANDBOX_CONFIG"

@@ -6,8 +6,8 @@
 #include <unistd.h>
 
 #include "common/memory.h"
-#include "common/mysql/db.h"
 #include "common/random.h"
+#include "common/sql/db.h"
 
 enum { DEFAULT_MAX_CONNECTIONS = 151, CONNECTIONS_A_NODE = 12, SPARE_CONNECTIONS = 30 };
 
@@ -105,11 +105,11 @@ static bool install_mysql(sandbox *self, failure *why)
 static bool mysql_is_ready(const void *context)
 {
     const sandbox_store *store = context;
-    mysql_settings login = {.host = "127.0.0.1",
-                            .port = store->port.number,
-                            .user = "baton",
-                            .password = (char *)store->password,
-                            .database = "baton"};
+    sql_settings login = {.host = "127.0.0.1",
+                          .port = store->port.number,
+                          .user = "baton",
+                          .password = (char *)store->password,
+                          .database = "baton"};
     failure ignored;
     db *connection = db_connect(&login, 0, &ignored);
     bool ready = connection != NULL;

@@ -5,7 +5,7 @@
 
 bool engine_take_permit(engine *self, bool stuck)
 {
-    size_t permits = (size_t)self->config->mysql.pool * 3 / 4;
+    size_t permits = (size_t)self->config->sql.pool * 3 / 4;
     if (self->waiters >= (stuck ? permits / 2 : permits))
         return false;
     self->waiters++;

@@ -95,7 +95,7 @@ static void on_done(db_task *task, db_task_end end)
 void query_start(query *self)
 {
     engine *core = self->engine;
-    size_t most_slow = MAX((size_t)core->config->mysql.pool / 4, 1);
+    size_t most_slow = MAX((size_t)core->config->sql.pool / 4, 1);
     core->queries++;
     core->slow_queries += self->slow ? 1 : 0;
     if (core->queries > MOST_QUERIES || (self->slow && core->slow_queries > most_slow)) {

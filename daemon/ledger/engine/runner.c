@@ -171,7 +171,7 @@ static void submit(bundle *self)
     evtimer_del(self->timer);
     state->attempt = (attempt){
         .task = &state->task,
-        .database = self->engine->config->mysql.database,
+        .database = self->engine->config->sql.database,
         .deadline_ms = self->deadline_ms,
         .may_wait = !self->no_wait && engine_take_permit(self->engine, state->stuck),
         .read_keys = state->read_keys,
@@ -225,7 +225,7 @@ static void leave_line(bundle *self)
 static void begin(bundle *self)
 {
     const strategy *way = self->strategy;
-    size_t room = way->exclusive ? 1 : MAX((size_t)self->engine->config->mysql.pool / 2, 2);
+    size_t room = way->exclusive ? 1 : MAX((size_t)self->engine->config->sql.pool / 2, 2);
     if (bundle_is_late(self)) {
         bundle_time_out(self);
     } else if (way->leased) {

@@ -21,7 +21,7 @@ typedef struct {
 } server_state;
 
 struct db_dialer {
-    const mysql_settings *config;
+    const sql_settings *config;
 
     pthread_mutex_t turn; /* held through an attempt; guards these two */
     server_state *servers;
@@ -33,11 +33,11 @@ struct db_dialer {
     bool stopped;
 };
 
-db_dialer *db_dialer_new(const mysql_settings *config)
+db_dialer *db_dialer_new(const sql_settings *config)
 {
     db_dialer *self = xcalloc(1, sizeof *self);
     self->config = config;
-    self->servers = xcalloc(settings_mysql_server_count(config), sizeof *self->servers);
+    self->servers = xcalloc(settings_sql_server_count(config), sizeof *self->servers);
     self->tls = tls_copy_new(&config->tls, &(failure){0});
     pthread_mutex_init(&self->turn, NULL);
     pthread_mutex_init(&self->mutex, NULL);
@@ -59,7 +59,7 @@ static db *attempt(server_state *state, const db_dialing *how)
     db_dial_end end = DIAL_CONNECTED;
     db *connection = db_dial(how, &end, &state->fault);
     int64_t pause_ms = redial_after(&state->history, end);
-    if (end == DIAL_SILENT && settings_mysql_server_count(how->config) > 1)
+    if (end == DIAL_SILENT && settings_sql_server_count(how->config) > 1)
         pause_ms = MAX(pause_ms, OTHERS_TURN_MS);
     state->paused_until_ms = clock_now_ms() + pause_ms;
     if (pause_ms >= LONG_PAUSE_MS)
@@ -83,7 +83,7 @@ db *db_dialer_dial(db_dialer *self, size_t server, int64_t timeout_ms, failure *
     bool stopped = self->stopped;
     pthread_mutex_unlock(&self->mutex);
 
-    mysql_settings config = *self->config;
+    sql_settings config = *self->config;
     if (self->tls) {
         self->tls = tls_copy_refresh(self->tls);
         config.tls = tls_copy_settings(self->tls);
@@ -94,7 +94,7 @@ db *db_dialer_dial(db_dialer *self, size_t server, int64_t timeout_ms, failure *
         fail(&state->fault, "the daemon is stopping");
     } else if (clock_now_ms() >= state->paused_until_ms || state->paused_since_reload != reloads) {
         state->paused_since_reload = reloads;
-        connection = attempt(state, &(db_dialing){&config, settings_mysql_server(&config, server),
+        connection = attempt(state, &(db_dialing){&config, settings_sql_server(&config, server),
                                                   redial_login_ms(&state->history), timeout_ms});
     }
     if (!connection)

@@ -8,7 +8,7 @@
 typedef struct db_dialer db_dialer;
 
 /* `config` outlives the dialer. */
-db_dialer *db_dialer_new(const mysql_settings *config);
+db_dialer *db_dialer_new(const sql_settings *config);
 void db_dialer_free(db_dialer *self);
 
 /* As db_dial, to the server of that index. During a pause it fails as it did the last time. */

@@ -7,7 +7,7 @@
 
 typedef struct {
     db *connection; /* after db_read_role */
-    const mysql_settings *config;
+    const sql_settings *config;
     const char *name; /* as in "MySQL at db1:3306" */
     bool is_writer;
     findings *found;

@@ -36,7 +36,7 @@ typedef struct db_worker {
 struct db_pool {
     struct event_base *base;
     db_route *route;
-    const mysql_settings *config;
+    const sql_settings *config;
     const char *label;
     int wake_fd;
     struct event *wake;

@@ -19,7 +19,7 @@ enum {
 };
 
 struct db_route {
-    const mysql_settings *config;
+    const sql_settings *config;
     db_dialer *dialer;
     leftovers **abandoned; /* on each server */
     atomic_bool ran_out_of_space;
@@ -39,13 +39,13 @@ struct db_route {
     int64_t renewable_ms;
 };
 
-db_route *db_route_new(const mysql_settings *config)
+db_route *db_route_new(const sql_settings *config)
 {
     db_route *self = xcalloc(1, sizeof *self);
     self->config = config;
     self->dialer = db_dialer_new(config);
-    self->abandoned = xcalloc(settings_mysql_server_count(config), sizeof(leftovers *));
-    for (size_t i = 0; i < settings_mysql_server_count(config); i++)
+    self->abandoned = xcalloc(settings_sql_server_count(config), sizeof(leftovers *));
+    for (size_t i = 0; i < settings_sql_server_count(config); i++)
         self->abandoned[i] = leftovers_new((size_t)MAX(config->pool / 2, 2));
     pthread_mutex_init(&self->surveying, NULL);
     pthread_mutex_init(&self->mutex, NULL);
@@ -56,14 +56,14 @@ void db_route_free(db_route *self)
 {
     pthread_mutex_destroy(&self->mutex);
     pthread_mutex_destroy(&self->surveying);
-    for (size_t i = 0; i < settings_mysql_server_count(self->config); i++)
+    for (size_t i = 0; i < settings_sql_server_count(self->config); i++)
         leftovers_free(self->abandoned[i]);
     free(self->abandoned);
     db_dialer_free(self->dialer);
     free(self);
 }
 
-const mysql_settings *db_route_config(const db_route *self)
+const sql_settings *db_route_config(const db_route *self)
 {
     return self->config;
 }
@@ -75,7 +75,7 @@ uint64_t db_route_term(const db_route *self)
 
 static address_text name_of(const db_route *self, size_t server)
 {
-    address where = settings_mysql_server(self->config, server);
+    address where = settings_sql_server(self->config, server);
     return address_format(&where);
 }
 
@@ -92,7 +92,7 @@ static bool is_in_doubt(db_route *self)
     pthread_mutex_lock(&self->mutex);
     bool lapsed = clock_now_ms() >= self->trusted_until_ms;
     pthread_mutex_unlock(&self->mutex);
-    return lapsed && settings_mysql_server_count(self->config) > 1;
+    return lapsed && settings_sql_server_count(self->config) > 1;
 }
 
 /* ---- Choosing ---- */
@@ -169,7 +169,7 @@ bool db_route_vet(db_route *self, db *connection, db_origin origin, failure *why
     bool answered = db_read_role(connection, &role, why);
     if (!answered || !role.takes_writes) {
         distrust(self, origin.term, answered);
-        if (answered && settings_mysql_server_count(self->config) == 1)
+        if (answered && settings_sql_server_count(self->config) == 1)
             fail(why,
                  "%s; baton uses only a server that takes writes, and mysql.hosts can list several",
                  why->text);
@@ -180,7 +180,7 @@ bool db_route_vet(db_route *self, db *connection, db_origin origin, failure *why
     self->is_vetted |= is_new;
     self->has_served = true;
     pthread_mutex_unlock(&self->mutex);
-    if (is_new && settings_mysql_server_count(self->config) > 1)
+    if (is_new && settings_sql_server_count(self->config) > 1)
         store_cluster_warn_if_unreplicated(connection);
     if (leftovers_leave_room(self->abandoned[origin.server], connection, why))
         return true;
@@ -194,7 +194,7 @@ void db_route_note_stall(db_route *self, db_origin origin)
     pthread_mutex_lock(&self->mutex);
     if (origin.term == self->term) {
         self->trusted_until_ms = 0;
-        self->preferred = (origin.server + 1) % settings_mysql_server_count(self->config);
+        self->preferred = (origin.server + 1) % settings_sql_server_count(self->config);
     }
     pthread_mutex_unlock(&self->mutex);
 }

@@ -11,9 +11,9 @@
 typedef struct db_route db_route;
 
 /* `config` outlives the route, and the route its pools. */
-db_route *db_route_new(const mysql_settings *config);
+db_route *db_route_new(const sql_settings *config);
 void db_route_free(db_route *self);
-const mysql_settings *db_route_config(const db_route *self);
+const sql_settings *db_route_config(const db_route *self);
 
 /* Rises whenever the connections made so far must be given up. */
 uint64_t db_route_term(const db_route *self);

@@ -11,9 +11,9 @@ typedef struct {
     db_role role;
 } candidate;
 
-static address_text name_of(const mysql_settings *config, size_t server)
+static address_text name_of(const sql_settings *config, size_t server)
 {
-    address where = settings_mysql_server(config, server);
+    address where = settings_sql_server(config, server);
     return address_format(&where);
 }
 
@@ -28,8 +28,8 @@ static candidate ask(db_dialer *dialer, size_t server, failure *why)
 }
 
 /* On the same server, a commit that is gone means a restored backup, which the epoch mends. */
-static bool has_commit(const candidate *self, const mysql_settings *config,
-                       const own_commit *latest, failure *why)
+static bool has_commit(const candidate *self, const sql_settings *config, const own_commit *latest,
+                       failure *why)
 {
     if (latest->beat == 0 || latest->server == self->server)
         return true;
@@ -54,13 +54,13 @@ static bool commit_together(const candidate *one, const candidate *other)
     return *one->role.cluster && strcmp(one->role.cluster, other->role.cluster) == 0;
 }
 
-survey_end survey_servers(db_dialer *dialer, const mysql_settings *config, const own_commit *latest,
+survey_end survey_servers(db_dialer *dialer, const sql_settings *config, const own_commit *latest,
                           size_t *found, failure *why)
 {
     candidate best = {0};
     survey_end end = SURVEY_FOUND;
     fail(why, "none of mysql.hosts takes writes");
-    size_t count = settings_mysql_server_count(config);
+    size_t count = settings_sql_server_count(config);
     for (size_t i = 0; i < count && end == SURVEY_FOUND; i++) {
         failure fault;
         candidate next = ask(dialer, (*found + i) % count, &fault);

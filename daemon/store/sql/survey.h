@@ -23,5 +23,5 @@ typedef enum {
 
 /* Among the members of a cluster, it prefers `*found` and then those after it. After a failure,
  * `*found` is the one to prefer next time. */
-survey_end survey_servers(db_dialer *dialer, const mysql_settings *config, const own_commit *latest,
+survey_end survey_servers(db_dialer *dialer, const sql_settings *config, const own_commit *latest,
                           size_t *found, failure *why) MUST_CHECK;

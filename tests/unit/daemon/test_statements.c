@@ -1,4 +1,4 @@
-#include "common/mysql/sql.h"
+#include "common/sql/text.h"
 
 #include <setjmp.h>
 #include <stdarg.h>

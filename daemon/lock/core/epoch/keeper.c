@@ -263,7 +263,7 @@ static void add_standing(const epoch_keeper *self, redis_arguments *arguments)
     redis_add_number(arguments, (uint64_t)self->served.opens_ms);
     redis_add_text(arguments, stance(self));
     redis_add_text(arguments, membership);
-    redis_add_text(arguments, self->edge->config->mysql.database);
+    redis_add_text(arguments, self->edge->config->sql.database);
 }
 
 static void add_installation(epoch_keeper *self, redis_arguments *arguments)

@@ -3,7 +3,7 @@
 
 #include <protobuf-c/protobuf-c.h>
 
-#include "common/mysql/db.h"
+#include "common/sql/db.h"
 #include "daemon/store/sql/page.h"
 
 #define UNIX_MS(column) "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', " column ") DIV 1000"

@@ -81,7 +81,7 @@ bool store_examine_account(const examination *self)
     failure account = {""};
     bool is_mighty = false;
     buffer database = {0};
-    sql_append_identifier(&database, self->config->database);
+    sql_append_identifier(&database, SQL_MYSQL, self->config->database);
     bool is_read = db_query(connection, "SELECT CURRENT_USER()", take_account, &account) == DB_OK &&
                    db_query(connection, "SHOW GRANTS", note_if_mighty, &is_mighty) == DB_OK;
     bool may_read = is_read && examine_privileges(self, buffer_text(&database), account.text);

@@ -99,7 +99,7 @@ static failure semi_sync(const text_list *pairs, const char *ending)
 static void examine_standbys(const examination *self, const text_list *pairs)
 {
     int64_t connected = number_of(pairs, semi_sync(pairs, "clients").text);
-    int64_t listed = (int64_t)settings_mysql_server_count(self->config) - 1;
+    int64_t listed = (int64_t)settings_sql_server_count(self->config) - 1;
     if (connected == 0 && has_value(pairs, semi_sync(pairs, "status").text, "ON"))
         findings_cure(
             findings_add(
@@ -156,7 +156,7 @@ static void examine_semi_sync(const examination *self, const text_list *pairs, f
 
 static void examine_replication(const examination *self, const text_list *pairs)
 {
-    bool is_one_of_several = settings_mysql_server_count(self->config) > 1;
+    bool is_one_of_several = settings_sql_server_count(self->config) > 1;
     bool has_replicas = number_of(pairs, "Slaves_connected") > 0;
     /* A failover manager may set these as it promotes a replica. And a lone address may be a
      * server whose replicas are only for reading. */

@@ -2,7 +2,7 @@
 
 #include <openssl/sha.h>
 
-#include "common/mysql/db.h"
+#include "common/sql/db.h"
 
 /* GET_LOCK's names are server-wide, short, and not case-sensitive everywhere, so this is a hash of
  * all three parts. */

@@ -1,6 +1,6 @@
 #include "daemon/store/sql/schema.h"
 
-#include "common/mysql/db.h"
+#include "common/sql/db.h"
 
 typedef struct {
     version_callback *on_version;

@@ -9,18 +9,18 @@ static bool create_database(db *self, const char *name)
 {
     buffer sql = {0};
     buffer_puts(&sql, "CREATE DATABASE IF NOT EXISTS ");
-    sql_append_identifier(&sql, name);
+    sql_append_identifier(&sql, SQL_MYSQL, name);
     bool created = db_query(self, buffer_text(&sql), NULL, NULL) == DB_OK;
     buffer_free(&sql);
     return created;
 }
 
-bool store_enter_database(db *connection, const mysql_settings *config, failure *why)
+bool store_enter_database(db *connection, const sql_settings *config, failure *why)
 {
     return db_prepare(connection, config, NULL, why);
 }
 
-bool store_prepare_session(db *connection, const mysql_settings *config, failure *why)
+bool store_prepare_session(db *connection, const sql_settings *config, failure *why)
 {
     int idle_s = (int)((config->idle_timeout_ms + 999) / 1000);
     return db_prepare(connection, config, create_database, why) &&

@@ -1,7 +1,31 @@
-#include "common/mysql/sql.h"
+#include "common/sql/text.h"
 
 #include <assert.h>
 #include <string.h>
+
+#define HEX_BEGIN SQL_EITHER("x'", "decode('")
+#define HEX_END "'" SQL_ON_POSTGRES(",'hex')")
+
+void sql_choose(buffer *out, sql_kind kind, const char *text)
+{
+    static const char marks[] = SQL_EITHER("", "");
+    unsigned depth = 0;
+    unsigned dropping_at = 0; /* the depth of the words that are being dropped */
+    for (;; text++) {
+        size_t size = strcspn(text, marks);
+        if (!dropping_at)
+            buffer_append(out, text, size);
+        if (!*(text += size))
+            break;
+        depth += *text == marks[0] ? 1 : 0;
+        if (dropping_at == depth)
+            dropping_at = 0;
+        else if (!dropping_at && *text == marks[kind == SQL_MYSQL ? 1 : 0])
+            dropping_at = depth;
+        depth -= *text == marks[2] ? 1 : 0;
+    }
+    assert(depth == 0);
+}
 
 /* Nothing is ever escaped: text that needs no escaping is quoted, and all else is hexadecimal. */
 static bool is_plain(const unsigned char *bytes, size_t size)
@@ -18,11 +42,12 @@ void sql_append_bytes(buffer *sql, const void *bytes, size_t size)
     if (is_plain(bytes, size)) {
         buffer_append(sql, "'", 1);
         buffer_append(sql, bytes, size);
+        buffer_append(sql, "'", 1);
     } else {
-        buffer_append(sql, "x'", 2);
+        buffer_puts(sql, HEX_BEGIN);
         buffer_hex(sql, bytes, size);
+        buffer_puts(sql, HEX_END);
     }
-    buffer_append(sql, "'", 1);
 }
 
 void sql_append_text(buffer *sql, const char *text)
@@ -30,12 +55,15 @@ void sql_append_text(buffer *sql, const char *text)
     sql_append_bytes(sql, text, strlen(text));
 }
 
-void sql_append_identifier(buffer *sql, const char *name)
+void sql_append_identifier(buffer *sql, sql_kind kind, const char *name)
 {
-    buffer_puts(sql, "`");
-    for (const char *at = name; *at; at++)
-        buffer_append(sql, *at == '`' ? "``" : at, *at == '`' ? 2 : 1);
-    buffer_puts(sql, "`");
+    const char *quote = kind == SQL_MYSQL ? "`" : "\"";
+    buffer_puts(sql, quote);
+    for (const char *at = name; *at; at++) {
+        buffer_append(sql, at, 1);
+        buffer_puts(sql, *at == *quote ? quote : "");
+    }
+    buffer_puts(sql, quote);
 }
 
 void sql_append_starts_with(buffer *sql, const char *column, const char *prefix)
@@ -43,9 +71,9 @@ void sql_append_starts_with(buffer *sql, const char *column, const char *prefix)
     buffer_printf(sql, "(%s >= ", column);
     sql_append_text(sql, prefix);
     /* UTF-8 never contains the byte ff. */
-    buffer_printf(sql, " AND %s < x'", column);
+    buffer_printf(sql, " AND %s < " HEX_BEGIN, column);
     buffer_hex(sql, prefix, strlen(prefix));
-    buffer_puts(sql, "ff')");
+    buffer_puts(sql, "ff" HEX_END ")");
 }
 
 static const char *past(const char *from, const char *end)

@@ -4,8 +4,7 @@
 #include <string.h>
 #include <strings.h>
 
-#include "common/mysql/db.h"
-#include "common/mysql/handle.h"
+#include "common/sql/mysql/driver.h"
 
 /* When a conflict ends a transaction between two statements that came together, MariaDB's Galera
  * reports nothing: the rest run in autocommit, and the COMMIT succeeds. */
@@ -62,7 +61,7 @@ static void take_status(void *context, const db_row *row)
         snprintf(self->members, sizeof self->members, "%s", db_row_text(row, 1));
 }
 
-bool db_read_role(db *self, db_role *out, failure *why)
+bool my_read_role(db *self, db_role *out, failure *why)
 {
     findings found = {0};
     db_status status =
@@ -98,14 +97,4 @@ bool db_read_role(db *self, db_role *out, failure *why)
              found.is_primary ? "has yet to join its Galera cluster"
                               : "is not in the majority of its Galera cluster");
     return true;
-}
-
-bool db_is_in_cluster(const db *self)
-{
-    return self->cluster != NULL;
-}
-
-const char *db_cluster_name(const db *self)
-{
-    return self->cluster ? self->cluster->name : NULL;
 }

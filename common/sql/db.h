@@ -1,26 +1,31 @@
-/* Statements on a connection to MySQL or MariaDB.
+/* Statements on a connection to MySQL, MariaDB or PostgreSQL.
  *
- * The session is in autocommit, utf8mb4, UTC and strict mode, and in a cluster it reads all that
- * any member has committed. One call may carry several statements separated by ';': they stop at
- * the first error, and cost one round trip except on Galera. An UPDATE counts the rows it matched,
- * changed or not. Put users' text into SQL only through common/mysql/sql.h. */
+ * The session is in autocommit. MySQL's is in utf8mb4, UTC and strict mode, and in a cluster it
+ * reads all that any member has committed. One call may carry several statements separated by ';':
+ * they stop at the first error, and cost one round trip except on Galera. On PostgreSQL, those
+ * outside a transaction make one together, which a START TRANSACTION after them takes over. An
+ * UPDATE counts the rows it matched, changed or not. Put users' text into SQL only through
+ * common/sql/text.h. */
 #pragma once
 
 #include <stdint.h>
 
 #include "common/database.h"
-#include "common/mysql/sql.h"
+#include "common/sql/text.h"
 
-/* Of several mysql.hosts, to the first that takes writes. The timeout is for each read and write,
+/* Of several hosts, to the first that takes writes. The timeout is for each read and write,
  * rounded up to seconds; 0 means 30 seconds. Returns NULL, with the cause and what to check, on
  * failure. */
-db *db_connect(const mysql_settings *config, int64_t timeout_ms, failure *why) MUST_CHECK;
+db *db_connect(const sql_settings *config, int64_t timeout_ms, failure *why) MUST_CHECK;
 /* Creates the database of that name. */
 typedef bool db_creator(db *self, const char *name);
 /* The rest of db_connect, after db_dial and db_read_role. `create`, which may be NULL, is called
- * for a missing database. */
-bool db_prepare(db *self, const mysql_settings *config, db_creator *create,
-                failure *why) MUST_CHECK;
+ * for a missing database on MySQL. */
+bool db_prepare(db *self, const sql_settings *config, db_creator *create, failure *why) MUST_CHECK;
+
+/* "NAME = VALUE", for PostgreSQL and for as long as the connection lasts. Behind a pooler they are
+ * set anew in each transaction. The list ends with NULL. */
+db_status db_set(db *self, const char *const *assignments) MUST_CHECK;
 
 /* Setting a variable or a column of numbers to this word fails, and db_error_is_read_only then
  * holds. */
@@ -29,7 +34,7 @@ bool db_prepare(db *self, const mysql_settings *config, db_creator *create,
 typedef struct {
     unsigned result; /* counts the call's statements that return rows, from 0 */
     unsigned count;
-    char **cells; /* each ends with a NUL; NULL for SQL's NULL */
+    char **cells; /* each ends with a NUL; NULL for SQL's NULL; "1" or "0" for a boolean */
     const unsigned long *sizes;
 } db_row;
 
@@ -52,10 +57,12 @@ const char *db_row_text(const db_row *row, unsigned column);
 
 /* Rows matched by all the statements of the last call together. */
 uint64_t db_affected(const db *self);
-/* Meanings of the last error that only MySQL has. */
-bool db_error_is_snapshot_conflict(const db *self);
+/* MySQL's KILL found none. */
 bool db_error_is_unknown_connection(const db *self);
 
+sql_kind db_kind(const db *self);
+/* When the certificate that PostgreSQL has shown ends, in seconds since 1970; or 0. */
+int64_t db_certificate_end(const db *self);
 const char *db_server_version(const db *self);
 /* "Galera" or "group replication" on a member of such a cluster; else NULL. */
 const char *db_cluster_name(const db *self);

@@ -1,18 +1,17 @@
 /* Opening a connection: the part where MariaDB's and Oracle's client libraries differ. */
-#include "common/mysql/handle.h"
+#include "common/sql/mysql/driver.h"
 
 #include <errmsg.h>
-#include <fcntl.h>
 #include <mysqld_error.h>
-#include <openssl/x509.h>
 #include <pthread.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "common/clock.h"
 #include "common/memory.h"
-#include "common/mysql/db.h"
+#include "common/sql/authorities.h"
 
 #if defined(MARIADB_BASE_VERSION) || defined(MARIADB_PACKAGE_VERSION_ID)
 #define WITH_MARIADB_CLIENT 1
@@ -20,7 +19,6 @@
 #define WITH_MARIADB_CLIENT 0
 #endif
 
-enum { LOGIN_MS = 3000, DEFAULT_TIMEOUT_MS = 30000 };
 enum { TLS_REQUIRED = 3159 }; /* older headers of MariaDB's lack it */
 
 static void start_library(void)
@@ -29,21 +27,14 @@ static void start_library(void)
         out_of_memory();
 }
 
-static const char *variable_or(const char *name, const char *fallback)
-{
-    const char *value = getenv(name);
-    return value ? value : fallback;
-}
-
 /* Left alone, Oracle's library has no authorities, and MariaDB's from 3.4 on believes any server
  * on this host. */
 static void trust_the_system(MYSQL *mysql)
 {
-    const char *file = variable_or(X509_get_default_cert_file_env(), X509_get_default_cert_file());
+    const char *file = system_authorities_file();
     if (access(file, R_OK) == 0)
         mysql_options(mysql, MYSQL_OPT_SSL_CA, file);
-    mysql_options(mysql, MYSQL_OPT_SSL_CAPATH,
-                  variable_or(X509_get_default_cert_dir_env(), X509_get_default_cert_dir()));
+    mysql_options(mysql, MYSQL_OPT_SSL_CAPATH, system_authorities_folder());
 }
 
 static void set_tls(MYSQL *mysql, const store_tls_settings *tls)
@@ -119,20 +110,20 @@ static db_dial_end judge_failure(MYSQL *mysql, bool took_long)
     return mysql->server_capabilities != 0 ? DIAL_BROKEN : DIAL_UNREACHABLE;
 }
 
-static void explain_unreachable(const db *self, const mysql_settings *config, failure *why)
+static void explain_unreachable(const db *self, const sql_settings *config, failure *why)
 {
     fail(why, "MySQL at %s is unreachable (%s); check that it runs, and %s", self->place.text,
-         mysql_error(self->mysql),
+         mysql_error(self->library),
          config->hosts.count ? "mysql.hosts"
          : config->socket    ? "mysql.socket"
                              : "mysql.host and mysql.port");
 }
 
-static void explain(const db *self, const mysql_settings *config, failure *why)
+static void explain(const db *self, const sql_settings *config, failure *why)
 {
     const char *place = self->place.text;
-    const char *said = mysql_error(self->mysql);
-    switch (login_error(self->mysql)) {
+    const char *said = mysql_error(self->library);
+    switch (login_error(self->library)) {
     case ER_ACCESS_DENIED_ERROR:
     case ER_ACCESS_DENIED_NO_PASSWORD_ERROR:
         fail(why,
@@ -178,44 +169,48 @@ static void explain(const db *self, const mysql_settings *config, failure *why)
 
 static bool select_database(db *self, const char *name, db_creator *create)
 {
-    if (mysql_select_db(self->mysql, name) == 0)
+    if (mysql_select_db(self->library, name) == 0)
         return true;
-    return create && mysql_errno(self->mysql) == ER_BAD_DB_ERROR && create(self, name) &&
-           mysql_select_db(self->mysql, name) == 0;
+    return create && mysql_errno(self->library) == ER_BAD_DB_ERROR && create(self, name) &&
+           mysql_select_db(self->library, name) == 0;
 }
 
-static db_dial_end log_in(db *self, const db_dialing *how, failure *why)
+db_dial_end my_log_in(db *self, const db_dialing *how, failure *why)
 {
-    const mysql_settings *config = how->config;
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, start_library);
+    self->library = mysql_init(NULL);
+    if (!self->library)
+        out_of_memory();
+    set_options(self->library, how);
+
+    const sql_settings *config = how->config;
     const address *to = &how->to;
     int64_t began_ms = clock_now_ms();
-    if (!mysql_real_connect(self->mysql, to->is_unix ? "localhost" : to->host, config->user,
+    if (!mysql_real_connect(self->library, to->is_unix ? "localhost" : to->host, config->user,
                             config->password, NULL, (unsigned)to->port,
                             to->is_unix ? to->host : NULL,
                             CLIENT_MULTI_STATEMENTS | CLIENT_FOUND_ROWS)) {
         bool took_long = clock_now_ms() - began_ms >= how->login_ms * 9 / 10;
-        db_dial_end end = judge_failure(self->mysql, took_long);
+        db_dial_end end = judge_failure(self->library, took_long);
         explain(self, config, why);
-        if (end == DIAL_BROKEN && config->tls.cert && login_error(self->mysql) == CR_SERVER_LOST)
+        if (end == DIAL_BROKEN && config->tls.cert && login_error(self->library) == CR_SERVER_LOST)
             fail(why,
                  "MySQL at %s hung up during the login (%s); check that it accepts mysql.tls_cert",
-                 self->place.text, mysql_error(self->mysql));
+                 self->place.text, mysql_error(self->library));
         return end;
     }
-    if (config->tls.on && !mysql_get_ssl_cipher(self->mysql)) {
+    if (config->tls.on && !mysql_get_ssl_cipher(self->library)) {
         fail(why, "mysql.tls is set, but MySQL at %s does not offer TLS", self->place.text);
         return DIAL_REFUSED;
     }
-    self->id = mysql_thread_id(self->mysql);
-    (void)fcntl(socket_of(self->mysql), F_SETFD, FD_CLOEXEC);
-    self->socket = fcntl(socket_of(self->mysql), F_DUPFD_CLOEXEC, 0);
-    if (self->socket >= 0)
-        return DIAL_CONNECTED;
-    fail(why, "no file descriptor is left for a connection to MySQL");
-    return DIAL_REFUSED;
+    self->id = mysql_thread_id(self->library);
+    self->socket = socket_of(self->library);
+    snprintf(self->version, sizeof self->version, "%s", mysql_get_server_info(self->library));
+    return DIAL_CONNECTED;
 }
 
-bool db_prepare(db *self, const mysql_settings *config, db_creator *create, failure *why)
+bool my_prepare(db *self, const sql_settings *config, db_creator *create, failure *why)
 {
     /* Causal reads come first: on a member that lags, even the database may be missing. */
     if (db_run(self,
@@ -224,61 +219,14 @@ bool db_prepare(db *self, const mysql_settings *config, db_creator *create, fail
                self->cluster ? ", " : "",
                self->cluster ? self->cluster->causal_reads : "") != DB_OK ||
         (config->database && !select_database(self, config->database, create))) {
+        self->last = my_classify(mysql_errno(self->library)); /* selecting is no statement */
         explain(self, config, why);
         return false;
     }
     return true;
 }
 
-db *db_dial(const db_dialing *how, db_dial_end *end, failure *why)
+void my_close(db *self)
 {
-    static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, start_library);
-
-    db *self = xcalloc(1, sizeof *self);
-    self->socket = -1;
-    self->place = address_format(&how->to);
-    self->mysql = mysql_init(NULL);
-    if (!self->mysql)
-        out_of_memory();
-    set_options(self->mysql, how);
-    *end = log_in(self, how, why);
-    if (*end == DIAL_CONNECTED)
-        return self;
-    db_close(self);
-    return NULL;
-}
-
-db *db_connect(const mysql_settings *config, int64_t timeout_ms, failure *why)
-{
-    size_t count = settings_mysql_server_count(config);
-    for (size_t i = 0; i < count; i++) {
-        db_dialing how = {config, settings_mysql_server(config, i), LOGIN_MS,
-                          timeout_ms ? timeout_ms : DEFAULT_TIMEOUT_MS};
-        db_dial_end end = DIAL_CONNECTED;
-        db_role role;
-        db *self = db_dial(&how, &end, why);
-        if (self && db_read_role(self, &role, why) && (role.takes_writes || count == 1) &&
-            db_prepare(self, config, NULL, why))
-            return self;
-        db_close(self);
-    }
-    if (count > 1)
-        fail(why, "none of mysql.hosts takes writes; of the last: %s", why->text);
-    return NULL;
-}
-
-void db_close(db *self)
-{
-    if (!self)
-        return;
-    mysql_close(self->mysql);
-    if (self->socket >= 0)
-        close(self->socket);
-    free(self);
-}
-
-void db_thread_end(void)
-{
-    mysql_thread_end();
+    mysql_close(self->library);
 }
