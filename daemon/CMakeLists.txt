@@ -21,8 +21,10 @@ target_link_libraries(baton_daemon PUBLIC baton_lock_core baton_sql baton_proto_
                       PkgConfig::HIREDIS PkgConfig::EVENT PkgConfig::MICROHTTPD PkgConfig::GNUTLS
                       PkgConfig::SYSTEMD Threads::Threads)
 
-file(GLOB_RECURSE files CONFIGURE_DEPENDS store/sql/mysql/schema/*.sql)
-baton_embed(baton_daemon schema_files ${files})
+foreach(store mysql postgres)
+  file(GLOB_RECURSE files CONFIGURE_DEPENDS store/sql/${store}/schema/*.sql)
+  baton_embed(baton_daemon ${store}_schema_files ${files})
+endforeach()
 file(GLOB_RECURSE files CONFIGURE_DEPENDS ledger/*.lua)
 baton_embed(baton_daemon ledger_script_files ${files})
 baton_embed(baton_daemon roll_script_files ${CMAKE_CURRENT_SOURCE_DIR}/roll/roll.lua)

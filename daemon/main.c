@@ -16,7 +16,8 @@
 
 static const char usage[] =
     "Usage: batond --config FILE [--check | --doctor]\n"
-    "Serves locks, cron runs and ledger jobs from a Redis and a MySQL that it shares.\n"
+    "Serves locks, cron runs and ledger jobs from a Redis and a MySQL or PostgreSQL\n"
+    "that it shares.\n"
     "\n"
     "  -c, --config FILE  the settings; BATOND_* variables override them\n"
     "      --check        check the settings and exit, connecting to nothing\n"
@@ -72,7 +73,8 @@ static int serve(const char *path, const settings *config, port_certificates cer
 static int check(const char *path, const settings *config)
 {
     failure why;
-    if (!store_tls_check(&config->redis.tls, &why) || !store_tls_check(&config->sql.tls, &why)) {
+    if (!db_is_built_for(&config->sql, &why) || !store_tls_check(&config->redis.tls, &why) ||
+        !store_tls_check(&config->sql.tls, &why)) {
         fprintf(stderr, "batond: %s\n", why.text);
         return EXIT_BAD_CONFIG;
     }

@@ -3,17 +3,18 @@
 set -eu
 
 usage() {
-    echo "usage: $0 [--tests] [--matrix] [--bench] [--deb] [--list]"
-    echo "  --tests   also what tests/run.sh needs: test frameworks, linters, a browser, Go, Java"
-    echo "  --matrix  also what tests/matrix/run needs to make its roots"
-    echo "  --bench   the tests' packages, and what tests/bench/run compares baton with"
-    echo "  --deb     also what builds and checks the Debian package"
-    echo "  --list    print the packages and install nothing"
+    echo "usage: $0 [--postgres] [--tests] [--matrix] [--bench] [--deb] [--list]"
+    echo "  --postgres also PostgreSQL's server, for a sandbox with --store postgres"
+    echo "  --tests    also what tests/run.sh needs: test frameworks, linters, a browser, Go, Java"
+    echo "  --matrix   also what tests/matrix/run needs to make its roots"
+    echo "  --bench    the tests' packages, and what tests/bench/run compares baton with"
+    echo "  --deb      also what builds and checks the Debian package"
+    echo "  --list     print the packages and install nothing"
 }
 
 build="gcc libc6-dev make cmake ninja-build pkg-config libhiredis-dev libevent-dev
     libprotobuf-c-dev protobuf-c-compiler protobuf-compiler libconfig-dev libjson-c-dev
-    libcsv-dev libssl-dev uthash-dev libsystemd-dev libmicrohttpd-dev libgnutls28-dev"
+    libcsv-dev libssl-dev uthash-dev libsystemd-dev libmicrohttpd-dev libgnutls28-dev libpq-dev"
 mariadb="mariadb-server-core mariadb-client-core"
 tests="g++ libcmocka-dev python3-pytest python3-pytest-xdist
     python3-pytest-timeout python3-redis python3-pymysql python3-protobuf clang-format clang-tidy
@@ -22,16 +23,19 @@ tests="g++ libcmocka-dev python3-pytest python3-pytest-xdist
     python3-jsonschema python3-build python3-setuptools python3-wheel python3-venv python3-pip
     default-jdk-headless maven libmaven-compiler-plugin-java libmaven-jar-plugin-java
     libmaven-resources-plugin-java libsurefire-java libgoogle-gson-java libmariadb-java junit5
-    checkstyle ca-certificates chromium-driver python3-selenium eslint"
+    checkstyle ca-certificates chromium-driver python3-selenium eslint python3-psycopg2
+    pgbouncer"
 matrix="debootstrap debian-archive-keyring rsync"
 bench="etcd-server etcd-client hyperfine"
 deb="build-essential debhelper lintian"
 
 with_tests=false
+with_postgres=false
 extra=
 list_only=false
 for argument in "$@"; do
     case $argument in
+    --postgres) with_postgres=true ;;
     --tests) with_tests=true ;;
     --matrix) extra="$extra $matrix" ;;
     --bench) with_tests=true extra="$extra $bench" ;;
@@ -60,6 +64,11 @@ fi
 if $list_only || ! { have mariadbd || have mysqld; } ||
     { $with_tests && have mariadbd && ! have mariadb; }; then
     wanted="$wanted $mariadb"
+fi
+if $with_postgres || $with_tests; then
+    if $list_only || ! { have initdb || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1; }; then
+        wanted="$wanted postgresql"
+    fi
 fi
 # Oracle's client library serves as well as MariaDB's, and the two packages conflict.
 if $list_only || ! have mysql_config; then
@@ -112,7 +121,7 @@ apt-get -qq -o DPkg::Lock::Timeout=300 -o Dpkg::Use-Pty=0 install --no-install-r
 
 for package in $missing; do
     case $package in
-    redis-server | prometheus | haproxy | etcd-server)
+    redis-server | prometheus | haproxy | etcd-server | postgresql | pgbouncer)
         service=$package
         [ "$package" != etcd-server ] || service=etcd
         if have systemctl && systemctl --quiet disable "$service" 2>/dev/null; then

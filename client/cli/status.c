@@ -74,6 +74,7 @@ static void add_json(json_object *list, const probe *self, const Baton__Health *
     json_set_text(row, "node", health->node);
     json_set_text(row, "version", health->version);
     json_set_text(row, "redis", *health->redis_fault ? health->redis_fault : "ok");
+    json_set_text(row, "store", *health->store ? health->store : "mysql");
     json_set_text(row, "mysql", *health->mysql_fault ? health->mysql_fault : "ok");
     json_set_text(row, "mysql_server", *health->mysql_server ? health->mysql_server : NULL);
     json_set_number(row, "epoch", (int64_t)health->epoch);
@@ -123,19 +124,29 @@ static int explain(const probe *self, const Baton__Health *health)
     return health->ready ? EXIT_DONE : EXIT_UNAVAILABLE;
 }
 
+#define HEADINGS(store) "SERVER|NODE|STATE|REDIS|" store "|LEASES|WAITERS"
+
 static int report(const invocation *call, probe *probes, size_t count)
 {
     json_object *document = json_object_new_object();
     json_object *list = json_set_list(document, "daemons");
-    text_table table = text_table_start("SERVER|NODE|STATE|REDIS|MYSQL|LEASES|WAITERS", "lllllrr");
+    const Baton__Health **healths = xcalloc(count, sizeof(Baton__Health *));
+    bool has_postgres = false;
+    for (size_t i = 0; i < count; i++) {
+        healths[i] = finish_probe(&probes[i]);
+        has_postgres |= healths[i] && strcmp(healths[i]->store, "postgres") == 0;
+    }
+    text_table table =
+        text_table_start(has_postgres ? HEADINGS("POSTGRES") : HEADINGS("MYSQL"), "lllllrr");
     int exit_code = EXIT_DONE;
     for (size_t i = 0; i < count; i++) {
-        const Baton__Health *health = finish_probe(&probes[i]);
+        const Baton__Health *health = healths[i];
         add_json(list, &probes[i], health);
         add_row(&table, &probes[i], health);
         int own_code = explain(&probes[i], health);
         exit_code = exit_code == EXIT_DONE ? own_code : exit_code;
     }
+    free(healths);
     json_set_flag(document, "ready", exit_code == EXIT_DONE);
     output_either(call->json, document, &table);
     return exit_code;

@@ -13,6 +13,8 @@
 #include "common/database.h"
 #include "common/sql/text.h"
 
+enum { DB_OLDEST_POSTGRES = 14 }; /* for the timeouts that end a frozen client's session */
+
 /* Of several hosts, to the first that takes writes. The timeout is for each read and write,
  * rounded up to seconds; 0 means 30 seconds. Returns NULL, with the cause and what to check, on
  * failure. */

@@ -108,10 +108,11 @@ static void mark_misdated(db *connection)
     for (size_t i = 0; status == DB_OK && i < found.count; i++) {
         status = store_cron_record_misdated(connection, &found.runs[i], found.now_us);
         if (status == DB_OK)
-            log_event(LEVEL_WARNING, "cron_future",
-                      "the last run of '%s' is dated in the future, so MySQL's clock is or was "
-                      "wrong; that date is disregarded",
-                      found.runs[i].job);
+            log_event(
+                LEVEL_WARNING, "cron_future",
+                "the last run of '%s' is dated in the future, so the database's clock is or was "
+                "wrong; that date is disregarded",
+                found.runs[i].job);
     }
     db_rollback(connection);
     free(found.runs);

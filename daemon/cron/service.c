@@ -268,7 +268,8 @@ static void run_task(db_task *task, db *connection)
         status = store_make_durable(connection);
     if (status != DB_OK) {
         self->status = doubt_judge(known, BATON__STATUS__STATUS_UNAVAILABLE);
-        fail(&self->why, "cannot use the cron records in MySQL: %s", db_error(connection));
+        fail(&self->why, "cannot use the cron records in %s: %s", db_product(connection),
+             db_error(connection));
     }
 }
 
@@ -310,8 +311,7 @@ static void end_task(db_task *task, db_task_end end)
     cron_task *self = CONTAINER_OF(task, cron_task, task);
     if (end != DB_TASK_RAN) {
         self->status = BATON__STATUS__STATUS_UNAVAILABLE;
-        fail(&self->why, "%s",
-             end == DB_TASK_EXPIRED ? "MySQL did not answer in time" : db_pool_fault(task->pool));
+        fail(&self->why, "%s", db_pool_explain(task->pool, end));
     }
     described_run *runs = xcalloc(self->rows.count, sizeof *runs);
     self->reply.runs = xcalloc(self->rows.count, sizeof(Baton__CronRun *));

@@ -101,7 +101,8 @@ void clocks_examine(visit *self)
 {
     reading seen = {0};
     if (take_reading(self, read_mysql, &seen))
-        judge_time(self, "MySQL", &seen, "cron's gaps and the expiry of holds follow it");
+        judge_time(self, sql_product(&self->config->sql), &seen,
+                   "cron's gaps and the expiry of holds follow it");
     if (take_reading(self, read_redis, &seen)) {
         judge_time(self, "Redis", &seen,
                    "if it is ever stepped forward, leases end early (P1, P2)");

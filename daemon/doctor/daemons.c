@@ -43,29 +43,34 @@ static bool judge_stores(visit *self, const Baton__Roll *roll, const Baton__Memb
     if (has_row && (daemon->redis_database != config->redis.database ||
                     strcmp(daemon->key_prefix, config->redis.key_prefix) != 0))
         findings_cure(
-            findings_add(
-                &self->found, FINDING_DANGER, "daemons",
-                "the daemon '%s' shares this MySQL database, but has redis.database %" PRIu32
-                " and redis.key_prefix '%s' (P8)",
-                daemon->node, daemon->redis_database, daemon->key_prefix),
+            findings_add(&self->found, FINDING_DANGER, "daemons",
+                         "the daemon '%s' shares this %s database, but has redis.database %" PRIu32
+                         " and redis.key_prefix '%s' (P8)",
+                         daemon->node, sql_product(&self->config->sql), daemon->redis_database,
+                         daemon->key_prefix),
             SAME_STORES);
     else if (daemon->beats > STARTING_BEATS && !daemon->in_redis && daemon->redis_up &&
              !*roll->redis_fault)
         findings_cure(findings_add(&self->found, FINDING_DANGER, "daemons",
-                                   "the daemon '%s' shares this MySQL database, but does not write "
+                                   "the daemon '%s' shares this %s database, but does not write "
                                    "to this Redis; its own is %s (P8)",
-                                   daemon->node, daemon->redis_address),
+                                   daemon->node, sql_product(&self->config->sql),
+                                   daemon->redis_address),
                       SAME_STORES);
     else if (card &&
              (strcmp(card->mysql_database, config->sql.database) != 0 ||
               (!has_row && !*roll->mysql_fault && self->may_read_mysql &&
                (card->health->ready || (card->uptime_ms > STARTING_MS &&
-                                        strstr(card->health->mysql_fault, "another MySQL"))))))
+                                        strstr(card->health->mysql_fault, "writes to another"))))))
         findings_cure(
             findings_add(
                 &self->found, FINDING_DANGER, "daemons",
-                "the daemon '%s' shares this Redis, but uses the database '%s' of MySQL at %s (P8)",
-                daemon->node, card->mysql_database, card->health->mysql_server),
+                "the daemon '%s' shares this Redis, but uses the database '%s' of %s at %s (P8)",
+                daemon->node, card->mysql_database,
+                sql_product(&(sql_settings){.kind = strcmp(card->health->store, "postgres") == 0
+                                                        ? SQL_POSTGRES
+                                                        : SQL_MYSQL}),
+                card->health->mysql_server),
             SAME_STORES);
     else
         return true;

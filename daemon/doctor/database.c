@@ -6,6 +6,7 @@
 #include "common/clock.h"
 #include "common/duration.h"
 #include "common/memory.h"
+#include "daemon/store/sql/advice.h"
 #include "daemon/store/sql/examine.h"
 #include "daemon/store/sql/migrate.h"
 #include "daemon/store/sql/session.h"
@@ -37,7 +38,7 @@ static void reach_server(visit *self, size_t index, server *out)
         db_close(connection);
         connection = NULL;
     }
-    fail(&out->name, "MySQL at %s", address_format(&how.to).text);
+    fail(&out->name, "%s at %s", sql_product(config), address_format(&how.to).text);
     out->of = (examination){connection, config, out->name.text,
                             connection && out->role.takes_writes, &self->found};
     int64_t took_ms = clock_now_ms() - began_ms;
@@ -46,11 +47,12 @@ static void reach_server(visit *self, size_t index, server *out)
                                    "a login to %s took %s, so a daemon that starts serves locks "
                                    "before it has compared its stores (P8)",
                                    out->name.text, duration_format(took_ms).text),
-                      "Look at its load and at DNS; skip_name_resolve spares it a lookup.");
+                      "%s", sql_advice_for(config)->slow_login);
 }
 
 static void judge_writers(visit *self, const database_survey *all, const server *writer)
 {
+    const sql_advice *advice = sql_advice_for(&self->config->sql);
     size_t before = self->found.troubles;
     for (const server *each = all->servers; each < all->servers + all->count; each++) {
         bool is_fellow =
@@ -59,29 +61,28 @@ static void judge_writers(visit *self, const database_survey *all, const server 
             findings_cure(findings_add(&self->found, writer ? FINDING_WARNING : FINDING_DANGER,
                                        "mysql", "%s was not examined: %s", each->name.text,
                                        each->why.text),
-                          "See that it runs, and check the group 'mysql' of the settings: its "
-                          "address, user, password and TLS.");
+                          "See that it runs, and check the group '%s' of the settings: its "
+                          "address, user, password and TLS.",
+                          sql_group(&self->config->sql));
         else if (!writer)
             findings_cure(findings_add(&self->found, FINDING_DANGER, "writers",
                                        "%s, and no other server takes writes", each->why.text),
                           "Promote one, or name the primary in the settings.");
         else if (each != writer && each->of.is_writer && !is_fellow)
-            findings_cure(findings_add(&self->found, FINDING_DANGER, "writers",
-                                       "%s and %s both take writes, and are not one Galera "
-                                       "cluster, so one is a stale copy (P6, P7)",
-                                       writer->name.text, each->name.text),
-                          "List each server once, and set read_only on all but the primary, also "
-                          "in their configuration files.");
+            findings_cure(
+                findings_add(&self->found, FINDING_DANGER, "writers",
+                             "%s and %s both take writes%s, so one is a stale copy (P6, P7)",
+                             writer->name.text, each->name.text, advice->two_writers),
+                "List each server once, and %s.", advice->one_writer);
     }
     if (writer && self->found.troubles == before)
         findings_add(&self->found, FINDING_OK, "writers",
                      "%s takes writes, and no server that is listed does so apart from it",
                      writer->name.text);
     if (all->count > 1 && writer && !db_is_in_cluster(writer->of.connection))
-        findings_cure(findings_add(&self->found, FINDING_ASSUMED, "writers",
-                                   "a primary that restarts comes back read-only (P6, P7)"),
-                      "Put read_only in every server's configuration file, and turn it off only at "
-                      "run time.");
+        findings_cure(findings_add(&self->found, FINDING_ASSUMED, "writers", "%s (P6, P7)",
+                                   advice->returning_primary),
+                      "%s", advice->fencing);
 }
 
 static void enter(visit *self, const server *writer)

@@ -31,7 +31,7 @@ int doctor_run(struct event_base *base, const char *path, const settings *config
 {
     visit self = {.config = config, .base = base};
     failure why;
-    if (!store_tls_check(&config->sql.tls, &why) ||
+    if (!db_is_built_for(&config->sql, &why) || !store_tls_check(&config->sql.tls, &why) ||
         !store_tls_load(&config->redis.tls, &self.redis_tls, &why)) {
         fprintf(stderr, "batond: %s\n", why.text);
         return EXIT_BAD_CONFIG;

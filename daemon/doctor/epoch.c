@@ -48,23 +48,24 @@ void epoch_examine(visit *self, int64_t longest_ttl_ms)
     findings *found = &self->found;
     epoch_record marker = {0};
     epoch_record stored = {0};
-    /* In this order, because a new epoch reaches MySQL first. */
+    const char *product = sql_product(&self->config->sql);
+    /* In this order, because a new epoch reaches the database first. */
     if (!self->redis || !self->mysql || !read_marker(self, &marker) || !read_record(self, &stored))
         return;
     if (marker.epoch > 0 && strcmp(marker.secret, stored.secret) != 0)
         findings_cure(
             findings_add(found, FINDING_DANGER, "epoch",
-                         "the locks in this Redis belong to another MySQL database than '%s' (P8)",
-                         self->config->sql.database),
-            "Check mysql.database, the MySQL server, redis.database and redis.key_prefix. If the "
-            "database was replaced on purpose, start the daemons, which mend this.");
+                         "the locks in this Redis belong to another %s database than '%s' (P8)",
+                         product, self->config->sql.database),
+            "Check %s.database, the %s server, redis.database and redis.key_prefix. If the "
+            "database was replaced on purpose, start the daemons, which mend this.",
+            sql_group(&self->config->sql), product);
     else if (marker.epoch > stored.epoch)
         findings_cure(
-            findings_add(
-                found, FINDING_DANGER, "epoch",
-                "MySQL has epoch %" PRId64 " and Redis %" PRId64
-                ", so MySQL was restored; if Redis forgets too, fencing tokens repeat (P3)",
-                stored.epoch, marker.epoch),
+            findings_add(found, FINDING_DANGER, "epoch",
+                         "%s has epoch %" PRId64 " and Redis %" PRId64
+                         ", so it was restored; if Redis forgets too, fencing tokens repeat (P3)",
+                         product, stored.epoch, marker.epoch),
             "Start a daemon before Redis is restarted. It records the epoch again.");
     else if (stored.epoch == 0)
         findings_add(found, FINDING_OK, "epoch", "neither store has served a lock yet");
@@ -72,11 +73,12 @@ void epoch_examine(visit *self, int64_t longest_ttl_ms)
         findings_add(found, FINDING_OK, "epoch", "both stores know epoch %" PRId64, stored.epoch);
     else
         findings_cure(findings_add(found, FINDING_NOTE, "epoch",
-                                   "only MySQL knows epoch %" PRId64
+                                   "only %s knows epoch %" PRId64
                                    ", so this Redis is new, restarted or the wrong one",
-                                   stored.epoch),
-                      "If MySQL has just been restored too, raise the epoch by hand before you "
-                      "start a daemon, as storage.md says. Otherwise the daemons begin a new one.");
+                                   product, stored.epoch),
+                      "If %s has just been restored too, raise the epoch by hand before you "
+                      "start a daemon, as storage.md says. Otherwise the daemons begin a new one.",
+                      product);
     if (stored.longest_ttl_ms > longest_ttl_ms)
         findings_cure(
             findings_add(

@@ -63,9 +63,10 @@ static void judge_stores(visit *self)
             findings_add(&self->found, FINDING_NOTE, "access", "the link to Redis has no TLS"),
             "Set redis.tls, unless the network itself is private.");
     if (!address_is_local(&mysql) && !config->sql.tls.on)
-        findings_cure(
-            findings_add(&self->found, FINDING_NOTE, "access", "the link to MySQL has no TLS"),
-            "Set mysql.tls, unless the network itself is private.");
+        findings_cure(findings_add(&self->found, FINDING_NOTE, "access",
+                                   "the link to %s has no TLS", sql_product(&self->config->sql)),
+                      "Set %s.tls, unless the network itself is private.",
+                      sql_group(&self->config->sql));
     findings_cure(findings_add(&self->found, FINDING_ASSUMED, "eviction",
                                "no other program deletes single keys under '%s' (P1, P2)",
                                config->redis.key_prefix),

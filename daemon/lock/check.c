@@ -35,9 +35,9 @@ static bool mend(epoch_comparison *self, db *connection)
     const epoch_record *wanted = &self->verdict.to_store;
     if (wanted->epoch > stored->epoch)
         log_event(LEVEL_WARNING, "mysql_behind",
-                  "MySQL has epoch %" PRId64 " and the locks have %" PRId64 ", so it was restored "
+                  "%s has epoch %" PRId64 " and the locks have %" PRId64 ", so it was restored "
                   "or replaced. Tokens keep rising, but any later jobs and cron runs are missing",
-                  stored->epoch, wanted->epoch);
+                  self->facts.product, stored->epoch, wanted->epoch);
     else if (wanted->epoch == 0 || (wanted->longest_ttl_ms <= stored->longest_ttl_ms &&
                                     strcmp(wanted->secret, stored->secret) == 0))
         return true;

@@ -187,7 +187,8 @@ static void note_commit(lock_service *self)
         self->committed_ms = clock_now_ms();
         self->commit_fault.text[0] = '\0';
     } else if (clock_now_ms() - self->committed_ms >= COMMIT_PATIENCE_MS) {
-        fail(&self->commit_fault, "baton cannot commit to MySQL: %s", self->comparison->why.text);
+        fail(&self->commit_fault, "baton cannot commit to %s: %s", self->comparison->facts.product,
+             self->comparison->why.text);
     }
 }
 
@@ -253,7 +254,7 @@ void driver_start(lock_service *self, struct event_base *base, const settings *c
         .route = route,
         .pool = db_pool_new(base, route, 1, "epoch"),
     };
-    fail(&self->commit_fault, "a commit to MySQL has yet to be tried");
+    fail(&self->commit_fault, "a commit to %s has yet to be tried", sql_product(&config->sql));
     for (lock_script script = 0; script < SCRIPT_COUNT; script++)
         self->scripts[script] = redis_script_join(lock_script_files, script_files(script));
     machine_setup setup = {

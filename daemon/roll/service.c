@@ -196,7 +196,7 @@ static void begin(roll_service *self)
     timer_start(self->patience, PATIENCE_MS);
     fail(&self->redis_fault, "%s",
          is_up ? "Redis did not answer in time" : redis_link_fault(self->link));
-    fail(&self->mysql_fault, "MySQL did not answer in time");
+    fail(&self->mysql_fault, "%s", db_pool_explain(self->pool, DB_TASK_EXPIRED));
     if (is_up && !self->awaits_redis) {
         redis_arguments arguments = arguments_for(self, "read");
         self->awaits_redis = true;

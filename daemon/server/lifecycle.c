@@ -55,6 +55,11 @@ static void warn_of_ignored(const settings *started, const settings *next, failu
                   "'%s' has changed, which takes effect only at a restart", row->path);
         buffer_printf(&paths, "%s%s", paths.size > 0 ? ", " : "", row->path);
     }
+    if (next->sql.kind != started->sql.kind) {
+        log_event(LEVEL_WARNING, "restart_needed", "the group '%s' takes effect only at a restart",
+                  sql_group(&next->sql));
+        buffer_printf(&paths, "%s%s", paths.size > 0 ? ", " : "", sql_group(&next->sql));
+    }
     if (paths.size > 0)
         fail(verdict, "reloaded, but a restart is needed for %s", buffer_text(&paths));
     else

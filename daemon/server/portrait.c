@@ -21,6 +21,7 @@ Baton__Health portrait_health(const server *self, address_text *mysql_server)
     health.mysql_fault = (char *)faults.mysql;
     health.lock_fault = (char *)faults.locks;
     health.mysql_server = mysql_server->text;
+    health.store = (char *)sql_group(&all->config->sql);
     health.epoch = locks.epoch;
     health.recovery_ms = (uint64_t)locks.recovery_ms;
     health.connections = self->connection_count;

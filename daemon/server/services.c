@@ -13,7 +13,8 @@ static void show_lock(void *locks, const char *name, lock_answer *answer, void *
 
 bool services_start(services *self, struct event_base *base, const settings *config, failure *why)
 {
-    if (config->sql.tls.cert && !store_tls_check(&config->sql.tls, why))
+    if (!db_is_built_for(&config->sql, why) ||
+        (config->sql.tls.cert && !store_tls_check(&config->sql.tls, why)))
         return false;
     *self = (services){.base = base, .config = config, .redis = redis_link_new(base, config, why)};
     if (!self->redis)
@@ -57,11 +58,10 @@ bool services_reload(services *self, const settings *next, failure *why)
     certificate_ends ends = certificates_read(next);
     if (!certificates_are_current(&ends, &self->files, clock_wall_us() / 1000000, why))
         return false;
-    /* Turning TLS on or off takes a restart. */
-    const store_tls_settings *mysql = &next->sql.tls;
-    if (mysql->on != self->config->sql.tls.on)
-        mysql = &self->config->sql.tls;
-    tls_copy *files = tls_copy_new(mysql, why);
+    /* Turning TLS on or off takes a restart, as does another database. */
+    const sql_settings *sql = &self->config->sql;
+    bool is_alike = next->sql.tls.on == sql->tls.on && next->sql.kind == sql->kind;
+    tls_copy *files = tls_copy_new(is_alike ? &next->sql.tls : &sql->tls, why);
     if (!files || (next->redis.tls.on == self->config->redis.tls.on &&
                    !redis_link_reload(self->redis, &next->redis.tls, why))) {
         tls_copy_free(files);
@@ -106,6 +106,6 @@ certificate_ends services_certificates(const services *self)
 {
     certificate_ends all = self->files;
     certificates_add(&all, "redis", redis_link_certificate_end(self->redis));
-    certificates_add(&all, "mysql", db_probe_certificate_end(self->probe));
+    certificates_add(&all, sql_group(&self->config->sql), db_probe_certificate_end(self->probe));
     return all;
 }

@@ -43,16 +43,18 @@ void certificates_add(certificate_ends *self, const char *use, int64_t unix_s)
 certificate_ends certificates_read(const settings *config)
 {
     const store_tls_settings *redis = &config->redis.tls;
-    const store_tls_settings *mysql = &config->sql.tls;
+    const store_tls_settings *sql = &config->sql.tls;
     certificate_ends self = {0};
     certificates_add(&self, "tls.cert", end_of_file(config->tls_cert, true));
     if (redis->on) {
         certificates_add(&self, "redis.tls_cert", end_of_file(redis->cert, true));
         certificates_add(&self, "redis.tls_ca", end_of_file(redis->ca, false));
     }
-    if (mysql->on) {
-        certificates_add(&self, "mysql.tls_cert", end_of_file(mysql->cert, true));
-        certificates_add(&self, "mysql.tls_ca", end_of_file(mysql->ca, false));
+    for (const setting *row = settings_table; sql->on && row->path; row++) {
+        if (settings_use_row(config, row) && row->offset == offsetof(settings, sql.tls.cert))
+            certificates_add(&self, row->path, end_of_file(sql->cert, true));
+        if (settings_use_row(config, row) && row->offset == offsetof(settings, sql.tls.ca))
+            certificates_add(&self, row->path, end_of_file(sql->ca, false));
     }
     return self;
 }

@@ -6,7 +6,7 @@
 #include "common/config/settings.h"
 
 typedef struct {
-    const char *use; /* static: the setting that names it, "redis" or "mysql" */
+    const char *use; /* static: the setting that names it, or the group of a store */
     int64_t unix_s;
 } certificate_end;
 

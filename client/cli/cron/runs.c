@@ -53,10 +53,10 @@ static void check_success(history *self, const Baton__CronRun *run, int64_t now_
         checked && (run->last_success_us == 0 || misdated || age_ms > self->expect_within_ms);
     self->unmet = self->unmet || unmet;
     if (misdated || run->misdated)
-        complain(
-            "%s has a run that was dated in the future, which does not count; MySQL's clock is "
-            "or was wrong",
-            name);
+        complain("%s has a run that was dated in the future, which does not count; the database's "
+                 "clock is "
+                 "or was wrong",
+                 name);
     if ((run->last_success_us == 0 || misdated) && (unmet || run->overdue))
         complain("%s has never succeeded", name);
     else if (unmet || run->overdue)

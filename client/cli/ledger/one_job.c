@@ -36,11 +36,12 @@ option one_job_memo_option(one_job *self)
 
 static option strategy_option(one_job *self)
 {
-    return (option){.name = "strategy",
-                    .kind = OPTION_TEXT,
-                    .target = (void *)&self->job.strategy,
-                    .value_name = "S",
-                    .help = "batch (default), for-update, atomic, optimistic, get-lock or redis"};
+    return (option){
+        .name = "strategy",
+        .kind = OPTION_TEXT,
+        .target = (void *)&self->job.strategy,
+        .value_name = "S",
+        .help = "batch (default), for-update, atomic, optimistic, get-lock, redis or serializable"};
 }
 
 option one_job_wait_option(one_job *self)

@@ -3,8 +3,6 @@
 
 #include "common/sql/postgres/driver.h"
 
-enum { OLDEST_VERSION = 14 }; /* for the timeouts that end a frozen client's session */
-
 typedef struct {
     bool is_standby;
     bool is_read_only;
@@ -47,9 +45,9 @@ static bool allows_transactions(db *self, failure *why)
 bool pq_prepare(db *self, const sql_settings *config, db_creator *create, failure *why)
 {
     (void)config, (void)create;
-    if (strtol(self->version, NULL, 10) < OLDEST_VERSION)
+    if (strtol(self->version, NULL, 10) < DB_OLDEST_POSTGRES)
         return fail(why, "PostgreSQL at %s is version %s, and baton needs %d or later",
-                    self->place.text, self->version, OLDEST_VERSION);
+                    self->place.text, self->version, DB_OLDEST_POSTGRES);
     if (self->is_pooled && !allows_transactions(self, why))
         return false;
     /* Only a warning tells of a commit that no standby has. */

@@ -27,6 +27,8 @@ bool attempt_check(attempt *self, db_status status)
     if (status == DB_OK)
         return true;
     fail(&self->why, "%s", db_error(self->connection));
+    if (status == DB_DEADLOCK && db_error_is_snapshot_conflict(self->connection))
+        return attempt_stop(self, ATTEMPT_UNSERIALIZABLE);
     return attempt_stop(self, results[status]);
 }
 

@@ -19,9 +19,11 @@ typedef enum {
     ATTEMPT_STALE,     /* the row has a later fencing token */
     ATTEMPT_DUPLICATE, /* a key is in the journal already */
     ATTEMPT_DEADLOCK,
-    ATTEMPT_LOST, /* the connection */
-    ATTEMPT_LATE, /* the deadline passed before the write */
+    ATTEMPT_UNSERIALIZABLE, /* the database could not order it among the others */
+    ATTEMPT_LOST,           /* the connection */
+    ATTEMPT_LATE,           /* the deadline passed before the write */
     ATTEMPT_FAILED,
+    ATTEMPT_UNFIT, /* the strategy cannot work on this database */
 } attempt_result;
 
 typedef struct {
@@ -41,7 +43,7 @@ typedef struct {
 
     attempt_result result;
     bool unanswered; /* a COMMIT was sent, and may have taken effect */
-    failure why;     /* for ATTEMPT_LOST and ATTEMPT_FAILED */
+    failure why;     /* for ATTEMPT_LOST, ATTEMPT_FAILED and ATTEMPT_UNFIT */
     Baton__Attempt trace;
 } attempt;
 

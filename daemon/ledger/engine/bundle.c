@@ -118,7 +118,8 @@ void bundle_time_out(bundle *self)
 
 void bundle_abandon(bundle *self)
 {
-    fail(&self->why, "MySQL did not answer in time; the job may have been applied");
+    fail(&self->why, "%s; the job may have been applied",
+         db_pool_explain(self->engine->pool, DB_TASK_EXPIRED));
     self->doubt.maybe_done = true;
     answer(self, doubt_judge(self->doubt, BATON__STATUS__STATUS_TIMEOUT));
 }
@@ -136,6 +137,7 @@ void bundle_record(bundle *self, const attempt *ended)
     if (ended->result == ATTEMPT_LOST && !bundle_is_late(self))
         self->why = ended->why;
     self->deadlocks += ended->result == ATTEMPT_DEADLOCK ? 1 : 0;
+    self->serialization_failures += ended->result == ATTEMPT_UNSERIALIZABLE ? 1 : 0;
     if (ended->result == ATTEMPT_STALE) {
         self->stale_writes++;
         metrics_add(self->engine->meters, METRIC_STALE_TOKENS, 1);

@@ -31,6 +31,7 @@ struct bundle {
     failure why;
     uint32_t retries;
     uint32_t deadlocks;
+    uint32_t serialization_failures;
     uint32_t stale_writes;
     Baton__Attempt *attempts;
     size_t attempt_count;

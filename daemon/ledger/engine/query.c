@@ -82,7 +82,7 @@ static void on_done(db_task *task, db_task_end end)
     if (end == DB_TASK_UNAVAILABLE) {
         give_up(self, BATON__STATUS__STATUS_UNAVAILABLE, db_pool_fault(task->pool));
     } else if (end == DB_TASK_EXPIRED) {
-        give_up(self, BATON__STATUS__STATUS_TIMEOUT, "MySQL did not answer in time");
+        give_up(self, BATON__STATUS__STATUS_TIMEOUT, db_pool_explain(task->pool, end));
     } else if (self->result == DB_OK) {
         finish(self);
     } else if (self->result == DB_FAILED || self->result == DB_DUPLICATE) {
@@ -101,7 +101,7 @@ void query_start(query *self)
     if (core->queries > MOST_QUERIES || (self->slow && core->slow_queries > most_slow)) {
         metrics_add(core->meters, METRIC_LIMIT_REFUSALS, 1);
         give_up(self, BATON__STATUS__STATUS_LIMIT,
-                self->slow ? "this daemon runs as many audits as it may, a quarter of mysql.pool; "
+                self->slow ? "this daemon runs as many audits as it may, a quarter of its pool; "
                              "try again when one has ended"
                            : "this daemon has 10000 ledger queries waiting; try again shortly");
         return;

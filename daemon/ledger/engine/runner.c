@@ -102,7 +102,7 @@ static void retry(bundle *self)
 static bool may_retry(const bundle *self)
 {
     attempt_result result = self->runner->attempt.result;
-    return !bundle_is_late(self) && result != ATTEMPT_FAILED &&
+    return !bundle_is_late(self) && result != ATTEMPT_FAILED && result != ATTEMPT_UNFIT &&
            !(result == ATTEMPT_DONE && self->strategy->then) &&
            !(result == ATTEMPT_BUSY && self->no_wait) &&
            !(result == ATTEMPT_CONFLICT && self->strategy->gives_up);
@@ -122,6 +122,8 @@ static void conclude(bundle *self)
     } else if (last->result == ATTEMPT_FAILED) {
         log_event(LEVEL_ERROR, "job_failed", "%s", last->why.text);
         bundle_fail(self, BATON__STATUS__STATUS_UNAVAILABLE, "%s", last->why.text);
+    } else if (last->result == ATTEMPT_UNFIT) {
+        bundle_fail(self, BATON__STATUS__STATUS_INVALID, "%s", last->why.text);
     } else if (bundle_is_late(self)) {
         bundle_time_out(self);
     } else if (last->result == ATTEMPT_BUSY) {

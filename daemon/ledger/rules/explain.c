@@ -114,8 +114,8 @@ void job_explain(const job *self, failure *out)
     case BATON__STATUS__STATUS_UNSAFE_STRATEGY:
         fail(out,
              "unsafe strategies and experiments are for the coordinator's scratch accounts, "
-             "and '%s' is a real one; use batch, for-update, atomic, optimistic, get-lock or "
-             "redis",
+             "and '%s' is a real one; use batch, for-update, atomic, optimistic, get-lock, "
+             "redis or serializable",
              self->account);
         break;
     case BATON__STATUS__STATUS_INVALID:

@@ -7,6 +7,7 @@ static const strategy *const strategies[] = {
     &strategy_optimistic,
     &strategy_get_lock,
     &strategy_redis,
+    &strategy_serializable,
     &strategy_optimistic_once,
     &strategy_none,
     &strategy_local_mutex,

@@ -9,6 +9,7 @@ extern const strategy strategy_atomic;
 extern const strategy strategy_optimistic;
 extern const strategy strategy_get_lock;
 extern const strategy strategy_redis;
+extern const strategy strategy_serializable;
 extern const strategy strategy_optimistic_once;
 extern const strategy strategy_none;
 extern const strategy strategy_local_mutex;

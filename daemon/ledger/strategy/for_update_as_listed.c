@@ -1,5 +1,5 @@
 /* SELECT ... FOR UPDATE on one account after another, in the order in which the job names them.
- * Two jobs that name them in different orders deadlock, and InnoDB rolls one of them back. */
+ * Two jobs that name them in different orders deadlock, and the database rolls one of them back. */
 #include "daemon/ledger/engine/strategy.h"
 
 static bool lock_next(attempt *current, const char *id, bool *begun)

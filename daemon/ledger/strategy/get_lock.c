@@ -1,5 +1,5 @@
-/* GET_LOCK on the transaction's own connection, released after COMMIT. If the connection dies, the
- * lock and the transaction end together. */
+/* GET_LOCK, or an advisory lock, on the transaction's own connection, released after COMMIT. If the
+ * connection dies, the lock and the transaction end together. */
 #include "daemon/ledger/engine/strategy.h"
 #include "daemon/ledger/strategy/named_lock.h"
 

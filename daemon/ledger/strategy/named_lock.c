@@ -10,6 +10,12 @@ static named_lock_id id_of(const attempt *current, const account *subject)
 
 bool named_lock_take(attempt *current)
 {
+    if (db_is_pooled(current->connection)) {
+        fail(&current->why, "this strategy takes a lock that belongs to a session, and the daemon "
+                            "reaches its database through a pooler, which may share sessions out; "
+                            "use another strategy, or connect the daemon directly");
+        return attempt_stop(current, ATTEMPT_UNFIT);
+    }
     for (const account *each = current->book.accounts; each; each = each->hh.next) {
         bool won = false;
         if (!attempt_check(current, store_take_named_lock(current->connection, id_of(current, each),

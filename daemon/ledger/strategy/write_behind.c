@@ -190,7 +190,7 @@ static void on_stored(db_task *task, db_task_end end)
     if (end == DB_TASK_UNAVAILABLE)
         finish(self, db_pool_fault(task->pool));
     else if (end == DB_TASK_EXPIRED)
-        finish(self, "MySQL did not take the queued jobs in time");
+        finish(self, "the database did not take the queued jobs in time");
     else if (self->status == DB_OK)
         fetch(self);
     else if (self->status == DB_FAILED)

@@ -96,6 +96,7 @@ static void send_result(bundle *ended)
     result.key = bytes_of(ended->jobs->key);
     result.retries = ended->retries;
     result.deadlocks = ended->deadlocks;
+    result.serialization_failures = ended->serialization_failures;
     result.stale_writes = ended->stale_writes;
     result.received_us = ended->trace ? (uint64_t)ended->received_us : 0;
     result.n_attempts = ended->attempt_count;

@@ -20,11 +20,16 @@ db_status store_lock_account(db *connection, account *accounts, const char *id, 
 /* Never waits: those that others have locked become ACCOUNT_BUSY. With `begin`, in a new
  * transaction. */
 db_status store_lock_free_accounts(db *connection, account *accounts, bool begin) MUST_CHECK;
+/* A plain read, in a new transaction at the level SERIALIZABLE. */
+db_status store_read_serializably(db *connection, account *accounts, bool may_wait) MUST_CHECK;
 
 /* Writes the new figures of accounts that are not locked, where the version and the token still
  * stand. Scratch accounts get no version check unless `versioned`. */
 db_status store_write_guarded(db *connection, const account *accounts, bool versioned,
                               bool may_wait, bool *all_matched) MUST_CHECK;
+/* The same without `versioned`, in the transaction of store_read_serializably. */
+db_status store_write_serializably(db *connection, const account *accounts, bool may_wait,
+                                   bool *all_matched) MUST_CHECK;
 
 /* Adds to each account its own of `changes`, in the statement that checks the scale and the funds.
  * Then reads the accounts again. */

@@ -50,3 +50,7 @@ typedef struct {
     int64_t total; /* also those past the limit */
     int64_t now_us;
 } cron_jobs;
+
+/* The words that baton_cron_runs stores. */
+const char *run_state_word(Baton__RunState state);
+Baton__RunState run_state_of_word(const char *word);

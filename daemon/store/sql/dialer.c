@@ -58,6 +58,8 @@ static db *attempt(server_state *state, const db_dialing *how)
 {
     db_dial_end end = DIAL_CONNECTED;
     db *connection = db_dial(how, &end, &state->fault);
+    if (!db_bans_hosts(how->config))
+        state->history = (redial){0};
     int64_t pause_ms = redial_after(&state->history, end);
     if (end == DIAL_SILENT && settings_sql_server_count(how->config) > 1)
         pause_ms = MAX(pause_ms, OTHERS_TURN_MS);

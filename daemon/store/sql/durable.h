@@ -1,6 +1,7 @@
-/* InnoDB shows a commit to other sessions before it is on disk, so a crash can take back what a
- * SELECT has returned. The log is sequential: a later commit that really writes puts everything
- * before it on disk. An answer that follows no such commit of its own must wait for this one. */
+/* InnoDB shows a commit to other sessions before it is on disk. PostgreSQL shows one that no
+ * standby has, after a restart or a cancelled wait. So a crash or a failover can take back what a
+ * SELECT has returned. The log is sequential: a later commit that really writes secures everything
+ * before it. An answer that follows no such commit of its own must wait for this one. */
 #pragma once
 
 #include "common/database.h"

@@ -78,6 +78,8 @@ bool leftovers_leave_room(leftovers *self, db *connection, failure *why)
     if (status == DB_LOST)
         return fail(why, "%s", db_error(connection));
     return living_count < self->most ||
-           fail(why, "MySQL has yet to finish the commits that this daemon gave up on, and is sent "
-                     "no more until it has; check its disk, and any replica that it waits for");
+           fail(why,
+                "%s has yet to finish the commits that this daemon gave up on, and is sent "
+                "no more until it has; check its disk, and any replica that it waits for",
+                db_product(connection));
 }

@@ -9,8 +9,6 @@
 #include "daemon/store/sql/named_lock.h"
 #include "daemon/store/sql/schema.h"
 
-extern const embedded_file schema_files[];
-
 enum { MOST_VERSIONS = 1000, LOCK_WAIT_S = 2, MOST_TRIES = 5 };
 /* The release of this schema knows only baton_migrations, and refuses any later row in it. */
 enum { FIRST_RELEASED = 4 };
@@ -51,7 +49,7 @@ static bool read_state(db *connection, schema_state *state, failure *why)
         return fail(why, "cannot read the schema's version: %s", db_error(connection));
 
     int known = 0;
-    for (const embedded_file *file = schema_files; file->name; file++)
+    for (const embedded_file *file = store_schema_files(connection); file->name; file++)
         known = MAX(known, version_of(file));
     if (state->oldest > known)
         return fail(why,
@@ -61,9 +59,9 @@ static bool read_state(db *connection, schema_state *state, failure *why)
     return true;
 }
 
-static bool is_current(const schema_state *state)
+static bool is_current(const db *connection, const schema_state *state)
 {
-    for (const embedded_file *file = schema_files; file->name; file++) {
+    for (const embedded_file *file = store_schema_files(connection); file->name; file++) {
         if (!state->applied[version_of(file)])
             return false;
     }
@@ -104,7 +102,7 @@ bool migrate_look(db *connection, bool *is_done, failure *why)
 {
     schema_state state;
     bool is_usable = read_state(connection, &state, why);
-    *is_done = is_usable && is_current(&state);
+    *is_done = is_usable && is_current(connection, &state);
     return is_usable;
 }
 
@@ -113,7 +111,7 @@ bool migrate_schema(db *connection, const char *database, failure *why)
     schema_state state;
     if (!read_state(connection, &state, why))
         return false;
-    if (is_current(&state))
+    if (is_current(connection, &state))
         return true;
 
     /* The lock only saves doing the work twice. */
@@ -123,7 +121,7 @@ bool migrate_schema(db *connection, const char *database, failure *why)
         return fail(why, "cannot lock the schema: %s", db_error(connection));
     if (!read_state(connection, &state, why))
         return false;
-    for (const embedded_file *file = schema_files; file->name; file++) {
+    for (const embedded_file *file = store_schema_files(connection); file->name; file++) {
         if (!state.applied[version_of(file)] && !apply(connection, file, why))
             return false;
     }

@@ -1,10 +1,10 @@
-/* Brings the database up to the numbered files in mysql/schema/.
+/* Brings the database up to the numbered files in mysql/schema/ or postgres/schema/.
  *
  * MySQL commits each DDL statement by itself, so a crash can leave a file half applied, and it then
  * runs again. And no named lock reaches across a cluster, or is allowed in every one. So every
  * statement in those files must be safe to repeat, also while another daemon runs the same.
  *
- * Daemons of several releases share a database. So each file in schema/upgrades/ starts with the
+ * Daemons of several releases share a database. So each file after version 4 starts with the
  * line "-- oldest: N": the oldest schema whose daemons may use the database after it. */
 #pragma once
 

@@ -9,6 +9,7 @@ typedef struct {
     const char *name;
 } named_lock_id;
 
+/* Behind a pooler it is never won. */
 db_status store_take_named_lock(db *connection, named_lock_id which, int wait_s,
                                 bool *won) MUST_CHECK;
 db_status store_release_named_lock(db *connection, named_lock_id which) MUST_CHECK;

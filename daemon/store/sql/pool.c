@@ -47,6 +47,7 @@ struct db_pool {
     bool up;
     failure shown_fault;
     failure closed_for;
+    failure refusal, silence;
     void (*changed)(void *context);
     void *changed_context;
 
@@ -132,7 +133,8 @@ static void schedule_ping(db_worker *worker)
     worker->ping_at_ms = clock_now_ms() + MAX(interval_ms, 100);
 }
 
-/* ---- On a worker. These are entered with the mutex held, and drop it around MySQL calls. ---- */
+/* ---- On a worker. These are entered with the mutex held, and drop it around the server's calls.
+ * ---- */
 
 static void close_connection(db_worker *worker)
 {
@@ -306,7 +308,8 @@ static void show_state(db_pool *self, bool up, const failure *fault)
 {
     bool flipped = up != self->up;
     if (up && flipped)
-        log_event(LEVEL_INFO, "mysql_up", "connected to MySQL (%s pool)", self->label);
+        log_event(LEVEL_INFO, "mysql_up", "connected to %s (%s pool)", sql_product(self->config),
+                  self->label);
     if (!up && (flipped || strcmp(fault->text, self->shown_fault.text) != 0)) {
         log_event(LEVEL_ERROR, "mysql_down", "%s (%s pool)", fault->text, self->label);
         self->shown_fault = *fault;
@@ -405,7 +408,9 @@ db_pool *db_pool_new(struct event_base *base, db_route *route, size_t threads, c
                       .config = db_route_config(route),
                       .label = label,
                       .threads = threads};
-    fail(&self->shown_fault, "still connecting to MySQL");
+    fail(&self->shown_fault, "still connecting to %s", sql_product(self->config));
+    fail(&self->refusal, "%s refused a further connection", sql_product(self->config));
+    fail(&self->silence, "%s did not answer in time", sql_product(self->config));
     self->workers = xcalloc(threads, sizeof *self->workers);
     self->wake_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     /* Edge-triggered, so that it need never be read. */
@@ -468,7 +473,12 @@ const char *db_pool_fault(const db_pool *self)
 {
     if (self->admission == DB_POOL_BARRED || (self->up && self->admission == DB_POOL_HELD))
         return self->closed_for.text;
-    return self->up ? "MySQL refused a further connection" : self->shown_fault.text;
+    return self->up ? self->refusal.text : self->shown_fault.text;
+}
+
+const char *db_pool_explain(const db_pool *self, db_task_end end)
+{
+    return end == DB_TASK_EXPIRED ? self->silence.text : db_pool_fault(self);
 }
 
 void db_pool_watch(db_pool *self, void (*changed)(void *context), void *context)

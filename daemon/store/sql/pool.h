@@ -1,7 +1,7 @@
-/* A bounded pool of threads with a MySQL connection each. It starts while MySQL is down, migrates
+/* A bounded pool of threads with a connection each. It starts while the database is down, migrates
  * the schema before it runs any task, and reconnects by itself.
  *
- * Sessions are READ COMMITTED and wait at most a second for a row lock (then DB_BUSY). A statement
+ * Sessions are READ COMMITTED and wait about a second for a row lock (then DB_BUSY). A statement
  * that is silent for three seconds gives DB_LOST. Unless stated, for the event loop's thread only.
  */
 #pragma once
@@ -16,7 +16,7 @@ typedef struct db_task db_task;
 typedef enum {
     DB_TASK_RAN,
     DB_TASK_EXPIRED,     /* never ran: its deadline passed in the queue */
-    DB_TASK_UNAVAILABLE, /* never ran: MySQL is down, or the pool is being freed */
+    DB_TASK_UNAVAILABLE, /* never ran: the database is down, or the pool is being freed */
 } db_task_end;
 
 /* Embedded in the caller's own struct, which lives until `done`. It may be submitted again then. */
@@ -66,6 +66,8 @@ void db_pool_admit(db_pool *self, db_pool_admission admission, const char *reaso
 bool db_pool_is_up(const db_pool *self);
 /* Why the pool is down, as a sentence. Valid until the loop's next turn. */
 const char *db_pool_fault(const db_pool *self);
+/* The same for a task that has not run, or was not answered in time. */
+const char *db_pool_explain(const db_pool *self, db_task_end end);
 /* Calls `changed` whenever the pool goes up or down. One watcher; NULL removes it. */
 void db_pool_watch(db_pool *self, void (*changed)(void *context), void *context);
 

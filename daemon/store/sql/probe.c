@@ -65,7 +65,8 @@ static void try_writes(db_task *task, db *connection)
     if (status == DB_OK)
         self->verdict.text[0] = '\0';
     else if (status == DB_BUSY)
-        fail(&self->verdict, "baton's tables in MySQL are locked against writes, as by a backup");
+        fail(&self->verdict, "baton's tables in %s are locked against writes, as by a backup",
+             db_product(connection));
     else
         fail(&self->verdict, "baton cannot write to its tables: %s", db_error(connection));
 }
@@ -99,7 +100,7 @@ db_probe *db_probe_new(struct event_base *base, db_pool *pool, db_route *route)
     self->pool = pool;
     self->route = route;
     self->timer = timer_new(base, on_timer, self);
-    fail(&self->fault, "a write to MySQL has yet to be tried");
+    fail(&self->fault, "a write to %s has yet to be tried", sql_product(db_route_config(route)));
     timer_start(self->timer, 0);
     return self;
 }

@@ -102,8 +102,9 @@ static void follow(db_route *self, survey_end end, size_t found)
     pthread_mutex_lock(&self->mutex);
     bool moves = end == SURVEY_FOUND && found != self->server;
     if (moves && self->has_served)
-        log_event(LEVEL_WARNING, "mysql_moved", "using MySQL at %s in place of %s",
-                  name_of(self, found).text, name_of(self, self->server).text);
+        log_event(LEVEL_WARNING, "mysql_moved", "using %s at %s in place of %s",
+                  sql_product(self->config), name_of(self, found).text,
+                  name_of(self, self->server).text);
     if (moves || end == SURVEY_AMBIGUOUS)
         self->term++;
     if (moves) {
@@ -171,8 +172,8 @@ bool db_route_vet(db_route *self, db *connection, db_origin origin, failure *why
         distrust(self, origin.term, answered);
         if (answered && settings_sql_server_count(self->config) == 1)
             fail(why,
-                 "%s; baton uses only a server that takes writes, and mysql.hosts can list several",
-                 why->text);
+                 "%s; baton uses only a server that takes writes, and %s.hosts can list several",
+                 why->text, sql_group(self->config));
         return false;
     }
     pthread_mutex_lock(&self->mutex);

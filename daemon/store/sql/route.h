@@ -2,7 +2,7 @@
  * that takes none may be a stale copy, so it is not read either. For any thread.
  *
  * The route stays with its server while the daemon's own commits succeed there. After any gap it
- * surveys mysql.hosts again, since another server may have been promoted meanwhile. */
+ * surveys the hosts again, since another server may have been promoted meanwhile. */
 #pragma once
 
 #include "common/database.h"

@@ -2,6 +2,10 @@
 #pragma once
 
 #include "common/database.h"
+#include "common/embedded.h"
+
+/* In the order of their versions. */
+const embedded_file *store_schema_files(const db *connection);
 
 /* `oldest` is the oldest schema whose daemons may use the database after that version. */
 typedef void version_callback(void *context, int64_t version, int64_t oldest);

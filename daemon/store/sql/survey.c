@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "daemon/store/sql/advice.h"
 #include "daemon/store/sql/cluster.h"
 #include "daemon/store/sql/session.h"
 
@@ -38,15 +39,16 @@ static bool has_commit(const candidate *self, const sql_settings *config, const 
         return false;
     if (store_cluster_read_beat(self->connection, latest->daemon_id, &beat) != DB_OK &&
         !db_error_is_missing_table(self->connection))
-        return fail(why, "cannot read from MySQL at %s: %s", name_of(config, self->server).text,
-                    db_error(self->connection));
+        return fail(why, "cannot read from %s at %s: %s", sql_product(config),
+                    name_of(config, self->server).text, db_error(self->connection));
     return beat >= latest->beat ||
            fail(
                why,
-               "MySQL at %s takes writes, but lacks commits that %s has acknowledged; let it catch "
+               "%s at %s takes writes, but lacks commits that %s has acknowledged; let it catch "
                "up, or accept the loss by restarting all daemons together, without waiting for one "
                "to be ready",
-               name_of(config, self->server).text, name_of(config, latest->server).text);
+               sql_product(config), name_of(config, self->server).text,
+               name_of(config, latest->server).text);
 }
 
 static bool commit_together(const candidate *one, const candidate *other)
@@ -59,7 +61,7 @@ survey_end survey_servers(db_dialer *dialer, const sql_settings *config, const o
 {
     candidate best = {0};
     survey_end end = SURVEY_FOUND;
-    fail(why, "none of mysql.hosts takes writes");
+    fail(why, "none of %s.hosts takes writes", sql_group(config));
     size_t count = settings_sql_server_count(config);
     for (size_t i = 0; i < count && end == SURVEY_FOUND; i++) {
         failure fault;
@@ -67,11 +69,10 @@ survey_end survey_servers(db_dialer *dialer, const sql_settings *config, const o
         if (!next.connection) {
             fail(why, "%s. %s", why->text, fault.text);
         } else if (best.connection && !commit_together(&best, &next)) {
-            fail(why,
-                 "MySQL at %s and at %s both take writes, and are not one Galera cluster; list "
-                 "each server once, and set read_only on all but the primary, also in their "
-                 "configuration files",
-                 name_of(config, best.server).text, name_of(config, next.server).text);
+            fail(why, "%s at %s and at %s both take writes%s; list each server once, and %s",
+                 sql_product(config), name_of(config, best.server).text,
+                 name_of(config, next.server).text, sql_advice_for(config)->two_writers,
+                 sql_advice_for(config)->one_writer);
             end = SURVEY_AMBIGUOUS;
         } else if (!best.connection || (best.role.lags && !next.role.lags)) {
             db_close(best.connection);

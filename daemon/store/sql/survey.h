@@ -1,4 +1,4 @@
-/* Finds the one of mysql.hosts that takes writes. Blocks.
+/* Finds the one of the hosts that takes writes. Blocks.
  *
  * It refuses to guess. A former primary often comes back writable, with a stale copy of everything,
  * so two writers are refused unless they commit together, and so is one that lacks a known commit.

@@ -51,14 +51,15 @@ static kept_file keep(const char *path)
 {
     if (!path)
         return (kept_file){.fd = -1};
-    kept_file copy = {.original = xstrdup(path), .fd = memfd_create("mysql-tls", MFD_CLOEXEC)};
+    kept_file copy = {.original = xstrdup(path), .fd = memfd_create("sql-tls", MFD_CLOEXEC)};
     copy.path = xprintf("/proc/self/fd/%d", copy.fd);
-    if (copy.fd >= 0 && stat(path, &copy.was) == 0 && copy_contents(path, copy.fd) &&
-        access(copy.path, R_OK) == 0)
+    /* libpq refuses a key that others may read. */
+    if (copy.fd >= 0 && fchmod(copy.fd, 0600) == 0 && stat(path, &copy.was) == 0 &&
+        copy_contents(path, copy.fd) && access(copy.path, R_OK) == 0)
         return copy;
     log_event(LEVEL_WARNING, "tls_not_kept",
               "cannot keep %s in memory (%s), so a change to it takes effect at the next "
-              "connection to MySQL, even if a reload refuses it",
+              "connection to the database, even if a reload refuses it",
               path, strerror(errno));
     release(copy);
     return (kept_file){.original = xstrdup(path), .path = xstrdup(path), .fd = -1};
@@ -74,7 +75,7 @@ tls_copy *tls_copy_new(const store_tls_settings *tls, failure *why)
     store_tls_settings copied = tls_copy_settings(self);
     if (store_tls_check(&copied, why))
         return self;
-    fail(why, "the TLS files for MySQL changed while they were read; reload again");
+    fail(why, "the TLS files for the database changed while they were read; reload again");
     tls_copy_free(self);
     return NULL;
 }

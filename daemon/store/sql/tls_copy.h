@@ -1,4 +1,4 @@
-/* The TLS files for MySQL, as they were when they were last usable.
+/* The TLS files for the database, as they were when they were last usable.
  *
  * Its client libraries take only paths, and read them at every dial. So the contents are kept in
  * files in memory, where a half-done change on disk cannot reach them. */

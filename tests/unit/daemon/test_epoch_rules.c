@@ -35,6 +35,8 @@ static void set_up(scene *self)
                              .record = {5, TTL_MS, "secret"},
                              .witness = {"other", "n1", 10, 1}},
                   .stored = {5, TTL_MS, "secret"},
+                  .product = "MySQL",
+                  .group = "mysql",
                   .rows = &self->other,
                   .row_count = 1},
     };

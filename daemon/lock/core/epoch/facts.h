@@ -1,5 +1,5 @@
-/* What Redis, MySQL and the daemon itself each know of the cluster. docs/storage.md has the keys
- * and the columns. */
+/* What Redis, the database and the daemon itself each know of the cluster. docs/storage.md has the
+ * keys and the columns. */
 #pragma once
 
 #include "daemon/store/sql/cluster_rows.h"
@@ -12,7 +12,7 @@ typedef struct {
     int64_t opens_ms;      /* on Redis's clock; tells two installations of one number apart */
     int64_t unvouched_ms;  /* since another daemon last served it */
     int64_t unanswered_ms; /* since a knock that no daemon of 0.1.0 has answered */
-    bool has_other_name;   /* the member that served it last had another mysql.database */
+    bool has_other_name;   /* the member that served it last had another database's name */
     /* The living member of longest standing, this daemon aside. Its id is "" if there is none. */
     struct {
         char id[DAEMON_ID_SIZE];
@@ -23,13 +23,14 @@ typedef struct {
 } marker_view;
 
 typedef struct {
-    /* From the daemon. The marker was read before MySQL is. */
+    /* From the daemon. The marker was read before the database is. */
     daemon_row self;
     char own_secret[EPOCH_SECRET_SIZE]; /* of self.epoch */
     epoch_record known;                 /* the latest epoch that it has heard of; no secret */
     marker_view marker;
+    const char *product, *group; /* of its database, for messages */
 
-    /* From MySQL, as is self.mysql_server. */
+    /* From the database, as is self.mysql_server. */
     epoch_record stored;
     daemon_row *rows;
     size_t row_count;

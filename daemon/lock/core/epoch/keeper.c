@@ -58,6 +58,24 @@ struct epoch_keeper {
     char nonce[33];
 };
 
+#define YET_TO_COMPARE "the locks in Redis have yet to be compared with "
+
+static failure naming_database(const epoch_keeper *self, const char *before, const char *after)
+{
+    failure words;
+    fail(&words, "%s%s%s", before, sql_product(&self->edge->config->sql), after);
+    return words;
+}
+
+static failure explain_other_name(const epoch_keeper *self)
+{
+    const sql_settings *sql = &self->edge->config->sql;
+    failure words;
+    fail(&words, "the locks in this Redis were served with another %s.database, so they need %s",
+         sql_group(sql), sql_product(sql));
+    return words;
+}
+
 static void set_unready(epoch_keeper *self, const char *reason)
 {
     if (self->ready)
@@ -92,8 +110,9 @@ static void set_gate(epoch_keeper *self)
         out->set_gate(out->driver, DATABASE_BARRED, now->disagreement.text);
     else if (awaited)
         out->set_gate(out->driver, DATABASE_HELD,
-                      now->has_failed ? now->fault.text
-                                      : "MySQL has yet to be compared with Redis");
+                      now->has_failed
+                          ? now->fault.text
+                          : naming_database(self, "", " has yet to be compared with Redis").text);
     else
         out->set_gate(out->driver, DATABASE_OPEN, "");
 }
@@ -104,7 +123,8 @@ static bool explain_wait(epoch_keeper *self)
     const standing *now = &self->standing;
     bool is_opposed = now->has_rival && *now->disagreement.text;
     if (now->has_failed)
-        note_error(self, "a new epoch of locks needs MySQL", now->fault.text);
+        note_error(self, naming_database(self, "a new epoch of locks needs ", "").text,
+                   now->fault.text);
     else
         set_unready(self, is_opposed ? now->disagreement.text : "a new epoch of locks is starting");
     return now->has_failed || is_opposed;
@@ -154,8 +174,9 @@ static void serve(epoch_keeper *self, const marker_view *marker, int64_t recover
 
     /* The next recovery wait must outlast every lease that this daemon gives out. */
     if (marker->record.longest_ttl_ms < self->edge->config->lease_ttl_ms) {
-        set_unready(self,
-                    "this daemon's lease.ttl must be recorded in MySQL before it grants locks");
+        set_unready(self, naming_database(self, "this daemon's lease.ttl must be recorded in ",
+                                          " before it grants locks")
+                              .text);
     } else if (!self->ready) {
         self->ready = true;
         edge_wake_in(self->edge, &self->tick, 0); /* to vouch for it */
@@ -176,15 +197,15 @@ static void consider(epoch_keeper *self, const marker_view *marker, int64_t reco
     else if (is_believed(self, marker))
         serve(self, marker, recovery_ms);
     else if (now->has_failed && marker->has_other_name)
+        note_error(self, explain_other_name(self).text, now->fault.text);
+    else if (now->has_failed)
         note_error(
             self,
-            "the locks in this Redis were served with another mysql.database, so they need MySQL",
+            naming_database(self, "no daemon has served this Redis lately, so its locks need ", "")
+                .text,
             now->fault.text);
-    else if (now->has_failed)
-        note_error(self, "no daemon has served this Redis lately, so its locks need MySQL",
-                   now->fault.text);
     else
-        set_unready(self, "the locks in Redis have yet to be compared with MySQL");
+        set_unready(self, naming_database(self, YET_TO_COMPARE, "").text);
 }
 
 /* ---- Looking ---- */
@@ -312,7 +333,7 @@ static void tick(void *context)
         self->awake_since_ms = self->ticked_ms;
         self->unsure_since_ms = 0;
         self->has_served = false;
-        set_unready(self, "the locks in Redis have yet to be compared with MySQL");
+        set_unready(self, naming_database(self, YET_TO_COMPARE, "").text);
     }
     if (!self->looking && self->edge->redis.up)
         look(self);

@@ -208,8 +208,9 @@ static const daemon_row *find_rival(const cluster_facts *facts, int64_t own_epoc
     return rival;
 }
 
-static void explain_rival(const daemon_row *rival, const daemon_row *self, failure *why)
+static void explain_rival(const daemon_row *rival, const cluster_facts *facts, failure *why)
 {
+    const daemon_row *self = &facts->self;
     if (is_neighbour(rival, self))
         fail(why, "another server, or an earlier run of this one, at %s", rival->redis_address);
     else if (has_same_keys(rival, self))
@@ -218,9 +219,9 @@ static void explain_rival(const daemon_row *rival, const daemon_row *self, failu
         fail(why, "Redis at %s with redis.database %" PRId64 " and redis.key_prefix '%s'",
              rival->redis_address, rival->redis_database, rival->key_prefix);
     fail(why,
-         "the daemon '%s' shares this MySQL database but uses %s; give every daemon the same "
+         "the daemon '%s' shares this %s database but uses %s; give every daemon the same "
          "redis settings, or stop the daemons that have the old ones",
-         rival->node, why->text);
+         rival->node, facts->product, why->text);
 }
 
 static bool judge_rivals(const cluster_facts *facts, epoch_memory *memory, int64_t now_ms,
@@ -231,13 +232,17 @@ static bool judge_rivals(const cluster_facts *facts, epoch_memory *memory, int64
         memory->proven_ms = 0;
     if (verdict->own_epoch == 0 && memory->replaced_ms && !memory->proven_ms &&
         now_ms - memory->replaced_ms < RIVAL_SILENCE_MS)
-        fail(&verdict->why, "the MySQL database was just restored or replaced; this daemon waits "
-                            "for any others to show themselves in it");
+        fail(&verdict->why,
+             "the %s database was just restored or replaced; this daemon waits "
+             "for any others to show themselves in it",
+             facts->product);
     else if (rival)
-        explain_rival(rival, &facts->self, &verdict->why);
+        explain_rival(rival, facts, &verdict->why);
     else if (memory->proven_ms)
-        fail(&verdict->why, "the daemons with other redis settings have only just left this MySQL "
-                            "database; this daemon waits a moment in case they are restarting");
+        fail(&verdict->why,
+             "the daemons with other redis settings have only just left this %s "
+             "database; this daemon waits a moment in case they are restarting",
+             facts->product);
     return verdict->why.text[0] != '\0';
 }
 
@@ -279,15 +284,15 @@ epoch_verdict epoch_judge(const cluster_facts *facts, int64_t own_ttl_ms, epoch_
     memory->judged_ms = now_ms;
 
     if (witness_is_elsewhere(facts, memory, now_ms, &verdict.proven))
-        fail(
-            &verdict.why,
-            "the daemon '%s' shares this Redis but writes to another MySQL database; give every "
-            "daemon the same mysql.database and server, or stop the daemons that have the old ones",
-            facts->marker.witness.node);
+        fail(&verdict.why,
+             "the daemon '%s' shares this Redis but writes to another %s database; give every "
+             "daemon the same %s.database and server, or stop the daemons that have the old ones",
+             facts->marker.witness.node, facts->product, facts->group);
     else if ((verdict.knock = needs_knock(facts)))
         fail(&verdict.why,
-             "the locks in this Redis belong to another MySQL database; check mysql.database. This "
-             "daemon goes on once no daemon of 0.1.0 is serving them");
+             "the locks in this Redis belong to another %s database; check %s.database. This "
+             "daemon goes on once no daemon of 0.1.0 is serving them",
+             facts->product, facts->group);
     else
         judge_epoch(facts, own_ttl_ms, &verdict);
     return verdict;

@@ -100,8 +100,11 @@ void standing_compared(standing *self)
 static void start_check(standing *self)
 {
     epoch_comparison *check = &self->check;
-    check->facts =
-        (cluster_facts){.self = self->self, .known = self->known, .marker = self->marker};
+    check->facts = (cluster_facts){.self = self->self,
+                                   .known = self->known,
+                                   .marker = self->marker,
+                                   .product = sql_product(&self->edge->config->sql),
+                                   .group = sql_group(&self->edge->config->sql)};
     memcpy(check->facts.own_secret, self->own_secret, EPOCH_SECRET_SIZE);
     check->facts.self.redis_up &= self->edge->now_ms - self->seen_ms < OUT_OF_SIGHT_MS;
     check->raise = self->is_raising;

@@ -43,7 +43,8 @@ static int64_t *counter_of(const quota_ticket *ticket)
 static bool take_for_record(quota *self, quota_ticket *out, failure *why)
 {
     if (self->records == self->most_records)
-        return fail(why, "too many ends of runs are waiting for MySQL; see limits.connections");
+        return fail(why,
+                    "too many ends of runs are waiting for the database; see limits.connections");
     self->records++;
     out->cost = ROUTE_RECORD;
     return true;

@@ -12,7 +12,7 @@ function state(daemon) {
   if (presence === 'stopped') return [badge('quiet', 'stopped'), aside(`${duration(daemon.silent_ms)} ago`)];
   if (presence === 'silent') return [badge('bad', 'silent'), aside(`for ${duration(daemon.silent_ms)}`)];
   if (!health) {
-    const why = daemon.node ? 'It writes to MySQL, but not to this Redis.' : 'It does not tell its health.';
+    const why = daemon.node ? 'It writes to the database, but not to this Redis.' : 'It does not tell its health.';
     return [badge('warn', 'running'), aside(why)];
   }
   const isOwnFault = ![health.redis_fault, health.mysql_fault].includes(health.lock_fault);
@@ -34,25 +34,26 @@ function redis({ health, redis: row, presence }) {
     fault(health ? health.redis_fault : presence === 'living' && row && !row.up && 'It cannot reach it.')];
 }
 
-function mysql({ health }) {
+function database({ health }) {
   return health && [text(health.mysql_server || ''), aside('database ', text(health.mysql_database || '')),
     fault(health.mysql_fault)];
 }
 
 export function drawDaemons(cluster) {
+  const product = cluster.store === 'postgres' ? 'PostgreSQL' : 'MySQL';
   const missing = (store, why) => why && trouble(store, `This list lacks what ${store} knows: `, text(why));
   return [
     recoveryMs(cluster) > 0 && trouble('recovery', 'Recovery wait: Redis may have lost leases, so no new lock is ',
       `granted for another ${duration(recoveryMs(cluster))}. Holders keep theirs.`),
     missing('Redis', cluster.redis_fault),
-    missing('MySQL', cluster.mysql_fault),
+    missing(product, cluster.mysql_fault),
     table(cluster.daemons, daemon => daemon.id, {
       Node: daemon => [h('b', null, text(daemon.node || daemon.id)),
         daemon.id === cluster.id && aside('serves this page')],
       State: daemon => [state(daemon), certificate(daemon)],
       Version: daemon => daemon.version && text(daemon.version),
       Redis: redis,
-      MySQL: mysql,
+      [product]: database,
       '>Epoch': ({ health }) => health && number(health.epoch),
     }),
   ];

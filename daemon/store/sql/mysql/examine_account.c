@@ -1,13 +1,11 @@
 /* The part of examine.h about baton's account and its tables. */
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "common/memory.h"
-#include "daemon/store/sql/examine.h"
-#include "daemon/store/sql/mysql/clauses.h"
-
-enum { MIB = 1 << 20 };
+#include "daemon/store/sql/mysql/dialect.h"
+#include "daemon/store/sql/statements/clauses.h"
+#include "daemon/store/sql/statements/examining.h"
 
 /* Preparing a statement checks its privileges, also where the table is missing, and runs nothing.
  * Unlike SHOW GRANTS, that sees through roles and patterns. */
@@ -74,7 +72,7 @@ static bool examine_privileges(const examination *self, const char *database, co
     return may_read;
 }
 
-bool store_examine_account(const examination *self)
+bool on_mysql_examine_account(const examination *self)
 {
     db *connection = self->connection;
     size_t before = self->found->troubles;
@@ -87,10 +85,7 @@ bool store_examine_account(const examination *self)
     bool may_read = is_read && examine_privileges(self, buffer_text(&database), account.text);
     bool exists = may_read && db_run(connection, "USE %s", buffer_text(&database)) == DB_OK;
     if (!is_read || db_is_broken(connection))
-        findings_cure(findings_add(self->found, FINDING_DANGER, "grants",
-                                   "%s does not show baton's privileges: %s", self->name,
-                                   db_error(connection)),
-                      "Mend that, and ask again.");
+        note_unshown(self, "grants", "baton's privileges");
     else if (may_read && !exists)
         findings_cure(findings_add(self->found, FINDING_WARNING, "grants", "%s has no database %s",
                                    self->name, buffer_text(&database)),
@@ -129,7 +124,7 @@ static void take_table(void *context, const db_row *row)
             "Stop the daemons, and run: ALTER TABLE %s ENGINE = InnoDB;", name);
 }
 
-void store_examine_tables(const examination *self)
+void on_mysql_examine_tables(const examination *self)
 {
     table_reader reader = {self, 0};
     int64_t pool_bytes = 0;
@@ -139,22 +134,8 @@ void store_examine_tables(const examination *self)
             "WHERE table_schema = DATABASE() AND LEFT(table_name, 6) = 'baton_'",
             take_table, &reader) != DB_OK ||
         db_number(self->connection, &pool_bytes, "SELECT @@innodb_buffer_pool_size") != DB_OK)
-        findings_cure(findings_add(self->found, FINDING_DANGER, "durability",
-                                   "%s does not show baton's tables: %s", self->name,
-                                   db_error(self->connection)),
-                      "Mend that, and ask again.");
-    else if (reader.journal_bytes > pool_bytes)
-        findings_cure(
-            findings_add(
-                self->found, FINDING_NOTE, "memory",
-                "the journal, at %" PRId64 " MiB, has outgrown the %" PRId64
-                " MiB of memory that %s has for tables, so jobs with random keys wait for the disk",
-                reader.journal_bytes / MIB, pool_bytes / MIB, self->name),
-            "Raise innodb_buffer_pool_size and the size of InnoDB's log, or use keys that rise "
-            "with time, such as UUIDv7.");
+        note_unshown(self, "durability", "baton's tables");
     else
-        findings_add(self->found, FINDING_OK, "memory",
-                     "the journal, at %" PRId64 " MiB, fits the %" PRId64
-                     " MiB of memory that %s has for tables",
-                     reader.journal_bytes / MIB, pool_bytes / MIB, self->name);
+        examine_memory(self, reader.journal_bytes, pool_bytes,
+                       "innodb_buffer_pool_size and the size of InnoDB's log");
 }

@@ -2,40 +2,12 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
-#include <strings.h>
 
 #include "common/duration.h"
-#include "daemon/store/sql/examine.h"
-#include "daemon/store/sql/mysql/clauses.h"
+#include "daemon/store/sql/mysql/dialect.h"
+#include "daemon/store/sql/statements/examining.h"
 
-enum { LONG_TIMEOUT_MS = 3600 * 1000, CONNECTIONS_BESIDE_POOL = 2 };
-
-/* Variables and counters: a name, its value, the next name, and so on. */
-static void take_pair(void *pairs, const db_row *row)
-{
-    text_list_add(pairs, db_row_text(row, 0));
-    text_list_add(pairs, db_row_text(row, 1));
-}
-
-/* "" if the server has no such thing. */
-static const char *value_of(const text_list *pairs, const char *name)
-{
-    for (size_t i = 0; i < pairs->count; i += 2) {
-        if (strcasecmp(pairs->items[i], name) == 0)
-            return pairs->items[i + 1];
-    }
-    return "";
-}
-
-static int64_t number_of(const text_list *pairs, const char *name)
-{
-    return strtoll(value_of(pairs, name), NULL, 10);
-}
-
-static bool has_value(const text_list *pairs, const char *name, const char *value)
-{
-    return strcasecmp(value_of(pairs, name), value) == 0;
-}
+enum { LONG_TIMEOUT_MS = 3600 * 1000 };
 
 static void examine_version(const examination *self, const text_list *pairs)
 {
@@ -156,45 +128,19 @@ static void examine_semi_sync(const examination *self, const text_list *pairs, f
 
 static void examine_replication(const examination *self, const text_list *pairs)
 {
-    bool is_one_of_several = settings_sql_server_count(self->config) > 1;
     bool has_replicas = number_of(pairs, "Slaves_connected") > 0;
-    /* A failover manager may set these as it promotes a replica. And a lone address may be a
-     * server whose replicas are only for reading. */
-    finding_level level = self->is_writer && is_one_of_several ? FINDING_DANGER : FINDING_WARNING;
     if (db_is_in_cluster(self->connection))
         findings_add(self->found, FINDING_OK, "replication", "%s commits together with its cluster",
                      self->name);
     else if (has_value(pairs, semi_sync(pairs, "enabled").text, "ON"))
-        examine_semi_sync(self, pairs, level);
-    else if (is_one_of_several || has_replicas)
-        findings_cure(
-            findings_add(
-                self->found, self->is_writer ? level : FINDING_NOTE, "replication",
-                "%s %s for no replica, so a failover from it can lose acknowledged jobs (P3, P6)",
-                self->name, self->is_writer ? "waits" : "would wait, once promoted,"),
-            "Turn on semi-synchronous replication, with the wait point AFTER_SYNC and a very long "
-            "timeout%s.",
-            is_one_of_several ? "" : "; or never promote a replica");
+        examine_semi_sync(self, pairs, level_of_lost_commits(self));
     else
-        findings_add(self->found, FINDING_OK, "replication",
-                     "%s shows no replica, so no failover can lose a commit; its backups are the "
-                     "only other copy",
-                     self->name);
+        examine_lone_commits(self, has_replicas, "replica",
+                             "Turn on semi-synchronous replication, with the wait point AFTER_SYNC "
+                             "and a very long timeout");
 }
 
-static void examine_room(const examination *self, const text_list *pairs, size_t daemons)
-{
-    int64_t needed = (self->config->pool + CONNECTIONS_BESIDE_POOL) * (int64_t)daemons;
-    int64_t most = number_of(pairs, "max_connections");
-    if (most <= needed)
-        findings_cure(findings_add(self->found, FINDING_WARNING, "connections",
-                                   "%s takes %" PRId64
-                                   " connections, and the daemons want %" PRId64,
-                                   self->name, most, needed),
-                      "Raise max_connections, or lower mysql.pool.");
-}
-
-void store_examine_server(const examination *self, size_t daemons)
+void on_mysql_examine_server(const examination *self, size_t daemons)
 {
     text_list pairs = {0};
     if (db_query(
@@ -205,7 +151,7 @@ void store_examine_server(const examination *self, size_t daemons)
         examine_version(self, &pairs);
         examine_durability(self, &pairs);
         examine_replication(self, &pairs);
-        examine_room(self, &pairs, daemons);
+        examine_room(self, number_of(&pairs, "max_connections"), daemons);
     } else {
         findings_cure(
             findings_add(self->found, FINDING_DANGER, "durability",
@@ -214,10 +160,4 @@ void store_examine_server(const examination *self, size_t daemons)
             "Let baton's account run SHOW GLOBAL VARIABLES, or name the server without its proxy.");
     }
     text_list_free(&pairs);
-}
-
-db_status store_read_clock(db *connection, int64_t *unix_us)
-{
-    return db_number(connection, unix_us,
-                     "SELECT TIMESTAMPDIFF(MICROSECOND, '1970-01-01', UTC_TIMESTAMP(6))");
 }

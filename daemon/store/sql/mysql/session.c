@@ -1,9 +1,7 @@
-#include "daemon/store/sql/session.h"
-
-#include <inttypes.h>
 #include <time.h>
 
-#include "daemon/store/sql/mysql/clauses.h"
+#include "daemon/store/sql/mysql/dialect.h"
+#include "daemon/store/sql/statements/clauses.h"
 
 static bool create_database(db *self, const char *name)
 {
@@ -15,12 +13,7 @@ static bool create_database(db *self, const char *name)
     return created;
 }
 
-bool store_enter_database(db *connection, const sql_settings *config, failure *why)
-{
-    return db_prepare(connection, config, NULL, why);
-}
-
-bool store_prepare_session(db *connection, const sql_settings *config, failure *why)
+bool on_mysql_prepare_session(db *connection, const sql_settings *config, failure *why)
 {
     int idle_s = (int)((config->idle_timeout_ms + 999) / 1000);
     return db_prepare(connection, config, create_database, why) &&
@@ -32,38 +25,6 @@ bool store_prepare_session(db *connection, const sql_settings *config, failure *
             fail(why, "%s", db_error(connection)));
 }
 
-typedef struct {
-    uint64_t *ids;
-    size_t count;
-    size_t room;
-} id_list;
-
-static void take_id(void *context, const db_row *row)
-{
-    id_list *found = context;
-    if (found->count < found->room)
-        found->ids[found->count++] = (uint64_t)db_row_number(row, 0);
-}
-
-db_status store_keep_committing(db *connection, uint64_t *ids, size_t *count)
-{
-    buffer sql = {0};
-    buffer_puts(&sql, "SELECT id FROM information_schema.processlist WHERE id IN (");
-    for (size_t i = 0; i < *count; i++)
-        buffer_printf(&sql, "%" PRIu64 ",", ids[i]);
-    /* An account sees its own sessions. A write in autocommit commits too. */
-    buffer_puts(&sql, "0) AND info NOT LIKE 'SELECT%'");
-    id_list found = {.ids = ids, .room = *count};
-    db_status status = statements_send(connection, &sql, take_id, &found);
-    *count = found.count;
-    return status;
-}
-
-db_status store_ping(db *connection)
-{
-    return db_run(connection, SQL_REFUSE_IF_READ_ONLY);
-}
-
 /* As in "Dec  5 09:00:00 2027 GMT". */
 static void take_date(void *unix_s, const db_row *row)
 {
@@ -72,7 +33,7 @@ static void take_date(void *unix_s, const db_row *row)
         *(int64_t *)unix_s = timegm(&parts);
 }
 
-db_status store_read_certificate_end(db *connection, int64_t *unix_s)
+db_status on_mysql_read_certificate_end(db *connection, int64_t *unix_s)
 {
     *unix_s = 0;
     return db_query(connection, "SHOW SESSION STATUS LIKE 'Ssl_server_not_after'", take_date,

@@ -21,6 +21,7 @@ static void on_health(exchange *self, const Baton__Reply *reply)
     json_set_text(document, "version", health->version);
     json_set_flag(document, "ready", health->ready);
     set_text_or_null(document, "redis_fault", health->redis_fault);
+    json_set_text(document, "store", health->store);
     set_text_or_null(document, "mysql_fault", health->mysql_fault);
     set_text_or_null(document, "lock_fault", health->lock_fault);
     json_set_number(document, "epoch", (int64_t)health->epoch);

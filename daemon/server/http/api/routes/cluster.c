@@ -83,6 +83,7 @@ static void on_roll(exchange *self, const Baton__Reply *reply)
     json_set_text(document, "time", time_format(clock_wall_us() / 1000).text);
     json_set_value(document, "token", describe_pass(&self->caller.pass));
     set_told(document, "redis_fault", reply->roll->redis_fault);
+    json_set_text(document, "store", sql_group(&exchange_services(self)->config->sql));
     set_told(document, "mysql_fault", reply->roll->mysql_fault);
     json_object *daemons = json_set_list(document, "daemons");
     for (size_t i = 0; i < reply->roll->n_members; i++)

@@ -2,7 +2,7 @@
  * meanwhile. They share no code with the rules that they check. */
 #include "daemon/store/sql/audit.h"
 
-#include "daemon/store/sql/mysql/clauses.h"
+#include "daemon/store/sql/statements/clauses.h"
 
 enum {
     ID,
@@ -52,21 +52,26 @@ db_status store_audit(db *connection, const text_list *permitted, audit_callback
     /* The journal is read in storage order: through by_account each row would be a random read.
      * Rows that are numbered 1 to `version` have that count, that maximum and a known sum. */
     buffer sql = {0};
-    buffer_puts(&sql, "SELECT id, MAX(present), MAX(scale), SUM(balance), SUM(held), SUM(moved), "
-                      "SUM(reserved), SUM(open_holds), MAX(last_seq), SUM(entries), "
-                      "MAX(present) AND SUM(balance) = SUM(moved) "
-                      "AND SUM(held) = SUM(reserved) AND SUM(held) = SUM(open_holds) "
-                      "AND SUM(balance) >= SUM(held) "
-                      "AND SUM(entries) = SUM(version) AND MAX(last_seq) = SUM(version) "
-                      "AND 2 * SUM(seqs) = SUM(version) * (SUM(version) + 1) FROM ("
-                      "SELECT id, 1 AS present, scratch, scale, balance, held, version, "
-                      "0 AS moved, 0 AS reserved, 0 AS open_holds, 0 AS entries, "
-                      "version AS last_seq, 0 AS seqs FROM baton_accounts "
-                      "UNION ALL SELECT account, 0, 0, MAX(scale), 0, 0, 0, SUM(delta), "
-                      "SUM(held_delta), 0, COUNT(*), MAX(seq), SUM(seq) "
-                      "FROM baton_journal IGNORE INDEX (by_account) WHERE seq > 0 GROUP BY account "
-                      "UNION ALL SELECT account, 0, 0, 0, 0, 0, 0, 0, 0, SUM(amount), 0, 0, 0 "
-                      "FROM baton_holds GROUP BY account) AS parts WHERE TRUE");
+    buffer_puts(
+        &sql,
+        "SELECT id, MAX(present), MAX(scale), SUM(balance), SUM(held), SUM(moved), "
+        "SUM(reserved), SUM(open_holds), MAX(last_seq), SUM(entries), "
+        "MAX(present) = 1 AND SUM(balance) = SUM(moved) "
+        "AND SUM(held) = SUM(reserved) AND SUM(held) = SUM(open_holds) "
+        "AND SUM(balance) >= SUM(held) "
+        "AND SUM(entries) = SUM(version) AND MAX(last_seq) = SUM(version) "
+        "AND 2 * SUM(seqs) = SUM(version) * (SUM(version) + 1) FROM ("
+        "SELECT id, 1 AS present, CASE WHEN scratch THEN 1 ELSE 0 END AS scratch, "
+        "scale, balance, held, version, "
+        "0 AS moved, 0 AS reserved, 0 AS open_holds, 0 AS entries, "
+        "version AS last_seq, 0 AS seqs FROM baton_accounts "
+        "UNION ALL SELECT account, 0, 0, MAX(scale), 0, 0, 0, SUM(delta), "
+        "SUM(held_delta), 0, COUNT(*), MAX(seq), SUM(seq) "
+        "FROM baton_journal " SQL_ON_MYSQL(
+            "IGNORE INDEX (by_account) ") "WHERE seq > 0 GROUP BY account "
+                                          "UNION ALL SELECT account, 0, 0, 0, 0, 0, 0, 0, 0, "
+                                          "SUM(amount), 0, 0, 0 "
+                                          "FROM baton_holds GROUP BY account) AS parts WHERE TRUE");
     clause_permitted(&sql, "id", permitted);
     buffer_puts(&sql, " GROUP BY id HAVING MAX(scratch) = 0 ORDER BY id");
     return statements_send(connection, &sql, take_account, &(reader){on_account, context});
@@ -91,24 +96,29 @@ static void take_job(void *context, const db_row *row)
 
 /* A job has one head and one status. It has as many legs as the head says, each of which moved its
  * amount if the job is applied, with both sides of a transfer, and nothing otherwise. */
+// clang-format off
 static const char broken_jobs[] =
-    "SELECT job_key, MIN(account) AS account, 'it is not applied whole, nor refused whole' "
-    "AS problem FROM baton_journal FORCE INDEX (PRIMARY) "
+    "SELECT job_key, " LEAST_BYTES("account") " AS account, "
+    "'it is not applied whole, nor refused whole' AS problem "
+    "FROM baton_journal" BY_INDEX("PRIMARY") " "
     "WHERE part > 2 OR (part = 0 AND operation = 'open') GROUP BY job_key HAVING NOT ("
-    "SUM(part = 0) = 1 AND MIN(status + 0) = MAX(status + 0) "
-    "AND SUM(IF(part = 0, amount, -(part % 2))) = 0 "
-    "AND SUM(IF(operation = 'transfer' AND status = 'applied', delta, 0)) = 0 "
-    "AND MIN(IF(part = 0 OR status <> 'applied', delta = 0, seq > 0 AND "
-    "delta = IF(operation = 'credit' OR part % 2 = 0, amount, -amount))))";
+    "COUNT(CASE WHEN part = 0 THEN 1 END) = 1 "
+    "AND " SQL_EITHER("MIN(status + 0) = MAX(status + 0)", "MIN(status) = MAX(status)") " "
+    "AND SUM(CASE WHEN part = 0 THEN amount ELSE -(part % 2) END) = 0 "
+    "AND SUM(CASE WHEN operation = 'transfer' AND status = 'applied' THEN delta ELSE 0 END) = 0 "
+    "AND " SQL_EITHER("MIN", "bool_and") "(CASE WHEN part = 0 OR status <> 'applied' "
+    "THEN delta = 0 ELSE seq > 0 AND delta = "
+    "CASE WHEN operation = 'credit' OR part % 2 = 0 THEN amount ELSE -amount END END))";
 
 static const char wrong_refunds[] =
     "SELECT original AS job_key, COALESCE(r.account, o.account) AS account, "
-    "IF(given <> noted, 'baton_refunds disagrees with the journal about its refunds', "
-    "'more of it has been refunded than it took') AS problem FROM ("
-    "SELECT original, MIN(account) AS account, SUM(given) AS given, SUM(noted) AS noted, "
+    "CASE WHEN given <> noted THEN 'baton_refunds disagrees with the journal about its refunds' "
+    "ELSE 'more of it has been refunded than it took' END AS problem FROM ("
+    "SELECT original, " LEAST_BYTES("account") " AS account, "
+    "SUM(given) AS given, SUM(noted) AS noted, "
     "SUM(refunds) AS refunds FROM ("
     "SELECT h.other AS original, l.account, l.amount AS given, 0 AS noted, 1 AS refunds "
-    "FROM baton_journal h STRAIGHT_JOIN baton_journal l ON l.job_key = h.job_key AND l.part = 3 "
+    "FROM baton_journal h" THEN_JOIN "baton_journal l ON l.job_key = h.job_key AND l.part = 3 "
     "WHERE h.part = 0 AND h.operation = 'open' AND h.other <> '' AND h.status = 'applied' "
     "UNION ALL SELECT original_key, NULL, 0, amount, 0 FROM baton_refunds) AS sources "
     "GROUP BY original) AS r "
@@ -117,6 +127,7 @@ static const char wrong_refunds[] =
     "WHERE given <> noted OR NOT COALESCE(CASE o.operation "
     "WHEN 'open' THEN o.other = '' AND refunds = 1 WHEN 'hold' THEN given <= c.amount "
     "WHEN 'credit' THEN FALSE ELSE given <= o.amount END, FALSE)";
+// clang-format on
 
 db_status store_audit_jobs(db *connection, const text_list *permitted, faulty_job_callback *on_job,
                            void *context)
@@ -125,8 +136,8 @@ db_status store_audit_jobs(db *connection, const text_list *permitted, faulty_jo
     buffer sql = {0};
     for (size_t i = 0; i < COUNT_OF(checks); i++) {
         buffer_printf(&sql,
-                      "SELECT job_key, account, problem FROM (%s) AS faulty "
-                      "STRAIGHT_JOIN baton_accounts ON id = account WHERE NOT scratch",
+                      "SELECT job_key, account, problem FROM (%s) AS faulty" THEN_JOIN
+                      "baton_accounts ON id = account WHERE NOT scratch",
                       checks[i]);
         clause_permitted(&sql, "id", permitted);
         buffer_puts(&sql, " ORDER BY job_key;");

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "daemon/store/sql/mysql/clauses.h"
+#include "daemon/store/sql/statements/clauses.h"
 #include "proto/jobs.h"
 
 static void take_claim(void *context, const db_row *row)
@@ -34,24 +34,25 @@ db_status store_claim_piece(db *connection, const char *node, int claim_s, piece
     db_status status = db_query(
         connection,
         "START TRANSACTION; SELECT name, applied + refused + replayed, origin "
-        "FROM baton_submissions FORCE INDEX (by_state) WHERE state IN ('queued', 'running') "
-        "AND (claimed_until <= UTC_TIMESTAMP(6) OR " IS_BEYOND_OLD_DAEMONS ") "
-        "ORDER BY state, claimed_until "
-        "LIMIT 1 FOR UPDATE SKIP LOCKED",
+        "FROM baton_submissions" BY_INDEX("by_state") " WHERE state IN ('queued', 'running') "
+                                                      "AND (claimed_until <= " SQL_NOW
+                                                      " OR " IS_BEYOND_OLD_DAEMONS ") "
+                                                      "ORDER BY state, claimed_until "
+                                                      "LIMIT 1 FOR UPDATE SKIP LOCKED",
         take_claim, next);
     if (status != DB_OK || !next->name[0])
         return status;
     char label[NAME_SIZE];
     sql_literal name = sql_name(next->name);
-    return db_queryf(
-        connection, take_rows, next,
-        "UPDATE baton_submissions SET state = 'running', node = %s, "
-        "last_error = IF(%s, '', last_error), "
-        "claimed_until = UTC_TIMESTAMP(6) + INTERVAL %d SECOND WHERE name = %s;" SQL_COMMIT ";"
-        "SELECT message, first_row FROM baton_submission_rows "
-        "WHERE name = %s AND (first_row < 0 OR first_row = %" PRId64 ")",
-        sql_name(name_printable(label, sizeof label, node, strlen(node))).text,
-        IS_BEYOND_OLD_DAEMONS, claim_s, name.text, name.text, next->first_row);
+    return db_queryf(connection, take_rows, next,
+                     "UPDATE baton_submissions SET state = 'running', node = %s, "
+                     "last_error = CASE WHEN %s THEN '' ELSE last_error END, "
+                     "claimed_until = " SQL_NOW " + " SECONDS(
+                         "%d") " WHERE name = %s;" SQL_COMMIT ";"
+                               "SELECT message, first_row FROM baton_submission_rows "
+                               "WHERE name = %s AND (first_row < 0 OR first_row = %" PRId64 ")",
+                     sql_name(name_printable(label, sizeof label, node, strlen(node))).text,
+                     IS_BEYOND_OLD_DAEMONS, claim_s, name.text, name.text, next->first_row);
 }
 
 db_status store_lock_piece(db *connection, const piece *claimed, bool may_wait, bool *is_there)
@@ -74,23 +75,24 @@ db_status store_finish_piece(db *connection, const piece *ended)
 {
     sql_literal name = sql_name(ended->name);
     int64_t last_row = ended->first_row + ended->applied + ended->refused + ended->replayed;
-    return db_run(
-        connection,
-        "START TRANSACTION;" ADD_COUNTS ", state = IF(row_count = %" PRId64 ", 'done', 'running'), "
-        "finished_at = IF(row_count = %" PRId64 ", UTC_TIMESTAMP(6), NULL), "
-        "claimed_until = UTC_TIMESTAMP(6), last_error = '' "
-        "WHERE name = %s AND applied + refused + replayed = %" PRId64 ";"
-        "DELETE FROM baton_submission_rows WHERE name = %s AND first_row = %" PRId64 ";" SQL_COMMIT,
-        ended->applied, ended->refused, ended->replayed, ended->replayed_refusals, last_row,
-        last_row, name.text, ended->first_row, name.text, ended->first_row);
+    return db_run(connection,
+                  "START TRANSACTION;" ADD_COUNTS ", state = CASE row_count WHEN %" PRId64
+                  " THEN 'done' ELSE 'running' END, "
+                  "finished_at = CASE row_count WHEN %" PRId64 " THEN " SQL_NOW " END, "
+                  "claimed_until = " SQL_NOW ", last_error = '' "
+                  "WHERE name = %s AND applied + refused + replayed = %" PRId64 ";"
+                  "DELETE FROM baton_submission_rows WHERE name = %s AND first_row = %" PRId64
+                  ";" SQL_COMMIT,
+                  ended->applied, ended->refused, ended->replayed, ended->replayed_refusals,
+                  last_row, last_row, name.text, ended->first_row, name.text, ended->first_row);
 }
 
 db_status store_close_piece(db *connection, const piece *last)
 {
     sql_literal name = sql_name(last->name);
     return db_run(connection,
-                  "START TRANSACTION;" ADD_COUNTS ", state = 'attached', finished_at = "
-                  "UTC_TIMESTAMP(6), claimed_until = UTC_TIMESTAMP(6), last_error = "
+                  "START TRANSACTION;" ADD_COUNTS ", state = 'attached', finished_at = " SQL_NOW
+                  ", claimed_until = " SQL_NOW ", last_error = "
                   "'" CANCELLED_ERROR
                   "' WHERE name = %s AND state = 'running' AND " SQL_IS_CANCELLED
                   " AND applied + refused + replayed = %" PRId64 ";" SQL_COMMIT,
@@ -102,11 +104,12 @@ db_status store_postpone_piece(db *connection, const piece *failed, const char *
 {
     buffer error = {0};
     sql_append_text(&error, cause);
-    db_status status = db_run(connection,
-                              "UPDATE baton_submissions SET last_error = %s, claimed_until = "
-                              "UTC_TIMESTAMP(6) + INTERVAL 2 SECOND WHERE name = %s "
-                              "AND applied + refused + replayed = %" PRId64,
-                              buffer_text(&error), sql_name(failed->name).text, failed->first_row);
+    db_status status =
+        db_run(connection,
+               "UPDATE baton_submissions SET last_error = %s, claimed_until = " SQL_NOW
+               " + " SECONDS("2") " WHERE name = %s "
+                                  "AND applied + refused + replayed = %" PRId64,
+               buffer_text(&error), sql_name(failed->name).text, failed->first_row);
     buffer_free(&error);
     return status;
 }

@@ -7,7 +7,7 @@
 #include <stdio.h>
 
 #include "common/amount.h"
-#include "daemon/store/sql/mysql/clauses.h"
+#include "daemon/store/sql/statements/clauses.h"
 
 enum { ACCOUNTS_PER_CASE = 32 }; /* each row walks the whole CASE */
 
@@ -73,8 +73,8 @@ static db_status read_by_keys(db *connection, name_list list, const char *const 
 
 #define SELECT_ENTRIES                                                                             \
     "SELECT job_key,part,account,other,seq,operation,status,amount,scale,delta,balance,origin,"    \
-    "IF(held_delta > 0,(SELECT expires_at <= UTC_TIMESTAMP(6) FROM baton_holds h WHERE "           \
-    "h.job_key = j.job_key),0) FROM baton_journal j FORCE INDEX (PRIMARY) WHERE job_key IN ("
+    "CASE WHEN held_delta > 0 THEN (SELECT expires_at <= " SQL_NOW " FROM baton_holds h WHERE "    \
+    "h.job_key = j.job_key) END FROM baton_journal j" BY_INDEX("PRIMARY") " WHERE job_key IN ("
 
 db_status store_read_entries(db *connection, const char *const *keys, size_t count,
                              entry_callback *on_entry, void *context)
@@ -115,7 +115,7 @@ static void take_hold(void *context, const db_row *row)
 }
 
 #define OVERDUE_WHERE                                                                              \
-    "SELECT job_key,account,amount FROM baton_holds WHERE expires_at <= UTC_TIMESTAMP(6) AND "
+    "SELECT job_key,account,amount FROM baton_holds WHERE expires_at <= " SQL_NOW " AND "
 
 db_status store_read_overdue(db *connection, const account *accounts, const char *const *keys,
                              size_t count, hold_callback *on_hold, void *context)
@@ -141,8 +141,9 @@ db_status store_read_overdue(db *connection, const account *accounts, const char
 db_status store_find_overdue_accounts(db *connection, text_list *ids)
 {
     return db_query(connection,
-                    "SELECT DISTINCT account FROM baton_holds FORCE INDEX (by_expiry) "
-                    "WHERE expires_at <= UTC_TIMESTAMP(6) LIMIT 1000",
+                    "SELECT DISTINCT account FROM baton_holds" BY_INDEX(
+                        "by_expiry") " "
+                                     "WHERE expires_at <= " SQL_NOW " LIMIT 1000",
                     cell_collect, ids);
 }
 
@@ -161,7 +162,7 @@ static void append_word(buffer *sql, const char *word)
     sql_append_text(sql, word);
 }
 
-/* MySQL parses every value while the accounts are locked, so a column is left out if all the
+/* The server parses every value while the accounts are locked, so a column is left out if all the
  * entries have its default. */
 typedef struct {
     bool part, status, held_delta, other;
@@ -211,7 +212,7 @@ static void append_hold_change(buffer *sql, const entry *each)
     if (each->held_delta > 0)
         buffer_printf(sql,
                       "INSERT INTO baton_holds (job_key,account,amount,expires_at) VALUES (%s,%s,"
-                      "%" PRId64 ",UTC_TIMESTAMP(6) + INTERVAL %" PRId64 " MICROSECOND);",
+                      "%" PRId64 "," SQL_NOW " + " MICROSECONDS("%" PRId64) ");",
                       sql_name(each->key).text, sql_name(each->account).text, each->amount,
                       each->expires_ms * 1000);
     else if (each->held_delta < 0)
@@ -226,9 +227,10 @@ static void start_row(buffer *sql, size_t *rows, const char *head, const char *f
     sql_append_text(sql, first_value);
 }
 
-static void end_rows(buffer *sql, size_t rows)
+static void end_rows(buffer *sql, size_t rows, const char *tail)
 {
-    buffer_puts(sql, rows > 0 ? ");" : "");
+    if (rows > 0)
+        buffer_printf(sql, ")%s;", tail);
 }
 
 static void append_memos(buffer *sql, const entry *entries)
@@ -238,12 +240,11 @@ static void append_memos(buffer *sql, const entry *entries)
         if (!each->memo)
             continue;
         /* One may be left of a job whose entries were deleted. */
-        start_row(sql, &rows, "INSERT IGNORE INTO baton_memos (job_key,part,memo) VALUES ",
-                  each->key);
+        start_row(sql, &rows, INSERT_IF_NEW "baton_memos (job_key,part,memo) VALUES ", each->key);
         append_number(sql, each->part);
         append_word(sql, each->memo);
     }
-    end_rows(sql, rows);
+    end_rows(sql, rows, END_IF_NEW);
 }
 
 static void append_refunds(buffer *sql, const entry *entries)
@@ -258,7 +259,7 @@ static void append_refunds(buffer *sql, const entry *entries)
         append_word(sql, each->key);
         append_number(sql, each->next->amount);
     }
-    end_rows(sql, rows);
+    end_rows(sql, rows, "");
 }
 
 static void append_new_accounts(buffer *sql, const account *accounts)
@@ -274,7 +275,7 @@ static void append_new_accounts(buffer *sql, const account *accounts)
         append_number(sql, each->scale);
         append_number(sql, each->now.version);
     }
-    end_rows(sql, rows);
+    end_rows(sql, rows, "");
 }
 
 /* The entries in one statement, and then what goes with them. */
@@ -309,7 +310,7 @@ static void append_when(buffer *sql, const account *subject)
 static void append_case_update(buffer *sql, const account *const *group, size_t count,
                                bool held_changed)
 {
-    buffer_puts(sql, "UPDATE baton_accounts FORCE INDEX (PRIMARY) SET balance = CASE id");
+    buffer_puts(sql, "UPDATE baton_accounts" BY_INDEX("PRIMARY") " SET balance = CASE id");
     for (size_t i = 0; i < count; i++) {
         append_when(sql, group[i]);
         buffer_printf(sql, "%" PRId64, group[i]->now.balance);
@@ -324,8 +325,8 @@ static void append_case_update(buffer *sql, const account *const *group, size_t 
     buffer_puts(sql, " END, version = CASE id");
     for (size_t i = 0; i < count; i++) {
         append_when(sql, group[i]);
-        buffer_printf(sql, "IF(version = %" PRId64 ",%" PRId64 ",NULL)", group[i]->read.version,
-                      group[i]->now.version);
+        buffer_printf(sql, "CASE version WHEN %" PRId64 " THEN %" PRId64 " END",
+                      group[i]->read.version, group[i]->now.version);
     }
     name_list list = {sql, " END WHERE id IN (", "", 0};
     for (size_t i = 0; i < count; i++)
@@ -376,11 +377,16 @@ db_status store_commit_locked(db *connection, const entry *entries, const accoun
 {
     /* The journal goes in before anything else: a known key then undoes that one statement. */
     buffer sql = {0};
+    buffer_puts(&sql, SQL_ON_POSTGRES("SAVEPOINT entries;"));
     append_journal(&sql, entries);
+    /* Changing a row under a savepoint that was locked before it would cost a multixact. */
+    buffer_puts(&sql, SQL_ON_POSTGRES("RELEASE entries;"));
     append_new_accounts(&sql, accounts);
     append_locked_updates(&sql, accounts);
     buffer_puts(&sql, "COMMIT");
     db_status status = statements_send(connection, &sql, NULL, NULL);
     *may_resend = status == DB_DUPLICATE && db_affected(connection) == 0;
+    if (*may_resend && db_kind(connection) == SQL_POSTGRES)
+        *may_resend = db_run(connection, "ROLLBACK TO entries; RELEASE entries") == DB_OK;
     return status;
 }

@@ -1,16 +1,30 @@
-/* Statements name the primary key: on a small table the optimizer prefers a scan, and a locking
+/* Statements name the primary key: on a small table MySQL prefers a scan, and a locking
  * scan waits for every other account's lock. */
 #include "daemon/store/sql/balances.h"
 
 #include <inttypes.h>
 
-#include "daemon/store/sql/mysql/clauses.h"
+#include "daemon/store/sql/statements/clauses.h"
 
 static void append_lock(buffer *sql, const account *subject, const char *ending)
 {
     buffer_puts(sql, "SELECT 1 FROM baton_accounts WHERE id = ");
     sql_append_text(sql, subject->id);
     buffer_printf(sql, " FOR UPDATE%s;", ending);
+}
+
+/* Locks the account and lets it go. PostgreSQL would make that part of the next transaction. */
+static void append_touch(buffer *sql, const account *subject, const char *ending)
+{
+    buffer_puts(sql, SQL_ON_POSTGRES("BEGIN;"));
+    append_lock(sql, subject, ending);
+    buffer_puts(sql, SQL_ON_POSTGRES("ROLLBACK;"));
+}
+
+static void append_locks_at_once(buffer *sql, const account *accounts)
+{
+    for (const account *each = accounts; each; each = each->hh.next)
+        append_lock(sql, each, " NOWAIT");
 }
 
 /* Unless `may_wait`, it fails at once if any of the accounts is locked now. */
@@ -20,10 +34,10 @@ static void append_begin(buffer *sql, const account *accounts, bool may_wait)
     /* Waiting for a later account with an earlier one locked would pass a stall on to that one. So
      * wait until each later one has been free once, with nothing locked. */
     for (const account *later = first->hh.next; later && may_wait; later = later->hh.next)
-        append_lock(sql, later, "");
+        append_touch(sql, later, "");
     buffer_puts(sql, "START TRANSACTION;");
-    for (const account *each = first; each && !may_wait; each = each->hh.next)
-        append_lock(sql, each, " NOWAIT");
+    if (!may_wait)
+        append_locks_at_once(sql, accounts);
 }
 
 /* ---- Reading ---- */
@@ -59,8 +73,9 @@ static void list_unread(name_list list, const account *accounts)
 }
 
 #define SELECT_FIGURES                                                                             \
-    "SELECT id,balance,held,version,scale,scratch FROM baton_accounts FORCE INDEX (PRIMARY) "      \
-    "WHERE id IN ("
+    "SELECT id,balance,held,version,scale,scratch FROM baton_accounts" BY_INDEX(                   \
+        "PRIMARY") " "                                                                             \
+                   "WHERE id IN ("
 
 /* In one round trip with the statements already in `sql`, whose rows of one column are ignored. */
 static db_status read_unread(db *connection, buffer *sql, account *accounts, const char *ending)
@@ -117,6 +132,17 @@ db_status store_lock_free_accounts(db *connection, account *accounts, bool begin
     return mark_rest_missing(accounts, statements_send(connection, &sql, mark_busy, accounts));
 }
 
+db_status store_read_serializably(db *connection, account *accounts, bool may_wait)
+{
+    buffer sql = {0};
+    /* MySQL makes a locking read of the plain one, which has no NOWAIT. */
+    for (const account *each = accounts; each && !may_wait; each = each->hh.next)
+        append_touch(&sql, each, " NOWAIT");
+    buffer_puts(&sql, SQL_EITHER("SET TRANSACTION ISOLATION LEVEL SERIALIZABLE; START TRANSACTION;",
+                                 "START TRANSACTION ISOLATION LEVEL SERIALIZABLE;"));
+    return mark_rest_missing(accounts, read_unread(connection, &sql, accounts, ""));
+}
+
 /* ---- Writing without a lock ---- */
 
 static void append_guarded_update(buffer *sql, const account *subject, bool versioned)
@@ -139,21 +165,37 @@ static void append_guarded_update(buffer *sql, const account *subject, bool vers
     buffer_puts(sql, ";");
 }
 
+/* In one round trip with the statements already in `sql`. */
+static db_status write_changed(db *connection, buffer *sql, const account *accounts, bool versioned,
+                               bool *all_matched)
+{
+    uint64_t count = 0;
+    for (const account *each = accounts; each; each = each->hh.next) {
+        if (account_has_changed(each)) {
+            append_guarded_update(sql, each, versioned);
+            count++;
+        }
+    }
+    db_status status = statements_send(connection, sql, NULL, NULL);
+    *all_matched = status == DB_OK && (count == 0 || db_affected(connection) == count);
+    return status;
+}
+
 db_status store_write_guarded(db *connection, const account *accounts, bool versioned,
                               bool may_wait, bool *all_matched)
 {
     buffer sql = {0};
-    uint64_t count = 0;
     append_begin(&sql, accounts, may_wait);
-    for (const account *each = accounts; each; each = each->hh.next) {
-        if (account_has_changed(each)) {
-            append_guarded_update(&sql, each, versioned);
-            count++;
-        }
-    }
-    db_status status = statements_send(connection, &sql, NULL, NULL);
-    *all_matched = status == DB_OK && db_affected(connection) == count;
-    return status;
+    return write_changed(connection, &sql, accounts, versioned, all_matched);
+}
+
+db_status store_write_serializably(db *connection, const account *accounts, bool may_wait,
+                                   bool *all_matched)
+{
+    buffer sql = {0};
+    if (!may_wait)
+        append_locks_at_once(&sql, accounts);
+    return write_changed(connection, &sql, accounts, false, all_matched);
 }
 
 static void append_conditional_update(buffer *sql, const account *subject, int64_t change)

@@ -1,4 +1,4 @@
-#include "daemon/store/sql/mysql/clauses.h"
+#include "daemon/store/sql/statements/clauses.h"
 
 #include <string.h>
 

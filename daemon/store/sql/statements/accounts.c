@@ -2,12 +2,13 @@
 
 #include <inttypes.h>
 
-#include "daemon/store/sql/mysql/clauses.h"
+#include "daemon/store/sql/statements/clauses.h"
 
 #define SELECT_ACCOUNTS                                                                            \
-    "SELECT id, balance, held - IF(held = 0, 0, (SELECT COALESCE(SUM(amount), 0) FROM "            \
+    "SELECT id, balance, held - CASE WHEN held = 0 THEN 0 ELSE (SELECT COALESCE(SUM(amount), 0) "  \
+    "FROM "                                                                                        \
     "baton_holds "                                                                                 \
-    "WHERE account = id AND expires_at <= UTC_TIMESTAMP(6))), scale FROM baton_accounts WHERE "
+    "WHERE account = id AND expires_at <= " SQL_NOW ") END, scale FROM baton_accounts WHERE "
 
 typedef struct {
     account_callback *on_account;
@@ -70,19 +71,19 @@ db_status store_open_account(db *connection, const account_opening *wanted,
         "status, amount, scale, delta, held_delta, balance, other, origin) VALUES (%s, 2, %s, 1, "
         "'open', 'applied', %" PRId64 ", %u, %" PRId64 ", 0, %" PRId64 ", '', 0);"
         "INSERT INTO baton_accounts (id, balance, scale, version, scratch) "
-        "VALUES (%s, %" PRId64 ", %u, 1, %d);" SELECT_ACCOUNTS "id = %s;" SQL_COMMIT,
+        "VALUES (%s, %" PRId64 ", %u, 1, %s);" SELECT_ACCOUNTS "id = %s;" SQL_COMMIT,
         id.text, id.text, balance, wanted->scale, balance, balance, id.text, balance, wanted->scale,
-        wanted->scratch ? 1 : 0, id.text);
+        sql_flag(wanted->scratch), id.text);
 }
 
 db_status store_compare_opening(db *connection, const account_opening *wanted, opening_match *out)
 {
     int64_t same = -1;
     db_status status = db_number(connection, &same,
-                                 "SELECT scratch = %d AND a.scale = %u AND amount = %" PRId64
+                                 "SELECT scratch = %s AND a.scale = %u AND amount = %" PRId64
                                  " FROM baton_accounts a JOIN baton_journal ON job_key = id "
                                  "AND part = 2 WHERE id = %s",
-                                 wanted->scratch ? 1 : 0, wanted->scale, wanted->balance,
+                                 sql_flag(wanted->scratch), wanted->scale, wanted->balance,
                                  sql_name(wanted->id).text);
     *out = same < 0 ? OPENING_MISSING : same ? OPENING_SAME : OPENING_DIFFERS;
     return status;
@@ -160,13 +161,15 @@ static db_status delete_part(db *connection, const char *name, deletions *pendin
         db_number(connection, &scratch,
                   "SELECT scratch FROM baton_accounts WHERE id = %s FOR UPDATE", id.text);
     if (status == DB_OK && scratch)
-        status = db_queryf(connection, delete_entry, pending,
-                           "SELECT job_key, part, held_delta > 0, part = 0 AND EXISTS (SELECT 1 "
-                           "FROM baton_memos m WHERE m.job_key = j.job_key), part = 0 AND EXISTS "
-                           "(SELECT 1 FROM baton_refunds WHERE original_key = j.job_key) "
-                           "FROM baton_journal j FORCE INDEX (by_account) WHERE account = %s "
-                           "AND (seq > 0 OR part > 2 OR operation = 'open') LIMIT %zu",
-                           id.text, DELETIONS_PER_COMMIT - pending->rows);
+        status =
+            db_queryf(connection, delete_entry, pending,
+                      "SELECT job_key, part, held_delta > 0, part = 0 AND EXISTS (SELECT 1 "
+                      "FROM baton_memos m WHERE m.job_key = j.job_key), part = 0 AND EXISTS "
+                      "(SELECT 1 FROM baton_refunds WHERE original_key = j.job_key) "
+                      "FROM baton_journal j" BY_INDEX(
+                          "by_account") " WHERE account = %s "
+                                        "AND (seq > 0 OR part > 2 OR operation = 'open') LIMIT %zu",
+                      id.text, DELETIONS_PER_COMMIT - pending->rows);
     *gone = pending->rows < DELETIONS_PER_COMMIT;
     if (*gone && scratch)
         buffer_printf(&pending->sql, "DELETE FROM baton_accounts WHERE id = %s;", id.text);

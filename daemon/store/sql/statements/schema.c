@@ -1,6 +1,13 @@
 #include "daemon/store/sql/schema.h"
 
-#include "common/sql/db.h"
+#include "daemon/store/sql/statements/clauses.h"
+
+/* On PostgreSQL, one of two who create a table at once fails, in spite of IF NOT EXISTS. The lock
+ * lasts until the end of the statements that are sent with it, which commit together. */
+#define ONE_AT_A_TIME SQL_ON_POSTGRES("SELECT pg_advisory_xact_lock(1650553967, 1);")
+#define APPLIED_AT                                                                                 \
+    SQL_EITHER("applied_at DATETIME(6) NOT NULL DEFAULT CURRENT_TIMESTAMP(6)) ENGINE = InnoDB;",   \
+               "applied_at TIMESTAMPTZ NOT NULL DEFAULT now());")
 
 typedef struct {
     version_callback *on_version;
@@ -31,18 +38,18 @@ db_status store_read_versions(db *connection, version_callback *on_version, void
 
 db_status store_apply_schema_file(db *connection, const char *text)
 {
-    return db_query(connection, text, NULL, NULL);
+    return db_run(connection, ONE_AT_A_TIME "%s", text);
 }
 
 db_status store_note_migration(db *connection, int version, const char *name, bool *is_first)
 {
-    db_status status =
-        db_run(connection,
-               "CREATE TABLE IF NOT EXISTS baton_migrations ("
-               "version INT NOT NULL PRIMARY KEY, name VARCHAR(255) NOT NULL, "
-               "applied_at DATETIME(6) NOT NULL DEFAULT CURRENT_TIMESTAMP(6)) ENGINE = InnoDB; "
-               "INSERT IGNORE INTO baton_migrations (version, name) VALUES (%d, %s)",
-               version, sql_name(name).text);
+    db_status status = db_run(
+        connection,
+        ONE_AT_A_TIME
+        "CREATE TABLE IF NOT EXISTS baton_migrations ("
+        "version INT NOT NULL PRIMARY KEY, name VARCHAR(255) NOT NULL, " APPLIED_AT INSERT_IF_NEW
+        "baton_migrations (version, name) VALUES (%d, %s)" END_IF_NEW,
+        version, sql_name(name).text);
     *is_first = db_affected(connection) == 1;
     return status;
 }
@@ -50,14 +57,13 @@ db_status store_note_migration(db *connection, int version, const char *name, bo
 db_status store_note_upgrade(db *connection, int version, const char *name, int oldest,
                              bool *is_first)
 {
-    db_status status =
-        db_run(connection,
-               "CREATE TABLE IF NOT EXISTS baton_upgrades ("
-               "version INT NOT NULL PRIMARY KEY, name VARCHAR(255) NOT NULL, "
-               "oldest INT NOT NULL, "
-               "applied_at DATETIME(6) NOT NULL DEFAULT CURRENT_TIMESTAMP(6)) ENGINE = InnoDB; "
-               "INSERT IGNORE INTO baton_upgrades (version, name, oldest) VALUES (%d, %s, %d)",
-               version, sql_name(name).text, oldest);
+    db_status status = db_run(
+        connection,
+        ONE_AT_A_TIME "CREATE TABLE IF NOT EXISTS baton_upgrades ("
+                      "version INT NOT NULL PRIMARY KEY, name VARCHAR(255) NOT NULL, "
+                      "oldest INT NOT NULL, " APPLIED_AT INSERT_IF_NEW
+                      "baton_upgrades (version, name, oldest) VALUES (%d, %s, %d)" END_IF_NEW,
+        version, sql_name(name).text, oldest);
     *is_first = db_affected(connection) == 1;
     return status;
 }

@@ -5,25 +5,22 @@
 #include <stdlib.h>
 
 #include "common/memory.h"
-#include "daemon/store/sql/mysql/clauses.h"
+#include "daemon/store/sql/statements/clauses.h"
 
-/* UNIX_TIMESTAMP ends in 2038. */
-#define MICROSECONDS(time) "TIMESTAMPDIFF(MICROSECOND, '1970-01-01', " time ")"
-#define SELECT_NOW "SELECT " MICROSECONDS("NOW(6)")
+#define SELECT_NOW "SELECT " UNIX_US(SQL_NOW)
 
-/* An ENUM plus a number is its position, which follows RunState. */
 // clang-format off
 #define SELECT_RUN                                                                                 \
-    "SELECT r.job, r.host, r.token, r.state - 1, "                                                 \
-    MICROSECONDS("r.started_at") ", d.late_us, " MICROSECONDS("r.ended_at") ", "                   \
+    "SELECT r.job, r.host, r.token, r.state, "                                                 \
+    UNIX_US("r.started_at") ", d.late_us, " UNIX_US("r.ended_at") ", "                   \
     "r.exit_status, d.reason, d.detail, COALESCE(o.total_bytes, -1), "                             \
-    MICROSECONDS("j.last_success_at") ", "                                                         \
-    MICROSECONDS("COALESCE(j.last_success_at, (SELECT f.started_at FROM baton_cron_runs f "        \
+    UNIX_US("j.last_success_at") ", "                                                         \
+    UNIX_US("COALESCE(j.last_success_at, (SELECT f.started_at FROM baton_cron_runs f "        \
                  "WHERE f.job = j.job ORDER BY f.token LIMIT 1))") ", "                            \
     "s.every_ms, d.false_start, d.false_end, d.gap_skips, d.running_skips, d.busy_skips "
 // clang-format on
 #define FROM_RUNS                                                                                  \
-    "FROM baton_cron_jobs j STRAIGHT_JOIN baton_cron_runs r ON r.job = j.job "                     \
+    "FROM baton_cron_jobs j" THEN_JOIN "baton_cron_runs r ON r.job = j.job "                       \
     "LEFT JOIN baton_cron_job_details s ON s.job = j.job "                                         \
     "LEFT JOIN baton_cron_run_details d ON d.job = r.job AND d.token = r.token "                   \
     "LEFT JOIN baton_cron_outputs o ON o.job = r.job AND o.token = r.token "
@@ -41,7 +38,7 @@ static void read_run(const db_row *row, cron_run *run)
 {
     *run = (cron_run){
         .token = db_row_number(row, 2),
-        .state = (Baton__RunState)db_row_number(row, 3),
+        .state = run_state_of_word(db_row_text(row, 3)),
         .started_us = db_row_number(row, 4),
         .late_us = db_row_number(row, 5),
         .ended_us = db_row_number(row, 6),
@@ -120,9 +117,11 @@ db_status store_cron_read_newly_misdated(db *connection, size_t limit, cron_rows
     return db_queryf(connection, add_run, out,
                      SELECT_RUNS
                      "WHERE r.token = j.last_token AND ("
-                     "r.started_at > NOW(6) + INTERVAL %d SECOND AND d.false_start IS NOT TRUE OR "
-                     "r.ended_at > NOW(6) + INTERVAL %d SECOND AND d.false_end IS NOT TRUE) "
-                     "LIMIT %zu",
+                     "r.started_at > " SQL_NOW
+                     " + " SECONDS("%d") " AND d.false_start IS NOT TRUE OR "
+                                         "r.ended_at > " SQL_NOW
+                                         " + " SECONDS("%d") " AND d.false_end IS NOT TRUE) "
+                                                             "LIMIT %zu",
                      CRON_CLOCK_SLACK_S, CRON_CLOCK_SLACK_S, limit);
 }
 
@@ -159,7 +158,7 @@ static void add_job(void *context, const db_row *row)
     cron_job *job = &out->jobs[out->count++];
     *job = (cron_job){
         .has_previous = row->cells[RUN_COLUMNS] != NULL,
-        .previous_state = (Baton__RunState)db_row_number(row, RUN_COLUMNS),
+        .previous_state = run_state_of_word(db_row_text(row, RUN_COLUMNS)),
         .previous_exit_status = db_row_number(row, RUN_COLUMNS + 1),
     };
     read_run(row, &job->latest);
@@ -169,15 +168,16 @@ static void add_job(void *context, const db_row *row)
 db_status store_cron_read_census(db *connection, size_t limit, cron_jobs *out)
 {
     return db_queryf(connection, add_job, out,
-                     SELECT_NOW ", COUNT(*) FROM baton_cron_jobs j STRAIGHT_JOIN baton_cron_runs r "
-                                "ON r.job = j.job AND r.token = j.last_token; " SELECT_RUN
-                                ", p.state - 1, COALESCE(p.exit_status, -1), "
-                                "s.gap_skips, s.running_skips, s.busy_skips " FROM_RUNS
-                                "LEFT JOIN baton_cron_runs p ON p.job = j.job AND p.token = "
-                                "IF(r.ended_at IS NULL, (SELECT b.token FROM baton_cron_runs b "
-                                "WHERE b.job = j.job AND b.token < j.last_token "
-                                "ORDER BY b.token DESC LIMIT 1), NULL) "
-                                "WHERE r.token = j.last_token "
-                                "ORDER BY COALESCE(s.every_ms, 0) = 0, j.job LIMIT %zu",
+                     SELECT_NOW
+                     ", COUNT(*) FROM baton_cron_jobs j" THEN_JOIN "baton_cron_runs r "
+                     "ON r.job = j.job AND r.token = j.last_token; " SELECT_RUN
+                     ", p.state, COALESCE(p.exit_status, -1), "
+                     "s.gap_skips, s.running_skips, s.busy_skips " FROM_RUNS
+                     "LEFT JOIN baton_cron_runs p ON p.job = j.job AND p.token = "
+                     "CASE WHEN r.ended_at IS NULL THEN (SELECT b.token FROM baton_cron_runs b "
+                     "WHERE b.job = j.job AND b.token < j.last_token "
+                     "ORDER BY b.token DESC LIMIT 1) END "
+                     "WHERE r.token = j.last_token "
+                     "ORDER BY COALESCE(s.every_ms, 0) = 0, j.job LIMIT %zu",
                      limit);
 }

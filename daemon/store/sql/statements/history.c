@@ -4,7 +4,7 @@
 #include <stdio.h>
 
 #include "daemon/store/sql/ledger_rows.h"
-#include "daemon/store/sql/mysql/clauses.h"
+#include "daemon/store/sql/statements/clauses.h"
 
 typedef struct {
     history_callback *on_entry;
@@ -37,7 +37,8 @@ static void take_entry(void *context, const db_row *row)
 /* A capture or a void has its own memo, or else that of its hold. */
 #define MEMO_OF_ENTRY                                                                              \
     "COALESCE((SELECT memo FROM baton_memos m WHERE m.job_key = j.job_key AND j.part <> 2 AND "    \
-    "m.part <= (operation IN ('capture', 'void')) ORDER BY m.part DESC LIMIT 1), '')"
+    "m.part <= CASE WHEN operation IN ('capture', 'void') THEN 1 ELSE 0 END "                      \
+    "ORDER BY m.part DESC LIMIT 1), '')"
 
 static void append_bound(buffer *sql, const char *relation, int64_t unix_ms)
 {
@@ -51,11 +52,14 @@ db_status store_read_history(db *connection, history_page page, history_callback
     bool down = page.newest_first;
     buffer sql = {0};
     buffer_printf(&sql,
-                  "SELECT seq, IF(part = 2, '', job_key), operation, status, amount, delta, "
-                  "balance, scale, other, %s, " MEMO_OF_ENTRY ", part, IF(part < 3, '', "
+                  "SELECT seq, CASE WHEN part = 2 THEN '' ELSE job_key END, operation, status, "
+                  "amount, delta, "
+                  "balance, scale, other, %s, " MEMO_OF_ENTRY
+                  ", part, CASE WHEN part < 3 THEN '' ELSE "
                   "COALESCE((SELECT h.other FROM baton_journal h WHERE h.job_key = j.job_key AND "
-                  "h.part = 0), '')) FROM baton_journal j FORCE INDEX (by_account) "
-                  "WHERE account = %s AND seq > 0 AND seq %s %" PRIu64,
+                  "h.part = 0), '') END FROM baton_journal j" BY_INDEX(
+                      "by_account") " "
+                                    "WHERE account = %s AND seq > 0 AND seq %s %" PRIu64,
                   UNIX_MS("created_at"), sql_name(page.account).text,
                   down && page.after ? "<" : ">", page.after);
     if (page.last)
@@ -108,14 +112,15 @@ static void take_hold(void *context, const db_row *row)
 db_status store_list_holds(db *connection, const char *id, const char *after, size_t most,
                            open_hold_callback *on_hold, void *context)
 {
-    return db_queryf(connection, take_hold, &(reader){.on_hold = on_hold, .context = context},
-                     "SELECT j.job_key, j.amount, scale, %s, %s, " MEMO_OF_ENTRY " FROM (SELECT "
-                     "job_key, expires_at FROM baton_holds WHERE account = %s AND expires_at > "
-                     "UTC_TIMESTAMP(6) AND job_key > %s ORDER BY job_key LIMIT %zu) AS h "
-                     "JOIN baton_journal j ON j.job_key = h.job_key AND j.part = 0 "
-                     "ORDER BY j.job_key",
-                     UNIX_MS("created_at"), UNIX_MS("expires_at"), sql_name(id).text,
-                     sql_name(after).text, most);
+    return db_queryf(
+        connection, take_hold, &(reader){.on_hold = on_hold, .context = context},
+        "SELECT j.job_key, j.amount, scale, %s, %s, " MEMO_OF_ENTRY " FROM (SELECT "
+        "job_key, expires_at FROM baton_holds WHERE account = %s AND expires_at > " SQL_NOW
+        " AND job_key > %s ORDER BY job_key LIMIT %zu) AS h "
+        "JOIN baton_journal j ON j.job_key = h.job_key AND j.part = 0 "
+        "ORDER BY j.job_key",
+        UNIX_MS("created_at"), UNIX_MS("expires_at"), sql_name(id).text, sql_name(after).text,
+        most);
 }
 
 static void take_job(void *context, const db_row *row)
@@ -148,10 +153,12 @@ db_status store_find_jobs(db *connection, const ProtobufCBinaryData *keys, size_
     buffer head = {0};
     buffer_puts(&head, "SELECT job_key, TRUE");
     clause_permitted(&head, "account", permitted);
-    clause_permitted(&head, "IF(operation = 'transfer', other, account)", permitted);
+    clause_permitted(&head, "CASE WHEN operation = 'transfer' THEN other ELSE account END",
+                     permitted);
     buffer_puts(&head,
                 ", operation, account, other, amount, scale, status, " UNIX_MS("created_at"));
-    buffer_puts(&head, " FROM baton_journal FORCE INDEX (PRIMARY) WHERE part = 0 AND job_key IN (");
+    buffer_puts(&head,
+                " FROM baton_journal" BY_INDEX("PRIMARY") " WHERE part = 0 AND job_key IN (");
 
     buffer sql = {0};
     name_list list = {&sql, buffer_text(&head), "", 0};

@@ -9,7 +9,7 @@
 #include <string.h>
 
 #include "common/memory.h"
-#include "daemon/store/sql/mysql/clauses.h"
+#include "daemon/store/sql/statements/clauses.h"
 #include "proto/jobs.h"
 
 // clang-format off
@@ -143,8 +143,11 @@ db_status store_add_submission(db *connection, const char *name, const text_list
     append_scope(&sql, scope);
     buffer_puts(&sql, ");");
     if (wanted->contents)
-        buffer_printf(&sql, "REPLACE INTO baton_submission_contents VALUES (%" PRIu64 ", %s);",
-                      wanted->contents, sql_name(name).text);
+        buffer_printf(
+            &sql,
+            SQL_EITHER("REPLACE", "INSERT") " INTO baton_submission_contents VALUES (%" PRIu64
+                                            ", %s)" END_IF_NEW ";",
+            wanted->contents, sql_name(name).text);
     buffer_puts(&sql, SQL_COMMIT);
     db_status status = statements_send(connection, &sql, NULL, NULL);
     db_rollback(connection);
@@ -154,8 +157,8 @@ db_status store_add_submission(db *connection, const char *name, const text_list
 db_status store_detach_submission(db *connection, submission_match which)
 {
     buffer sql = {0};
-    buffer_puts(&sql, "UPDATE baton_submissions SET state = IF(row_count = 0, 'done', "
-                      "'uploading'), finished_at = IF(row_count = 0, UTC_TIMESTAMP(6), NULL) "
+    buffer_puts(&sql, "UPDATE baton_submissions SET state = CASE row_count WHEN 0 THEN 'done' ELSE "
+                      "'uploading' END, finished_at = CASE row_count WHEN 0 THEN " SQL_NOW " END "
                       "WHERE state = 'attached' AND NOT " SQL_IS_CANCELLED " AND ");
     append_match(&sql, which);
     return statements_send(connection, &sql, NULL, NULL);
@@ -184,7 +187,7 @@ db_status store_upload_piece(db *connection, submission_match which, uint64_t fi
     buffer sql = {0};
     buffer_printf(&sql,
                   "START TRANSACTION; UPDATE baton_submissions SET uploaded = %" PRIu64
-                  ", state = IF(row_count = %" PRIu64 ", 'queued', 'uploading') "
+                  ", state = CASE row_count WHEN %" PRIu64 " THEN 'queued' ELSE 'uploading' END "
                   "WHERE state = 'uploading' AND uploaded = %" PRIu64 " AND row_count >= %" PRIu64
                   " AND ",
                   end, end, first_row, end);
@@ -232,11 +235,14 @@ db_status store_cancel_submission(db *connection, submission_match which, bool *
         status = db_run(
             connection,
             "INSERT INTO baton_submission_rows (name, first_row, message) SELECT %s, %" PRId64
-            ", COALESCE(MAX(message), '') FROM baton_submission_rows WHERE name = %s AND "
-            "first_row = %" PRId64 ";"
-            "DELETE FROM baton_submission_rows WHERE name = %s AND first_row >= 0;"
-            "UPDATE baton_submissions SET state = 'attached', finished_at = UTC_TIMESTAMP(6), "
-            "last_error = '" CANCELLED_ERROR "' WHERE name = %s AND state <> 'running';" SQL_COMMIT,
+            ", COALESCE(" LEAST_BYTES(
+                "message") ", '') FROM baton_submission_rows WHERE name = %s AND "
+                           "first_row = %" PRId64 ";"
+                           "DELETE FROM baton_submission_rows WHERE name = %s AND first_row >= 0;"
+                           "UPDATE baton_submissions SET state = 'attached', finished_at = " SQL_NOW
+                           ", "
+                           "last_error = '" CANCELLED_ERROR
+                           "' WHERE name = %s AND state <> 'running';" SQL_COMMIT,
             name.text, -1 - answered, name.text, answered, name.text, name.text);
     db_rollback(connection);
     return status;

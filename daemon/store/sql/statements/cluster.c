@@ -1,0 +1,205 @@
+#include "daemon/store/sql/cluster.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "common/memory.h"
+#include "common/random.h"
+#include "daemon/store/sql/statements/clauses.h"
+
+#define SELECT_CLUSTER "SELECT epoch, longest_ttl_ms, secret FROM baton_cluster WHERE id = 1"
+#define SELECT_DAEMON                                                                              \
+    "SELECT redis_database, redis_up, epoch, member_since, beat, stopped, id, node, "              \
+    "redis_address, key_prefix, redis_run, mysql_server"
+/* What tells a server from a replica that takes writes. A standby of PostgreSQL's takes none. */
+#define SELECT_SERVER                                                                              \
+    SQL_EITHER("SELECT @@global.server_id; SHOW GLOBAL VARIABLES WHERE Variable_name IN "          \
+               "('wsrep_on', 'group_replication_group_name')",                                     \
+               "SELECT system_identifier FROM pg_control_system()")
+
+static void read_text(char *out, size_t size, const db_row *row, unsigned column)
+{
+    name_printable(out, size, db_row_text(row, column), row->sizes[column]);
+}
+
+static void read_cluster(void *context, const db_row *row)
+{
+    epoch_record *record = context;
+    record->epoch = db_row_number(row, 0);
+    record->longest_ttl_ms = db_row_number(row, 1);
+    snprintf(record->secret, sizeof record->secret, "%s", db_row_text(row, 2));
+}
+
+static void read_daemon(const db_row *row, daemon_row *daemon)
+{
+    *daemon = (daemon_row){
+        .redis_database = db_row_number(row, 0),
+        .redis_up = db_row_number(row, 1) != 0,
+        .epoch = db_row_number(row, 2),
+        .member_since_ms = db_row_number(row, 3),
+        .beat = db_row_number(row, 4),
+        .stopped = db_row_number(row, 5) != 0,
+        .mysql_server = db_row_number(row, 11),
+    };
+    read_text(daemon->id, sizeof daemon->id, row, 6);
+    read_text(daemon->node, sizeof daemon->node, row, 7);
+    read_text(daemon->redis_address, sizeof daemon->redis_address, row, 8);
+    read_text(daemon->key_prefix, sizeof daemon->key_prefix, row, 9);
+    read_text(daemon->redis_run, sizeof daemon->redis_run, row, 10);
+}
+
+static void read_fact(void *context, const db_row *row)
+{
+    cluster_rows *rows = context;
+    if (row->result == 0) {
+        read_cluster(&rows->record, row);
+        return;
+    }
+    if (row->result == 2) {
+        rows->server = db_row_number(row, 0);
+        return;
+    }
+    if (row->result == 3) { /* the members of a cluster count as one server */
+        if (*db_row_text(row, 1) && strcmp(db_row_text(row, 1), "OFF") != 0)
+            rows->server = 0;
+        return;
+    }
+    rows->daemons = xrealloc(rows->daemons, rows->daemon_count + 1, sizeof *rows->daemons);
+    read_daemon(row, &rows->daemons[rows->daemon_count++]);
+}
+
+db_status store_cluster_read(db *connection, const char *own_id, const char *other_id,
+                             cluster_rows *out)
+{
+    *out = (cluster_rows){0};
+    /* In this order, so that whoever raised the epoch that is read is among the rows. */
+    return db_queryf(connection, read_fact, out,
+                     SELECT_CLUSTER "; " SELECT_DAEMON " FROM baton_daemons "
+                                    "WHERE (epoch > 0 AND NOT stopped) OR id IN (%s, %s) "
+                                    "ORDER BY member_since DESC, id; " SELECT_SERVER,
+                     sql_name(own_id).text, sql_name(other_id).text);
+}
+
+static void add_listed(void *context, const db_row *row)
+{
+    listed_daemons *all = context;
+    all->items = xrealloc(all->items, all->count + 1, sizeof *all->items);
+    listed_daemon *next = &all->items[all->count++];
+    read_daemon(row, &next->row);
+    read_text(next->version, sizeof next->version, row, 12);
+    next->silent_ms = MAX(db_row_number(row, 13), 0);
+}
+
+db_status store_cluster_list_daemons(db *connection, listed_daemons *out)
+{
+    *out = (listed_daemons){0};
+    return db_query(connection,
+                    SELECT_DAEMON ", version, " UNIX_MS(SQL_NOW) " - " UNIX_MS(
+                        "seen_at") " FROM baton_daemons ORDER BY seen_at DESC LIMIT 1000",
+                    add_listed, out);
+}
+
+db_status store_cluster_read_beat(db *connection, const char *id, int64_t *beat)
+{
+    return db_number(connection, beat, "SELECT beat FROM baton_daemons WHERE id = %s",
+                     sql_name(id).text);
+}
+
+db_status store_cluster_create(db *connection, const char *secret)
+{
+    char fresh[EPOCH_SECRET_SIZE];
+    random_hex(fresh, sizeof fresh);
+    return db_run(connection,
+                  SQL_REFUSE_IF_READ_ONLY
+                  "INSERT INTO baton_cluster VALUES (1, 0, 0, %s)" SQL_EITHER(
+                      " ON DUPLICATE KEY UPDATE id = id", END_IF_NEW),
+                  sql_name(*secret ? secret : fresh).text);
+}
+
+db_status store_cluster_catch_up(db *connection, const epoch_record *record, bool *done)
+{
+    /* A later epoch has a longest TTL of its own. */
+    db_status status = db_run(
+        connection,
+        SQL_REFUSE_IF_READ_ONLY
+        "UPDATE baton_cluster SET secret = CASE WHEN longest_ttl_ms = 0 THEN %s ELSE secret END, "
+        "longest_ttl_ms = GREATEST(longest_ttl_ms, %" PRId64 "), epoch = %" PRId64
+        " WHERE id = 1 AND epoch <= %" PRId64,
+        sql_name(record->secret).text, record->longest_ttl_ms, record->epoch, record->epoch);
+    *done = db_affected(connection) == 1;
+    return status;
+}
+
+db_status store_cluster_raise(db *connection, const epoch_raise *how, epoch_record *raised)
+{
+    const epoch_record *known = &how->beyond;
+    sql_literal id = sql_name(how->daemon_id);
+    char *cluster =
+        xprintf(SQL_ON_MYSQL("c.") "epoch = GREATEST(c.epoch, %" PRId64 ") + 1, "
+                                   "longest_ttl_ms = GREATEST(longest_ttl_ms, %" PRId64 ")",
+                known->epoch, known->longest_ttl_ms);
+    char *daemon = xprintf(SQL_ON_MYSQL("d.") "epoch = %" PRId64 ", redis_run = %s",
+                           known->epoch + 1, sql_name(how->redis_run).text);
+    char *condition =
+        xprintf("c.id = 1 AND c.epoch = %" PRId64 " AND d.id = %s", how->stored_epoch, id.text);
+    db_status status =
+        db_kind(connection) == SQL_MYSQL
+            ? db_queryf(
+                  connection, read_cluster, raised,
+                  SQL_REFUSE_IF_READ_ONLY
+                  "UPDATE baton_cluster c, baton_daemons d SET %s, %s WHERE %s; " SELECT_CLUSTER,
+                  cluster, daemon, condition)
+            : db_queryf(connection, read_cluster, raised,
+                        "WITH raised AS (UPDATE baton_cluster c SET %s FROM baton_daemons d WHERE "
+                        "%s RETURNING d.id) UPDATE baton_daemons SET %s "
+                        "WHERE id IN (SELECT id FROM raised); " SELECT_CLUSTER,
+                        cluster, condition, daemon);
+    free(condition);
+    free(daemon);
+    free(cluster);
+    if (db_affected(connection) == 0 || raised->epoch != known->epoch + 1)
+        raised->epoch = 0;
+    return status;
+}
+
+static db_status add_daemon(db *connection, const daemon_row *row)
+{
+    buffer sql = {0};
+    buffer_puts(
+        &sql, SQL_REFUSE_IF_READ_ONLY
+        "INSERT INTO baton_daemons (redis_address, id, node, version, redis_database, "
+        "key_prefix, redis_up, epoch, redis_run, member_since, beat, stopped, mysql_server) "
+        "VALUES (");
+    sql_append_text(&sql, row->redis_address);
+    buffer_printf(&sql,
+                  ", %s, %s, %s, %" PRId64 ", %s, %s, %" PRId64 ", %s, %" PRId64 ", %" PRId64
+                  ", %s, %" PRId64 ")",
+                  sql_name(row->id).text, sql_name(row->node).text,
+                  sql_name(BATON_BUILD_VERSION).text, row->redis_database,
+                  sql_name(row->key_prefix).text, sql_flag(row->redis_up), row->epoch,
+                  sql_name(row->redis_run).text, row->member_since_ms, row->beat,
+                  sql_flag(row->stopped), row->mysql_server);
+    return statements_send(connection, &sql, NULL, NULL);
+}
+
+db_status store_cluster_write_daemon(db *connection, const daemon_row *row, bool is_new)
+{
+    if (is_new)
+        return add_daemon(connection, row);
+    return db_run(connection,
+                  SQL_REFUSE_IF_READ_ONLY
+                  "UPDATE baton_daemons SET redis_up = %s, epoch = %" PRId64 ", redis_run = %s, "
+                  "member_since = %" PRId64 ", beat = %" PRId64 ", stopped = %s, "
+                  "mysql_server = %" PRId64 ", seen_at = " SQL_NOW " WHERE id = %s",
+                  sql_flag(row->redis_up), row->epoch, sql_name(row->redis_run).text,
+                  row->member_since_ms, row->beat, sql_flag(row->stopped), row->mysql_server,
+                  sql_name(row->id).text);
+}
+
+db_status store_cluster_prune_daemons(db *connection)
+{
+    return db_run(connection,
+                  "DELETE FROM baton_daemons WHERE seen_at < " SQL_NOW " - " SECONDS("86400"));
+}
