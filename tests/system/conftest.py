@@ -1,31 +1,67 @@
 """Fixtures for black-box tests against real servers.
 
-BATON_BUILD        the build folder (default: build)
-BATON_TEST_MYSQL   mysql://user:password@host:port, to use your own server; the user must be
-                   allowed to create databases named baton_test_*
-BATON_TEST_REDIS   redis://user:password@host:port/N, to use your own server; database N must be
-                   empty, and the tests must run in one process
+BATON_BUILD          the build folder (default: build)
+BATON_TEST_STORE     mysql or postgres: the database of every test. Tests marked as only for the
+                     other one are deselected.
+BATON_TEST_MYSQL     mysql://user:password@host:port, to use your own server; the user must be
+                     allowed to create databases named baton_test_*
+BATON_TEST_POSTGRES  postgres://user:password@host:port, likewise. Either of the two, set alone,
+                     is also the default of BATON_TEST_STORE.
+BATON_TEST_REDIS     redis://user:password@host:port/N, to use your own server; database N must be
+                     empty, and the tests must run in one process
+
+Without BATON_TEST_STORE the run is a mix. A hash of its id puts each test on one database, 40% of
+them on PostgreSQL, unless it is marked mysql_only("reason"), postgres_only or both_stores. A
+failure's report names the database. The fixtures with `mysql` in their names give either kind, and
+"mysql" in a daemon's settings stands for the group of either.
 
 Tests that have to stop or reconfigure a server that you supplied are skipped.
 """
 
+import hashlib
 import itertools
 import os
 
 import pytest
 
-from harness import Cluster, Daemon, Database, MysqlServer, Proxy, RedisServer, SentinelGroup
+from harness import Cluster, Daemon, Database, Proxy, RedisServer, SentinelGroup
 from harness.authority import Authority
 from harness.cli import Baton
 from harness.daemon import merged
-from harness.mysql import SuppliedMysql
 from harness.redis_server import SuppliedRedis
 from harness.scope import Scope
+from harness.stores import STORES
+
+POSTGRES_PERCENT = 40
 
 
 def pytest_configure(config):
+    if _chosen_store() not in (None, *STORES):
+        raise pytest.UsageError(f"BATON_TEST_STORE must be {' or '.join(STORES)}, or unset")
     if "BATON_TEST_REDIS" in os.environ and config.getoption("numprocesses", None):
         raise pytest.UsageError("with BATON_TEST_REDIS the tests share a database: leave out -n")
+
+
+def _chosen_store():
+    """The name of the one database that this run is for, or None for the mix."""
+    supplied = [name for name, store in STORES.items() if store.variable in os.environ]
+    return os.environ.get("BATON_TEST_STORE") or (supplied[0] if len(supplied) == 1 else None)
+
+
+def _required_store(item):
+    return next((name for name in STORES if item.get_closest_marker(f"{name}_only")), None)
+
+
+def pytest_generate_tests(metafunc):
+    if metafunc.definition.get_closest_marker("both_stores") and not _chosen_store():
+        metafunc.parametrize("sql_store", list(STORES), indirect=True)
+
+
+def pytest_collection_modifyitems(config, items):
+    if chosen := _chosen_store():
+        others = {item for item in items if _required_store(item) not in (None, chosen)}
+        config.hook.pytest_deselected(items=list(others))
+        items[:] = [item for item in items if item not in others]
 
 
 @pytest.hookimpl(hookwrapper=True)
@@ -34,6 +70,9 @@ def pytest_runtest_makereport(item, call):
     scope = getattr(item, "scope_in_use", None)
     if report.failed and scope and call.when != "teardown":
         report.sections.append(("standard error of the test's processes", scope.transcript()))
+    if report.failed and (store := getattr(item, "store_in_use", None)):
+        report.sections.append(
+            ("database", f"ran on {store.product}: repeat with BATON_TEST_STORE={store.name}"))
 
 
 def _skip_if_supplied(variable, store):
@@ -41,17 +80,28 @@ def _skip_if_supplied(variable, store):
         pytest.skip(f"needs a {store} of its own, and {variable} names a server of yours")
 
 
-@pytest.fixture(scope="session")
-def mysql_server(request):
+@pytest.fixture
+def sql_store(request):
+    """The kind of database that the test runs on: a Store of harness/stores.py."""
+    lot = int.from_bytes(hashlib.sha256(request.node.nodeid.encode()).digest()[:4], "big") % 100
+    name = (_required_store(request.node) or getattr(request, "param", None) or _chosen_store()
+            or ("postgres" if lot < POSTGRES_PERCENT else "mysql"))
+    request.node.store_in_use = STORES[name]
+    return STORES[name]
+
+
+@pytest.fixture
+def mysql_server(request, sql_store):
     """Shared by the tests of one worker: to stop a server or change it, use private_mysql."""
-    if url := os.environ.get("BATON_TEST_MYSQL"):
-        return SuppliedMysql(url)
+    if url := os.environ.get(sql_store.variable):
+        return sql_store.supplied(url)
     # Kept on the session, because tests/clients imports this fixture, which makes it a second one.
-    if not hasattr(request.session, "mysql_server"):
+    servers = vars(request.session).setdefault("shared_servers", {})
+    if sql_store.name not in servers:
         owner = Scope()
         request.session.addfinalizer(owner.close)
-        request.session.mysql_server = MysqlServer(owner)
-    return request.session.mysql_server
+        servers[sql_store.name] = sql_store.server(owner)
+    return servers[sql_store.name]
 
 
 @pytest.fixture
@@ -71,10 +121,17 @@ def unshare(scope):
 
 
 @pytest.fixture
-def make_mysql(scope):
+def make_mysql(scope, sql_store):
     """make_mysql(*server_arguments): a Database on a server of its own, which is its .server."""
-    _skip_if_supplied("BATON_TEST_MYSQL", "MySQL")
-    return lambda *arguments, **options: Database(MysqlServer(scope, *arguments, **options))
+    _skip_if_supplied(sql_store.variable, sql_store.product)
+    return lambda *arguments, **options: Database(sql_store.server(scope, *arguments, **options))
+
+
+@pytest.fixture
+def pair(scope, sql_store):
+    """A primary whose commits wait for its replica: .primary, .replica and .promote()."""
+    _skip_if_supplied(sql_store.variable, sql_store.product)
+    return sql_store.pair(scope)
 
 
 @pytest.fixture
@@ -84,7 +141,7 @@ def private_mysql(make_mysql):
 
 
 @pytest.fixture
-def mysql(request, scope):
+def mysql(request, scope, sql_store):
     """An empty Database."""
     if "private_mysql" in request.fixturenames:
         return request.getfixturevalue("private_mysql")

@@ -1,12 +1,13 @@
 """The harness does what other tests count on: above all, it notices."""
 
 import socket
+from pathlib import Path
 
 import pytest
 import redis as redis_py
 
-from harness import DOWN, wait_until
-from harness.process import living_processes
+from harness import DOWN, Database, PostgresServer, wait_until
+from harness.process import children_of, is_alive, living_processes, stat_of
 from harness.scope import Scope
 
 FAULTS = {
@@ -51,10 +52,48 @@ def test_redis_restarts_empty_or_from_a_snapshot(redis):
     assert redis.client.get("a") == b"1"
 
 
-def test_mysql_keeps_its_commits_through_a_kill(private_mysql, mysql):
+@pytest.mark.both_stores
+def test_the_database_keeps_its_commits_through_a_kill(private_mysql, mysql):
     mysql.query("CREATE TABLE t AS SELECT 7 AS n")
     private_mysql.server.restart()
     assert mysql.value("SELECT n FROM t") == 7
+
+
+@pytest.mark.postgres_only
+def test_all_of_postgres_freezes_and_nothing_of_it_outlasts_the_test():
+    inner = Scope()
+    try:
+        server = PostgresServer(inner, password="it's")
+        segment = (server.data / "postmaster.pid").read_text().splitlines()[6].split()[1]
+        session = server.connect()
+        server.freeze()
+        processes = [server.pid, *children_of(server.pid)]
+        assert session.get_backend_pid() in processes
+        assert {stat_of(pid).state for pid in processes} == {"T"}
+        assert "/dev/shm" not in Path(f"/proc/{server.pid}/maps").read_text()
+    finally:
+        inner.close()
+    assert not any(map(is_alive, processes))
+    segments = Path("/proc/sysvipc/shm").read_text().splitlines()
+    assert segment not in [line.split()[1] for line in segments]
+
+
+def test_a_promoted_replica_has_every_commit_and_commits_alone(pair):
+    database = Database(pair.primary)
+    database.query("CREATE TABLE t AS SELECT 7 AS n")
+    pair.primary.kill()
+    pair.promote()
+    database.on(pair.replica).query("INSERT INTO t VALUES (8)")
+    assert database.on(pair.replica).query("SELECT n FROM t ORDER BY n") == [(7,), (8,)]
+
+
+def test_a_dump_brings_back_rows_and_keys(mysql, other_mysql):
+    mysql.query("CREATE TABLE t (n INT PRIMARY KEY, m INT NOT NULL DEFAULT 3)")
+    mysql.query("INSERT INTO t (n) VALUES (7)")
+    other_mysql.load(mysql.dump())
+    assert other_mysql.dump() == mysql.dump()
+    with pytest.raises(mysql.server.Error, match="uplicate"):
+        other_mysql.query("INSERT INTO t (n) VALUES (7)")
 
 
 def test_the_proxy_loses_a_reply_but_not_its_request(redis, make_proxy):

@@ -7,9 +7,20 @@ from pathlib import Path
 from .process import Server, program, stat_of
 from .waiting import PATIENCE_S
 
+# A member that is not written to the file, but gives its group another name there. PostgreSQL's
+# settings have it, so that tests can say "mysql" for the group of either database.
+GROUP = "(group)"
+
+
+def _is_renamed(group):
+    return isinstance(group, dict) and GROUP in group
+
 
 def merged(base, overrides):
     """Groups merge; anything else replaces; None removes a setting."""
+    if any(map(_is_renamed, [*base.values(), *overrides.values()])):
+        base, overrides = ({"mysql" if name == "postgres" else name: value
+                            for name, value in each.items()} for each in (base, overrides))
     result = {}
     for name, value in {**base, **overrides}.items():
         if isinstance(value, dict):
@@ -37,7 +48,8 @@ def _libconfig_value(value):
 
 
 def libconfig_text(settings):
-    return "".join(f"{name} = {_libconfig_value(value)};\n" for name, value in settings.items())
+    return "".join(f"{value[GROUP] if _is_renamed(value) else name} = {_libconfig_value(value)};\n"
+                   for name, value in settings.items() if name != GROUP)
 
 
 class Daemon(Server):

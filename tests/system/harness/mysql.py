@@ -1,6 +1,5 @@
 """A real MariaDB, or Oracle's MySQL where there is none, and a database on it for each test."""
 
-import copy
 import functools
 import getpass
 import secrets
@@ -13,6 +12,7 @@ from urllib.parse import unquote, urlsplit
 import pymysql
 import pytest
 
+from .database import Database
 from .process import SYSTEM_PATH, Server, find_server, program
 
 MYSQLD = find_server("mariadbd", "mysqld")
@@ -39,11 +39,59 @@ def _fresh_data():
     return folder
 
 
+class MysqlDatabase(Database):
+    group = "mysql"
+    product = "MySQL"
+
+    def plain_user(self):
+        """The settings of a new account with no more than the manual's privileges."""
+        user = f"plain_{secrets.token_hex(4)}"
+        self.query(f"CREATE USER {user} IDENTIFIED BY 'secret'")
+        self.query(f"GRANT SELECT, INSERT, UPDATE, DELETE, CREATE ON {self.name}.* TO {user}")
+        return {"user": user, "password": "secret"}
+
+    def tables(self):
+        return [name for name, in self.query("SHOW TABLES")]
+
+    def dump(self):
+        """Every table's definition and rows, for load()."""
+        return [(name, self.query(f"SHOW CREATE TABLE {name}")[0][1],
+                 self.query(f"SELECT * FROM {name}")) for name in self.tables()]
+
+    def load(self, dump, pause_s=0):
+        """Table by table, as from a file of mysqldump's."""
+        with self.connect() as connection, connection.cursor() as cursor:
+            for name, definition, rows in dump:
+                cursor.execute(f"DROP TABLE IF EXISTS {name}")
+                cursor.execute(f"DO SLEEP({pause_s})")
+                cursor.execute(definition)
+                cursor.execute(f"DO SLEEP({pause_s})")
+                if rows:
+                    places = ", ".join(["%s"] * len(rows[0]))
+                    cursor.executemany(f"INSERT INTO {name} VALUES ({places})", rows)
+
+    def kill_connections(self):
+        """Ends every connection that uses this database."""
+        listing = "SELECT id FROM information_schema.processlist WHERE db = %s"
+        for (number,) in self.server.query(listing, self.name):
+            try:
+                self.server.query(f"KILL {number}")
+            except pymysql.Error as error:
+                if error.args[0] != pymysql.constants.ER.NO_SUCH_THREAD:
+                    raise
+
+    def drop(self):
+        self.kill_connections()  # a transaction left open would block the DROP
+        self.server.query(f"DROP DATABASE IF EXISTS {self.name}")
+
+
 class MysqlServer(Server):
     """`user` has every privilege, so that a test can make users and databases of its own."""
 
     host = "127.0.0.1"
     user = "tester"
+    database_class = MysqlDatabase
+    Error = pymysql.Error
 
     def __init__(self, scope, *arguments, start=True, password=None, wrapper=(), resolves=False):
         self._scope = scope
@@ -121,80 +169,3 @@ class SuppliedMysql(MysqlServer):
     @property
     def socket(self):
         return self._own_process()
-
-
-class Database:
-    """A new, empty database on `server`."""
-
-    def __init__(self, server):
-        self.server = server
-        self.name = f"baton_test_{secrets.token_hex(6)}"
-        self.host, self.port = server.host, server.port
-        self.user, self.password = server.user, server.password
-        server.query(f"CREATE DATABASE {self.name}")
-
-    @property
-    def settings(self):
-        """The `mysql` group of a daemon's configuration."""
-        return {"host": self.host, "port": self.port, "user": self.user,
-                "password": self.password, "database": self.name}
-
-    def on(self, server):
-        """The same database, as a replica or another member of the cluster has it."""
-        other = copy.copy(self)
-        other.server, other.host, other.port = server, server.host, server.port
-        return other
-
-    def among(self, *servers):
-        """As `settings`, with mysql.hosts."""
-        return {**self.settings, "host": None, "port": None,
-                "hosts": [each.address for each in servers]}
-
-    def plain_user(self):
-        """The settings of a new account with no more than the manual's privileges."""
-        user = f"plain_{secrets.token_hex(4)}"
-        self.query(f"CREATE USER {user} IDENTIFIED BY 'secret'")
-        self.query(f"GRANT SELECT, INSERT, UPDATE, DELETE, CREATE ON {self.name}.* TO {user}")
-        return {"user": user, "password": "secret"}
-
-    def connect(self, **options):
-        return self.server.connect(**{"database": self.name, **options})
-
-    def query(self, statement, *parameters):
-        return self.server.query(statement, *parameters, database=self.name)
-
-    def value(self, statement, *parameters):
-        """The first column of the first row, or None."""
-        rows = self.query(statement, *parameters)
-        return rows[0][0] if rows else None
-
-    def dump(self):
-        """Every table's definition and rows, for load()."""
-        return [(name, self.query(f"SHOW CREATE TABLE {name}")[0][1],
-                 self.query(f"SELECT * FROM {name}")) for name, in self.query("SHOW TABLES")]
-
-    def load(self, dump, pause_s=0):
-        """Table by table, as from a file of mysqldump's."""
-        with self.connect() as connection, connection.cursor() as cursor:
-            for name, definition, rows in dump:
-                cursor.execute(f"DROP TABLE IF EXISTS {name}")
-                cursor.execute(f"DO SLEEP({pause_s})")
-                cursor.execute(definition)
-                cursor.execute(f"DO SLEEP({pause_s})")
-                if rows:
-                    places = ", ".join(["%s"] * len(rows[0]))
-                    cursor.executemany(f"INSERT INTO {name} VALUES ({places})", rows)
-
-    def kill_connections(self):
-        """Ends every connection that uses this database."""
-        listing = "SELECT id FROM information_schema.processlist WHERE db = %s"
-        for (number,) in self.server.query(listing, self.name):
-            try:
-                self.server.query(f"KILL {number}")
-            except pymysql.Error as error:
-                if error.args[0] != pymysql.constants.ER.NO_SUCH_THREAD:
-                    raise
-
-    def drop(self):
-        self.kill_connections()  # a transaction left open would block the DROP
-        self.server.query(f"DROP DATABASE IF EXISTS {self.name}")

@@ -8,6 +8,7 @@ import pymysql
 import pytest
 
 from .mysql import IS_MARIADB, MysqlServer
+from .postgres import PostgresServer
 from .process import SYSTEM_PATH
 from .waiting import wait_until
 
@@ -57,6 +58,23 @@ class SemiSyncPair:
         wait_until(self._has_applied_all)
         self.replica.query("STOP REPLICA")
         self.replica.query("SET GLOBAL read_only = 0")
+
+
+class SyncStandbyPair:
+    """The same on PostgreSQL: a primary whose commits wait for its hot standby."""
+
+    def __init__(self, scope):
+        primary = PostgresServer(scope)
+        # The copy is made first, so that the standby has no standby to wait for once promoted.
+        replica = PostgresServer(scope, "wal_retrieve_retry_interval=100ms", standby_of=primary)
+        self.servers = self.primary, self.replica = primary, replica
+        primary.set("synchronous_standby_names", "*")
+        wait_until(lambda: primary.query("SELECT sync_state FROM pg_stat_replication")
+                   == [("sync",)], "the standby to attach")
+
+    def promote(self):
+        """The standby applies all that it has, then takes writes."""
+        assert self.replica.query("SELECT pg_promote()") == [(True,)]
 
 
 class Galera:
