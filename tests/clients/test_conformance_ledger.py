@@ -189,9 +189,7 @@ def test_long_listings_are_whole_and_a_job_file_can_be_cancelled(make_cluster, s
 
     drivers.send("submission", name="none").expect("not_found")
     drivers.send("submission", name="many", cancel=1).expect("conflict")
-    with mysql.connect() as blocker:
-        blocker.begin()
-        blocker.cursor().execute("SELECT * FROM baton_accounts WHERE id = 'stuck' FOR UPDATE")
+    with mysql.holding("SELECT * FROM baton_accounts WHERE id = 'stuck' FOR UPDATE"):
         submit("blocked", "stuck", 3, "--detach")
         drivers.send("submission", name="blocked", cancel=1).expect(state="cancelled")
     drivers.send("submission", name="blocked").expect(state="cancelled", rows=3, applied=0)

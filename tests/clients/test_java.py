@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 import kit_java
 from clientkit import git_repository, readme_example, readme_examples
 from harness import UP
@@ -62,6 +64,7 @@ def test_the_readme_example_runs_with_a_jar_built_from_a_git_url(scope, secured)
                         scope.run(*java(app, jar), "Backup", env=secured.env, expect=0).stdout)
 
 
+@pytest.mark.mysql_only("the example uses MariaDB's driver")
 def test_a_hundred_buyers_oversell_nothing(scope, make_cluster, other_mysql, make_proxy, baton):
     def holders():
         return [each["token"] for each in baton.json("lock", "show", "stock/widget")["holders"]]

@@ -68,7 +68,7 @@ class Order:
 
     def expire(self, hold):
         with self._shop.lock:
-            self._shop.mysql.query("UPDATE baton_holds SET expires_at = UTC_TIMESTAMP(6) "
+            self._shop.mysql.query(f"UPDATE baton_holds SET expires_at = {self._shop.mysql.now} "
                                    f"WHERE job_key = '{self.number}/{hold}'")
 
     def serve(self, *request):

@@ -2,7 +2,7 @@
 
 import contextlib
 
-SAFE = ["batch", "for-update", "atomic", "optimistic", "get-lock", "redis"]
+SAFE = ["batch", "for-update", "atomic", "optimistic", "get-lock", "redis", "serializable"]
 UNSAFE = ["optimistic-once", "none", "local-mutex", "get-lock-early-release", "redis-unfenced",
           "redis-decr"]
 
@@ -25,7 +25,7 @@ def plant_accounts(mysql, names, units):
 
 
 def balances(mysql):
-    """In units, straight from MySQL."""
+    """In units, straight from the database."""
     return {name.decode(): units
             for name, units in mysql.query("SELECT id, balance FROM baton_accounts")}
 
@@ -49,9 +49,7 @@ def locked(mysql, *accounts):
 
 def waiting_statements(mysql):
     """How many of the test's connections are inside a statement that waits for a row lock."""
-    return mysql.value("SELECT COUNT(*) FROM information_schema.processlist WHERE db = %s "
-                       "AND id <> CONNECTION_ID() AND info LIKE '%%baton_accounts%%FOR UPDATE%%' "
-                       "AND info NOT REGEXP 'NOWAIT|SKIP LOCKED'", mysql.name)
+    return mysql.waiting_for_accounts()
 
 
 def assert_no_deadlock_of_waits(cluster, mysql):
@@ -59,6 +57,7 @@ def assert_no_deadlock_of_waits(cluster, mysql):
     Its report of the latest deadlock must show that, so there may be only one."""
     count = cluster.metric("baton_deadlocks_total")
     if count:
+        assert not mysql.is_postgres, count
         status = mysql.query("SHOW ENGINE INNODB STATUS")[0][2]
         report = status.split("LATEST DETECTED DEADLOCK")[1].split("\nTRANSACTIONS\n")[0]
         assert count == 1 and "SKIP LOCKED" in report, (count, report)

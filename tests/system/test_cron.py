@@ -127,7 +127,7 @@ def test_a_job_is_never_skipped_in_silence_without_a_row(private_mysql, daemon, 
     holder.release()
     private_mysql.server.kill()
     refused = baton("cron", "-w", 0, "job", "echo", "ran", expect=69)
-    assert refused.stdout == "" and "MySQL" in refused.stderr
+    assert refused.stdout == "" and private_mysql.product in refused.stderr
 
 
 def test_the_end_is_recorded_through_another_daemon(cluster, baton):
@@ -289,7 +289,7 @@ def test_one_takeover_serves_the_standbys_of_every_period(make_cluster, baton):
 
 def test_a_real_success_replaces_one_from_the_future(daemon, baton, mysql):
     runner = hold(baton, "job", verb="cron")
-    mysql.query("UPDATE baton_cron_jobs SET last_success_at = UTC_TIMESTAMP() + INTERVAL 5 HOUR")
+    mysql.query(f"UPDATE baton_cron_jobs SET last_success_at = {mysql.now} + INTERVAL '5' HOUR")
     runner.release()
     baton("runs", "job", "--expect-within", "1h", expect=0)
 

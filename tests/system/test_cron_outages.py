@@ -10,11 +10,12 @@ from harness import holds_for, wait_until
 from lockkit import Holder, hold, pids
 
 
-@pytest.mark.parametrize("lost", ["MySQL", "Redis", "every daemon"])
+@pytest.mark.parametrize("lost", ["the database", "Redis", "every daemon"])
 def test_five_hosts_firing_into_an_outage_of_twenty_seconds_run_the_job_once(
         private_mysql, make_cluster, baton, redis, lost):
     cluster = make_cluster(3, ttl="12s")  # with the recovery wait, that is longer than the gap
-    parts = {"MySQL": [private_mysql.server], "Redis": [redis], "every daemon": cluster}[lost]
+    parts = {"the database": [private_mysql.server], "Redis": [redis],
+             "every daemon": cluster}[lost]
     for part in parts:
         part.kill()
     hosts = [baton.start("cron", "job", "echo", "ran", servers=cluster.servers_from(index))
@@ -70,7 +71,7 @@ def test_an_end_that_is_recorded_late_does_not_make_the_next_firing_skip(private
     runner.process.popen.stdin.close()
     holds_for(1, lambda: runner.process.running)
     assert daemon.metric("baton_requests_total") > requests
-    runner.process.freeze()  # so that the next firing is the first to reach MySQL
+    runner.process.freeze()  # so that the next firing is the first to reach the database
     following = baton.start("cron", "--verbose", "job", "echo", "ran")
     following.wait_for_output("will keep trying")
     private_mysql.server.start()
@@ -80,12 +81,12 @@ def test_an_end_that_is_recorded_late_does_not_make_the_next_firing_skip(private
     assert states(baton, "job") == ["succeeded"] * 2
 
 
-@pytest.mark.parametrize("hung", ["MySQL", "the daemon"])
+@pytest.mark.parametrize("hung", ["the database", "the daemon"])
 def test_an_end_that_sits_out_a_hang_is_not_dated_after_the_next_firing(private_mysql, daemon,
                                                                         baton, hung):
     runner = hold(baton, "job", verb="cron")
     let_time_pass(private_mysql, 60)
-    part = private_mysql.server if hung == "MySQL" else daemon
+    part = private_mysql.server if hung == "the database" else daemon
     part.freeze()
     runner.process.popen.stdin.close()
     holds_for(1, lambda: runner.process.running)
@@ -128,8 +129,7 @@ def test_a_firing_waits_for_a_runner_that_alone_cannot_record_its_end(make_daemo
 
 def test_hosts_that_can_read_but_not_write_do_not_keep_each_other_waiting(private_mysql, daemon,
                                                                           baton):
-    with private_mysql.connect() as backup:
-        backup.cursor().execute("FLUSH TABLES WITH READ LOCK")
+    with private_mysql.closed_to_writes():
         hosts = [baton.start("cron", "-w", 5, "job", "echo", "ran") for _ in range(2)]
         assert [(host.wait(90), host.stdout) for host in hosts] == [(69, "")] * 2
 

@@ -58,7 +58,8 @@ def test_a_file_as_an_editor_saves_it_is_read(scope):
 def test_the_environment_overrides_the_file(make_daemon, scope, baton, mysql):
     (scope.folder / "secret").write_text(mysql.server.password + "\n")
     daemon = make_daemon({"mysql": {"password": "wrong"}}, env={
-        "BATOND_NODE": "from-env", "BATOND_MYSQL_PASSWORD_FILE": scope.folder / "secret"})
+        "BATOND_NODE": "from-env",
+        f"BATOND_{mysql.group.upper()}_PASSWORD_FILE": scope.folder / "secret"})
     assert baton.json("status", servers=daemon)["daemons"][0]["node"] == "from-env"
     refused = scope.run(program("batond"), "--config", daemon.config_path, "--check",
                         env={"BATOND_REDIS_PORT": "x"}, expect=78)
@@ -120,12 +121,12 @@ def test_it_starts_while_the_stores_are_down_and_finds_them_later(make_daemon, m
     baton("run", "-n", "job", "true", expect=0)
 
 
-def test_a_wrong_password_is_named_and_never_shown(make_daemon, make_redis, baton):
+def test_a_wrong_password_is_named_and_never_shown(make_daemon, make_redis, baton, mysql):
     guarded = make_redis("--requirepass", "right", password="right")
     daemon = make_daemon({"redis": {**guarded.settings, "password": "hunter2"},
                           "mysql": {"password": "hunter2"}}, wait=False).wait_listening()
     wait_until(lambda: all(cause in baton("status", servers=daemon, expect=69).stderr
-                           for cause in ("redis.password", "mysql.password")))
+                           for cause in ("redis.password", f"{mysql.group}.password")))
     assert "hunter2" not in daemon.log
 
 
@@ -246,8 +247,7 @@ def test_running_out_of_descriptors_neither_spins_nor_crashes(daemon):
                                         ("ledger", {"list_accounts": {}})])
 def test_a_full_queue_for_mysql_refuses_and_loses_no_request(make_daemon, mysql, kind, body):
     wire = Wire(make_daemon({"limits": {"requests": 20000}}))
-    with mysql.connect() as blocker:
-        blocker.cursor().execute("LOCK TABLES baton_accounts WRITE, baton_cron_jobs WRITE")
+    with mysql.closed_to_all("baton_accounts", "baton_cron_jobs"):
         sent = [wire.send(timeout_ms=120000, **{kind: body}) for _ in range(10200)]
         wire.beat()
     replies = [wire.reply(number) for number in sent]
@@ -307,9 +307,12 @@ def test_a_log_line_is_one_event_whatever_users_send(make_daemon, baton):
     assert """'a"b\\' starts on h"?{"forged": 1}""" in [event["message"] for event in events]
 
 
-def test_it_warns_of_a_mysql_that_can_lose_commits(make_mysql, make_daemon):
-    lossy = make_mysql("--innodb-flush-log-at-trx-commit=2")
-    make_daemon({"mysql": lossy.settings}).wait_for_log("innodb_flush_log_at_trx_commit is 2")
+@pytest.mark.parametrize("setting, warning", [
+    pytest.param("--innodb-flush-log-at-trx-commit=2", "innodb_flush_log_at_trx_commit is 2",
+                 marks=pytest.mark.mysql_only("a setting of InnoDB")),
+    pytest.param("fsync=off", "fsync is off", marks=pytest.mark.postgres_only)])
+def test_it_warns_of_a_database_that_can_lose_commits(make_mysql, make_daemon, setting, warning):
+    make_daemon({"mysql": make_mysql(setting).settings}).wait_for_log(warning)
 
 
 def test_a_name_with_one_address_taken_is_refused(make_daemon, scope):

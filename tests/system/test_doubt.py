@@ -19,11 +19,6 @@ def proxy(make_daemon, make_proxy, mysql, baton):
     return proxy
 
 
-def fill(mysql, table, event):
-    mysql.query(f"CREATE TRIGGER is_full BEFORE {event} ON {table} FOR EACH ROW SIGNAL SQLSTATE "
-                "'HY000' SET MYSQL_ERRNO = 1114, MESSAGE_TEXT = 'The table is full'")
-
-
 @pytest.mark.parametrize("cut_at, words, status", [
     (FLUSH, ["create", "a", "--balance", 100], "account_exists"),
     (b"SELECT scratch = ", ["create", "a", "--balance", 100], "account_exists"),
@@ -40,7 +35,7 @@ def test_a_refusal_stays_one_when_the_connection_is_lost(baton, proxy, cut_at, w
 def test_records_that_were_deleted_are_not_reported_as_untouched(baton, proxy, mysql):
     baton("cron", "job", "true", expect=0)
     token = mysql.value("SELECT token FROM baton_cron_runs")
-    fill(mysql, "baton_flushes", "INSERT")
+    mysql.pretend_full("baton_flushes", "INSERT")
     reply = Wire(baton.servers).call(cron={"name": b"job", "forget": {"last_token": token}})
     assert (status_of(reply), mysql.value("SELECT COUNT(*) FROM baton_cron_runs")) == ("unknown", 0)
 
@@ -48,7 +43,7 @@ def test_records_that_were_deleted_are_not_reported_as_untouched(baton, proxy, m
 @pytest.mark.parametrize("event, status, bound", [("INSERT", "unavailable", 0),
                                                   ("UPDATE", "unknown", 1)])
 def test_a_failed_opening_says_whether_it_bound_the_name(baton, proxy, mysql, event, status, bound):
-    fill(mysql, "baton_submissions", event)
+    mysql.pretend_full("baton_submissions", event)
     assert status_of(Wire(baton.servers).call(ledger={"open_submission": OPENING})) == status
     assert mysql.value("SELECT COUNT(*) FROM baton_submissions") == bound
 
@@ -56,7 +51,7 @@ def test_a_failed_opening_says_whether_it_bound_the_name(baton, proxy, mysql, ev
 def test_rows_that_were_stored_are_not_reported_as_untouched(baton, proxy, mysql):
     wire = Wire(baton.servers)
     assert status_of(wire.call(ledger={"open_submission": OPENING})) == "ok"
-    fill(mysql, "baton_flushes", "INSERT")
+    mysql.pretend_full("baton_flushes", "INSERT")
     job = {"key": b"k", "account": b"a", "amount": b"1"}
     reply = wire.call(ledger={"upload_rows": {"name": b"s", "digest": OPENING["digest"],
                                               "rows": {"jobs": [job]}}})
@@ -73,7 +68,7 @@ def test_a_last_try_that_runs_out_of_time_does_not_hide_the_cause(baton, daemon,
             stack.enter_context(locked(mysql, "a"))
 
     open_accounts(baton, "a")
-    fill(mysql, "baton_journal", "INSERT")
+    mysql.pretend_full("baton_journal", "INSERT")
     proxy = make_proxy(daemon.port)
     proxy.on(b"is full", lock_at_last_refusal, DOWN, times=refusals)
     with contextlib.ExitStack() as stack:

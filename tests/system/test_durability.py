@@ -1,9 +1,8 @@
-"""No answer rests on a commit that a crash of MySQL can take back."""
+"""No answer rests on a commit that a crash of the database can take back."""
 
 import contextlib
 import threading
 
-import pymysql
 import pytest
 
 from harness import holds_for, wait_until
@@ -15,7 +14,9 @@ BINARY_LOGS = {"no binary log": [], "binary log": ["--log-bin=log", "--sync-binl
 
 
 @pytest.fixture
-def private_mysql(make_mysql, request):
+def private_mysql(make_mysql, sql_store, request):
+    if sql_store.name == "postgres":
+        return make_mysql()
     # A commit of statistics that stalls would keep tables from being opened.
     return make_mysql("--innodb-stats-persistent=0",
                       *BINARY_LOGS[getattr(request, "param", "no binary log")])
@@ -24,16 +25,14 @@ def private_mysql(make_mysql, request):
 def stall(database):
     """One commit sits in fdatasync, so that later ones do not even reach the log's file."""
     def write():
-        with contextlib.suppress(pymysql.Error):
+        with contextlib.suppress(database.server.Error):
             database.query("INSERT INTO ballast VALUES (1)")
 
     database.query("CREATE TABLE ballast (n INT)")
     database.server.stall_disk()
     threading.Thread(target=write, daemon=True).start()
-    writing = ("SELECT COUNT(*) FROM information_schema.processlist "
-               "WHERE info LIKE 'INSERT INTO ballast%'")
-    wait_until(lambda: database.value(writing))
-    holds_for(0.1, lambda: database.value(writing), "the stalled commit")
+    wait_until(lambda: database.running("INSERT INTO ballast%"))
+    holds_for(0.1, lambda: database.running("INSERT INTO ballast%"), "the stalled commit")
 
 
 def crash(database):
@@ -53,7 +52,9 @@ def ask_each(daemon, requests):
     return [status_of(wire.reply(number)) for wire, number in zip(wires, asked)]
 
 
-@pytest.mark.parametrize("private_mysql", BINARY_LOGS, indirect=True)
+@pytest.mark.parametrize("private_mysql", [
+    *(pytest.param(name, marks=pytest.mark.mysql_only("binary logs")) for name in BINARY_LOGS),
+    pytest.param("PostgreSQL", marks=pytest.mark.postgres_only)], indirect=True)
 def test_a_retry_is_not_acknowledged_from_a_commit_that_a_crash_loses(private_mysql, make_cluster,
                                                                       baton):
     cluster = make_cluster(2)
@@ -146,26 +147,17 @@ def test_write_behind_keeps_a_job_until_its_commit_is_on_disk(private_mysql, mak
     wait_until(lambda: balances(private_mysql) == {"a": 99})
 
 
-@contextlib.contextmanager
-def locked_by_a_backup(database, statement):
-    tables = ", ".join(f"{name} READ LOCAL" for name, in database.query("SHOW TABLES"))
-    with database.connect() as connection, connection.cursor() as cursor:
-        cursor.execute(statement.format(tables))
-        yield
-
-
-@pytest.mark.parametrize("statement", ["LOCK TABLES {}", "FLUSH TABLES WITH READ LOCK"])
-def test_reads_are_answered_while_a_backup_locks_the_tables(private_mysql, daemon, baton,
-                                                            statement):
+@pytest.mark.parametrize("backup", ["being_dumped", "closed_to_writes"])
+def test_reads_are_answered_while_a_backup_locks_the_tables(private_mysql, daemon, baton, backup):
     open_accounts(baton, "a")
-    with locked_by_a_backup(private_mysql, statement):
+    with getattr(private_mysql, backup)():
         for words in (["account", "show", "a"], ["audit"], ["runs"]):
             baton(*words, expect=0)
 
 
 def test_a_locked_table_is_no_reason_to_trust_a_read(private_mysql, daemon, baton):
     open_accounts(baton, "a")
-    with locked_by_a_backup(private_mysql, "LOCK TABLES baton_flushes READ"):
+    with private_mysql.closed_to_writes("baton_flushes"):
         stall(private_mysql)
         baton("deduct", "a", 1, "-w", 1, expect=75)
         assert ask_each(daemon, [{"ledger": {"show_account": {"account": b"a"}}}]) != ["ok"]

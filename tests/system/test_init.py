@@ -72,7 +72,8 @@ def test_a_daemon_and_a_client_work_with_the_files(scope, init, work, redis, mys
          "--existing-redis", "localhost", "--existing-mysql", "localhost")
     folder = work / "c/1/localhost"
     daemon = make_daemon(start=False)
-    stores = re.findall("(?m)^(?:redis|mysql|listen|http) = .*\n", daemon.config_path.read_text())
+    stores = re.findall(f"(?m)^(?:redis|{mysql.group}|listen|http) = .*\n",
+                        daemon.config_path.read_text())
     settings = re.sub(r"(?ms)^(redis|mysql) = .*?^};|^(listen|api|http) = .*?$", "",
                       (folder / "batond.conf").read_text())
     daemon.config_path.write_text(settings.replace("/etc/baton", str(folder)) + "".join(stores))

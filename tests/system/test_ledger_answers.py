@@ -33,8 +33,7 @@ def test_an_overdue_hold_is_not_replayed_while_its_account_is_blocked(baton, dae
     for key in ("open", "overdue"):
         baton("hold", "a", 30, "--key", key, expect=0)
     with locked(mysql, "a"):
-        mysql.query("UPDATE baton_holds SET expires_at = UTC_TIMESTAMP(6) "
-                    "WHERE job_key = 'overdue'")
+        mysql.query(f"UPDATE baton_holds SET expires_at = {mysql.now} WHERE job_key = 'overdue'")
         assert repeat_hold(baton, "open", "-w", 0, expect=0) == ("applied", True)
         assert repeat_hold(baton, "overdue", "-w", 0, expect=1) == ("busy", False)
     assert repeat_hold(baton, "overdue", expect=1) == ("hold_expired", False)

@@ -15,7 +15,7 @@ JOURNAL_WRITE = b"INSERT INTO baton_journal (job_key,account"
 
 @pytest.fixture
 def proxied(make_daemon, make_proxy, mysql, baton):
-    """A proxy between MySQL and its `daemon`, which `baton` talks to. The account 'a' has 100."""
+    """A proxy before the database of its `daemon`, which `baton` talks to. Account 'a' has 100."""
     proxy = make_proxy(mysql)
     baton.servers = proxy.daemon = make_daemon({"mysql": proxy.settings})
     open_accounts(baton, "a")
@@ -115,13 +115,13 @@ def test_a_frozen_daemon_holds_up_only_its_own_accounts(baton, proxied, make_dae
 
 def test_a_transfer_that_waits_for_one_account_leaves_the_other_free(baton, daemon, mysql):
     open_accounts(baton, "a", "b")
-    for strategy in SAFE[:4]:
+    for strategy in [each for each in SAFE if each not in ("get-lock", "redis")]:
         with locked(mysql, "b"):
             transfer = baton.start("transfer", "a", "b", 1, "--strategy", strategy, "-w", 60)
             wait_until(lambda: waiting_statements(mysql))
             baton("deduct", "a", 1, "-w", 0, expect=0)
         assert transfer.wait() == 0
-    assert balances(mysql) == {"a": 92, "b": 104}
+    assert balances(mysql) == {"a": 90, "b": 105}
 
 
 def test_a_blocked_job_does_nothing_and_says_so(baton, daemon, mysql):
@@ -150,19 +150,15 @@ def test_an_interrupted_client_tells_the_key_it_made(baton, daemon, mysql):
 
 def test_a_deadlock_with_another_program_is_retried(baton, daemon, mysql):
     open_accounts(baton, "a", "b")
-    mysql.query("CREATE TABLE ballast (n INT) ENGINE = InnoDB")
+    mysql.query("CREATE TABLE ballast (n INT)")
     with mysql.connect(autocommit=False) as other, other.cursor() as cursor:
-        # InnoDB rolls back the smaller transaction, which has to be baton's.
-        cursor.executemany("INSERT INTO ballast VALUES (%s)", range(100))
+        # InnoDB rolls back the smaller transaction, which has to be baton's. PostgreSQL ends the
+        # one that has waited longer.
+        cursor.executemany("INSERT INTO ballast VALUES (%s)", [(n,) for n in range(100)])
         cursor.execute("INSERT INTO baton_holds VALUES ('h', 'b', 0, '2100-01-01')")
         job = baton.start("hold", "a", 1, "--key", "h", "-w", 60)
-
-        def deadlocked():
-            cursor.execute("SELECT 1 FROM information_schema.processlist WHERE db = %s "
-                           "AND info LIKE 'INSERT INTO baton_holds%%'", (mysql.name,))
-            return cursor.fetchall()
-
-        wait_until(deadlocked, "baton to wait with 'a' locked")
+        wait_until(lambda: mysql.running("INSERT INTO baton_holds%"),
+                   "baton to wait with 'a' locked")
         cursor.execute("SELECT 1 FROM baton_accounts WHERE id = 'a' FOR UPDATE")
     assert job.wait() == 0
     assert daemon.metric("baton_job_retries_total") >= 1
@@ -184,11 +180,11 @@ def test_one_bad_job_does_not_fail_its_batch(baton, daemon, mysql):
 def test_only_the_redis_strategy_needs_redis(baton, daemon, redis, mysql):
     open_accounts(baton, "a")
     redis.kill()
-    for strategy in SAFE[:-1]:
+    for strategy in [each for each in SAFE if each != "redis"]:
         baton("deduct", "a", 1, "--strategy", strategy, expect=0)
     refused = baton("deduct", "a", 1, "--strategy", "redis", "-w", 1)
     assert refused.returncode in (1, 69) and "Redis" in refused.stderr
-    assert balances(mysql) == {"a": 95}
+    assert balances(mysql) == {"a": 94}
 
 
 def test_a_daemon_stops_cleanly_with_jobs_still_waiting(baton, make_daemon, mysql):
@@ -204,8 +200,8 @@ def test_a_daemon_stops_cleanly_with_jobs_still_waiting(baton, make_daemon, mysq
     assert balances(mysql) == {"a": 100}
 
 
-def test_an_audit_ends_by_its_deadline_if_mysql_goes_silent_as_it_connects(proxied):
-    silenced = proxied.on(b"SET autocommit", lambda link: link.blackhole(), times=100)
+def test_an_audit_ends_by_its_deadline_if_mysql_goes_silent_as_it_connects(proxied, mysql):
+    silenced = proxied.on(mysql.session_set_up, lambda link: link.blackhole(), times=100)
     wire = Wire(proxied.daemon)
     assert status_of(wire.call(ledger={"audit": {}}, timeout_ms=1000)) == "timeout"
     assert silenced.links

@@ -123,7 +123,7 @@ def test_an_overdue_hold_counts_as_released_at_once(baton, daemon, mysql):
     open_accounts(baton, "a")
     for strategy in [*SAFE, None]:
         baton("hold", "a", 90, "--key", f"h-{strategy}", expect=0)
-        mysql.query("UPDATE baton_holds SET expires_at = UTC_TIMESTAMP(6)")
+        mysql.query(f"UPDATE baton_holds SET expires_at = {mysql.now}")
         if strategy:
             baton("deduct", "a", 100, "--strategy", strategy, expect=0)
             baton("credit", "a", 100, expect=0)
@@ -221,6 +221,6 @@ def test_more_overdue_holds_than_one_commit_takes_refuse_nothing(baton, daemon, 
             "amount": b"1"}}) for number in range(first, first + 100)]
         assert {status_of(wire.reply(number)) for number in sent} == {"ok"}
     wire.close()
-    mysql.query("UPDATE baton_holds SET expires_at = UTC_TIMESTAMP(6)")
+    mysql.query(f"UPDATE baton_holds SET expires_at = {mysql.now}")
     baton("deduct", "a", 3500, "--strategy", strategy, "-w", 30, expect=0)
     assert_clean_audit(baton)

@@ -1,9 +1,10 @@
-"""The MySQL connection, the pool and the migrations."""
+"""The connection to the database, the pool and the migrations."""
 
 import hashlib
 import re
-import secrets
 from concurrent.futures import ThreadPoolExecutor
+
+import pytest
 
 from harness import ROOT, holds_for, wait_until
 from ledger_kit import assert_clean_audit, balances, open_accounts
@@ -12,12 +13,14 @@ MIGRATIONS = sorted(path.name for path in (ROOT / "daemon/store/sql/mysql/schema
 
 
 def test_daemons_that_start_together_create_the_database_and_migrate_once(make_cluster, mysql):
-    mysql.server.query(f"DROP DATABASE {mysql.name}")
+    mysql.start_afresh()
     cluster = make_cluster(4)
-    assert [name for name, in mysql.query("SELECT name FROM baton_migrations")] == MIGRATIONS
+    applied = mysql.query("SELECT name FROM baton_migrations ORDER BY version")
+    assert [name for name, in applied] == MIGRATIONS
     assert sum(daemon.log.count("schema_migrated") for daemon in cluster) == len(MIGRATIONS)
 
 
+@pytest.mark.mysql_only("GET_LOCK, which does not hold across Galera")
 def test_migrations_need_no_named_lock(make_cluster, mysql):
     name = hashlib.sha256(f"{mysql.name}\nschema\n".encode()).hexdigest()
     waiting = "SELECT COUNT(*) FROM information_schema.processlist WHERE info LIKE %s"
@@ -66,8 +69,8 @@ def test_a_later_upgrade_is_refused_only_if_it_says_so(baton, daemon, mysql):
     assert balances(mysql) == {"a": 99}
 
 
-def test_each_cause_of_a_failed_connection_is_named(baton, make_daemon, scope):
-    for settings, cause in (({"password": "wrong"}, "mysql.password"),
+def test_each_cause_of_a_failed_connection_is_named(baton, make_daemon, scope, mysql):
+    for settings, cause in (({"password": "wrong"}, f"{mysql.group}.password"),
                             ({"port": scope.port()}, "unreachable"), ({"tls": True}, "TLS")):
         daemon = make_daemon({"mysql": settings}, wait=False)
         daemon.wait_for_log(cause)
@@ -95,11 +98,8 @@ def test_idle_connections_outlive_their_short_timeout(make_daemon, make_proxy, m
 
 
 def test_the_documented_grants_are_enough(baton, make_daemon, mysql, scope):
-    user, password = f"baton_{secrets.token_hex(4)}", secrets.token_hex(8)
-    mysql.query(f"CREATE USER {user} IDENTIFIED BY '{password}'")
-    scope.defer(lambda: mysql.server.query(f"DROP USER {user}"))
-    mysql.query(f"GRANT SELECT, INSERT, UPDATE, DELETE, CREATE ON {mysql.name}.* TO {user}")
-    login = {"user": user, "password": password}
+    login = mysql.plain_user()
+    scope.defer(lambda: mysql.drop_user(login["user"]))
     make_daemon({"mysql": {**login, "database": "baton_test_other"}},
                 wait=False).wait_for_log("has no database 'baton_test_other'")
 

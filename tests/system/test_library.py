@@ -64,6 +64,7 @@ def test_the_library_has_a_soname_and_exports_only_its_header(scope):
     assert all(symbol.startswith("baton_") for symbol in symbols)
 
 
+@pytest.mark.mysql_only("the example links MySQL's library")
 def test_example_fenced_write_refuses_the_paused_holder(make_cluster, scope, mysql):
     cluster = make_cluster(2, ttl="1s")
     env = {"BATON_SERVERS": cluster.servers, "MYSQL_PWD": mysql.server.password}

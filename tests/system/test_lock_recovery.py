@@ -189,7 +189,7 @@ def test_locks_need_mysql_only_for_a_new_epoch(private_mysql, make_cluster, make
     longer = make_daemon({"lease": {"ttl": "2s"}}, wait=False).wait_listening()
     assert "lease.ttl" in baton("run", "-n", "job", "true", servers=longer, expect=69).stderr
     redis.client.flushall()
-    assert "needs MySQL" in baton("run", "-n", "job", "true", expect=69).stderr
+    assert f"needs {private_mysql.product}" in baton("run", "-n", "job", "true", expect=69).stderr
     private_mysql.server.start()
     assert hold(baton, "job", "-w", 25).token > before
 

@@ -9,6 +9,8 @@ from harness.replication import Galera, Group
 from ledger_kit import assert_clean_audit, balances, open_accounts
 from lockkit import Wire, status_of
 
+pytestmark = pytest.mark.mysql_only("Galera and group replication")
+
 
 @pytest.fixture
 def members(scope, make_mysql, request):

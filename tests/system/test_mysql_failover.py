@@ -1,4 +1,4 @@
-"""mysql.hosts before a primary and its replica: baton follows the writer, and reads no other."""
+"""`hosts` before a primary and its replica: baton follows the writer, and reads no other."""
 
 import re
 
@@ -6,14 +6,8 @@ import pytest
 
 from failoverkit import lose_the_writer, server_in_use
 from harness import Database, holds_for, wait_until
-from harness.replication import SemiSyncPair
 from ledger_kit import balances, open_accounts
 from lockkit import Wire, hold, status_of
-
-
-@pytest.fixture
-def pair(scope, make_mysql):
-    return SemiSyncPair(scope)
 
 
 @pytest.fixture
@@ -21,12 +15,13 @@ def mysql(pair):
     return Database(pair.primary)
 
 
-@pytest.mark.parametrize("how", ["kill", "freeze", "switchover"])
+@pytest.mark.parametrize("how", ["kill", "freeze", "switchover",
+                                 pytest.param("terminate", marks=pytest.mark.postgres_only)])
 def test_losing_the_primary_under_load_loses_no_job_and_no_token(scope, pair, mysql, redis,
                                                                  make_cluster, baton, how):
     def lose():
         if how == "switchover":
-            pair.primary.query("SET GLOBAL read_only = 1")
+            pair.primary.set_read_only()
         else:
             getattr(pair.primary, how)()
         pair.promote()
@@ -35,7 +30,7 @@ def test_losing_the_primary_under_load_loses_no_job_and_no_token(scope, pair, my
     cluster = make_cluster(3, ttl="1s", overrides={"mysql": hosts})
     lose_the_writer(scope, cluster, baton, redis, lose, mysql.on(pair.replica))
     for daemon in cluster:
-        assert f"using MySQL at {pair.replica.address} in place of" in daemon.log
+        assert f"using {mysql.product} at {pair.replica.address} in place of" in daemon.log
         assert "lacks commits" not in daemon.log and "mysql_behind" not in daemon.log
 
 
@@ -54,7 +49,7 @@ def test_a_demoted_primary_is_neither_read_nor_written(pair, mysql, make_daemon,
     wires = [Wire(daemon) for daemon in stale]
     baton.servers = stale[0]
     open_accounts(baton, "a", balance=1000)
-    pair.primary.query("SET GLOBAL read_only = 1")
+    pair.primary.set_read_only()
     asked = [wire.send(timeout_ms=1000, **request) for wire, request in zip(wires, requests)]
     for wire, number in zip(wires, asked):
         reply = wire.reply(number)
@@ -85,7 +80,7 @@ def test_a_former_primary_that_comes_back_writable_is_not_believed(pair, mysql, 
     beat = promoted.value("SELECT beat FROM baton_daemons")
     wait_until(lambda: promoted.value("SELECT beat FROM baton_daemons") > beat + 1)
 
-    pair.primary.start()
+    pair.start_alone(pair.primary)
     promoted.kill_connections()
     assert baton.json("account", "show", "a")["balance"] == "70"
     newcomer = make_daemon(hosts, wait=False).wait_listening()
@@ -96,23 +91,24 @@ def test_a_former_primary_that_comes_back_writable_is_not_believed(pair, mysql, 
     pair.replica.kill()
     daemon.wait_unready(f"{pair.primary.address} takes writes, but lacks commits")
     baton("deduct", "a", 100, "-w", 1, expect=69)
-    pair.replica.start("--skip-slave-start")
+    pair.start_alone(pair.replica)
     daemon.wait_unready("both take writes")
-    pair.primary.query("SET GLOBAL read_only = 1")
+    pair.primary.set_read_only()
     assert baton.json("account", "show", "a", servers=daemon.wait_ready())["balance"] == "70"
     assert balances(mysql) == {"a": 100}
     holder.release()
 
 
+@pytest.mark.mysql_only("a promoted standby of PostgreSQL can apply no more")
 def test_a_replica_that_is_promoted_too_early_is_used_once_it_has_caught_up(pair, mysql,
                                                                             make_daemon, baton):
     baton.servers = daemon = make_daemon({"mysql": mysql.among(*pair.servers)})
-    pair.replica.query("STOP REPLICA SQL_THREAD")
+    pair.leave_replica_behind()
     open_accounts(baton, "a")
     beat = mysql.value("SELECT beat FROM baton_daemons")
     wait_until(lambda: mysql.value("SELECT beat FROM baton_daemons") > beat + 1)
     pair.primary.kill()
-    pair.replica.query("SET GLOBAL read_only = 0")
+    pair.open_replica()
     daemon.wait_unready("lacks commits")
     baton("deduct", "a", 1, "--key", "k", "-w", 1, expect=69)
     pair.replica.query("START REPLICA SQL_THREAD")
@@ -123,15 +119,13 @@ def test_a_loss_of_commits_is_accepted_by_restarting_as_the_message_says(pair, m
                                                                          baton):
     cluster = make_cluster(2, overrides={"mysql": mysql.among(*pair.servers)})
     open_accounts(baton, "a")
-    wait_until(lambda: pair.replica.query("SELECT 1 FROM information_schema.tables "
-                                          "WHERE table_name = 'baton_accounts'")
-               and balances(mysql.on(pair.replica)))
-    pair.replica.query("STOP REPLICA SQL_THREAD")
+    wait_until(lambda: balances(mysql.on(pair.replica)), ignoring=pair.replica.Error)
+    pair.leave_replica_behind()
     beats = dict(mysql.query("SELECT id, beat FROM baton_daemons"))
     wait_until(lambda: all(beat > beats[each] + 1
                            for each, beat in mysql.query("SELECT id, beat FROM baton_daemons")))
     pair.primary.kill()
-    pair.replica.query("SET GLOBAL read_only = 0")
+    pair.open_replica()
     for daemon in cluster:
         daemon.wait_unready("restarting all daemons together, without waiting")
     for daemon in cluster:
@@ -165,6 +159,6 @@ def test_commits_that_wait_for_a_lost_replica_are_not_ready_and_do_not_pile_up(p
         assert "ok" not in {status_of(wire.reply(number)) for wire, number in zip(wires, asked)}
     daemon.wait_unready("has yet to finish")
     assert daemon.metric("baton_mysql_up") == 0
-    assert int(pair.primary.status("Threads_connected")) <= 20
+    assert pair.primary.count_connections() <= 20
     pair.replica.thaw()
     baton("deduct", "a", 1, servers=daemon.wait_ready(), expect=0)

@@ -2,11 +2,9 @@
 
 import time
 
-import pymysql
 import pytest
 
 from harness import UP, Cluster, Database, holds_for, wait_until
-from harness.replication import SemiSyncPair
 from ledger_kit import balances, open_accounts
 from lockkit import Wire, hold, now_ms, pids, status_of
 
@@ -52,10 +50,9 @@ def reconfigure(daemons, settings):
 def test_a_recreated_database_does_not_skip_the_recovery_wait(make_cluster, baton, mysql, redis,
                                                               at_once):
     cluster = make_cluster(2, ttl="3s")
-    mysql.drop()
+    mysql.start_afresh()
     if not at_once:
-        wait_until(lambda: mysql.query("SHOW TABLES LIKE 'baton_submissions'"),
-                   ignoring=pymysql.Error)
+        wait_until(lambda: "baton_submissions" in mysql.tables(), ignoring=mysql.server.Error)
     client = Wire(cluster[0])
     grant = client.acquire("job").grant
     client.close()
@@ -177,7 +174,7 @@ def test_a_redis_that_was_left_is_not_believed_without_mysql(private_mysql, make
     moved = make_daemon({**SHORT, "redis": make_redis().settings})
     private_mysql.server.kill()
     forgotten.start(wait=False)
-    assert_refuses(baton, forgotten, "need MySQL")
+    assert_refuses(baton, forgotten, f"need {private_mysql.product}")
     latest = next_token(baton, servers=moved)
     private_mysql.server.start()
     assert moved.terminate() == 0
@@ -202,7 +199,7 @@ def test_daemons_start_without_a_quarrel_after_days_off(make_cluster, mysql):
     cluster = make_cluster(2)
     for daemon in cluster:
         daemon.terminate()
-    mysql.query("UPDATE baton_daemons SET seen_at = seen_at - INTERVAL 2 DAY")
+    mysql.query("UPDATE baton_daemons SET seen_at = seen_at - INTERVAL '2' DAY")
     for daemon in reversed(cluster):
         assert "stores_disagree" not in daemon.start().process.stderr
 
@@ -237,7 +234,8 @@ def test_a_frozen_daemon_that_was_taken_for_dead_grants_nothing_on_waking(
     asked = client.ask("job")
     old.thaw()
     assert status_of(client.reply(asked)) == "unavailable"
-    assert_refuses(baton, old, "'n2'" if mysql_at_waking == "up" else "need MySQL")
+    cause = "'n2'" if mysql_at_waking == "up" else f"need {private_mysql.product}"
+    assert_refuses(baton, old, cause)
 
 
 def test_a_move_to_an_empty_database_keeps_tokens_rising(make_cluster, baton, other_mysql, redis):
@@ -299,8 +297,8 @@ def test_a_daemon_on_another_database_is_refused_and_takes_nobody_down(
     baton("cron", "nightly", "true", expect=0)
     wrong = make_daemon({**SHORT, "mysql": other_mysql.settings}, wait=False).wait_listening()
     refused = baton("deduct", "a", 1, "-w", 1, servers=wrong, expect=69)
-    assert "mysql.database" in refused.stderr
-    assert_refuses(baton, wrong, "'n1'", "mysql.database")
+    assert f"{mysql.group}.database" in refused.stderr
+    assert_refuses(baton, wrong, "'n1'", f"{other_mysql.group}.database")
     assert baton("cron", "-w", 0, "nightly", "echo", "ran", servers=wrong, expect=69).stdout == ""
     baton("deduct", "a", 1, servers=Cluster([wrong, right]), expect=0)
     assert balances(mysql) == {"a": 99}
@@ -319,11 +317,11 @@ def test_a_daemon_whose_wrong_database_is_slow_or_away_grants_nothing(
     slow, away = (make_daemon({"mysql": {**other_mysql.settings, **way}}, wait=False)
                   for way in (proxy.settings, {"port": int(baton.nowhere.split(":")[1])}))
     slow.wait_listening()
-    away.wait_unready("served with another mysql.database")
+    away.wait_unready(f"served with another {other_mysql.group}.database")
     for wrong in (slow, away):
         baton("run", "-w", 1.5, "free", "true", servers=wrong, expect=69)
     proxy.restore()
-    assert_refuses(baton, slow, "'n1'", "mysql.database")
+    assert_refuses(baton, slow, "'n1'", f"{other_mysql.group}.database")
 
 
 def test_a_refused_daemon_outwaits_a_restart_of_the_others_and_their_loss_of_redis(
@@ -359,7 +357,7 @@ def test_a_daemon_on_an_empty_database_does_not_win_a_redis_that_comes_back(
     wrong.wait_for_log("redis_up")
     holds_for(0.5, lambda: not wrong.ready)
     proxy.accept()
-    assert_refuses(baton, wrong, "'n1'", "mysql.database")
+    assert_refuses(baton, wrong, "'n1'", f"{other_mysql.group}.database")
     right.wait_ready()
 
 
@@ -374,22 +372,20 @@ def test_a_daemon_with_the_database_of_another_cluster_disturbs_neither(
     wrong = make_daemon({"redis": proxy.settings, "mysql": other_mysql.settings}, wait=False)
     wait_until(lambda: other_mysql.value("SELECT COUNT(*) FROM baton_daemons") == 2)
     proxy.accept()
-    assert_refuses(baton, wrong, "mysql.database")
+    assert_refuses(baton, wrong, f"{other_mysql.group}.database")
     baton("run", "-n", "job", "true", servers=clusters[0], expect=0)
     assert [each.metric("baton_epoch_changes_total") for each in clusters] == [0, 1]
 
 
-def test_a_daemon_on_a_replica_that_takes_writes_is_refused(scope, make_mysql, make_daemon, baton):
-    pair = SemiSyncPair(scope)
-    pair.replica.query("SET GLOBAL read_only = 0")
+def test_a_daemon_on_a_replica_that_takes_writes_is_refused(pair, make_daemon, baton):
     primary = Database(pair.primary)
     replica = primary.on(pair.replica)
     baton.servers = make_daemon({"mysql": primary.settings})
     open_accounts(baton, "a")
-    wait_until(lambda: replica.server.query(f"SELECT 1 FROM {primary.name}.baton_accounts"),
-               ignoring=pymysql.Error)
+    wait_until(lambda: balances(replica), ignoring=pair.replica.Error)
+    pair.open_replica()
     wrong = make_daemon({"mysql": replica.settings}, wait=False)
-    assert_refuses(baton, wrong, "'n1'", "mysql.database and server")
+    assert_refuses(baton, wrong, "'n1'", f"{primary.group}.database and server")
     holds_for(3, lambda: not wrong.ready)
     baton("deduct", "a", 1, "-w", 1, servers=wrong, expect=69)
 

@@ -9,7 +9,6 @@ import time
 
 from apikit import ON, Api
 from harness import holds_for, wait_until
-from harness.mysql import IS_MARIADB
 from lockkit import hold
 
 EXPIRY = "baton_certificate_expiry_timestamp_seconds"
@@ -32,7 +31,7 @@ def test_any_daemon_shows_all_also_those_set_wrongly_and_without_either_store(
     make_daemon({"redis": {"key_prefix": "typo:"}}, wait=False)
     make_daemon({"mysql": other_mysql.settings}, wait=False)
     found = daemons_by_node(api, lambda found: found["n2"]["health"]["ready"] and found["n3"]
-                            and "another MySQL" in found["n4"]["health"]["mysql_fault"])
+                            and f"another {mysql.product}" in found["n4"]["health"]["mysql_fault"])
     assert found["n3"]["redis"]["key_prefix"] == "typo:" and found["n3"]["health"] is None
     assert found["n4"]["redis"] is None and not found["n4"]["health"]["ready"]
     assert redis.client.pttl("lock:\x01cards") > 0
@@ -183,14 +182,14 @@ def test_a_reload_shows_the_stores_renewed_certificates(scope, authority, make_r
     renew(1)
     redis = make_redis("--tls-port", port, "--tls-cert-file", cert, "--tls-key-file", key,
                        "--tls-auth-clients", "no")
-    database = make_mysql(f"--ssl-cert={cert}", f"--ssl-key={key}", f"--ssl-ca={authority.path}")
+    database = make_mysql(tls=(cert, key, authority.path))
     secure = {"host": "localhost", "tls": True, "tls_ca": authority.path}
     daemon = make_daemon({"redis": {**secure, "port": port},
                           "mysql": {**database.settings, **secure}})
     assert shown() == [end_of(scope, cert)] * 2
     renew(2)
     redis.client.config_set("tls-cert-file", str(cert))
-    database.query("FLUSH SSL" if IS_MARIADB else "ALTER INSTANCE RELOAD TLS")
+    database.server.reload_tls()
     daemon.reload()
     renewed = [min(end_of(scope, cert), end_of(scope, authority.path)), end_of(scope, cert)]
     wait_until(lambda: shown() == renewed)

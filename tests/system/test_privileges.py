@@ -1,12 +1,12 @@
-"""Every feature works with exactly the Redis ACL and the MySQL grants that baton init writes."""
+"""Every feature works with exactly the Redis ACL and the grants that baton asks for."""
 
 import re
-import secrets
 
 import pytest
 
 import manual
 from harness import ROOT, wait_until
+from ledger_kit import SAFE, UNSAFE
 from lockkit import hold, pids, queue
 
 ACL = re.compile(r"^user baton on >.*? (~.*)$", re.M)
@@ -30,12 +30,9 @@ def refusals(server):
 @pytest.fixture
 def confined(scope, mysql):
     """Settings for daemons that log in as the confined users."""
-    user, password = mysql.name[-20:], secrets.token_hex(12)
-    mysql.query(f"CREATE USER {user}@'%' IDENTIFIED BY '{password}'")
-    scope.defer(lambda: mysql.server.query(f"DROP USER {user}@'%'"))
-    mysql.query(f"GRANT {granted(GRANTS)} ON {mysql.name}.* TO {user}@'%'")
-    return {"redis": {"user": "baton", "password": "secret"},
-            "mysql": {"user": user, "password": password}}
+    login = mysql.plain_user() if mysql.is_postgres else mysql.plain_user(granted(GRANTS))
+    scope.defer(lambda: mysql.drop_user(login["user"]))
+    return {"redis": {"user": "baton", "password": "secret"}, "mysql": login}
 
 
 @pytest.mark.parametrize("pattern", [ACL, GRANTS], ids=["acl", "grants"])
@@ -87,7 +84,7 @@ def test_the_ledger_and_every_strategy(scope, redis, confined, make_cluster, bat
         baton(*line.split(), expect=0)
     assert baton.json("account", "show", "a")["balance"] == "93"
     results = baton.json("compare", "--config", cluster[0].config_path, "--workers", 4)["results"]
-    assert len(results) == 12 and all(result["applied"] for result in results)
+    assert len(results) == len(SAFE + UNSAFE) and all(result["applied"] for result in results)
     assert refusals(redis) == []
 
 

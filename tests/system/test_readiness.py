@@ -24,23 +24,32 @@ def assert_blames(daemon, baton, store, cause):
 def switched(on, off, reconnect=False):
     @contextlib.contextmanager
     def fault(database, user):
-        database.query(on.format(user=user, database=database.name))
+        database.query(on)
         if reconnect:
             database.kill_connections()
         yield
-        database.server.query(off.format(user=user, database=database.name))
+        database.query(off)
 
     return fault
 
 
-def held(statement):
-    @contextlib.contextmanager
-    def fault(database, user):
-        with database.connect() as connection, connection.cursor() as cursor:
-            cursor.execute(statement)
-            yield
+@contextlib.contextmanager
+def read_only(database, user):
+    database.server.set_read_only()
+    yield
+    database.server.set_read_only(False)
 
-    return fault
+
+@contextlib.contextmanager
+def read_only_sessions(database, user):
+    """Only new sessions are, so the daemon has to replace them when that ends."""
+    name = "tx_read_only" if IS_MARIADB else "transaction_read_only"
+    setting = (f"ALTER USER {user} SET default_transaction_read_only" if database.is_postgres
+               else f"SET GLOBAL {name}")
+    database.query(f"{setting} = 1")
+    database.kill_connections()
+    yield
+    database.server.query(f"{setting} = 0")
 
 
 @contextlib.contextmanager
@@ -52,41 +61,38 @@ def stalled_disk(database, user):
 
 @contextlib.contextmanager
 def journal_is_not_granted(database, user):
-    database.query(f"REVOKE INSERT ON {database.name}.* FROM {user}")
-    for table, in database.query("SHOW TABLES"):
-        if table != "baton_journal":
-            database.query(f"GRANT INSERT ON {table} TO {user}")
+    database.revoke(user, "INSERT", "baton_journal")
     database.kill_connections()
     yield
-    database.query(f"GRANT INSERT ON {database.name}.* TO {user}")
+    database.grant(user, "INSERT")
 
 
-READ_ONLY_SESSIONS = "tx_read_only" if IS_MARIADB else "transaction_read_only"
 FAULTS = {
-    "read_only": (switched("SET GLOBAL read_only = 1", "SET GLOBAL read_only = 0"), "read-only"),
-    "read-only sessions": (switched(f"SET GLOBAL {READ_ONLY_SESSIONS} = 1",
-                                    f"SET GLOBAL {READ_ONLY_SESSIONS} = 0", True), "read-only"),
+    "read_only": (read_only, "read-only"),
+    "read-only sessions": (read_only_sessions, "read-only"),
     "statement log": (switched("SET GLOBAL binlog_format = STATEMENT",
                                "SET GLOBAL binlog_format = ROW", True), "1665"),
-    "missing table": (switched("RENAME TABLE baton_holds TO aside",
-                               "RENAME TABLE {database}.aside TO {database}.baton_holds"),
-                      "baton_holds"),
+    "missing table": (switched("ALTER TABLE baton_holds RENAME TO aside",
+                               "ALTER TABLE aside RENAME TO baton_holds"), "baton_holds"),
     "missing privilege": (journal_is_not_granted, "baton_journal"),
-    "locked journal": (held("LOCK TABLES baton_journal READ"), "locked against writes"),
-    "locked server": (held("FLUSH TABLES WITH READ LOCK"), "locked against writes"),
-    "stalled disk": (stalled_disk, "cannot commit to MySQL"),
+    "locked journal": (lambda database, user: database.closed_to_writes("baton_journal"),
+                       "locked against writes"),
+    "locked server": (lambda database, user: database.closed_to_writes(), "locked against writes"),
+    "stalled disk": (stalled_disk, "cannot commit to {product}"),
 }
+MARKS = {"statement log": pytest.mark.mysql_only("binlog_format")}
 
 
-@pytest.mark.parametrize("name", FAULTS)
-def test_what_stops_a_write_to_mysql_is_not_ready(make_mysql, make_daemon, baton, name):
+@pytest.mark.parametrize("name", [pytest.param(each, marks=MARKS.get(each, ())) for each in FAULTS])
+def test_what_stops_a_write_to_mysql_is_not_ready(make_mysql, make_daemon, baton, sql_store, name):
     fault, cause = FAULTS[name]
-    database = make_mysql("--log-bin=log", "--server-id=1", "--innodb-stats-persistent=0")
+    logged = ["--log-bin=log", "--server-id=1", "--innodb-stats-persistent=0"]
+    database = make_mysql(*(logged if sql_store.name == "mysql" else []))
     login = {**database.settings, **database.plain_user()}
     baton.servers = daemon = make_daemon({"mysql": login})
     open_accounts(baton, "a")
     with fault(database, login["user"]):
-        assert_blames(daemon, baton, "mysql", cause)
+        assert_blames(daemon, baton, "mysql", cause.format(product=database.product))
         assert baton("hold", "a", 1, "--key", "h", "-w", "500ms").returncode in (1, 69, 75)
         baton("run", "job", "true", expect=0)
         newcomer = make_daemon({"mysql": login}, wait=False).wait_listening()
@@ -98,20 +104,19 @@ def test_what_stops_a_write_to_mysql_is_not_ready(make_mysql, make_daemon, baton
 def test_a_journal_that_is_kept_append_only_is_ready(private_mysql, make_daemon, baton):
     login = private_mysql.plain_user()
     make_daemon().terminate()
-    private_mysql.query(f"REVOKE UPDATE, DELETE ON {private_mysql.name}.* FROM {login['user']}")
-    for table, in private_mysql.query("SHOW TABLES"):
-        if table != "baton_journal":
-            private_mysql.query(f"GRANT UPDATE, DELETE ON {table} TO {login['user']}")
+    private_mysql.revoke(login["user"], "UPDATE, DELETE", "baton_journal")
     baton.servers = make_daemon({"mysql": login})
     open_accounts(baton, "a")
     baton("deduct", "a", 1, expect=0)
 
 
 def test_a_full_disk_is_not_ready_until_there_is_room(scope, unshare, make_mysql, make_daemon,
-                                                      baton):
-    database = make_mysql(wrapper=[unshare, "--mount", "sh", "-ec", """
+                                                      baton, sql_store):
+    # PostgreSQL stops when its log cannot grow, so only its tables are on the small disk.
+    tables = {"mysql": "mysql-*/data", "postgres": "postgres-*/data/base"}[sql_store.name]
+    database = make_mysql(wrapper=[unshare, "--mount", "sh", "-ec", f"""
         mkdir disk; mount -t tmpfs -o size=400m small disk
-        cp -a mysql-*/data disk; mount --bind disk/data mysql-*/data; exec "$@" """, "sh"])
+        cp -a {tables} disk/tables; mount --bind disk/tables {tables}; exec "$@" """, "sh"])
     baton.servers = daemon = make_daemon({"mysql": database.settings})
     open_accounts(baton, "a", balance=10**6)
     disk = Path(f"/proc/{database.server.pid}/root{scope.folder}/disk")
@@ -119,8 +124,8 @@ def test_a_full_disk_is_not_ready_until_there_is_room(scope, unshare, make_mysql
         os.posix_fallocate(ballast.fileno(), 0, shutil.disk_usage(disk).free)
     rows = "".join(f"a,1,{number:0200}\n" for number in range(20000))
     failed = baton("submit", "-", "--job", "j", "-w", 3, stdin="account,amount,key\n" + rows)
-    assert failed.returncode != 0 and "is full" in failed.stderr, failed
-    assert_blames(daemon, baton, "mysql", "is full")
+    assert failed.returncode != 0 and database.disk_is_full in failed.stderr, failed
+    assert_blames(daemon, baton, "mysql", database.disk_is_full)
     holds_for(2.5, lambda: not daemon.ready)
     journalled = jobs_in_journal(database)
     (disk / "ballast").unlink()
@@ -129,6 +134,7 @@ def test_a_full_disk_is_not_ready_until_there_is_room(scope, unshare, make_mysql
     assert_clean_audit(baton)
 
 
+@pytest.mark.mysql_only("Galera")
 @pytest.mark.skipif(not IS_MARIADB, reason="only MariaDB has wsrep_on")
 def test_wsrep_without_a_provider_is_no_cluster(make_mysql, make_daemon):
     make_daemon({"mysql": make_mysql("--wsrep-on=ON", "--binlog-format=ROW").settings})
@@ -150,14 +156,15 @@ def test_locks_that_wait_for_mysql_do_not_blame_redis(private_mysql, daemon, red
     if fault == "kill":
         private_mysql.server.kill()
     else:
-        private_mysql.query("SET GLOBAL read_only = 1")
+        private_mysql.server.set_read_only()
     redis.client.flushall()
-    assert_blames(daemon, baton, "mysql", "a new epoch of locks needs MySQL")
-    assert "a new epoch of locks needs MySQL" in baton("status").stderr
+    cause = f"a new epoch of locks needs {private_mysql.product}"
+    assert_blames(daemon, baton, "mysql", cause)
+    assert cause in baton("status").stderr
     redis.kill()
     wait_until(lambda: baton("status").stdout.split()[-4:-2] == ["down", "down"])
 
 
 def test_a_daemon_on_another_database_blames_mysql(daemon, make_daemon, other_mysql, baton):
     stray = make_daemon({"mysql": other_mysql.settings}, wait=False)
-    assert_blames(stray, baton, "mysql", "writes to another MySQL database")
+    assert_blames(stray, baton, "mysql", f"writes to another {other_mysql.product} database")

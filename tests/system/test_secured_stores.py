@@ -13,15 +13,16 @@ from harness.redis_server import REDIS_SERVER
 from ledger_kit import open_accounts
 from lockkit import hold
 
-# ---- MySQL ----
+HOST_BANS = pytest.mark.mysql_only("PostgreSQL bans no hosts")
+
+# ---- The database ----
 
 
 @pytest.fixture
 def make_tls_mysql(make_mysql, authority):
     def make(*arguments, expired=False, **options):
-        cert, key = authority.issue(expired=expired)
-        return make_mysql(f"--ssl-cert={cert}", f"--ssl-key={key}", f"--ssl-ca={authority.path}",
-                          *arguments, **options)
+        files = (*authority.issue(expired=expired), authority.path)
+        return make_mysql(*arguments, tls=files, **options)
 
     return make
 
@@ -33,31 +34,32 @@ def over_tls(database, authority):
 def test_mysql_is_verified_by_name_against_the_given_or_the_system_authorities(
         scope, make_tls_mysql, authority, make_daemon):
     database, stranger = make_tls_mysql(), Authority(scope)
-    secure = over_tls(database, authority)
+    secure, failure = over_tls(database, authority), f"TLS to {database.product}"
     folder = scope.new_folder("trusted")
     shutil.copy(authority.path, folder)
     scope.run("openssl", "rehash", folder, expect=0)
-    database.query("SET GLOBAL require_secure_transport = ON")
+    database.server.require_tls()
     make_daemon({"mysql": secure})
     for system in ({"SSL_CERT_FILE": authority.path}, {"SSL_CERT_DIR": folder}):
         make_daemon({"mysql": {**secure, "tls_ca": None}}, env=system)
         make_daemon({"mysql": {**secure, "tls_ca": stranger.path}}, env=system,
-                    wait=False).wait_unready("TLS to MySQL")
+                    wait=False).wait_unready(failure)
     # From 3.4 on, MariaDB's library asks for no name at 127.0.0.1.
     elsewhere = Proxy(scope, database.port, host="127.0.0.2")
     for change in (elsewhere.settings, {"tls_ca": None}):
-        make_daemon({"mysql": {**secure, **change}}, wait=False).wait_unready("TLS to MySQL")
+        make_daemon({"mysql": {**secure, **change}}, wait=False).wait_unready(failure)
 
 
 def test_mysql_gets_a_client_certificate(scope, make_tls_mysql, authority, make_daemon, baton):
     database = make_tls_mysql()
     login = {**over_tls(database, authority), **database.plain_user()}
-    database.query(f"ALTER USER {login['user']} REQUIRE X509")
+    database.require_certificate(login["user"])
     baton.servers = daemon = make_daemon({"mysql": login}, wait=False)
-    daemon.wait_unready("a client certificate (mysql.tls_cert)")
+    daemon.wait_unready(f"a client certificate ({database.group}.tls_cert)")
     daemon.configure({"mysql": {**Authority(scope).client(), "tls_ca": authority.path}})
     daemon.reload()
-    wait_until(lambda: re.search("(TLS to MySQL|hung up).*mysql.tls_cert", daemon.log))
+    wait_until(lambda: re.search(f"(TLS to {database.product}|hung up).*{database.group}.tls_cert",
+                                 daemon.log))
     daemon.configure({"mysql": authority.client()})
     daemon.reload()
     daemon.wait_ready()
@@ -70,7 +72,7 @@ def test_a_refused_reload_leaves_the_old_files_for_mysql_in_force(scope, make_tl
                                                                   make_daemon, baton):
     database = make_tls_mysql()
     login = {**over_tls(database, authority), **database.plain_user()}
-    database.query(f"ALTER USER {login['user']} REQUIRE X509")
+    database.require_certificate(login["user"])
     mine = {**authority.client(), "tls_ca": shutil.copy(authority.path, scope.new_folder("ca"))}
     baton.servers = daemon = make_daemon({"mysql": {**login, **mine}})
     open_accounts(baton, "a")
@@ -109,6 +111,7 @@ def banning(scope, unshare, make_tls_mysql, make_proxy):
     return make
 
 
+@HOST_BANS
 @pytest.mark.parametrize("mistake", ["authority", "expired"])
 def test_failing_tls_does_not_get_the_host_banned(scope, banning, authority, make_daemon, mistake):
     database = banning(expired=mistake == "expired")
@@ -120,10 +123,11 @@ def test_failing_tls_does_not_get_the_host_banned(scope, banning, authority, mak
     database.connect(port=database.proxy.port).close()
 
 
+@HOST_BANS
 def test_forgetting_mysql_tls_is_explained_and_does_not_get_the_host_banned(banning, authority,
                                                                             make_daemon):
     database = banning()
-    database.query("SET GLOBAL require_secure_transport = ON")
+    database.server.require_tls()
     daemon = make_daemon({"mysql": {**database.settings, "port": database.proxy.port}}, wait=False)
     # MariaDB 10.11 takes it for a wrong password, which needs no pause.
     wait_until(lambda: "attempts are now 2s apart" in daemon.log or database.proxy.accepted > 13)
@@ -132,14 +136,25 @@ def test_forgetting_mysql_tls_is_explained_and_does_not_get_the_host_banned(bann
     assert re.search("(set|requires) mysql.tls", daemon.log)
 
 
+@pytest.mark.postgres_only
+def test_an_expired_certificate_and_forgotten_tls_are_explained(make_tls_mysql, authority,
+                                                                make_daemon):
+    database = make_tls_mysql(expired=True)
+    database.server.require_tls()
+    expired = make_daemon({"mysql": over_tls(database, authority)}, wait=False)
+    expired.wait_unready("TLS to PostgreSQL")
+    make_daemon({"mysql": database.settings}, wait=False).wait_unready("postgres.tls")
+
+
 def test_a_reload_tries_at_once_with_the_new_files(scope, make_tls_mysql, authority, make_daemon):
-    daemon = make_daemon({"mysql": over_tls(make_tls_mysql(), Authority(scope))}, wait=False)
+    database = make_tls_mysql()
+    daemon = make_daemon({"mysql": over_tls(database, Authority(scope))}, wait=False)
 
     def pauses_for_minutes():
         daemon.reload()
         return re.search(r"attempts are now ([2-9]|\d\d)m", daemon.http("/readyz")[1])
 
-    daemon.wait_unready("TLS to MySQL")
+    daemon.wait_unready(f"TLS to {database.product}")
     wait_until(pauses_for_minutes)
     daemon.configure({"mysql": {"tls_ca": "/nonexistent"}})
     daemon.reload()
@@ -149,6 +164,7 @@ def test_a_reload_tries_at_once_with_the_new_files(scope, make_tls_mysql, author
     daemon.wait_ready()
 
 
+@HOST_BANS
 def test_a_ban_is_explained_and_its_end_is_noticed(banning, authority, make_daemon):
     database = banning()
     for _ in range(14):
@@ -196,10 +212,10 @@ def test_redis_gets_a_client_certificate(scope, make_redis, authority, make_daem
 
 @pytest.mark.parametrize("store", ["redis", "mysql"])
 def test_unusable_certificate_settings_are_refused_at_the_start(scope, authority, make_daemon,
-                                                                store):
-    good = authority.client()
+                                                                mysql, store):
+    good, group = authority.client(), mysql.group if store == "mysql" else store
     for change, cause in [({"tls_key": None}, "go together"),
-                          ({"tls": False, "tls_ca": None}, f"'{store}.tls' is not true"),
+                          ({"tls": False, "tls_ca": None}, f"'{group}.tls' is not true"),
                           ({"tls_key": authority.client()["tls_key"]}, "cannot use the TLS key"),
                           ({"tls_cert": "/nonexistent"}, "cannot load the TLS certificate")]:
         daemon = make_daemon({store: {**good, **change}}, wait=False)

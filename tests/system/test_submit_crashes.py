@@ -1,4 +1,4 @@
-"""Large files, while the client, the daemons and MySQL are killed."""
+"""Large files, while the client, the daemons and the database are killed."""
 
 import random
 
@@ -62,9 +62,8 @@ def hurt_everything(cluster, mysql):
 @pytest.fixture
 def release_brake(private_mysql, cluster):
     """Commits are slow until this is called, so that no machine outruns the kills."""
-    private_mysql.query("CREATE TABLE brake (seconds DOUBLE) SELECT 0.2 AS seconds")
-    private_mysql.query("CREATE TRIGGER brake BEFORE UPDATE ON baton_accounts FOR EACH ROW "
-                        "SET @slept = IF(NEW.id = 'account-0', SLEEP((SELECT * FROM brake)), 0)")
+    private_mysql.query("CREATE TABLE brake AS SELECT 0.2 AS seconds")
+    private_mysql.delay_updates("baton_accounts", "NEW.id = 'account-0'", "(SELECT * FROM brake)")
     return lambda: private_mysql.query("UPDATE brake SET seconds = 0")
 
 

@@ -16,6 +16,8 @@ RELEASE = "e2e79b9"
 OLD = BUILD / "releases" / RELEASE
 TTL = {"lease": {"ttl": "12s"}}
 
+pytestmark = pytest.mark.mysql_only("the last release knows no other database")
+
 
 @pytest.fixture(autouse=True, scope="module")
 def release_is_built():

@@ -1,5 +1,6 @@
 """A database for each test, on either kind of server. The dialects are in the subclasses."""
 
+import contextlib
 import copy
 import secrets
 
@@ -7,11 +8,14 @@ import secrets
 class Database:
     """A new, empty database on `server`, of the subclass that suits that server.
 
-    `group` is the name of its group of settings, and `product` what messages call it.
+    Where a method has no docstring in postgres.py, the one in mysql.py holds for both.
     """
 
-    group: str
-    product: str
+    group: str  # the name of its group of settings
+    product: str  # what messages call it
+    now: str  # SQL for the present time
+    disk_is_full: str  # from the server's message
+    session_set_up: bytes  # from what a daemon sends first on a connection
     is_postgres = False
 
     def __new__(cls, server=None):
@@ -51,3 +55,10 @@ class Database:
         """The first column of the first row, or None."""
         rows = self.query(statement, *parameters)
         return rows[0][0] if rows else None
+
+    @contextlib.contextmanager
+    def holding(self, statement):
+        """Another program has run this in a transaction, and keeps the locks that it took."""
+        with self.connect(autocommit=False) as connection, connection.cursor() as cursor:
+            cursor.execute(statement)
+            yield

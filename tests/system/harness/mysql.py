@@ -21,6 +21,7 @@ IS_MARIADB = MYSQLD.endswith("mariadbd")
 SMALL = ["--innodb-use-native-aio=0", *(["--innodb-log-file-size=32M"] if IS_MARIADB else [
     "--innodb-redo-log-capacity=32M", "--secure-file-priv=NULL", "--mysqlx=OFF", "--skip-log-bin",
     "--performance-schema=OFF"])]
+TLS_FILES = ("cert", "key", "ca")
 
 
 @functools.cache
@@ -42,13 +43,68 @@ def _fresh_data():
 class MysqlDatabase(Database):
     group = "mysql"
     product = "MySQL"
+    now = "UTC_TIMESTAMP(6)"
+    disk_is_full = "is full"
+    session_set_up = b"SET autocommit"
 
-    def plain_user(self):
+    def plain_user(self, rights="SELECT, INSERT, UPDATE, DELETE, CREATE"):
         """The settings of a new account with no more than the manual's privileges."""
         user = f"plain_{secrets.token_hex(4)}"
         self.query(f"CREATE USER {user} IDENTIFIED BY 'secret'")
-        self.query(f"GRANT SELECT, INSERT, UPDATE, DELETE, CREATE ON {self.name}.* TO {user}")
+        self.grant(user, rights)
         return {"user": user, "password": "secret"}
+
+    def drop_user(self, user):
+        self.server.query(f"DROP USER {user}")
+
+    def grant(self, user, rights):
+        """On every table."""
+        self.query(f"GRANT {rights} ON {self.name}.* TO {user}")
+
+    def revoke(self, user, rights, table):
+        """On this table alone."""
+        self.query(f"REVOKE {rights} ON {self.name}.* FROM {user}")
+        for other in set(self.tables()) - {table}:
+            self.query(f"GRANT {rights} ON {other} TO {user}")
+
+    def require_certificate(self, user):
+        self.query(f"ALTER USER {user} REQUIRE X509")
+
+    def closed_to_writes(self, *tables):
+        """A context in which another program has locked these tables, or else all."""
+        return self.holding("LOCK TABLES " + ", ".join(f"{name} READ" for name in tables)
+                            if tables else "FLUSH TABLES WITH READ LOCK")
+
+    def closed_to_all(self, *tables):
+        """A context in which these tables cannot even be read."""
+        return self.holding("LOCK TABLES " + ", ".join(f"{name} WRITE" for name in tables))
+
+    def being_dumped(self):
+        """A context with the locks that the usual dump program takes."""
+        return self.holding(
+            "LOCK TABLES " + ", ".join(f"{name} READ LOCAL" for name in self.tables()))
+
+    def running(self, pattern):
+        """How many other connections are inside a statement that is LIKE this."""
+        return self.value("SELECT COUNT(*) FROM information_schema.processlist WHERE db = %s "
+                          "AND id <> CONNECTION_ID() AND info LIKE %s", self.name, pattern)
+
+    def waiting_for_accounts(self):
+        """How many connections are inside a statement that waits for an account's row lock."""
+        return self.value("SELECT COUNT(*) FROM information_schema.processlist WHERE db = %s "
+                          "AND id <> CONNECTION_ID() AND info LIKE %s "
+                          "AND info NOT REGEXP 'NOWAIT|SKIP LOCKED'",
+                          self.name, "%baton_accounts%FOR UPDATE%")
+
+    def pretend_full(self, table, event):
+        """Every INSERT or UPDATE fails with the code of a full disk, and the words "is full"."""
+        self.query(f"CREATE TRIGGER is_full BEFORE {event} ON {table} FOR EACH ROW SIGNAL SQLSTATE "
+                   "'HY000' SET MYSQL_ERRNO = 1114, MESSAGE_TEXT = 'The table is full'")
+
+    def delay_updates(self, table, condition, seconds):
+        """The last two are SQL, in which NEW is the row."""
+        self.query(f"CREATE TRIGGER delay BEFORE UPDATE ON {table} FOR EACH ROW "
+                   f"SET @slept = IF({condition}, SLEEP({seconds}), 0)")
 
     def tables(self):
         return [name for name, in self.query("SHOW TABLES")]
@@ -80,23 +136,32 @@ class MysqlDatabase(Database):
                 if error.args[0] != pymysql.constants.ER.NO_SUCH_THREAD:
                     raise
 
+    def start_afresh(self):
+        """Drops it, and leaves to the daemons as much of making it again as they can do."""
+        self.drop()
+
     def drop(self):
         self.kill_connections()  # a transaction left open would block the DROP
         self.server.query(f"DROP DATABASE IF EXISTS {self.name}")
 
 
 class MysqlServer(Server):
-    """`user` has every privilege, so that a test can make users and databases of its own."""
+    """`user` has every privilege, so that a test can make users and databases of its own.
+
+    `tls` has the paths of a certificate, its key and the authority of clients' certificates.
+    """
 
     host = "127.0.0.1"
     user = "tester"
     database_class = MysqlDatabase
     Error = pymysql.Error
 
-    def __init__(self, scope, *arguments, start=True, password=None, wrapper=(), resolves=False):
+    def __init__(self, scope, *arguments, start=True, password=None, wrapper=(), resolves=False,
+                 tls=()):
         self._scope = scope
         self._wrapper = wrapper
-        self.arguments = [*([] if resolves else ["--skip-name-resolve"]), *arguments]
+        self.arguments = [*([] if resolves else ["--skip-name-resolve"]), *arguments,
+                          *(f"--ssl-{name}={path}" for name, path in zip(TLS_FILES, tls))]
         self.folder = scope.new_folder("mysql")
         self.env = {"LD_PRELOAD": program("slow_disk.so"), "SLOW_DISK": self.folder / "stalled",
                     "TMPDIR": self.folder}
@@ -137,6 +202,19 @@ class MysqlServer(Server):
 
     def resume_disk(self):
         (self.folder / "stalled").unlink()
+
+    def set_read_only(self, is_on=True):
+        self.query(f"SET GLOBAL read_only = {int(is_on)}")
+
+    def require_tls(self):
+        self.query("SET GLOBAL require_secure_transport = ON")
+
+    def reload_tls(self):
+        """Reads the files of `tls` again."""
+        self.query("FLUSH SSL" if IS_MARIADB else "ALTER INSTANCE RELOAD TLS")
+
+    def count_connections(self):
+        return int(self.status("Threads_connected"))
 
     def status(self, name):
         rows = self.query(f"SHOW GLOBAL STATUS LIKE '{name}'")

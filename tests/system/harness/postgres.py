@@ -26,11 +26,12 @@ from .waiting import wait_until
 
 # Dynamic shared memory is kept in the data folder, since a killed server leaves it behind.
 SMALL = ["shared_buffers=16MB", "max_connections=200", "dynamic_shared_memory_type=mmap",
-         "min_wal_size=4MB", "jit=off", "log_checkpoints=off"]
+         "min_wal_size=4MB", "jit=off", "log_checkpoints=off", "track_activity_query_size=16kB"]
 PASSWORDS_ONLY = "".join(f"{kind} {database} all {source} scram-sha-256\n"
                          for kind, source in (("local", ""), ("host", "all"))
                          for database in ("all", "replication"))
 SUPERUSER = "tester"
+TLS_FILES = ("cert", "key", "ca")
 
 
 def postgres_program(name):
@@ -125,6 +126,9 @@ class Connection(psycopg2.extensions.connection):
 class PostgresDatabase(Database):
     group = "postgres"
     product = "PostgreSQL"
+    now = "clock_timestamp()"
+    disk_is_full = "No space left on device"
+    session_set_up = b"lock_timeout"
     is_postgres = True
 
     @property
@@ -132,14 +136,69 @@ class PostgresDatabase(Database):
         return {**super().settings, GROUP: self.group}
 
     def plain_user(self):
-        """The settings of a new account with no more than the manual's privileges."""
+        """It owns the tables that it makes, and has four rights on those of the administrator."""
         user = f"plain_{secrets.token_hex(4)}"
         rights = "SELECT, INSERT, UPDATE, DELETE"
         self.query(f"CREATE USER {user} PASSWORD 'secret';"
+                   f"REVOKE ALL ON DATABASE {self.name} FROM PUBLIC;"
                    f"GRANT CONNECT ON DATABASE {self.name} TO {user};"
                    f"GRANT CREATE, USAGE ON SCHEMA public TO {user};"
-                   f"GRANT {rights} ON ALL TABLES IN SCHEMA public TO {user}")
+                   f"ALTER DEFAULT PRIVILEGES GRANT {rights} ON TABLES TO {user}")
+        self.grant(user, rights)
         return {"user": user, "password": "secret"}
+
+    def drop_user(self, user):
+        self.drop()  # a user cannot go before what it owns
+        self.server.query(f"DROP USER {user}")
+
+    def grant(self, user, rights):
+        self.query(f"GRANT {rights} ON ALL TABLES IN SCHEMA public TO {user}")
+
+    def revoke(self, user, rights, table):
+        self.query(f"REVOKE {rights} ON {table} FROM {user}")
+
+    def require_certificate(self, user):
+        self.server.add_access_rules(f"hostssl all {user} all scram-sha-256 clientcert=verify-ca",
+                                     f"hostnossl all {user} all reject")
+
+    def _locking(self, tables, mode):
+        # The locks come one by one. In a deadlock, the daemon is the one to give way.
+        return self.holding(f"SET deadlock_timeout = '1h'; LOCK {', '.join(tables)} IN {mode} MODE")
+
+    def closed_to_writes(self, *tables):
+        return self._locking(tables or self.tables(), "SHARE")
+
+    def closed_to_all(self, *tables):
+        return self._locking(tables, "ACCESS EXCLUSIVE")
+
+    def being_dumped(self):
+        return self._locking(self.tables(), "ACCESS SHARE")
+
+    def running(self, pattern):
+        """The server shows all the statements of a message, so any of them may match."""
+        return self._count_sessions("state = 'active'", f"%{pattern}")
+
+    def waiting_for_accounts(self):
+        return self._count_sessions("wait_event_type = 'Lock'", "%baton_accounts%FOR UPDATE%")
+
+    def _count_sessions(self, condition, pattern):
+        return self.value(f"SELECT COUNT(*) FROM pg_stat_activity WHERE {condition} AND datname = "
+                          "current_database() AND pid <> pg_backend_pid() AND query LIKE %s",
+                          pattern)
+
+    def _add_trigger(self, name, table, event, body):
+        self.query(f"CREATE FUNCTION {name}() RETURNS trigger LANGUAGE plpgsql "
+                   f"AS $$ BEGIN {body}; RETURN NEW; END $$;"
+                   f"CREATE TRIGGER {name} BEFORE {event} ON {table} FOR EACH ROW "
+                   f"EXECUTE FUNCTION {name}()")
+
+    def pretend_full(self, table, event):
+        self._add_trigger("is_full", table, event,
+                          "RAISE disk_full USING MESSAGE = 'The table is full'")
+
+    def delay_updates(self, table, condition, seconds):
+        self._add_trigger("delay", table, "UPDATE",
+                          f"PERFORM pg_sleep({seconds}) WHERE {condition}")
 
     def tables(self):
         return [name for name, in self.query(
@@ -162,7 +221,6 @@ class PostgresDatabase(Database):
                          *(statement for statement, in later)])
 
     def dump(self):
-        """Every table's definition and rows, for load()."""
         return [(name, self._definition(name), self.query(f"SELECT * FROM {name}"))
                 for name in self.tables()]
 
@@ -179,9 +237,12 @@ class PostgresDatabase(Database):
                     cursor.executemany(f"INSERT INTO {name} VALUES ({places})", rows)
 
     def kill_connections(self):
-        """Ends every connection that uses this database."""
         self.server.query("SELECT pg_terminate_backend(pid) FROM pg_stat_activity "
                           "WHERE datname = %s AND backend_type = 'client backend'", self.name)
+
+    def start_afresh(self):
+        self.drop()
+        self.server.query(f"CREATE DATABASE {self.name}")
 
     def drop(self):
         self.server.query(f"DROP DATABASE IF EXISTS {self.name} WITH (FORCE)")
@@ -198,7 +259,8 @@ class PostgresServer(Server):
     database_class = PostgresDatabase
     Error = psycopg2.Error
 
-    def __init__(self, scope, *arguments, start=True, password=None, wrapper=(), standby_of=None):
+    def __init__(self, scope, *arguments, start=True, password=None, wrapper=(), tls=(),
+                 standby_of=None):
         self._scope = scope
         self._wrapper = wrapper
         self.arguments = list(arguments)
@@ -213,6 +275,10 @@ class PostgresServer(Server):
             self._copy_from(standby_of)
         else:
             self._copy_fresh(password)
+        self._tls = dict(zip(TLS_FILES, tls))
+        self._copy_tls()
+        if tls:
+            self.arguments += ["ssl=on", *(f"ssl_{name}_file={name}.pem" for name in self._tls)]
         scope.defer(self.kill)
         if start:
             self.start()
@@ -236,6 +302,13 @@ class PostgresServer(Server):
             "--write-recovery-conf", "--no-sync", "--no-manifest",
             env={"PGPASSWORD": primary.password}, expect=0)
         hand_over(self.folder)
+
+    def _copy_tls(self):
+        """The server wants a key that is its user's alone."""
+        for name, source in self._tls.items():
+            path = Path(shutil.copyfile(source, self.data / f"{name}.pem"))
+            path.chmod(0o600)
+            hand_over(path)
 
     @property
     def address(self):
@@ -326,10 +399,33 @@ class PostgresServer(Server):
         """Changes a setting of the running server, also for the sessions that are open."""
         self._own_process()
         self.query(f"ALTER SYSTEM SET {name} = %s", value)
+        self._reload()
+
+    def _reload(self):
         loaded = "SELECT pg_conf_load_time()"
         before = self.query(loaded)
         self.query("SELECT pg_reload_conf()")
         wait_until(lambda: self.query(loaded) != before, "PostgreSQL to read its settings")
+
+    def set_read_only(self, is_on=True):
+        self.set("default_transaction_read_only", is_on)
+
+    def add_access_rules(self, *rules):
+        """Lines of pg_hba.conf, which go before the others."""
+        path = self.data / "pg_hba.conf"
+        path.write_text("\n".join([*rules, path.read_text()]))
+        self._reload()
+
+    def require_tls(self):
+        self.add_access_rules("hostnossl all all all reject")
+
+    def reload_tls(self):
+        self._copy_tls()
+        self._reload()
+
+    def count_connections(self):
+        return self.query("SELECT COUNT(*) FROM pg_stat_activity "
+                          "WHERE backend_type = 'client backend'")[0][0]
 
 
 class SuppliedPostgres(PostgresServer):

@@ -57,7 +57,19 @@ class SemiSyncPair:
         self.replica.query("STOP REPLICA IO_THREAD")
         wait_until(self._has_applied_all)
         self.replica.query("STOP REPLICA")
-        self.replica.query("SET GLOBAL read_only = 0")
+        self.replica.set_read_only(False)
+
+    def leave_replica_behind(self):
+        """The primary's commits go on, and the replica does not show them."""
+        self.replica.query("STOP REPLICA SQL_THREAD")
+
+    def open_replica(self):
+        """It takes writes as it is, and so does the primary if it runs."""
+        self.replica.set_read_only(False)
+
+    def start_alone(self, server):
+        """After a kill, as a writer that neither follows the other nor waits for it."""
+        server.start("--skip-slave-start")
 
 
 class SyncStandbyPair:
@@ -75,6 +87,19 @@ class SyncStandbyPair:
     def promote(self):
         """The standby applies all that it has, then takes writes."""
         assert self.replica.query("SELECT pg_promote()") == [(True,)]
+
+    def leave_replica_behind(self):
+        self.primary.set("synchronous_standby_names", "")
+        self.replica.set("primary_conninfo", "")
+        wait_until(lambda: not self.primary.query("SELECT 1 FROM pg_stat_replication"))
+
+    def open_replica(self):
+        if self.primary.running:
+            self.primary.set("synchronous_standby_names", "")
+        self.promote()
+
+    def start_alone(self, server):
+        server.start("synchronous_standby_names=")
 
 
 class Galera:
