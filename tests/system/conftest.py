@@ -58,10 +58,13 @@ def pytest_generate_tests(metafunc):
 
 
 def pytest_collection_modifyitems(config, items):
-    if chosen := _chosen_store():
-        others = {item for item in items if _required_store(item) not in (None, chosen)}
-        config.hook.pytest_deselected(items=list(others))
-        items[:] = [item for item in items if item not in others]
+    def is_for_another_store(item):
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        given = parameters.get("sql_store") or _chosen_store()
+        return given and _required_store(item) not in (None, given)
+
+    config.hook.pytest_deselected(items=list(filter(is_for_another_store, items)))
+    items[:] = itertools.filterfalse(is_for_another_store, items)
 
 
 @pytest.hookimpl(hookwrapper=True)

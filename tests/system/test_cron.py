@@ -11,6 +11,7 @@ from harness.clocks import shifted
 from lockkit import Holder, Wire, hold, pids, status_of
 
 
+@pytest.mark.both_stores
 def test_a_short_job_fired_seconds_apart_runs_once_and_the_rest_are_silent(cluster, baton, mysql):
     assert baton("cron", "job", "echo", "ran", servers=cluster[0], expect=0).stdout == "ran\n"
     let_time_pass(mysql, 2)
@@ -67,6 +68,7 @@ def test_a_host_skips_while_the_job_runs_however_long_ago_it_started(cluster, ba
     runner.release()
 
 
+@pytest.mark.both_stores
 def test_the_record_outlives_redis(daemon, baton, redis):
     baton("cron", "job", "true", expect=0)
     redis.kill()

@@ -48,6 +48,7 @@ def test_a_failed_opening_says_whether_it_bound_the_name(baton, proxy, mysql, ev
     assert mysql.value("SELECT COUNT(*) FROM baton_submissions") == bound
 
 
+@pytest.mark.both_stores
 def test_rows_that_were_stored_are_not_reported_as_untouched(baton, proxy, mysql):
     wire = Wire(baton.servers)
     assert status_of(wire.call(ledger={"open_submission": OPENING})) == "ok"

@@ -69,6 +69,7 @@ def test_a_retry_is_not_acknowledged_from_a_commit_that_a_crash_loses(private_my
     assert balances(private_mysql) == {"a": 99}
 
 
+@pytest.mark.both_stores
 def test_no_kind_of_answer_shows_a_commit_that_is_not_on_disk(private_mysql, make_cluster, baton):
     writer, reader, other_reader = make_cluster(3, overrides={"mysql": {"pool": 32}})
     open_accounts(baton, "a")
@@ -101,6 +102,7 @@ def test_no_kind_of_answer_shows_a_commit_that_is_not_on_disk(private_mysql, mak
     assert baton.json("deduct", "a", 1, "--key", "k")["replayed"]
 
 
+@pytest.mark.both_stores
 def test_a_cron_job_is_not_started_or_skipped_on_a_record_that_is_not_on_disk(private_mysql,
                                                                               make_cluster):
     cluster = make_cluster(2)
@@ -118,6 +120,7 @@ def test_a_cron_job_is_not_started_or_skipped_on_a_record_that_is_not_on_disk(pr
     assert ask_each(cluster[1].wait_ready(), [firing]) == ["skipped"]
 
 
+@pytest.mark.both_stores
 def test_a_first_attempt_costs_one_commit_and_a_replay_one_too(make_daemon, make_proxy, mysql,
                                                                baton):
     proxy = make_proxy(mysql)
@@ -135,6 +138,7 @@ def test_a_first_attempt_costs_one_commit_and_a_replay_one_too(make_daemon, make
     assert mysql.value("SELECT COUNT(*) FROM baton_flushes") == 0
 
 
+@pytest.mark.both_stores
 def test_write_behind_keeps_a_job_until_its_commit_is_on_disk(private_mysql, make_cluster):
     cluster = make_cluster(2)
     wires = [Wire(daemon) for daemon in cluster]

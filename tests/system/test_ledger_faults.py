@@ -36,6 +36,7 @@ def test_120_processes_take_exactly_the_balance(baton, cluster, mysql, strategie
     assert_clean_audit(baton)
 
 
+@pytest.mark.both_stores
 def test_one_key_sent_to_three_daemons_at_once_is_applied_once(baton, cluster, mysql):
     open_accounts(baton, "a")
     with locked(mysql, "a"):
@@ -48,6 +49,7 @@ def test_one_key_sent_to_three_daemons_at_once_is_applied_once(baton, cluster, m
     assert balances(mysql) == {"a": 99}
 
 
+@pytest.mark.both_stores
 def test_a_job_whose_commit_is_not_answered_is_applied_once(baton, proxied, mysql):
     for count, strategy in enumerate(SAFE, 1):
         cut = proxied.on(JOURNAL_WRITE, lambda link: link.cut_at_next(DOWN))
@@ -57,6 +59,7 @@ def test_a_job_whose_commit_is_not_answered_is_applied_once(baton, proxied, mysq
         assert balances(mysql) == {"a": 100 - count}
 
 
+@pytest.mark.both_stores
 def test_a_commit_that_arrives_after_its_retry_began_is_not_applied_twice(baton, proxied, mysql):
     held = proxied.on(JOURNAL_WRITE, lambda link: link.hold(UP))
     job = baton.start("--json", "deduct", "a", 1, "-w", 60)
@@ -67,6 +70,7 @@ def test_a_commit_that_arrives_after_its_retry_began_is_not_applied_twice(baton,
     assert balances(mysql) == {"a": 99} and jobs_in_journal(mysql) == 1
 
 
+@pytest.mark.both_stores
 @pytest.mark.parametrize("strategy", ["batch", "for-update"])
 def test_an_outcome_that_cannot_be_learnt_is_unknown_with_its_key(baton, proxied, mysql, strategy):
     proxied.on(JOURNAL_WRITE, lambda link: proxied.hold(DOWN))
@@ -77,6 +81,7 @@ def test_an_outcome_that_cannot_be_learnt_is_unknown_with_its_key(baton, proxied
     assert again["replayed"] and balances(mysql) == {"a": 99}
 
 
+@pytest.mark.both_stores
 def test_a_client_retries_through_another_daemon_with_the_same_key(baton, proxied, make_daemon,
                                                                    mysql):
     other = make_daemon()
@@ -124,6 +129,7 @@ def test_a_transfer_that_waits_for_one_account_leaves_the_other_free(baton, daem
     assert balances(mysql) == {"a": 90, "b": 105}
 
 
+@pytest.mark.both_stores
 def test_a_blocked_job_does_nothing_and_says_so(baton, daemon, mysql):
     open_accounts(baton, "a")
     baton("deduct", "a", 1, "--key", "earlier", expect=0)
@@ -148,6 +154,7 @@ def test_an_interrupted_client_tells_the_key_it_made(baton, daemon, mysql):
     assert balances(mysql) == {"a": 99}
 
 
+@pytest.mark.both_stores
 def test_a_deadlock_with_another_program_is_retried(baton, daemon, mysql):
     open_accounts(baton, "a", "b")
     mysql.query("CREATE TABLE ballast (n INT)")
@@ -165,6 +172,7 @@ def test_a_deadlock_with_another_program_is_retried(baton, daemon, mysql):
     assert_clean_audit(baton)
 
 
+@pytest.mark.both_stores
 def test_one_bad_job_does_not_fail_its_batch(baton, daemon, mysql):
     open_accounts(baton, "a")
     mysql.query("ALTER TABLE baton_journal ADD CONSTRAINT unlucky CHECK (amount <> 13)")

@@ -13,6 +13,7 @@ def outcome(baton, *arguments, expect=0):
     return answer["status"], answer["replayed"], answer["balance"]
 
 
+@pytest.mark.both_stores
 def test_an_account_is_created_once(baton, daemon):
     created = baton.json("account", "create", "café", "--balance", "12.5", "--scale", 2)
     assert created == {"account": "café", "balance": "12.50", "held": "0.00", "scale": 2}
@@ -44,6 +45,7 @@ def test_a_key_keeps_its_first_answer(baton, daemon, mysql, strategy):
     assert_clean_audit(baton)
 
 
+@pytest.mark.both_stores
 def test_keys_and_ids_are_bytes_and_never_sql(baton, daemon, mysql):
     names = ["Key", "key", "key ", "'; DROP TABLE baton_journal; -- ", "\\", "%s%n", "é" * 127]
     open_accounts(baton, *names)
@@ -78,6 +80,7 @@ def test_unsafe_strategies_are_refused_on_real_accounts(baton, daemon, mysql):
     assert balances(mysql) == {"a": 100} and jobs_in_journal(mysql) == 0
 
 
+@pytest.mark.both_stores
 def test_held_funds_cannot_be_spent_twice(baton, daemon):
     open_accounts(baton, "a", "b")
     assert outcome(baton, "hold", "a", 70, "--key", "h") == ("applied", False, "100")
@@ -97,6 +100,7 @@ def test_held_funds_cannot_be_spent_twice(baton, daemon):
     assert_clean_audit(baton)
 
 
+@pytest.mark.both_stores
 def test_a_capture_and_a_void_that_race_settle_a_hold_once(baton, cluster, mysql):
     open_accounts(baton, "a")
     baton("hold", "a", 60, "--key", "h", expect=0)
@@ -151,6 +155,7 @@ def test_listings_are_paged(baton, daemon, mysql):
     assert rest["next"] is None
 
 
+@pytest.mark.both_stores
 def test_the_audit_finds_what_was_edited_by_hand(baton, daemon, mysql):
     open_accounts(baton, "balance", "held", "hold", "journal", "removed", "sound")
     baton("hold", "hold", 1, "--key", "h", expect=0)

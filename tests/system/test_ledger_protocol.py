@@ -90,6 +90,7 @@ def test_only_the_token_stops_a_holder_that_was_paused(make_cluster, connect, my
     assert (result.stale_writes, balances(mysql)["s"]) == expected
 
 
+@pytest.mark.both_stores
 def test_strategies_that_do_not_exclude_each_other_lose_nothing_on_a_real_account(
         baton, make_daemon, make_proxy, mysql):
     proxy = make_proxy(mysql)

@@ -12,6 +12,7 @@ from ledger_kit import assert_clean_audit, balances, open_accounts
 MIGRATIONS = sorted(path.name for path in (ROOT / "daemon/store/sql/mysql/schema").glob("*.sql"))
 
 
+@pytest.mark.both_stores
 def test_daemons_that_start_together_create_the_database_and_migrate_once(make_cluster, mysql):
     mysql.start_afresh()
     cluster = make_cluster(4)

@@ -49,6 +49,7 @@ def test_nothing_is_granted_while_a_lost_lease_may_be_valid(make_daemon, baton, 
     assert successor.token > grant.token
 
 
+@pytest.mark.both_stores
 def test_tokens_rise_through_every_loss(make_cluster, baton, redis):
     make_cluster(3, ttl="500ms")
     tokens = []

@@ -15,8 +15,10 @@ def mysql(pair):
     return Database(pair.primary)
 
 
-@pytest.mark.parametrize("how", ["kill", "freeze", "switchover",
-                                 pytest.param("terminate", marks=pytest.mark.postgres_only)])
+@pytest.mark.parametrize("how", [
+    pytest.param("kill", id="kill on MySQL", marks=pytest.mark.mysql_only("has a twin")),
+    pytest.param("kill", id="kill on PostgreSQL", marks=pytest.mark.postgres_only),
+    pytest.param("terminate", marks=pytest.mark.postgres_only), "freeze", "switchover"])
 def test_losing_the_primary_under_load_loses_no_job_and_no_token(scope, pair, mysql, redis,
                                                                  make_cluster, baton, how):
     def lose():

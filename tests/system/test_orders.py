@@ -34,6 +34,7 @@ def all_at_once(cluster, jobs):
     return [wire.reply(number) for wire, number in sent]
 
 
+@pytest.mark.both_stores
 def test_legs_apply_in_order_and_a_refusal_names_its_leg_for_good(baton, daemon, mysql):
     open_accounts(baton, "alice", "shop", balance=10, scale=2)
     open_accounts(baton, "tea", balance=3)
@@ -165,6 +166,7 @@ def test_a_refund_gives_back_what_was_taken_and_no_more(baton, daemon, mysql):
     assert_clean_audit(baton)
 
 
+@pytest.mark.both_stores
 def test_racing_refunds_never_pass_the_original(baton, cluster, mysql):
     open_accounts(baton, "a", "b", balance=1000)
     for words in ("deduct a 100 --key d", "transfer a b 100 --key t",
@@ -179,6 +181,7 @@ def test_racing_refunds_never_pass_the_original(baton, cluster, mysql):
     assert_clean_audit(baton)
 
 
+@pytest.mark.both_stores
 def test_a_refund_reads_its_original_again_under_the_lock(baton, daemon, mysql):
     """As when a crash of MySQL takes back a job that could already be read."""
     open_accounts(baton, "a")

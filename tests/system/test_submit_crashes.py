@@ -111,6 +111,7 @@ def test_a_detached_job_ends_exact_although_everything_is_killed(baton, private_
     assert_clean_audit(baton)
 
 
+@pytest.mark.both_stores
 def test_two_runs_at_once_and_a_blocked_account_keep_the_order(baton, cluster, mysql, scope):
     batch = Batch(scope, mysql, 6000)
     with locked(mysql, ACCOUNTS[7]):

@@ -50,7 +50,8 @@ class SemiSyncPair:
                                       cursorclass=pymysql.cursors.DictCursor)
         state = {name.replace("Master", "Source").replace("Slave", "Replica"): value
                  for name, value in state.items()}
-        return "has read all relay log" in state["Replica_SQL_Running_State"]
+        # MariaDB shows no state between two stages.
+        return "has read all relay log" in (state["Replica_SQL_Running_State"] or "")
 
     def promote(self):
         """As a failover manager does: the replica applies all that it has, then takes writes."""
