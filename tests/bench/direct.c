@@ -1,4 +1,5 @@
-/* baton's peers without baton: threads that talk straight to MySQL or Redis, a connection each.
+/* baton's peers without baton: threads that talk straight to the database or Redis, a connection
+ * each.
  *
  *     bench_direct KIND BATOND_CONFIG CLIENTS NAMES SECONDS
  *
@@ -17,6 +18,9 @@
 #include "common/clock.h"
 #include "common/memory.h"
 #include "common/sql/db.h"
+
+/* MySQL has autocommit off instead. Neither costs a round trip. */
+#define BEGIN SQL_ON_POSTGRES("BEGIN;")
 
 typedef struct race race;
 
@@ -54,8 +58,8 @@ static bool take_one(client *self, long account, int part)
     int64_t read[2] = {0};
     return db_queryf(
                self->mysql, read_account, read,
-               "SELECT balance, version FROM baton_accounts WHERE id = 'direct-%ld' FOR UPDATE",
-               account) == DB_OK &&
+               "%sSELECT balance, version FROM baton_accounts WHERE id = 'direct-%ld' FOR UPDATE",
+               part <= 3 ? BEGIN : "", account) == DB_OK &&
            read[0] >= 1 &&
            db_run(self->mysql,
                   "UPDATE baton_accounts SET balance = %" PRId64 ", version = %" PRId64
@@ -70,7 +74,7 @@ static bool take_one(client *self, long account, int part)
                clock_wall_us(), self->index, part, account, read[1] + 1, read[0] - 1) == DB_OK;
 }
 
-/* Autocommit is off, so this is four round trips, the fewest without several statements a call. */
+/* Four round trips, the fewest without several statements a call. */
 static bool deduct(client *self)
 {
     long account = nrand48(self->seed) % self->race->names;
@@ -108,8 +112,8 @@ static bool merged_order(client *self)
     static const char ids[] = "'direct-0','direct-1','direct-2'";
     order_read read = {0};
     bool good = db_queryf(self->mysql, read_accounts, &read,
-                          "SELECT balance, version FROM baton_accounts WHERE id IN (%s) "
-                          "ORDER BY id FOR UPDATE",
+                          BEGIN "SELECT balance, version FROM baton_accounts WHERE id IN (%s) "
+                                "ORDER BY id FOR UPDATE",
                           ids) == DB_OK &&
                 read.count == 3;
     buffer rows = {0};
@@ -149,9 +153,14 @@ static bool get_lock(client *self)
     long name = self->index % self->race->names;
     int64_t began_us = clock_now_us();
     int64_t won = 0;
-    return db_number(self->mysql, &won, "SELECT GET_LOCK('direct-%ld', 60)", name) == DB_OK &&
+    return db_number(self->mysql, &won,
+                     SQL_EITHER("SELECT GET_LOCK('direct-%ld', 60)",
+                                "SELECT 1 FROM pg_advisory_lock(%ld)"),
+                     name, name) == DB_OK &&
            won == 1 && hold(self, name, began_us) &&
-           db_run(self->mysql, "DO RELEASE_LOCK('direct-%ld')", name) == DB_OK;
+           db_run(self->mysql,
+                  SQL_EITHER("DO RELEASE_LOCK('direct-%ld')", "SELECT pg_advisory_unlock(%ld)"),
+                  name, name) == DB_OK;
 }
 
 static bool succeeded(redisReply *reply)
@@ -184,7 +193,8 @@ static bool connect_client(client *self)
         self->mysql = db_connect(&config->sql, 70000, &why);
         return self->mysql &&
                db_run(self->mysql,
-                      "SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED; SET autocommit = %d",
+                      SQL_ON_MYSQL("SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED; "
+                                   "SET autocommit = %d"),
                       self->race->operate == get_lock) == DB_OK;
     }
     self->redis = redisConnect(config->redis.host, (int)config->redis.port);
@@ -261,11 +271,16 @@ int main(int argc, char **argv)
         fprintf(stderr, "%s\n", why.text);
         return 64;
     }
-    self.operate = strcmp(argv[1], "for-update") == 0     ? deduct
-                   : strcmp(argv[1], "order") == 0        ? order
-                   : strcmp(argv[1], "merged-order") == 0 ? merged_order
-                   : strcmp(argv[1], "get-lock") == 0     ? get_lock
-                                                          : set_nx;
+    static const struct {
+        const char *name;
+        bool (*operate)(client *self);
+    } kinds[] = {{"for-update", deduct},
+                 {"order", order},
+                 {"merged-order", merged_order},
+                 {"get-lock", get_lock}};
+    self.operate = set_nx;
+    for (size_t i = 0; i < COUNT_OF(kinds); i++)
+        self.operate = strcmp(argv[1], kinds[i].name) == 0 ? kinds[i].operate : self.operate;
     self.clients = strtol(argv[3], NULL, 10);
     self.names = strtol(argv[4], NULL, 10);
     run(&self, strtod(argv[5], NULL));

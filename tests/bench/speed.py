@@ -9,7 +9,7 @@ import statistics
 import time
 
 from harness import program, wait_until
-from stage import figure, print_heading, print_row, progress, spread, staged
+from stage import SETTINGS, figure, print_heading, print_row, progress, spread, staged
 
 FUNDS = 10**12
 SUBMITTED_ROWS = 500000
@@ -43,9 +43,9 @@ class Contest:
         self.stage, self.seconds = stage, seconds
         self.numbers = itertools.count()
         self.etcd = None
-        stage.mysql.query("INSERT INTO baton_accounts (id, balance, scale, scratch) "
-                          f"SELECT CONCAT('direct-', seq), {FUNDS}, 0, TRUE "
-                          f"FROM seq_0_to_{SPREAD_ACCOUNTS - 1}")
+        stage.mysql.query("INSERT INTO baton_accounts (id, balance, scale, scratch) VALUES "
+                          + ",".join(f"('direct-{number}', {FUNDS}, 0, TRUE)"
+                                     for number in range(SPREAD_ACCOUNTS)))
 
     def contestants(self):
         def bench(kind, **options):
@@ -138,10 +138,11 @@ def main():
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=float, default=3)
     parser.add_argument("--only", default="", help="a pattern for the rows to measure")
+    parser.add_argument("--store", choices=SETTINGS, default="mysql")
     options = parser.parse_args()
     rows = [row for row in ROWS if re.search(options.only, " ".join(row[:3]))]
     results = {name: [] for row in rows for name in row[1:3]}
-    with staged(daemons=3) as stage:
+    with staged(daemons=3, store=options.store) as stage:
         contestants = Contest(stage, options.seconds).contestants()
         stage.bench("deduct", 1, names=100)  # warms every pool
         for number in range(options.rounds):
@@ -153,6 +154,8 @@ def main():
         sides = [[result[field] for result in results[name]] for name in (ours, theirs)]
         ratio = statistics.median(sides[0]) / statistics.median(sides[1])
         peer = re.sub(" (hot|spread|alone|orders)$", "", theirs)
+        if options.store == "postgres":
+            peer = peer.replace("GET_LOCK", "advisory lock")
         print_row(work, spread(sides[0]), peer, spread(sides[1]), figure(ratio),
                   verdict(ratio, target))
 

@@ -6,22 +6,25 @@ import statistics
 import sys
 from pathlib import Path
 
-from harness import Cluster, Daemon, Database, MysqlServer, RedisServer, program
+from harness import Cluster, Daemon, Database, RedisServer, program
 from harness.cli import Baton
 from harness.scope import Scope
+from harness.stores import STORES
 
-# MariaDB's defaults, but for the memory that any server with millions of rows would be given.
-MYSQL = ("--innodb-flush-log-at-trx-commit=1", "--innodb-buffer-pool-size=2G",
-         "--innodb-log-file-size=512M")
+# The defaults, but for the memory that any server with millions of rows would be given.
+SETTINGS = {"mysql": ("--innodb-flush-log-at-trx-commit=1", "--innodb-buffer-pool-size=2G",
+                      "--innodb-log-file-size=512M"),
+            "postgres": ("shared_buffers=2GB", "min_wal_size=512MB", "max_wal_size=2GB",
+                         "track_activity_query_size=1kB")}
 
 
 class Stage:
-    """One Redis, one MariaDB and some daemons, all on loopback TCP."""
+    """One Redis, one database and some daemons, all on loopback TCP."""
 
-    def __init__(self, scope, daemons):
+    def __init__(self, scope, daemons, store):
         self.scope = scope
         self.redis = RedisServer(scope)
-        self.mysql = Database(MysqlServer(scope, *MYSQL))
+        self.mysql = Database(STORES[store].server(scope, *SETTINGS[store]))
         self.cluster = Cluster(self.new_daemon(f"n{i}") for i in range(daemons))
         self.baton = Baton(scope)
         self.baton.servers = self.cluster
@@ -40,10 +43,10 @@ class Stage:
 
 
 @contextlib.contextmanager
-def staged(daemons):
+def staged(daemons, store="mysql"):
     scope = Scope()
     try:
-        yield Stage(scope, daemons)
+        yield Stage(scope, daemons, store)
     finally:
         scope.close()
 
@@ -69,6 +72,6 @@ def print_heading(stage, *cells):
     model = next(line.partition(": ")[2] for line in Path("/proc/cpuinfo").read_text().splitlines()
                  if line.startswith(("model name", "CPU part")))
     print(f"{os.cpu_count()} cores of {model}; Redis {stage.redis.client.info()['redis_version']}; "
-          f"{stage.mysql.value('SELECT VERSION()')}\n")
+          f"{stage.mysql.value('SELECT VERSION()').split(' on ')[0]}\n")
     print_row(*cells)
     print_row(*["---"] * len(cells))

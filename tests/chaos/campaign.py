@@ -20,6 +20,7 @@ from check_locks import SECOND
 from eras import Eras
 from faults import NEVER_KILLED, plan_episode
 from harness.scope import Scope
+from harness.stores import STORES
 from history import Fault, now
 from scenes import SCENES, deal
 from stage import Stage
@@ -134,16 +135,19 @@ def main():
     parser = argparse.ArgumentParser(prog="tests/chaos/run", description=__doc__)
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--seed", type=int, default=random.randrange(10**6))
+    parser.add_argument("--store", choices=STORES,
+                        default=os.environ.get("BATON_TEST_STORE") or "mysql")
     parser.add_argument("--only", nargs="+", metavar="FAULT",
                         help="a fault and a kind of part, such as stop:daemon; or one of "
                         + ", ".join(scene.__name__ for scene in SCENES))
     parser.add_argument("--batond", metavar="PATH", type=os.path.abspath,
                         help="a daemon of release 0.1.0: so no HTTP clients, multis or refunds")
     options = parser.parse_args()
-    print(f"seed {options.seed}", flush=True)
+    print(f"seed {options.seed}, on {STORES[options.store].product}", flush=True)
     scope = Scope()
     try:
-        campaign = Campaign(World(scope, options.seed, options.batond), options.seed, options.only)
+        world = World(scope, options.seed, STORES[options.store], options.batond)
+        campaign = Campaign(world, options.seed, options.only)
         campaign.run(options.seconds)
         campaign.report()
         if campaign.violations:

@@ -1,4 +1,4 @@
-/* A fenced read-modify-write of a row in MySQL. */
+/* A fenced read-modify-write of a row in the database. */
 #include <signal.h>
 
 #include "common/clock.h"
@@ -28,7 +28,7 @@ static void add_one(worker *self, db **mysql, uint64_t token)
     bool pauses = atomic_exchange(&self->process->pause_wanted, false);
     if (pauses) {
         raise(SIGSTOP);
-        reconnect(self, mysql, STALE_WRITE_TIMEOUT_MS); /* MySQL drops an idle connection */
+        reconnect(self, mysql, STALE_WRITE_TIMEOUT_MS); /* the server may drop an idle connection */
     }
     if (!*mysql || db_run(*mysql, "UPDATE fenced SET value = %" PRId64 " WHERE fence = %" PRIu64,
                           value + 1, token) != DB_OK)

@@ -144,8 +144,11 @@ static void settle(worker *self, baton_job hold)
 
 void move_money(worker *self)
 {
-    static const char *const strategies[] = {"batch",  "batch",      "batch",    "for-update",
-                                             "atomic", "optimistic", "get-lock", "redis"};
+    static const char *const strategies[] = {"batch",      "batch",  "batch",
+                                             "for-update", "atomic", "optimistic",
+                                             "get-lock",   "redis",  "serializable"};
+    /* Release 0.1.0 lacks the last. */
+    long known = (long)COUNT_OF(strategies) - (getenv("CHAOS_NO_ORDERS") ? 1 : 0);
     static const baton_operation operations[] = {BATON_DEDUCT, BATON_CREDIT, BATON_TRANSFER,
                                                  BATON_HOLD};
     for (; !self->process->stopping; clock_sleep_us(choose(self, 20000))) {
@@ -163,7 +166,7 @@ void move_money(worker *self)
             .account = account_name(from),
             .amount = amount.text,
             .key = key.text,
-            .strategy = strategies[choose(self, COUNT_OF(strategies))],
+            .strategy = strategies[choose(self, known)],
             .wait_ms = WAIT_MS,
         };
         if (job.operation == BATON_TRANSFER)

@@ -1,4 +1,7 @@
-"""The cluster under test: MariaDB, Redis under Sentinel, daemons and clients, a host each."""
+"""The cluster under test: a database, Redis under Sentinel, daemons and clients, a host each.
+
+The database's host is called "mysql", whichever kind it is.
+"""
 
 import itertools
 import os
@@ -9,7 +12,7 @@ import socket
 import struct
 import sys
 
-from harness import ROOT, Database, MysqlServer, RedisServer, program, wait_until
+from harness import ROOT, Database, RedisServer, program, wait_until
 from harness.daemon import libconfig_text, merged
 from harness.process import Server
 from history import Firing, History, now
@@ -65,7 +68,7 @@ class HttpClient(Program):
 
 
 class World:
-    def __init__(self, scope, seed, old_batond):
+    def __init__(self, scope, seed, store, old_batond):
         self.scope, self.history = scope, History()
         self._batond, self._is_old = old_batond or program("batond"), bool(old_batond)
         counts = {"redis": 2, "sentinel": 3, "daemon": 3, "client": 4}
@@ -75,7 +78,7 @@ class World:
             scope, clock_gains(seed, ["mysql", *names, "mortals", "flood", "stray"]))
         self.parts = {}
         self._token = secrets.token_hex(12)
-        self._start_stores()
+        self._start_stores(store)
         self._start_daemons()
         self._create_accounts()
         self._firings = {}
@@ -97,11 +100,11 @@ class World:
     def native_clients(self):
         return [name for name in self.named("client") if name not in HTTP_CLIENTS]
 
-    def _start_stores(self):
-        self.parts["mysql"] = on_host(MysqlServer, self.hosts["mysql"])
+    def _start_stores(self, store):
+        self.parts["mysql"] = on_host(store.server, self.hosts["mysql"])
         self.mysql = Database(self.parts["mysql"])
-        self.mysql.query("CREATE TABLE fenced AS SELECT 1 << 62 AS fence, 1 << 62 AS value")
-        self.mysql.query("UPDATE fenced SET fence = 0, value = 0")
+        self.mysql.query("CREATE TABLE fenced (fence BIGINT, value BIGINT)")
+        self.mysql.query("INSERT INTO fenced VALUES (0, 0)")
         common = "protected-mode no\nrepl-diskless-sync-delay 0\n"
         first = self.parts["redis0"] = on_host(RedisServer, self.hosts["redis0"], config=common)
         self.parts["redis1"] = on_host(RedisServer, self.hosts["redis1"],
