@@ -7,6 +7,9 @@
 
 typedef struct db db;
 
+/* Creates the database of that name. */
+typedef bool db_creator(db *self, const char *name);
+
 /* After any error, an open transaction must be rolled back. */
 typedef enum {
     DB_OK,

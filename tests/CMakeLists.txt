@@ -25,7 +25,15 @@ foreach(source IN LISTS sources)
   set_target_properties(library_${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
 endforeach()
 
-# These are loaded into MariaDB and Redis, which have no sanitizer's runtime.
+add_executable(sql_statements sql/statements.c)
+target_link_libraries(sql_statements PRIVATE baton_sql)
+# Only dial.c knows whether libpq was found, and this copy of it stands before the library's.
+add_executable(batond_without_libpq ../daemon/main.c ../common/sql/dial.c)
+target_link_libraries(batond_without_libpq PRIVATE baton_daemon)
+set_target_properties(sql_statements batond_without_libpq
+                      PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+
+# These are loaded into the databases and Redis, which have no sanitizer's runtime.
 foreach(name slow_disk owned_clock clock_ahead)
   add_library(${name} MODULE preload/${name}.c)
   target_compile_options(${name} PRIVATE -fno-sanitize=all)

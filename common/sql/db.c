@@ -1,7 +1,6 @@
 #include "common/sql/db.h"
 
 #include <poll.h>
-#include <stdlib.h>
 #include <sys/socket.h>
 
 #include "common/sql/handle.h"
@@ -84,16 +83,6 @@ void db_rollback(db *self)
     if (!self->driver->roll_back(self))
         db_break(self);
     self->maybe_in_transaction = false;
-}
-
-int64_t db_row_number(const db_row *row, unsigned column)
-{
-    return strtoll(db_row_text(row, column), NULL, 10);
-}
-
-const char *db_row_text(const db_row *row, unsigned column)
-{
-    return row->cells[column] ? row->cells[column] : "";
 }
 
 uint64_t db_affected(const db *self)

@@ -11,6 +11,7 @@
 #include <stdint.h>
 
 #include "common/database.h"
+#include "common/sql/row.h"
 #include "common/sql/text.h"
 
 enum { DB_OLDEST_POSTGRES = 14 }; /* for the timeouts that end a frozen client's session */
@@ -19,8 +20,6 @@ enum { DB_OLDEST_POSTGRES = 14 }; /* for the timeouts that end a frozen client's
  * rounded up to seconds; 0 means 30 seconds. Returns NULL, with the cause and what to check, on
  * failure. */
 db *db_connect(const sql_settings *config, int64_t timeout_ms, failure *why) MUST_CHECK;
-/* Creates the database of that name. */
-typedef bool db_creator(db *self, const char *name);
 /* The rest of db_connect, after db_dial and db_read_role. `create`, which may be NULL, is called
  * for a missing database on MySQL. */
 bool db_prepare(db *self, const sql_settings *config, db_creator *create, failure *why) MUST_CHECK;
@@ -33,16 +32,6 @@ db_status db_set(db *self, const char *const *assignments) MUST_CHECK;
  * holds. */
 #define DB_READ_ONLY_WORD "baton_read_only"
 
-typedef struct {
-    unsigned result; /* counts the call's statements that return rows, from 0 */
-    unsigned count;
-    char **cells; /* each ends with a NUL; NULL for SQL's NULL; "1" or "0" for a boolean */
-    const unsigned long *sizes;
-} db_row;
-
-/* The row lasts until the callback returns. The callback may not use the connection. */
-typedef void db_row_callback(void *context, const db_row *row);
-
 /* `on_row` may be NULL. */
 db_status db_query(db *self, const char *sql, db_row_callback *on_row, void *context) MUST_CHECK;
 db_status db_queryf(db *self, db_row_callback *on_row, void *context, const char *format, ...)
@@ -51,11 +40,6 @@ db_status db_queryf(db *self, db_row_callback *on_row, void *context, const char
 db_status db_run(db *self, const char *format, ...) PRINTF_LIKE(2, 3) MUST_CHECK;
 /* The first cell of the last row. `out` is left as it is if there is no row, or a NULL. */
 db_status db_number(db *self, int64_t *out, const char *format, ...) PRINTF_LIKE(3, 4) MUST_CHECK;
-
-/* 0 for NULL. */
-int64_t db_row_number(const db_row *row, unsigned column);
-/* "" for NULL. */
-const char *db_row_text(const db_row *row, unsigned column);
 
 /* Rows matched by all the statements of the last call together. */
 uint64_t db_affected(const db *self);

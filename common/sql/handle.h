@@ -1,7 +1,9 @@
 /* What the two drivers fill in, and what they have in common. */
 #pragma once
 
-#include "common/sql/db.h"
+#include "common/buffer.h"
+#include "common/database.h"
+#include "common/sql/row.h"
 
 typedef struct {
     db_row_callback *on_row;

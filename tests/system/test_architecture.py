@@ -12,19 +12,22 @@ PRODUCT = ["common", "proto", "daemon", "client"]
 
 # The coordinator experiments on the database and audits the daemons, so it must not share their
 # statements. The examples show a user's own, and init writes the grants for an administrator.
-HOMES_OF_SQL = ("daemon/store/sql/mysql/", "client/coordinator/", "client/examples/",
+HOMES_OF_SQL = ("daemon/store/sql/statements/", "daemon/store/sql/mysql/",
+                "daemon/store/sql/postgres/", "client/coordinator/", "client/examples/",
                 "client/cli/init/templates/grants.sql")
-# common/mysql is the connection that the daemon shares with the coordinator. It defines the tools,
-# and has no SQL but this: the session's mode, the server's role, and the condition that a name has
-# a prefix.
-SHARED_SQL = {"common/mysql/connect.c": {"SET autocommit ="}, "common/mysql/sql.c": {"AND %s <"},
-              "common/mysql/role.c": {"SHOW GLOBAL", "SHOW SESSION", "WHERE"}}
+# common/sql is the connection that the daemon shares with the coordinator. It defines the tools,
+# and has no SQL but this: the session's mode, the server's role, the ends of a transaction, and the
+# condition that a name has a prefix.
+SHARED_SQL = {"common/sql/mysql/connect.c": {"SET autocommit ="}, "common/sql/text.c": {"AND %s <"},
+              "common/sql/mysql/role.c": {"SHOW GLOBAL", "SHOW SESSION", "WHERE"},
+              "common/sql/postgres/role.c": {"SELECT ", "START TRANSACTION"},
+              "common/sql/postgres/exchange.c": {"COMMIT", "ROLLBACK"}}
 
 
 def stray_sql(root):
     stray = {}
     for path, signs in sql_in(root, PRODUCT).items():
-        if path.startswith("common/mysql/"):
+        if path.startswith("common/sql/"):
             signs = {sign for sign in signs if not SQL_TOOL.fullmatch(sign)}
             signs -= SHARED_SQL.get(path, set())
         elif path.startswith("daemon/store/sql/"):  # it runs the schema's files
@@ -34,14 +37,15 @@ def stray_sql(root):
     return stray
 
 
-MYSQL_HEADER = re.compile(r"(^|/)(mysql|mariadb)(/|\w*\.h)|errmsg\.h")
+DATABASE_HEADER = re.compile(r"(^|/)(mysql|mariadb|postgres|statements)(/|\w*\.h)|errmsg\.h|libpq"
+                             r"|common/sql/")
 
 
-def users_of_mysql(root):
-    """The daemon's files that could see MySQL's own numbers or tools, outside their home."""
+def knowers_of_the_database(root):
+    """The daemon's files that could see a database's own numbers or tools, outside their home."""
     return [str(path) for path, text in sources(root, ["daemon"]).items()
-            if not str(path).startswith(HOMES_OF_SQL)
-            and any(map(MYSQL_HEADER.search, INCLUDE.findall(text)))]
+            if not str(path).startswith((*HOMES_OF_SQL, "daemon/store/sql/dialect.c"))
+            and any(map(DATABASE_HEADER.search, INCLUDE.findall(text)))]
 
 
 WORLDLY_HEADER = re.compile(r"event2/|hiredis|common/(clock|random|database)|mysql|"
@@ -100,15 +104,16 @@ def test_sql_stands_only_in_the_store():
 
 
 def test_the_rest_of_the_daemon_does_not_know_which_database_it_has():
-    assert users_of_mysql(ROOT) == []
+    assert knowers_of_the_database(ROOT) == []
 
 
-@pytest.mark.parametrize("header", ['"common/mysql/handle.h"', '"daemon/store/sql/mysql/clauses.h"',
-                                    "<mysql.h>", "<mysqld_error.h>"])
-def test_a_planted_use_of_mysql_is_found(tmp_path, header):
+@pytest.mark.parametrize("header", [
+    '"common/sql/db.h"', '"daemon/store/sql/postgres/dialect.h"', "<mysql.h>", "<mysqld_error.h>",
+    "<libpq-fe.h>", '"daemon/store/sql/statements/clauses.h"'])
+def test_a_planted_use_of_a_database_is_found(tmp_path, header):
     plant(tmp_path, {name: f"#include {header}"
                      for name in ["daemon/ledger/a.c", "daemon/store/sql/mysql/a.c"]})
-    assert users_of_mysql(tmp_path) == ["daemon/ledger/a.c"]
+    assert knowers_of_the_database(tmp_path) == ["daemon/ledger/a.c"]
 
 
 @pytest.mark.parametrize("folder", ["daemon/lock/core", "daemon/ledger/rules", "client/lib/core"])
@@ -187,7 +192,7 @@ def test_a_name_that_is_no_use_of_a_function_makes_no_circle(tmp_path):
     ("daemon/store/sql/pool.c", 'db_run(connection, "DO 1");'),
     ("daemon/store/a.sql", ""),
     ("client/cli/a.c", 'ask("DELETE FROM baton_holds");'),
-    ("common/mysql/connect.c", 'db_run(self, "CREATE DATABASE baton");'),
+    ("common/sql/mysql/connect.c", 'db_run(self, "CREATE DATABASE baton");'),
 ])
 def test_planted_sql_is_found(tmp_path, name, text):
     assert list(stray_sql(plant(tmp_path, {name: text}))) == [name]

@@ -9,7 +9,6 @@ from apikit import ON
 from harness import ROOT, Database, wait_until
 from harness.clocks import shifted
 from harness.process import BUILD
-from harness.replication import SemiSyncPair
 
 
 class Report:
@@ -50,7 +49,7 @@ def test_a_sound_cluster_passes_and_every_assumption_has_a_finding(doctor, baton
     login = {**ON, "mysql": private_mysql.plain_user()}
     fresh = doctor(login, 0)
     fresh.find("note", "daemons", "no daemon is running")
-    assert private_mysql.query("SHOW TABLES") == [] and sentinel.primary.client.keys() == []
+    assert private_mysql.tables() == [] and sentinel.primary.client.keys() == []
 
     daemon = make_daemon(login)
     report = wait_until(lambda: (seen := doctor(daemon, 0)).topics("warning") == [] and seen)
@@ -81,6 +80,7 @@ def test_a_sound_cluster_passes_and_every_assumption_has_a_finding(doctor, baton
     doctor({**login, "redis": {"master": "typo"}}, 1).find("danger", "sentinels", "no majority")
 
 
+@pytest.mark.mysql_only("has a twin")
 def test_mysqls_settings_and_grants_each_get_a_cure_that_works(doctor, make_daemon, make_mysql):
     database = make_mysql("--log-bin", "--server-id=1", "--sync-binlog=0",
                           "--innodb-flush-log-at-trx-commit=2", "--innodb-buffer-pool-size=8M",
@@ -111,8 +111,57 @@ def test_mysqls_settings_and_grants_each_get_a_cure_that_works(doctor, make_daem
     doctor({"mysql": login}, 1).find("danger", "versions", "upgrade batond")
 
 
-def test_replication_that_can_lose_a_commit_is_a_danger(doctor, scope):
-    pair = SemiSyncPair(scope)
+@pytest.mark.postgres_only
+def test_postgresqls_settings_and_grants_each_get_a_cure_that_works(doctor, make_daemon, make_mysql):
+    database = make_mysql("max_connections=100", "shared_buffers=1MB")
+    login = {**database.settings, **database.plain_user()}
+    database.query(f"REVOKE CREATE ON SCHEMA public FROM {login['user']}")
+    doctor({"mysql": login}, 1).find("danger", "grants", "lacks CREATE")
+    assert make_daemon({"mysql": database.settings}).terminate() == 0
+    database.revoke(login["user"], "DELETE", "baton_daemons")
+    database.query("ALTER TABLE baton_holds SET UNLOGGED")
+    database.query(
+        "INSERT INTO baton_journal (job_key, account, seq, operation, amount, scale, delta, "
+        "balance, origin) SELECT LPAD(i::text, 255, 'k')::bytea, 'a', i, 'credit', 0, 0, 0, 0, 0 "
+        "FROM generate_series(1, 4000) AS i")
+    switches = {"fsync": ("danger", "durability"), "full_page_writes": ("warning", "durability"),
+                "autovacuum": ("warning", "memory")}
+    for name in switches:
+        database.server.set(name, "off")
+    report = doctor({"mysql": {**login, "pool": 96}}, 1)
+    report.find("note", "memory", "outgrown", "shared_buffers")
+    report.find("warning", "connections", "max_connections", "postgres.pool")
+    for name, kind in switches.items():
+        report.find(*kind, f"has {name} = off")
+        database.server.set(name, "on")
+    for finding in [("danger", "grants", "lacks DELETE"), ("warning", "grants", "lacks CREATE"),
+                    ("danger", "durability", "unlogged")]:
+        database.query(re.split("run(?: there)?: ", report.find(*finding)["cure"])[1])
+    report = doctor({"mysql": login}, 0)
+    assert report.topics("warning") == [] and "MySQL" not in str(report.findings)
+    doctor({"mysql": {**login, "database": "it\"s'typo"}}, 1).find("danger", "mysql", "no database")
+
+
+@pytest.mark.postgres_only
+def test_standbys_that_can_lose_a_commit_are_a_danger(doctor, pair):
+    primary, replica = pair.servers
+    database = Database(primary)
+    plain = {"mysql": {**database.among(replica, primary), **database.plain_user()}}
+    mighty = {"mysql": database.among(primary, replica)}
+    wait_until(lambda: database.on(replica).query(
+        "SELECT 1 FROM pg_roles WHERE rolname = %s", plain["mysql"]["user"]), ignoring=replica.Error)
+    doctor(plain, 0).find("ok", "replication", f":{primary.port} waits for a standby")
+    primary.set("synchronous_standby_names", "another")
+    doctor(mighty, 1).find("danger", "replication", "none is connected")
+    primary.set("synchronous_standby_names", "")
+    doctor(plain, 1).find("danger", "replication", "waits for no standby")
+    doctor({"mysql": database.settings}, 0).find("warning", "replication", "never promote")
+    pair.promote()
+    doctor(mighty, 1).find("danger", "writers", "both take writes", "pg_rewind")
+
+
+@pytest.mark.mysql_only("has a twin")
+def test_replication_that_can_lose_a_commit_is_a_danger(doctor, pair):
     primary, replica = pair.servers
     database = Database(primary)
     both = {"mysql": {**database.among(replica, primary), **database.plain_user()}}
@@ -193,11 +242,12 @@ def test_daemons_that_disagree_are_named(doctor, make_daemon, make_redis, mysql,
     report.find("danger", "daemons", "'n4'", "does not write to this Redis")
     report.find("danger", "daemons", "'n5'", other_mysql.settings["database"])
     assert report.topics("danger") == ["daemons"] * 3
-    doctor(wrong[2], 1).find("danger", "epoch", "another MySQL database")
+    doctor(wrong[2], 1).find("danger", "epoch", f"another {mysql.product} database")
 
     for each in wrong:
         assert each.terminate() == 0
-    assert doctor(right, 0).topics("warning") == ["clocks", "daemons", "grants"]
+    assert doctor(right, 0).topics("warning") == ["clocks", "daemons"] + (
+        [] if mysql.is_postgres else ["grants"])
 
 
 def test_a_restored_database_is_a_danger_until_a_daemon_has_mended_it(doctor, make_daemon, mysql):
@@ -220,7 +270,7 @@ def test_certificates_that_have_ended_or_soon_will(doctor, scope, authority, mak
     (cert, key), port = authority.issue(), scope.port()
     make_redis("--tls-port", port, "--tls-cert-file", cert, "--tls-key-file", key,
                "--tls-auth-clients", "no")
-    database = make_mysql(f"--ssl-cert={cert}", f"--ssl-key={key}")
+    database = make_mysql(tls=(cert, key))
     secure = {"host": "localhost", "tls": True, "tls_ca": authority.path}
     ended, its_key = authority.issue(expired=True)
     daemon = make_daemon({"redis": {**secure, "port": port}, "tls": {"cert": ended, "key": its_key},
@@ -228,8 +278,9 @@ def test_certificates_that_have_ended_or_soon_will(doctor, scope, authority, mak
     report = doctor(daemon, 1)
     report.find("danger", "certificates", "tls.cert in", "ended on")
     report.find("danger", "certificates", "the daemon 'n1'", "ended on")
-    for whose in ("Redis at", "MySQL at", "redis.tls_ca", "mysql.tls_ca"):
+    for whose in ("Redis at", f"{database.product} at", "redis.tls_ca",
+                  f"{database.group}.tls_ca"):
         report.find("warning", "certificates", whose, "ends on")
     ends = {re.search('"(.*)"', name)[1]: value for name, value in daemon.metrics().items()
             if name.startswith("baton_certificate_")}
-    assert ends["tls.cert"] < ends["redis"] == ends["redis.tls_ca"] <= ends["mysql"]
+    assert ends["tls.cert"] < ends["redis"] == ends["redis.tls_ca"] <= ends[database.group]

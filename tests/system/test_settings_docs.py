@@ -31,7 +31,13 @@ def values_in(text):
 
 @pytest.fixture
 def defaults():
-    return defaults_in("common/config/settings.c", "settings_table")
+    """Without the group `postgres`, which the docs give as that of MySQL with another port."""
+    found = defaults_in("common/config/settings.c", "settings_table")
+    twins = {name.replace("postgres.", "mysql."): found.pop(name)
+             for name in list(found) if name.startswith("postgres.")}
+    assert twins == {**{name: value for name, value in found.items() if name.startswith("mysql.")},
+                     "mysql.port": "5432"}
+    return found
 
 
 def test_the_docs_give_every_setting_with_its_default(defaults):
@@ -64,5 +70,7 @@ def test_the_sample_is_valid_as_shipped_and_with_every_line_switched_on(scope):
     text = re.sub(r"/etc/baton/|/run/credentials/batond.service/", "", switched_on("batond.conf"))
     text = text.replace("tls = false", "tls = true")
     for rival, code in (("    socket = ", 0), ("    hosts = ", 0), ("# neither", 78)):
-        (scope.folder / "all.conf").write_text(text.replace(rival, "#"))
-        scope.run(program("batond"), "--check", "--config", "all.conf", expect=code)
+        for group in ("mysql = {", "postgres = {"):
+            (scope.folder / "all.conf").write_text(
+                text.replace(rival, "#").replace("mysql = {", group))
+            scope.run(program("batond"), "--check", "--config", "all.conf", expect=code)

@@ -3,6 +3,7 @@
 
 #include <mysql.h>
 
+#include "common/sql/db.h"
 #include "common/sql/handle.h"
 
 db_dial_end my_log_in(db *self, const db_dialing *how, failure *why);

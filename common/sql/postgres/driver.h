@@ -2,6 +2,7 @@
  */
 #pragma once
 
+#include "common/sql/db.h"
 #include "common/sql/handle.h"
 
 db_dial_end pq_log_in(db *self, const db_dialing *how, failure *why);

@@ -135,9 +135,9 @@ db_status store_lock_free_accounts(db *connection, account *accounts, bool begin
 db_status store_read_serializably(db *connection, account *accounts, bool may_wait)
 {
     buffer sql = {0};
-    /* MySQL makes a locking read of the plain one, which has no NOWAIT. */
-    for (const account *each = accounts; each && !may_wait; each = each->hh.next)
-        append_touch(&sql, each, " NOWAIT");
+    /* As in append_begin. And MySQL makes a locking read of the plain one, which has no NOWAIT. */
+    for (const account *each = may_wait ? accounts->hh.next : accounts; each; each = each->hh.next)
+        append_touch(&sql, each, may_wait ? "" : " NOWAIT");
     buffer_puts(&sql, SQL_EITHER("SET TRANSACTION ISOLATION LEVEL SERIALIZABLE; START TRANSACTION;",
                                  "START TRANSACTION ISOLATION LEVEL SERIALIZABLE;"));
     return mark_rest_missing(accounts, read_unread(connection, &sql, accounts, ""));
