@@ -6,8 +6,12 @@ set -eu
 root=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd)
 build=$root/build
 
+store=
+case " $* " in
+*" --store postgres "* | *" --store=postgres "*) store=--postgres ;;
+esac
 # Exit 69 means a system without apt, where the packages may be present under other names.
-"$root/deploy/install-deps.sh" || [ $? -eq 69 ]
+"$root/deploy/install-deps.sh" $store || [ $? -eq 69 ]
 
 echo "Building in $build, which takes about a minute" >&2
 cmake -S "$root" -B "$build" --log-level=WARNING >/dev/null

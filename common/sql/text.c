@@ -28,8 +28,9 @@ void sql_choose(buffer *out, sql_kind kind, const char *text)
 }
 
 /* Nothing is ever escaped: text that needs no escaping is quoted, and all else is hexadecimal. */
-static bool is_plain(const unsigned char *bytes, size_t size)
+bool sql_is_plain(const void *text, size_t size)
 {
+    const unsigned char *bytes = text;
     for (size_t i = 0; i < size; i++) {
         if (bytes[i] < ' ' || bytes[i] > '~' || bytes[i] == '\'' || bytes[i] == '\\')
             return false;
@@ -39,7 +40,7 @@ static bool is_plain(const unsigned char *bytes, size_t size)
 
 void sql_append_bytes(buffer *sql, const void *bytes, size_t size)
 {
-    if (is_plain(bytes, size)) {
+    if (sql_is_plain(bytes, size)) {
         buffer_append(sql, "'", 1);
         buffer_append(sql, bytes, size);
         buffer_append(sql, "'", 1);

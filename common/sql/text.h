@@ -15,6 +15,8 @@
 /* Appends `text` as that database is to get it. */
 void sql_choose(buffer *out, sql_kind kind, const char *text);
 
+/* Whether it can stand between single quotes as it is. */
+bool sql_is_plain(const void *text, size_t size);
 /* For a binary column. */
 void sql_append_bytes(buffer *sql, const void *bytes, size_t size);
 void sql_append_text(buffer *sql, const char *text);

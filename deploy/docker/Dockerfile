@@ -4,7 +4,7 @@ ARG BASE=debian:bookworm-slim
 FROM ${BASE} AS libraries
 RUN apt-get update && apt-get install -y --no-install-recommends ca-certificates libconfig9 libcsv3 \
         libevent-2.1-7 libhiredis0.14 libjson-c5 libmariadb3 libmicrohttpd12 libprotobuf-c1 libssl3 \
-        libsystemd0 \
+        libpq5 libsystemd0 \
     && rm -rf /var/lib/apt/lists/* /var/cache/apt/archives/*.deb \
     && useradd --uid 10001 --no-create-home baton \
     && install -d -o baton -g baton /data /secrets /token

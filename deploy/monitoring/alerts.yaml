@@ -16,7 +16,7 @@ groups:
         expr: baton_mysql_up == 0
         for: 1m
         labels: {severity: critical}
-        annotations: {summary: "batond cannot use MySQL"}
+        annotations: {summary: "batond cannot use its database"}
       - alert: BatonLeasesLost
         expr: increase(baton_leases_lost_total[10m]) > 0
         labels: {severity: warning}

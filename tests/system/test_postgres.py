@@ -121,6 +121,22 @@ def test_known_keys_among_new_ones_cost_the_batch_no_second_attempt(scope, mysql
     assert daemon.metric("baton_job_retries_total") == 0
 
 
+@pytest.mark.parametrize("odd", [["NULL", " x ", "a,b", "{}", "};--"], ['"', '","'], ["'", "é"],
+                                 ["\\", "\\x41"]])
+def test_names_stay_text_in_the_arrays_of_a_large_batch(mysql, daemon, baton, odd):
+    names = [name.encode() for name in odd] + [b"plain-%d" % number for number in range(8)]
+    wire = Wire(daemon)
+    for name in names:
+        wire.call(ledger={"create_account": {"account": name, "balance": b"5"}})
+    jobs = [{"operation": "OPERATION_TRANSFER", "key": name, "account": name, "to": to,
+             "amount": b"1"} for name, to in zip(names, names[1:] + names[:1])]
+    assert status_of(wire.call(ledger={"apply_rows": {"jobs": jobs}})) == "ok"
+    assert sorted(mysql.query("SELECT job_key, account, other FROM baton_journal WHERE part = 0")
+                  ) == sorted((job["key"], job["account"], job["to"]) for job in jobs)
+    assert mysql.value("SELECT COUNT(DISTINCT created_at) FROM baton_journal WHERE part < 2") == 1
+    assert baton.json("audit")["ok"]
+
+
 def test_a_socket_is_named_by_its_folder_or_its_path(mysql, make_daemon, baton):
     login = {"host": None, "port": None}
     baton.servers = make_daemon({"mysql": {**login, "socket": mysql.server.socket}})

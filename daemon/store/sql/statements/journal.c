@@ -1,13 +1,10 @@
-/* The head of a multi or a refund has to fit the journal as schema 4 made it, and to match no job
- * that a daemon of that schema knows. So it is a row of part 0 whose operation is 'open', with the
- * number of legs as its amount, the refused leg as its balance, and `has_amount` as its scale. */
 #include "daemon/store/sql/journal.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "common/amount.h"
 #include "daemon/store/sql/statements/clauses.h"
+#include "daemon/store/sql/statements/entries.h"
 
 enum { ACCOUNTS_PER_CASE = 32 }; /* each row walks the whole CASE */
 
@@ -19,25 +16,6 @@ typedef struct {
     refunded_callback *on_total;
     void *context;
 } reader;
-
-static void unpack_head(entry *self)
-{
-    self->operation =
-        self->other[0] ? BATON__OPERATION__OPERATION_REFUND : BATON__OPERATION__OPERATION_MULTI;
-    self->head.legs = (unsigned)self->amount;
-    self->head.refused_leg = (unsigned)self->balance;
-    self->head.has_amount = self->scale != 0;
-    self->amount = self->balance = self->scale = 0;
-}
-
-static entry pack_head(entry self)
-{
-    self.operation = BATON__OPERATION__OPERATION_OPEN;
-    self.amount = self.head.legs;
-    self.balance = self.head.refused_leg;
-    self.scale = self.head.has_amount ? 1 : 0;
-    return self;
-}
 
 static void take_entry(void *context, const db_row *row)
 {
@@ -149,62 +127,15 @@ db_status store_find_overdue_accounts(db *connection, text_list *ids)
 
 /* ---- Writing ---- */
 
-/* printf would take most of the time that a large batch spends in the daemon. */
 static void append_number(buffer *sql, int64_t number)
 {
-    buffer_puts(sql, ",");
-    buffer_puts(sql, amount_format(number, 0).text);
+    buffer_printf(sql, ",%" PRId64, number);
 }
 
 static void append_word(buffer *sql, const char *word)
 {
     buffer_puts(sql, ",");
     sql_append_text(sql, word);
-}
-
-/* The server parses every value while the accounts are locked, so a column is left out if all the
- * entries have its default. */
-typedef struct {
-    bool part, status, held_delta, other;
-} optional_columns;
-
-static optional_columns columns_for(const entry *entries)
-{
-    optional_columns needed = {0};
-    for (const entry *each = entries; each; each = each->next) {
-        needed.part |= each->part != PART_JOB;
-        needed.status |= each->status != BATON__STATUS__STATUS_OK;
-        needed.held_delta |= each->held_delta != 0;
-        needed.other |= *each->other != '\0';
-    }
-    return needed;
-}
-
-static void append_entry(buffer *sql, const entry *each, optional_columns with)
-{
-    buffer_puts(sql, "(");
-    sql_append_text(sql, each->key);
-    append_word(sql, each->account);
-    append_number(sql, each->seq);
-    append_word(sql, operation_word(each->operation));
-    append_number(sql, each->amount);
-    append_number(sql, each->scale);
-    append_number(sql, each->delta);
-    append_number(sql, each->balance);
-    /* In place of SQL_COMMIT, whose further statement would slow a lone job by a twelfth. */
-    if (each->next)
-        append_number(sql, each->origin);
-    else
-        buffer_printf(sql, "," SQL_UNLESS_READ_ONLY("'%" PRId64 "'"), each->origin);
-    if (with.part)
-        append_number(sql, each->part);
-    if (with.status)
-        append_word(sql, status_word(each->status));
-    if (with.held_delta)
-        append_number(sql, each->held_delta);
-    if (with.other)
-        append_word(sql, each->other);
-    buffer_puts(sql, each->next ? ")," : ");");
 }
 
 static void append_hold_change(buffer *sql, const entry *each)
@@ -279,21 +210,9 @@ static void append_new_accounts(buffer *sql, const account *accounts)
 }
 
 /* The entries in one statement, and then what goes with them. */
-static void append_journal(buffer *sql, const entry *entries)
+static void append_journal(buffer *sql, const db *connection, const entry *entries)
 {
-    optional_columns with = columns_for(entries);
-    buffer_puts(sql, "INSERT INTO baton_journal (job_key,account,seq,operation,amount,scale,delta,"
-                     "balance,origin");
-    buffer_printf(sql, "%s%s%s%s) VALUES ", with.part ? ",part" : "", with.status ? ",status" : "",
-                  with.held_delta ? ",held_delta" : "", with.other ? ",other" : "");
-    for (const entry *each = entries; each; each = each->next) {
-        if (entry_is_head(each)) {
-            entry packed = pack_head(*each);
-            append_entry(sql, &packed, with);
-        } else {
-            append_entry(sql, each, with);
-        }
-    }
+    append_insert_of_entries(sql, db_kind(connection), entries);
     append_memos(sql, entries);
     append_refunds(sql, entries);
     for (const entry *each = entries; each; each = each->next)
@@ -355,7 +274,7 @@ static void append_locked_updates(buffer *sql, const account *accounts)
 db_status store_write_entries(db *connection, const entry *entries)
 {
     buffer sql = {0};
-    append_journal(&sql, entries);
+    append_journal(&sql, connection, entries);
     return statements_send(connection, &sql, NULL, NULL);
 }
 
@@ -367,7 +286,7 @@ db_status store_commit(db *connection)
 db_status store_commit_entries(db *connection, const entry *entries)
 {
     buffer sql = {0};
-    append_journal(&sql, entries);
+    append_journal(&sql, connection, entries);
     buffer_puts(&sql, "COMMIT");
     return statements_send(connection, &sql, NULL, NULL);
 }
@@ -378,7 +297,7 @@ db_status store_commit_locked(db *connection, const entry *entries, const accoun
     /* The journal goes in before anything else: a known key then undoes that one statement. */
     buffer sql = {0};
     buffer_puts(&sql, SQL_ON_POSTGRES("SAVEPOINT entries;"));
-    append_journal(&sql, entries);
+    append_journal(&sql, connection, entries);
     /* Changing a row under a savepoint that was locked before it would cost a multixact. */
     buffer_puts(&sql, SQL_ON_POSTGRES("RELEASE entries;"));
     append_new_accounts(&sql, accounts);
