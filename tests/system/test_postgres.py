@@ -59,6 +59,8 @@ def test_a_commit_that_no_standby_has_is_neither_acknowledged_nor_shown(pair, ma
 def test_the_databases_own_defaults_change_nothing(mysql, make_cluster, baton):
     set_odd_defaults(mysql)
     make_cluster(2)
+    mysql.query("ALTER TABLE baton_journal ADD settings TEXT DEFAULT concat_ws(' ', "
+                "current_setting('synchronous_commit'), current_setting('transaction_isolation'))")
     name = "it's \\x41 \\ é'); --"
     open_accounts(baton, name)
     with locked(mysql, name.encode()) as cursor:
@@ -72,6 +74,7 @@ def test_the_databases_own_defaults_change_nothing(mysql, make_cluster, baton):
     assert [job.wait() for job in jobs] == [0] * 3
     baton("hold", name, 5, "--key", name, "--expires", "1h", expect=0)
     assert balances(mysql) == {name: 97}
+    assert mysql.query("SELECT DISTINCT settings FROM baton_journal") == [("on read committed",)]
     entries = baton.json("account", "history", name)["entries"]
     assert [entry.get("memo") for entry in entries].count(name) == 3
     assert mysql.value("SELECT ROUND(EXTRACT(EPOCH FROM expires_at - now()) / 60) "
