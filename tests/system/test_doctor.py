@@ -112,7 +112,7 @@ def test_mysqls_settings_and_grants_each_get_a_cure_that_works(doctor, make_daem
 
 
 @pytest.mark.postgres_only
-def test_postgresqls_settings_and_grants_each_get_a_cure_that_works(doctor, make_daemon, make_mysql):
+def test_postgres_settings_and_grants_each_get_a_cure_that_works(doctor, make_daemon, make_mysql):
     database = make_mysql("max_connections=100", "shared_buffers=1MB")
     login = {**database.settings, **database.plain_user()}
     database.query(f"REVOKE CREATE ON SCHEMA public FROM {login['user']}")
@@ -148,8 +148,8 @@ def test_standbys_that_can_lose_a_commit_are_a_danger(doctor, pair):
     database = Database(primary)
     plain = {"mysql": {**database.among(replica, primary), **database.plain_user()}}
     mighty = {"mysql": database.among(primary, replica)}
-    wait_until(lambda: database.on(replica).query(
-        "SELECT 1 FROM pg_roles WHERE rolname = %s", plain["mysql"]["user"]), ignoring=replica.Error)
+    wait_until(lambda: replica.query("SELECT 1", database=database.name, password="secret",
+                                     user=plain["mysql"]["user"]), ignoring=replica.Error)
     doctor(plain, 0).find("ok", "replication", f":{primary.port} waits for a standby")
     primary.set("synchronous_standby_names", "another")
     doctor(mighty, 1).find("danger", "replication", "none is connected")

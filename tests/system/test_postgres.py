@@ -53,7 +53,8 @@ def test_a_commit_that_no_standby_has_is_neither_acknowledged_nor_shown(pair, ma
     assert status_of(shown) != "ok"
     assert job.wait() == 75, job
     pair.replica.thaw()
-    assert baton.json("deduct", "a", 1, "--key", "k", servers=daemon.wait_ready())["balance"] == "99"
+    daemon.wait_ready()
+    assert baton.json("deduct", "a", 1, "--key", "k")["balance"] == "99"
 
 
 def test_the_databases_own_defaults_change_nothing(mysql, make_cluster, baton):

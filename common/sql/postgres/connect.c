@@ -85,6 +85,9 @@ typedef struct {
 static void read_refusal(const PGconn *link, refusal *out)
 {
     const char *text = PQerrorMessage(link);
+    /* Each address of a host has its say, and the last got furthest. */
+    for (const char *later = NULL; (later = strstr(text, "\nconnection to server"));)
+        text = later + 1;
     for (const char *at = text; (at = strstr(at, ":  ")); at++) {
         const char *code = at + strlen(":  ");
         if (strspn(code, "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ") == STATE_LENGTH &&
