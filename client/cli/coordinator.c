@@ -1,4 +1,5 @@
-/* Hands the coordinator's verbs to baton-coordinator, so that baton itself needs no MySQL. */
+/* Hands the coordinator's verbs to baton-coordinator, so that baton itself needs no database
+ * library. */
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -37,7 +38,7 @@ const verb verb_compare = {.name = "compare",
                                "Show which locking strategies stay correct, and at what cost.",
                            .run = hand_over};
 const verb verb_anomalies = {.name = "anomalies",
-                             .summary = "Show which isolation anomalies a MySQL server allows.",
+                             .summary = "Show which isolation anomalies a database allows.",
                              .run = hand_over};
 const verb verb_advise = {.name = "advise",
                           .summary =

@@ -2,6 +2,8 @@
 
 #include <stddef.h>
 
+#include "common/sql/text.h"
+
 const isolation_level isolation_levels[LEVEL_COUNT] = {
     {"read-uncommitted", "READ UNCOMMITTED"},
     {"read-committed", "READ COMMITTED"},
@@ -22,8 +24,10 @@ const isolation_level isolation_levels[LEVEL_COUNT] = {
 #define COUNT            "SELECT COUNT(*) FROM {accounts} WHERE balance >= 100"
 #define VERSION          "SELECT version FROM {accounts} WHERE id = 1"
 #define RAISE_VERSION    "UPDATE {accounts} SET version = version + 1 WHERE id = 1 AND version = {read}"
-#define TRY_LOCK         "SELECT GET_LOCK({lock}, 0)"
-#define UNLOCK           "SELECT RELEASE_LOCK({lock})"
+#define FOR_SHARE        SQL_EITHER(" LOCK IN SHARE MODE", " FOR SHARE")
+#define TRY_LOCK         "SELECT " SQL_EITHER("GET_LOCK({lock}, 0)", "pg_try_advisory_lock({key})")
+#define AWAIT_LOCK       "SELECT " SQL_EITHER("GET_LOCK({lock}, 10)", "1 FROM pg_advisory_lock({key})")
+#define UNLOCK           "SELECT " SQL_EITHER("RELEASE_LOCK({lock})", "pg_advisory_unlock({key})")
 
 const experiment catalogue[] = {
     {"dirty-read", "B reads a change that A then rolls back", .at_each_level = true, .steps = {
@@ -82,18 +86,22 @@ const experiment catalogue[] = {
         DO('A', READ(1)), DO('B', READ(1)), DO('A', TAKE(1)), DO('B', TAKE(1)),
         DO('A', "COMMIT"), DO('B', "COMMIT")}},
 
-    {"get-lock-excludes", "GET_LOCK keeps a second connection out", .steps = {
+    {"get-lock-excludes", SQL_EITHER("GET_LOCK", "a session's advisory lock") " keeps a second connection out", .steps = {
         GIVES('A', TRY_LOCK, "1"), GIVES('B', TRY_LOCK, "0"),
         DO('A', UNLOCK), GIVES('B', TRY_LOCK, "1")}},
 
     {"get-lock-released-on-close", "it is gone when its connection closes", .steps = {
         GIVES('A', TRY_LOCK, "1"),
-        SEE('B', "SELECT GET_LOCK({lock}, 10)", SIGN_BLOCKS, "1"),
+        SEE('B', AWAIT_LOCK, SIGN_BLOCKS, "1"),
         DO('A', STEP_DISCONNECT)}},
 
     {"get-lock-survives-commit", "COMMIT does not release it", .steps = {
         DO('A', "BEGIN"), GIVES('A', TRY_LOCK, "1"), DO('A', "COMMIT"),
         GIVES('B', TRY_LOCK, "0")}},
+
+    {"get-lock-survives-rollback", "ROLLBACK undoes the work, and does not release it", .steps = {
+        DO('A', "BEGIN"), GIVES('A', TRY_LOCK, "1"), DO('A', TAKE(1)), DO('A', "ROLLBACK"),
+        GIVES('B', READ(1), "100"), GIVES('B', TRY_LOCK, "0")}},
 
     {"get-lock-inherited-from-pool", "a pooled connection's next user gets it too, and cannot free it", .steps = {
         GIVES('A', TRY_LOCK " /* a request that never releases */", "1"),
@@ -101,9 +109,14 @@ const experiment catalogue[] = {
         GIVES('A', UNLOCK, "1"),
         GIVES('B', TRY_LOCK, "0")}},
 
+    {"xact-lock-ends-with-rollback", "a transaction's advisory lock is released by ROLLBACK", .needs_postgres = true, .steps = {
+        DO('A', "BEGIN"), GIVES('A', "SELECT pg_try_advisory_xact_lock({key})", "1"),
+        SEE('B', AWAIT_LOCK, SIGN_BLOCKS, "1"),
+        DO('A', "ROLLBACK")}},
+
     {"shared-lock-blocks-writer", "a shared row lock admits readers and blocks a writer", .steps = {
-        DO('A', "BEGIN"), DO('A', READ(1) " LOCK IN SHARE MODE"),
-        GIVES('B', READ(1) " LOCK IN SHARE MODE", "100"),
+        DO('A', "BEGIN"), DO('A', READ(1) FOR_SHARE),
+        GIVES('B', READ(1) FOR_SHARE, "100"),
         SEE('B', TAKE(1), SIGN_BLOCKS, "1"),
         DO('A', "COMMIT")}},
 
@@ -124,9 +137,11 @@ const experiment catalogue[] = {
 
     {"lock-wait-timeout", "a wait for a row lock ends with an error", .steps = {
         DO('A', "BEGIN"), DO('A', TAKE(1)),
-        DO('B', "SET innodb_lock_wait_timeout = 1"), DO('B', "BEGIN"), DO('B', TAKE(2)),
+        DO('B', "SET " SQL_EITHER("innodb_lock_wait_timeout = 1", "lock_timeout = '1s'")),
+        DO('B', "BEGIN"), DO('B', TAKE(2)),
         SEE('B', TAKE(1), SIGN_TIMES_OUT, NULL),
-        DO('B', READ(2) " /* 90: the transaction is still open */")}},
+        DO('B', SQL_EITHER(READ(2) " /* 90: the transaction is still open */",
+                           "ROLLBACK /* all that a transaction can do after an error */"))}},
 
     {"pool-exhaustion", "ten connections waiting on one row starve an unrelated query", .pool = 10, .steps = {
         DO('A', "BEGIN"), DO('A', TAKE(1)),

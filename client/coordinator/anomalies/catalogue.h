@@ -1,4 +1,4 @@
-/* Experiments on MySQL's own locking, as scripts for two parties. */
+/* Experiments on the database's own locking, as scripts for two parties. */
 #pragma once
 
 #include <stdbool.h>
@@ -14,8 +14,9 @@ typedef enum {
     SIGN_REFUSED,   /* the lock was refused without the usual wait */
 } step_sign;
 
-/* In `sql`, {accounts} and {orders} are scratch tables, {lock} is a name for GET_LOCK, and {read}
- * is what the party's last SELECT gave. STEP_DISCONNECT closes the connection. */
+/* In `sql`, {accounts} and {orders} are scratch tables, {lock} is a name for GET_LOCK, {key} is a
+ * number for an advisory lock, and {read} is what the party's last SELECT gave. STEP_DISCONNECT
+ * closes the connection. Here and in `meaning`, SQL_EITHER marks where the databases differ. */
 typedef struct {
     char party; /* 'A' or 'B'; or 'C', who looks once the others are done */
     const char *sql;
@@ -34,9 +35,10 @@ enum { MOST_STEPS = 12, MOST_CONNECTIONS = 10 };
 typedef struct {
     const char *name; /* NULL ends the catalogue */
     const char *meaning;
-    bool at_each_level; /* inside transactions; otherwise once, in autocommit at READ COMMITTED */
-    bool by_deadlock;   /* observed if the server reports a deadlock */
-    int pool;           /* B's connections; 0 means 1 */
+    bool at_each_level;  /* inside transactions; otherwise once, in autocommit at READ COMMITTED */
+    bool by_deadlock;    /* observed if the server reports a deadlock */
+    bool needs_postgres; /* MySQL has nothing like it */
+    int pool;            /* B's connections; 0 means 1 */
     step steps[MOST_STEPS];
 } experiment;
 

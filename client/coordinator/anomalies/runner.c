@@ -16,11 +16,14 @@ enum {
     MOST_TURNS = 2 * MOST_STEPS + MOST_CONNECTIONS,
 };
 
+#define ENGINE SQL_ON_MYSQL(" ENGINE = InnoDB")
+
 typedef enum { TURN_PENDING, TURN_RUNNING, TURN_ANSWERED, TURN_SKIPPED } turn_state;
 
 /* One execution of a step. */
 typedef struct {
     const step *step;
+    char *sql; /* the step's, for this database */
     turn_state state;
     session *session;
     bool blocked;
@@ -42,7 +45,6 @@ typedef struct {
     party parties[PARTIES];
     turn turns[MOST_TURNS];
     size_t turn_count;
-    bool deadlocked;
 } play;
 
 static party *party_of(play *self, const turn *of)
@@ -57,6 +59,13 @@ static void record(finding *self, char who, event_kind kind, char *text)
     self->events[self->event_count++] = (event){who, kind, text};
 }
 
+static char *words_for(const play *self, const char *text)
+{
+    buffer own = {0};
+    sql_choose(&own, db_kind(self->watcher), text);
+    return (char *)buffer_text(&own);
+}
+
 /* With the prefix "" the result is for people to read. */
 static char *expand(const char *sql, const char *prefix, const char *read)
 {
@@ -69,6 +78,8 @@ static char *expand(const char *sql, const char *prefix, const char *read)
             buffer_puts(&text, read);
         else if (strncmp(at, "{lock}", length) == 0)
             buffer_printf(&text, "'%slock'", prefix);
+        else if (strncmp(at, "{key}", length) == 0 && *prefix)
+            buffer_printf(&text, "hashtextextended('%slock', 0)", prefix);
         else
             buffer_printf(&text, "%s%.*s", prefix, (int)length - 2, at + 1);
         at += length;
@@ -88,7 +99,7 @@ static bool run_quietly(play *self, const char *script, failure *why)
 static void record_answer(play *self, const turn *answered)
 {
     const statement_result *result = &answered->result;
-    const char *sql = answered->step->sql;
+    const char *sql = answered->sql;
     const char *resumed = answered->blocked ? "resumes: " : "";
     char who = answered->step->party;
     if (result->status != DB_OK) {
@@ -103,6 +114,15 @@ static void record_answer(play *self, const turn *answered)
     }
 }
 
+/* As the server gave it: db_error ends with "(error CODE)". */
+static void note_refusal(finding *self, const char *error)
+{
+    static const char lead[] = "(error ";
+    const char *last = strrchr(error, '(');
+    const char *code = last && strncmp(last, lead, strlen(lead)) == 0 ? last + strlen(lead) : "?";
+    snprintf(self->refused_with, sizeof self->refused_with, "%.*s", (int)strcspn(code, ")"), code);
+}
+
 static void collect(play *self, turn *running)
 {
     party *owner = party_of(self, running);
@@ -115,10 +135,11 @@ static void collect(play *self, turn *running)
         memcpy(owner->read, running->result.value, sizeof owner->read);
     if (status == DB_OK || status == DB_BUSY)
         return;
-    bool conflict = db_error_is_snapshot_conflict(connection);
-    if (status == DB_DEADLOCK && !conflict)
-        self->deadlocked = true;
-    else if (!conflict && !self->finding->error)
+    if (status == DB_DEADLOCK && db_error_is_snapshot_conflict(connection))
+        note_refusal(self->finding, db_error(connection));
+    else if (status == DB_DEADLOCK)
+        self->finding->deadlocked = true;
+    else if (!self->finding->error)
         self->finding->error = xstrdup(db_error(connection));
     owner->aborted = true;
     if (db_run(connection, "ROLLBACK") != DB_OK)
@@ -192,7 +213,7 @@ static turn *next_turn(play *self, bool *unfinished)
 
 static bool start_turn(play *self, turn *next, failure *why)
 {
-    const char *sql = next->step->sql;
+    const char *sql = next->sql;
     const char *read = party_of(self, next)->read;
     record(self->finding, next->step->party, EVENT_STATEMENT, expand(sql, "", read));
     if (strcmp(sql, STEP_DISCONNECT) == 0) {
@@ -245,7 +266,7 @@ static bool shows_sign(const turn *played)
 
 static bool was_observed(const play *self)
 {
-    bool observed = !self->finding->experiment->by_deadlock || self->deadlocked;
+    bool observed = !self->finding->experiment->by_deadlock || self->finding->deadlocked;
     for (size_t i = 0; i < self->turn_count; i++)
         observed = observed && shows_sign(&self->turns[i]);
     return observed && !self->finding->error;
@@ -262,6 +283,8 @@ static void list_turns(play *self, const experiment *script)
             self->turns[self->turn_count++].step = each;
         }
     }
+    for (size_t i = 0; i < self->turn_count; i++)
+        self->turns[i].sql = words_for(self, self->turns[i].step->sql);
 }
 
 static bool open_sessions(play *self, const sql_settings *config, failure *why)
@@ -281,17 +304,17 @@ static bool open_sessions(play *self, const sql_settings *config, failure *why)
 
 bool runner_play(const target *cluster, finding *out, failure *why)
 {
-    static const char create[] =
-        "CREATE TABLE {accounts} (id INT PRIMARY KEY, balance INT NOT NULL, version INT NOT NULL)"
-        " ENGINE = InnoDB;"
-        "CREATE TABLE {orders} (id INT PRIMARY KEY, account INT NOT NULL,"
-        " FOREIGN KEY (account) REFERENCES {accounts} (id)) ENGINE = InnoDB;"
-        "INSERT INTO {accounts} VALUES (1, 100, 0), (2, 100, 0)";
-    play self = {.watcher = cluster->mysql, .finding = out};
+    static const char create[] = "CREATE TABLE {accounts} (id INT PRIMARY KEY, balance INT NOT "
+                                 "NULL, version INT NOT NULL)" ENGINE ";"
+                                 "CREATE TABLE {orders} (id INT PRIMARY KEY, account INT NOT NULL,"
+                                 " FOREIGN KEY (account) REFERENCES {accounts} (id))" ENGINE ";"
+                                 "INSERT INTO {accounts} VALUES (1, 100, 0), (2, 100, 0)";
+    play self = {.watcher = cluster->database, .finding = out};
     char unique[SCRATCH_SERIAL_DIGITS + 1];
     random_hex(unique, sizeof unique);
     snprintf(self.prefix, sizeof self.prefix, SCRATCH_TABLE_PREFIX "%s_%s_", cluster->owner.text,
              unique);
+    out->meaning = words_for(&self, out->experiment->meaning);
     list_turns(&self, out->experiment);
     bool played = run_quietly(&self, create, why) &&
                   open_sessions(&self, &cluster->settings.sql, why) && play_turns(&self, why);
@@ -300,6 +323,8 @@ bool runner_play(const target *cluster, finding *out, failure *why)
         for (size_t i = 0; i < each->session_count; i++)
             session_close(&each->sessions[i]);
     }
+    for (size_t i = 0; i < self.turn_count; i++)
+        free(self.turns[i].sql);
     failure later;
     return run_quietly(&self, "DROP TABLE IF EXISTS {orders}, {accounts}", played ? why : &later) &&
            played;
@@ -310,5 +335,6 @@ void finding_free(finding *self)
     for (size_t i = 0; i < self->event_count; i++)
         free(self->events[i].text);
     free(self->events);
+    free(self->meaning);
     free(self->error);
 }

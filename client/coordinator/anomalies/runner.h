@@ -16,7 +16,10 @@ typedef struct {
 typedef struct {
     const experiment *experiment;
     const isolation_level *level; /* NULL if it runs once */
+    char *meaning;                /* the experiment's, in this database's words */
     bool observed;
+    bool deadlocked;
+    char refused_with[8]; /* the server's code, if it refused a transaction as not serializable */
     char *error; /* why the server could not run the script, as with syntax it lacks; or NULL */
     event *events;
     size_t event_count;

@@ -7,15 +7,20 @@
 
 #include "common/clock.h"
 
+#define SET_LEVEL                                                                                  \
+    "SET SESSION " SQL_ON_POSTGRES("CHARACTERISTICS AS ") "TRANSACTION ISOLATION LEVEL"
+#define SET_LOCK_WAIT                                                                              \
+    "SET " SQL_EITHER("innodb_lock_wait_timeout = ", "lock_timeout = '") "%d" SQL_ON_POSTGRES("s"  \
+                                                                                              "'")
+
 bool session_open(session *self, const sql_settings *config, const char *isolation, failure *why)
 {
     self->connection = db_connect(config, 0, why);
     if (!self->connection)
         return false;
     self->id = db_connection_id(self->connection);
-    return db_run(self->connection,
-                  "SET SESSION TRANSACTION ISOLATION LEVEL %s; SET innodb_lock_wait_timeout = %d",
-                  isolation, SESSION_LOCK_WAIT_S) == DB_OK ||
+    return db_run(self->connection, SET_LEVEL " %s; " SET_LOCK_WAIT, isolation,
+                  SESSION_LOCK_WAIT_S) == DB_OK ||
            fail(why, "%s", db_error(self->connection));
 }
 
@@ -101,7 +106,7 @@ static void look_for_wait(void *context, const db_row *row)
 
 /* information_schema.innodb_trx would be easier to read, but it is a cache that is not refreshed
  * for as long as anybody reads it more than ten times a second. */
-bool session_is_blocked(const session *self, db *watcher, bool *out, failure *why)
+static bool ask_mysql(const session *self, db *watcher, bool *out, failure *why)
 {
     search wanted = {.blocked = false};
     snprintf(wanted.needle, sizeof wanted.needle, " thread id %" PRIu64 ",", self->id);
@@ -116,4 +121,21 @@ bool session_is_blocked(const session *self, db *watcher, bool *out, failure *wh
                 "cannot ask MySQL which statements are blocked, which takes the PROCESS "
                 "privilege: %s",
                 db_error(watcher));
+}
+
+static bool ask_postgres(const session *self, db *watcher, bool *out, failure *why)
+{
+    int64_t blockers = 0;
+    db_status status = db_number(watcher, &blockers,
+                                 "SELECT cardinality(pg_blocking_pids(%" PRIu64 "))", self->id);
+    *out = blockers > 0;
+    return status == DB_OK || fail(why,
+                                   "cannot ask PostgreSQL which statements are blocked, which "
+                                   "takes the right to call pg_blocking_pids: %s",
+                                   db_error(watcher));
+}
+
+bool session_is_blocked(const session *self, db *watcher, bool *out, failure *why)
+{
+    return (db_kind(watcher) == SQL_POSTGRES ? ask_postgres : ask_mysql)(self, watcher, out, why);
 }

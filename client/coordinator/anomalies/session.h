@@ -34,5 +34,5 @@ bool session_start(session *self, char *sql, failure *why) MUST_CHECK;
 /* Once `done` is set. */
 statement_result session_finish(session *self);
 
-/* Asks the server, through `watcher`, whether the session waits for a row lock or for GET_LOCK. */
+/* Asks the server, through `watcher`, whether the session waits for a row lock or a named one. */
 bool session_is_blocked(const session *self, db *watcher, bool *out, failure *why) MUST_CHECK;

@@ -8,11 +8,32 @@
 
 enum { WIDEST_COLUMN = 46, NARROWEST_COLUMN = 12, FRAME = 5 };
 
+static bool was_refused(const finding *self)
+{
+    return !self->error && !self->observed && *self->refused_with;
+}
+
+static const char *outcome_of(const finding *self)
+{
+    if (self->error)
+        return "error";
+    if (was_refused(self))
+        return "refused";
+    return self->observed ? "happened" : "did_not_happen";
+}
+
 /* An anomaly is bad news. What runs once merely describes the server. */
 static painted_text verdict_of(const finding *self)
 {
     if (self->error)
         return paint(TONE_BAD, "error");
+    if (was_refused(self)) {
+        char text[32];
+        snprintf(text, sizeof text, "refused %s", self->refused_with);
+        return paint(TONE_WARNING, text);
+    }
+    if (self->deadlocked && !self->observed)
+        return paint(TONE_WARNING, "no (deadlock)");
     if (!self->level)
         return paint(TONE_PLAIN, self->observed ? "yes" : "no");
     return self->observed ? paint(TONE_BAD, "YES") : paint(TONE_GOOD, "no");
@@ -29,6 +50,30 @@ static void print_table(text_table *table)
     }
 }
 
+static void print_legend(const finding *findings, size_t count)
+{
+    const finding *refused = NULL;
+    bool deadlocked = false;
+    for (const finding *each = findings; each < findings + count; each++) {
+        refused = was_refused(each) ? each : refused;
+        deadlocked = deadlocked || (each->deadlocked && !each->observed);
+    }
+    if (!refused && !deadlocked)
+        return;
+    buffer text = {0};
+    buffer_puts(&text, "A plain \"no\" cost no transaction.");
+    if (refused)
+        buffer_printf(&text,
+                      " \"refused %s\": the server ended one with that error, a serialization "
+                      "failure, and you must retry it.",
+                      refused->refused_with);
+    if (deadlocked)
+        buffer_puts(&text, " \"no (deadlock)\": a deadlock ended one, and you must retry it.");
+    putchar('\n');
+    print_wrapped("", buffer_text(&text));
+    buffer_free(&text);
+}
+
 void findings_print_tables(const finding *findings, size_t count)
 {
     text_table levels = text_table_start(
@@ -41,9 +86,10 @@ void findings_print_tables(const finding *findings, size_t count)
             text_table_cell(table, "%s", each->experiment->name);
         text_table_cell(table, "%s", verdict_of(each).text);
         if (!each->level)
-            text_table_cell(table, "%s", each->experiment->meaning);
+            text_table_cell(table, "%s", each->meaning);
     }
     print_table(&levels);
+    print_legend(findings, count);
     print_table(&once);
 }
 
@@ -101,7 +147,7 @@ void finding_print_timeline(const finding *self)
     putchar('\n');
     screen_print_wrapped(stdout, screen_width(stdout), "", buffer_text(&line));
     buffer_clear(&line);
-    buffer_printf(&line, "%s.", self->experiment->meaning);
+    buffer_printf(&line, "%s.", self->meaning);
     screen_print_wrapped(stdout, screen_width(stdout), "Looked for: ", buffer_text(&line));
     buffer_free(&line);
     printf("  %-*s | B%s\n", column_width(), "A", self->experiment->pool ? " (a pool)" : "");
@@ -119,7 +165,10 @@ void finding_add_json(const finding *self, bool with_timeline, json_object *list
     json_set_text(row, "name", self->experiment->name);
     json_set_text(row, "isolation", self->level ? self->level->name : NULL);
     json_set_flag(row, "observed", self->observed);
-    json_set_text(row, "meaning", self->experiment->meaning);
+    json_set_text(row, "outcome", outcome_of(self));
+    json_set_text(row, "refused_with", *self->refused_with ? self->refused_with : NULL);
+    json_set_flag(row, "deadlocked", self->deadlocked);
+    json_set_text(row, "meaning", self->meaning);
     json_set_text(row, "error", self->error);
     if (!with_timeline)
         return;

@@ -7,6 +7,7 @@
 #include "client/coordinator/base/crew.h"
 #include "client/coordinator/base/interrupt.h"
 #include "client/coordinator/base/statistics.h"
+#include "client/coordinator/base/store.h"
 #include "client/coordinator/base/terminal.h"
 #include "client/coordinator/cluster/scratch.h"
 #include "common/clock.h"
@@ -78,6 +79,7 @@ static json_object *figures_of(const bench *self, double seconds, bool verified)
         operations += self->clients[i].operations;
     }
     json_object *figures = json_object_new_object();
+    json_set_text(figures, "store", store_name(self->cluster.store));
     json_set_number(figures, "instances", (int64_t)self->cluster.servers.count);
     json_set_number(figures, "clients", self->client_count);
     json_set_number(figures, "names", self->names);
@@ -158,7 +160,7 @@ int bench_main(invocation *call, const bench_kind *kind, void *state, const opti
         {"pipeline", 0, OPTION_NUMBER, &self.pipeline, "N",
          "operations in flight for each client (1)", 1, MOST_PIPELINE},
         {"duration", 0, OPTION_DURATION, &self.duration_ms, "D", "how long to measure (5s)", 0, 0},
-        target_mysql_option(&self.cluster.wanted),
+        TARGET_STORE_OPTIONS(&self.cluster.wanted),
         own[0],
         own[1],
         {0},

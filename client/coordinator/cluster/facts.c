@@ -6,6 +6,7 @@
 #include <sys/utsname.h>
 
 #include "client/cli/kit/output.h"
+#include "client/coordinator/base/store.h"
 #include "common/clock.h"
 #include "common/duration.h"
 #include "common/memory.h"
@@ -21,17 +22,23 @@ static void add_variable(void *context, const db_row *row)
     json_set_text(context, db_row_text(row, 0), db_row_text(row, 1));
 }
 
-static void add_mysql(json_object *facts, db *mysql)
+/* The names that say mysql are about either database, as scripts know them. */
+static void add_database(json_object *facts, db *database)
 {
-    json_set_text(facts, "mysql", db_server_version(mysql));
-    if (db_cluster_name(mysql))
-        json_set_text(facts, "mysql_cluster", db_cluster_name(mysql));
-    if (db_query(mysql,
-                 "SHOW GLOBAL VARIABLES WHERE Variable_name IN ('innodb_flush_log_at_trx_commit', "
-                 "'innodb_snapshot_isolation', 'innodb_deadlock_detect', 'log_bin', "
-                 "'max_connections')",
-                 add_variable, facts) != DB_OK)
-        json_set_text(facts, "mysql_settings", db_error(mysql));
+    static const char settings_that_matter[] = SQL_EITHER(
+        "SHOW GLOBAL VARIABLES WHERE Variable_name IN ('innodb_flush_log_at_trx_commit', "
+        "'innodb_snapshot_isolation', 'innodb_deadlock_detect', 'log_bin', 'max_connections')",
+        "SELECT name, current_setting(name) FROM pg_settings WHERE name IN ('fsync', "
+        "'synchronous_commit', 'deadlock_timeout', 'max_connections') "
+        "OR (name = 'synchronous_standby_names' AND setting <> '') ORDER BY name");
+    json_set_text(facts, "store", store_name(db_kind(database)));
+    json_set_text(facts, "mysql", db_server_version(database));
+    if (db_cluster_name(database))
+        json_set_text(facts, "mysql_cluster", db_cluster_name(database));
+    if (db_is_pooled(database))
+        json_set_text(facts, "pooler", "yes");
+    if (db_query(database, settings_that_matter, add_variable, facts) != DB_OK)
+        json_set_text(facts, "mysql_settings", db_error(database));
 }
 
 static void add_daemons(json_object *facts, const target *cluster)
@@ -61,6 +68,6 @@ json_object *facts_gather(const target *cluster)
     add_host(facts);
     if (cluster->servers.count)
         add_daemons(facts, cluster);
-    add_mysql(facts, cluster->mysql);
+    add_database(facts, cluster->database);
     return facts;
 }

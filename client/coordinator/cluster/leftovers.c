@@ -7,6 +7,15 @@
 #include "client/coordinator/cluster/scratch.h"
 #include "client/coordinator/sandbox/abandoned.h"
 
+#define LIST_TABLES                                                                                \
+    SQL_EITHER(                                                                                    \
+        "SHOW TABLES",                                                                             \
+        "SELECT tablename FROM pg_tables WHERE schemaname = current_schema() AND tablename")       \
+    " LIKE '" SCRATCH_TABLE_PREFIX "%'"
+#define DROP_TABLE                                                                                 \
+    SQL_EITHER("SET SESSION lock_wait_timeout = 15", "SET LOCAL lock_timeout = '15s'")             \
+    "; DROP TABLE IF EXISTS %s" SQL_ON_MYSQL("; SET SESSION lock_wait_timeout = DEFAULT")
+
 static void remove_accounts(const target *cluster)
 {
     baton_client *client = NULL;
@@ -16,7 +25,7 @@ static void remove_accounts(const target *cluster)
     char cursor[NAME_SIZE] = "";
     owner_mark other;
     while (!interrupted() && scratch_next_owner(client, cursor, &other)) {
-        if (!owner_has_ended(&cluster->owner, &other, cluster->mysql))
+        if (!owner_has_ended(&cluster->owner, &other, cluster->database))
             continue;
         if (scratch_remove_all_of(client, &other, &why))
             complain("removed the scratch accounts of a coordinator that was killed");
@@ -47,23 +56,19 @@ static void remove_tables(const target *cluster)
     static const char *const kinds[] = {"_orders",
                                         "_accounts"}; /* the first refers to the second */
     text_list names = {0};
-    bool listed = db_query(cluster->mysql, "SHOW TABLES LIKE '" SCRATCH_TABLE_PREFIX "%'",
-                           collect_name, &names) == DB_OK;
+    bool listed = db_query(cluster->database, LIST_TABLES, collect_name, &names) == DB_OK;
     bool removed = false;
     for (size_t i = 0; listed && i < COUNT_OF(kinds) * names.count; i++) {
         const char *name = names.items[i % names.count];
         owner_mark other;
         if (!is_scratch_table(name, kinds[i / names.count], &other) ||
-            !owner_has_ended(&cluster->owner, &other, cluster->mysql))
+            !owner_has_ended(&cluster->owner, &other, cluster->database))
             continue;
-        if (db_run(cluster->mysql,
-                   "SET SESSION lock_wait_timeout = 15; DROP TABLE IF EXISTS %s; "
-                   "SET SESSION lock_wait_timeout = DEFAULT",
-                   name) == DB_OK)
+        if (db_run(cluster->database, DROP_TABLE, name) == DB_OK)
             removed = true;
         else
             complain("cannot drop %s, which a killed coordinator left: %s", name,
-                     db_error(cluster->mysql));
+                     db_error(cluster->database));
     }
     if (removed)
         complain("removed the scratch tables of a coordinator that was killed");
@@ -77,6 +82,6 @@ void leftovers_remove(const target *cluster)
     abandoned_sandboxes_remove();
     if (cluster->servers.count)
         remove_accounts(cluster);
-    if (cluster->mysql)
+    if (cluster->database)
         remove_tables(cluster);
 }

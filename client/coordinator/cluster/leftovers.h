@@ -8,6 +8,6 @@
 #define SCRATCH_TABLE_PREFIX "baton_scratch_"
 enum { SCRATCH_SERIAL_DIGITS = 4 };
 
-/* Accounts if the target has daemons, tables if it has MySQL, and this host's sandboxes. Says on
- * standard error what it removed or could not. No failure here ends the run. */
+/* Accounts if the target has daemons, tables if it has a database, and this host's sandboxes. Says
+ * on standard error what it removed or could not. No failure here ends the run. */
 void leftovers_remove(const target *cluster);

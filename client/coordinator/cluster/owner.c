@@ -17,6 +17,14 @@ enum { PID_AT = PLACE_DIGITS, SERVER_AT = PID_AT + PID_DIGITS };
 
 #define NO_SERVER "00000000"
 #define LOCK_NAME "'baton_scratch_%s'"
+/* A call of one of these functions on the lock. The format has the name once. */
+#define ON_LOCK(mysql, more, postgres)                                                             \
+    "SELECT " SQL_EITHER(mysql "(", postgres "(hashtextextended(") LOCK_NAME SQL_EITHER(more ")",  \
+                                                                                        ", 0))")
+/* A standby is a copy of its primary in all but the time of its start. */
+#define SERVER_IDENTITY                                                                            \
+    SQL_EITHER("@@hostname, @@port, @@server_id",                                                  \
+               "extract(epoch FROM pg_postmaster_start_time()), current_database()")
 
 static void put_digest(buffer *mark, const char *text, size_t digits)
 {
@@ -64,12 +72,13 @@ static void take_server(void *mark, const db_row *row)
 }
 
 /* A lock is known to one server alone: not to a replica that takes over, nor to the other members
- * of a cluster, which may not even differ in name. */
-static void put_server(buffer *mark, db *mysql)
+ * of a cluster, which may not even differ in name. Behind a pooler it would stay with
+ * a session that is not ours. */
+static void put_server(buffer *mark, db *database)
 {
-    if (!mysql || db_cluster_name(mysql) ||
-        db_query(mysql, "SELECT CONCAT_WS(' ', @@hostname, @@port, @@server_id)", take_server,
-                 mark) != DB_OK ||
+    if (!database || db_cluster_name(database) || db_is_pooled(database) ||
+        db_query(database, "SELECT CONCAT_WS(' ', " SERVER_IDENTITY ")", take_server, mark) !=
+            DB_OK ||
         mark->size != SERVER_AT + SERVER_DIGITS) {
         buffer_truncate(mark, SERVER_AT);
         buffer_puts(mark, NO_SERVER);
@@ -81,19 +90,20 @@ static bool names_server(const owner_mark *mark)
     return strncmp(mark->text + SERVER_AT, NO_SERVER, SERVER_DIGITS) != 0;
 }
 
-owner_mark owner_claim(db *mysql)
+owner_mark owner_claim(db *database)
 {
     buffer text = {0};
     put_place(&text);
     buffer_printf(&text, "%0*x", PID_DIGITS, (unsigned)getpid());
-    put_server(&text, mysql);
+    put_server(&text, database);
     put_random(&text, NONCE_DIGITS);
     owner_mark mark;
     snprintf(mark.text, sizeof mark.text, "%s", buffer_text(&text));
     buffer_free(&text);
     int64_t locked = 0;
     if (names_server(&mark) &&
-        (db_number(mysql, &locked, "SELECT GET_LOCK(" LOCK_NAME ", 0)", mark.text) != DB_OK ||
+        (db_number(database, &locked, ON_LOCK("GET_LOCK", ", 0", "pg_try_advisory_lock"),
+                   mark.text) != DB_OK ||
          !locked))
         memset(mark.text + SERVER_AT, '0', SERVER_DIGITS);
     return mark;
@@ -127,7 +137,7 @@ static bool process_has_ended(const owner_mark *other)
     return pid > 0 && (pid == getpid() || (kill(pid, 0) != 0 && errno == ESRCH) || is_zombie(pid));
 }
 
-bool owner_has_ended(const owner_mark *self, const owner_mark *other, db *mysql)
+bool owner_has_ended(const owner_mark *self, const owner_mark *other, db *database)
 {
     if (strcmp(self->text, other->text) == 0)
         return false;
@@ -136,6 +146,8 @@ bool owner_has_ended(const owner_mark *self, const owner_mark *other, db *mysql)
     int64_t is_free = 0;
     return names_server(self) &&
            strncmp(self->text + SERVER_AT, other->text + SERVER_AT, SERVER_DIGITS) == 0 &&
-           db_number(mysql, &is_free, "SELECT IS_FREE_LOCK(" LOCK_NAME ")", other->text) == DB_OK &&
+           db_number(database, &is_free,
+                     ON_LOCK("IS_FREE_LOCK", "", "pg_try_advisory_xact_lock_shared"),
+                     other->text) == DB_OK &&
            is_free;
 }

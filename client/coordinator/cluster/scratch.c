@@ -116,7 +116,7 @@ bool scratch_flush(const scratch *self, failure *why)
     body.body_case = BATON__LEDGER_REQUEST__BODY_FLUSH_SCRATCH;
     body.flush_scratch = &flush;
     return run(self, &body) ||
-           fail(why, "the jobs in Redis did not reach MySQL: %s", baton_last_error());
+           fail(why, "the jobs in Redis did not reach the database: %s", baton_last_error());
 }
 
 static bool drop(const scratch *self)

@@ -23,7 +23,7 @@ scratch_name scratch_key(const scratch *self, size_t index);
 /* The index in one of those names, or SIZE_MAX. */
 size_t scratch_index(const scratch *self, const char *name);
 
-/* Waits until no job is still on its way from Redis to MySQL. */
+/* Waits until no job is still on its way from Redis to the database. */
 bool scratch_flush(const scratch *self, failure *why) MUST_CHECK;
 /* Says on standard error if something is left behind. */
 void scratch_remove(scratch *self);

@@ -6,9 +6,13 @@
 #include <sys/resource.h>
 
 #include "client/coordinator/base/interrupt.h"
+#include "client/coordinator/base/store.h"
 #include "client/coordinator/base/terminal.h"
+#include "client/lib/call.h"
 #include "common/address.h"
 #include "common/memory.h"
+
+enum { GREETING_PATIENCE_MS = 10000 };
 
 option target_sandbox_option(target *self)
 {
@@ -27,16 +31,20 @@ option target_config_option(target *self)
                     .kind = OPTION_TEXT,
                     .target = &self->config_path,
                     .value_name = "FILE",
-                    .help = "or use your own MySQL, as named in this batond configuration"};
+                    .help = "or use your own database, as named in this batond configuration"};
 }
 
-option target_mysql_option(sandbox_options *wanted)
+bool target_choose_store(sandbox_options *wanted, failure *why)
 {
-    return (option){.name = "mysql-option",
-                    .kind = OPTION_LIST,
-                    .target = &wanted->mysql_options,
-                    .value_name = "K=V",
-                    .help = "a setting for the sandbox's MySQL (repeatable)"};
+    const char *name = wanted->store_name ? wanted->store_name : store_name(SQL_MYSQL);
+    wanted->store = strcmp(name, store_name(SQL_POSTGRES)) == 0 ? SQL_POSTGRES : SQL_MYSQL;
+    if (strcmp(name, store_name(wanted->store)) != 0)
+        return fail(why, "--store is 'mysql' or 'postgres', not '%s'", name);
+    if (wanted->store == SQL_POSTGRES)
+        return !wanted->mysql_options.count ||
+               fail(why, "--mysql-option cannot go with --store postgres: use --postgres-option");
+    return !wanted->postgres_options.count ||
+           fail(why, "--postgres-option goes with --store postgres");
 }
 
 int target_fail(const invocation *call, const failure *why)
@@ -47,19 +55,22 @@ int target_fail(const invocation *call, const failure *why)
 
 static bool check_choice(target *self, target_needs needs, failure *why)
 {
+    if (!target_choose_store(&self->wanted, why))
+        return false;
+    self->store = self->wanted.store;
     if (self->wanted.nodes) {
         return (!self->config_path && !self->call->servers_given) ||
                fail(why, "--sandbox starts its own servers, so it cannot go with %s",
                     self->config_path ? "--config" : "--servers");
     }
-    if (self->wanted.mysql_options.count)
-        return fail(why, "--mysql-option is for a sandbox: add --sandbox N");
+    if (self->wanted.mysql_options.count || self->wanted.postgres_options.count)
+        return fail(why, "--%s-option is for a sandbox: add --sandbox N", store_name(self->store));
     if (!self->config_path)
         self->config_path = getenv(SANDBOX_CONFIG_VARIABLE);
-    if ((needs & NEEDS_MYSQL) && !self->config_path && self->call->servers_given)
+    if ((needs & NEEDS_DATABASE) && !self->config_path && self->call->servers_given)
         return fail(why, "add --config FILE, a batond configuration: the coordinator takes the "
-                         "login for its own MySQL connection from it");
-    if ((needs & NEEDS_MYSQL) && !self->config_path)
+                         "login for its own database connection from it");
+    if ((needs & NEEDS_DATABASE) && !self->config_path)
         return fail(why,
                     "say where to run: --sandbox 3 for private servers, or %s--config FILE "
                     "(a batond configuration) for your own",
@@ -144,6 +155,65 @@ static bool start_sandbox(target *self, target_needs needs, failure *why)
     return true;
 }
 
+static int open_database(target *self)
+{
+    failure why;
+    self->has_settings = settings_load(self->config_path, &self->settings, &why);
+    if (!self->has_settings)
+        return invocation_fail(self->call, EXIT_BAD_CONFIG, "%s", why.text);
+    self->store = self->settings.sql.kind;
+    if (self->wanted.store_name && self->wanted.store != self->store)
+        return invocation_usage_error(self->call,
+                                      "--store is %s, but %s names a %s; leave --store out, or "
+                                      "use --sandbox N for private servers",
+                                      self->wanted.store_name, self->config_path,
+                                      store_product(self->store));
+    self->database = db_connect(&self->settings.sql, 0, &why);
+    return self->database ? EXIT_DONE : target_fail(self->call, &why);
+}
+
+static bool ask_daemons(target *self, sql_kind *store, failure *why)
+{
+    baton_client *client = NULL;
+    if (!target_connect(self, 0, true, &client, why))
+        return false;
+    Baton__HealthQuery body = BATON__HEALTH_QUERY__INIT;
+    Baton__Request request = BATON__REQUEST__INIT;
+    request.body_case = BATON__REQUEST__BODY_HEALTH;
+    request.health = &body;
+    Baton__Reply *reply = NULL;
+    call_options options = {.timeout_ms = GREETING_PATIENCE_MS};
+    bool answered = call_run(client, &request, &options, &reply) == BATON_OK ||
+                    fail(why, "%s", baton_last_error());
+    bool has_health = answered && reply->body_case == BATON__REPLY__BODY_HEALTH;
+    const char *name = has_health ? reply->health->store : "";
+    self->has_old_daemons = !*name;
+    *store = strcmp(name, store_name(SQL_POSTGRES)) == 0 ? SQL_POSTGRES : SQL_MYSQL;
+    call_free_reply(reply);
+    baton_close(client);
+    return answered;
+}
+
+static int check_daemons(target *self)
+{
+    failure why;
+    sql_kind used = SQL_MYSQL;
+    if (!ask_daemons(self, &used, &why))
+        return target_fail(self->call, &why);
+    if (self->wanted.store_name && self->wanted.store != used)
+        return invocation_usage_error(self->call,
+                                      "--store is %s, but the daemons use %s; leave --store out, "
+                                      "or use --sandbox N for private servers",
+                                      self->wanted.store_name, store_product(used));
+    if (self->database && self->store != used)
+        return invocation_fail(self->call, EXIT_UNAVAILABLE,
+                               "%s names a %s, but the daemons use %s; --config must name the "
+                               "database that the daemons use",
+                               self->config_path, store_product(self->store), store_product(used));
+    self->store = used;
+    return EXIT_DONE;
+}
+
 static int open_all(target *self, target_needs needs)
 {
     failure why;
@@ -154,13 +224,9 @@ static int open_all(target *self, target_needs needs)
         return target_fail(self->call, &why);
     if ((needs & NEEDS_DAEMONS) && !list_servers(self, self->call->servers, &why))
         return invocation_usage_error(self->call, "%s", why.text);
-    if (!(needs & NEEDS_MYSQL))
-        return EXIT_DONE;
-    self->has_settings = settings_load(self->config_path, &self->settings, &why);
-    if (!self->has_settings)
-        return invocation_fail(self->call, EXIT_BAD_CONFIG, "%s", why.text);
-    self->mysql = db_connect(&self->settings.sql, 0, &why);
-    return self->mysql ? EXIT_DONE : target_fail(self->call, &why);
+    int exit_code = needs & NEEDS_DATABASE ? open_database(self) : EXIT_DONE;
+    bool has_own_daemons = (needs & NEEDS_DAEMONS) && !self->sandbox;
+    return exit_code == EXIT_DONE && has_own_daemons ? check_daemons(self) : exit_code;
 }
 
 bool target_open(target *self, invocation *call, target_needs needs)
@@ -168,18 +234,19 @@ bool target_open(target *self, invocation *call, target_needs needs)
     self->call = call;
     call->exit_code = open_all(self, needs);
     if (call->exit_code == EXIT_DONE)
-        self->owner = owner_claim(self->mysql);
+        self->owner = owner_claim(self->database);
     return call->exit_code == EXIT_DONE;
 }
 
 void target_close(target *self)
 {
-    db_close(self->mysql);
+    db_close(self->database);
     if (self->has_settings)
         settings_free(&self->settings);
     text_list_free(&self->servers);
     sandbox_stop(self->sandbox);
     text_list_free(&self->wanted.mysql_options);
+    text_list_free(&self->wanted.postgres_options);
     *self = (target){0};
 }
 

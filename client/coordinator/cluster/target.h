@@ -1,4 +1,4 @@
-/* What an experiment runs against: a sandbox of its own, or the user's daemons and MySQL. */
+/* What an experiment runs against: a sandbox of its own, or the user's daemons and database. */
 #pragma once
 
 #include "client/cli/kit/verb.h"
@@ -9,7 +9,7 @@
 /* `baton sandbox` sets it, and it stands in for --config. */
 #define SANDBOX_CONFIG_VARIABLE "BATON_SANDBOX_CONFIG"
 
-typedef enum { NEEDS_DAEMONS = 1, NEEDS_MYSQL = 2 } target_needs;
+typedef enum { NEEDS_DAEMONS = 1, NEEDS_DATABASE = 2 } target_needs;
 
 typedef struct {
     /* Set by the options below. */
@@ -22,13 +22,27 @@ typedef struct {
     text_list servers;
     bool has_settings;
     settings settings;
-    db *mysql;        /* the coordinator's own connection; NULL without NEEDS_MYSQL */
-    owner_mark owner; /* for the names of scratch data */
+    sql_kind store;
+    bool has_old_daemons; /* from before Health.store and the strategy `serializable` */
+    db *database;         /* the coordinator's own connection; NULL without NEEDS_DATABASE */
+    owner_mark owner;     /* for the names of scratch data */
 } target;
 
 option target_sandbox_option(target *self);
 option target_config_option(target *self);
-option target_mysql_option(sandbox_options *wanted);
+
+/* clang-format off */
+#define TARGET_STORE_OPTIONS(wanted)                                                      \
+    {"store", 0, OPTION_TEXT, &(wanted)->store_name, "S",                                 \
+     "the database: mysql or postgres (a new sandbox has mysql)", 0, 0},                  \
+    {"mysql-option", 0, OPTION_LIST, &(wanted)->mysql_options, "K=V",                     \
+     "a setting for the sandbox's MySQL (repeatable)", 0, 0},                             \
+    {"postgres-option", 0, OPTION_LIST, &(wanted)->postgres_options, "K=V",               \
+     "a setting for the sandbox's PostgreSQL (repeatable)", 0, 0}
+/* clang-format on */
+
+/* Sets wanted->store from those options. False is a usage error. target_open calls it. */
+bool target_choose_store(sandbox_options *wanted, failure *why) MUST_CHECK;
 
 /* `self` starts zeroed. False after printing why, with call->exit_code set. */
 bool target_open(target *self, invocation *call, target_needs needs) MUST_CHECK;

@@ -6,6 +6,7 @@
 
 #include "client/coordinator/base/figure.h"
 #include "client/coordinator/base/prose.h"
+#include "client/coordinator/base/store.h"
 #include "common/memory.h"
 
 typedef enum { ANY_WORK, OWN_SQL, STILL_BALANCE } need;
@@ -167,6 +168,9 @@ static void add_holding_remark(advice *self, const study *results)
                     "again";
     else if (self->best->guard == GUARD_ONE_STEP)
         shortfall = "holds no lock before its UPDATE, so the balance can change under a job";
+    else if (self->best->guard == GUARD_ISOLATION)
+        shortfall =
+            "lets jobs read the same balance, and all but one must then do their work again";
     else if (self->best->shares_think)
         shortfall = "spends the time in the critical section once for a whole batch";
     char *cure = pick ? xprintf("use %s, which took %s ms", pick->strategy->name,
@@ -188,41 +192,44 @@ static void add_row_remarks(advice *self, const study *results, const field *qua
                    xprintf("batch needs the jobs to go through batond, which commits many at "
                            "once. If you write the SQL yourself%s, use %s: %s.",
                            pick->holds_balance ? "" : ", and the balance may change meanwhile",
-                           pick->name, pick->protection));
+                           pick->name, strategy_protection(pick, results->store)));
     }
     for (size_t i = 0; i < qualified->count; i++) {
         double attempts = summary_of(qualified->cells[i], 1).attempts_per_success.median;
         if (attempts >= 1.5)
-            add_reason(self,
-                       xprintf("%s needed %s attempts for each success, and MySQL does the "
-                               "work of them all.",
-                               qualified->cells[i]->strategy->name, figure_format(attempts).text));
+            add_reason(self, xprintf("%s needed %s attempts for each success, and %s does the "
+                                     "work of them all.",
+                                     qualified->cells[i]->strategy->name,
+                                     figure_format(attempts).text, store_product(results->store)));
     }
 }
 
-static void add_lock_remarks(advice *self)
+static void add_lock_remarks(advice *self, sql_kind store)
 {
-    add_reason(self, xstrdup("For a resource outside MySQL, redis comes first whenever it copes. "
-                             "GET_LOCK is gone without notice if its connection drops, while the "
+    add_reason(self, xprintf("For a resource outside %s, redis comes first whenever it copes. "
+                             "%s is gone without notice if its connection drops, while the "
                              "holder works on. A lease outlives its connection, and its holder is "
-                             "told when it ends."));
-    add_reason(self, xstrdup("No lock stops a holder that was paused. If a late write would do "
+                             "told when it ends.",
+                             store_product(store), store_named_lock(store)));
+    add_reason(self, xprintf("No lock stops a holder that was paused. If a late write would do "
                              "harm, have the resource refuse a fencing token older than one it has "
-                             "seen. GET_LOCK has no token."));
-    add_reason(self, xstrdup("The other strategies can guard only a row. These two were timed "
-                             "around a MySQL write, which stands in for your resource."));
+                             "seen. %s has no token.",
+                             store_named_lock(store)));
+    add_reason(self, xprintf("The other strategies can guard only a row. The times are taken "
+                             "around a %s write, which stands in for your resource.",
+                             store_product(store)));
 }
 
 /* ---- The choice ---- */
 
-static char *row_headline(const advice *self, bool is_sure)
+static char *row_headline(const advice *self, sql_kind store, bool is_sure)
 {
     buffer text = {0};
     if (!is_sure)
         buffer_puts(&text, "Too few rounds to be sure. ");
     else if (self->tied.count)
         buffer_printf(&text, "A tie of %zu strategies. ", self->tied.count);
-    buffer_printf(&text, "Use %s: %s.", self->best->name, self->best->protection);
+    buffer_printf(&text, "Use %s: %s.", self->best->name, strategy_protection(self->best, store));
     return (char *)buffer_text(&text);
 }
 
@@ -237,7 +244,7 @@ static void advise_on_row(advice *self, const study *results, const field *quali
         self->tied = order.leaders;
         self->basis = is_sure ? "tie" : self->basis;
     }
-    self->headline = row_headline(self, is_sure);
+    self->headline = row_headline(self, results->store, is_sure);
     describe_best(self, best);
     describe_next(self, qualified, best);
     if (qualified->count > 1)
@@ -245,9 +252,9 @@ static void advise_on_row(advice *self, const study *results, const field *quali
     add_row_remarks(self, results, qualified);
 }
 
-/* For a row, a lost GET_LOCK takes the write down with its connection. Nothing does that for any
+/* For a row, a lost get-lock takes the write down with its connection. Nothing does that for any
  * other resource, so there the lease comes first whenever it copes with the load. */
-static void advise_on_other(advice *self, const field *qualified)
+static void advise_on_other(advice *self, sql_kind store, const field *qualified)
 {
     const cell *best = qualified->cells[0];
     for (size_t i = 1; i < qualified->count; i++) {
@@ -259,10 +266,10 @@ static void advise_on_other(advice *self, const field *qualified)
     self->headline = xprintf("Use %s: %s.", self->best->name,
                              self->best->guard == GUARD_FENCED_LEASE
                                  ? "a baton lease, from 'baton run' or baton_lock_acquire"
-                                 : self->best->protection);
+                                 : strategy_protection(self->best, store));
     describe_best(self, best);
     describe_next(self, qualified, best);
-    add_lock_remarks(self);
+    add_lock_remarks(self, store);
 }
 
 advice advice_of(const study *results, bool is_row)
@@ -278,7 +285,7 @@ advice advice_of(const study *results, bool is_row)
     else if (is_row)
         advise_on_row(&out, results, &qualified);
     else
-        advise_on_other(&out, &qualified);
+        advise_on_other(&out, results->store, &qualified);
     return out;
 }
 

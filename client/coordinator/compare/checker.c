@@ -59,6 +59,8 @@ static void judge_operation(operation *self, judgement *out)
     out->unknown += self->told == TOLD_UNKNOWN;
     out->settled += self->settled;
     out->retries += self->retries;
+    out->deadlocks += self->deadlocks;
+    out->serialization_failures += self->serialization_failures;
     out->stale_writes += self->stale_writes;
     out->vanished += operation_vanished(self);
     out->false_failures += operation_failed_falsely(self);

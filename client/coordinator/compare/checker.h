@@ -1,7 +1,7 @@
 /* Judges a history. No I/O, and no knowledge of which strategy made it.
  *
- * The verdict rests on two things only: what the workers were told, and what MySQL holds. The
- * daemons' traces explain a violation and never excuse one. */
+ * The verdict rests on two things only: what the workers were told, and what the database holds.
+ * The daemons' traces explain a violation and never excuse one. */
 #pragma once
 
 #include "client/coordinator/compare/history.h"
@@ -14,6 +14,8 @@ typedef struct {
     int64_t unknown;
     int64_t settled;
     int64_t retries;
+    int64_t deadlocks;
+    int64_t serialization_failures;
     int64_t stale_writes;
     int64_t final_balance; /* of all accounts together */
 

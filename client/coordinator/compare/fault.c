@@ -13,19 +13,35 @@ static void list_id(void *context, const db_row *row)
     text_list_add(context, db_row_text(row, 0));
 }
 
-static bool disconnect_daemons(db *mysql, failure *why)
+static bool kill_mysql_connections(db *database)
 {
     text_list ids = {0};
-    bool good = db_query(mysql,
+    bool good = db_query(database,
                          "SELECT id FROM information_schema.processlist "
                          "WHERE db = DATABASE() AND id <> CONNECTION_ID()",
                          list_id, &ids) == DB_OK;
     for (size_t i = 0; good && i < ids.count; i++) {
-        good = db_run(mysql, "KILL CONNECTION %s", ids.items[i]) == DB_OK ||
-               db_error_is_unknown_connection(mysql);
+        good = db_run(database, "KILL CONNECTION %s", ids.items[i]) == DB_OK ||
+               db_error_is_unknown_connection(database);
     }
     text_list_free(&ids);
-    return good || fail(why, "cannot kill the daemons' connections: %s", db_error(mysql));
+    return good;
+}
+
+/* Not the server's own workers, nor a psql that looks on. */
+static bool kill_postgres_connections(db *database)
+{
+    return db_run(database, "SELECT pg_terminate_backend(pid) FROM pg_stat_activity "
+                            "WHERE datname = current_database() AND usename = current_user "
+                            "AND backend_type = 'client backend' AND application_name = 'baton' "
+                            "AND pid <> pg_backend_pid()") == DB_OK;
+}
+
+static bool disconnect_daemons(db *database, failure *why)
+{
+    return (db_kind(database) == SQL_POSTGRES ? kill_postgres_connections(database)
+                                              : kill_mysql_connections(database)) ||
+           fail(why, "cannot kill the daemons' connections: %s", db_error(database));
 }
 
 bool fault_begin(trial *run, failure *why)
@@ -40,7 +56,7 @@ bool fault_begin(trial *run, failure *why)
     else if (run->fault == FAULT_REDIS_RESTART)
         child_end(&box->redis.process, 0);
     else
-        done = disconnect_daemons(run->cluster->mysql, why);
+        done = disconnect_daemons(run->cluster->database, why);
     run->events.fault = (fault_record){.kind = run->fault, .from_us = clock_now_us()};
     return done;
 }

@@ -11,7 +11,7 @@
 enum {
     FAULT_LEASE_MS = 1000,
     /* Long enough for the lease to run out and the other daemons to get work done; well below the
-     * daemons' wait_timeout, so that the paused one's connection is still there for its write. */
+     * daemons' idle_timeout, so that the paused one's connection is still there for its write. */
     FAULT_PAUSE_MS = 2500,
     FAULT_WINDOW_MS = 250,
     FAULT_LEAST_WAIT_MS = 10000,

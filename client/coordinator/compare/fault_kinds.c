@@ -20,6 +20,17 @@ const fault_info fault_infos[] = {
     {0},
 };
 
+const fault_info *fault_info_on(fault_kind kind, sql_kind store)
+{
+    static const fault_info disconnect = {
+        "mysql-disconnect",
+        "PostgreSQL ends every connection of every daemon, by pg_terminate_backend, between a "
+        "job's read and its write.",
+        "PostgreSQL ends the daemons' connections"};
+    return kind == FAULT_MYSQL_DISCONNECT && store == SQL_POSTGRES ? &disconnect
+                                                                   : &fault_infos[kind];
+}
+
 const char *fault_name_at(size_t index)
 {
     return fault_infos[index + 1].name;

@@ -1,9 +1,11 @@
-/* Everything that happened in one trial: what each worker was told, and what MySQL holds. */
+/* Everything that happened in one trial: what each worker was told, and what the database holds. */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+
+#include "common/config/settings.h"
 
 typedef enum {
     TOLD_NOTHING, /* never sent */
@@ -39,12 +41,14 @@ typedef struct {
     bool has_balance;
     int64_t balance;
     int64_t retries;
+    int64_t deadlocks; /* among the causes of those, as is the next */
+    int64_t serialization_failures;
     int64_t stale_writes;
     int64_t received_us; /* on the daemon's clock, as the sections are; 0 if not traced */
     section *sections;
     size_t section_count;
 
-    bool journalled; /* MySQL has it as applied */
+    bool journalled; /* the database has it as applied */
     bool implicated; /* set by the checker: it took part in a violation */
 } operation;
 
@@ -65,6 +69,7 @@ typedef struct {
 } fault_record;
 
 typedef struct {
+    sql_kind store;
     int64_t opening_balance; /* of each account */
     int64_t amount;          /* of each operation */
     int64_t *final_balances;

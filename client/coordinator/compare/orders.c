@@ -156,9 +156,9 @@ static bool run_race(target *cluster, workload load, order_result *out, failure 
                  .events = workload_lay_out(&load),
                  .clients = xcalloc((size_t)load.workers, sizeof(baton_client *))};
     bool good = scratch_create(&self.space, cluster, ORDER_LEGS, load.balance, why) &&
-                audit_read(cluster->mysql, &self.space, &self.events, why) &&
+                audit_read(cluster->database, &self.space, &self.events, why) &&
                 run_workers(&self, why) &&
-                audit_read(cluster->mysql, &self.space, &self.events, why);
+                audit_read(cluster->database, &self.space, &self.events, why);
     if (good)
         judge(&self, out);
     for (int64_t i = 0; i < load.workers; i++)
@@ -171,7 +171,7 @@ static bool run_race(target *cluster, workload load, order_result *out, failure 
 
 bool order_study_run(order_study *self, target *cluster, failure *why)
 {
-    /* Opens the daemons' connections to MySQL, which the first strategy would otherwise pay for. */
+    /* Opens the daemons' connections, which the first strategy would otherwise pay for. */
     order_result unused = blanks[1];
     workload brief = self->load;
     brief.requests = 1;

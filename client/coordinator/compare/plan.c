@@ -129,6 +129,7 @@ bool plan_study(const study_request *asked, int64_t daemons, bool is_sandbox, st
     if (load.balance == BALANCE_UNSET)
         load.balance = asked->sweep ? BALANCE_ENOUGH : DEFAULT_BALANCE;
     const char *usual = asked->sweep ? STRATEGIES_FOR_REAL_ACCOUNTS : "all";
+    usual = asked->usual_strategies ? asked->usual_strategies : usual;
     bool good = choice_parse(asked->strategies ? asked->strategies : usual, strategy_name_at,
                              "strategy", &out->strategies, why) &&
                 plan_conditions(asked, load, is_sandbox, out, why);

@@ -6,6 +6,7 @@
 /* NULL and 0 stand for options that were not given. */
 typedef struct {
     workload load;
+    const char *usual_strategies; /* if the user names none; NULL for those of compare */
     const char *strategies;
     const char *faults;
     const char *sweep;

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "client/coordinator/base/store.h"
 #include "client/coordinator/compare/fault_kinds.h"
 #include "common/buffer.h"
 #include "common/memory.h"
@@ -49,7 +50,8 @@ static void flush_steps(writer *self, int64_t until_us)
     const fault_record *fault = &self->events->fault;
     if (fault->kind && self->step_count && fault->from_us > self->steps[0].at_us &&
         fault->from_us < until_us) {
-        add_step(self, fault->from_us, xstrdup(fault_infos[fault->kind].onset));
+        add_step(self, fault->from_us,
+                 xstrdup(fault_info_on(fault->kind, self->events->store)->onset));
         if (fault->kind == FAULT_PAUSE)
             add_step(self, fault->until_us, xstrdup("n1 runs again"));
     }
@@ -85,12 +87,15 @@ static void add_collision(writer *self)
     flush_steps(self, second->answered_us);
 }
 
-static void add_examples(writer *self, bool (*is_example)(const operation *), const char *deed)
+static void add_examples(writer *self, bool (*is_example)(const operation *), const char *told,
+                         const char *truth)
 {
     for (size_t i = 0; i < self->events->operation_count && self->step_count < EXAMPLES; i++) {
         const operation *each = &self->events->operations[i];
         if (is_example(each))
-            add_deed(self, each, each->answered_us, xstrdup(deed));
+            add_deed(
+                self, each, each->answered_us,
+                xprintf("is told \"%s\"; %s %s", told, store_product(self->events->store), truth));
     }
     flush_steps(self, INT64_MAX);
 }
@@ -116,10 +121,10 @@ static void add_books(writer *self)
             buffer_printf(&claim, "Account %zu: ", i + 1);
         buffer_printf(&claim,
                       "%" PRId64 " deduction%s of %" PRId64 " from %" PRId64
-                      " should leave %" PRId64 ", and MySQL holds %" PRId64 ".",
+                      " should leave %" PRId64 ", and %s holds %" PRId64 ".",
                       tally->applied, plural(tally->applied), events->amount,
                       events->opening_balance, events->final_balances[i] - tally->surplus,
-                      events->final_balances[i]);
+                      store_product(events->store), events->final_balances[i]);
         if (tally->applied > affordable)
             buffer_printf(&claim, " It could pay for only %" PRId64 ".", affordable);
         if (refused_falsely)
@@ -139,12 +144,12 @@ text_list proof_of(const history *events, const judgement *verdict)
     if (verdict->vanished) {
         add_line(&self, xprintf("The journal lacks %" PRId64 " acknowledged deduction%s.",
                                 verdict->vanished, plural(verdict->vanished)));
-        add_examples(&self, operation_vanished, "is told \"applied\"; MySQL never gets it");
+        add_examples(&self, operation_vanished, "applied", "never gets it");
     }
     if (verdict->false_failures) {
         add_line(&self, xprintf("The journal has %" PRId64 " deduction%s reported as not done.",
                                 verdict->false_failures, plural(verdict->false_failures)));
-        add_examples(&self, operation_failed_falsely, "is told \"not done\"; MySQL has it applied");
+        add_examples(&self, operation_failed_falsely, "not done", "has it applied");
     }
     return self.lines;
 }

@@ -71,7 +71,7 @@ static bool run_cell(cell *self, target *cluster, failure *why)
     return fail(why, "this host is too busy to land a fault between a job's read and its write");
 }
 
-/* Opens the daemons' connections to MySQL, which the first strategy would otherwise pay for. */
+/* Opens the daemons' database connections, which the first strategy would otherwise pay for. */
 static bool warm_up(target *cluster, failure *why)
 {
     trial run = {.cluster = cluster, .strategy = &strategies[1], .load = WORKLOAD_DEFAULTS};
@@ -104,7 +104,8 @@ bool study_run(study *self, target *cluster, failure *why)
     size_t width = self->condition_count;
     size_t count = self->strategies.count * width;
     self->facts = facts_gather(cluster);
-    self->mysql_cluster = db_cluster_name(cluster->mysql);
+    self->store = cluster->store;
+    self->mysql_cluster = db_cluster_name(cluster->database);
     self->cells = xcalloc(count, sizeof *self->cells);
     for (size_t i = 0; i < count; i++) {
         self->cells[i] = (cell){.strategy = &strategies[self->strategies.indexes[i / width]],

@@ -55,6 +55,7 @@ struct study {
     /* Set by study_run. */
     cell *cells;
     json_object *facts;
+    sql_kind store;
     const char *mysql_cluster; /* its kind, or NULL */
 };
 

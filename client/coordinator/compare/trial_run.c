@@ -62,10 +62,10 @@ bool trial_run(trial *self, failure *why)
     /* The first audit finds out early if the daemons use another database. */
     bool good = scratch_create(&self->space, self->cluster, events->account_count,
                                events->opening_balance, why) &&
-                audit_read(self->cluster->mysql, &self->space, events, why) &&
+                audit_read(self->cluster->database, &self->space, events, why) &&
                 run_workers(self, why) &&
                 (!self->strategy->writes_later || scratch_flush(&self->space, why)) &&
-                audit_read(self->cluster->mysql, &self->space, events, why);
+                audit_read(self->cluster->database, &self->space, events, why);
     for (int64_t i = 0; i < self->load.workers; i++)
         baton_close(self->clients[i]);
     free(self->clients);

@@ -35,6 +35,8 @@ static void copy_result(operation *job, const Baton__JobResult *result)
     job->has_balance = result->has_balance;
     job->balance = result->balance;
     job->retries += result->retries;
+    job->deadlocks += result->deadlocks;
+    job->serialization_failures += result->serialization_failures;
     job->stale_writes += result->stale_writes;
     job->received_us = (int64_t)result->received_us;
     job->sections =

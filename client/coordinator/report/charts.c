@@ -173,7 +173,8 @@ static void put_mark(buffer *page, const char *kind, double from_ms, double unti
                   from_ms / length_ms * 100, (until_ms - from_ms) / length_ms * 100);
 }
 
-static void put_lane(buffer *page, const cell *which, size_t instance, double length_ms)
+static void put_lane(buffer *page, const cell *which, sql_kind store, size_t instance,
+                     double length_ms)
 {
     static const char *const kinds[] = {[SPAN_ABANDONED] = "abandoned",
                                         [SPAN_COMMITTED] = "committed",
@@ -186,7 +187,7 @@ static void put_lane(buffer *page, const cell *which, size_t instance, double le
     if (fault && (instance == 0 || !strikes_one)) {
         put_mark(page, "fault", picture->fault_from_ms,
                  fault == FAULT_KILL ? length_ms : picture->fault_until_ms, length_ms);
-        buffer_printf(page, "%s\"></i>", fault_infos[fault].onset);
+        buffer_printf(page, "%s\"></i>", fault_info_on(fault, store)->onset);
     }
     for (const span *each = picture->spans; each < picture->spans + picture->count; each++) {
         if (each->instance != instance)
@@ -198,12 +199,12 @@ static void put_lane(buffer *page, const cell *which, size_t instance, double le
     buffer_puts(page, "</div>\n");
 }
 
-void chart_timeline(buffer *page, const cell *which)
+void chart_timeline(buffer *page, const cell *which, sql_kind store)
 {
     double length_ms = fmax(which->picture.length_ms, 0.1) * 1.01;
     buffer_puts(page, "<div class=timeline>\n");
     for (size_t i = 0; i < which->picture.instances; i++)
-        put_lane(page, which, i, length_ms);
+        put_lane(page, which, store, i, length_ms);
     put_axis(page, length_ms);
     buffer_puts(page, "</div>\n");
     if (which->picture.left_out)

@@ -8,4 +8,4 @@ void chart_latency(buffer *page, const study *results, size_t under);
 /* Time, p99 and attempts against the swept quantity. */
 void chart_sweeps(buffer *page, const study *results);
 /* A lane for each instance. */
-void chart_timeline(buffer *page, const cell *which);
+void chart_timeline(buffer *page, const cell *which, sql_kind store);

@@ -1,7 +1,9 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 
+#include "client/coordinator/base/store.h"
 #include "client/coordinator/compare/fault_kinds.h"
 #include "client/coordinator/report/charts.h"
 #include "client/coordinator/report/markup.h"
@@ -162,9 +164,9 @@ static void put_timeline(buffer *page, const study *results, const cell *which)
     put_owned(page, "b", words_cell(results, which));
     summary row = summary_of(which, 1);
     put_badge(page, grade_of(&run->verdict), verdict_label_of(&row).text);
-    markup_element(page, "span class=note", which->strategy->protection);
+    markup_element(page, "span class=note", strategy_protection(which->strategy, results->store));
     buffer_puts(page, "</summary>\n");
-    chart_timeline(page, which);
+    chart_timeline(page, which, results->store);
     const char *excuse = verdict_on_overlaps(results, which->strategy, run);
     if (excuse)
         put_owned(page, "p class=footnote",
@@ -200,11 +202,16 @@ static void put_timelines(buffer *page, const study *results)
 static void put_glossary(buffer *page)
 {
     static const char *const terms[][2] = {
-        {"verdict", "What the workers were told, held against the coordinator's own reading of "
-                    "MySQL. \"Correct\" means that this run saw no violation, and that every job "
-                    "got a yes or a no."},
+        {"verdict",
+         "What the workers were told, held against the coordinator's own reading of "
+         "the database. \"Correct\" means that this run saw no violation, and that every "
+         "job got a yes or a no."},
         {"unserved", "Jobs that timed out, gave up on a conflict or failed. That is no violation, "
                      "but their callers must try again."},
+        {"deadlocks", "Retries after the database rolled back one of two transactions that waited "
+                      "for each other."},
+        {"serialization failures", "Retries after the database refused a transaction, because "
+                                   "another had changed what it read."},
         {"lost updates", "Acknowledged deductions that are missing from the final balance."},
         {"overdrafts", "Deductions acknowledged beyond what the account could pay."},
         {"vanished", "Acknowledged deductions that the journal does not have."},
@@ -223,6 +230,15 @@ static void put_glossary(buffer *page)
     buffer_puts(page, "</dl>\n</section>\n");
 }
 
+/* The JSON says mysql for either database. */
+static char *label_of(const char *fact, sql_kind store)
+{
+    size_t length = strlen(store_name(SQL_MYSQL));
+    return strncmp(fact, store_name(SQL_MYSQL), length) == 0
+               ? xprintf("%s%s", store_name(store), fact + length)
+               : xstrdup(fact);
+}
+
 static void put_facts(buffer *page, const report *self)
 {
     buffer_puts(page, "<section id=environment>\n<h2>Versions and settings</h2>\n");
@@ -231,7 +247,7 @@ static void put_facts(buffer *page, const report *self)
     struct json_object_iterator end = json_object_iter_end(self->results->facts);
     for (struct json_object_iterator at = json_object_iter_begin(self->results->facts);
          !json_object_iter_equal(&at, &end); json_object_iter_next(&at)) {
-        markup_element(page, "dt", json_object_iter_peek_name(&at));
+        put_owned(page, "dt", label_of(json_object_iter_peek_name(&at), self->results->store));
         markup_element(page, "dd", json_object_get_string(json_object_iter_peek_value(&at)));
     }
     buffer_puts(page, "</dl>\n</section>\n");

@@ -1,6 +1,7 @@
 #include <inttypes.h>
 
 #include "client/cli/kit/output.h"
+#include "client/coordinator/base/store.h"
 #include "client/coordinator/compare/fault_kinds.h"
 #include "client/coordinator/report/report.h"
 
@@ -32,6 +33,8 @@ static void set_counts(json_object *object, const study *results, const cell *wh
     json_set_number(object, "unknown", counts->unknown);
     json_set_number(object, "settled", counts->settled);
     json_set_number(object, "retries", counts->retries);
+    json_set_number(object, "deadlocks", counts->deadlocks);
+    json_set_number(object, "serialization_failures", counts->serialization_failures);
     set_money(object, "final_balance", counts->final_balance);
     json_set_number(object, "lost_updates", counts->lost_updates);
     json_set_number(object, "overcharges", counts->overcharges);
@@ -120,6 +123,7 @@ json_object *report_json(const report *self)
     set_verdict(document, self->verdict);
     set_lines(document, "reasons", self->reasons);
     json_set_text(document, "command", self->command);
+    json_set_text(document, "store", store_name(results->store));
     json_set_text(document, "sweep", results->sweep);
     json_set_number(document, "requests", load->requests);
     set_money(document, "amount", load->amount);
@@ -130,6 +134,8 @@ json_object *report_json(const report *self)
         json_object *object = json_add_object(list);
         summary found = study_summary(results, i);
         json_set_text(object, "strategy", found.cell->strategy->name);
+        json_set_text(object, "mechanism",
+                      strategy_protection(found.cell->strategy, results->store));
         json_set_flag(object, "for_real_accounts", found.cell->strategy->for_real_accounts);
         set_summary(object, results, &found);
         json_object *cells = json_set_list(object, "conditions");

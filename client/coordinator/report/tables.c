@@ -37,6 +37,8 @@ static const column plain_columns[] = {
     {"failed", SHOW_COUNT, COUNTED(failed), true},
     {"unknown", SHOW_COUNT, COUNTED(unknown), true},
     {"retries", SHOW_COUNT, COUNTED(retries), false},
+    {"deadlocks", SHOW_COUNT, COUNTED(deadlocks), true},
+    {"serialization failures", SHOW_COUNT, COUNTED(serialization_failures), true},
     {"balance", SHOW_COUNT, COUNTED(final_balance), false},
     {"lost updates", SHOW_HARM, COUNTED(lost_updates), false},
     {"overdrafts", SHOW_HARM, COUNTED(overdrafts), true},
@@ -231,7 +233,7 @@ static void add_faults(tables *out, const study *results, verdict_place place)
         fill_matrix(start_table(out, "verdicts", "Verdicts", NULL), results,
                     (column){.format = SHOW_VERDICT});
     for (size_t i = 0; i < results->condition_count; i++) {
-        const fault_info *fault = &fault_infos[results->conditions[i].fault];
+        const fault_info *fault = fault_info_on(results->conditions[i].fault, results->store);
         char title[80];
         snprintf(title, sizeof title, "Fault: %s", fault->name);
         grid *table = start_table(out, fault->name, title, fault->description);

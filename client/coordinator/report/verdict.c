@@ -59,8 +59,11 @@ const char *verdict_on_overlaps(const study *results, const strategy_info *strat
     static const char *const reasons[] = {
         [GUARD_NONE] = "No write happened to be lost in this run, but nothing here refuses one "
                        "that comes late.",
-        [GUARD_MYSQL_LOCK] = "MySQL had already ended the earlier transaction or its connection, "
-                             "before its daemon heard of that, so it could write no more.",
+        [GUARD_DATABASE_LOCK] =
+            "The database had already ended the earlier transaction or its "
+            "connection, before its daemon heard of that, so it could write no more.",
+        [GUARD_ISOLATION] = "Jobs may read at the same time. Of those that read one balance, the "
+                            "database lets only one commit.",
         [GUARD_VERSION] = "Jobs take no lock, so they overlap by design. The version check refuses "
                           "each write that rests on an old read.",
         [GUARD_ONE_STEP] = "Jobs take no lock, so they overlap by design. The check and the "
@@ -70,7 +73,7 @@ const char *verdict_on_overlaps(const study *results, const strategy_info *strat
     };
     if (run->verdict.violated || run->times.overlaps <= 0)
         return NULL;
-    if (results->mysql_cluster && strategy->guard == GUARD_MYSQL_LOCK)
+    if (results->mysql_cluster && strategy->guard == GUARD_DATABASE_LOCK)
         return strategy->needs_one_server
                    ? reasons[GUARD_NONE]
                    : "The lock holds on one member only. Of two transactions that change the row, "

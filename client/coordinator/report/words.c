@@ -3,9 +3,11 @@
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "client/coordinator/base/prose.h"
+#include "client/coordinator/base/store.h"
 #include "client/coordinator/compare/fault_kinds.h"
 #include "common/duration.h"
 #include "common/memory.h"
@@ -40,7 +42,7 @@ char *words_workload(const study *results)
     if (load->think_ms)
         buffer_printf(&text, ", with %s between read and write",
                       duration_format(load->think_ms).text);
-    buffer_puts(&text, ".");
+    buffer_printf(&text, ". The database is %s.", store_product(results->store));
     if (results->repeat > 1)
         buffer_printf(&text, " Times are medians of %" PRId64 " runs; counts are from the worst.",
                       results->repeat);
@@ -98,6 +100,48 @@ static void add_cluster_remarks(text_list *remarks, const study *results)
     }
 }
 
+/* Of the condition with the most conflicts. The causes are as counted, whatever the database. */
+static void add_serializable_remark(text_list *remarks, const study *results)
+{
+    judgement most = {0};
+    const cell *where = NULL;
+    for (size_t under = 0; under < results->condition_count; under++) {
+        const cell *each = study_cell_named(results, "serializable", under);
+        const judgement *run = each ? &each->runs[each->worst].verdict : &most;
+        if (run->deadlocks + run->serialization_failures >
+            most.deadlocks + most.serialization_failures) {
+            most = *run;
+            where = each;
+        }
+    }
+    if (!where)
+        return;
+    buffer text = {0};
+    char *name = words_cell(results, where);
+    buffer_printf(&text, "%s%s was retried after ", name, results->sweep ? "," : "");
+    free(name);
+    prose_count(&text, most.deadlocks, "deadlock");
+    buffer_puts(&text, " and ");
+    prose_count(&text, most.serialization_failures, "serialization failure");
+    buffer_puts(&text, results->store == SQL_POSTGRES
+                           ? ". PostgreSQL lets each job read its snapshot, and refuses with 40001 "
+                             "a write that rests on an old one."
+                           : ". At that level MySQL takes a shared lock for a plain read, and two "
+                             "jobs that hold it deadlock when both upgrade it to write.");
+    text_list_add(remarks, buffer_text(&text));
+    buffer_free(&text);
+}
+
+static void add_advisory_remark(text_list *remarks, const study *results)
+{
+    bool has_one = false;
+    for (size_t i = 0; i < results->strategies.count; i++)
+        has_one = has_one || study_cell(results, i, 0)->strategy->needs_session;
+    if (has_one && results->store == SQL_POSTGRES)
+        text_list_add(remarks, "On PostgreSQL, get-lock is an advisory lock that belongs to the "
+                               "session (pg_advisory_lock).");
+}
+
 static void add_lease_remark(text_list *remarks, const study *results)
 {
     if (!study_cell_named(results, "redis", 0) || !study_cell_named(results, "redis-unfenced", 0))
@@ -151,6 +195,8 @@ text_list words_remarks(const study *results)
                "The time of optimistic over that of for-update (below 1, it wins): ", &ratios);
     if (results->mysql_cluster)
         add_cluster_remarks(&remarks, results);
+    add_advisory_remark(&remarks, results);
+    add_serializable_remark(&remarks, results);
     add_lease_remark(&remarks, results);
     return remarks;
 }

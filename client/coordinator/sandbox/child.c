@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <grp.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -16,7 +17,7 @@
 #include "common/exit_code.h"
 #include "common/memory.h"
 
-enum { START_PATIENCE_S = 90, POLL_MS = 5, QUOTED_BYTES = 560 };
+enum { START_PATIENCE_S = 90, STOP_PATIENCE_MS = 10000, POLL_MS = 5, QUOTED_BYTES = 560 };
 
 char *child_own_folder(void)
 {
@@ -65,16 +66,42 @@ void child_add_argument(child *self, const char *format, ...)
     buffer_free(&word);
 }
 
+static _Noreturn void give_up(const char *words)
+{
+    ssize_t written = write(STDERR_FILENO, words, strlen(words));
+    (void)written;
+    _exit(EXIT_CANNOT_EXECUTE);
+}
+
+static bool change_user(child_user user)
+{
+    return chdir("/") == 0 && setgroups(0, NULL) == 0 && setgid(user.group) == 0 &&
+           setuid(user.id) == 0;
+}
+
 /* Other threads may hold locks at the fork, so this makes system calls only. */
-static _Noreturn void become(char **arguments, const char *folder, int log, pid_t parent)
+static _Noreturn void become(const child *self, char **arguments, const char *folder, int log,
+                             pid_t parent)
 {
     setsid(); /* out of the terminal's reach: Ctrl-C is for the coordinator to handle */
-    prctl(PR_SET_PDEATHSIG, SIGKILL);
     int nothing = open("/dev/null", O_RDONLY | O_CLOEXEC);
-    if (getppid() == parent && chdir(folder) == 0 && dup2(nothing, STDIN_FILENO) >= 0 &&
-        dup2(log, STDOUT_FILENO) >= 0 && dup2(log, STDERR_FILENO) >= 0)
+    if (chdir(folder) != 0 || dup2(nothing, STDIN_FILENO) < 0 || dup2(log, STDOUT_FILENO) < 0 ||
+        dup2(log, STDERR_FILENO) < 0)
+        _exit(EXIT_CANNOT_EXECUTE);
+    if (self->user.id && !change_user(self->user))
+        give_up("it must run as another user than root, and the change of user was refused");
+    for (size_t i = 0; i < COUNT_OF(self->inherited); i++) {
+        if (self->inherited[i])
+            fcntl(self->inherited[i], F_SETFD, 0);
+    }
+    if (self->stop_signal)
+        signal(self->stop_signal, SIG_DFL); /* a shell's background job ignores SIGQUIT */
+    /* Only now, because a change of user cancels it. */
+    prctl(PR_SET_PDEATHSIG, self->stop_signal ? self->stop_signal : SIGKILL);
+    if (getppid() == parent)
         execv(arguments[0], arguments);
-    _exit(EXIT_CANNOT_EXECUTE);
+    give_up(self->user.id ? "it must run as another user than root, who cannot execute it there"
+                          : "it cannot be executed");
 }
 
 static FILE *open_sessions(const char *folder, const char *mode)
@@ -115,7 +142,7 @@ bool child_start(child *self, const char *folder, failure *why)
     pid_t parent = getpid();
     pid_t pid = fork();
     if (pid == 0)
-        become(arguments, folder, log, parent);
+        become(self, arguments, folder, log, parent);
     bool started = pid > 0 || fail(why, "cannot start %s: %s", arguments[0], strerror(errno));
     self->pid = MAX(pid, 0);
     if (started)
@@ -184,11 +211,20 @@ void child_pause(child *self)
         self->pid = 0;
 }
 
-void child_end(child *self, int64_t grace_ms)
+static void await_end(child *self, int64_t patience_ms)
 {
-    int64_t deadline_ms = clock_now_ms() + grace_ms;
+    int64_t deadline_ms = clock_now_ms() + patience_ms;
     while (clock_now_ms() < deadline_ms && child_is_running(self))
         clock_sleep_us(POLL_MS * 1000);
+}
+
+void child_end(child *self, int64_t grace_ms)
+{
+    await_end(self, grace_ms);
+    if (self->stop_signal) {
+        child_signal(self, self->stop_signal);
+        await_end(self, STOP_PATIENCE_MS);
+    }
     if (!self->pid)
         return;
     kill(-self->pid, SIGKILL); /* an installer script has children */

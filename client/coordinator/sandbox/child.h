@@ -7,10 +7,18 @@
 #include "common/config/table.h"
 
 typedef struct {
+    uid_t id; /* 0: the coordinator's own */
+    gid_t group;
+} child_user;
+
+typedef struct {
     pid_t pid; /* 0 unless it runs */
     int status;
     text_list arguments;
     char *log_path;
+    child_user user;
+    int inherited[2]; /* descriptors that stay open in it; 0 for none */
+    int stop_signal;  /* for one that must tidy up: sent before SIGKILL, and at our death; or 0 */
 } child;
 
 /* The path of the first of `names` (ended by NULL) that is beside this program, on PATH or in an
@@ -35,6 +43,6 @@ bool child_await(child *self, bool (*is_ready)(const void *context), const void 
 /* SIGSTOP. Returns once the process has stopped. */
 void child_pause(child *self);
 void child_signal(const child *self, int number);
-/* SIGKILL, after `grace_ms` in which it may end by itself. */
+/* Its stop_signal or SIGKILL, after `grace_ms` in which it may end by itself. */
 void child_end(child *self, int64_t grace_ms);
 void child_free(child *self);

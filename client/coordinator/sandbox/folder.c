@@ -1,8 +1,8 @@
 #include "client/coordinator/sandbox/folder.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <ftw.h>
 #include <limits.h>
 #include <signal.h>
 #include <stdarg.h>
@@ -18,19 +18,37 @@
 #include "common/clock.h"
 #include "common/memory.h"
 
-static int remove_entry(const char *path, const struct stat *facts, int kind, struct FTW *place)
+enum { MOST_DEPTH = 256 };
+
+/* By descriptors, not paths: part of the tree may belong to a server's user, who could put a link
+ * in a folder's place meanwhile. It stays on one file system. */
+/* NOLINTNEXTLINE(misc-no-recursion) */
+static void remove_at(int parent, const char *name, dev_t device, int depth)
 {
-    (void)facts, (void)kind, (void)place;
-    remove(path);
-    return 0;
+    if (unlinkat(parent, name, 0) == 0 || depth == 0)
+        return;
+    int inner = openat(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    struct stat facts;
+    bool is_ours = inner >= 0 && fstat(inner, &facts) == 0 && facts.st_dev == device;
+    DIR *entries = is_ours ? fdopendir(inner) : NULL;
+    for (const struct dirent *each; entries && (each = readdir(entries));) {
+        if (strcmp(each->d_name, ".") != 0 && strcmp(each->d_name, "..") != 0)
+            remove_at(inner, each->d_name, device, depth - 1);
+    }
+    if (entries)
+        closedir(entries);
+    else if (inner >= 0)
+        close(inner);
+    unlinkat(parent, name, AT_REMOVEDIR);
 }
 
 /* Several passes, because a server that is still dying may yet create a file. */
 static void remove_tree(const char *path)
 {
-    for (int pass = 0; pass < 50 && access(path, F_OK) == 0; pass++) {
+    struct stat facts;
+    for (int pass = 0; pass < 50 && lstat(path, &facts) == 0; pass++) {
         clock_sleep_us(pass > 0 ? 100000 : 0);
-        nftw(path, remove_entry, 16, FTW_DEPTH | FTW_PHYS | FTW_MOUNT);
+        remove_at(AT_FDCWD, path, facts.st_dev, MOST_DEPTH);
     }
 }
 

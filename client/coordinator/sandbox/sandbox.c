@@ -7,8 +7,10 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "client/coordinator/base/store.h"
 #include "client/coordinator/base/terminal.h"
 #include "client/coordinator/sandbox/abandoned.h"
+#include "client/coordinator/sandbox/postgres.h"
 #include "client/coordinator/sandbox/stores.h"
 #include "common/buffer.h"
 #include "common/memory.h"
@@ -33,9 +35,9 @@ static char *shared_settings(const sandbox *self, const sandbox_options *options
 {
     buffer text = {0};
     buffer_printf(&text,
-                  "mysql = { host = \"127.0.0.1\"; port = %d; user = \"baton\"; "
+                  "%s = { host = \"127.0.0.1\"; port = %d; user = \"baton\"; "
                   "password = \"%s\"; database = \"baton\"; };\n",
-                  self->mysql.port.number, self->mysql.password);
+                  store_name(options->store), self->database.port.number, self->database.password);
     if (options->nodes > 0) {
         buffer_printf(&text, "redis = { host = \"127.0.0.1\"; port = %d; password = \"%s\"; };\n",
                       self->redis.port.number, self->redis.password);
@@ -100,8 +102,10 @@ static bool write_client_file(sandbox *self, failure *why)
 static bool start_all(sandbox *self, const sandbox_options *options, failure *why)
 {
     progress_show("Starting a sandbox: the stores");
-    if (!folder_create(&self->home, why) || (options->nodes && !stores_start_redis(self, why)) ||
-        !stores_start_mysql(self, options, why))
+    bool is_postgres = options->store == SQL_POSTGRES;
+    if ((is_postgres && !postgres_is_available(why)) || !folder_create(&self->home, why) ||
+        (options->nodes && !stores_start_redis(self, why)) ||
+        !(is_postgres ? postgres_start : stores_start_mysql)(self, options, why))
         return false;
     progress_show("Starting a sandbox: the daemons");
     char *shared = shared_settings(self, options);
@@ -166,9 +170,9 @@ void sandbox_stop(sandbox *self)
     }
     /* The stores hold nothing worth a clean shutdown. */
     child_free(&self->redis.process);
-    child_free(&self->mysql.process);
+    child_free(&self->database.process);
     port_release(&self->redis.port);
-    port_release(&self->mysql.port);
+    port_release(&self->database.port);
     folder_remove(&self->home);
     free(self->servers);
     free(self->api_urls);

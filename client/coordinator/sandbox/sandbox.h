@@ -1,4 +1,4 @@
-/* A private Redis, MySQL and N daemons in a temporary folder, on loopback. */
+/* A private Redis, database and N daemons in a temporary folder, on loopback. */
 #pragma once
 
 #include "client/coordinator/sandbox/parts.h"

@@ -9,8 +9,6 @@
 #include "common/random.h"
 #include "common/sql/db.h"
 
-enum { DEFAULT_MAX_CONNECTIONS = 151, CONNECTIONS_A_NODE = 12, SPARE_CONNECTIONS = 30 };
-
 static bool choose_program(child *process, const folder *home, const char *const *names,
                            failure *why)
 {
@@ -63,7 +61,7 @@ bool stores_start_redis(sandbox *self, failure *why)
 
 static bool is_mariadb(const sandbox *self)
 {
-    return strcmp(basename(self->mysql.process.arguments.items[0]), "mariadbd") == 0;
+    return strcmp(basename(self->database.process.arguments.items[0]), "mariadbd") == 0;
 }
 
 /* Paths are relative to the sandbox where they can be: MariaDB's installer is a shell script that
@@ -119,18 +117,16 @@ static bool mysql_is_ready(const void *context)
 
 static void add_server_arguments(sandbox *self, const sandbox_options *options)
 {
-    child *server = &self->mysql.process;
+    child *server = &self->database.process;
     add_shared_arguments(self, server, self->home.path);
     child_add_argument(server, "--bind-address=127.0.0.1");
-    child_add_argument(server, "--port=%d", self->mysql.port.number);
+    child_add_argument(server, "--port=%d", self->database.port.number);
     child_add_argument(server, "--socket=mysql.sock");
     child_add_argument(server, "--tmpdir=%s", self->home.path);
     child_add_argument(server, "--init-file=%s/init.sql", self->home.path);
     if (geteuid() == 0) /* a change of user would also cancel the signal on our death */
         child_add_argument(server, "--user=root");
-    int64_t connections = options->nodes * CONNECTIONS_A_NODE + SPARE_CONNECTIONS;
-    if (connections > DEFAULT_MAX_CONNECTIONS)
-        child_add_argument(server, "--max-connections=%" PRId64, connections);
+    child_add_argument(server, "--max-connections=%" PRId64, sandbox_connections(options));
     for (size_t i = 0; i < options->mysql_options.count; i++) {
         const char *text = options->mysql_options.items[i];
         child_add_argument(server, "--%s", text + strspn(text, "-"));
@@ -140,7 +136,7 @@ static void add_server_arguments(sandbox *self, const sandbox_options *options)
 bool stores_start_mysql(sandbox *self, const sandbox_options *options, failure *why)
 {
     static const char *const names[] = {"mariadbd", "mysqld", NULL};
-    sandbox_store *store = &self->mysql;
+    sandbox_store *store = &self->database;
     if (!prepare(store, &self->home, names, why) || !install_mysql(self, why))
         return false;
     add_server_arguments(self, options);

@@ -42,9 +42,9 @@ static int advise(invocation *call, target *cluster, study_request *asked, const
     bool is_row = strcmp(resource, "row") == 0;
     if (!is_row && strcmp(resource, "other") != 0)
         return invocation_usage_error(call,
-                                      "--resource is 'row' for a row in MySQL, or 'other' "
+                                      "--resource is 'row' for a row in the database, or 'other' "
                                       "for anything else, such as a file or a remote service");
-    asked->strategies = advice_candidates(is_row);
+    asked->usual_strategies = advice_candidates(is_row);
     /* For another resource speed does not decide, so there is nothing to wait for. */
     if (!asked->repeat && is_row)
         asked->is_enough = advice_is_enough;
@@ -69,11 +69,11 @@ static int run(invocation *call)
         target_config_option(&cluster),
         WORKLOAD_OPTIONS(asked.load),
         {"resource", 0, OPTION_TEXT, &resource, "row|other",
-         "whether the lock guards a row in MySQL (row)", 0, 0},
+         "whether the lock guards a row in the database (row)", 0, 0},
         {"repeat", 0, OPTION_NUMBER, &asked.repeat, "N",
          "runs of each strategy (until the result is steady)", 1, MOST_REPEATS},
         publish_html_option(&html_path),
-        target_mysql_option(&cluster.wanted),
+        TARGET_STORE_OPTIONS(&cluster.wanted),
         {0},
     };
     int exit_code = invocation_parse(call, options)

@@ -45,7 +45,7 @@ static int run(invocation *call)
         {"orders", 0, OPTION_FLAG, &orders, NULL,
          "instead: orders on three accounts, locked as listed and in id order", 0, 0},
         publish_html_option(&html_path),
-        target_mysql_option(&cluster.wanted),
+        TARGET_STORE_OPTIONS(&cluster.wanted),
         {0},
     };
     study results = {0};
@@ -72,6 +72,7 @@ const verb compare_verb = {
     .usage = "(--sandbox N | --servers A,B --config FILE)",
     .summary = "Race workers under each locking strategy, and see which stay correct.",
     .example = "baton compare --sandbox 3 --html report.html\n"
+               "baton compare --sandbox 3 --store postgres\n"
                "baton compare --sandbox 3 --fault pause --strategies redis,redis-unfenced",
     .run = run,
 };

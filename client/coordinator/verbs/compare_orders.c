@@ -5,6 +5,7 @@
 
 #include "client/cli/kit/output.h"
 #include "client/coordinator/base/figure.h"
+#include "client/coordinator/base/store.h"
 #include "client/coordinator/base/terminal.h"
 #include "client/coordinator/cluster/facts.h"
 #include "client/coordinator/cluster/leftovers.h"
@@ -25,6 +26,7 @@ static grade grade_of_orders(const order_result *result)
 static void print_json(const order_study *found, const target *cluster)
 {
     json_object *document = json_document();
+    json_set_text(document, "store", store_name(cluster->store));
     json_set_number(document, "instances", found->load.instances);
     json_set_number(document, "workers", found->load.workers);
     json_set_number(document, "orders", found->load.workers * found->load.requests);
@@ -48,18 +50,19 @@ static void print_json(const order_study *found, const target *cluster)
     json_print(document);
 }
 
-static void print_table(const order_study *found)
+static void print_table(const order_study *found, sql_kind store)
 {
     const workload *load = &found->load;
     char *intro = xprintf(
         "%" PRId64 " orders from %" PRId64 " workers over %" PRId64
         " instances. Each takes %" PRId64 ", %" PRId64 " and %" PRId64
         " from the same three accounts of %" PRId64 ", all or none, and "
-        "they list the accounts in all six ways. MySQL ends a deadlock by rolling one order back, "
-        "and the daemon retries that.",
+        "they list the accounts in all six ways. %s ends a deadlock by rolling one order back, "
+        "and the daemon retries that.%s",
         load->workers * load->requests, load->workers, load->instances,
         load->amount * order_share(0), load->amount * order_share(1), load->amount * order_share(2),
-        load->balance);
+        load->balance, store_product(store),
+        store == SQL_POSTGRES ? " It looks for one only after a wait of deadlock_timeout." : "");
     print_wrapped("", intro);
     free(intro);
     putchar('\n');
@@ -100,7 +103,7 @@ int compare_orders(invocation *call, target *cluster, const study_request *asked
     failure why;
     if (!plan(asked, &found, &why))
         return invocation_usage_error(call, "%s", why.text);
-    if (!target_open(cluster, call, NEEDS_DAEMONS | NEEDS_MYSQL))
+    if (!target_open(cluster, call, NEEDS_DAEMONS | NEEDS_DATABASE))
         return call->exit_code;
     if (found.load.instances > (int64_t)cluster->servers.count)
         return invocation_usage_error(call, "--instances is more than the cluster's %zu",
@@ -113,7 +116,7 @@ int compare_orders(invocation *call, target *cluster, const study_request *asked
     if (call->json)
         print_json(&found, cluster);
     else
-        print_table(&found);
+        print_table(&found, cluster->store);
     bool violated = false;
     for (size_t i = 0; i < found.strategies.count; i++)
         violated |= found.results[i].violated;

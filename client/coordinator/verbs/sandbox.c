@@ -9,7 +9,9 @@
 #include <unistd.h>
 
 #include "client/cli/kit/output.h"
+#include "client/coordinator/base/store.h"
 #include "client/coordinator/cluster/target.h"
+#include "client/coordinator/sandbox/postgres.h"
 #include "client/coordinator/verbs/verbs.h"
 #include "common/duration.h"
 #include "common/memory.h"
@@ -80,31 +82,39 @@ static int run_command(const invocation *call)
     return wait_for(command, !call->command, &watched);
 }
 
-static void greet(const sandbox *box, int64_t ttl_ms)
+static void greet(const sandbox *box, const sandbox_options *wanted)
 {
     fprintf(stderr,
-            "This shell has a sandbox: Redis, MySQL and %zu daemon%s, with a lease of %s.\n"
+            "This shell has a sandbox: Redis, %s and %zu daemon%s, with a lease of %s.\n"
             "  Try:   baton status\n"
             "         baton account create alice --balance 100 && baton deduct alice 30\n"
             "         baton compare\n"
+            "  SQL:   %s\n"
             "  API:   %s (BATON_API, and the status page)\n"
             "  Logs:  %s\n"
             "Leave the shell to stop the servers and remove their data.\n",
-            box->node_count, box->node_count == 1 ? "" : "s", duration_format(ttl_ms).text,
+            store_product(wanted->store), box->node_count, box->node_count == 1 ? "" : "s",
+            duration_format(wanted->ttl_ms).text,
+            wanted->store == SQL_POSTGRES ? "psql"
+                                          : "mariadb --defaults-file=\"$BATON_SANDBOX/my.cnf\"",
             box->api_urls, box->home.path);
 }
 
-static int run_in_sandbox(invocation *call, const sandbox_options *wanted)
+static int run_in_sandbox(invocation *call, sandbox_options *wanted)
 {
     if (wanted->ttl_ms < 100 || wanted->ttl_ms > 86400000)
         return invocation_usage_error(call, "--ttl must be from 100ms to 1d");
     failure why;
+    if (!target_choose_store(wanted, &why))
+        return invocation_usage_error(call, "%s", why.text);
     sandbox *box = sandbox_start(wanted, &why);
     if (!box)
         return target_fail(call, &why);
     export_variables(box);
+    if (wanted->store == SQL_POSTGRES)
+        postgres_export_login(box);
     if (!call->command)
-        greet(box, wanted->ttl_ms);
+        greet(box, wanted);
     int exit_code = run_command(call);
     sandbox_stop(box);
     return exit_code;
@@ -117,20 +127,22 @@ static int run(invocation *call)
         {"nodes", 0, OPTION_NUMBER, &wanted.nodes, "N", "how many daemons (3)", 1,
          SANDBOX_MOST_NODES},
         {"ttl", 0, OPTION_DURATION, &wanted.ttl_ms, "D", "their lease.ttl (3s)", 0, 0},
-        target_mysql_option(&wanted),
+        TARGET_STORE_OPTIONS(&wanted),
         {0},
     };
     int exit_code =
         invocation_parse(call, options) ? run_in_sandbox(call, &wanted) : call->exit_code;
     text_list_free(&wanted.mysql_options);
+    text_list_free(&wanted.postgres_options);
     return exit_code;
 }
 
 const verb sandbox_verb = {
     .name = "sandbox",
     .usage = "[-- COMMAND...]",
-    .summary = "Run a command or a shell with a private Redis, MySQL and daemons.",
-    .example = "baton sandbox -- baton status",
+    .summary = "Run a command or a shell with a private Redis, database and daemons.",
+    .example = "baton sandbox -- baton status\n"
+               "baton sandbox --store postgres -- psql",
     .run = run,
     .takes_command = true,
 };
