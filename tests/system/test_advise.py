@@ -1,6 +1,8 @@
 """baton advise."""
 
-from harness.lab import REAL, by_strategy, own
+import pytest
+
+from harness.lab import REAL, by_strategy, own, words_of_the_other
 
 SMALL = ("--workers", 4, "--repeat", 2)
 
@@ -21,12 +23,15 @@ def test_it_measures_until_it_can_tell_and_recommends_from_that(baton, make_clus
     assert document["reasons"][1].startswith(f"Next is {second}")
 
 
-def test_only_a_real_lock_is_offered_for_something_that_is_not_a_row(baton, daemon):
+@pytest.mark.both_stores
+def test_only_a_real_lock_is_offered_for_something_that_is_not_a_row(baton, daemon, sql_store):
     document = baton.json("advise", "--config", daemon.config_path, *SMALL, "--resource", "other")
     assert list(by_strategy(document)) == ["get-lock", "redis"]
     assert document["recommendation"] == {"strategy": "redis", "resource": "other"}
     assert (document["basis"], document["repeat"]) == ("safest", 2)
     assert any("fencing token" in reason for reason in document["reasons"])
+    assert document["store"] == sql_store.name
+    assert not words_of_the_other(sql_store, str(document))
 
 
 def test_nothing_is_recommended_if_nothing_copes(baton, daemon):

@@ -34,7 +34,7 @@ def test_bench_deduct_counts_the_jobs_and_leaves_nothing(baton, cluster, mysql):
     result = baton.json("bench", "deduct", *BRIEF, "--names", 100, "--pipeline", 4)
     assert_figures_fit_together(result)
     assert cluster.metric("baton_jobs_applied_total") == result["operations"]
-    assert ledger_rows(mysql) == [[], []]
+    assert result["store"] == mysql.group and ledger_rows(mysql) == [[], []]
 
 
 def test_bench_deduct_notices_lost_updates(baton, cluster):

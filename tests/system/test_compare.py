@@ -8,14 +8,16 @@ import signal
 import pytest
 
 from harness import DOWN, wait_until
-from harness.lab import AS_SHOWN, REAL, SCRATCH_ONLY, by_strategy, ledger_rows, own
+from harness.lab import (AS_SHOWN, REAL, SCRATCH_ONLY, by_strategy, ledger_rows, own, sandbox,
+                         words_of_the_other)
 from harness.terminal import on_terminal, widest
 
 RACERS = ["none", "local-mutex", "get-lock-early-release"]
 
 
-def test_the_quickstart_table_serves_everybody_with_each_real_strategy(baton):
-    output = baton("compare", "--sandbox", 3, expect=0, timeout=120).stdout
+@pytest.mark.both_stores
+def test_the_quickstart_table_serves_everybody_with_each_real_strategy(baton, sql_store):
+    output = baton("compare", *sandbox(sql_store, 3), expect=0, timeout=120).stdout
     assert "100 workers on 3 instances" in output and "\033" not in output
     lines = output[output.index("\nstrategy "):].strip().splitlines()
     headings, *rows = (re.split(r"  +", line) for line in lines)
@@ -27,6 +29,21 @@ def test_the_quickstart_table_serves_everybody_with_each_real_strategy(baton):
         assert (row["lost updates"], row["verdict"]) == ("0", "correct"), name
     assert lines[1].index("correct") == lines[0].index("verdict")
     assert output.index("\nstrategy ") < output.index("Proof of each") < output.index("money wrong")
+    assert sql_store.product in output and not words_of_the_other(sql_store, output)
+    assert ("advisory lock" in " ".join(output.split())) == (sql_store.name == "postgres")
+
+
+@pytest.mark.both_stores
+def test_serializable_is_retried_for_the_cause_that_the_database_gives(baton, daemon, mysql):
+    document = baton.json("compare", "--config", daemon.config_path, "--store", mysql.group,
+                          "--strategies", "serializable", "--workers", 4, "--think", "50ms")
+    (result,) = document["results"]
+    assert (document["store"], result["verdict"], result["applied"]) == (mysql.group, "correct", 4)
+    assert 0 < result["deadlocks"] + result["serialization_failures"] <= result["retries"]
+    assert result["serialization_failures" if mysql.is_postgres else "deadlocks"] > 0
+    assert not (mysql.is_postgres and result["deadlocks"])
+    assert f"after {result['deadlocks']} deadlock" in document["reasons"][-1]
+    assert f"and {result['serialization_failures']} serialization" in document["reasons"][-1]
 
 
 def test_unsafe_strategies_lose_updates_by_really_racing(baton, cluster):
@@ -41,8 +58,8 @@ def test_unsafe_strategies_lose_updates_by_really_racing(baton, cluster):
         assert one != other and first == second
 
 
-def test_a_local_mutex_is_correct_on_one_instance(baton):
-    (result,) = baton.json("compare", "--sandbox", 1, "--strategies", "local-mutex",
+def test_a_local_mutex_is_correct_on_one_instance(baton, sql_store):
+    (result,) = baton.json("compare", *sandbox(sql_store, 1), "--strategies", "local-mutex",
                            "--think", "2ms")["results"]
     assert (result["verdict"], result["applied"], result["instances"]) == ("correct", 100, 1)
     assert result["overlaps"] == result["faults"] == 0
@@ -58,9 +75,13 @@ def test_ten_withdrawals_of_200_from_1000(baton, cluster):
     assert results["none"]["overdrafts"] == results["none"]["applied"] - 5 > 0
 
 
-def test_the_verdict_comes_from_mysql_and_not_from_the_daemons(baton, cluster, mysql):
-    mysql.query("CREATE TRIGGER stuck BEFORE UPDATE ON baton_accounts FOR EACH ROW "
-                "SET NEW.balance = OLD.balance")
+def test_the_verdict_comes_from_the_database_and_not_from_the_daemons(baton, cluster, mysql):
+    action = "SET NEW.balance = OLD.balance"
+    if mysql.is_postgres:
+        mysql.query("CREATE FUNCTION stuck() RETURNS trigger LANGUAGE plpgsql "
+                    "AS $$ BEGIN NEW.balance = OLD.balance; RETURN NEW; END $$")
+        action = "EXECUTE FUNCTION stuck()"
+    mysql.query(f"CREATE TRIGGER stuck BEFORE UPDATE ON baton_accounts FOR EACH ROW {action}")
     (result,) = baton.json("compare", *own(cluster), "--strategies", "for-update",
                            expect=1)["results"]
     assert (result["applied"], result["final_balance"]) == (100, "100")
@@ -118,6 +139,16 @@ def test_the_wrong_database_is_noticed(baton, daemon, make_daemon, mysql, other_
     assert ledger_rows(mysql) == [[], []]
 
 
+def test_a_store_that_the_file_or_the_daemons_do_not_have_is_refused(baton, daemon, mysql):
+    other = "mysql" if mysql.is_postgres else "postgres"
+    for verb in ("compare", "advise", "anomalies"):
+        done = baton(verb, "--config", daemon.config_path, "--store", other, expect=64)
+        assert f"names a {mysql.product}" in done.stderr
+    done = baton("bench", "deduct", "--store", other, "--duration", "10ms", expect=64)
+    assert f"the daemons use {mysql.product}" in done.stderr
+    assert ledger_rows(mysql) == [[], []]
+
+
 def test_a_terminal_gets_progress_its_width_and_green_only_if_all_is_well(baton, daemon):
     screen, terminal = pty.openpty()
     baton("compare", "--config", daemon.config_path, "--strategies", "atomic", "--workers", 2,
@@ -142,6 +173,10 @@ def test_a_terminal_gets_progress_its_width_and_green_only_if_all_is_well(baton,
     ("--sandbox 3 --config x", 64, "cannot go with --config"),
     ("--sandbox 3 --strategies for_update", 64, "did you mean 'for-update'"),
     ("--sandbox 3 --strategies ,", 64, "choose from batch"),
+    ("--sandbox 3 --store oracle", 64, "'mysql' or 'postgres'"),
+    ("--sandbox 3 --store postgres --mysql-option a=1", 64, "use --postgres-option"),
+    ("--sandbox 3 --postgres-option a=1", 64, "goes with --store postgres"),
+    ("--config x --store postgres --postgres-option a=1", 64, "add --sandbox"),
     ("--sandbox 3 --workers 0", 64, "from 1 to"),
     ("--sandbox 3 --workers 2000 --requests 2000", 64, "more than"),
     ("--sandbox 3 --instances 4", 64, "only 3"),
@@ -158,7 +193,10 @@ def test_a_mistake_is_explained_before_anything_starts(baton, arguments, code, m
     assert message in baton("compare", *arguments.split(), expect=code).stderr
 
 
-def test_orders_deadlock_only_when_locked_as_listed(baton, cluster, mysql):
+def test_orders_deadlock_only_when_locked_as_listed(baton, make_cluster, mysql):
+    if mysql.is_postgres:  # or each deadlock takes a second
+        mysql.query(f"ALTER DATABASE {mysql.name} SET deadlock_timeout = '10ms'")
+    cluster = make_cluster()
     result = baton.json("compare", "--orders", "--workers", 24, "--requests", 4, "--config",
                         cluster[0].config_path, timeout=120)
     listed, *ordered = result["strategies"]

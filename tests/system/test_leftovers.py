@@ -18,7 +18,12 @@ def scratch_ids(mysql):
 
 
 def tables(mysql):
-    return {row[0] for row in mysql.query("SHOW TABLES LIKE 'baton\\_scratch%'")}
+    return {name for name in mysql.tables() if name.startswith("baton_scratch")}
+
+
+def is_free(mysql, lock):
+    return mysql.value("SELECT pg_try_advisory_xact_lock_shared(hashtextextended(%s, 0))"
+                       if mysql.is_postgres else "SELECT IS_FREE_LOCK(%s)", lock)
 
 
 def next_run(baton, daemon):
@@ -36,6 +41,7 @@ def start_on_host(request, scope, daemon):
                                       daemon.config_path, env={"BATON_SERVERS": daemon.address})
 
 
+@pytest.mark.both_stores
 def test_scratch_data_stays_while_its_coordinator_lives_and_no_longer(baton, daemon, mysql, redis,
                                                                       start_on_host):
     racing = start_on_host("compare", "--strategies", "redis-decr", *ENDLESS)
@@ -56,7 +62,7 @@ def test_scratch_data_stays_while_its_coordinator_lives_and_no_longer(baton, dae
     racing.kill()
     playing.kill()
     for lock in ("baton_scratch_" + account.decode().split("-")[1], copy.rsplit("_", 2)[0]):
-        wait_until(lambda: mysql.value(f"SELECT IS_FREE_LOCK('{lock}')"))
+        wait_until(lambda: is_free(mysql, lock))
     said = next_run(baton, daemon)
     assert "removed the scratch accounts" in said and "removed the scratch tables" in said
     assert tables(mysql) == {copy}

@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from harness.lab import AS_SHOWN, by_strategy, own
+from harness.lab import AS_SHOWN, by_strategy, own, sandbox, words_of_the_other
 
 # The report goes into a frame, because a headless window cannot be as narrow as a phone.
 VIEWER = """<iframe src="report.html" style="width: %dpx; height: 800px; border: 0"></iframe>
@@ -59,10 +59,11 @@ def rounds_to(text, value):
     return abs(float(shown) - value) <= 0.501 * 10 ** -len(shown.partition(".")[2]) + 0.001
 
 
-def test_the_page_shows_the_run_wide_and_narrow(baton, cluster, scope):
+def test_the_page_shows_the_run_wide_and_narrow(baton, cluster, scope, sql_store):
     document = baton.json("compare", *own(cluster), "--workers", 18, "--think", "10ms",
                           "--html", "report.html")
     results = by_strategy(document)
+    assert not words_of_the_other(sql_store, (scope.folder / "report.html").read_text())
     slowest = max(result["p99_ms"] for result in results.values())
     for width in (1280, 360):
         seen = look(scope, width)
@@ -70,6 +71,8 @@ def test_the_page_shows_the_run_wide_and_narrow(baton, cluster, scope):
         assert seen["headline"] == document["headline"] and len(seen["headline"]) < 80
         assert results["optimistic-once"]["unserved"] and "optimistic-once" not in seen["green"]
         assert all(value in seen["text"] for value in document["environment"].values())
+        assert f"{sql_store.name}.pool" in seen["text"]
+        assert all(result["mechanism"] in seen["text"] for result in results.values())
         table = rows(seen["tables"]["results"])
         assert list(table) == AS_SHOWN
         for bar, name in zip(seen["bars"], AS_SHOWN, strict=True):
@@ -87,9 +90,9 @@ def test_the_page_shows_the_run_wide_and_narrow(baton, cluster, scope):
         assert seen["timelines"]["for-update"] == [["committed"] * 6] * 3
 
 
-def test_the_timeline_marks_the_pause_and_the_refused_write(baton, scope):
-    results = by_strategy(baton.json("compare", "--sandbox", 2, "--fault", "pause", "--workers", 8,
-                                     "--strategies", "redis,redis-unfenced",
+def test_the_timeline_marks_the_pause_and_the_refused_write(baton, scope, sql_store):
+    results = by_strategy(baton.json("compare", *sandbox(sql_store, 2), "--fault", "pause",
+                                     "--workers", 8, "--strategies", "redis,redis-unfenced",
                                      "--html", "report.html"))
     seen = look(scope, 360)
     for name, row in rows(seen["tables"]["pause"]).items():
