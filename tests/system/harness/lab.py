@@ -9,7 +9,9 @@ REAL = ["batch", "for-update", "atomic", "optimistic", "get-lock", "redis", "ser
 SCRATCH_ONLY = ["optimistic-once", "none", "local-mutex", "get-lock-early-release",
                 "redis-unfenced", "redis-decr"]
 # People see the two leases side by side.
-AS_SHOWN = [*REAL, "redis-unfenced", *(name for name in SCRATCH_ONLY if name != "redis-unfenced")]
+LEASES = ["redis", "redis-unfenced"]
+AS_SHOWN = [*(name for name in REAL if name not in LEASES), *LEASES,
+            *(name for name in SCRATCH_ONLY if name not in LEASES)]
 
 
 def by_strategy(document):
