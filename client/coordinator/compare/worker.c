@@ -63,16 +63,17 @@ static void note_announcement(void *context, const Baton__Reply *reply)
     run->victim_has_read = true;
 }
 
-/* However long the machine takes to restart Redis, that is a stall to sit out, not a failure. */
+/* However long the machine takes to restart Redis, that is a stall to sit out, not a failure. So is
+ * the pause of a daemon that has lost all its connections, and one of them while it logged in. */
 static baton_status send_job(const trial *run, const operation *job, const Baton__Request *request,
                              call_options options, Baton__Reply **reply)
 {
     int64_t deadline_ms = clock_now_ms() + options.timeout_ms;
+    bool sits_out = run->fault == FAULT_REDIS_RESTART || run->fault == FAULT_MYSQL_DISCONNECT;
     for (;;) {
         baton_status status = call_run(run->clients[job->worker], request, &options, reply);
         options.timeout_ms = deadline_ms - clock_now_ms();
-        if (status != BATON_UNAVAILABLE || run->fault != FAULT_REDIS_RESTART ||
-            options.timeout_ms <= 0 || interrupted())
+        if (status != BATON_UNAVAILABLE || !sits_out || options.timeout_ms <= 0 || interrupted())
             return status;
         call_free_reply(*reply);
     }
