@@ -143,7 +143,7 @@ def test_a_store_that_the_file_or_the_daemons_do_not_have_is_refused(baton, daem
     other = "mysql" if mysql.is_postgres else "postgres"
     for verb in ("compare", "advise", "anomalies"):
         done = baton(verb, "--config", daemon.config_path, "--store", other, expect=64)
-        assert f"names a {mysql.product}" in done.stderr
+        assert f"is for {mysql.product}" in done.stderr
     done = baton("bench", "deduct", "--store", other, "--duration", "10ms", expect=64)
     assert f"the daemons use {mysql.product}" in done.stderr
     assert ledger_rows(mysql) == [[], []]

@@ -1,31 +1,17 @@
 """The coordinator behind PgBouncer, where no session is its own."""
 
-import shutil
-
 import pytest
 
-from harness import wait_until
 from harness.lab import REAL, by_strategy
-from harness.postgres import as_owner, hand_over
+from test_postgres_pooler import make_pooler  # noqa: F401
 
-PGBOUNCER = shutil.which("pgbouncer", path="/usr/sbin:/usr/bin:/usr/local/bin")
-pytestmark = [pytest.mark.postgres_only, pytest.mark.skipif(not PGBOUNCER, reason="no pgbouncer")]
+pytestmark = pytest.mark.postgres_only
 
 
 @pytest.fixture
-def pooled(scope, mysql, make_cluster):
+def pooled(make_pooler, make_cluster):  # noqa: F811
     """The path of a running daemon's configuration, which names the pooler."""
-    folder, port = scope.new_folder("pooler"), scope.port()
-    (folder / "users").write_text(f'"{mysql.user}" "{mysql.password}"\n')
-    (folder / "pooler.ini").write_text(
-        f"[databases]\n* = host={mysql.host} port={mysql.port}\n"
-        f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
-        "auth_type = plain\nauth_file = users\npool_mode = transaction\n")
-    hand_over(folder)
-    scope.spawn(*as_owner(), PGBOUNCER, "pooler.ini", cwd=folder)
-    wait_until(lambda: mysql.server.query("SELECT 1", host="127.0.0.1", port=port, options=""),
-               ignoring=mysql.server.Error)
-    (daemon,) = make_cluster(1, overrides={"mysql": {"host": "127.0.0.1", "port": port}})
+    (daemon,) = make_cluster(1, overrides={"mysql": {"port": make_pooler("transaction", 10)}})
     return daemon.config_path
 
 

@@ -62,7 +62,6 @@ def test_real_strategies_survive_a_killed_daemon(baton, sql_store):
     under(baton, sql_store, "kill", REAL)
 
 
-@pytest.mark.both_stores
 def test_real_strategies_survive_the_loss_of_their_connections(baton, sql_store):
     results = under(baton, sql_store, "mysql-disconnect", REAL)
     assert results["for-update"]["retries"] >= 1

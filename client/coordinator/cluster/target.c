@@ -164,7 +164,7 @@ static int open_database(target *self)
     self->store = self->settings.sql.kind;
     if (self->wanted.store_name && self->wanted.store != self->store)
         return invocation_usage_error(self->call,
-                                      "--store is %s, but %s names a %s; leave --store out, or "
+                                      "--store is %s, but %s is for %s; leave --store out, or "
                                       "use --sandbox N for private servers",
                                       self->wanted.store_name, self->config_path,
                                       store_product(self->store));
@@ -207,7 +207,7 @@ static int check_daemons(target *self)
                                       self->wanted.store_name, store_product(used));
     if (self->database && self->store != used)
         return invocation_fail(self->call, EXIT_UNAVAILABLE,
-                               "%s names a %s, but the daemons use %s; --config must name the "
+                               "%s is for %s, but the daemons use %s; --config must name the "
                                "database that the daemons use",
                                self->config_path, store_product(self->store), store_product(used));
     self->store = used;

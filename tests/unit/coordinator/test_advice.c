@@ -159,6 +159,17 @@ static void speed_never_outweighs_a_violation_or_an_unserved_job(void **state)
     expect(&f, "No strategy", "atomic is out");
 }
 
+static void the_advice_names_the_databases_own_mechanism(void **state)
+{
+    (void)state;
+    fixture f;
+    prepare(&f, 0, 0);
+    measure(&f, (double[]){90, 90, 90, 90, 10, 90});
+    expect(&f, "Use get-lock: GET_LOCK", "get-lock was correct");
+    f.results.store = SQL_POSTGRES;
+    expect(&f, "Use get-lock: a session's advisory lock", "get-lock was correct");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -169,6 +180,7 @@ int main(void)
         cmocka_unit_test(too_few_rounds_are_said_to_be_so),
         cmocka_unit_test(a_balance_that_must_stand_still_gets_a_lock),
         cmocka_unit_test(speed_never_outweighs_a_violation_or_an_unserved_job),
+        cmocka_unit_test(the_advice_names_the_databases_own_mechanism),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
