@@ -2,10 +2,11 @@
 
 import contextlib
 import threading
+from types import SimpleNamespace
 
 import pytest
 
-from harness import holds_for, wait_until
+from harness import Database, holds_for, wait_until
 from ledger_kit import SAFE, balances, locked, open_accounts
 from lockkit import Wire, status_of
 
@@ -16,7 +17,8 @@ BINARY_LOGS = {"no binary log": [], "binary log": ["--log-bin=log", "--sync-binl
 @pytest.fixture
 def private_mysql(make_mysql, sql_store, request):
     if sql_store.name == "postgres":
-        return make_mysql()
+        needs_standby = "limbo" in request.fixturenames
+        return Database(request.getfixturevalue("pair").primary) if needs_standby else make_mysql()
     # A commit of statistics that stalls would keep tables from being opened.
     return make_mysql("--innodb-stats-persistent=0",
                       *BINARY_LOGS[getattr(request, "param", "no binary log")])
@@ -33,6 +35,28 @@ def stall(database):
     threading.Thread(target=write, daemon=True).start()
     wait_until(lambda: database.running("INSERT INTO ballast%"))
     holds_for(0.1, lambda: database.running("INSERT INTO ballast%"), "the stalled commit")
+
+
+@pytest.fixture
+def limbo(private_mysql, request):
+    """From begin() to end(), commits are not safe, and after reveal() they are visible even so.
+
+    InnoDB shows a commit that waits for the disk. PostgreSQL does not, but it shows one whose wait
+    for the standby was cancelled.
+    """
+    server = private_mysql.server
+    if not private_mysql.is_postgres:
+        return SimpleNamespace(begin=lambda: stall(private_mysql), reveal=lambda: None,
+                               end=server.resume_disk)
+
+    def reveal():
+        waiting = "FROM pg_stat_activity WHERE wait_event = 'SyncRep'"
+        cancelled = server.query(f"SELECT backend_xid::text, pg_cancel_backend(pid) {waiting}")
+        wait_until(lambda: not server.query(f"SELECT 1 {waiting} AND backend_xid::text = ANY(%s)",
+                                            [number for number, _ in cancelled]))
+
+    standby = request.getfixturevalue("pair").replica
+    return SimpleNamespace(begin=standby.freeze, reveal=reveal, end=standby.thaw)
 
 
 def crash(database):
@@ -70,18 +94,21 @@ def test_a_retry_is_not_acknowledged_from_a_commit_that_a_crash_loses(private_my
 
 
 @pytest.mark.both_stores
-def test_no_kind_of_answer_shows_a_commit_that_is_not_on_disk(private_mysql, make_cluster, baton):
+def test_no_kind_of_answer_shows_a_commit_that_is_not_on_disk(private_mysql, make_cluster, baton,
+                                                              limbo):
     writer, reader, other_reader = make_cluster(3, overrides={"mysql": {"pool": 32}})
     open_accounts(baton, "a")
     baton("hold", "a", 5, "--key", "h", expect=0)
     capture = {"job": {"operation": "OPERATION_CAPTURE", "key": b"h"}}
     opening = {"create_account": {"account": b"b"}}
     binding = {"open_submission": {"name": b"file", "digest": bytes(32), "rows": 1}}
-    stall(private_mysql)
+    limbo.begin()
     assert set(ask_each(writer, [{"ledger": each} for each in (
         deduction(), opening, binding)])) <= {
             "unknown", "timeout"}
+    limbo.reveal()
     assert ask_each(writer, [{"ledger": {"job": {**capture["job"], "no_wait": True}}}]) != ["ok"]
+    limbo.reveal()
     assert balances(private_mysql) == {"a": 94, "b": 0}, "the commits must be visible"
 
     retries = [deduction(strategy=strategy.encode()) for strategy in SAFE]
@@ -98,25 +125,44 @@ def test_no_kind_of_answer_shows_a_commit_that_is_not_on_disk(private_mysql, mak
     with locked(private_mysql, "a"):  # a blocked job looks for its key without the row's lock
         assert ask_each(reader, [{"ledger": deduction(no_wait=True)}]) == ["unknown"]
 
-    private_mysql.server.resume_disk()
+    limbo.end()
     assert baton.json("deduct", "a", 1, "--key", "k")["replayed"]
 
 
+@pytest.mark.postgres_only
+def test_nothing_is_acknowledged_or_refused_while_the_disk_stalls(private_mysql, make_cluster,
+                                                                  baton):
+    writer, reader = make_cluster(2, overrides={"mysql": {"pool": 32}})
+    open_accounts(baton, "a")
+    changes = [deduction(), {"create_account": {"account": b"b"}}]
+    questions = [*changes, *(deduction(strategy=strategy.encode()) for strategy in SAFE),
+                 deduction("other", "100"), {"show_account": {"account": b"b"}}, {"audit": {}}]
+    stall(private_mysql)
+    for daemon, requests in ((writer, changes), (reader, questions)):
+        assert set(ask_each(daemon, [{"ledger": each} for each in requests])) <= {
+            "unknown", "timeout"}
+    assert balances(private_mysql) == {"a": 100}
+    private_mysql.server.resume_disk()
+    assert baton.json("deduct", "a", 1, "--key", "k", "-w", 30)["replayed"]
+    assert balances(private_mysql) == {"a": 99, "b": 0}
+
+
 @pytest.mark.both_stores
-def test_a_cron_job_is_not_started_or_skipped_on_a_record_that_is_not_on_disk(private_mysql,
+def test_a_cron_job_is_not_started_or_skipped_on_a_record_that_is_not_on_disk(private_mysql, limbo,
                                                                               make_cluster):
     cluster = make_cluster(2)
     runner = Wire(cluster[0])
     token = runner.acquire("job").grant.token
-    stall(private_mysql)
+    limbo.begin()
     start = {"cron": {"name": b"job", "start": {"token": token, "min_gap_ms": 60000}}}
     end = {"cron": {"name": b"job", "end": {"token": token}}}
     firing = {"cron": {"name": b"job", "start": {"min_gap_ms": 60000}}}
     history = {"cron": {"name": b"job", "history": {}}}
     for request in (start, start, firing, history, end, end):
         assert ask_each(cluster[1], [request])[0] in ("unknown", "unavailable"), request
+        limbo.reveal()
         assert private_mysql.value("SELECT COUNT(*) FROM baton_cron_runs") == 1
-    private_mysql.server.resume_disk()
+    limbo.end()
     assert ask_each(cluster[1].wait_ready(), [firing]) == ["skipped"]
 
 

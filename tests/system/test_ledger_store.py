@@ -9,7 +9,17 @@ import pytest
 from harness import ROOT, holds_for, wait_until
 from ledger_kit import assert_clean_audit, balances, open_accounts
 
-MIGRATIONS = sorted(path.name for path in (ROOT / "daemon/store/sql/mysql/schema").glob("*.sql"))
+STORE = ROOT / "daemon/store/sql"
+
+
+def schema_files(database, pattern):
+    return sorted(path.name for path in (STORE / database.group / "schema").glob(pattern))
+
+
+def assert_each_file_was_applied_once(cluster, database):
+    logs = "".join(daemon.log for daemon in cluster)
+    applied = re.findall(r"schema_(?:migrated|upgraded): applied (\S+)", logs)
+    assert sorted(applied) == schema_files(database, "**/*.sql")
 
 
 @pytest.mark.both_stores
@@ -17,8 +27,8 @@ def test_daemons_that_start_together_create_the_database_and_migrate_once(make_c
     mysql.start_afresh()
     cluster = make_cluster(4)
     applied = mysql.query("SELECT name FROM baton_migrations ORDER BY version")
-    assert [name for name, in applied] == MIGRATIONS
-    assert sum(daemon.log.count("schema_migrated") for daemon in cluster) == len(MIGRATIONS)
+    assert [name for name, in applied] == schema_files(mysql, "*.sql")
+    assert_each_file_was_applied_once(cluster, mysql)
 
 
 @pytest.mark.mysql_only("GET_LOCK, which does not hold across Galera")
@@ -32,20 +42,21 @@ def test_migrations_need_no_named_lock(make_cluster, mysql):
                 wait_until, lambda: mysql.value(waiting, f"SELECT GET_LOCK('{name}%"))
             cluster = make_cluster(4)
         assert waited.result(), "that is the lock that they try"
-    assert sum(daemon.log.count("schema_migrated") for daemon in cluster) == len(MIGRATIONS)
+    assert_each_file_was_applied_once(cluster, mysql)
 
 
 def test_two_daemons_can_run_any_statement_of_the_schema_at_once():
     """A migration that does more than this needs a lock that holds across a cluster."""
-    for path in (ROOT / "daemon/store/sql/mysql/schema").rglob("*.sql"):
+    for path in STORE.glob("*/schema/**/*.sql"):
         for statement in re.sub("-- .*", "", path.read_text()).strip().rstrip(";").split(";"):
-            assert statement.strip().startswith("CREATE TABLE IF NOT EXISTS "), path
+            assert re.match(r"\s*CREATE (TABLE|INDEX) IF NOT EXISTS ", statement), path
 
 
 def test_a_migration_that_was_cut_short_runs_again(baton, daemon, mysql):
     open_accounts(baton, "a")
     daemon.terminate()
     mysql.query("DELETE FROM baton_migrations")
+    mysql.query("DELETE FROM baton_upgrades")
     mysql.query("DROP TABLE baton_holds")
     daemon.start()
     baton("hold", "a", 100, "--key", "h", expect=0)

@@ -179,7 +179,7 @@ class PostgresDatabase(Database):
         return self._count_sessions("state = 'active'", f"%{pattern}")
 
     def waiting_for_accounts(self):
-        return self._count_sessions("wait_event_type = 'Lock'", "%baton_accounts%FOR UPDATE%")
+        return self._count_sessions("wait_event_type = 'Lock'", "%baton_accounts%")
 
     def _count_sessions(self, condition, pattern):
         return self.value(f"SELECT COUNT(*) FROM pg_stat_activity WHERE {condition} AND datname = "
