@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from harness import Database, holds_for, wait_until
-from ledger_kit import SAFE, balances, locked, open_accounts
+from ledger_kit import SAFE, balances, locked, open_accounts, waiting_statements
 from lockkit import Wire, status_of
 
 BINARY_LOGS = {"no binary log": [], "binary log": ["--log-bin=log", "--sync-binlog=1"],
@@ -122,6 +122,8 @@ def test_no_kind_of_answer_shows_a_commit_that_is_not_on_disk(private_mysql, mak
         {"find_accounts": {"accounts": [b"b"]}}, {"show_history": {"account": b"a"}},
         {"audit": {}}, {"show_submission": {"name": b"file"}}]
     assert set(ask_each(reader, [{"ledger": each} for each in questions])) <= {"unknown", "timeout"}
+    wait_until(lambda: not waiting_statements(private_mysql))
+    limbo.reveal()  # or a retry's commit may keep the row's lock
     with locked(private_mysql, "a"):  # a blocked job looks for its key without the row's lock
         assert ask_each(reader, [{"ledger": deduction(no_wait=True)}]) == ["unknown"]
 
