@@ -6,6 +6,7 @@ import functools
 import os
 import pwd
 import secrets
+import select
 import shutil
 import signal
 import subprocess
@@ -99,6 +100,18 @@ def _as_bytes(text, cursor):
 def _as_plain_utc(text, cursor):
     moment = psycopg2.extensions.PYDATETIMETZ(text, cursor)
     return moment and moment.astimezone(datetime.timezone.utc).replace(tzinfo=None)
+
+
+def _await(connection):
+    """In place of libpq's own waiting, which a test's time limit could not interrupt."""
+    while (state := connection.poll()) != psycopg2.extensions.POLL_OK:
+        ready = select.poll()
+        ready.register(connection,
+                       select.POLLIN if state == psycopg2.extensions.POLL_READ else select.POLLOUT)
+        ready.poll()
+
+
+psycopg2.extensions.set_wait_callback(_await)
 
 
 class Cursor(psycopg2.extensions.cursor):
