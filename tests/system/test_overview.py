@@ -177,7 +177,8 @@ def test_a_reload_shows_the_stores_renewed_certificates(scope, authority, make_r
             shutil.copy(source, target)
 
     def shown():
-        return [daemon.metric(f'{EXPIRY}{{certificate="{store}"}}') for store in ("redis", "mysql")]
+        return [daemon.metric(f'{EXPIRY}{{certificate="{store}"}}')
+                for store in ("redis", database.group)]
 
     renew(1)
     redis = make_redis("--tls-port", port, "--tls-cert-file", cert, "--tls-key-file", key,

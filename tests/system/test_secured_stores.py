@@ -40,7 +40,10 @@ def test_mysql_is_verified_by_name_against_the_given_or_the_system_authorities(
     scope.run("openssl", "rehash", folder, expect=0)
     database.server.require_tls()
     make_daemon({"mysql": secure})
-    for system in ({"SSL_CERT_FILE": authority.path}, {"SSL_CERT_DIR": folder}):
+    systems = [{"SSL_CERT_FILE": authority.path}]
+    if not database.is_postgres:  # libpq takes a file of authorities, and no folder
+        systems.append({"SSL_CERT_DIR": folder})
+    for system in systems:
         make_daemon({"mysql": {**secure, "tls_ca": None}}, env=system)
         make_daemon({"mysql": {**secure, "tls_ca": stranger.path}}, env=system,
                     wait=False).wait_unready(failure)
@@ -155,7 +158,8 @@ def test_a_reload_tries_at_once_with_the_new_files(scope, make_tls_mysql, author
         return re.search(r"attempts are now ([2-9]|\d\d)m", daemon.http("/readyz")[1])
 
     daemon.wait_unready(f"TLS to {database.product}")
-    wait_until(pauses_for_minutes)
+    if not database.is_postgres:  # which bans no host, and so earns no pause
+        wait_until(pauses_for_minutes)
     daemon.configure({"mysql": {"tls_ca": "/nonexistent"}})
     daemon.reload()
     daemon.wait_for_log("the old settings stay in force")
