@@ -146,7 +146,7 @@ def test_without_a_writer_each_server_is_named_and_the_coordinator_follows_too(p
     daemon.wait_unready(f"{pair.primary.address} is unreachable")
     holds_for(1, lambda: not daemon.ready)
     pair.promote()
-    daemon.wait_ready().wait_for_log("waits for no replica")
+    daemon.wait_ready().wait_for_log(f"waits for no {pair.follower}")
 
 
 def test_commits_that_wait_for_a_lost_replica_are_not_ready_and_do_not_pile_up(pair, mysql, daemon,

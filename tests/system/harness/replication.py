@@ -20,6 +20,8 @@ WITH_GTIDS = ["--gtid-mode=ON", "--enforce-gtid-consistency=ON"]
 class SemiSyncPair:
     """A primary whose commits wait for its read-only replica, however long that takes."""
 
+    follower = "replica"  # in messages
+
     def __init__(self, scope):
         if IS_MARIADB:
             self._source = "master"
@@ -75,6 +77,8 @@ class SemiSyncPair:
 
 class SyncStandbyPair:
     """The same on PostgreSQL: a primary whose commits wait for its hot standby."""
+
+    follower = "standby"
 
     def __init__(self, scope):
         primary = PostgresServer(scope)
