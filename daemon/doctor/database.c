@@ -10,6 +10,7 @@
 #include "daemon/store/sql/examine.h"
 #include "daemon/store/sql/migrate.h"
 #include "daemon/store/sql/session.h"
+#include "daemon/store/sql/tls_copy.h"
 #include "daemon/store/sql/writable.h"
 
 enum { SLOW_LOGIN_MS = 1000 /* for which a daemon that starts waits, before it goes on without */ };
@@ -29,11 +30,16 @@ struct database_survey {
 static void reach_server(visit *self, size_t index, server *out)
 {
     const sql_settings *config = &self->config->sql;
-    db_dialing how = {config, settings_sql_server(config, index), STATEMENT_TIMEOUT_MS,
+    /* As a daemon does: a client library may refuse a key for the mode of its file. */
+    tls_copy *files = tls_copy_new(&config->tls, &out->why);
+    sql_settings copied = *config;
+    copied.tls = files ? tls_copy_settings(files) : config->tls;
+    db_dialing how = {&copied, settings_sql_server(config, index), STATEMENT_TIMEOUT_MS,
                       STATEMENT_TIMEOUT_MS};
     db_dial_end end = DIAL_CONNECTED;
     int64_t began_ms = clock_now_ms();
     db *connection = db_dial(&how, &end, &out->why);
+    tls_copy_free(files);
     if (connection && !db_read_role(connection, &out->role, &out->why)) {
         db_close(connection);
         connection = NULL;

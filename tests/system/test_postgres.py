@@ -1,5 +1,6 @@
 """Where PostgreSQL would break a promise if it were treated as MySQL is."""
 
+import os
 import re
 
 import pytest
@@ -141,6 +142,45 @@ def test_names_stay_text_in_the_arrays_of_a_large_batch(mysql, daemon, baton, od
     assert baton.json("audit")["ok"]
 
 
+def test_a_daemon_on_a_promoted_standby_is_refused_while_the_old_primary_serves(pair, make_daemon,
+                                                                                baton):
+    database = Database(pair.primary)
+    baton.servers = old = make_daemon({"mysql": database.settings})
+    open_accounts(baton, "a")
+    wait_until(lambda: database.value("SELECT beat FROM baton_daemons") > 1)
+    new = make_daemon({"mysql": database.on(pair.replica).settings}, wait=False)
+    new.wait_unready("it is a standby")
+    old.freeze()  # so that the copy has its latest beat
+    pair.open_replica()
+    wait_until(lambda: new.ready or "writes to another" in new.http("/readyz")[1])
+    assert not new.ready
+    old.thaw()
+    baton("deduct", "a", 100, expect=0)
+    baton("deduct", "a", 100, "-w", 1, servers=new, expect=69)
+
+
+def test_tables_are_made_beside_the_journal_wherever_the_path_begins(mysql, daemon, baton):
+    open_accounts(baton, "a")
+    assert daemon.terminate() == 0
+    mysql.query(f"CREATE SCHEMA {mysql.user}; DROP TABLE baton_migrations, baton_upgrades")
+    assert baton.json("account", "show", "a", servers=daemon.start())["balance"] == "100"
+    assert not mysql.query("SELECT 1 FROM pg_tables WHERE schemaname = %s", mysql.user)
+
+
+def test_tls_ignores_the_home_folder_and_the_mode_of_a_key(scope, make_mysql, authority,
+                                                           make_daemon, baton):
+    database = make_mysql(tls=(*authority.issue(), authority.path))
+    (scope.folder / ".postgresql").mkdir()
+    (scope.folder / "index").touch()
+    (scope.folder / "ca.cnf").write_text("[ca]\ndefault_ca = ca\ndatabase = index\n")
+    cert, key = authority.issue("stranger")
+    scope.run("openssl", "ca", "-gencrl", "-config", "ca.cnf", "-cert", cert, "-keyfile", key,
+              "-md", "sha256", "-crldays", 1, "-out", ".postgresql/root.crl", expect=0)
+    login = {**database.settings, **authority.client(), "host": "localhost"}
+    os.chmod(login["tls_key"], 0o660)
+    baton("doctor", "--config", make_daemon({"mysql": login}).config_path, expect=0)
+
+
 def test_a_socket_is_named_by_its_folder_or_its_path(mysql, make_daemon, baton):
     login = {"host": None, "port": None}
     baton.servers = make_daemon({"mysql": {**login, "socket": mysql.server.socket}})
@@ -154,6 +194,7 @@ def test_what_libpq_would_guess_at_is_refused(mysql, make_daemon):
     mysql.query(f"REVOKE CREATE ON SCHEMA public FROM {stranger['user']}")
     mistakes = [
         ({}, {"PGHOSTADDR": "127.0.0.1"}, "PGHOSTADDR is set"),
+        ({}, {"PGOPTIONS": "-c search_path=app"}, "PGOPTIONS is set"),
         ({"host": "127.0.0.1,127.0.0.1"}, {}, "list several in postgres.hosts"),
         ({"database": f"dbname={mysql.name}"}, {}, "has no database"),
         ({"tls": True}, {"PGSSLMODE": "disable"}, "TLS to PostgreSQL"),

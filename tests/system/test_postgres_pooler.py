@@ -3,18 +3,19 @@
 import psycopg2
 import pytest
 
-from harness import wait_until
+from harness import Database, wait_until
 from harness.postgres import as_owner, hand_over
 from harness.process import find_server
 from ledger_kit import SAFE, assert_clean_audit, balances, locked, open_accounts
+from lockkit import Wire, status_of
 
 pytestmark = pytest.mark.postgres_only
 
 
 @pytest.fixture
 def make_pooler(scope, mysql):
-    """make_pooler(mode, size): the port of a PgBouncer before the test's database."""
-    def make(mode, size):
+    """make_pooler(mode, size): the port of a PgBouncer before the test's database, or another."""
+    def make(mode, size, mysql=mysql):
         folder, port = scope.new_folder("pgbouncer"), scope.port()
         (folder / "users").write_text(f'"{mysql.user}" "{mysql.password}"\n')
         (folder / "pgbouncer.ini").write_text(
@@ -72,6 +73,30 @@ def test_each_transaction_has_batons_settings_whichever_session_it_gets(mysql, m
         ("on 1100ms read committed 10s",)]
     with locked(mysql, "a"):
         baton("deduct", "a", 1, "-w", 0, expect=1)
+
+
+def test_what_another_client_left_in_a_session_hides_no_table(mysql, make_pooler, make_daemon):
+    port = make_pooler("transaction", 1)
+    ask(mysql, port, "SET search_path = ''")
+    make_daemon({"mysql": {"port": port}})
+
+
+def test_commits_that_wait_for_a_lost_standby_do_not_pile_up(pair, make_pooler, make_daemon, baton):
+    database = Database(pair.primary)
+    port = make_pooler("transaction", 10, database)
+    baton.servers = daemon = make_daemon({"mysql": {**database.settings, "port": port}})
+    open_accounts(baton, "a")
+    pair.replica.freeze()
+    wires = [Wire(daemon) for _ in range(8)]
+    for _ in range(10):
+        asked = [wire.send(timeout_ms=300, ledger={"show_account": {"account": b"a"}})
+                 for wire in wires]
+        assert "ok" not in {status_of(wire.reply(number)) for wire, number in zip(wires, asked)}
+    assert database.value("SELECT COUNT(*) FROM pg_stat_activity "
+                          "WHERE wait_event = 'SyncRep'") <= 24
+    daemon.wait_unready("has yet to finish")
+    pair.replica.thaw()
+    baton("deduct", "a", 1, servers=daemon.wait_ready(), expect=0)
 
 
 def test_pooling_by_statement_is_refused(make_pooler, make_daemon, mysql):

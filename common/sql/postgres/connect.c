@@ -43,6 +43,7 @@ static PGconn *start(const db_dialing *how)
         {"gssencmode", "disable"},
         {"sslmode", tls->on ? "verify-full" : "disable"},
         {"sslrootcert", tls->ca ? tls->ca : system_authorities_file()},
+        {"sslcrl", NO_FILE},
         {"sslcert", tls->cert ? tls->cert : NO_FILE},
         {"sslkey", tls->key ? tls->key : NO_FILE},
     };
@@ -61,11 +62,11 @@ static PGconn *start(const db_dialing *how)
 /* libpq has no way to unset these variables, and would pick among a list of hosts by itself. */
 static bool has_one_target(const db_dialing *how, failure *why)
 {
-    static const char *const variables[] = {"PGHOSTADDR", "PGSERVICE"};
+    static const char *const variables[] = {"PGHOSTADDR", "PGSERVICE", "PGOPTIONS"};
     for (size_t i = 0; i < COUNT_OF(variables); i++) {
         if (getenv(variables[i]))
             return fail(why,
-                        "%s is set in the environment, and could lead to another PostgreSQL than "
+                        "%s is set in the environment, and could lead to other tables than "
                         "the settings name; unset it",
                         variables[i]);
     }

@@ -50,7 +50,11 @@ bool pq_prepare(db *self, const sql_settings *config, db_creator *create, failur
                     self->place.text, self->version, DB_OLDEST_POSTGRES);
     if (self->is_pooled && !allows_transactions(self, why))
         return false;
-    /* Only a warning tells of a commit that no standby has. */
-    return db_set(self, (const char *const[]){"client_min_messages = warning", NULL}) == DB_OK ||
+    static const char *const assignments[] = {
+        "client_min_messages = warning", /* only that tells of a commit that no standby has */
+        "search_path = DEFAULT",         /* pg_dump leaves an empty one in a pooler's session */
+        NULL,
+    };
+    return db_set(self, assignments) == DB_OK ||
            fail(why, "cannot use PostgreSQL at %s: %s", self->place.text, db_error(self));
 }

@@ -13,11 +13,14 @@
 #define SELECT_DAEMON                                                                              \
     "SELECT redis_database, redis_up, epoch, member_since, beat, stopped, id, node, "              \
     "redis_address, key_prefix, redis_run, mysql_server"
-/* What tells a server from a replica that takes writes. A standby of PostgreSQL's takes none. */
+/* What tells a server from a replica that takes writes. A standby of PostgreSQL's has the
+ * identifier of its primary, and gets a new timeline when it is promoted. */
 #define SELECT_SERVER                                                                              \
-    SQL_EITHER("SELECT @@global.server_id; SHOW GLOBAL VARIABLES WHERE Variable_name IN "          \
-               "('wsrep_on', 'group_replication_group_name')",                                     \
-               "SELECT system_identifier FROM pg_control_system()")
+    SQL_EITHER(                                                                                    \
+        "SELECT @@global.server_id; SHOW GLOBAL VARIABLES WHERE Variable_name IN "                 \
+        "('wsrep_on', 'group_replication_group_name')",                                            \
+        "SELECT system_identifier # ('x' || LEFT(pg_walfile_name(pg_current_wal_lsn()), 8))"       \
+        "::bit(32)::bigint FROM pg_control_system()")
 
 static void read_text(char *out, size_t size, const db_row *row, unsigned column)
 {

@@ -2,9 +2,15 @@
 
 #include "daemon/store/sql/statements/clauses.h"
 
+/* CREATE looks only at the first schema of the path, and its empty tables would hide those that
+ * are in a later one. */
+#define BESIDE_THE_JOURNAL                                                                         \
+    "SELECT set_config('search_path', relnamespace::regnamespace::text, TRUE) FROM pg_class "      \
+    "WHERE oid = to_regclass('baton_journal');"
 /* On PostgreSQL, one of two who create a table at once fails, in spite of IF NOT EXISTS. The lock
  * lasts until the end of the statements that are sent with it, which commit together. */
-#define ONE_AT_A_TIME SQL_ON_POSTGRES("SELECT pg_advisory_xact_lock(1650553967, 1);")
+#define ONE_AT_A_TIME                                                                              \
+    SQL_ON_POSTGRES("SELECT pg_advisory_xact_lock(1650553967, 1);" BESIDE_THE_JOURNAL)
 #define APPLIED_AT                                                                                 \
     SQL_EITHER("applied_at DATETIME(6) NOT NULL DEFAULT CURRENT_TIMESTAMP(6)) ENGINE = InnoDB;",   \
                "applied_at TIMESTAMPTZ NOT NULL DEFAULT now());")

@@ -23,8 +23,23 @@ static void take_id(void *context, const db_row *row)
         found->ids[found->count++] = (uint64_t)db_row_number(row, 0);
 }
 
+/* A pooler's numbers are not the server's, so every write of baton's that has stalled counts. */
+static db_status keep_as_many_as_stalled(db *connection, size_t *count)
+{
+    int64_t stalled = 0;
+    db_status status =
+        db_number(connection, &stalled,
+                  "SELECT COUNT(*) FROM pg_stat_activity WHERE datname = current_database() AND "
+                  "application_name = 'baton' AND state = 'active' AND backend_xid IS NOT NULL AND "
+                  "wait_event_type <> 'Lock' AND query_start < " SQL_NOW " - " SECONDS("0.25"));
+    *count = MIN(*count, (size_t)stalled);
+    return status;
+}
+
 db_status store_keep_committing(db *connection, uint64_t *ids, size_t *count)
 {
+    if (db_is_pooled(connection))
+        return keep_as_many_as_stalled(connection, count);
     buffer sql = {0};
     buffer_puts(&sql, SQL_EITHER("SELECT id FROM information_schema.processlist WHERE id IN (",
                                  "SELECT pid FROM pg_stat_activity WHERE pid IN ("));
