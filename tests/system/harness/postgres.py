@@ -1,8 +1,11 @@
 """A real PostgreSQL, and a database on it for each test, with the interface of mysql.py."""
 
+import base64
 import contextlib
 import datetime
 import functools
+import hashlib
+import hmac
 import os
 import pwd
 import secrets
@@ -67,11 +70,22 @@ def hand_over(path):
             os.chown(each, owner.pw_uid, owner.pw_gid)
 
 
+def quick_secret(password):
+    """What the server stores of it, with one round of hashing for the usual 4,096. Those would be
+    most of the work of starting a daemon that has sanitizers."""
+    salt = secrets.token_bytes(16)
+    salted = hashlib.pbkdf2_hmac("sha256", password.encode(), salt, 1)
+    client, server = (hmac.digest(salted, name, "sha256")
+                      for name in (b"Client Key", b"Server Key"))
+    parts = (salt, hashlib.sha256(client).digest(), server)
+    return "SCRAM-SHA-256$1:{}${}:{}".format(*(base64.b64encode(each).decode() for each in parts))
+
+
 @functools.cache
 def _fresh_data():
     """A data folder to copy and its password. The folder goes when this process ends."""
     folder, password = tempfile.TemporaryDirectory(prefix="baton-data-"), secrets.token_hex(12)
-    Path(folder.name, "password").write_text(password)
+    Path(folder.name, "password").write_text(quick_secret(password))
     hand_over(Path(folder.name))
     made = subprocess.run(
         [*as_owner(), postgres_program("initdb"), "--pgdata=data", f"--username={SUPERUSER}",
@@ -152,7 +166,7 @@ class PostgresDatabase(Database):
         """It owns the tables that it makes, and has four rights on those of the administrator."""
         user = f"plain_{secrets.token_hex(4)}"
         rights = "SELECT, INSERT, UPDATE, DELETE"
-        self.query(f"CREATE USER {user} PASSWORD 'secret';"
+        self.query(f"CREATE USER {user} PASSWORD '{quick_secret('secret')}';"
                    f"REVOKE ALL ON DATABASE {self.name} FROM PUBLIC;"
                    f"GRANT CONNECT ON DATABASE {self.name} TO {user};"
                    f"GRANT CREATE, USAGE ON SCHEMA public TO {user};"
