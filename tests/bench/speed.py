@@ -18,9 +18,11 @@ SPREAD_ACCOUNTS = 10000
 # work, baton's contestant, the peer, the field, the target for baton's figure over the peer's
 ROWS = [
     ("Deductions a second, one account", "deduct hot", "FOR UPDATE hot", "ops_per_s", ">= 8"),
+    ("The same deductions", "deduct hot", "FOR UPDATE, 2 clients hot", "ops_per_s", None),
     ("Three-leg orders a second, hot accounts", "orders", "FOR UPDATE orders", "ops_per_s", ">= 8"),
     ("The same orders", "orders", "FOR UPDATE, merged orders", "ops_per_s", ">= 8"),
     ("`submit`, rows a second", "submit", "FOR UPDATE hot", "ops_per_s", ">= 40"),
+    ("The same file", "submit", "FOR UPDATE, 2 clients hot", "ops_per_s", None),
     ("Deductions a second, 10,000 accounts", "deduct spread", "FOR UPDATE spread", "ops_per_s",
      ">= 3"),
     ("One deduction, idle, p50 ms", "deduct alone", "FOR UPDATE alone", "p50_ms", "<= 1.5"),
@@ -60,6 +62,7 @@ class Contest:
         return {
             "deduct hot": bench("deduct"),
             "FOR UPDATE hot": lambda: self.deduct_directly(100, 1),
+            "FOR UPDATE, 2 clients hot": lambda: self.deduct_directly(2, 1),
             "orders": bench("deduct", legs=3),
             "FOR UPDATE orders": lambda: self.deduct_directly(100, 3, "order", legs=3),
             "FOR UPDATE, merged orders":
