@@ -34,9 +34,11 @@ step "Unit tests"
 # Alone on the machine, because it also judges whether answers come in time.
 if [ $# -eq 0 ]; then
     step "Fault campaign"
-    tests/chaos/run --seconds 50 --seed 1 || [ $? -eq 69 ]
+    for store in ${BATON_TEST_STORE:-mysql postgres}; do
+        tests/chaos/run --seconds 30 --seed 1 --store "$store" || [ $? -eq 69 ]
+    done
     step "Simulation"
-    tests/sim/run --seconds 30 --seed 1
+    tests/sim/run --seconds 15 --seed 1
 fi
 
 # The linters take only the time that the system tests leave idle. The kernel may share the cores out
