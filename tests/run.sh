@@ -1,5 +1,6 @@
 #!/bin/sh
-# Installs what is missing, builds with sanitizers, lints, and runs every test.
+# Installs what is missing, builds with sanitizers, lints, and runs the tests.
+# BATON_TEST_ALL=1 adds the long ones, and BATON_TEST_STORE=mysql or postgres runs all on that one.
 # Arguments go to pytest, as in: tests/run.sh -k sandbox
 set -eu
 

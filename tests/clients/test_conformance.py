@@ -22,6 +22,7 @@ def queue_behind_own_lease(baton, drivers, **keys):
     return waits
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("fault", ["kill", "freeze"])
 def test_holders_waiters_and_observers_outlive_their_daemon(make_cluster, start_drivers, baton,
                                                             fault):

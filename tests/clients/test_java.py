@@ -46,6 +46,7 @@ def test_its_own_tests_pass(scope, make_cluster, authority, baton):
     assert run.returncode == 0, run.output
 
 
+@pytest.mark.long
 def test_the_readme_example_runs_with_a_jar_built_from_a_git_url(scope, secured):
     app = scope.new_folder("app")
     clone = readme_example("java", "sh").splitlines()[0]

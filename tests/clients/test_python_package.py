@@ -3,9 +3,12 @@
 import sys
 import zipfile
 
+import pytest
+
 from clientkit import git_repository, readme_example, readme_examples
 
 
+@pytest.mark.long
 def test_the_manual_runs_from_a_wheel_and_from_a_git_url(scope, secured):
     repository, wheels = git_repository(scope, "client/python"), scope.new_folder("wheels")
     # By way of a source archive, which must therefore be whole too.

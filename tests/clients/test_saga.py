@@ -152,6 +152,7 @@ STORIES = {  # an order's circumstances, how many requests it makes, and its end
 }
 
 
+@pytest.mark.long
 def test_an_order_killed_at_any_step_ends_complete_or_undone(shop, baton):
     def play(story, step, took_effect, expired=None):
         circumstances, steps, end = STORIES[story]

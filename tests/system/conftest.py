@@ -3,6 +3,8 @@
 BATON_BUILD          the build folder (default: build)
 BATON_TEST_STORE     mysql or postgres: the database of every test. Tests marked as only for the
                      other one are deselected.
+BATON_TEST_ALL       any value: also the tests marked `long`, and every case of those marked
+                     `sampled`. BATON_TEST_STORE implies it, and so does naming files or -k.
 BATON_TEST_MYSQL     mysql://user:password@host:port, to use your own server; the user must be
                      allowed to create databases named baton_test_*
 BATON_TEST_POSTGRES  postgres://user:password@host:port, likewise. Either of the two, set alone,
@@ -57,14 +59,23 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("sql_store", list(STORES), indirect=True)
 
 
+def _deselect(config, items, is_unwanted):
+    config.hook.pytest_deselected(items=list(filter(is_unwanted, items)))
+    items[:] = itertools.filterfalse(is_unwanted, items)
+
+
 def pytest_collection_modifyitems(config, items):
     def is_for_another_store(item):
         parameters = item.callspec.params if hasattr(item, "callspec") else {}
         given = parameters.get("sql_store") or _chosen_store()
         return given and _required_store(item) not in (None, given)
 
-    config.hook.pytest_deselected(items=list(filter(is_for_another_store, items)))
-    items[:] = itertools.filterfalse(is_for_another_store, items)
+    _deselect(config, items, is_for_another_store)
+    is_picked = config.getoption("file_or_dir") or config.getoption("keyword")
+    if not (is_picked or _chosen_store() or os.environ.get("BATON_TEST_ALL")):
+        firsts = {item.nodeid.split("[")[0]: item for item in reversed(items)}
+        _deselect(config, items, lambda item: item.get_closest_marker("long") or (
+            item.get_closest_marker("sampled") and item is not firsts[item.nodeid.split("[")[0]]))
 
 
 @pytest.hookimpl(hookwrapper=True)

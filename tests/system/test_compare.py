@@ -15,6 +15,7 @@ from harness.terminal import on_terminal, widest
 RACERS = ["none", "local-mutex", "get-lock-early-release"]
 
 
+@pytest.mark.sampled
 @pytest.mark.both_stores
 def test_the_quickstart_table_serves_everybody_with_each_real_strategy(baton, sql_store):
     output = baton("compare", *sandbox(sql_store, 3), expect=0, timeout=120).stdout

@@ -70,6 +70,7 @@ def image(scope):
     return tag
 
 
+@pytest.mark.long
 @pytest.mark.timeout(400)
 def test_two_containers_agree_on_the_ledger_and_run_a_cron_job_once(image):
     table = subprocess.run(

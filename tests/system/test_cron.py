@@ -22,6 +22,7 @@ def test_a_short_job_fired_seconds_apart_runs_once_and_the_rest_are_silent(clust
     assert baton("cron", "job", "-c", "echo ran; exit 3", expect=3).stdout == "ran\n"
 
 
+@pytest.mark.long
 def test_twenty_rounds_give_twenty_runs_whatever_the_clocks_and_redis_do(make_cluster, baton, scope,
                                                                          redis, mysql):
     """Five callers spread over 39 s of a 60 s gap. In two rounds Redis is wiped."""

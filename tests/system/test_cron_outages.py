@@ -10,6 +10,7 @@ from harness import holds_for, wait_until
 from lockkit import Holder, hold, pids
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("lost", ["the database", "Redis", "every daemon"])
 def test_five_hosts_firing_into_an_outage_of_twenty_seconds_run_the_job_once(
         private_mysql, make_cluster, baton, redis, lost):
@@ -127,6 +128,7 @@ def test_a_firing_waits_for_a_runner_that_alone_cannot_record_its_end(make_daemo
     assert states(baton, "job") == ["succeeded"] * 2
 
 
+@pytest.mark.long
 def test_hosts_that_can_read_but_not_write_do_not_keep_each_other_waiting(private_mysql, daemon,
                                                                           baton):
     with private_mysql.closed_to_writes():
@@ -134,6 +136,7 @@ def test_hosts_that_can_read_but_not_write_do_not_keep_each_other_waiting(privat
         assert [(host.wait(90), host.stdout) for host in hosts] == [(69, "")] * 2
 
 
+@pytest.mark.long
 def test_a_host_whose_start_may_be_recorded_outwaits_those_that_trust_it(private_mysql, daemon,
                                                                          baton):
     private_mysql.server.stall_disk()

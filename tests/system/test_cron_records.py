@@ -15,6 +15,7 @@ from lockkit import Wire, hold, status_of
 TABLES = ["jobs", "runs", "job_details", "run_details", "outputs"]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("event, state, status, reason", [
     ("exit", "succeeded", 0, "exited"), ("term", "failed", 143, "signal"),
     ("max-hold", "lost", 143, "max_hold"), ("break", "lost", 143, "broken"),
@@ -119,6 +120,7 @@ def test_kept_output_is_only_text_to_a_terminal(daemon, baton):
     assert baton.json("runs", "job", "--output")["output"] == "?[2Jé?\tb\n"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("event", ["max-hold", "break", "kill baton", "kill its group",
                                    "kill guard", "host dies"])
 def test_a_run_that_is_killed_keeps_its_output(make_cluster, baton, event):

@@ -243,6 +243,7 @@ def test_running_out_of_descriptors_neither_spins_nor_crashes(daemon):
         connection.close()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("kind, body", [("cron", {"name": b"job", "start": {}}),
                                         ("ledger", {"list_accounts": {}})])
 def test_a_full_queue_for_mysql_refuses_and_loses_no_request(make_daemon, mysql, kind, body):

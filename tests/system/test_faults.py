@@ -29,6 +29,7 @@ def under(baton, sql_store, fault, strategies):
     return results
 
 
+@pytest.mark.long
 def test_a_pause_breaks_a_lease_alone_and_the_token_refuses_the_stale_write(baton, sql_store):
     results = under(baton, sql_store, "pause", [*REAL, "redis-unfenced"])
     assert results["redis"]["stale_writes"] >= 1 and results["redis"]["overlaps"] >= 1
@@ -40,6 +41,7 @@ def test_a_pause_breaks_a_lease_alone_and_the_token_refuses_the_stale_write(bato
     assert story[-3] == "n1 runs again" and story[-2].startswith("worker 1 on n1 writes")
 
 
+@pytest.mark.long
 def test_a_redis_restart_loses_what_redis_alone_had_acknowledged(baton, sql_store):
     result = under(baton, sql_store, "redis-restart", [*REAL, "redis-decr"])["redis-decr"]
     assert result["verdict"] == "violated" and result["vanished"] > 0
@@ -58,6 +60,7 @@ def test_workers_sit_out_a_slow_restart_of_redis(baton, scope, sql_store):
     assert result["total_ms"] > 4000
 
 
+@pytest.mark.long
 def test_real_strategies_survive_a_killed_daemon(baton, sql_store):
     under(baton, sql_store, "kill", REAL)
 

@@ -59,6 +59,7 @@ def test_a_program_builds_with_find_package(scope, prefix, source, daemon):
     takes_a_lock(scope, daemon, path)
 
 
+@pytest.mark.long
 def test_fetch_content_builds_the_library_without_the_stores_headers(scope, source, daemon):
     origin, poison, visible = map(scope.new_folder, ("origin", "poison", "pkgconfig"))
     shutil.copy(ROOT / "CMakeLists.txt", origin)

@@ -3,7 +3,7 @@
 import pytest
 
 from harness import UP, wait_until
-from ledger_kit import SAFE, assert_clean_audit, balances, locked, open_accounts
+from ledger_kit import assert_clean_audit, balances, locked, open_accounts
 from manual import example
 
 
@@ -96,7 +96,10 @@ def test_an_account_that_has_had_a_job_is_not_removed(baton, daemon, mysql):
     assert_clean_audit(baton)
 
 
-@pytest.mark.parametrize("strategy", sorted(set(SAFE) - {"batch", "for-update"}))
+# The others hold a lock on what they have read, as `serializable` does on MySQL.
+@pytest.mark.parametrize("strategy", [
+    "atomic", "get-lock", "optimistic", "redis",
+    pytest.param("serializable", marks=pytest.mark.postgres_only)])
 def test_a_job_that_read_a_removed_account_leaves_its_successor_right(
         baton, daemon, mysql, make_daemon, make_proxy, strategy):
     open_accounts(baton, "a")

@@ -22,6 +22,7 @@ def proxied(make_daemon, make_proxy, mysql, baton):
     return proxy
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("strategies", [[each] for each in SAFE] + [SAFE], ids="+".join)
 def test_120_processes_take_exactly_the_balance(baton, cluster, mysql, strategies):
     open_accounts(baton, "a")

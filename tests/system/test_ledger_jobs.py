@@ -23,6 +23,7 @@ def test_an_account_is_created_once(baton, daemon):
     assert "never rounded" in baton("account", "create", "b", "--balance", "1.5", expect=65).stderr
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("strategy", SAFE)
 def test_a_key_keeps_its_first_answer(baton, daemon, mysql, strategy):
     def job(*words, key, expect=0):
@@ -216,6 +217,7 @@ def test_a_file_is_not_charged_again_after_its_tokens_prefixes_change(baton, mak
     assert "without --detach" in refused.stderr and balances(mysql) == {"eu/a": 99}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("strategy", SAFE)
 def test_more_overdue_holds_than_one_commit_takes_refuse_nothing(baton, daemon, mysql, strategy):
     open_accounts(baton, "a", balance=3500)

@@ -41,6 +41,7 @@ def start_on_host(request, scope, daemon):
                                       daemon.config_path, env={"BATON_SERVERS": daemon.address})
 
 
+@pytest.mark.sampled
 @pytest.mark.both_stores
 def test_scratch_data_stays_while_its_coordinator_lives_and_no_longer(baton, daemon, mysql, redis,
                                                                       start_on_host):

@@ -13,6 +13,7 @@ def node_of(baton, name, role, **options):
     return parties[0]["node"] if parties else None
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("fault", ["kill", "freeze", "terminate"])
 def test_a_holder_and_its_waiters_carry_on_through_another_daemon(make_cluster, baton, fault):
     cluster = make_cluster(2, ttl="3s")

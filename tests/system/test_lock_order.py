@@ -15,6 +15,7 @@ def assert_served_in_order(waiters):
         waiter.release()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("stall_s", [1, 2.5])
 @pytest.mark.parametrize("second_on", [0, 2])
 def test_a_stall_of_redis_with_a_release_pending_reorders_nobody(cluster, baton, redis, stall_s,
@@ -107,6 +108,7 @@ def test_a_ticket_that_has_been_served_does_nothing_for_a_new_claim(daemon, bato
     holder.release()
 
 
+@pytest.mark.long
 def test_a_rolling_restart_that_lowers_the_ttl_stops_nobody(make_cluster, baton):
     cluster = make_cluster(2, ttl="12s")
     holder, forerunner = hold(baton, "job"), hold(baton, "other")

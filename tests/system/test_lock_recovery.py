@@ -10,6 +10,7 @@ def epoch_of(token):
     return token >> 43
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("loss", ["restart", "snapshot", "flush"])
 def test_living_holders_and_waiters_come_through_a_loss(make_cluster, baton, redis, loss):
     cluster = make_cluster(2, ttl="4s")

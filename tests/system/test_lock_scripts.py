@@ -78,6 +78,7 @@ def holders_of(contents, name):
     return [lease.decode() for lease in contents[f"\x01holders:{name}".encode()]]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(3))
 def test_the_shortcuts_change_nothing_and_holders_never_conflict(redis, seed):
     listed = (ROOT / "daemon/lock/core/edge/script.c").read_text().split("operations[]")[1]

@@ -7,6 +7,7 @@ from lockkit import Holder, Wire, hold, now_ms, pids, queue, status_of
 from test_lock_recovery import epoch_of
 
 
+@pytest.mark.long
 def test_a_holder_comes_through_a_failover_to_a_lagging_replica(sentinel, make_cluster, baton):
     make_cluster(2, ttl="10s")
     primary, replica = sentinel.primary, sentinel.replica
@@ -63,6 +64,7 @@ def test_a_daemon_cut_off_with_the_old_primary_stops_in_time(sentinel, make_daem
     assert status_of(client.acquire("other", lease=2)) == "unavailable"
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("heals", [False, True])
 def test_a_replaced_primary_does_not_grant_what_the_new_one_has_reclaimed(
         sentinel, mysql, make_daemon, make_proxy, baton, heals):
@@ -127,6 +129,7 @@ def test_a_daemon_without_the_sentinels_says_so_and_blocks_nobody(pair, baton):
     baton("run", "-n", "job", "true", servers=cut_off, expect=0)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("then", ["it stays", "it dies", "its daemon stops"])
 def test_a_waiter_on_a_daemon_without_the_sentinels_holds_nobody_up(pair, baton, then):
     proxies, cut_off, _ = pair

@@ -34,6 +34,7 @@ def spread(members, mysql, make_daemon, baton):
     return Cluster(daemon.wait_ready() for daemon in baton.servers)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("members, how", [("galera", "kill"), ("galera", "freeze"),
                                           ("group", "kill")], indirect=["members"])
 def test_losing_the_writer_under_load_loses_no_job_and_no_token(scope, members, mysql, redis,
@@ -45,6 +46,7 @@ def test_losing_the_writer_under_load_loses_no_job_and_no_token(scope, members, 
     assert not any("lacks commits" in daemon.log for daemon in cluster)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("members", ["galera", "group of writers"], indirect=True)
 def test_daemons_on_different_members_migrate_once_and_retry_their_conflicts(scope, members, mysql,
                                                                              spread, baton):
@@ -112,6 +114,7 @@ def test_a_member_that_lags_gives_no_stale_answer(members, mysql, spread, make_d
     assert status_of(near.reply(late)) == "hold_settled"
 
 
+@pytest.mark.long
 def test_a_member_without_a_majority_is_not_ready_and_one_that_is_busy_is_left(members, mysql,
                                                                                make_daemon, baton):
     baton.servers = daemon = make_daemon({"mysql": mysql.among(*members)})
@@ -126,6 +129,7 @@ def test_a_member_without_a_majority_is_not_ready_and_one_that_is_busy_is_left(m
     baton("account", "show", "a", expect=69)
 
 
+@pytest.mark.long
 def test_a_member_that_stalls_new_connections_is_left(members, mysql, make_daemon, make_proxy,
                                                       baton):
     proxy = make_proxy(members[0])
@@ -139,6 +143,7 @@ def test_a_member_that_stalls_new_connections_is_left(members, mysql, make_daemo
             members[1].address, members[2].address), timeout=60)
 
 
+@pytest.mark.long
 def test_a_member_that_stalls_under_load_is_left_for_one_that_does_not(members, mysql, make_daemon,
                                                                        baton):
     baton.servers = daemon = make_daemon({"mysql": mysql.among(*members)})
@@ -158,6 +163,7 @@ def test_a_member_that_stalls_under_load_is_left_for_one_that_does_not(members, 
     wait_until(lambda: server_in_use(baton, daemon) == members[2].address)
 
 
+@pytest.mark.long
 def test_no_job_is_kept_from_the_cluster_by_a_member_with_wsrep_off(members, mysql, make_daemon,
                                                                     baton):
     hosts = {**mysql.among(*members), **mysql.plain_user(), "pool": 2}
@@ -179,6 +185,7 @@ def test_no_job_is_kept_from_the_cluster_by_a_member_with_wsrep_off(members, mys
     make_daemon({"mysql": Database(members[2]).settings, "redis": {"key_prefix": "lone:"}})
 
 
+@pytest.mark.long
 def test_compare_shows_that_get_lock_holds_on_one_member_only(spread, baton):
     found = baton.json("compare", *own(spread), "--strategies", ",".join(REAL), timeout=150)
     results = by_strategy(found)

@@ -18,7 +18,8 @@ def mysql(pair):
 @pytest.mark.parametrize("how", [
     pytest.param("kill", id="kill on MySQL", marks=pytest.mark.mysql_only("has a twin")),
     pytest.param("kill", id="kill on PostgreSQL", marks=pytest.mark.postgres_only),
-    pytest.param("terminate", marks=pytest.mark.postgres_only), "freeze", "switchover"])
+    pytest.param("terminate", marks=[pytest.mark.postgres_only, pytest.mark.long]),
+    pytest.param("freeze", marks=pytest.mark.long), "switchover"])
 def test_losing_the_primary_under_load_loses_no_job_and_no_token(scope, pair, mysql, redis,
                                                                  make_cluster, baton, how):
     def lose():
@@ -36,6 +37,7 @@ def test_losing_the_primary_under_load_loses_no_job_and_no_token(scope, pair, my
         assert "lacks commits" not in daemon.log and "mysql_behind" not in daemon.log
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("privileged", [False, True])
 def test_a_demoted_primary_is_neither_read_nor_written(pair, mysql, make_daemon, make_proxy, baton,
                                                        privileged):

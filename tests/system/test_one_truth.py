@@ -46,6 +46,7 @@ def reconfigure(daemons, settings):
 
 # ---- A database that goes back ----
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("at_once", [False, True])
 def test_a_recreated_database_does_not_skip_the_recovery_wait(make_cluster, baton, mysql, redis,
                                                               at_once):
@@ -81,6 +82,7 @@ def test_tokens_rise_and_cron_goes_on_after_an_older_dump_is_restored(make_clust
     assert baton("cron", "--min-gap", 0, "nightly", "echo", "ran", expect=0).stdout == "ran\n"
 
 
+@pytest.mark.long
 def test_a_dump_restored_while_no_daemon_runs_is_mended_from_redis(make_cluster, baton, mysql,
                                                                    redis):
     daemon = make_cluster(1, ttl="1s")[0]
@@ -111,6 +113,7 @@ def test_a_daemon_mends_the_database_from_memory_while_redis_is_down(make_cluste
     assert next_token(baton) > latest
 
 
+@pytest.mark.long
 def test_a_dump_from_before_the_cluster_was_rebuilt_begins_an_epoch(make_daemon, baton, mysql,
                                                                     other_mysql):
     former = make_daemon({**SHORT, "redis": {"key_prefix": "old:"}, "mysql": other_mysql.settings})
@@ -166,6 +169,7 @@ def test_tokens_rise_on_a_move_to_another_redis_and_back(make_cluster, make_redi
     assert tokens == sorted(set(tokens))
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("ending", ["terminate", "kill"])
 def test_a_redis_that_was_left_is_not_believed_without_mysql(private_mysql, make_daemon, make_redis,
                                                              baton, ending):
@@ -213,6 +217,7 @@ def test_the_only_daemon_can_restart_while_mysql_hangs(private_mysql, daemon, ba
     private_mysql.server.thaw()
 
 
+@pytest.mark.long
 def test_a_move_needs_no_flag_after_the_old_daemons_were_killed(make_daemon, make_redis, baton):
     old = make_daemon(SHORT)
     before = next_token(baton, servers=old)
@@ -221,6 +226,7 @@ def test_a_move_needs_no_flag_after_the_old_daemons_were_killed(make_daemon, mak
     assert next_token(baton, servers=new) > before
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("mysql_at_waking", ["up", "down"])
 def test_a_frozen_daemon_that_was_taken_for_dead_grants_nothing_on_waking(
         private_mysql, make_daemon, make_redis, make_proxy, baton, mysql_at_waking):
@@ -249,6 +255,7 @@ def test_a_move_to_an_empty_database_keeps_tokens_rising(make_cluster, baton, ot
 
 # ---- One daemon that is wrongly set ----
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("mistake", ["key_prefix", "database", "port"])
 def test_a_daemon_on_other_keys_is_refused_and_takes_nobody_down(private_mysql, make_cluster,
                                                                  make_daemon, make_redis, baton,
@@ -268,6 +275,7 @@ def test_a_daemon_on_other_keys_is_refused_and_takes_nobody_down(private_mysql, 
     assert right.ready
 
 
+@pytest.mark.long
 def test_two_servers_at_one_address_are_told_apart(make_daemon, make_redis, make_proxy, baton,
                                                    redis):
     """As when every host's settings say localhost."""
@@ -285,6 +293,7 @@ def test_two_servers_at_one_address_are_told_apart(make_daemon, make_redis, make
     assert not wrong.ready
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("content", ["empty", "a copy"])
 def test_a_daemon_on_another_database_is_refused_and_takes_nobody_down(
         make_cluster, make_daemon, baton, mysql, other_mysql, redis, content):
@@ -324,6 +333,7 @@ def test_a_daemon_whose_wrong_database_is_slow_or_away_grants_nothing(
     assert_refuses(baton, slow, "'n1'", f"{other_mysql.group}.database")
 
 
+@pytest.mark.long
 def test_a_refused_daemon_outwaits_a_restart_of_the_others_and_their_loss_of_redis(
         make_daemon, make_proxy, baton, mysql, other_mysql, redis):
     proxy = make_proxy(redis)

@@ -37,6 +37,7 @@ def test_a_commit_after_an_error_is_not_taken_for_a_success(scope, make_daemon, 
     assert mysql.query("SELECT n FROM t") == [(2,)]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("end", ["pg_cancel_backend", "pg_terminate_backend"])
 def test_a_commit_that_no_standby_has_is_neither_acknowledged_nor_shown(pair, make_daemon, baton,
                                                                         end):

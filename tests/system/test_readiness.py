@@ -83,6 +83,7 @@ FAULTS = {
 MARKS = {"statement log": pytest.mark.mysql_only("binlog_format")}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("name", [pytest.param(each, marks=MARKS.get(each, ())) for each in FAULTS])
 def test_what_stops_a_write_to_mysql_is_not_ready(make_mysql, make_daemon, baton, sql_store, name):
     fault, cause = FAULTS[name]

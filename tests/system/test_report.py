@@ -59,6 +59,7 @@ def rounds_to(text, value):
     return abs(float(shown) - value) <= 0.501 * 10 ** -len(shown.partition(".")[2]) + 0.001
 
 
+@pytest.mark.long
 def test_the_page_shows_the_run_wide_and_narrow(baton, cluster, scope, sql_store):
     document = baton.json("compare", *own(cluster), "--workers", 18, "--think", "10ms",
                           "--html", "report.html")
@@ -90,6 +91,7 @@ def test_the_page_shows_the_run_wide_and_narrow(baton, cluster, scope, sql_store
         assert seen["timelines"]["for-update"] == [["committed"] * 6] * 3
 
 
+@pytest.mark.long
 def test_the_timeline_marks_the_pause_and_the_refused_write(baton, scope, sql_store):
     results = by_strategy(baton.json("compare", *sandbox(sql_store, 2), "--fault", "pause",
                                      "--workers", 8, "--strategies", "redis,redis-unfenced",

@@ -101,6 +101,7 @@ def start_stubborn_tree(baton, scope, *options):
     return runner, tree
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("fault", ["kill baton", "kill its group", "stop its group", "kill guard",
                                    "stop guard and break", "break", "max-hold"])
 def test_the_whole_tree_is_dead_before_the_next_grant(make_cluster, baton, scope, fault):

@@ -117,6 +117,7 @@ def test_a_signal_that_a_waiter_ignored_does_not_reach_the_command_later(daemon,
     assert signals_counted(runner, counter) == ["SIGUSR1"]
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT])
 def test_it_dies_of_the_signal_that_ended_the_command(tool, scope, number):
     runner = scope.spawn("env", "--default-signal", *tool, "sh", "-c", "echo $$; exec sleep 99")
@@ -258,6 +259,7 @@ def start_with_immune_child(scope, cluster, script, *options):
     return runner, first_pid(runner)
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("event, script, code", [
     ("max-hold", "{}; true", 75), ("max-hold", "exec {}", 75), ("term", "exec {}", 0),
     ("term to the group", "exec {}", 0), ("max-hold", "baton run inner {}; true", 75),
@@ -364,6 +366,7 @@ def test_children_that_are_waited_for_may_take_their_time_over_a_term(make_clust
     assert runner.terminate() == -signal.SIGTERM and "clean" in runner.stdout
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("event", ["break", "max-hold", "kill baton", "no daemon"])
 def test_grace_gives_a_shutdown_more_than_five_seconds_inside_the_lease(make_cluster, baton, redis,
                                                                         event):

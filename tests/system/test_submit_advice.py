@@ -50,6 +50,7 @@ def test_following_the_advice_on_a_conflict_leaves_the_corrected_amount(baton, a
                                "-globex's": 100000 + 500 * corrected}
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("key", ["k", "é" * 127])
 def test_any_series_of_corrections_leaves_just_the_last_job(baton, daemon, mysql, key):
     names = ["a", "b", "right\u200fto'left"]

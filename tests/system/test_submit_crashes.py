@@ -67,6 +67,7 @@ def release_brake(private_mysql, cluster):
     return lambda: private_mysql.query("UPDATE brake SET seconds = 0")
 
 
+@pytest.mark.long
 def test_a_file_ends_exact_although_everything_is_killed(baton, private_mysql, cluster, scope,
                                                          release_brake):
     mysql = private_mysql

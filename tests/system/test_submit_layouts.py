@@ -129,6 +129,7 @@ def effect_of(jobs):
     return effect
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("ops", ["deduct", "deduct credit", "deduct transfer",
                                  "deduct credit transfer"])
 def test_no_layout_gives_other_balances(baton, daemon, mysql, ops):

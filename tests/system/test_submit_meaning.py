@@ -69,6 +69,7 @@ def test_a_column_that_gives_the_direction_is_never_ignored(desk):
         desk.moves(text, BOTH_DEDUCTED, f"--ignore {heading}")
 
 
+@pytest.mark.long
 def test_a_word_that_depends_on_the_side_is_asked_about(desk):
     for heading, first, second in [
             ("Type", "charge", "refund"), ("Category", "Fee", "Top-up"), ("", "", "Deposit"),
@@ -111,6 +112,7 @@ def test_a_word_that_depends_on_the_side_is_asked_about(desk):
     desk.refuses(beside("Type", "Debit", "Transfer"), "--column to=HEADING")
 
 
+@pytest.mark.long
 def test_other_columns_that_could_change_a_row_are_refused(desk):
     for heading, first, second in [
             ("Credit", "0.00", "30.00"), ("Is refund", "false", "true"), ("is_debit", "Y", "N"),
@@ -130,6 +132,7 @@ def test_other_columns_that_could_change_a_row_are_refused(desk):
     desk.refuses(f"{HEAD},Currency\nk1,acme,$10.00,EUR\n", "amounts are in $")
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("out, into", [("Debit", "Credit"), ("Money Out (GBP)", "Money In (GBP)"),
                                        ("Soll in EUR", "Haben in EUR"), ("Paid out", "Paid in EUR"),
                                        ("Amount Out (USD)", "Amount In (USD)"),
@@ -157,6 +160,7 @@ def test_a_column_of_existing_accounts_is_never_ignored(desk):
     desk.moves(many, {"acme": -3000})
 
 
+@pytest.mark.long
 def test_columns_that_change_nothing_are_named_and_ignored(desk):
     for heading, first, second in [
             ("Type", "Debit", "Debit"), ("Type", "Subscription", "Usage"), ("Dr/Cr", "DR", "D"),

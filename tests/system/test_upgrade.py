@@ -137,6 +137,7 @@ def test_a_mixed_cluster_comes_through_losses_of_redis(make_old, make_daemon, ba
         holder.release()
 
 
+@pytest.mark.sampled
 @pytest.mark.parametrize("library", ["its own", "this build's"])
 def test_old_programs_work_on_a_mixed_cluster(make_old, make_daemon, scope, library):
     cluster = Cluster([make_daemon(), make_old({}), make_daemon()])
@@ -174,6 +175,7 @@ def test_http_callers_and_watchers_share_locks_with_old_daemons(make_old, make_d
     assert third.token > int(grant["token"])
 
 
+@pytest.mark.long
 def test_an_old_command_survives_an_upgrade_that_lowers_the_ttl(make_old, make_daemon, old_baton):
     cluster = old_baton.servers = Cluster(make_old({"lease": {"ttl": "12s"}}) for _ in range(2))
     holder = hold(old_baton, "job")
