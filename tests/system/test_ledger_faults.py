@@ -161,7 +161,9 @@ def test_a_deadlock_with_another_program_is_retried(baton, daemon, mysql):
     mysql.query("CREATE TABLE ballast (n INT)")
     with mysql.connect(autocommit=False) as other, other.cursor() as cursor:
         # InnoDB rolls back the smaller transaction, which has to be baton's. PostgreSQL ends the
-        # one that has waited longer.
+        # one that looks for the deadlock first.
+        if mysql.is_postgres:
+            cursor.execute("SET deadlock_timeout = '1h'")
         cursor.executemany("INSERT INTO ballast VALUES (%s)", [(n,) for n in range(100)])
         cursor.execute("INSERT INTO baton_holds VALUES ('h', 'b', 0, '2100-01-01')")
         job = baton.start("hold", "a", 1, "--key", "h", "-w", 60)

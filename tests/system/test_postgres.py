@@ -95,9 +95,9 @@ def test_a_transfer_that_waits_for_its_first_account_has_let_go_of_the_second(my
 
 def test_a_commit_behind_a_statement_that_was_given_up_does_not_follow(mysql, daemon, baton):
     open_accounts(baton, "a")
-    mysql.delay_updates("baton_accounts", "TRUE", 2)
+    mysql.delay_updates("baton_accounts", "TRUE", 4)
     job = {"key": b"k", "account": b"a", "amount": b"1", "strategy": b"for-update"}
-    assert status_of(Wire(daemon).call(timeout_ms=300, ledger={"job": job})) == "unknown"
+    assert status_of(Wire(daemon).call(timeout_ms=1500, ledger={"job": job})) == "unknown"
     wait_until(lambda: not sessions(mysql, "wait_event = 'PgSleep'"))
     with locked(mysql, "a"):
         assert balances(mysql) == {"a": 100}
@@ -105,7 +105,7 @@ def test_a_commit_behind_a_statement_that_was_given_up_does_not_follow(mysql, da
 
 def test_a_frozen_daemon_loses_its_advisory_lock(mysql, make_daemon, make_proxy, baton):
     proxy = make_proxy(mysql)
-    frozen = make_daemon({"mysql": {**proxy.settings, "idle_timeout": "2s"}})
+    frozen = make_daemon({"mysql": {**proxy.settings, "idle_timeout": "5s"}})
     baton.servers = make_daemon()
     open_accounts(baton, "a")
     frozen_at = proxy.on(b"pg_advisory_unlock", lambda link: (link.hold(), frozen.freeze()))
