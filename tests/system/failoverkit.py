@@ -109,3 +109,12 @@ def server_in_use(baton, daemon):
     """The address of the database server of a ready daemon, or None."""
     status = baton("--json", "status", servers=daemon).json
     return status["daemons"][0]["mysql_server"] if status["ready"] else None
+
+
+def read_in_vain(daemon):
+    """Eighty reads of the account a, of which each leaves a commit that cannot end."""
+    wires = [Wire(daemon) for _ in range(8)]
+    for _ in range(10):
+        asked = [wire.send(timeout_ms=300, ledger={"show_account": {"account": b"a"}})
+                 for wire in wires]
+        assert "ok" not in {status_of(wire.reply(number)) for wire, number in zip(wires, asked)}

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from failoverkit import lose_the_writer, server_in_use
+from failoverkit import lose_the_writer, read_in_vain, server_in_use
 from harness import Database, holds_for, wait_until
 from ledger_kit import balances, open_accounts
 from lockkit import Wire, hold, status_of
@@ -156,11 +156,7 @@ def test_commits_that_wait_for_a_lost_replica_are_not_ready_and_do_not_pile_up(p
     """Or they would use up max_connections, and the replica could never come back."""
     open_accounts(baton, "a")
     pair.replica.freeze()
-    wires = [Wire(daemon) for _ in range(8)]
-    for _ in range(10):
-        asked = [wire.send(timeout_ms=300, ledger={"show_account": {"account": b"a"}})
-                 for wire in wires]
-        assert "ok" not in {status_of(wire.reply(number)) for wire, number in zip(wires, asked)}
+    read_in_vain(daemon)
     daemon.wait_unready("has yet to finish")
     assert daemon.metric("baton_mysql_up") == 0
     assert pair.primary.count_connections() <= 20

@@ -3,11 +3,11 @@
 import psycopg2
 import pytest
 
+from failoverkit import read_in_vain
 from harness import Database, wait_until
 from harness.postgres import as_owner, hand_over
 from harness.process import find_server
 from ledger_kit import SAFE, assert_clean_audit, balances, locked, open_accounts
-from lockkit import Wire, status_of
 
 pytestmark = pytest.mark.postgres_only
 
@@ -87,11 +87,7 @@ def test_commits_that_wait_for_a_lost_standby_do_not_pile_up(pair, make_pooler, 
     baton.servers = daemon = make_daemon({"mysql": {**database.settings, "port": port}})
     open_accounts(baton, "a")
     pair.replica.freeze()
-    wires = [Wire(daemon) for _ in range(8)]
-    for _ in range(10):
-        asked = [wire.send(timeout_ms=300, ledger={"show_account": {"account": b"a"}})
-                 for wire in wires]
-        assert "ok" not in {status_of(wire.reply(number)) for wire, number in zip(wires, asked)}
+    read_in_vain(daemon)
     assert database.value("SELECT COUNT(*) FROM pg_stat_activity "
                           "WHERE wait_event = 'SyncRep'") <= 24
     daemon.wait_unready("has yet to finish")

@@ -4,6 +4,29 @@ import contextlib
 import copy
 import secrets
 
+from .process import Server
+
+
+class DatabaseServer(Server):
+    """What both kinds of server do alike. Each runs under slow_disk.so, which watches `folder`."""
+
+    @property
+    def address(self):
+        return f"{self.host}:{self.port}"
+
+    def restart(self):
+        """SIGKILL, then crash recovery."""
+        self.kill()
+        self.start()
+
+    def stall_disk(self):
+        """Every fsync waits until resume_disk(), also in a server that starts meanwhile."""
+        self._own_process()
+        (self.folder / "stalled").touch()
+
+    def resume_disk(self):
+        (self.folder / "stalled").unlink()
+
 
 class Database:
     """A new, empty database on `server`, of the subclass that suits that server.

@@ -12,8 +12,8 @@ from urllib.parse import unquote, urlsplit
 import pymysql
 import pytest
 
-from .database import Database
-from .process import SYSTEM_PATH, Server, find_server, program
+from .database import Database, DatabaseServer
+from .process import SYSTEM_PATH, find_server, program
 
 MYSQLD = find_server("mariadbd", "mysqld")
 IS_MARIADB = MYSQLD.endswith("mariadbd")
@@ -145,7 +145,7 @@ class MysqlDatabase(Database):
         self.server.query(f"DROP DATABASE IF EXISTS {self.name}")
 
 
-class MysqlServer(Server):
+class MysqlServer(DatabaseServer):
     """`user` has every privilege, so that a test can make users and databases of its own.
 
     `tls` has the paths of a certificate, its key and the authority of clients' certificates.
@@ -177,10 +177,6 @@ class MysqlServer(Server):
         if start:
             self.start()
 
-    @property
-    def address(self):
-        return f"{self.host}:{self.port}"
-
     def start(self, *arguments):
         """Also after kill() or terminate(): the same data on the same port."""
         self._own_process()
@@ -189,19 +185,6 @@ class MysqlServer(Server):
             f"--port={self.port}", f"--bind-address={self.host}", f"--socket={self.socket}",
             f"--init-file={self.folder}/init.sql", *self.arguments, *arguments, env=self.env)
         self._wait_for(lambda: self.query("SELECT 1"), "MySQL's first answer", pymysql.Error)
-
-    def restart(self):
-        """SIGKILL, then crash recovery."""
-        self.kill()
-        self.start()
-
-    def stall_disk(self):
-        """Every fsync waits until resume_disk(), also in a server that starts meanwhile."""
-        self._own_process()
-        (self.folder / "stalled").touch()
-
-    def resume_disk(self):
-        (self.folder / "stalled").unlink()
 
     def set_read_only(self, is_on=True):
         self.query(f"SET GLOBAL read_only = {int(is_on)}")

@@ -24,8 +24,8 @@ import psycopg2.extras
 import pytest
 
 from .daemon import GROUP
-from .database import Database
-from .process import SYSTEM_PATH, Server, children_of, program, stat_of
+from .database import Database, DatabaseServer
+from .process import SYSTEM_PATH, children_of, program, stat_of
 from .waiting import wait_until
 
 # Dynamic shared memory is kept in the data folder, since a killed server leaves it behind.
@@ -275,7 +275,7 @@ class PostgresDatabase(Database):
         self.server.query(f"DROP DATABASE IF EXISTS {self.name} WITH (FORCE)")
 
 
-class PostgresServer(Server):
+class PostgresServer(DatabaseServer):
     """`user` is a superuser. The arguments are settings, as "name=value".
 
     With `standby_of`, it starts as a copy of that server, and follows it.
@@ -337,10 +337,6 @@ class PostgresServer(Server):
             path.chmod(0o600)
             hand_over(path)
 
-    @property
-    def address(self):
-        return f"{self.host}:{self.port}"
-
     def start(self, *arguments):
         """Also after kill() or terminate(): the same data on the same port."""
         self._own_process()
@@ -392,19 +388,6 @@ class PostgresServer(Server):
         self.thaw()
         self.process.send_signal(signal.SIGINT)
         return self.process.wait()
-
-    def restart(self):
-        """SIGKILL, then crash recovery."""
-        self.kill()
-        self.start()
-
-    def stall_disk(self):
-        """Every fsync waits until resume_disk(), also in a server that starts meanwhile."""
-        self._own_process()
-        (self.folder / "stalled").touch()
-
-    def resume_disk(self):
-        (self.folder / "stalled").unlink()
 
     def connect(self, autocommit=True, database="postgres", **options):
         """A psycopg2 connection. Like MySQL's administrator, it may write where others may not."""
