@@ -9,6 +9,7 @@
 #include "common/duration.h"
 #include "common/memory.h"
 #include "common/name.h"
+#include "common/partition.h"
 
 #define AT(member) offsetof(settings, member)
 
@@ -36,6 +37,8 @@ const setting settings_table[] = {
     {"redis.master", SETTING_TEXT, AT(redis.master), NULL, 0, 0},
     {"redis.sentinel_user", SETTING_TEXT, AT(redis.sentinel_user), NULL, 0, 0},
     {"redis.sentinel_password", SETTING_SECRET, AT(redis.sentinel_password), NULL, 0, 0},
+    {"redis.cluster", SETTING_LIST, AT(redis.cluster), NULL, 0, 0},
+    {"redis.partitions", SETTING_NUMBER, AT(redis.partitions), "1", 1, MOST_PARTITIONS},
     {"redis.timeout", SETTING_DURATION, AT(redis.timeout_ms), "3s", 100, 60 * SECOND},
     {"redis.allow_eviction", SETTING_FLAG, AT(redis.allow_eviction), "false", 0, 0},
     {"mysql.host", SETTING_TEXT, AT(sql.host), "127.0.0.1", 0, 0},
@@ -254,6 +257,7 @@ static bool check_addresses(const settings *self, failure *why)
     if (self->http && !address_parse(self->http, 0, &parsed, why))
         return fail(why, "in 'http', %s", why->text);
     return check_servers("redis.sentinels", &self->redis.sentinels, SENTINEL_DEFAULT_PORT, why) &&
+           check_servers("redis.cluster", &self->redis.cluster, (int)self->redis.port, why) &&
            check_servers(sql_path(self, "hosts").text, &self->sql.hosts, (int)self->sql.port, why);
 }
 
@@ -293,6 +297,26 @@ static bool check_database(const settings *self, failure *why)
            check_name(sql_path(self, "database").text, sql->database, why);
 }
 
+static bool check_cluster(const redis_settings *redis, failure *why)
+{
+    if (!redis_is_cluster(redis))
+        return redis->partitions == 1 ||
+               fail(why, "'redis.partitions' is set but 'redis.cluster' is not");
+    if (redis->master || strcmp(redis->host, default_of("redis.host")) != 0)
+        return fail(why, "'redis.cluster' and 'redis.%s' are both set; keep one",
+                    redis->master ? "sentinels" : "host");
+    if (redis->database != 0)
+        return fail(why, "a Redis Cluster has only 'redis.database' 0; to keep installations "
+                         "apart, give each its own 'redis.key_prefix'");
+    for (size_t i = 0; i < redis->cluster.count; i++) {
+        if (strncmp(redis->cluster.items[i], "unix:", 5) == 0)
+            return fail(why, "'redis.cluster' takes hosts and ports, and no Unix socket");
+    }
+    return !strchr(redis->key_prefix, '{') ||
+           fail(why, "with 'redis.cluster', 'redis.key_prefix' cannot have a '{': baton gives "
+                     "each partition a hash tag of its own");
+}
+
 static bool check(const settings *self, failure *why)
 {
     static const char *const levels[] = {"debug", "info", "warning", "error", NULL};
@@ -315,7 +339,7 @@ static bool check(const settings *self, failure *why)
            check_host("redis", self->redis.host, why) && check_database(self, why) &&
            (!*self->redis.key_prefix ||
             check_name("redis.key_prefix", self->redis.key_prefix, why)) &&
-           check_addresses(self, why);
+           check_cluster(&self->redis, why) && check_addresses(self, why);
 }
 
 /* An empty value turns an optional setting off, which is the only way to from the environment. */
@@ -355,6 +379,13 @@ void settings_free(settings *self)
     free(self->tokens);
     table_free(settings_table, self);
     *self = (settings){0};
+}
+
+char *redis_partition_prefix(const redis_settings *self, size_t number)
+{
+    return xprintf("%s%s", self->key_prefix,
+                   redis_is_cluster(self) ? partition_tag(number, (size_t)self->partitions).text
+                                          : "");
 }
 
 size_t settings_sql_server_count(const sql_settings *self)

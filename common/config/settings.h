@@ -25,9 +25,20 @@ typedef struct {
     char *master;
     char *sentinel_user;
     char *sentinel_password;
+    text_list cluster;
+    int64_t partitions;
     int64_t timeout_ms;
     bool allow_eviction;
 } redis_settings;
+
+static inline bool redis_is_cluster(const redis_settings *self)
+{
+    return self->cluster.count > 0;
+}
+
+/* What stands before each key and channel of a partition. A single Redis is one partition, without
+ * a tag. The caller frees it. */
+char *redis_partition_prefix(const redis_settings *self, size_t number);
 
 typedef enum { SQL_MYSQL, SQL_POSTGRES } sql_kind;
 

@@ -26,7 +26,7 @@ import os
 
 import pytest
 
-from harness import Cluster, Daemon, Database, Proxy, RedisServer, SentinelGroup
+from harness import Cluster, Daemon, Database, Proxy, RedisCluster, RedisServer, SentinelGroup
 from harness.authority import Authority
 from harness.cli import Baton
 from harness.daemon import merged
@@ -195,6 +195,22 @@ def sentinel(scope):
 
 
 @pytest.fixture
+def make_shards(scope):
+    """make_shards(*redis_server_arguments, primaries=3, replicas=0, partitions=3): a RedisCluster.
+
+    To send a daemon to it: make_daemon(store=shards).
+    """
+    _skip_if_supplied("BATON_TEST_REDIS", "Redis")
+    return lambda *arguments, **options: RedisCluster(scope, *arguments, **options)
+
+
+@pytest.fixture
+def shards(make_shards):
+    """A RedisCluster of three primaries. Asking for this makes the test's daemons use it."""
+    return make_shards()
+
+
+@pytest.fixture
 def make_proxy(scope):
     """make_proxy(target): a Proxy before a daemon, a store or a port.
 
@@ -220,12 +236,14 @@ def baton(scope):
 def make_daemon(request, scope, mysql):
     """make_daemon({"lease": {"ttl": "1s"}}): a ready Daemon on the test's stores.
 
-    The nodes are named n1, n2 and so on. Options: start=False, wait=False, env, wrapper, batond.
+    The nodes are named n1, n2 and so on. Options: start=False, wait=False, store, env, wrapper,
+    batond.
     """
-    store = request.getfixturevalue("sentinel" if "sentinel" in request.fixturenames else "redis")
+    kind = next((each for each in ("shards", "sentinel") if each in request.fixturenames), "redis")
+    own_store = request.getfixturevalue(kind)
     numbers = itertools.count(1)
 
-    def make(overrides=None, start=True, wait=True, **options):
+    def make(overrides=None, start=True, wait=True, store=own_store, **options):
         base = {"node": f"n{next(numbers)}", "redis": store.settings, "mysql": mysql.settings}
         daemon = Daemon(scope, merged(base, overrides or {}), **options)
         return daemon.start(wait) if start else daemon

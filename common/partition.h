@@ -1,0 +1,23 @@
+/* How lock names spread over a Redis Cluster. No I/O. Every release must compute the same.
+ *
+ * The 16,384 slots are cut into as many equal ranges as there are partitions. A name belongs to the
+ * range that Redis would put it in, and all keys of a partition live in the slot at its middle. */
+#pragma once
+
+#include <stddef.h>
+
+enum { REDIS_SLOTS = 16384, MOST_PARTITIONS = 64 };
+
+/* As CLUSTER KEYSLOT: of the key's {tag} if it has one, else of the whole key. */
+unsigned slot_of_key(const char *key, size_t size);
+
+/* From 0 to below `total`. */
+size_t partition_of_name(const char *name, size_t size, size_t total);
+unsigned partition_slot(size_t number, size_t total);
+
+typedef struct {
+    char text[24];
+} hash_tag;
+
+/* "{NUMBER/TOTAL:N}", with the least N that leads to the partition's slot. Takes a millisecond. */
+hash_tag partition_tag(size_t number, size_t total);
