@@ -4,6 +4,8 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "common/memory.h"
+
 /* CRC-16/XMODEM, a byte at a time and without a table. */
 static unsigned checksum(const char *bytes, size_t size)
 {
@@ -16,13 +18,18 @@ static unsigned checksum(const char *bytes, size_t size)
     return sum;
 }
 
-unsigned slot_of_key(const char *key, size_t size)
+key_part hashed_part(const char *key, size_t size)
 {
     const char *open = memchr(key, '{', size);
     const char *close = open ? memchr(open, '}', (size_t)(key + size - open)) : NULL;
-    if (close && close > open + 1)
-        return checksum(open + 1, (size_t)(close - open - 1)) % REDIS_SLOTS;
-    return checksum(key, size) % REDIS_SLOTS;
+    return close && close > open + 1 ? (key_part){open + 1, (size_t)(close - open - 1)}
+                                     : (key_part){key, size};
+}
+
+unsigned slot_of_key(const char *key, size_t size)
+{
+    key_part part = hashed_part(key, size);
+    return checksum(part.text, part.size) % REDIS_SLOTS;
 }
 
 size_t partition_of_name(const char *name, size_t size, size_t total)
@@ -43,4 +50,17 @@ hash_tag partition_tag(size_t number, size_t total)
         if (slot_of_key(tag.text, (size_t)size) == partition_slot(number, total))
             return tag;
     }
+}
+
+char *partition_prefix(const char *key_prefix, size_t number, size_t total)
+{
+    return xprintf("%s%s", key_prefix, total > 0 ? partition_tag(number, total).text : "");
+}
+
+partition_label partition_label_of(size_t number, size_t total)
+{
+    partition_label label = {""};
+    if (total > 0)
+        snprintf(label.text, sizeof label.text, "partition %zu: ", number);
+    return label;
 }

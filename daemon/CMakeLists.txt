@@ -1,10 +1,11 @@
 # The lease machine is a library of its own, so that the simulation can link it without the rest.
 file(GLOB_RECURSE core CONFIGURE_DEPENDS lock/core/*.c)
-file(GLOB more observe/metrics.c store/redis/arguments.c)
+file(GLOB more observe/metrics.c store/redis/arguments.c store/redis/script_text.c)
 add_library(baton_lock_core STATIC ${core} ${more})
 target_link_libraries(baton_lock_core PUBLIC baton_proto)
 file(GLOB files CONFIGURE_DEPENDS lock/scripts/*.lua)
 baton_embed(baton_lock_core lock_script_files ${files})
+baton_embed(baton_lock_core guard_script_files ${CMAKE_CURRENT_SOURCE_DIR}/store/redis/guard.lua)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS */*.c)
 list(REMOVE_ITEM sources ${core} ${more})

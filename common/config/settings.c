@@ -9,7 +9,6 @@
 #include "common/duration.h"
 #include "common/memory.h"
 #include "common/name.h"
-#include "common/partition.h"
 
 #define AT(member) offsetof(settings, member)
 
@@ -379,13 +378,6 @@ void settings_free(settings *self)
     free(self->tokens);
     table_free(settings_table, self);
     *self = (settings){0};
-}
-
-char *redis_partition_prefix(const redis_settings *self, size_t number)
-{
-    return xprintf("%s%s", self->key_prefix,
-                   redis_is_cluster(self) ? partition_tag(number, (size_t)self->partitions).text
-                                          : "");
 }
 
 size_t settings_sql_server_count(const sql_settings *self)

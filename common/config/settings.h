@@ -4,6 +4,7 @@
 
 #include "common/address.h"
 #include "common/config/table.h"
+#include "common/partition.h"
 
 /* How baton meets a store over TLS. The texts are paths. */
 typedef struct {
@@ -36,9 +37,21 @@ static inline bool redis_is_cluster(const redis_settings *self)
     return self->cluster.count > 0;
 }
 
-/* What stands before each key and channel of a partition. A single Redis is one partition, without
- * a tag. The caller frees it. */
-char *redis_partition_prefix(const redis_settings *self, size_t number);
+/* As `total` in common/partition.h. */
+static inline size_t redis_tagged_partitions(const redis_settings *self)
+{
+    return redis_is_cluster(self) ? (size_t)self->partitions : 0;
+}
+
+static inline char *redis_partition_prefix(const redis_settings *self, size_t number)
+{
+    return partition_prefix(self->key_prefix, number, redis_tagged_partitions(self));
+}
+
+static inline partition_label redis_partition_label(const redis_settings *self, size_t number)
+{
+    return partition_label_of(number, redis_tagged_partitions(self));
+}
 
 typedef enum { SQL_MYSQL, SQL_POSTGRES } sql_kind;
 

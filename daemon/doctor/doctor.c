@@ -36,7 +36,7 @@ int doctor_run(struct event_base *base, const char *path, const settings *config
         fprintf(stderr, "batond: %s\n", why.text);
         return EXIT_BAD_CONFIG;
     }
-    self.own_prefix = redis_private_prefix(&config->redis);
+    self.own_prefix = redis_private_prefix(&config->redis, 0);
     examine_all(&self, path);
     free(self.own_prefix);
     SSL_CTX_free(self.redis_tls);

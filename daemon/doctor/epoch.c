@@ -37,7 +37,7 @@ static bool read_record(const visit *self, epoch_record *out)
 {
     cluster_rows rows = {0};
     db_status status =
-        self->may_read_mysql ? store_cluster_read(self->mysql, "", "", &rows) : DB_OK;
+        self->may_read_mysql ? store_cluster_read(self->mysql, &(daemon_row){0}, "", &rows) : DB_OK;
     free(rows.daemons);
     *out = rows.record;
     return status == DB_OK || db_error_is_missing_table(self->mysql);

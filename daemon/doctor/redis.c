@@ -175,7 +175,8 @@ void redis_examine(visit *self)
     fail(&name, "Redis at %s", address_format(&to).text);
     text_list info = {0};
     self->redis = reach(self, to, &info, &why);
-    if (self->redis && redis_info_is_usable(info.items[0], &why)) {
+    if (self->redis &&
+        redis_info_is_usable(info.items[0], redis_is_cluster(&self->config->redis), &why)) {
         examine_primary(self, to, name.text, info.items[0]);
     } else {
         bool is_acl = strncmp(why.text, "NOPERM", strlen("NOPERM")) == 0;

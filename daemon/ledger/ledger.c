@@ -17,7 +17,7 @@ struct ledger {
 };
 
 ledger *ledger_new(struct event_base *base, const settings *config, db_pool *pool,
-                   redis_link *redis, lock_service *locks, metrics *meters)
+                   redis_links *redis, lock_service *locks, metrics *meters)
 {
     ledger *self = xcalloc(1, sizeof *self);
     engine *core = &self->core;

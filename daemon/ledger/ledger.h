@@ -7,7 +7,7 @@ typedef struct ledger ledger;
 
 /* Borrows all of its arguments. */
 ledger *ledger_new(struct event_base *base, const settings *config, db_pool *pool,
-                   redis_link *redis, lock_service *locks, metrics *meters);
+                   redis_links *redis, lock_service *locks, metrics *meters);
 
 /* For making bundles and queries. */
 engine *ledger_engine(ledger *self);

@@ -29,6 +29,50 @@ static bool has_lasted(epoch_comparison *self, epoch_gap gap, int64_t now_ms)
     return now_ms - self->gap_since_ms >= GAP_MS;
 }
 
+static epoch_gap find_gap(const cluster_facts *facts)
+{
+    if (!*facts->stored.secret)
+        return GAP_RECORD;
+    if (facts->self.beat > 0 && !facts_find_row(facts, facts->self.id))
+        return GAP_OWN_ROW;
+    bool lost_partitions =
+        facts->self.epoch > 0 && facts->epochs.row_count < facts->self.partitions;
+    return lost_partitions ? GAP_PARTITIONS : GAP_NONE;
+}
+
+/* Before an epoch of one partition is written, the others must keep what the counter says of them.
+ */
+static bool prepare_partitions(epoch_comparison *self, db *connection, int64_t least_epoch)
+{
+    const partition_epochs *epochs = &self->facts.epochs;
+    size_t partitions = self->facts.self.partitions;
+    bool is_overtaken = epochs->counter > epochs->latest;
+    if (partitions == 0 || (epochs->row_count == partitions && !is_overtaken))
+        return true;
+    /* A row that is missing beside others may have had any epoch. */
+    return went_well(
+        self, connection,
+        store_partitions_void(connection, partitions, MAX(epochs->counter, least_epoch)));
+}
+
+static bool catch_up(epoch_comparison *self, db *connection)
+{
+    const epoch_record *wanted = &self->verdict.to_store;
+    const daemon_row *own = &self->facts.self;
+    bool done = true;
+    /* The partitions that a new database has yet to hear of may have had leases too. */
+    if (own->partitions > 0 &&
+        !(prepare_partitions(self, connection, 1) &&
+          went_well(self, connection,
+                    store_partition_catch_up(connection, own, wanted->epoch, &done))))
+        return false;
+    int64_t most_epoch = own->partitions > 0 ? INT64_MAX : wanted->epoch;
+    if (done &&
+        !went_well(self, connection, store_cluster_catch_up(connection, wanted, most_epoch, &done)))
+        return false;
+    return done || fail(&self->why, "the epoch changed meanwhile");
+}
+
 static bool mend(epoch_comparison *self, db *connection)
 {
     const epoch_record *stored = &self->facts.stored;
@@ -38,22 +82,28 @@ static bool mend(epoch_comparison *self, db *connection)
                   "%s has epoch %" PRId64 " and the locks have %" PRId64 ", so it was restored "
                   "or replaced. Tokens keep rising, but any later jobs and cron runs are missing",
                   self->facts.product, stored->epoch, wanted->epoch);
-    else if (wanted->epoch == 0 || (wanted->longest_ttl_ms <= stored->longest_ttl_ms &&
+    else if (wanted->epoch == 0 || (wanted->epoch <= self->facts.epochs.counter &&
+                                    wanted->longest_ttl_ms <= stored->longest_ttl_ms &&
                                     strcmp(wanted->secret, stored->secret) == 0))
         return true;
-    bool done = false;
-    return went_well(self, connection, store_cluster_catch_up(connection, wanted, &done)) &&
-           (done || fail(&self->why, "the epoch changed meanwhile"));
+    return catch_up(self, connection);
 }
 
 static bool raise_epoch(epoch_comparison *self, db *connection)
 {
-    const epoch_record *known = &self->verdict.known;
-    if (known->epoch >= TOKEN_LAST_EPOCH)
-        return fail(&self->why, "all %d epochs of fencing tokens are used up", TOKEN_LAST_EPOCH);
     const cluster_facts *facts = &self->facts;
-    epoch_raise how = {facts->stored.epoch, *known, facts->self.id, facts->marker.run};
-    return went_well(self, connection, store_cluster_raise(connection, &how, &self->raised));
+    epoch_raise how = {facts->epochs.counter, facts->stored.epoch, self->verdict.known,
+                       &facts->self, facts->marker.run};
+    how.beyond.epoch = MAX(how.beyond.epoch, MAX(facts->epochs.counter, facts->epochs.latest));
+    if (how.beyond.epoch >= TOKEN_LAST_EPOCH)
+        return fail(&self->why, "all %d epochs of fencing tokens are used up", TOKEN_LAST_EPOCH);
+    if (!prepare_partitions(self, connection, 0) ||
+        !went_well(self, connection, store_cluster_raise(connection, &how, &self->raised)))
+        return false;
+    self->lost_race = facts->self.partitions > 0 && self->raised.epoch == 0;
+    if (facts->self.partitions > 0 && self->verdict.known.epoch == 0)
+        self->raised.longest_ttl_ms = 0; /* only other partitions have had leases */
+    return true;
 }
 
 static bool write_verdict(epoch_comparison *self, db *connection, int64_t now_ms)
@@ -64,8 +114,7 @@ static bool write_verdict(epoch_comparison *self, db *connection, int64_t now_ms
     bool lacks_record = !*facts->stored.secret && (raises || verdict->to_store.epoch > 0);
     bool lacks_row = !facts_find_row(facts, facts->self.id);
     bool lost_row = lacks_row && facts->self.beat > 0;
-    epoch_gap gap = !*facts->stored.secret ? GAP_RECORD : lost_row ? GAP_OWN_ROW : GAP_NONE;
-    bool may_fill = has_lasted(self, gap, now_ms);
+    bool may_fill = has_lasted(self, find_gap(facts), now_ms);
     if (lacks_record && !raises && !may_fill)
         return fail(&self->why, BEING_REPLACED);
     if (lacks_record &&
@@ -104,15 +153,20 @@ bool check_read(epoch_comparison *self, db *connection, int64_t now_ms)
     cluster_facts *facts = &self->facts;
     cluster_rows rows;
     db_status status =
-        store_cluster_read(connection, facts->self.id, facts->marker.witness.id, &rows);
+        store_cluster_read(connection, &facts->self, facts->marker.witness.id, &rows);
     facts->stored = rows.record;
+    facts->epochs = rows.epochs;
     facts->rows = rows.daemons;
     facts->row_count = rows.daemon_count;
     facts->self.mysql_server = rows.server;
     if (status == DB_FAILED && db_error_is_missing_table(connection) &&
         has_lasted(self, GAP_TABLE, now_ms))
         db_break(connection); /* a new connection makes the tables again */
-    return went_well(self, connection, status);
+    if (!went_well(self, connection, status))
+        return false;
+    /* Without their rows, all partitions would look void. */
+    return find_gap(facts) != GAP_PARTITIONS || has_lasted(self, GAP_PARTITIONS, now_ms) ||
+           fail(&self->why, BEING_REPLACED);
 }
 
 void check_judge(epoch_comparison *self, db *connection, int64_t now_ms)
@@ -126,6 +180,6 @@ void check_end(epoch_comparison *self, db *connection, int64_t now_ms)
 {
     self->memory.judged_ms = now_ms;
     free(self->facts.rows);
-    if (self->written && self->verdict.finding == EPOCH_AGREED)
+    if (self->written && self->verdict.finding == EPOCH_AGREED && self->facts.self.partition == 0)
         do_chores(self, connection);
 }

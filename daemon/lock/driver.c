@@ -8,23 +8,19 @@
 #include "common/memory.h"
 #include "common/random.h"
 #include "daemon/lock/check.h"
+#include "daemon/store/sql/cluster.h"
 
 enum { COMMIT_PATIENCE_MS = 2000 }; /* one comparison in a while may lose a race */
+enum { PARTITIONS_PER_CONNECTION = 8 };
 
 extern const embedded_file lock_script_files[];
 
 lock_moment driver_now(const lock_service *self)
 {
-    return (lock_moment){
-        .redis.up = redis_link_is_up(self->link),
-        .redis.fault = redis_link_fault(self->link),
-        .redis.run_id = redis_link_run_id(self->link),
-        .redis.term = redis_link_term(self->link),
-        .redis.confirmed_ms = redis_link_confirmed_ms(self->link),
-        .redis.unconfirmed_ms = redis_link_unconfirmed_ms(self->link),
-        .redis.silence_ms = redis_link_silence_ms(self->link),
-        .now_us = clock_now_us(),
-    };
+    int64_t now_us = clock_now_us();
+    for (size_t i = 0; i < self->partition_count; i++)
+        self->sights[i] = redis_link_sight(self->partitions[i].link, now_us / 1000);
+    return (lock_moment){now_us, self->sights};
 }
 
 void driver_settle(lock_service *self, const lock_moment *now)
@@ -47,6 +43,14 @@ static void pass(lock_service *self, void (*event)(lock_machine *, const lock_mo
     lock_moment now = driver_now(self);
     event(self->machine, &now);
     driver_settle(self, &now);
+}
+
+static void pass_from(const driver_partition *from,
+                      void (*event)(lock_machine *, size_t, const lock_moment *))
+{
+    lock_moment now = driver_now(from->service);
+    event(from->service->machine, from->number, &now);
+    driver_settle(from->service, &now);
 }
 
 /* ---- The loop ---- */
@@ -134,13 +138,14 @@ static void on_reply(void *context, const redisReply *reply)
 static void run_script(void *driver, script_call *call)
 {
     lock_service *self = driver;
-    redis_script_run(&self->scripts[call->script], self->link, &call->arguments, on_reply, call);
+    redis_script_run(&self->scripts[call->script], self->partitions[call->partition].link,
+                     &call->arguments, on_reply, call);
 }
 
 static void on_notice(void *owner, const char *text)
 {
     static const char changed[] = "changed ";
-    lock_service *self = owner;
+    lock_service *self = ((driver_partition *)owner)->service;
     if (strncmp(text, changed, strlen(changed)) == 0) {
         self->on_change(self, text + strlen(changed));
         return;
@@ -152,63 +157,67 @@ static void on_notice(void *owner, const char *text)
 
 static void on_link_changed(void *owner)
 {
-    pass(owner, machine_link_changed);
+    pass_from(owner, machine_link_changed);
 }
 
-static void confirm(void *driver, int64_t since_ms)
+static void confirm(void *driver, size_t partition, int64_t since_ms)
 {
-    redis_link_confirm(((lock_service *)driver)->link, since_ms);
+    redis_link_confirm(((lock_service *)driver)->partitions[partition].link, since_ms);
 }
 
 static void on_confirmed(void *owner)
 {
-    pass(owner, machine_confirmed);
+    pass_from(owner, machine_confirmed);
 }
 
 /* ---- MySQL ---- */
 
 static void run_comparison(db_task *task, db *connection)
 {
-    const lock_service *self = CONTAINER_OF(task, lock_service, task);
-    epoch_comparison *comparison = self->comparison;
+    const driver_partition *partition = CONTAINER_OF(task, driver_partition, task);
+    db_route *route = partition->service->route;
+    epoch_comparison *comparison = partition->comparison;
+    const daemon_row *row = &comparison->facts.self;
     if (check_read(comparison, connection, clock_now_ms()))
         check_judge(comparison, connection, clock_now_ms());
     check_end(comparison, connection, clock_now_ms());
     if (comparison->written)
-        db_route_note_commit(self->route, task->origin, comparison->facts.self.id,
-                             comparison->facts.self.beat);
-    else if (db_route_note_failed_commit(self->route, task->origin))
+        db_route_note_commit(route, task->origin, store_cluster_row_id(row->id, row).text,
+                             row->beat);
+    else if (db_route_note_failed_commit(route, task->origin))
         db_break(connection);
 }
 
-static void note_commit(lock_service *self)
+static void note_commit(lock_service *self, const epoch_comparison *comparison)
 {
-    if (self->comparison->written) {
+    if (comparison->written) {
         self->committed_ms = clock_now_ms();
         self->commit_fault.text[0] = '\0';
     } else if (clock_now_ms() - self->committed_ms >= COMMIT_PATIENCE_MS) {
-        fail(&self->commit_fault, "baton cannot commit to %s: %s", self->comparison->facts.product,
-             self->comparison->why.text);
+        fail(&self->commit_fault, "baton cannot commit to %s: %s", comparison->facts.product,
+             comparison->why.text);
     }
 }
 
 static void end_comparison(db_task *task, db_task_end end)
 {
-    lock_service *self = CONTAINER_OF(task, lock_service, task);
+    const driver_partition *partition = CONTAINER_OF(task, driver_partition, task);
     if (end != DB_TASK_RAN)
-        fail(&self->comparison->why, "%s",
-             end == DB_TASK_EXPIRED ? "it did not answer" : db_pool_fault(self->pool));
-    note_commit(self);
-    pass(self, machine_compared);
+        fail(&partition->comparison->why, "%s",
+             end == DB_TASK_EXPIRED ? "it did not answer"
+                                    : db_pool_fault(partition->service->pool));
+    note_commit(partition->service, partition->comparison);
+    pass_from(partition, machine_compared);
 }
 
-static void compare(void *driver, epoch_comparison *comparison)
+static void compare(void *driver, size_t number, epoch_comparison *comparison)
 {
-    lock_service *self = driver;
-    self->comparison = comparison;
-    self->task = (db_task){
+    const lock_service *self = driver;
+    driver_partition *partition = &self->partitions[number];
+    partition->comparison = comparison;
+    partition->task = (db_task){
         .run = run_comparison, .done = end_comparison, .deadline_ms = comparison->deadline_ms};
-    db_pool_submit(self->pool, &self->task);
+    db_pool_submit(self->pool, &partition->task);
 }
 
 static void on_pool_changed(void *context)
@@ -218,17 +227,23 @@ static void on_pool_changed(void *context)
 
 static void admit(const lock_service *self)
 {
+    const driver_partition *strictest = self->partitions;
+    for (size_t i = 1; i < self->partition_count; i++) {
+        if (self->partitions[i].gate > strictest->gate)
+            strictest = &self->partitions[i];
+    }
+    db_pool_admission admission = strictest->gate == DATABASE_OPEN   ? DB_POOL_OPEN
+                                  : strictest->gate == DATABASE_HELD ? DB_POOL_HELD
+                                                                     : DB_POOL_BARRED;
     for (size_t i = 0; i < COUNT_OF(self->guarded) && self->guarded[i]; i++)
-        db_pool_admit(self->guarded[i], self->admission, self->admission_reason.text);
+        db_pool_admit(self->guarded[i], admission, strictest->gate_reason.text);
 }
 
-static void set_gate(void *driver, database_gate gate, const char *reason)
+static void set_gate(void *driver, size_t partition, database_gate gate, const char *reason)
 {
-    lock_service *self = driver;
-    self->admission = gate == DATABASE_OPEN   ? DB_POOL_OPEN
-                      : gate == DATABASE_HELD ? DB_POOL_HELD
-                                              : DB_POOL_BARRED;
-    fail(&self->admission_reason, "%s", reason);
+    const lock_service *self = driver;
+    self->partitions[partition].gate = gate;
+    fail(&self->partitions[partition].gate_reason, "%s", reason);
     admit(self);
 }
 
@@ -242,25 +257,32 @@ void driver_guard_pool(lock_service *self, db_pool *pool)
 /* ---- Together ---- */
 
 void driver_start(lock_service *self, struct event_base *base, const settings *config,
-                  redis_link *link, db_route *route, metrics *meters)
+                  const redis_links *links, db_route *route, metrics *meters)
 {
+    size_t count = (size_t)config->redis.partitions;
     *self = (lock_service){
         .base = base,
         .config = config,
         .wake_timer = timer_new(base, on_wake, self),
         .wake_ms = NEVER_MS,
         .flush_timer = timer_new(base, on_flush, self),
-        .link = link,
+        .partitions = xcalloc(count, sizeof *self->partitions),
+        .partition_count = count,
+        .sights = xcalloc(count, sizeof *self->sights),
         .route = route,
-        .pool = db_pool_new(base, route, 1, "epoch"),
+        .pool = db_pool_new(base, route, (count - 1) / PARTITIONS_PER_CONNECTION + 1, "epoch"),
     };
+    for (size_t i = 0; i < count; i++)
+        self->partitions[i] =
+            (driver_partition){.service = self, .number = i, .link = redis_links_at(links, i)};
     fail(&self->commit_fault, "a commit to %s has yet to be tried", sql_product(&config->sql));
     for (lock_script script = 0; script < SCRIPT_COUNT; script++)
-        self->scripts[script] = redis_script_join(lock_script_files, script_files(script));
+        self->scripts[script] =
+            redis_script_join(lock_script_files, script_files(script), &config->redis);
     machine_setup setup = {
         .config = config,
         .meters = meters,
-        .daemon_id = redis_link_daemon_id(link),
+        .daemon_id = redis_links_daemon_id(links),
         .out = {run_script, confirm, compare, set_gate, write_log, self},
     };
     random_bytes(&setup.nonce_seed, sizeof setup.nonce_seed);
@@ -268,12 +290,15 @@ void driver_start(lock_service *self, struct event_base *base, const settings *c
     self->machine = machine_new(&setup, &now);
     driver_settle(self, &now);
     db_pool_watch(self->pool, on_pool_changed, self);
-    redis_link_listen(link, (redis_listener){on_link_changed, on_confirmed, on_notice, self});
+    for (driver_partition *each = self->partitions; each < self->partitions + count; each++)
+        redis_link_listen(each->link,
+                          (redis_listener){on_link_changed, on_confirmed, on_notice, each});
 }
 
 void driver_end(lock_service *self)
 {
-    redis_link_listen(self->link, (redis_listener){0});
+    for (size_t i = 0; i < self->partition_count; i++)
+        redis_link_listen(self->partitions[i].link, (redis_listener){0});
     db_pool_watch(self->pool, NULL, NULL);
     db_pool_free(self->pool);
     lock_moment now = driver_now(self);
@@ -283,4 +308,6 @@ void driver_end(lock_service *self)
     for (lock_script script = 0; script < SCRIPT_COUNT; script++)
         redis_script_free(&self->scripts[script]);
     free(self->values);
+    free(self->sights);
+    free(self->partitions);
 }

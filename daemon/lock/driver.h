@@ -4,9 +4,21 @@
 #pragma once
 
 #include "daemon/lock/core/machine.h"
+#include "daemon/store/redis/links.h"
 #include "daemon/store/redis/script.h"
 #include "daemon/store/sql/pool.h"
 #include "daemon/store/timer.h"
+
+typedef struct {
+    struct lock_service *service;
+    size_t number;
+    redis_link *link;
+
+    db_task task;
+    struct epoch_comparison *comparison;
+    database_gate gate;
+    failure gate_reason;
+} driver_partition;
 
 typedef struct lock_service {
     struct event_base *base;
@@ -18,20 +30,20 @@ typedef struct lock_service {
     timer *flush_timer;
     enum { FLUSH_NONE, FLUSH_DUE, FLUSH_BEHIND_REPLIES, FLUSH_PAUSED } flush;
 
-    redis_link *link;
+    driver_partition *partitions;
+    size_t partition_count;
+    redis_sight *sights; /* of the event in hand */
     redis_script scripts[SCRIPT_COUNT];
     script_value *values; /* of the reply in hand */
     size_t value_capacity;
 
     db_route *route;
     db_pool *pool;
-    db_task task;
-    struct epoch_comparison *comparison;
     int64_t committed_ms; /* when the latest comparison that wrote ended */
     failure commit_fault;
     db_pool *guarded[2];
-    db_pool_admission admission;
-    failure admission_reason;
+
+    struct lock_report *report;
 
     /* The daemon's own leases. */
     lock_session *own_session;
@@ -44,8 +56,8 @@ typedef struct lock_service {
 } lock_service;
 
 void driver_start(lock_service *self, struct event_base *base, const settings *config,
-                  redis_link *link, db_route *route, metrics *meters);
-/* After every session is closed and the link is stopped. */
+                  const redis_links *links, db_route *route, metrics *meters);
+/* After every session is closed and the links are stopped. */
 void driver_end(lock_service *self);
 /* At most two. */
 void driver_guard_pool(lock_service *self, db_pool *pool);

@@ -5,11 +5,12 @@
 #include "common/memory.h"
 #include "daemon/lock/driver.h"
 
-lock_service *lock_service_new(struct event_base *base, const settings *config, redis_link *link,
-                               db_route *route, metrics *meters)
+lock_service *lock_service_new(struct event_base *base, const settings *config,
+                               const redis_links *links, db_route *route, metrics *meters)
 {
     lock_service *self = xcalloc(1, sizeof *self);
-    driver_start(self, base, config, link, route, meters);
+    driver_start(self, base, config, links, route, meters);
+    lock_report_start(self);
     local_leases_start(self);
     lock_watches_start(self);
     return self;
@@ -43,14 +44,9 @@ void lock_service_free(lock_service *self)
     local_leases_fail(self);
     lock_session_close(self->own_session, true);
     lock_watches_stop(self);
+    lock_report_stop(self);
     driver_end(self);
     free(self);
-}
-
-lock_health lock_service_health(const lock_service *self)
-{
-    lock_moment now = driver_now(self);
-    return machine_health(self->machine, &now);
 }
 
 const char *lock_service_commit_fault(const lock_service *self)
@@ -97,6 +93,12 @@ void lock_session_heartbeat(lock_session *self)
     lock_moment now = driver_now(service);
     machine_heartbeat(self, &now);
     driver_settle(service, &now);
+}
+
+int64_t lock_session_stalled_ms(const lock_session *self)
+{
+    lock_moment now = driver_now(machine_driver_of(self));
+    return machine_stalled_ms(self, &now);
 }
 
 void lock_acquire(lock_session *session, lock_claim *claim, const Baton__Acquire *details,

@@ -4,22 +4,23 @@
 
 #include "daemon/lock/core/machine.h"
 #include "daemon/lock/local.h"
+#include "daemon/lock/report.h"
 #include "daemon/lock/watch.h"
-#include "daemon/store/redis/link.h"
+#include "daemon/store/redis/links.h"
 #include "daemon/store/sql/pool.h"
 
-lock_service *lock_service_new(struct event_base *base, const settings *config, redis_link *link,
-                               db_route *route, metrics *meters);
+lock_service *lock_service_new(struct event_base *base, const settings *config,
+                               const redis_links *links, db_route *route, metrics *meters);
 /* Has `pool` take tasks only while its database is, or may be, the one that the locks belong to.
  * The loop may not run again once that pool is freed. */
 void lock_service_guard_pool(lock_service *self, db_pool *pool);
 /* Stops serving, and says so to the other daemons. Call it until it returns true. */
 bool lock_service_retire(lock_service *self);
-/* After every session is closed and the link is stopped: fails the local leases that still wait. */
+/* After every session is closed and the links are stopped: fails the local leases that still wait.
+ */
 void lock_service_stop(lock_service *self);
 void lock_service_free(lock_service *self);
 
-lock_health lock_service_health(const lock_service *self);
 /* The service commits the daemon's own row each second. Why that fails, or NULL. */
 const char *lock_service_commit_fault(const lock_service *self);
 void lock_service_refresh_gauges(lock_service *self);
@@ -29,6 +30,7 @@ void lock_session_close(lock_session *self, bool keep_places);
 void lock_session_take_back(lock_session *self);
 void lock_session_heard(lock_session *self, uint64_t sent_ms, int64_t now_ms);
 void lock_session_heartbeat(lock_session *self);
+int64_t lock_session_stalled_ms(const lock_session *self);
 
 void lock_acquire(lock_session *session, lock_claim *claim, const Baton__Acquire *details,
                   int64_t deadline_ms, void *request);

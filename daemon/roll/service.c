@@ -222,13 +222,14 @@ void roll_call(roll_service *self, void (*answer)(void *request, Baton__Reply *r
         begin(self);
 }
 
-roll_service *roll_service_new(struct event_base *base, redis_link *link, db_pool *pool)
+roll_service *roll_service_new(struct event_base *base, const redis_settings *config,
+                               redis_link *link, db_pool *pool)
 {
     roll_service *self = xcalloc(1, sizeof *self);
     *self = (roll_service){
         .link = link,
         .pool = pool,
-        .script = redis_script_join(roll_script_files, (const char *[]){"roll.lua", NULL}),
+        .script = redis_script_join(roll_script_files, (const char *[]){"roll.lua", NULL}, config),
         .card_timer = timer_new(base, write_card, self),
         .patience = timer_new(base, finish_with_own_card, self),
     };

@@ -12,7 +12,8 @@ typedef struct roll_service roll_service;
 /* The caller frees the card with baton__card__free_unpacked. */
 typedef Baton__Card *roll_author(const void *context);
 
-roll_service *roll_service_new(struct event_base *base, redis_link *link, db_pool *pool);
+roll_service *roll_service_new(struct event_base *base, const redis_settings *config,
+                               redis_link *link, db_pool *pool);
 /* Until then it writes no card. */
 void roll_service_introduce(roll_service *self, roll_author *author, const void *context);
 /* Sends a last card, which says that the daemon has stopped in good order. */

@@ -27,6 +27,7 @@ Baton__Health portrait_health(const server *self, address_text *mysql_server)
     health.connections = self->connection_count;
     health.leases = locks.leases;
     health.waiters = locks.waiters;
+    health.partitions = lock_service_partitions(all->locks, &health.n_partitions);
     return health;
 }
 
@@ -35,7 +36,7 @@ static Baton__Card *write_card(const void *context)
     const server *self = context;
     const services *all = self->services;
     address_text mysql_server;
-    address_text redis_server = redis_link_server(all->redis);
+    address_text redis_server = redis_link_server(redis_links_at(all->redis, 0));
     Baton__Health health = portrait_health(self, &mysql_server);
     certificate_ends certificates = services_certificates(all);
     const certificate_end *first = certificates_first(&certificates);

@@ -16,7 +16,7 @@ bool services_start(services *self, struct event_base *base, const settings *con
     if (!db_is_built_for(&config->sql, why) ||
         (config->sql.tls.cert && !store_tls_check(&config->sql.tls, why)))
         return false;
-    *self = (services){.base = base, .config = config, .redis = redis_link_new(base, config, why)};
+    *self = (services){.base = base, .config = config, .redis = redis_links_new(base, config, why)};
     if (!self->redis)
         return false;
     self->meters = metrics_new();
@@ -27,7 +27,8 @@ bool services_start(services *self, struct event_base *base, const settings *con
     self->ledger = ledger_new(base, config, self->pool, self->redis, self->locks, self->meters);
     self->cron = cron_service_new(base, config, self->route, self->meters,
                                   (cron_lookout){show_lock, self->locks});
-    self->roll = roll_service_new(base, self->redis, cron_service_pool(self->cron));
+    self->roll = roll_service_new(base, &config->redis, redis_links_at(self->redis, 0),
+                                  cron_service_pool(self->cron));
     self->files = certificates_read(config);
     self->started_ms = clock_now_ms();
     lock_service_guard_pool(self->locks, self->pool);
@@ -42,14 +43,14 @@ void services_stop(services *self)
     cron_service_stop(self->cron);
     db_pool_free(self->pool);
     db_probe_free(self->probe);
-    redis_link_stop(self->redis);
+    redis_links_stop(self->redis);
     roll_service_free(self->roll);
     lock_service_stop(self->locks);
     cron_service_free(self->cron);
     ledger_free(self->ledger);
     lock_service_free(self->locks);
     db_route_free(self->route);
-    redis_link_free(self->redis);
+    redis_links_free(self->redis);
     metrics_free(self->meters);
 }
 
@@ -63,7 +64,7 @@ bool services_reload(services *self, const settings *next, failure *why)
     bool is_alike = next->sql.tls.on == sql->tls.on && next->sql.kind == sql->kind;
     tls_copy *files = tls_copy_new(is_alike ? &next->sql.tls : &sql->tls, why);
     if (!files || (next->redis.tls.on == self->config->redis.tls.on &&
-                   !redis_link_reload(self->redis, &next->redis.tls, why))) {
+                   !redis_links_reload(self->redis, &next->redis.tls, why))) {
         tls_copy_free(files);
         return false;
     }
@@ -85,7 +86,7 @@ static const char *mysql_fault(const services *self)
 services_faults services_find_faults(const services *self)
 {
     lock_health locks = lock_service_health(self->locks);
-    services_faults found = {redis_link_write_fault(self->redis), mysql_fault(self), locks.fault};
+    services_faults found = {lock_service_write_fault(self->locks), mysql_fault(self), locks.fault};
     if (locks.fault && !locks.is_database_at_fault)
         found.redis = locks.fault;
     else if (!found.mysql)
@@ -105,7 +106,7 @@ void services_refresh_gauges(const services *self)
 certificate_ends services_certificates(const services *self)
 {
     certificate_ends all = self->files;
-    certificates_add(&all, "redis", redis_link_certificate_end(self->redis));
+    certificates_add(&all, "redis", redis_links_certificate_end(self->redis));
     certificates_add(&all, sql_group(&self->config->sql), db_probe_certificate_end(self->probe));
     return all;
 }

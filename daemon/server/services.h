@@ -12,7 +12,7 @@ typedef struct {
     struct event_base *base;
     const settings *config;
     metrics *meters;
-    redis_link *redis;
+    redis_links *redis;
     db_route *route;
     db_pool *pool;
     db_probe *probe;

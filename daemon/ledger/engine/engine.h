@@ -4,14 +4,14 @@
 
 #include "daemon/lock/local.h"
 #include "daemon/observe/metrics.h"
-#include "daemon/store/redis/link.h"
+#include "daemon/store/redis/links.h"
 #include "daemon/store/sql/pool.h"
 
 typedef struct {
     struct event_base *base;
     const settings *config;
     db_pool *pool;
-    redis_link *redis;
+    redis_links *redis;
     lock_service *locks;
     metrics *meters;
     bool stopping;

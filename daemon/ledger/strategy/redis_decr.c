@@ -67,10 +67,11 @@ static void decrement(bundle *self)
     amount_text origin = amount_format(wanted->origin, 0);
     const char *arguments[] = {start.text, wanted->key, change.text, origin.text, "3600000"};
     bundle_set_deadline_timer(self, COMMIT_GRACE_MS, bundle_abandon);
-    if (!write_behind_run_script(self->engine, "redis_decr.lua", wanted->account, arguments,
-                                 COUNT_OF(arguments), on_reply, self))
-        bundle_fail(self, BATON__STATUS__STATUS_UNAVAILABLE, "%s",
-                    redis_link_fault(self->engine->redis));
+    const char *fault =
+        write_behind_run_script(self->engine, WRITE_BEHIND_DECREMENT, wanted->account, arguments,
+                                COUNT_OF(arguments), on_reply, self);
+    if (fault)
+        bundle_fail(self, BATON__STATUS__STATUS_UNAVAILABLE, "%s", fault);
 }
 
 const strategy strategy_redis_decr = {

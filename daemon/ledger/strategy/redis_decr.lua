@@ -1,17 +1,15 @@
 -- Checks and changes a balance that lives in Redis, and queues the outcome for MySQL.
--- KEYS: the account's hash, its queue.
--- ARGV: the balance to start from if Redis has none, the job's key, the signed change in units,
---       the origin, and how long the keys last.
+-- ARGV: the account's hash, its queue, the balance to start from if Redis has none, the job's key,
+--       the signed change in units, the origin, and how long the keys last.
 -- Returns the item: origin, change, outcome, balance and key, separated by spaces.
-local hash, queue = KEYS[1], KEYS[2]
-local key, change = ARGV[2], ARGV[3]
+local hash, queue, start, key, change, origin, keep_ms = unpack(ARGV)
 
 local earlier = redis.call('HGET', hash, 'job:' .. key)
 if earlier then
     return earlier
 end
 
-redis.call('HSETNX', hash, 'balance', ARGV[1])
+redis.call('HSETNX', hash, 'balance', start)
 local before = redis.call('HGET', hash, 'balance')
 local outcome = 'applied'
 -- Lua's numbers are doubles, so Redis does the arithmetic and only the sign is looked at here.
@@ -23,9 +21,9 @@ elseif after < 0 then
     redis.call('HSET', hash, 'balance', before)
 end
 
-local item = table.concat({ARGV[4], change, outcome, redis.call('HGET', hash, 'balance'), key}, ' ')
+local item = table.concat({origin, change, outcome, redis.call('HGET', hash, 'balance'), key}, ' ')
 redis.call('HSET', hash, 'job:' .. key, item)
 redis.call('RPUSH', queue, item)
-redis.call('PEXPIRE', hash, ARGV[5])
-redis.call('PEXPIRE', queue, ARGV[5])
+redis.call('PEXPIRE', hash, keep_ms)
+redis.call('PEXPIRE', queue, keep_ms)
 return item

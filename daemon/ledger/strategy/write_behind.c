@@ -1,6 +1,5 @@
 #include "daemon/ledger/strategy/write_behind.h"
 
-#include <assert.h>
 #include <stdio.h>
 
 #include "common/clock.h"
@@ -8,6 +7,7 @@
 #include "common/memory.h"
 #include "common/name.h"
 #include "daemon/ledger/rules/book.h"
+#include "daemon/store/redis/script.h"
 #include "daemon/store/sql/balances.h"
 #include "daemon/store/sql/durable.h"
 #include "daemon/store/sql/journal.h"
@@ -20,6 +20,7 @@ struct write_behind {
     engine *engine;
     struct event *timer;
     text_list due;
+    redis_script scripts[2];
 };
 
 /* One walk through a list of accounts. */
@@ -37,32 +38,30 @@ typedef struct {
 
 /* ---- Redis ---- */
 
-static char *key_of(const engine *core, const char *kind, const char *id)
+static redis_arguments keys_of(const redis_link *link, const char *id)
 {
-    return xprintf("%s%s:%s", redis_link_private_prefix(core->redis), kind, id);
+    static const char *const kinds[] = {"decr", "decr-queue"};
+    redis_arguments keys = {0};
+    for (size_t i = 0; i < COUNT_OF(kinds); i++) {
+        char *key = xprintf("%s%s:%s", redis_link_private_prefix(link), kinds[i], id);
+        redis_add_text(&keys, key);
+        free(key);
+    }
+    return keys;
 }
 
-bool write_behind_run_script(engine *core, const char *file, const char *id,
-                             const char *const *arguments, size_t count, redis_callback *callback,
-                             void *context)
+const char *write_behind_run_script(engine *core, write_behind_script script, const char *id,
+                                    const char *const *arguments, size_t count,
+                                    redis_callback *callback, void *context)
 {
-    const embedded_file *script = ledger_script_files;
-    while (script->name && strcmp(script->name, file) != 0)
-        script++;
-    assert(script->name);
-
-    char *hash = key_of(core, "decr", id);
-    char *queue = key_of(core, "decr-queue", id);
-    const char *head[] = {"EVAL", script->text, "2", hash, queue};
-    const char **command = xcalloc(COUNT_OF(head) + count, sizeof(char *));
-    memcpy(command, head, sizeof head);
-    memcpy(command + COUNT_OF(head), arguments, count * sizeof(char *));
-    bool sent =
-        redis_link_send(core->redis, COUNT_OF(head) + count, command, NULL, callback, context);
-    free(command);
-    free(queue);
-    free(hash);
-    return sent;
+    redis_link *link = redis_links_for(core->redis, id);
+    if (!redis_link_is_up(link))
+        return redis_link_fault(link);
+    redis_arguments all = keys_of(link, id);
+    for (size_t i = 0; i < count; i++)
+        redis_add_text(&all, arguments[i]);
+    redis_script_run(&core->write_behind->scripts[script], link, &all, callback, context);
+    return NULL;
 }
 
 static void ignore_reply(void *context, const redisReply *reply)
@@ -72,13 +71,13 @@ static void ignore_reply(void *context, const redisReply *reply)
 
 void write_behind_forget(engine *core, const char *id)
 {
-    char *hash = key_of(core, "decr", id);
-    char *queue = key_of(core, "decr-queue", id);
-    const char *command[] = {"DEL", hash, queue};
-    bool sent = redis_link_send(core->redis, 3, command, NULL, ignore_reply, NULL);
-    (void)sent;
-    free(queue);
-    free(hash);
+    const redis_link *link = redis_links_for(core->redis, id);
+    if (!redis_link_is_up(link))
+        return;
+    redis_arguments keys = keys_of(link, id);
+    redis_connection_send(redis_link_connection(link), (const char *[]){"DEL", NULL}, &keys,
+                          ignore_reply, NULL);
+    buffer_free(&keys.encoded);
 }
 
 static bool parse_item(const char *text, queued_job *out)
@@ -228,12 +227,15 @@ static void on_fetched(void *context, const redisReply *reply)
 
 static void fetch(carrier *self)
 {
-    if (self->at == self->ids.count)
+    if (self->at == self->ids.count) {
         finish(self, NULL);
-    else if (!write_behind_run_script(self->engine, "write_behind.lua", self->ids.items[self->at],
-                                      (const char *const *)self->items.items, self->items.count,
-                                      on_fetched, self))
-        finish(self, redis_link_fault(self->engine->redis));
+        return;
+    }
+    const char *fault = write_behind_run_script(
+        self->engine, WRITE_BEHIND_CARRY, self->ids.items[self->at],
+        (const char *const *)self->items.items, self->items.count, on_fetched, self);
+    if (fault)
+        finish(self, fault);
 }
 
 void write_behind_flush(engine *core, const text_list *ids, int64_t deadline_ms,
@@ -274,6 +276,10 @@ void write_behind_schedule(write_behind *self, const char *id)
 write_behind *write_behind_new(engine *core)
 {
     write_behind *self = xcalloc(1, sizeof *self);
+    static const char *const files[][2] = {
+        [WRITE_BEHIND_DECREMENT] = {"redis_decr.lua"}, [WRITE_BEHIND_CARRY] = {"write_behind.lua"}};
+    for (size_t i = 0; i < COUNT_OF(files); i++)
+        self->scripts[i] = redis_script_join(ledger_script_files, files[i], &core->config->redis);
     self->engine = core;
     self->timer = engine_new_timer(core, on_timer, self);
     return self;
@@ -281,6 +287,8 @@ write_behind *write_behind_new(engine *core)
 
 void write_behind_free(write_behind *self)
 {
+    for (size_t i = 0; i < COUNT_OF(self->scripts); i++)
+        redis_script_free(&self->scripts[i]);
     event_free(self->timer);
     text_list_free(&self->due);
     free(self);

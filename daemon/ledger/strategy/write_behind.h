@@ -33,7 +33,10 @@ typedef struct {
 /* Accepts NULL. */
 bool queued_job_parse(const redisReply *reply, queued_job *out) MUST_CHECK;
 
-/* Runs an embedded script on the account's hash and list. As redis_link_send. */
-bool write_behind_run_script(engine *core, const char *file, const char *id,
-                             const char *const *arguments, size_t count, redis_callback *callback,
-                             void *context) MUST_CHECK;
+typedef enum { WRITE_BEHIND_DECREMENT, WRITE_BEHIND_CARRY } write_behind_script;
+
+/* Runs a script on the account's hash and list. If the link is down it never calls back, and
+ * returns why; else NULL. */
+const char *write_behind_run_script(engine *core, write_behind_script script, const char *id,
+                                    const char *const *arguments, size_t count,
+                                    redis_callback *callback, void *context) MUST_CHECK;

@@ -27,9 +27,21 @@ static void begin(lock_edge *edge, const lock_moment *now)
     edge->redis = now->redis;
 }
 
-static void on_ready(void *table)
+static void on_ready(void *partition)
 {
-    due_add_waiters(table);
+    due_add_waiters(partition);
+}
+
+static void start_partitions(lease_table *table, uint64_t nonce_seed)
+{
+    table->partition_count = (size_t)table->edge->config->redis.partitions;
+    table->partitions = xcalloc(table->partition_count, sizeof *table->partitions);
+    for (size_t i = 0; i < table->partition_count; i++) {
+        lock_partition *each = &table->partitions[i];
+        *each = (lock_partition){.table = table, .number = i};
+        each->epoch = epoch_keeper_new(table->edge, i, nonce_seed, on_ready, each);
+        linger_init(each);
+    }
 }
 
 lock_machine *machine_new(const machine_setup *setup, const lock_moment *now)
@@ -44,14 +56,13 @@ lock_machine *machine_new(const machine_setup *setup, const lock_moment *now)
     begin(&self->edge, now);
     self->table = (lease_table){
         .edge = &self->edge,
-        .epoch = epoch_keeper_new(&self->edge, setup->nonce_seed, on_ready, &self->table),
         .sha256 = EVP_MD_fetch(NULL, "SHA256", NULL),
         .hasher = EVP_MD_CTX_new(),
     };
     if (!self->table.sha256 || !self->table.hasher)
         out_of_memory();
+    start_partitions(&self->table, setup->nonce_seed);
     watchdog_init(&self->table);
-    linger_init(&self->table);
     deadlock_search_init(&self->search, &self->table);
     return self;
 }
@@ -64,8 +75,10 @@ void machine_free(lock_machine *self, const lock_moment *now)
         lease_refuse(table->orphans, BATON__STATUS__STATUS_UNAVAILABLE, "the daemon is stopping");
         lease_move(table->orphans, LEASE_OVER);
     }
-    epoch_keeper_free(table->epoch);
+    for (size_t i = 0; i < table->partition_count; i++)
+        epoch_keeper_free(table->partitions[i].epoch);
     wakeups_free(&self->edge.wakeups);
+    free(table->partitions);
     EVP_MD_CTX_free(table->hasher);
     EVP_MD_free(table->sha256);
     free(self);
@@ -74,7 +87,10 @@ void machine_free(lock_machine *self, const lock_moment *now)
 bool machine_retire(lock_machine *self, const lock_moment *now)
 {
     begin(&self->edge, now);
-    return epoch_retire(self->table.epoch);
+    bool retired = true;
+    for (size_t i = 0; i < self->table.partition_count; i++)
+        retired &= epoch_retire(self->table.partitions[i].epoch);
+    return retired;
 }
 
 int64_t machine_due_ms(const lock_machine *self)
@@ -105,16 +121,17 @@ void machine_flush(lock_machine *self, const lock_moment *now)
     batch_send_due(&self->table);
 }
 
-void machine_link_changed(lock_machine *self, const lock_moment *now)
+void machine_link_changed(lock_machine *self, size_t partition, const lock_moment *now)
 {
     begin(&self->edge, now);
-    epoch_link_changed(self->table.epoch);
+    epoch_link_changed(self->table.partitions[partition].epoch);
 }
 
-void machine_confirmed(lock_machine *self, const lock_moment *now)
+void machine_confirmed(lock_machine *self, size_t partition, const lock_moment *now)
 {
     begin(&self->edge, now);
-    offer_retry_unconfirmed(&self->table);
+    epoch_confirmed(self->table.partitions[partition].epoch);
+    offer_retry_unconfirmed(&self->table.partitions[partition]);
 }
 
 void machine_take_reply(lock_machine *self, script_call *call, const script_value *reply,
@@ -133,13 +150,14 @@ void machine_take_notice(lock_machine *self, const char *notice, const lock_mome
 void machine_database_changed(lock_machine *self, const lock_moment *now)
 {
     begin(&self->edge, now);
-    epoch_database_changed(self->table.epoch);
+    for (size_t i = 0; i < self->table.partition_count; i++)
+        epoch_database_changed(self->table.partitions[i].epoch);
 }
 
-void machine_compared(lock_machine *self, const lock_moment *now)
+void machine_compared(lock_machine *self, size_t partition, const lock_moment *now)
 {
     begin(&self->edge, now);
-    epoch_compared(self->table.epoch);
+    epoch_compared(self->table.partitions[partition].epoch);
 }
 
 lock_session *machine_open(lock_machine *self, const lock_client *client, const lock_moment *now)
@@ -240,25 +258,56 @@ void machine_changes(lock_onlooker who, const char *name, uint64_t after, const 
     inspect_changes(who, name, after);
 }
 
-lock_health machine_health(lock_machine *self, const lock_moment *now)
+static lock_health health_of(const lock_partition *partition)
 {
-    const lease_table *table = &self->table;
-    begin(&self->edge, now);
-    bool serves =
-        epoch_is_ready(table->epoch) && epoch_unready_ms(table->epoch) < UNREADY_PATIENCE_MS;
+    const lease_table *table = partition->table;
+    const epoch_keeper *epoch = partition->epoch;
+    bool serves = epoch_is_ready(epoch) && epoch_unready_ms(epoch) < UNREADY_PATIENCE_MS;
     return (lock_health){
-        .fault = serves ? NULL : epoch_fault(table->epoch),
-        .is_database_at_fault = epoch_waits_for_database(table->epoch),
-        .stalled_ms = epoch_stalled_ms(table->epoch),
-        .epoch = epoch_number(table->epoch),
-        .recovery_ms = epoch_recovery_ms(table->epoch),
-        .redis_now_ms = (int64_t)(epoch_redis_now_us(table->epoch) / 1000),
+        .fault = serves ? NULL : epoch_fault(epoch),
+        .partition = partition->number,
+        .is_database_at_fault = epoch_waits_for_database(epoch),
+        .stalled_ms = epoch_stalled_ms(epoch),
+        .epoch = epoch_number(epoch),
+        .recovery_ms = epoch_recovery_ms(epoch),
+        .redis_now_ms = (int64_t)(epoch_redis_now_us(epoch) / 1000),
         .leases = table->lease_count - table->waiting_count,
         .waiters = table->waiting_count,
-        .idle = !epoch_is_ready(table->epoch) ||
-                (due_count(table) == 0 && table->batches_in_flight == 0 &&
-                 table->linger_until_ms == 0 && table->staying_count == 0),
+        .idle = !epoch_is_ready(epoch) ||
+                (due_count(partition) == 0 && partition->batches_in_flight == 0 &&
+                 partition->linger_until_ms == 0 && table->staying_count == 0),
     };
+}
+
+lock_health machine_partition_health(lock_machine *self, size_t partition, const lock_moment *now)
+{
+    begin(&self->edge, now);
+    return health_of(&self->table.partitions[partition]);
+}
+
+lock_health machine_health(lock_machine *self, const lock_moment *now)
+{
+    lock_health all = machine_partition_health(self, 0, now);
+    for (size_t i = 1; i < self->table.partition_count; i++) {
+        lock_health next = health_of(&self->table.partitions[i]);
+        if (next.fault &&
+            (!all.fault || (all.is_database_at_fault && !next.is_database_at_fault))) {
+            all.fault = next.fault;
+            all.partition = i;
+            all.is_database_at_fault = next.is_database_at_fault;
+        }
+        all.stalled_ms = MAX(all.stalled_ms, next.stalled_ms);
+        all.epoch = MAX(all.epoch, next.epoch);
+        all.recovery_ms = MAX(all.recovery_ms, next.recovery_ms);
+        all.idle &= next.idle;
+    }
+    return all;
+}
+
+int64_t machine_stalled_ms(const lock_session *session, const lock_moment *now)
+{
+    begin(session->table->edge, now);
+    return session_stalled_ms(session);
 }
 
 void machine_refresh_gauges(lock_machine *self, const lock_moment *now)

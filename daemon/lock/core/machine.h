@@ -41,17 +41,17 @@ void machine_flush(lock_machine *self, const lock_moment *now);
 
 /* ---- From the stores ---- */
 
-/* The link has come up, or gone down. Its calls in flight then come back without a reply. */
-void machine_link_changed(lock_machine *self, const lock_moment *now);
-/* A Sentinel has answered. */
-void machine_confirmed(lock_machine *self, const lock_moment *now);
+/* A link has come up, or gone down. Its calls in flight then come back without a reply. */
+void machine_link_changed(lock_machine *self, size_t partition, const lock_moment *now);
+/* A Sentinel, or a node of the cluster, has answered. */
+void machine_confirmed(lock_machine *self, size_t partition, const lock_moment *now);
 void machine_take_reply(lock_machine *self, script_call *call, const script_value *reply,
                         const lock_moment *now);
 /* A message on this daemon's channel. */
 void machine_take_notice(lock_machine *self, const char *notice, const lock_moment *now);
 /* The database has come up, or gone down. */
 void machine_database_changed(lock_machine *self, const lock_moment *now);
-void machine_compared(lock_machine *self, const lock_moment *now);
+void machine_compared(lock_machine *self, size_t partition, const lock_moment *now);
 
 /* ---- From clients ---- */
 
@@ -97,6 +97,7 @@ void machine_changes(lock_onlooker who, const char *name, uint64_t after, const 
 
 typedef struct {
     const char *fault; /* NULL while locks can be served */
+    size_t partition;  /* which has that fault */
     bool is_database_at_fault;
     int64_t stalled_ms;
     uint64_t epoch;
@@ -107,5 +108,9 @@ typedef struct {
     bool idle; /* nothing is on its way to Redis, or nothing can reach it */
 } lock_health;
 
+/* The worst of the partitions. It has no redis_now_ms, for each has a clock of its own. */
 lock_health machine_health(lock_machine *self, const lock_moment *now);
+lock_health machine_partition_health(lock_machine *self, size_t partition, const lock_moment *now);
+/* For how long the operations of this client have been getting nowhere. */
+int64_t machine_stalled_ms(const lock_session *session, const lock_moment *now);
 void machine_refresh_gauges(lock_machine *self, const lock_moment *now);

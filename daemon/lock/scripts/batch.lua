@@ -42,7 +42,7 @@ end
 
 -- False if nobody heard it.
 local function tell(daemon, notice)
-  if daemon ~= me then return call('PUBLISH', own .. 'daemon:' .. daemon, notice) > 0 end
+  if daemon ~= me then return call(PUBLISH, own .. 'daemon:' .. daemon, notice) > 0 end
   notices[#notices + 1] = notice
   return true
 end

@@ -22,7 +22,7 @@ local function tell_watchers(name, number)
   local watchers = select(2, change_keys(name))
   local daemons = call('HGETALL', watchers)
   for i = 1, #daemons, 2 do
-    call('PUBLISH', own .. 'daemon:' .. daemons[i], 'changed ' .. number .. ' ' .. name)
+    call(PUBLISH, own .. 'daemon:' .. daemons[i], 'changed ' .. number .. ' ' .. name)
   end
   call('DEL', watchers)
 end

@@ -6,10 +6,11 @@
 -- installation that the daemon served last. `stance` is 'serve', 'knock', 'wait', 'barred' (by a
 -- member that it has seen living) or 'stopped' (as MySQL knows). `membership` is empty, or the
 -- daemon's latest beat in MySQL, since when it has been a member, and its node. `database` is
--- its mysql.database.
+-- its mysql.database. `proven_term` is the term of a Redis Cluster's primary under which the daemon
+-- knows `served` to be the latest epoch, or 0.
 
 local action, me, nonce, recorded_ttl, least_epoch, served, served_opens, stance, membership,
-  database = unpack(ARGV, 4, 13)
+  database, proven_term = unpack(ARGV, 4, 14)
 local NONE, READY, CLAIMED = 0, 1, 2
 local CLAIM_MS, MEMBER_MS, FORGET_DAEMON_MS = 1000, 5000, 60000
 
@@ -44,7 +45,8 @@ local unvouched_ms = now - (voucher ~= me and vouched or 0)
 local function report(state, unanswered)
   return { state, stored.epoch or stored.former or 0, tonumber(stored.longest) or 0,
            stored.secret or '', stored.opens or 0, now, unvouched_ms, unanswered or 0,
-           stored.database and stored.database ~= database and 1 or 0, unpack(witness) }
+           stored.database and stored.database ~= database and 1 or 0, stored.proven or 0,
+           unpack(witness) }
 end
 
 -- Daemons of 0.1.0 leave no sign of life while they are idle, but each second they write `longest`
@@ -70,6 +72,9 @@ if epoch then
     stored.longest = recorded_ttl
     write_marker('longest', recorded_ttl)
   end
+  if epoch == served and tonumber(proven_term) > tonumber(stored.proven or 0) then
+    write_marker('proven', proven_term)
+  end
   if stance == 'serve' and epoch == served then
     write_marker('vouched', now_text .. ' ' .. me)
     if membership ~= '' and stored.database ~= database then write_marker('database', database) end
@@ -81,11 +86,11 @@ local mine = same_server and stored.nonce == nonce
 
 -- The nonce proves that nothing was lost, and nobody else began, since the epoch was raised.
 if mine and action == 'install' then
-  stored = { epoch = ARGV[14], opens = format('%d', now + ARGV[15]), longest = ARGV[16],
-             secret = ARGV[17] }
+  stored = { epoch = ARGV[15], opens = format('%d', now + ARGV[16]), longest = ARGV[17],
+             secret = ARGV[18] }
   write_marker('epoch', stored.epoch, 'opens', stored.opens, 'longest', stored.longest,
                'secret', stored.secret, 'counter', 0, 'ticket', 0)
-  call('HDEL', marker, 'nonce', 'claimed', 'former')
+  call('HDEL', marker, 'nonce', 'claimed', 'former', 'proven')
   return report(READY)
 end
 if mine then write_marker('claimed', now) end

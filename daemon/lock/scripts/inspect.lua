@@ -165,7 +165,7 @@ if action == 'break' then
       holder.broken, load(subject).has_changed = '1', true
       rewrite_holder(load(subject), holder)
       call('DEL', pinned_key(holder.id)) -- for its other names, whose records do not say so
-      call('PUBLISH', own .. 'daemon:' .. holder.daemon, 'broken ' .. holder.id)
+      call(PUBLISH, own .. 'daemon:' .. holder.daemon, 'broken ' .. holder.id)
     end
   end
   if watched then note_changes() end

@@ -2,6 +2,9 @@
 
 if epoch ~= ARGV[4] then return { 0 } end
 
+-- Only on a Redis Cluster are keys declared. There, PUBLISH would go to every node.
+local PUBLISH = KEYS[1] and 'SPUBLISH' or 'PUBLISH'
+
 local tag = 'baton1 ' .. epoch .. ' '
 local queue_prefix = own .. 'queue:' .. epoch .. ':'
 local waiter_prefix = own .. 'waiter:' .. epoch .. ':'

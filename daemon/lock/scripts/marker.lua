@@ -1,7 +1,7 @@
 -- The start of every script: reads the marker, the one key that says whether the leases in this
 -- Redis can be believed. docs/storage.md describes the layout.
 --
--- ARGV: key prefix, the server's run id, Sentinel's term, then each script's own arguments.
+-- ARGV: the partition's key prefix, the server's run id, Sentinel's term, then each script's own.
 
 local call, match, format = redis.call, string.match, string.format
 

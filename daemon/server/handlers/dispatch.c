@@ -24,7 +24,7 @@ void dispatch_open_session(caller *from, const Baton__Hello *hello)
     from->session = lock_session_open(from->server->services->locks, &client);
 }
 
-static void answer_heartbeat(request *self, const services *all)
+static void answer_heartbeat(request *self)
 {
     caller *owner = self->caller;
     /* Each costs a walk over the session's leases, and one read can bring thousands. */
@@ -32,7 +32,7 @@ static void answer_heartbeat(request *self, const services *all)
         lock_session_heartbeat(owner->session);
     owner->beat_us = self->arrived_us;
     Baton__Pulse pulse = BATON__PULSE__INIT;
-    pulse.stalled_ms = (uint64_t)lock_service_health(all->locks).stalled_ms;
+    pulse.stalled_ms = (uint64_t)lock_session_stalled_ms(owner->session);
     Baton__Reply reply = BATON__REPLY__INIT;
     reply.body_case = BATON__REPLY__BODY_PULSE;
     reply.pulse = &pulse;
@@ -78,7 +78,7 @@ void dispatch_request(request *self)
         return;
     switch (self->message->body_case) {
     case BATON__REQUEST__BODY_HEARTBEAT:
-        answer_heartbeat(self, all);
+        answer_heartbeat(self);
         break;
     case BATON__REQUEST__BODY_HEALTH:
         answer_health(self);

@@ -35,6 +35,22 @@ const char *redis_certificate_hint(const char *reason)
                                      : "";
 }
 
+const char *redis_failure_hint(const redis_settings *config, const char *reason)
+{
+    if (strncmp(reason, "WRONGPASS", 9) == 0 || strncmp(reason, "NOAUTH", 6) == 0 ||
+        strncmp(reason, "ERR AUTH", 8) == 0)
+        return " (check redis.user and redis.password)";
+    if (config->master && strstr(reason, "IP address mismatch"))
+        return " (the Sentinels name it by its address: give them resolve-hostnames, "
+               "announce-hostnames and host names, or put the address in the certificate)";
+    if (redis_is_cluster(config) && strstr(reason, "IP address mismatch"))
+        return " (give each node a cluster-announce-hostname, or put its address in its "
+               "certificate)";
+    if (redis_is_cluster(config) && strncmp(reason, "NOPERM", 6) == 0)
+        return " (on a cluster the user needs more commands; `baton doctor` lists them)";
+    return redis_certificate_hint(reason);
+}
+
 bool redis_error_is(const redisReply *reply, const char *word)
 {
     size_t length = strlen(word);
@@ -64,8 +80,13 @@ int64_t redis_number(const redisReply *list, size_t index)
 
 static void dispatch(redis_connection *self, const redisReply *reply)
 {
-    if (self->how.message && strcmp(redis_text(reply, 0), "message") == 0) {
+    const char *kind = self->how.message ? redis_text(reply, 0) : "";
+    if (strcmp(kind, "message") == 0 || strcmp(kind, "smessage") == 0) {
         self->how.message(self->how.owner, redis_text(reply, 2));
+        return;
+    }
+    if (strcmp(kind, "sunsubscribe") == 0) {
+        self->how.failed(self->how.owner, "the slot has left it");
         return;
     }
     command *oldest = self->unanswered;
@@ -116,7 +137,7 @@ static void on_closed(void *owner, const char *reason)
 static void on_watch(void *context)
 {
     redis_connection *self = context;
-    int64_t left_ms = self->how.timeout_ms - redis_connection_silence_ms(self);
+    int64_t left_ms = self->how.timeout_ms - redis_connection_silence_ms(self, clock_now_ms());
     if (left_ms <= 0 && self->overdue) {
         failure why;
         fail(&why, "no answer within %s", duration_format(self->how.timeout_ms).text);
@@ -181,9 +202,9 @@ void redis_connection_send(redis_connection *self, const char *const *words,
     DL_APPEND(self->unanswered, sent);
 }
 
-int64_t redis_connection_silence_ms(const redis_connection *self)
+int64_t redis_connection_silence_ms(const redis_connection *self, int64_t now_ms)
 {
-    return self->unanswered ? clock_now_ms() - self->progress_ms : 0;
+    return self->unanswered ? MAX(now_ms - self->progress_ms, 0) : 0;
 }
 
 int64_t redis_connection_certificate_end(const redis_connection *self)

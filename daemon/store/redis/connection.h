@@ -8,7 +8,7 @@
 #include <hiredis/hiredis.h>
 #include <openssl/types.h>
 
-#include "common/address.h"
+#include "common/config/settings.h"
 #include "daemon/store/redis/arguments.h"
 
 typedef struct redis_connection redis_connection;
@@ -42,12 +42,14 @@ void redis_connection_send(redis_connection *self, const char *const *words,
                            const redis_arguments *more, redis_callback *callback, void *context);
 
 /* How long the oldest unanswered command has gone without any reply arriving. */
-int64_t redis_connection_silence_ms(const redis_connection *self);
+int64_t redis_connection_silence_ms(const redis_connection *self, int64_t now_ms);
 /* As certificates_end_of_peer. */
 int64_t redis_connection_certificate_end(const redis_connection *self);
 
 /* What to add to a `reason` that may mean that the server wants a client certificate; or "". */
 const char *redis_certificate_hint(const char *reason);
+/* The same for any `reason` for which a server, and not a Sentinel, could not be used. */
+const char *redis_failure_hint(const redis_settings *config, const char *reason);
 
 /* True for an error whose first word is `word`. Only that word is the same in every server. */
 bool redis_error_is(const redisReply *reply, const char *word);

@@ -10,4 +10,4 @@ typedef struct {
 /* "" if there is no such field. */
 info_value redis_info_field(const char *info, const char *name);
 /* Whether locks can be kept there, eviction aside. */
-bool redis_info_is_usable(const char *info, failure *why) MUST_CHECK;
+bool redis_info_is_usable(const char *info, bool is_cluster, failure *why) MUST_CHECK;

@@ -1,31 +1,32 @@
 #include "daemon/store/redis/link.h"
 
 #include <inttypes.h>
-#include <openssl/ssl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "common/clock.h"
 #include "common/memory.h"
-#include "common/random.h"
 #include "daemon/observe/log.h"
 #include "daemon/store/redis/info.h"
-#include "daemon/store/redis/sentinel.h"
+#include "daemon/store/redis/refusal.h"
 #include "daemon/store/timer.h"
-#include "daemon/store/tls.h"
 
-enum { CHECK_PERIOD_MS = 1000, RUN_ID_SIZE = 64 };
+enum { CHECK_PERIOD_MS = 1000, DOUBT_MS = 20, RUN_ID_SIZE = 64 };
 
 struct redis_link {
     const redis_settings *settings;
     int64_t ttl_ms;
+    int64_t period_ms;
     redis_dialing how;
     redis_listener listener;
-    sentinel_watch *sentinels;
+    jury *jury;
+    size_t partition;
+    char *prefix;
     char *private_prefix;
     char *channel;
-    char daemon_id[13];
+    char *guard_keys[2];
+    const char *daemon_id;
 
     redis_connection *commands;
     redis_connection *subscriber;
@@ -34,9 +35,8 @@ struct redis_link {
     bool subscribed;
     char run_id[RUN_ID_SIZE];
     int64_t certificate_end;
-    uint64_t term;
-    int64_t confirmed_ms;
-    int64_t unconfirmed_ms; /* since confirmed_ms last rose, as the timer has counted it */
+    jury_verdict named;
+    int64_t unconfirmed_ms; /* since its confirmed_ms last rose, as the timer has counted it */
     int64_t ticked_ms;
 
     timer *timer;
@@ -53,9 +53,14 @@ bool redis_link_is_up(const redis_link *self)
 }
 
 /* Short enough that a Redis which is back within a lease's validity is found in time. */
-static int64_t period_ms(const redis_link *self)
+int64_t redis_link_period_ms(const settings *config)
 {
-    return MIN(MAX(self->ttl_ms / 12, 10), 250);
+    return MIN(MAX(config->lease_ttl_ms / 12, 10), 250);
+}
+
+static partition_label label(const redis_link *self)
+{
+    return redis_partition_label(self->settings, self->partition);
 }
 
 static void end_peek(void *owner, const char *reason)
@@ -104,22 +109,11 @@ static void close_connections(redis_link *self)
 static void go_down(redis_link *self, const failure *why)
 {
     if (strcmp(self->fault.text, why->text) != 0)
-        log_event(LEVEL_WARNING, "redis_down", "%s", why->text);
+        log_event(LEVEL_WARNING, "redis_down", "%s%s", label(self).text, why->text);
     self->fault = *why;
     close_connections(self);
     timer_start(self->timer, self->retry_ms);
-    self->retry_ms = MIN(self->retry_ms * 2 + 5, period_ms(self));
-}
-
-static const char *hint_for(const redis_link *self, const char *reason)
-{
-    if (strncmp(reason, "WRONGPASS", 9) == 0 || strncmp(reason, "NOAUTH", 6) == 0 ||
-        strncmp(reason, "ERR AUTH", 8) == 0)
-        return " (check redis.user and redis.password)";
-    if (self->sentinels && strstr(reason, "IP address mismatch"))
-        return " (the Sentinels name it by its address: give them resolve-hostnames, "
-               "announce-hostnames and host names, or put the address in the certificate)";
-    return redis_certificate_hint(reason);
+    self->retry_ms = MIN(self->retry_ms * 2 + 5, self->period_ms);
 }
 
 static void on_failed(void *owner, const char *reason)
@@ -127,15 +121,17 @@ static void on_failed(void *owner, const char *reason)
     redis_link *self = owner;
     failure why;
     fail(&why, "cannot use Redis at %s: %s%s", address_format(&self->how.to).text, reason,
-         hint_for(self, reason));
+         redis_failure_hint(self->settings, reason));
     go_down(self, &why);
+    if (strncmp(reason, "MOVED ", 6) == 0)
+        redis_link_doubt(self);
 }
 
 static void consider_up(redis_link *self)
 {
     if (!redis_link_is_up(self))
         return;
-    log_event(LEVEL_INFO, "redis_up", "connected to Redis at %s",
+    log_event(LEVEL_INFO, "redis_up", "%sconnected to Redis at %s", label(self).text,
               address_format(&self->how.to).text);
     self->fault.text[0] = '\0';
     self->retry_ms = 1;
@@ -149,7 +145,7 @@ static bool vet(const redis_link *self, const redisReply *info, failure *why)
 {
     if (info->type != REDIS_REPLY_STRING)
         return fail(why, "%s", info->type == REDIS_REPLY_ERROR ? info->str : "INFO gave no text");
-    if (!redis_info_is_usable(info->str, why))
+    if (!redis_info_is_usable(info->str, redis_is_cluster(self->settings), why))
         return false;
     info_value policy = redis_info_field(info->str, "maxmemory_policy");
     if (strcmp(policy.text, "noeviction") == 0)
@@ -189,10 +185,10 @@ static void on_write_tried(void *context, const redisReply *reply)
     redis_link *self = context;
     failure why = {""};
     if (reply && reply->type == REDIS_REPLY_ERROR)
-        fail(&why, "Redis at %s refuses new locks: %s", address_format(&self->how.to).text,
-             reply->str);
+        fail(&why, "Redis at %s refuses new locks: %s%s", address_format(&self->how.to).text,
+             reply->str, redis_refusal_hint(reply->str));
     if (*why.text && self->vetted && strcmp(why.text, self->write_fault.text) != 0)
-        log_event(LEVEL_WARNING, "redis_unwritable", "%s", why.text);
+        log_event(LEVEL_WARNING, "redis_unwritable", "%s%s", label(self).text, why.text);
     self->write_fault = why;
 }
 
@@ -224,6 +220,17 @@ static void on_message(void *owner, const char *text)
         self->listener.message(self->listener.owner, text);
 }
 
+/* The majority has named a node, and its address may have gone to another since. */
+static void on_identified(void *context, const redisReply *reply)
+{
+    redis_link *self = context;
+    if (reply && reply->type == REDIS_REPLY_ERROR)
+        on_failed(self, reply->str);
+    else if (reply &&
+             (reply->type != REDIS_REPLY_STRING || strcmp(reply->str, self->named.id) != 0))
+        on_failed(self, "it is not the node that the others expect there");
+}
+
 static void open_connections(redis_link *self)
 {
     char database[24];
@@ -233,41 +240,59 @@ static void open_connections(redis_link *self)
     if (self->settings->database != 0)
         redis_connection_send(self->commands, (const char *[]){"SELECT", database, NULL}, NULL,
                               NULL, NULL);
+    bool is_cluster = redis_is_cluster(self->settings);
+    if (is_cluster)
+        redis_connection_send(self->commands, (const char *[]){"CLUSTER", "MYID", NULL}, NULL,
+                              on_identified, self);
     examine(self);
     self->how.message = on_message;
     self->subscriber = redis_connection_open(&self->how);
-    redis_connection_send(self->subscriber, (const char *[]){"SUBSCRIBE", self->channel, NULL},
-                          NULL, on_subscribed, self);
+    redis_connection_send(
+        self->subscriber,
+        (const char *[]){is_cluster ? "SSUBSCRIBE" : "SUBSCRIBE", self->channel, NULL}, NULL,
+        on_subscribed, self);
 }
 
-/* Follows the Sentinels. False, with the link down, while no majority names a primary. */
+static bool is_same_server(const jury_verdict *one, const jury_verdict *other)
+{
+    if (*one->id)
+        return strcmp(one->id, other->id) == 0;
+    return one->primary.port == other->primary.port &&
+           strcmp(one->primary.host, other->primary.host) == 0;
+}
+
+/* Follows the jury. False, with the link down, while no majority names a primary. */
 static bool find_primary(redis_link *self)
 {
-    if (!self->sentinels)
+    if (!self->jury)
         return true;
-    sentinel_verdict verdict;
+    jury_verdict verdict;
     failure why;
-    if (!sentinel_watch_verdict(self->sentinels, clock_now_ms() - self->ttl_ms / 2, &verdict,
-                                &why)) {
+    if (!self->jury->verdict(self->jury, self->partition, clock_now_ms() - self->ttl_ms / 2,
+                             &verdict, &why)) {
         go_down(self, &why);
         return false;
     }
-    address_text named = address_format(&verdict.primary);
-    if (self->commands && strcmp(named.text, address_format(&self->how.to).text) != 0) {
-        fail(&why, "the Sentinels moved the Redis primary to %s", named.text);
+    bool is_same = is_same_server(&verdict, &self->named);
+    if (self->commands && !is_same) {
+        fail(&why,
+             *verdict.id ? "the cluster's nodes name another primary, %s"
+                         : "the Sentinels moved the Redis primary to %s",
+             address_format(&verdict.primary).text);
         go_down(self, &why);
     }
-    self->how.to = verdict.primary;
-    self->term = verdict.term;
-    if (verdict.confirmed_ms > self->confirmed_ms)
+    if (*verdict.id && is_same) /* the next majority may be of nodes that have yet to hear of it */
+        verdict.term = MAX(verdict.term, self->named.term);
+    if (verdict.confirmed_ms > self->named.confirmed_ms)
         self->unconfirmed_ms = 0;
-    self->confirmed_ms = verdict.confirmed_ms;
+    if (!self->commands)
+        self->how.to = verdict.primary;
+    self->named = verdict;
     return true;
 }
 
-static void on_sentinel_answer(void *owner)
+void redis_link_follow_jury(redis_link *self)
 {
-    redis_link *self = owner;
     if (self->commands && find_primary(self) && self->listener.confirmed)
         self->listener.confirmed(self->listener.owner);
 }
@@ -282,7 +307,8 @@ static void check(redis_link *self)
         self->checked_ms = now_ms;
         if (self->echo_due_ms == 0)
             self->echo_due_ms = now_ms + self->settings->timeout_ms + CHECK_PERIOD_MS;
-        redis_connection_send(self->commands, (const char *[]){"PUBLISH", self->channel, "", NULL},
+        const char *publish = redis_is_cluster(self->settings) ? "SPUBLISH" : "PUBLISH";
+        redis_connection_send(self->commands, (const char *[]){publish, self->channel, "", NULL},
                               NULL, NULL, NULL);
         examine(self);
     }
@@ -291,10 +317,10 @@ static void check(redis_link *self)
 static void on_timer(void *context)
 {
     redis_link *self = context;
-    timer_start(self->timer, self->sentinels ? period_ms(self) : CHECK_PERIOD_MS);
+    timer_start(self->timer, self->jury ? self->period_ms : CHECK_PERIOD_MS);
     int64_t now_ms = clock_now_ms();
-    if (self->sentinels)
-        self->unconfirmed_ms += MIN(now_ms - self->ticked_ms, period_ms(self));
+    if (self->jury)
+        self->unconfirmed_ms += MIN(now_ms - self->ticked_ms, self->period_ms);
     self->ticked_ms = now_ms;
     if (!find_primary(self))
         return;
@@ -305,24 +331,45 @@ static void on_timer(void *context)
 }
 
 /* Neither a lock name nor a key prefix may contain a control character. */
-char *redis_private_prefix(const redis_settings *config)
+char *redis_private_prefix(const redis_settings *config, size_t partition)
 {
-    return xprintf("%s\001", config->key_prefix);
+    char *prefix = redis_partition_prefix(config, partition);
+    char *private = xprintf("%s\001", prefix);
+    free(prefix);
+    return private;
 }
 
-redis_link *redis_link_new(struct event_base *base, const settings *config, failure *why)
+static void name_keys(redis_link *self)
 {
-    const redis_settings *redis = &config->redis;
-    SSL_CTX *tls = NULL;
-    if (!store_tls_load(&redis->tls, &tls, why))
-        return NULL;
+    self->prefix = redis_partition_prefix(self->settings, self->partition);
+    self->private_prefix = redis_private_prefix(self->settings, self->partition);
+    self->channel = xprintf("%sdaemon:%s", self->private_prefix, self->daemon_id);
+    if (!redis_is_cluster(self->settings))
+        return;
+    self->guard_keys[0] = xprintf("%smarker", self->private_prefix);
+    self->guard_keys[1] = xprintf("%snever:%u", self->private_prefix,
+                                  slot_of_key(self->prefix, strlen(self->prefix)));
+}
+
+redis_link *redis_link_new(const redis_link_setup *setup)
+{
+    const redis_settings *redis = &setup->config->redis;
     redis_link *self = xcalloc(1, sizeof *self);
-    self->settings = redis;
-    self->ttl_ms = config->lease_ttl_ms;
+    *self = (redis_link){
+        .settings = redis,
+        .ttl_ms = setup->config->lease_ttl_ms,
+        .period_ms = redis_link_period_ms(setup->config),
+        .jury = setup->jury,
+        .partition = setup->partition,
+        .daemon_id = setup->daemon_id,
+        .named.confirmed_ms = setup->jury ? 0 : CLOCK_NEVER,
+        .timer = timer_new(setup->base, on_timer, self),
+        .retry_ms = 1,
+    };
     self->how = (redis_dialing){
-        .base = base,
+        .base = setup->base,
         .to.port = (int)redis->port,
-        .tls = tls,
+        .tls = setup->tls,
         .user = redis->user,
         .password = redis->password,
         .timeout_ms = redis->timeout_ms,
@@ -330,53 +377,36 @@ redis_link *redis_link_new(struct event_base *base, const settings *config, fail
         .owner = self,
     };
     snprintf(self->how.to.host, sizeof self->how.to.host, "%s", redis->host);
-    random_hex(self->daemon_id, sizeof self->daemon_id);
-    self->private_prefix = redis_private_prefix(redis);
-    self->channel = xprintf("%sdaemon:%s", self->private_prefix, self->daemon_id);
-    self->confirmed_ms = redis->master ? 0 : CLOCK_NEVER;
-    self->retry_ms = 1;
+    name_keys(self);
     fail(&self->fault, "not connected to Redis yet");
-    if (redis->master)
-        self->sentinels =
-            sentinel_watch_new(base, redis, tls, period_ms(self), on_sentinel_answer, self);
-    self->timer = timer_new(base, on_timer, self);
-    timer_start(self->timer, self->sentinels ? period_ms(self) : 0);
+    timer_start(self->timer, self->jury ? self->period_ms : 0);
     return self;
 }
 
 void redis_link_stop(redis_link *self)
 {
     fail(&self->fault, "the daemon is stopping");
-    sentinel_watch_free(self->sentinels);
-    self->sentinels = NULL;
+    self->jury = NULL;
     close_connections(self);
     timer_stop(self->timer);
 }
 
 void redis_link_free(redis_link *self)
 {
-    if (!self)
-        return;
-    redis_link_stop(self);
     timer_free(self->timer);
-    SSL_CTX_free(self->how.tls);
+    free(self->guard_keys[1]);
+    free(self->guard_keys[0]);
     free(self->channel);
     free(self->private_prefix);
+    free(self->prefix);
     free(self);
 }
 
-bool redis_link_reload(redis_link *self, const store_tls_settings *tls, failure *why)
+void redis_link_set_tls(redis_link *self, SSL_CTX *tls)
 {
-    SSL_CTX *next = NULL;
-    if (!store_tls_load(tls, &next, why))
-        return false;
-    if (self->sentinels)
-        sentinel_watch_set_tls(self->sentinels, next);
-    SSL_CTX_free(self->how.tls);
-    self->how.tls = next;
-    if (next && redis_link_is_up(self))
+    self->how.tls = tls;
+    if (tls && redis_link_is_up(self))
         peek(self);
-    return true;
 }
 
 void redis_link_listen(redis_link *self, redis_listener listener)
@@ -394,9 +424,17 @@ const char *redis_link_write_fault(const redis_link *self)
     return *self->write_fault.text ? self->write_fault.text : NULL;
 }
 
-int64_t redis_link_silence_ms(const redis_link *self)
+redis_sight redis_link_sight(const redis_link *self, int64_t now_ms)
 {
-    return self->commands ? redis_connection_silence_ms(self->commands) : 0;
+    return (redis_sight){
+        .up = redis_link_is_up(self),
+        .fault = self->fault.text,
+        .run_id = self->run_id,
+        .term = self->named.term,
+        .confirmed_ms = self->named.confirmed_ms,
+        .unconfirmed_ms = MAX(self->unconfirmed_ms - self->period_ms, 0),
+        .silence_ms = self->commands ? redis_connection_silence_ms(self->commands, now_ms) : 0,
+    };
 }
 
 redis_connection *redis_link_connection(const redis_link *self)
@@ -404,27 +442,20 @@ redis_connection *redis_link_connection(const redis_link *self)
     return redis_link_is_up(self) ? self->commands : NULL;
 }
 
-bool redis_link_send(redis_link *self, size_t count, const char **arguments, const size_t *lengths,
-                     redis_callback *callback, void *context)
-{
-    if (!redis_link_is_up(self))
-        return false;
-    redis_arguments all = {0};
-    for (size_t i = 0; i < count; i++)
-        redis_add_bytes(&all, arguments[i], lengths ? lengths[i] : strlen(arguments[i]));
-    redis_connection_send(self->commands, (const char *[]){NULL}, &all, callback, context);
-    buffer_free(&all.encoded);
-    return true;
-}
-
 address_text redis_link_server(const redis_link *self)
 {
-    return address_format(&self->how.to);
+    bool is_unknown = redis_is_cluster(self->settings) && !*self->named.id;
+    return is_unknown ? (address_text){""} : address_format(&self->how.to);
 }
 
 int64_t redis_link_certificate_end(const redis_link *self)
 {
     return self->certificate_end;
+}
+
+const char *redis_link_prefix(const redis_link *self)
+{
+    return self->prefix;
 }
 
 const char *redis_link_private_prefix(const redis_link *self)
@@ -437,28 +468,19 @@ const char *redis_link_daemon_id(const redis_link *self)
     return self->daemon_id;
 }
 
-const char *redis_link_run_id(const redis_link *self)
+const char *const *redis_link_guard_keys(const redis_link *self)
 {
-    return self->run_id;
-}
-
-uint64_t redis_link_term(const redis_link *self)
-{
-    return self->term;
-}
-
-int64_t redis_link_confirmed_ms(const redis_link *self)
-{
-    return self->confirmed_ms;
-}
-
-int64_t redis_link_unconfirmed_ms(const redis_link *self)
-{
-    return MAX(self->unconfirmed_ms - period_ms(self), 0);
+    return self->guard_keys[0] ? (const char *const *)self->guard_keys : NULL;
 }
 
 void redis_link_confirm(redis_link *self, int64_t since_ms)
 {
-    if (self->sentinels)
-        sentinel_watch_hurry(self->sentinels, since_ms);
+    if (self->jury)
+        self->jury->hurry(self->jury, self->partition, self->named.id, since_ms);
+}
+
+void redis_link_doubt(redis_link *self)
+{
+    if (self->jury)
+        self->jury->hurry(self->jury, self->partition, NULL, clock_now_ms() - DOUBT_MS);
 }

@@ -10,7 +10,8 @@ typedef struct {
 } redis_script;
 
 /* Joins the files called `names`, which ends with NULL, in that order. */
-redis_script redis_script_join(const embedded_file *files, const char *const *names);
+redis_script redis_script_join(const embedded_file *files, const char *const *names,
+                               const redis_settings *config);
 void redis_script_free(redis_script *self);
 
 /* The link must be up. Takes over `arguments`, which become ARGV. */

@@ -8,18 +8,21 @@
 #include "common/memory.h"
 #include "daemon/store/timer.h"
 
+typedef struct sentinel_watch sentinel_watch;
+
 typedef struct {
     sentinel_watch *watch;
     redis_dialing how;
     redis_connection *connection;
     char id[SENTINEL_ID_SIZE]; /* "" if it does not tell */
     bool asking;
-    sentinel_verdict draft;
-    sentinel_verdict vote; /* confirmed_ms is 0 before the first */
+    jury_verdict draft;
+    jury_verdict vote; /* confirmed_ms is 0 before the first */
     failure fault;
 } voter;
 
 struct sentinel_watch {
+    jury base;
     const char *master;
     voter *voters;
     size_t count;
@@ -101,7 +104,7 @@ static void ask(voter *self)
                               on_id, self);
     }
     self->asking = true;
-    self->draft = (sentinel_verdict){.confirmed_ms = clock_now_ms()};
+    self->draft = (jury_verdict){.confirmed_ms = clock_now_ms()};
     const char *master = self->watch->master;
     const char *address_words[] = {"SENTINEL", "get-master-addr-by-name", master, NULL};
     const char *details_words[] = {"SENTINEL", "master", master, NULL};
@@ -117,52 +120,19 @@ static void ask_all(void *context)
     timer_start(self->timer, self->period_ms);
 }
 
-void sentinel_watch_hurry(sentinel_watch *self, int64_t since_ms)
+static void hurry(jury *base, size_t partition, const char *id, int64_t since_ms)
 {
+    (void)partition, (void)id;
+    const sentinel_watch *self = CONTAINER_OF(base, sentinel_watch, base);
     for (voter *each = self->voters; each < self->voters + self->count; each++) {
         if (each->connection && each->vote.confirmed_ms < since_ms)
             ask(each);
     }
 }
 
-sentinel_watch *sentinel_watch_new(struct event_base *base, const redis_settings *config,
-                                   SSL_CTX *tls, int64_t period_ms, void (*answered)(void *owner),
-                                   void *owner)
+static void destroy(jury *base)
 {
-    sentinel_watch *self = xcalloc(1, sizeof *self);
-    *self = (sentinel_watch){
-        .master = config->master,
-        .voters = xcalloc(config->sentinels.count, sizeof(voter)),
-        .count = config->sentinels.count,
-        .period_ms = period_ms,
-        .timer = timer_new(base, ask_all, self),
-        .answered = answered,
-        .owner = owner,
-    };
-    for (size_t i = 0; i < self->count; i++) {
-        voter *each = &self->voters[i];
-        each->watch = self;
-        each->how = (redis_dialing){
-            .base = base,
-            .tls = tls,
-            .user = config->sentinel_user,
-            .password = config->sentinel_password,
-            .timeout_ms = config->timeout_ms,
-            .failed = on_failed,
-            .owner = each,
-        };
-        if (!address_parse(config->sentinels.items[i], SENTINEL_DEFAULT_PORT, &each->how.to,
-                           &each->fault))
-            abort(); /* settings_load checked it */
-    }
-    timer_start(self->timer, 0);
-    return self;
-}
-
-void sentinel_watch_free(sentinel_watch *self)
-{
-    if (!self)
-        return;
+    sentinel_watch *self = CONTAINER_OF(base, sentinel_watch, base);
     for (size_t i = 0; i < self->count; i++)
         hang_up(&self->voters[i]);
     timer_free(self->timer);
@@ -170,8 +140,9 @@ void sentinel_watch_free(sentinel_watch *self)
     free(self);
 }
 
-void sentinel_watch_set_tls(sentinel_watch *self, SSL_CTX *tls)
+static void set_tls(jury *base, SSL_CTX *tls)
 {
+    const sentinel_watch *self = CONTAINER_OF(base, sentinel_watch, base);
     for (size_t i = 0; i < self->count; i++)
         self->voters[i].how.tls = tls;
 }
@@ -181,7 +152,7 @@ static bool is_same_sentinel(const voter *one, const voter *other)
     return *one->id && strcmp(one->id, other->id) == 0;
 }
 
-static bool has_voted_like(const voter *self, const sentinel_verdict *vote)
+static bool has_voted_like(const voter *self, const jury_verdict *vote)
 {
     return self->vote.confirmed_ms >= vote->confirmed_ms &&
            self->vote.primary.port == vote->primary.port &&
@@ -189,7 +160,7 @@ static bool has_voted_like(const voter *self, const sentinel_verdict *vote)
 }
 
 /* Whether a majority has voted like `vote`, and no earlier. Raises its term to theirs. */
-static bool has_majority(const sentinel_watch *self, sentinel_verdict *vote)
+static bool has_majority(const sentinel_watch *self, jury_verdict *vote)
 {
     size_t count = 0;
     for (const voter *each = self->voters; each < self->voters + self->count; each++) {
@@ -204,13 +175,14 @@ static bool has_majority(const sentinel_watch *self, sentinel_verdict *vote)
     return count > self->count / 2;
 }
 
-bool sentinel_watch_verdict(const sentinel_watch *self, int64_t since_ms, sentinel_verdict *out,
-                            failure *why)
+static bool verdict(jury *base, size_t partition, int64_t since_ms, jury_verdict *out, failure *why)
 {
+    (void)partition;
+    const sentinel_watch *self = CONTAINER_OF(base, sentinel_watch, base);
     const char *fault = "";
     bool found = false;
     for (size_t i = 0; i < self->count; i++) {
-        sentinel_verdict vote = self->voters[i].vote;
+        jury_verdict vote = self->voters[i].vote;
         if (vote.confirmed_ms >= MAX(since_ms, 1) && has_majority(self, &vote)) {
             *out = vote;
             since_ms = vote.confirmed_ms;
@@ -224,4 +196,38 @@ bool sentinel_watch_verdict(const sentinel_watch *self, int64_t since_ms, sentin
     }
     return found || fail(why, "no majority of the %zu Sentinels names a primary for '%s'%s%s",
                          self->count, self->master, *fault ? "; " : "", fault);
+}
+
+jury *sentinel_jury_new(const jury_setup *setup)
+{
+    const redis_settings *config = setup->config;
+    sentinel_watch *self = xcalloc(1, sizeof *self);
+    *self = (sentinel_watch){
+        .base = {verdict, hurry, set_tls, destroy},
+        .master = config->master,
+        .voters = xcalloc(config->sentinels.count, sizeof(voter)),
+        .count = config->sentinels.count,
+        .period_ms = setup->period_ms,
+        .timer = timer_new(setup->base, ask_all, self),
+        .answered = setup->answered,
+        .owner = setup->owner,
+    };
+    for (size_t i = 0; i < self->count; i++) {
+        voter *each = &self->voters[i];
+        each->watch = self;
+        each->how = (redis_dialing){
+            .base = setup->base,
+            .tls = setup->tls,
+            .user = config->sentinel_user,
+            .password = config->sentinel_password,
+            .timeout_ms = config->timeout_ms,
+            .failed = on_failed,
+            .owner = each,
+        };
+        if (!address_parse(config->sentinels.items[i], SENTINEL_DEFAULT_PORT, &each->how.to,
+                           &each->fault))
+            abort(); /* settings_load checked it */
+    }
+    timer_start(self->timer, 0);
+    return &self->base;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #include "common/name.h"
@@ -20,9 +21,30 @@ typedef struct {
     char secret[EPOCH_SECRET_SIZE]; /* "" if there is no record */
 } epoch_record;
 
-/* A daemon's row. A member is a daemon that has found its two stores to belong together. */
+/* The epochs of a Redis Cluster's partitions all come from the counter in the cluster's row. A
+ * partition's is the larger of its `epoch` and its `void_below`. */
+typedef struct {
+    int64_t counter;
+    size_t recorded_partitions; /* 0 if none has had an epoch */
+    /* Of the rows for as many partitions as the reader has. */
+    size_t row_count;
+    int64_t latest;
+    int64_t own;
+} partition_epochs;
+
+/* The latest epoch of one partition; `partitions` is 0 for a single Redis. Once the counter has
+ * been moved from elsewhere, every name may have been granted there. */
+static inline int64_t partition_epoch(const partition_epochs *self, size_t partitions)
+{
+    return partitions == 0 || self->counter > self->latest ? self->counter : self->own;
+}
+
+/* A daemon's row, of which it has one for each partition. A member is a daemon that has found its
+ * two stores to belong together. */
 typedef struct {
     char id[DAEMON_ID_SIZE];
+    size_t partition;
+    size_t partitions; /* 0 for a single Redis */
     char node[NAME_SIZE];
     char redis_address[REDIS_ADDRESS_SIZE];
     int64_t redis_database;

@@ -3,10 +3,10 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-lock_moment daemon_now(const sim_daemon *self)
+lock_moment daemon_now(sim_daemon *self)
 {
-    return (lock_moment){process_clock_us(&self->process, self->process.sim->now_us),
-                         model_link_sight(&self->link)};
+    self->sight = model_link_sight(&self->link);
+    return (lock_moment){process_clock_us(&self->process, self->process.sim->now_us), &self->sight};
 }
 
 void daemon_settle(sim_daemon *self)
@@ -26,6 +26,14 @@ static void pass(sim_daemon *self, void (*happening)(lock_machine *, const lock_
     daemon_settle(self);
 }
 
+static void pass_from_link(sim_daemon *self,
+                           void (*happening)(lock_machine *, size_t, const lock_moment *))
+{
+    lock_moment now = daemon_now(self);
+    happening(self->machine, 0, &now);
+    daemon_settle(self);
+}
+
 static void on_wake(void *context)
 {
     sim_daemon *self = context;
@@ -42,17 +50,17 @@ static void on_link_changed(void *owner)
 {
     sim_daemon *self = owner;
     TRACE(&self->process, "its link to Redis is %s", self->link.session ? "up" : "down");
-    pass(self, machine_link_changed);
+    pass_from_link(self, machine_link_changed);
 }
 
 static void on_confirmed(void *owner)
 {
-    pass(owner, machine_confirmed);
+    pass_from_link(owner, machine_confirmed);
 }
 
 static void on_compared(void *owner)
 {
-    pass(owner, machine_compared);
+    pass_from_link(owner, machine_compared);
 }
 
 static void on_reply(void *owner, script_call *call, const script_value *reply)
@@ -78,21 +86,22 @@ static void run_script(void *driver, script_call *call)
     model_link_run(&((sim_daemon *)driver)->link, call);
 }
 
-static void confirm(void *driver, int64_t since_ms)
+static void confirm(void *driver, size_t partition, int64_t since_ms)
 {
-    (void)since_ms;
+    (void)partition, (void)since_ms;
     model_link_confirm(&((sim_daemon *)driver)->link);
 }
 
-static void compare(void *driver, epoch_comparison *comparison)
+static void compare(void *driver, size_t partition, epoch_comparison *comparison)
 {
+    (void)partition;
     db_worker_compare(&((sim_daemon *)driver)->worker, comparison);
 }
 
 /* Nothing else uses the database here. */
-static void set_gate(void *driver, database_gate gate, const char *reason)
+static void set_gate(void *driver, size_t partition, database_gate gate, const char *reason)
 {
-    (void)driver, (void)gate, (void)reason;
+    (void)driver, (void)partition, (void)gate, (void)reason;
 }
 
 static void write_log(void *driver, log_level level, const char *name, const char *text)

@@ -11,6 +11,7 @@ typedef struct {
     char id[13];
     lock_machine *machine;
     model_link link;
+    redis_sight sight;
     db_worker worker;
     sim_event wake;
     int64_t wake_ms;
@@ -28,5 +29,5 @@ sim_daemon *daemon_start(const process *host, const settings *config, const redi
 void daemon_stop(sim_daemon *self);
 
 /* As driver_now and driver_settle. */
-lock_moment daemon_now(const sim_daemon *self);
+lock_moment daemon_now(sim_daemon *self);
 void daemon_settle(sim_daemon *self);

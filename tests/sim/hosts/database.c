@@ -34,15 +34,15 @@ static daemon_row *find_row(database *server, const char *id)
     return NULL;
 }
 
-db_status store_cluster_read(db *connection, const char *own_id, const char *other_id,
+db_status store_cluster_read(db *connection, const daemon_row *self, const char *other_id,
                              cluster_rows *out)
 {
     const database *server = connection->server;
-    *out = (cluster_rows){.record = server->record};
+    *out = (cluster_rows){.record = server->record, .epochs.counter = server->record.epoch};
     out->daemons = xrealloc(NULL, server->row_count + 1, sizeof *out->daemons);
     for (size_t i = server->row_count; i-- > 0;) {
         const daemon_row *row = &server->rows[i];
-        if ((row->epoch > 0 && !row->stopped) || strcmp(row->id, own_id) == 0 ||
+        if ((row->epoch > 0 && !row->stopped) || strcmp(row->id, self->id) == 0 ||
             strcmp(row->id, other_id) == 0)
             out->daemons[out->daemon_count++] = *row;
     }
@@ -58,25 +58,40 @@ db_status store_cluster_create(db *connection, const char *secret)
     return outcome(connection);
 }
 
-db_status store_cluster_catch_up(db *connection, const epoch_record *record, bool *done)
+db_status store_cluster_catch_up(db *connection, const epoch_record *record, int64_t most_epoch,
+                                 bool *done)
 {
     epoch_record *stored = &connection->server->record;
-    *done = runs(connection) && stored->epoch <= record->epoch;
+    *done = runs(connection) && stored->epoch <= most_epoch;
     if (*done && stored->longest_ttl_ms == 0)
         memcpy(stored->secret, record->secret, sizeof stored->secret);
     if (*done) {
         stored->longest_ttl_ms = MAX(stored->longest_ttl_ms, record->longest_ttl_ms);
-        stored->epoch = record->epoch;
+        stored->epoch = MAX(stored->epoch, record->epoch);
     }
     return outcome(connection);
+}
+
+db_status store_partitions_void(db *connection, size_t partitions, int64_t epoch)
+{
+    (void)connection, (void)partitions, (void)epoch;
+    return DB_FAILED;
+}
+
+db_status store_partition_catch_up(db *connection, const daemon_row *self, int64_t epoch,
+                                   bool *done)
+{
+    (void)connection, (void)self, (void)epoch;
+    *done = false;
+    return DB_FAILED;
 }
 
 db_status store_cluster_raise(db *connection, const epoch_raise *how, epoch_record *raised)
 {
     epoch_record *stored = &connection->server->record;
-    daemon_row *row = find_row(connection->server, how->daemon_id);
+    daemon_row *row = find_row(connection->server, how->self->id);
     raised->epoch = 0;
-    if (!runs(connection) || !row || stored->epoch != how->stored_epoch)
+    if (!runs(connection) || !row || stored->epoch != how->counter)
         return outcome(connection);
     stored->epoch = MAX(stored->epoch, how->beyond.epoch) + 1;
     stored->longest_ttl_ms = MAX(stored->longest_ttl_ms, how->beyond.longest_ttl_ms);

@@ -71,6 +71,8 @@ void interpreter_init(interpreter *self)
     lua_setglobal(lua, "redis");
     lua_newtable(lua);
     lua_setglobal(lua, "ARGV");
+    lua_newtable(lua);
+    lua_setglobal(lua, "KEYS");
 
     lua_newtable(lua);
     lua_pushcfunction(lua, refuse_global);

@@ -197,7 +197,7 @@ static void begin_round(void *context)
         keep_pins_alive(self);
         return;
     }
-    if (now_ms < self->rests_until_ms || !epoch_is_ready(table->epoch)) {
+    if (now_ms < self->rests_until_ms || !walk_is_possible(table)) {
         int64_t left_ms = self->rests_until_ms - now_ms;
         edge_wake_in(table->edge, &table->search, left_ms > 0 ? left_ms : LEAST_REST_MS);
         return;

@@ -6,7 +6,7 @@
 
 #include "daemon/lock/core/epoch/token.h"
 
-enum { MOST_LOOKS = 2048 };
+enum { MOST_LOOKS = 2048, STALLED_MS = 500 };
 /* A weight stands for the work that a look may cost Redis. A pin adds one for each name. A renewal
  * waits behind no more than 16 looks at a queue, or the pins of some 500 names. */
 enum { PIN_WEIGHT = 4, SIGHT_WEIGHT = 32, MOST_IN_FLIGHT = 512 };
@@ -14,6 +14,7 @@ enum { PIN_WEIGHT = 4, SIGHT_WEIGHT = 32, MOST_IN_FLIGHT = 512 };
 typedef struct look {
     script_call call;
     graph_walk *walk;
+    const lock_partition *partition;
     const char *action;
     size_t weight;
     char *name;                 /* for "pin", all of the lease's */
@@ -28,6 +29,7 @@ static look *new_look(graph_walk *self, const char *action, const char *name, si
     look *made = xcalloc(1, sizeof *made);
     *made =
         (look){.walk = self, .action = action, .weight = SIGHT_WEIGHT, .name = xmemdup(name, size)};
+    made->partition = table_partition_of(self->table, made->name);
     return made;
 }
 
@@ -135,7 +137,7 @@ static void on_reply(script_call *call, const script_value *reply)
     self->in_flight -= asked->weight;
     if (value_error(reply)) /* it says nothing about leases, which must go on being renewed */
         fail(&self->refusal, "%s", value_error(reply));
-    if (value_error(reply) || !epoch_accepts(self->table->epoch, reply))
+    if (value_error(reply) || !epoch_accepts(asked->partition->epoch, reply))
         self->has_failed = true;
     else
         take_sight(asked, reply);
@@ -146,7 +148,7 @@ static void on_reply(script_call *call, const script_value *reply)
 static void send_look(look *which)
 {
     lease_table *table = which->walk->table;
-    redis_arguments arguments = epoch_arguments(table->epoch);
+    redis_arguments arguments = epoch_arguments(which->partition->epoch);
     redis_add_text(&arguments, which->action);
     redis_add_text(&arguments, which->name);
     if (which->detail)
@@ -154,20 +156,38 @@ static void send_look(look *which)
     which->walk->in_flight += which->weight;
     which->call =
         (script_call){.script = SCRIPT_DEADLOCK, .arguments = arguments, .take = on_reply};
-    edge_run_script(table->edge, &which->call);
+    edge_run_script(table->edge, which->partition->number, &which->call);
+}
+
+bool walk_is_possible(const lease_table *table)
+{
+    for (size_t i = 0; i < table->partition_count; i++) {
+        if (epoch_is_ready(table->partitions[i].epoch))
+            return true;
+    }
+    return false;
+}
+
+static bool is_left_out(const lock_partition *partition)
+{
+    return !epoch_is_ready(partition->epoch) ||
+           (partition->table->partition_count > 1 &&
+            partition_sight(partition)->silence_ms >= STALLED_MS);
 }
 
 void walk_run(graph_walk *self)
 {
-    const epoch_keeper *epoch = self->table->epoch;
-    if (self->epoch == 0)
-        self->epoch = epoch_number(epoch);
-    self->has_failed |= !epoch_is_ready(epoch) || epoch_number(epoch) != self->epoch;
+    uint64_t epochs = 0;
+    for (size_t i = 0; i < self->table->partition_count; i++)
+        epochs += epoch_number(self->table->partitions[i].epoch);
+    if (self->epochs == 0)
+        self->epochs = epochs;
+    self->has_failed |= !walk_is_possible(self->table) || epochs != self->epochs;
     while (self->looks && (self->has_failed || self->in_flight < MOST_IN_FLIGHT)) {
         look *next = self->looks;
         DL_DELETE(self->looks, next);
         bool seen_meanwhile = next->waiter && next->waiter->ticket != 0;
-        if (self->has_failed || seen_meanwhile)
+        if (self->has_failed || seen_meanwhile || is_left_out(next->partition))
             free_look(next);
         else
             send_look(next);

@@ -7,9 +7,10 @@ void edge_wake_in(lock_edge *self, wakeup *which, int64_t delay_ms)
     wakeup_set(&self->wakeups, which, self->now_ms + delay_ms);
 }
 
-void edge_run_script(const lock_edge *self, script_call *call)
+void edge_run_script(const lock_edge *self, size_t partition, script_call *call)
 {
-    assert(self->redis.up);
+    assert(self->redis[partition].up);
+    call->partition = partition;
     call->driver = self->out.driver;
     self->out.run_script(self->out.driver, call);
 }

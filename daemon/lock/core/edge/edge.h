@@ -8,25 +8,14 @@
 #include "daemon/lock/core/edge/wakeup.h"
 #include "daemon/observe/log.h"
 #include "daemon/observe/metrics.h"
+#include "daemon/store/redis/sight.h"
 
 #define NEVER_MS INT64_MAX
 
-/* The link to Redis. The texts last for the event. */
-typedef struct {
-    bool up;
-    const char *fault; /* while it is down */
-    /* Which server run it leads to. If either part changes, leases may have been lost. */
-    const char *run_id;
-    uint64_t term;
-    int64_t confirmed_ms;   /* when that server was last surely the primary; NEVER_MS if always */
-    int64_t unconfirmed_ms; /* for how long the Sentinels' next word has been overdue */
-    int64_t silence_ms;     /* for how long a command has had no answer */
-} redis_sight;
-
 /* What comes in with every event. */
 typedef struct {
-    int64_t now_us; /* on a clock that never goes back */
-    redis_sight redis;
+    int64_t now_us;           /* on a clock that never goes back */
+    const redis_sight *redis; /* one for each partition */
 } lock_moment;
 
 /* Whether the database may be used for anything else: it may not be the locks' own. */
@@ -37,11 +26,12 @@ struct epoch_comparison;
 /* What goes out. A result comes back as a later event, never from inside one of these. */
 typedef struct {
     void (*run_script)(void *driver, script_call *call);
-    /* Asks the Sentinels now, so that confirmed_ms may reach `since_ms`. */
-    void (*confirm)(void *driver, int64_t since_ms);
-    /* One at a time. It is the driver's until machine_compared. */
-    void (*compare)(void *driver, struct epoch_comparison *comparison);
-    void (*set_gate)(void *driver, database_gate gate, const char *reason);
+    /* Asks the Sentinels or the cluster's nodes now, so that confirmed_ms may reach `since_ms`. */
+    void (*confirm)(void *driver, size_t partition, int64_t since_ms);
+    /* One at a time for each partition. It is the driver's until machine_compared. */
+    void (*compare)(void *driver, size_t partition, struct epoch_comparison *comparison);
+    /* The strictest of the partitions' holds. */
+    void (*set_gate)(void *driver, size_t partition, database_gate gate, const char *reason);
     void (*log)(void *driver, log_level level, const char *event, const char *text);
     void *driver;
 } lock_outputs;
@@ -58,16 +48,23 @@ typedef struct {
     /* Of the event in hand. */
     int64_t now_us;
     int64_t now_ms;
-    redis_sight redis;
+    const redis_sight *redis;
 
     wakeup_queue wakeups;
 } lock_edge;
 
+static inline const char *edge_unconfirmed_fault(const redis_settings *config)
+{
+    return redis_is_cluster(config)
+               ? "no majority of the cluster's nodes confirms the Redis primary"
+               : "no majority of the Sentinels confirms the Redis primary";
+}
+
 /* With no delay it rings once the driver has passed on the events that are ready, which is how the
  * work of one turn is gathered. */
 void edge_wake_in(lock_edge *self, wakeup *which, int64_t delay_ms);
-/* The link must be up. */
-void edge_run_script(const lock_edge *self, script_call *call);
+/* That partition's link must be up. */
+void edge_run_script(const lock_edge *self, size_t partition, script_call *call);
 void edge_log(const lock_edge *self, log_level level, const char *event, const char *format, ...)
     PRINTF_LIKE(4, 5);
 void answer_with_status(lock_answer *answer, void *request, Baton__Status status,

@@ -35,7 +35,8 @@ const char *value_error(const script_value *value);
 typedef struct script_call {
     lock_script script;
     redis_arguments arguments; /* whoever runs it takes them over */
-    void *driver;              /* as in lock_outputs */
+    size_t partition;
+    void *driver; /* as in lock_outputs */
     /* A NULL reply means that the link failed, and the script may or may not have run. */
     void (*take)(struct script_call *call, const script_value *reply);
 } script_call;

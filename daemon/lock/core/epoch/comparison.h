@@ -4,7 +4,7 @@
 #include "daemon/lock/core/epoch/rules.h"
 
 /* What the database lacks. */
-typedef enum { GAP_NONE, GAP_TABLE, GAP_RECORD, GAP_OWN_ROW } epoch_gap;
+typedef enum { GAP_NONE, GAP_TABLE, GAP_RECORD, GAP_OWN_ROW, GAP_PARTITIONS } epoch_gap;
 
 typedef struct epoch_comparison {
     /* Set before each run. */
@@ -17,6 +17,7 @@ typedef struct epoch_comparison {
     bool written; /* and what it asked for is on disk, with `facts.self` as the daemon's row */
     epoch_verdict verdict;
     epoch_record raised; /* its epoch is 0 if none was begun */
+    bool lost_race;      /* for the counter, which the partitions share */
     failure why;         /* if not written */
 
     /* From one run to the next. */

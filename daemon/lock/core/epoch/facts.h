@@ -13,6 +13,8 @@ typedef struct {
     int64_t unvouched_ms;  /* since another daemon last served it */
     int64_t unanswered_ms; /* since a knock that no daemon of 0.1.0 has answered */
     bool has_other_name;   /* the member that served it last had another database's name */
+    uint64_t
+        proven_term; /* of a cluster's primary, under which a daemon found this epoch the latest */
     /* The living member of longest standing, this daemon aside. Its id is "" if there is none. */
     struct {
         char id[DAEMON_ID_SIZE];
@@ -31,7 +33,8 @@ typedef struct {
     const char *product, *group; /* of its database, for messages */
 
     /* From the database, as is self.mysql_server. */
-    epoch_record stored;
+    epoch_record stored; /* with the epoch of this partition */
+    partition_epochs epochs;
     daemon_row *rows;
     size_t row_count;
 } cluster_facts;

@@ -9,6 +9,8 @@
 #include "common/memory.h"
 #include "daemon/lock/core/epoch/report.h"
 #include "daemon/lock/core/epoch/standing.h"
+#include "daemon/lock/core/epoch/tenure.h"
+#include "daemon/store/redis/refusal.h"
 #include "proto/lease_timing.h"
 
 enum {
@@ -21,12 +23,14 @@ enum {
     /* Less than the silence after which a daemon on another Redis goes on. */
     VOUCHED_MS = 9000,
     JUST_VOUCHED_MS = 400,
-    /* Longer than daemons can differ in noticing that the Sentinels have gone, or are back. */
+    /* Longer than daemons can differ in noticing that a majority has gone, or is back. */
     LEFT_OUT_MS = 1200,
 };
 
 struct epoch_keeper {
     lock_edge *edge;
+    size_t partition;
+    char *key_prefix;
     void (*became_ready)(void *owner);
     void *owner;
     wakeup tick;
@@ -40,9 +44,9 @@ struct epoch_keeper {
     bool has_served; /* since it last stood still */
     int64_t unready_since_ms;
     failure fault;
-    marker_view served;   /* as Redis last showed it */
-    uint64_t served_term; /* of Sentinel, under which it did */
-    int64_t left_out_ms;  /* since when others serve it and this one lacks the Sentinels, or 0 */
+    marker_view served; /* as Redis last showed it */
+    tenure tenure;
+    int64_t left_out_ms; /* since when others serve it and this one lacks a majority, or 0 */
     int64_t opens_ms;
     int64_t redis_ahead_ms;
     int64_t awake_since_ms;  /* an agreement from before then is too old */
@@ -51,7 +55,6 @@ struct epoch_keeper {
     script_call look;
     bool looking;
     int64_t looked_ms;
-    uint64_t looked_term;
     bool claiming;
     uint64_t nonce_seed;
     uint64_t nonce_count;
@@ -59,6 +62,16 @@ struct epoch_keeper {
 };
 
 #define YET_TO_COMPARE "the locks in Redis have yet to be compared with "
+
+static const redis_sight *sight(const epoch_keeper *self)
+{
+    return &self->edge->redis[self->partition];
+}
+
+static partition_label label(const epoch_keeper *self)
+{
+    return redis_partition_label(&self->edge->config->redis, self->partition);
+}
 
 static failure naming_database(const epoch_keeper *self, const char *before, const char *after)
 {
@@ -87,9 +100,10 @@ static void set_unready(epoch_keeper *self, const char *reason)
 static void note_error(epoch_keeper *self, const char *what, const char *cause)
 {
     failure why;
-    fail(&why, "%s: %s", what, cause);
+    fail(&why, "%s: %s%s", what, cause, redis_refusal_hint(cause));
     if (strcmp(why.text, self->fault.text) != 0)
-        edge_log(self->edge, LEVEL_WARNING, "locks_unavailable", "%s", why.text);
+        edge_log(self->edge, LEVEL_WARNING, "locks_unavailable", "%s%s", label(self).text,
+                 why.text);
     set_unready(self, why.text);
 }
 
@@ -107,14 +121,14 @@ static void set_gate(epoch_keeper *self)
         (now->self.redis_up || self->edge->now_ms - self->started_ms < STORE_PATIENCE_MS);
     const lock_outputs *out = &self->edge->out;
     if (now->finding == EPOCH_OTHER_DATABASE)
-        out->set_gate(out->driver, DATABASE_BARRED, now->disagreement.text);
+        out->set_gate(out->driver, self->partition, DATABASE_BARRED, now->disagreement.text);
     else if (awaited)
-        out->set_gate(out->driver, DATABASE_HELD,
+        out->set_gate(out->driver, self->partition, DATABASE_HELD,
                       now->has_failed
                           ? now->fault.text
                           : naming_database(self, "", " has yet to be compared with Redis").text);
     else
-        out->set_gate(out->driver, DATABASE_OPEN, "");
+        out->set_gate(out->driver, self->partition, DATABASE_OPEN, "");
 }
 
 /* Says why no epoch can be served. False if nothing is in the way of a new one. */
@@ -158,13 +172,13 @@ static void serve(epoch_keeper *self, const marker_view *marker, int64_t recover
     if (epoch != former && (former != 0 || recovery_ms > 0)) {
         metrics_add(self->edge->meters, METRIC_EPOCH_CHANGES, 1);
         edge_log(self->edge, LEVEL_WARNING, "new_epoch",
-                 "Redis may have lost leases: epoch %" PRId64 " grants nothing new for %s, while "
+                 "%sRedis may have lost leases: epoch %" PRId64 " grants nothing new for %s, while "
                  "holders reclaim theirs",
-                 epoch, duration_format(recovery_ms).text);
+                 label(self).text, epoch, duration_format(recovery_ms).text);
     }
     self->served = *marker;
-    self->served_term = self->looked_term;
-    if (self->edge->redis.unconfirmed_ms == 0 || marker->unvouched_ms > JUST_VOUCHED_MS)
+    tenure_serve(&self->tenure, marker, self->standing.agreed_ms);
+    if (sight(self)->unconfirmed_ms == 0 || marker->unvouched_ms > JUST_VOUCHED_MS)
         self->left_out_ms = 0;
     else if (self->left_out_ms == 0)
         self->left_out_ms = self->edge->now_ms;
@@ -194,6 +208,8 @@ static void consider(epoch_keeper *self, const marker_view *marker, int64_t reco
         edge_wake_in(self->edge, &self->tick, 0);
     else if (marker->record.epoch < now->least_epoch)
         explain_wait(self);
+    else if (!tenure_admits(&self->tenure, marker))
+        edge_wake_in(self->edge, &self->tick, RETRY_MS);
     else if (is_believed(self, marker))
         serve(self, marker, recovery_ms);
     else if (now->has_failed && marker->has_other_name)
@@ -221,7 +237,7 @@ static void on_look(script_call *call, const script_value *reply)
         note_error(self, "Redis refuses lock operations", reply->text);
         return;
     }
-    epoch_report report = epoch_report_read(reply, self->edge->redis.run_id);
+    epoch_report report = epoch_report_read(reply, sight(self)->run_id);
     const marker_view marker = report.marker;
     int64_t redis_now_ms = report.redis_now_ms;
     self->redis_ahead_ms = redis_now_ms - self->edge->now_ms;
@@ -241,9 +257,9 @@ static void on_look(script_call *call, const script_value *reply)
 static redis_arguments server_arguments(const epoch_keeper *self)
 {
     redis_arguments arguments = {0};
-    redis_add_text(&arguments, self->edge->config->redis.key_prefix);
-    redis_add_text(&arguments, self->edge->redis.run_id);
-    redis_add_number(&arguments, self->edge->redis.term);
+    redis_add_text(&arguments, self->key_prefix);
+    redis_add_text(&arguments, sight(self)->run_id);
+    redis_add_number(&arguments, tenure_voiding_term(&self->tenure));
     return arguments;
 }
 
@@ -266,7 +282,7 @@ static const char *stance(const epoch_keeper *self)
     const standing *now = &self->standing;
     if (now->self.stopped && !now->has_failed)
         return "stopped";
-    bool serves = self->ready && self->edge->redis.unconfirmed_ms == 0;
+    bool serves = self->ready && sight(self)->unconfirmed_ms == 0;
     return now->knocks ? "knock" : now->is_proven ? "barred" : serves ? "serve" : "wait";
 }
 
@@ -285,6 +301,7 @@ static void add_standing(const epoch_keeper *self, redis_arguments *arguments)
     redis_add_text(arguments, stance(self));
     redis_add_text(arguments, membership);
     redis_add_text(arguments, self->edge->config->sql.database);
+    redis_add_number(arguments, tenure_proven_term(&self->tenure));
 }
 
 static void add_installation(epoch_keeper *self, redis_arguments *arguments)
@@ -311,9 +328,10 @@ static void look(epoch_keeper *self)
         add_installation(self, &arguments);
     self->looking = true;
     self->looked_ms = self->edge->now_ms;
-    self->looked_term = self->edge->redis.term;
+    if (tenure_look(&self->tenure) && !self->claiming)
+        standing_attend(&self->standing, true);
     self->look = (script_call){.script = SCRIPT_EPOCH, .arguments = arguments, .take = on_look};
-    edge_run_script(self->edge, &self->look);
+    edge_run_script(self->edge, self->partition, &self->look);
 }
 
 static bool has_stood_still(const epoch_keeper *self)
@@ -335,7 +353,7 @@ static void tick(void *context)
         self->has_served = false;
         set_unready(self, naming_database(self, YET_TO_COMPARE, "").text);
     }
-    if (!self->looking && self->edge->redis.up)
+    if (!self->looking && sight(self)->up)
         look(self);
     if (!self->claiming) /* a claim must find the connection free for its raise */
         standing_attend(&self->standing, woke);
@@ -351,12 +369,15 @@ static void follow_standing(epoch_keeper *self)
     edge_wake_in(self->edge, &self->tick, 0);
 }
 
-epoch_keeper *epoch_keeper_new(lock_edge *edge, uint64_t nonce_seed,
+epoch_keeper *epoch_keeper_new(lock_edge *edge, size_t partition, uint64_t nonce_seed,
                                void (*became_ready)(void *owner), void *owner)
 {
     epoch_keeper *self = xcalloc(1, sizeof *self);
     *self = (epoch_keeper){
         .edge = edge,
+        .partition = partition,
+        .key_prefix = redis_partition_prefix(&edge->config->redis, partition),
+        .tenure = {.edge = edge, .partition = partition},
         .became_ready = became_ready,
         .owner = owner,
         .tick = {.ring = tick, .context = self},
@@ -366,7 +387,7 @@ epoch_keeper *epoch_keeper_new(lock_edge *edge, uint64_t nonce_seed,
         .awake_since_ms = edge->now_ms,
         .nonce_seed = nonce_seed,
     };
-    standing_init(&self->standing, edge);
+    standing_init(&self->standing, edge, partition);
     edge_wake_in(self->edge, &self->tick, LOOK_PERIOD_MS);
     set_gate(self);
     return self;
@@ -376,6 +397,7 @@ void epoch_keeper_free(epoch_keeper *self)
 {
     standing_free(&self->standing);
     wakeup_clear(&self->edge->wakeups, &self->tick);
+    free(self->key_prefix);
     free(self);
 }
 
@@ -385,7 +407,7 @@ bool epoch_retire(epoch_keeper *self)
     set_unready(self, "the daemon is stopping");
     if (!standing_retire(&self->standing) || self->looking)
         return false;
-    if (self->has_left || !self->edge->redis.up)
+    if (self->has_left || !sight(self)->up)
         return true;
     self->has_left = true;
     look(self);
@@ -399,46 +421,59 @@ bool epoch_is_ready(const epoch_keeper *self)
 
 bool epoch_is_confirmed(const epoch_keeper *self, int64_t since_ms)
 {
-    const redis_sight *redis = &self->edge->redis;
-    return epoch_is_ready(self) && redis->term <= self->served_term &&
-           redis->confirmed_ms >= since_ms;
+    return epoch_is_ready(self) && tenure_is_proven(&self->tenure) &&
+           sight(self)->confirmed_ms >= since_ms;
 }
 
 bool epoch_is_left_out(const epoch_keeper *self)
 {
-    return epoch_is_ready(self) && self->edge->redis.unconfirmed_ms > 0 && self->left_out_ms != 0 &&
+    return epoch_is_ready(self) && sight(self)->unconfirmed_ms > 0 && self->left_out_ms != 0 &&
            self->edge->now_ms - self->left_out_ms >= LEFT_OUT_MS;
+}
+
+static bool is_unproven(const epoch_keeper *self)
+{
+    return self->ready && sight(self)->unconfirmed_ms == 0 && tenure_unproven_ms(&self->tenure) > 0;
 }
 
 const char *epoch_fault(const epoch_keeper *self)
 {
-    if (!self->edge->redis.up)
-        return self->edge->redis.fault;
+    if (!sight(self)->up)
+        return sight(self)->fault;
     if (!self->ready)
         return self->fault.text;
-    return has_stood_still(self) ? "the daemon has stood still"
-                                 : "no majority of the Sentinels confirms the Redis primary";
+    if (has_stood_still(self))
+        return "the daemon has stood still";
+    return is_unproven(self) ? "the Redis primary has a new config-epoch, so the database must "
+                               "show that no other has had its slot meanwhile"
+                             : edge_unconfirmed_fault(&self->edge->config->redis);
 }
 
 bool epoch_waits_for_database(const epoch_keeper *self)
 {
-    return self->edge->redis.up && !self->ready && standing_blames_database(&self->standing);
+    return sight(self)->up && (!self->ready || is_unproven(self)) &&
+           standing_blames_database(&self->standing);
 }
 
 int64_t epoch_unready_ms(const epoch_keeper *self)
 {
-    const lock_edge *edge = self->edge;
-    return self->ready ? edge->redis.unconfirmed_ms : edge->now_ms - self->unready_since_ms;
+    return self->ready ? MAX(sight(self)->unconfirmed_ms, tenure_unproven_ms(&self->tenure))
+                       : self->edge->now_ms - self->unready_since_ms;
 }
 
 int64_t epoch_stalled_ms(const epoch_keeper *self)
 {
-    return MAX(epoch_is_ready(self) ? self->edge->redis.silence_ms : 0, epoch_unready_ms(self));
+    return MAX(epoch_is_ready(self) ? sight(self)->silence_ms : 0, epoch_unready_ms(self));
 }
 
 uint64_t epoch_number(const epoch_keeper *self)
 {
     return (uint64_t)self->served.record.epoch;
+}
+
+const char *epoch_key_prefix(const epoch_keeper *self)
+{
+    return self->key_prefix;
 }
 
 const char *epoch_secret(const epoch_keeper *self)
@@ -487,6 +522,12 @@ void epoch_link_changed(epoch_keeper *self)
     standing_see(&self->standing, &(marker_view){0}, 0);
     set_unready(self, "the locks in Redis have not been checked yet");
     edge_wake_in(self->edge, &self->tick, 0);
+}
+
+void epoch_confirmed(epoch_keeper *self)
+{
+    if (!self->looking && tenure_has_news(&self->tenure))
+        edge_wake_in(self->edge, &self->tick, 0);
 }
 
 void epoch_database_changed(epoch_keeper *self)

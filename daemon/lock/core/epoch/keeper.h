@@ -1,4 +1,5 @@
-/* Knows whether the leases in Redis can be believed, and starts a new epoch when they cannot.
+/* Knows whether the leases of one partition can be believed, and starts a new epoch when they
+ * cannot.
  *
  * A new epoch is: a nonce written to Redis, the epoch raised in MySQL, then installed only if the
  * nonce is still there. So no epoch is installed twice, and none out of order. MySQL is the
@@ -10,7 +11,7 @@
 typedef struct epoch_keeper epoch_keeper;
 
 /* `became_ready` runs each time lease operations can be sent again. `nonce_seed` is random. */
-epoch_keeper *epoch_keeper_new(lock_edge *edge, uint64_t nonce_seed,
+epoch_keeper *epoch_keeper_new(lock_edge *edge, size_t partition, uint64_t nonce_seed,
                                void (*became_ready)(void *owner), void *owner);
 void epoch_keeper_free(epoch_keeper *self);
 
@@ -18,11 +19,11 @@ void epoch_keeper_free(epoch_keeper *self);
 bool epoch_retire(epoch_keeper *self);
 
 bool epoch_is_ready(const epoch_keeper *self);
-/* Whether the Sentinels have named the server of this epoch since then. */
+/* Whether a majority has named the server of this epoch since then. */
 bool epoch_is_confirmed(const epoch_keeper *self, int64_t since_ms);
-/* Whether other daemons hear the Sentinels and this one does not, so its waiters hold theirs up. */
+/* Whether other daemons hear a majority and this one does not, so its waiters hold theirs up. */
 bool epoch_is_left_out(const epoch_keeper *self);
-/* While not ready, or while the Sentinels' word is overdue: why, and for how long. */
+/* While not ready, or while the majority's word is overdue: why, and for how long. */
 const char *epoch_fault(const epoch_keeper *self);
 /* Whether that fault lies with MySQL, while Redis is well. */
 bool epoch_waits_for_database(const epoch_keeper *self);
@@ -32,6 +33,7 @@ int64_t epoch_stalled_ms(const epoch_keeper *self);
 
 /* The latest one seen; 0 before the first. */
 uint64_t epoch_number(const epoch_keeper *self);
+const char *epoch_key_prefix(const epoch_keeper *self);
 const char *epoch_secret(const epoch_keeper *self);
 int64_t epoch_recovery_ms(const epoch_keeper *self);
 /* The longest TTL that the next recovery wait will outlast. */
@@ -45,5 +47,6 @@ redis_arguments epoch_arguments(const epoch_keeper *self);
 bool epoch_accepts(epoch_keeper *self, const script_value *reply) MUST_CHECK;
 
 void epoch_link_changed(epoch_keeper *self);
+void epoch_confirmed(epoch_keeper *self);
 void epoch_database_changed(epoch_keeper *self);
 void epoch_compared(epoch_keeper *self);

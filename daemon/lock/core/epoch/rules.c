@@ -114,7 +114,8 @@ static bool needs_knock(const cluster_facts *facts)
 
 static bool has_same_keys(const daemon_row *a, const daemon_row *b)
 {
-    return a->redis_database == b->redis_database && same(a->key_prefix, b->key_prefix);
+    return a->redis_database == b->redis_database && a->partitions == b->partitions &&
+           same(a->key_prefix, b->key_prefix);
 }
 
 static bool is_neighbour(const daemon_row *a, const daemon_row *b)
@@ -213,7 +214,9 @@ static void explain_rival(const daemon_row *rival, const cluster_facts *facts, f
     const daemon_row *self = &facts->self;
     if (is_neighbour(rival, self))
         fail(why, "another server, or an earlier run of this one, at %s", rival->redis_address);
-    else if (has_same_keys(rival, self))
+    else if (rival->partitions != self->partitions && rival->partitions > 0)
+        fail(why, "%s with redis.partitions %zu", rival->redis_address, rival->partitions);
+    else if (has_same_keys(rival, self) || rival->partitions != self->partitions)
         fail(why, "another Redis, at %s", rival->redis_address);
     else
         fail(why, "Redis at %s with redis.database %" PRId64 " and redis.key_prefix '%s'",
@@ -244,6 +247,20 @@ static bool judge_rivals(const cluster_facts *facts, epoch_memory *memory, int64
              "database; this daemon waits a moment in case they are restarting",
              facts->product);
     return verdict->why.text[0] != '\0';
+}
+
+/* Even while no daemon runs: another number gives names to other partitions, and refuses claims
+ * that programs rely on. */
+static bool judge_partitions(const cluster_facts *facts, failure *why)
+{
+    size_t recorded = facts->epochs.recorded_partitions;
+    size_t own = MAX(facts->self.partitions, 1);
+    return recorded == 0 || recorded == own ||
+           fail(why,
+                "the %s database records redis.partitions = %zu, and this daemon has %zu; give it "
+                "the same. To change the number, stop every daemon and run DELETE FROM "
+                "baton_partitions",
+                facts->product, recorded, own);
 }
 
 /* ---- Together ---- */
@@ -288,6 +305,11 @@ epoch_verdict epoch_judge(const cluster_facts *facts, int64_t own_ttl_ms, epoch_
              "the daemon '%s' shares this Redis but writes to another %s database; give every "
              "daemon the same %s.database and server, or stop the daemons that have the old ones",
              facts->marker.witness.node, facts->product, facts->group);
+    else if (!judge_partitions(facts, &verdict.why))
+        verdict = (epoch_verdict){.finding = EPOCH_OTHER_REDIS,
+                                  .has_rival = true,
+                                  .why = verdict.why,
+                                  .known = verdict.known};
     else if ((verdict.knock = needs_knock(facts)))
         fail(&verdict.why,
              "the locks in this Redis belong to another %s database; check %s.database. This "

@@ -17,9 +17,10 @@
 enum { PROVEN_SILENCE_MS = 60000 };
 
 typedef enum {
-    EPOCH_AGREED,         /* the marker's epoch is the latest */
-    EPOCH_NEEDED,         /* the marker has none, or one that is out of date */
-    EPOCH_OTHER_REDIS,    /* the database's daemons are on another Redis, database or prefix */
+    EPOCH_AGREED,      /* the marker's epoch is the latest */
+    EPOCH_NEEDED,      /* the marker has none, or one that is out of date */
+    EPOCH_OTHER_REDIS, /* the database's daemons are on another Redis, database or prefix, or it has
+                          another number of partitions */
     EPOCH_OTHER_DATABASE, /* the marker's daemons are on another database, or may be */
 } epoch_finding;
 

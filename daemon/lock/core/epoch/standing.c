@@ -41,7 +41,9 @@ static void take_verdict(standing *self, const epoch_verdict *verdict, const mar
         return;
     if (*judged->run && *verdict->why.text &&
         strcmp(verdict->why.text, self->disagreement.text) != 0)
-        edge_log(self->edge, LEVEL_WARNING, "stores_disagree", "%s", verdict->why.text);
+        edge_log(self->edge, LEVEL_WARNING, "stores_disagree", "%s%s",
+                 redis_partition_label(&self->edge->config->redis, self->self.partition).text,
+                 verdict->why.text);
     if (*judged->run)
         self->disagreement = verdict->why;
     else if (self->finding == EPOCH_OTHER_REDIS)
@@ -79,6 +81,8 @@ static void take_writes(standing *self, const epoch_comparison *check)
     }
 }
 
+static void start_check(standing *self);
+
 void standing_compared(standing *self)
 {
     epoch_comparison *check = &self->check;
@@ -95,6 +99,10 @@ void standing_compared(standing *self)
         check->memory.judged_ms = 0;
         self->fault = check->why;
     }
+    if (check->lost_race && !self->self.stopped) { /* its claim in Redis still stands */
+        self->is_raising = true;
+        start_check(self);
+    }
 }
 
 static void start_check(standing *self)
@@ -108,13 +116,13 @@ static void start_check(standing *self)
     memcpy(check->facts.own_secret, self->own_secret, EPOCH_SECRET_SIZE);
     check->facts.self.redis_up &= self->edge->now_ms - self->seen_ms < OUT_OF_SIGHT_MS;
     check->raise = self->is_raising;
-    check->judged = check->written = false;
+    check->judged = check->written = check->lost_race = false;
     check->raised = (epoch_record){0};
     self->is_checking = true;
     self->is_stale = false;
     self->began_ms = self->edge->now_ms;
     check->deadline_ms = self->began_ms + CHECK_TIMEOUT_MS;
-    self->edge->out.compare(self->edge->out.driver, check);
+    self->edge->out.compare(self->edge->out.driver, self->self.partition, check);
 }
 
 void standing_hurry(standing *self)
@@ -126,19 +134,26 @@ static void describe_redis(const redis_settings *redis, daemon_row *row)
 {
     address where = {.port = (int)redis->port};
     snprintf(where.host, sizeof where.host, "%s", redis->host);
+    buffer text = {0};
     if (redis->master)
-        snprintf(row->redis_address, sizeof row->redis_address, "Sentinel's '%s'", redis->master);
-    else
-        snprintf(row->redis_address, sizeof row->redis_address, "%s", address_format(&where).text);
+        buffer_printf(&text, "Sentinel's '%s'", redis->master);
+    else if (!redis_is_cluster(redis))
+        buffer_puts(&text, address_format(&where).text);
+    for (size_t i = 0; i < redis->cluster.count; i++)
+        buffer_printf(&text, "%s%s", i > 0 ? ", " : "the cluster of ", redis->cluster.items[i]);
+    name_printable(row->redis_address, sizeof row->redis_address, buffer_text(&text), text.size);
+    buffer_free(&text);
+    row->partitions = redis_tagged_partitions(redis);
     row->redis_database = redis->database;
     snprintf(row->key_prefix, sizeof row->key_prefix, "%s", redis->key_prefix);
 }
 
-void standing_init(standing *self, const lock_edge *edge)
+void standing_init(standing *self, const lock_edge *edge, size_t partition)
 {
     const settings *config = edge->config;
     *self = (standing){
         .finding = EPOCH_NEEDED,
+        .self.partition = partition,
         .edge = edge,
         .started_ms = edge->now_ms,
         .check.own_ttl_ms = config->lease_ttl_ms,

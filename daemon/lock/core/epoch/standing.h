@@ -39,7 +39,7 @@ typedef struct {
     int64_t redis_now_ms;
 } standing;
 
-void standing_init(standing *self, const lock_edge *edge);
+void standing_init(standing *self, const lock_edge *edge, size_t partition);
 void standing_free(standing *self);
 
 /* `marker` is {0} while Redis is out of sight. */

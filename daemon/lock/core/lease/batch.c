@@ -23,7 +23,7 @@ enum {
 
 typedef struct {
     script_call call;
-    lease_table *table;
+    lock_partition *partition;
     int64_t sent_ms;
     uint64_t epoch;
     size_t count;
@@ -56,8 +56,8 @@ static lease_operation choose_operation(const lease *self, uint64_t epoch)
 
 static uint64_t key_ttl_ms(const lease *self)
 {
-    bool has_sentinels = self->table->edge->redis.confirmed_ms != NEVER_MS;
-    return (uint64_t)self->in_flight_ttl_ms + (has_sentinels ? SENTINEL_MARGIN_MS : 0);
+    bool has_jury = partition_sight(self->partition)->confirmed_ms != NEVER_MS;
+    return (uint64_t)self->in_flight_ttl_ms + (has_jury ? SENTINEL_MARGIN_MS : 0);
 }
 
 static void add_description(redis_arguments *out, const lease *self, int64_t now_ms)
@@ -107,9 +107,9 @@ static void add_operation(redis_arguments *out, lease *self, int64_t now_ms)
 static void on_reply(script_call *call, const script_value *reply)
 {
     batch *self = CONTAINER_OF(call, batch, call);
-    lease_table *table = self->table;
-    bool ran = epoch_accepts(table->epoch, reply);
-    table->batches_in_flight--;
+    lock_partition *partition = self->partition;
+    bool ran = epoch_accepts(partition->epoch, reply);
+    partition->batches_in_flight--;
     for (size_t i = 0; i < self->count; i++) {
         size_t at = REPLY_HEADER_ITEMS + 3 * i;
         operation_result result = {
@@ -126,9 +126,9 @@ static void on_reply(script_call *call, const script_value *reply)
     }
     const script_value *notices = value_item(reply, 3);
     for (size_t i = 0; value_item(notices, i); i++)
-        results_apply_notice(table, value_text(notices, i));
+        results_apply_notice(partition->table, value_text(notices, i));
     if (value_number(reply, 2) != 0 && self->had_waiters)
-        due_add_waiters(table); /* others may have taken this daemon for dead */
+        due_add_waiters(partition); /* others may have taken this daemon for dead */
     free(self);
 }
 
@@ -141,7 +141,7 @@ static void fill(batch *self, fair_queue *from, size_t full_names)
         if (next->in_flight == OPERATION_ACQUIRE)
             seal_check_ticket(next);
         /* A lease keeps the TTL that another daemon gave it, if a recovery wait outlasts it. */
-        next->claim.ttl_ms = MIN(next->claim.ttl_ms, epoch_longest_ttl_ms(self->table->epoch));
+        next->claim.ttl_ms = MIN(next->claim.ttl_ms, epoch_longest_ttl_ms(self->partition->epoch));
         int64_t ttl_ms = lease_next_ttl_ms(next);
         next->in_flight_ttl_ms = MAX(ttl_ms, 1);
         self->leases[self->count++] = next;
@@ -149,55 +149,72 @@ static void fill(batch *self, fair_queue *from, size_t full_names)
     }
 }
 
-static void send_batch(lease_table *table)
+static void send_batch(lock_partition *partition)
 {
+    const lock_edge *edge = partition->table->edge;
     batch *self = xrealloc(NULL, 1, sizeof *self);
-    self->table = table;
-    self->sent_ms = table->edge->now_ms;
-    self->epoch = epoch_number(table->epoch);
-    self->had_waiters = table->lines != NULL;
+    self->partition = partition;
+    self->sent_ms = edge->now_ms;
+    self->epoch = epoch_number(partition->epoch);
+    self->had_waiters = partition->line_count > 0;
     self->count = self->names = 0;
-    fill(self, &table->renewals,
-         BATCH_FULL_NAMES - (table->requests.count > 0 ? BATCH_NAMES_FOR_REQUESTS : 0));
-    fill(self, &table->requests, BATCH_FULL_NAMES);
-    redis_arguments arguments = epoch_arguments(table->epoch);
-    redis_add_text(&arguments, table->edge->daemon_id);
+    fill(self, &partition->renewals,
+         BATCH_FULL_NAMES - (partition->requests.count > 0 ? BATCH_NAMES_FOR_REQUESTS : 0));
+    fill(self, &partition->requests, BATCH_FULL_NAMES);
+    redis_arguments arguments = epoch_arguments(partition->epoch);
+    redis_add_text(&arguments, edge->daemon_id);
     redis_add_number(&arguments, (uint64_t)self->sent_ms);
     redis_add_number(&arguments, self->count);
     for (size_t i = 0; i < self->count; i++)
         add_operation(&arguments, self->leases[i], self->sent_ms);
-    table->batches_in_flight++;
-    table->last_batch_ms = self->sent_ms;
+    partition->batches_in_flight++;
+    partition->last_batch_ms = self->sent_ms;
     self->call =
         (script_call){.script = SCRIPT_OPERATIONS, .arguments = arguments, .take = on_reply};
-    edge_run_script(table->edge, &self->call);
+    edge_run_script(edge, partition->number, &self->call);
 }
 
-static bool may_send(const lease_table *table)
+static bool may_send(const lock_partition *partition)
 {
-    return epoch_is_ready(table->epoch) && table->batches_in_flight < MOST_BATCHES_IN_FLIGHT;
+    return epoch_is_ready(partition->epoch) &&
+           partition->batches_in_flight < MOST_BATCHES_IN_FLIGHT;
+}
+
+static bool is_due(const lock_partition *partition)
+{
+    return due_count(partition) > 0 && may_send(partition);
 }
 
 bool batch_is_due(const lease_table *table)
 {
-    return due_count(table) > 0 && may_send(table);
+    for (size_t i = 0; i < table->partition_count; i++) {
+        if (is_due(&table->partitions[i]))
+            return true;
+    }
+    return false;
 }
 
 /* A daemon with waiters never pauses, since a handoff would wait. */
 int64_t batch_pause_us(const lease_table *table)
 {
-    bool may_pause = batch_is_due(table) && !table->lines && due_count(table) < BATCH_LARGE_ENOUGH;
+    bool may_pause = !table->lines && batch_is_due(table);
+    for (size_t i = 0; may_pause && i < table->partition_count; i++) {
+        const lock_partition *each = &table->partitions[i];
+        may_pause = due_count(each) < BATCH_LARGE_ENOUGH || !may_send(each);
+    }
     return may_pause ? pacing_pause_us(&table->pacing, table->edge->now_us) : 0;
 }
 
 void batch_send_due(lease_table *table)
 {
-    while (batch_is_due(table))
-        send_batch(table);
+    for (size_t i = 0; i < table->partition_count; i++) {
+        while (is_due(&table->partitions[i]))
+            send_batch(&table->partitions[i]);
+    }
 }
 
-void batch_send_presence(lease_table *table)
+void batch_send_presence(lock_partition *partition)
 {
-    if (may_send(table))
-        send_batch(table);
+    if (may_send(partition))
+        send_batch(partition);
 }

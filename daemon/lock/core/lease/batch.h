@@ -1,4 +1,4 @@
-/* Gathers the operations of one turn of the loop into one script call.
+/* Gathers the operations of one turn of the loop into one script call for each partition.
  *
  * Renewals go first, clients take turns, and a batch is bounded by its names, which is what a
  * script spends its time on. So a renewal waits for a few short scripts, whatever others have
@@ -13,4 +13,4 @@ bool batch_is_due(const lease_table *table);
 int64_t batch_pause_us(const lease_table *table);
 void batch_send_due(lease_table *table);
 /* Shows Redis that this daemon is alive. */
-void batch_send_presence(lease_table *table);
+void batch_send_presence(lock_partition *partition);

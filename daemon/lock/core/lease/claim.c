@@ -7,6 +7,7 @@
 #include "common/buffer.h"
 #include "common/duration.h"
 #include "common/memory.h"
+#include "common/partition.h"
 #include "proto/bytes.h"
 #include "proto/cron.h"
 #include "proto/frame.h"
@@ -108,6 +109,24 @@ bool lock_claim_read(const Baton__Claim *message, int64_t longest_ttl_ms, lock_c
     out->is_cron = strcmp(label, CRON_LOCK_LABEL) == 0;
     if (*label || *value)
         out->note = xprintf("%s\t%s", label, value);
+    return true;
+}
+
+bool lock_claim_fits_partition(const lock_claim *self, size_t partitions, failure *why)
+{
+    if (partitions == 1 || self->name_count == 1)
+        return true;
+    int first_size = (int)strcspn(self->names, "\n");
+    key_part first = hashed_part(self->names, (size_t)first_size);
+    for (const char *name = self->names; (name = strchr(name, '\n'));) {
+        int size = (int)strcspn(++name, "\n");
+        key_part next = hashed_part(name, (size_t)size);
+        if (next.size != first.size || memcmp(next.text, first.text, first.size) != 0)
+            return fail(why,
+                        "with redis.partitions = %zu, names that are taken together must share a "
+                        "{tag}, as '{shop}a' and '{shop}b' do; '%.*s' and '%.*s' do not",
+                        partitions, MIN(first_size, 150), self->names, MIN(size, 150), name);
+    }
     return true;
 }
 

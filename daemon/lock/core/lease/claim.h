@@ -25,4 +25,6 @@ const Baton__Claim *lock_claim_of(const Baton__Request *request, Baton__Claim *r
 /* On success the caller owns the claim's memory. */
 bool lock_claim_read(const Baton__Claim *message, int64_t longest_ttl_ms, lock_claim *out,
                      failure *why) MUST_CHECK;
+/* One script grants all of its names, and a script reaches one slot. */
+bool lock_claim_fits_partition(const lock_claim *self, size_t partitions, failure *why) MUST_CHECK;
 void lock_claim_free(lock_claim *self);

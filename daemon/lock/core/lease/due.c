@@ -1,23 +1,23 @@
 #include "daemon/lock/core/lease/due.h"
 
-size_t due_count(const lease_table *table)
+size_t due_count(const lock_partition *partition)
 {
-    return table->renewals.count + table->requests.count;
+    return partition->renewals.count + partition->requests.count;
 }
 
 void due_add(lease *which)
 {
-    lease_table *table = which->table;
+    lock_partition *partition = which->partition;
     bool renews = which->state == LEASE_OFFERED || which->state == LEASE_RESUMING ||
                   which->state == LEASE_HELD;
-    fair_lane *lane = renews ? &which->share->renewals : &which->share->requests;
+    fair_lane *lane = renews ? &lease_lanes(which)->renewals : &lease_lanes(which)->requests;
     which->due = true;
-    bool lingers = which->state == LEASE_LEAVING && table->linger_until_ms != 0;
+    bool lingers = which->state == LEASE_LEAVING && partition->linger_until_ms != 0;
     if (lingers || which->turn.lane != lane)
         fair_queue_remove(&which->turn);
     if (lingers || which->in_flight || which->turn.lane)
         return;
-    fair_queue_add(renews ? &table->renewals : &table->requests, lane, &which->turn,
+    fair_queue_add(renews ? &partition->renewals : &partition->requests, lane, &which->turn,
                    which->claim.name_count);
 }
 
@@ -27,13 +27,13 @@ void due_remove(lease *which)
     fair_queue_remove(&which->turn);
 }
 
-void due_add_waiters(lease_table *table)
+void due_add_waiters(const lock_partition *partition)
 {
     lock_session *session = NULL;
     lease *each = NULL;
-    DL_FOREACH (table->busy_sessions, session) {
+    DL_FOREACH (partition->table->busy_sessions, session) {
         DL_FOREACH (session->waiting, each) {
-            if (each->state == LEASE_WAITING)
+            if (each->state == LEASE_WAITING && each->partition == partition)
                 due_add(each);
         }
     }

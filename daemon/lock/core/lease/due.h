@@ -6,6 +6,6 @@
 /* Which operation is decided later, by its state then. */
 void due_add(lease *which);
 void due_remove(lease *which);
-size_t due_count(const lease_table *table);
+size_t due_count(const lock_partition *partition);
 /* Sends every waiter again, after Redis may have dropped some or a notice may have been missed. */
-void due_add_waiters(lease_table *table);
+void due_add_waiters(const lock_partition *partition);

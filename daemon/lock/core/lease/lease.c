@@ -60,6 +60,7 @@ static void enter_list(lease *self)
     } else if (is_waiting(self)) {
         self->session->waiting_names += self->claim.name_count;
         self->table->waiting_count++;
+        self->partition->waiting_count++;
     }
 }
 
@@ -72,6 +73,7 @@ static void leave_list(lease *self)
     } else if (is_waiting(self)) {
         self->session->waiting_names -= self->claim.name_count;
         self->table->waiting_count--;
+        self->partition->waiting_count--;
     }
 }
 
@@ -88,9 +90,11 @@ lease *lease_new(lock_session *session, lock_claim *claim, lease_state state)
     lease_table *table = session->table;
     lease *self = xcalloc(1, sizeof *self);
     self->table = table;
+    self->partition = table_partition_of(table, claim->names);
     self->session = session;
     self->share = share_use(session->share);
     self->share->names += claim->name_count;
+    lease_lanes(self)->leases++;
     self->claim = *claim;
     self->state = state;
     self->generation = (uint64_t)claim->generation << GENERATION_SHIFT;
@@ -132,6 +136,7 @@ static void destroy(lease *self)
     leave_list(self);
     wakeup_clear(&self->table->edge->wakeups, &self->timer);
     self->share->names -= self->claim.name_count;
+    lease_lanes(self)->leases--;
     share_drop(self->share);
     lock_claim_free(&self->claim);
     free(self->deadlock);
@@ -147,7 +152,7 @@ static void await_expiry(lease *self)
 
 void lease_set_unconfirmed(lease *self, bool unconfirmed)
 {
-    lease **list = &self->table->unconfirmed;
+    lease **list = &self->partition->unconfirmed;
     if (unconfirmed && !self->unconfirmed_prev) {
         DL_APPEND2(*list, self, unconfirmed_prev, unconfirmed_next);
     } else if (!unconfirmed && self->unconfirmed_prev) {
@@ -221,7 +226,7 @@ bool lease_has_place(const lease *self)
 static void on_timer(void *context)
 {
     lease *self = context;
-    const epoch_keeper *epoch = self->table->epoch;
+    const epoch_keeper *epoch = self->partition->epoch;
     int64_t now_ms = self->table->edge->now_ms;
     bool blames_redis =
         epoch_is_ready(epoch) && epoch_unready_ms(epoch) == 0 && !self->unconfirmed_prev;
@@ -239,7 +244,7 @@ static void on_timer(void *context)
         lease_give_up(self, fault);
     } else if (self->stays && self->state == LEASE_LEAVING) {
         stop_staying(self);
-        linger_if_stalled(self->table);
+        linger_if_stalled(self->partition);
         due_add(self);
         await_expiry(self);
     } else {

@@ -22,7 +22,7 @@ void lease_give_up(lease *self, const char *message);
 void lease_end_deadlock(lease *self, const char *message);
 void lease_lose(lease *self, const char *reason);
 
-/* Whether it is in the table's list of those. Any move takes it out. */
+/* Whether it is in its partition's list of those. Any move takes it out. */
 void lease_set_unconfirmed(lease *self, bool unconfirmed);
 void lease_send_grant(lease *self);
 

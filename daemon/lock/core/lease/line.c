@@ -44,6 +44,7 @@ void line_join(lease *waiter, int64_t poll_in_ms)
         line->names = xstrdup(waiter->claim.names);
         line->poll = (wakeup){.ring = on_poll, .context = line};
         HASH_ADD_KEYPTR(hh, table->lines, line->names, strlen(line->names), line);
+        waiter->partition->line_count++;
     }
     if (!waiter->line)
         insert_by_ticket(line, waiter);
@@ -59,6 +60,7 @@ void line_leave(lease *waiter)
     DL_DELETE2(line->waiters, waiter, line_prev, line_next);
     if (!line->waiters) {
         HASH_DEL(line->table->lines, line);
+        waiter->partition->line_count--;
         wakeup_clear(&line->table->edge->wakeups, &line->poll);
         free(line->names);
         free(line);

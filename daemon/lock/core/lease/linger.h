@@ -4,10 +4,10 @@
 
 #include "daemon/lock/core/lease/state.h"
 
-void linger_init(lease_table *table);
+void linger_init(lock_partition *partition);
 /* At each heartbeat, whose answer tells the client of a stall. */
 void linger_note_stall(lock_session *session);
 /* Before a session with waiters closes. */
 void linger_consider(lock_session *session);
 /* Before a waiter leaves whose next turn may be stuck behind a stall. */
-void linger_if_stalled(lease_table *table);
+void linger_if_stalled(lock_partition *partition);

@@ -4,7 +4,9 @@
 #include <string.h>
 
 #include "common/hash_table.h"
+#include "common/partition.h"
 #include "proto/bytes.h"
+#include "proto/copy.h"
 
 /* Names that are all different would make a group each. Redis gives them in no order, so a large
  * group is met before the room runs out, and one with a queue has room of its own. */
@@ -36,6 +38,8 @@ struct overview {
     group *groups;
     Baton__LockTotals *shown[SHOWN_GROUPS];
     picks awaited, held;
+    uint64_t recovery_ms;
+    Baton__LockState *locks[OVERVIEW_MOST_LOCKS]; /* each at the rank of its name, or NULL */
 };
 
 overview *overview_new(const overview_wish *wish)
@@ -49,6 +53,10 @@ overview *overview_new(const overview_wish *wish)
 
 void overview_free(overview *self)
 {
+    for (size_t i = 0; i < COUNT_OF(self->locks); i++) {
+        if (self->locks[i])
+            baton__lock_state__free_unpacked(self->locks[i], NULL);
+    }
     group *each = self->groups;
     HASH_CLEAR(hh, self->groups);
     for (group *next = NULL; each; each = next) {
@@ -143,8 +151,9 @@ static void count_queues(overview *self, const char *lines)
     }
 }
 
-void overview_count(overview *self, const char *held, const char *queues)
+void overview_count(overview *self, const char *held, const char *queues, uint64_t recovery_ms)
 {
+    self->recovery_ms = MAX(self->recovery_ms, recovery_ms);
     count_queues(self, queues);
     for (pick next = {0}; *held;) {
         if (!take_name(self, &held, next.name))
@@ -157,21 +166,50 @@ void overview_count(overview *self, const char *held, const char *queues)
     }
 }
 
-char *overview_names(const overview *self)
+void overview_leave_out(overview *self)
 {
-    buffer names = {0};
-    size_t count = self->awaited.count;
-    for (size_t i = 0; i < count; i++)
-        buffer_printf(&names, "%s\n", self->awaited.items[i].name);
+    self->totals.is_partial = true;
+}
+
+/* Those that are to be shown, in order. */
+static size_t rank_names(const overview *self, const char *out[OVERVIEW_MOST_LOCKS])
+{
+    size_t count = 0;
+    for (; count < self->awaited.count; count++)
+        out[count] = self->awaited.items[count].name;
     for (size_t i = 0; i < self->held.count && count < self->wish.limit; i++) {
-        if (has_name(&self->awaited, self->held.items[i].name))
-            continue;
-        buffer_printf(&names, "%s\n", self->held.items[i].name);
-        count++;
+        if (!has_name(&self->awaited, self->held.items[i].name))
+            out[count++] = self->held.items[i].name;
+    }
+    return count;
+}
+
+char *overview_names(const overview *self, size_t partition, size_t partitions)
+{
+    const char *ranked[OVERVIEW_MOST_LOCKS];
+    size_t count = rank_names(self, ranked);
+    buffer names = {0};
+    for (size_t i = 0; i < count; i++) {
+        if (partition_of_name(ranked[i], strlen(ranked[i]), partitions) == partition)
+            buffer_printf(&names, "%s\n", ranked[i]);
     }
     char *text = xstrdup(buffer_text(&names));
     buffer_free(&names);
     return text;
+}
+
+void overview_keep(overview *self, const Baton__LockPage *page)
+{
+    const char *ranked[OVERVIEW_MOST_LOCKS];
+    size_t count = rank_names(self, ranked);
+    for (size_t i = 0, rank = 0; i < page->n_locks; i++) { /* in the order of their ranks */
+        ProtobufCBinaryData name = page->locks[i]->name;
+        while (rank < count &&
+               (strlen(ranked[rank]) != name.len || memcmp(ranked[rank], name.data, name.len) != 0))
+            rank++;
+        if (rank < count)
+            self->locks[rank++] = (Baton__LockState *)message_copy(&page->locks[i]->base);
+    }
 }
 
 static int by_urgency(const group *one, const group *other)
@@ -183,7 +221,7 @@ static int by_urgency(const group *one, const group *other)
     return strcmp(one->prefix, other->prefix);
 }
 
-Baton__LockTotals *overview_totals(overview *self, bool is_partial)
+static Baton__LockTotals *finish_totals(overview *self)
 {
     HASH_SORT(self->groups, by_urgency);
     Baton__LockTotals *totals = &self->totals;
@@ -193,6 +231,20 @@ Baton__LockTotals *overview_totals(overview *self, bool is_partial)
             self->shown[totals->n_groups++] = &each->totals;
     }
     totals->groups = self->shown;
-    totals->is_partial = is_partial;
     return totals;
+}
+
+Baton__LockPage overview_page(overview *self)
+{
+    Baton__LockPage page = BATON__LOCK_PAGE__INIT;
+    page.recovery_ms = self->recovery_ms;
+    page.totals = finish_totals(self);
+    page.locks = self->locks;
+    for (size_t i = 0; i < COUNT_OF(self->locks); i++) {
+        Baton__LockState *lock = self->locks[i];
+        self->locks[i] = NULL;
+        if (lock)
+            self->locks[page.n_locks++] = lock;
+    }
+    return page;
 }

@@ -40,7 +40,7 @@ static void promise(lease *self, int64_t from_ms, int64_t ttl_ms)
     const lease_table *table = self->table;
     int64_t until_ms = from_ms + lease_trusted_ms(ttl_ms);
     /* Cut off together with an old primary, we must stop before a new one grants anything. */
-    int64_t confirmed_ms = table->edge->redis.confirmed_ms;
+    int64_t confirmed_ms = partition_sight(self->partition)->confirmed_ms;
     int64_t longest_ms = MAX(table->edge->config->lease_ttl_ms, self->claim.ttl_ms);
     if (confirmed_ms != NEVER_MS)
         until_ms = MIN(until_ms, confirmed_ms + lease_trusted_ms(longest_ms));
@@ -101,7 +101,7 @@ static void refuse_claim(lease *self, const operation_result *result)
         fail(&why, "Redis is out of memory (OOM), so no new lock is granted; raise its maxmemory");
     } else if (result->recovering) {
         fail(&why, "Redis lost its data, so no lock is granted for another %s",
-             duration_format_roughly(epoch_recovery_ms(self->table->epoch)).text);
+             duration_format_roughly(epoch_recovery_ms(self->partition->epoch)).text);
     } else {
         fail(&why, "the lock is busy");
     }
@@ -244,7 +244,7 @@ static void apply_grant(lease *self, const char *details)
     int64_t from_ms = strtoll(at, &at, 10);
     bool current = generation >> GENERATION_SHIFT == self->claim.generation &&
                    generation >= self->parked_generation &&
-                   epoch == epoch_number(self->table->epoch);
+                   epoch == epoch_number(self->partition->epoch);
     if (self->state != LEASE_WAITING || !current)
         return;
     metrics_add(self->table->edge->meters,

@@ -19,8 +19,12 @@ static void hash(lease_table *table, const char *const *parts, const void *bytes
 static uint64_t sign(lease_table *table, const char *id, const lock_claim *claim,
                      const char *purpose, uint64_t number)
 {
-    const char *parts[] = {
-        epoch_secret(table->epoch), id, claim->kind, claim->names, purpose, NULL};
+    const char *parts[] = {epoch_secret(table_partition_of(table, claim->names)->epoch),
+                           id,
+                           claim->kind,
+                           claim->names,
+                           purpose,
+                           NULL};
     unsigned char digest[32];
     hash(table, parts, &(uint64_t){htole64(number)}, sizeof number, digest);
     uint64_t signature = 0;
@@ -53,7 +57,8 @@ void seal_check_ticket(lease *self)
 {
     if (self->shown_ticket == 0)
         return;
-    uint64_t claimed = ticket_claimed(self->shown_ticket, epoch_redis_now_us(self->table->epoch));
+    uint64_t claimed =
+        ticket_claimed(self->shown_ticket, epoch_redis_now_us(self->partition->epoch));
     if (seal(self, claimed) == self->shown_ticket) {
         self->ticket = claimed;
         self->shown_ticket = 0;

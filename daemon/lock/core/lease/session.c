@@ -18,7 +18,7 @@ lock_session *session_open(lease_table *table, const lock_client *client)
     self->table = table;
     self->client = *client;
     self->is_local = client->news == NULL;
-    self->share = share_new();
+    self->share = share_new(table);
     self->identity =
         xprintf("%s\t%s\t%" PRIu32 "\t", table->edge->config->node, client->host, client->pid);
     news_open(self);
@@ -34,11 +34,11 @@ static size_t most_unfinished_names(const lease_table *table)
 }
 
 /* Or a client could pile up releases by reconnecting. Those leases end by their TTL. */
-static void drop_backlog(lock_session *self)
+static void drop_backlog(const lock_session *self, const fair_lane *requests)
 {
     fair_item *each = NULL;
     fair_item *following = NULL;
-    DL_FOREACH_SAFE (self->share->requests.items, each, following) {
+    DL_FOREACH_SAFE (requests->items, each, following) {
         lease *ending = CONTAINER_OF(each, lease, turn);
         if (ending->state == LEASE_ENDING &&
             self->table->orphan_names > most_unfinished_names(self->table)) {
@@ -51,8 +51,9 @@ static void drop_backlog(lock_session *self)
 void session_close(lock_session *self, bool keep_places)
 {
     static const char closed[] = "the connection has closed";
-    /* While the Sentinels are silent, a waiter may have a grant that nobody will use. */
-    keep_places &= self->table->edge->redis.unconfirmed_ms == 0;
+    /* While the majority is silent, a waiter may have a grant that nobody will use. */
+    for (const lease *each = self->waiting; each; each = each->next)
+        keep_places &= partition_sight(each->partition)->unconfirmed_ms == 0;
     /* Nor need a turn's client come back. It finds its place again if it does. */
     keep_places &= !session_is_turn(self);
     if (self->waiting && !keep_places)
@@ -65,7 +66,8 @@ void session_close(lock_session *self, bool keep_places)
         lease_refuse(self->holding, BATON__STATUS__STATUS_UNAVAILABLE, closed);
         lease_move(self->holding, LEASE_OVER);
     }
-    drop_backlog(self);
+    for (size_t i = 0; i < self->table->partition_count; i++)
+        drop_backlog(self, &self->share->to[i].requests);
     news_close(self);
     share_drop(self->share);
     free(self->identity);
@@ -84,6 +86,21 @@ void session_heartbeat(lock_session *self)
 {
     linger_note_stall(self);
     watchdog_sweep(self, true);
+}
+
+/* A partition that is down for all daemons must not drive off the clients that have no use for it.
+ */
+int64_t session_stalled_ms(const lock_session *self)
+{
+    int64_t least_ms = NEVER_MS;
+    int64_t own_ms = 0;
+    for (size_t i = 0; i < self->table->partition_count; i++) {
+        int64_t stalled_ms = epoch_stalled_ms(self->table->partitions[i].epoch);
+        least_ms = MIN(least_ms, stalled_ms);
+        if (self->share->to[i].leases > 0)
+            own_ms = MAX(own_ms, stalled_ms);
+    }
+    return MAX(least_ms, own_ms);
 }
 
 void session_give_up_waiting(lock_session *self, const char *reason)
@@ -141,7 +158,9 @@ static lease *admit(lock_session *session, lock_claim *claim, lease_state state,
     lease *earlier = session_is_turn(session) ? NULL : find_own(session, claim->number);
     Baton__Status refusal = BATON__STATUS__STATUS_OK;
     failure why;
-    if (earlier && earlier->claim.generation >= claim->generation) {
+    if (!lock_claim_fits_partition(claim, session->table->partition_count, &why)) {
+        refusal = BATON__STATUS__STATUS_INVALID;
+    } else if (earlier && earlier->claim.generation >= claim->generation) {
         refusal = BATON__STATUS__STATUS_CONFLICT;
         fail(&why, "lease %" PRIu64 " is in use; to send it again, raise its generation",
              claim->number);
@@ -195,8 +214,8 @@ void session_acquire(lock_session *session, lock_claim *claim, const Baton__Acqu
         self->told = self->shown_ticket != 0;
     }
     lease_await(self, session->client.answer, request, deadline_ms);
-    if (!lease_has_place(self) && epoch_unready_ms(table->epoch) >= UNREADY_PATIENCE_MS)
-        lease_give_up(self, epoch_fault(table->epoch));
+    if (!lease_has_place(self) && epoch_unready_ms(self->partition->epoch) >= UNREADY_PATIENCE_MS)
+        lease_give_up(self, epoch_fault(self->partition->epoch));
     else
         due_add(self);
 }

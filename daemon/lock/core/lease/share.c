@@ -2,9 +2,10 @@
 
 #include <stdlib.h>
 
-client_share *share_new(void)
+client_share *share_new(const lease_table *table)
 {
-    return share_use(xcalloc(1, sizeof(client_share)));
+    return share_use(
+        xcalloc(1, sizeof(client_share) + table->partition_count * sizeof(share_lanes)));
 }
 
 client_share *share_use(client_share *self)

@@ -8,6 +8,7 @@
 #include <utlist.h>
 
 #include "common/hash_table.h"
+#include "common/partition.h"
 #include "daemon/lock/core/epoch/keeper.h"
 #include "daemon/lock/core/lease/claim.h"
 #include "daemon/lock/core/lease/fair_queue.h"
@@ -50,15 +51,40 @@ typedef struct lease lease;
 typedef struct lease_table lease_table;
 typedef struct suspect suspect;
 
-/* What one session has on its way to Redis. It outlives the session while anything uses it. */
+/* What one session has on its way to one partition. */
 typedef struct {
     fair_lane renewals;
     fair_lane requests; /* every other operation, in the client's order */
     fair_lane inspections;
+    size_t leases;
+} share_lanes;
+
+/* What it has on its way to Redis. It outlives the session while anything uses it. */
+typedef struct {
     fair_lane suspects, new_suspects;
     size_t users;
     size_t names; /* of its leases, those that are ending included */
+    share_lanes to[];
 } client_share;
+
+/* The names that share a marker, a server and an epoch. Each is served whatever the others do. */
+typedef struct {
+    lease_table *table;
+    size_t number;
+    epoch_keeper *epoch;
+    lease *unconfirmed; /* offers that wait for a majority's word */
+    size_t waiting_count;
+    size_t line_count;
+
+    fair_queue renewals;
+    fair_queue requests;
+    fair_queue inspections;
+    size_t inspections_in_flight;
+    size_t batches_in_flight;
+    int64_t last_batch_ms;
+    wakeup linger;
+    int64_t linger_until_ms; /* until then, leaving waiters keep their places; 0: they do not */
+} lock_partition;
 
 /* This daemon's waiters for one set of names. Only the first is polled for. */
 typedef struct {
@@ -71,6 +97,7 @@ typedef struct {
 
 struct lease {
     lease_table *table;
+    lock_partition *partition;
     lock_session *session; /* NULL from LEASE_LEAVING on */
     client_share *share;
     char id[LEASE_ID_SIZE];
@@ -142,8 +169,8 @@ struct lock_session {
 
 struct lease_table {
     lock_edge *edge;
-    epoch_keeper *epoch;
-    lease *unconfirmed; /* offers that wait for the Sentinels */
+    lock_partition *partitions;
+    size_t partition_count;
     EVP_MD *sha256;
     EVP_MD_CTX *hasher;
 
@@ -156,22 +183,32 @@ struct lease_table {
     size_t staying_count;
     size_t orphan_names;
 
-    fair_queue renewals;
-    fair_queue requests;
-    fair_queue inspections;
-    size_t inspections_in_flight;
     fair_queue suspects;     /* those that are due to be searched from again */
     fair_queue new_suspects; /* and for the first time in their request */
     wakeup search;           /* rings when there are some */
     pacing pacing;
-    size_t batches_in_flight;
-    int64_t last_batch_ms;
     wakeup watchdog; /* set while there are leases */
     int64_t tick_ms;
     int64_t ticked_ms;
-    wakeup linger;
-    int64_t linger_until_ms; /* until then, leaving waiters keep their places; 0: they do not */
 };
+
+/* Of the first of some names that line feeds separate. */
+static inline lock_partition *table_partition_of(const lease_table *self, const char *names)
+{
+    if (self->partition_count == 1)
+        return self->partitions;
+    return &self->partitions[partition_of_name(names, strcspn(names, "\n"), self->partition_count)];
+}
+
+static inline const redis_sight *partition_sight(const lock_partition *self)
+{
+    return &self->table->edge->redis[self->number];
+}
+
+static inline share_lanes *lease_lanes(const lease *self)
+{
+    return &self->share->to[self->partition->number];
+}
 
 static inline bool session_is_turn(const lock_session *self)
 {

@@ -86,7 +86,7 @@ void suspect_note_queued(lease *waiter)
         return;
     /* The wait may have begun in an earlier turn, or on another daemon, and only its ticket says
      * when. One that lies ahead is from another clock, and may be of any age. */
-    uint64_t now_us = epoch_redis_now_us(waiter->table->epoch);
+    uint64_t now_us = epoch_redis_now_us(waiter->partition->epoch);
     int64_t waited_ms = llabs((int64_t)(now_us - waiter->ticket) / 1000);
     self->waiter = waiter;
     self->timer = (wakeup){.ring = on_due, .context = self};

@@ -14,19 +14,19 @@ enum {
 
 static void sweep_holders(lock_session *session, bool renew, int64_t now_ms)
 {
-    bool ready = epoch_is_ready(session->table->epoch);
-    uint64_t epoch = epoch_number(session->table->epoch);
     lease *each = NULL;
     lease *following = NULL;
     DL_FOREACH_SAFE (session->holding, each, following) {
         if (each->state != LEASE_HELD)
             continue;
+        const epoch_keeper *epoch = each->partition->epoch;
         bool over_limit = lease_next_ttl_ms(each) <= 0;
         if (over_limit || (now_ms >= each->valid_until_ms && !each->broken))
             lease_lose(each, over_limit ? "it reached its limit on holding"
                                         : "it was not renewed in time");
-        else if (renew && ready && !each->in_flight && !each->broken &&
-                 (now_ms >= each->renew_at_ms || each->epoch != epoch))
+        else if (renew && !each->in_flight && !each->broken &&
+                 (now_ms >= each->renew_at_ms || each->epoch != epoch_number(epoch)) &&
+                 epoch_is_ready(epoch))
             due_add(each);
     }
 }
@@ -42,7 +42,7 @@ static void attend_waiter(lease *waiter, int64_t now_ms)
         offer_try_deliver(waiter);
     } else if (waiter->state == LEASE_PARKED) {
         /* It returns once the parking has been sent, which gives back a grant that was broken. */
-        if (!waiter->due && !epoch_is_left_out(waiter->table->epoch))
+        if (!waiter->due && !epoch_is_left_out(waiter->partition->epoch))
             lease_move(waiter, LEASE_WAITING);
     } else if (waiter->line && !waiter->in_flight && now_ms >= waiter->renew_at_ms) {
         due_add(waiter);
@@ -60,16 +60,24 @@ void watchdog_sweep(lock_session *session, bool renew)
         attend_waiter(each, now_ms);
 }
 
-/* `fault`, if not NULL, is for the waiters that have no place in a queue to lose. */
-static void check_waiters(lock_session *session, bool stand_aside, const char *fault)
+static bool has_fault(const lock_partition *partition)
+{
+    return epoch_unready_ms(partition->epoch) >= UNREADY_PATIENCE_MS;
+}
+
+/* A fault ends the waits that have no place in a queue to lose. */
+static void check_waiters(lock_session *session, bool is_silent)
 {
     lease *each = NULL;
     lease *following = NULL;
     DL_FOREACH_SAFE (session->waiting, each, following) {
+        const epoch_keeper *epoch = each->partition->epoch;
+        bool is_faulty = has_fault(each->partition);
         bool is_stuck = each->state == LEASE_WAITING || each->unconfirmed_prev;
-        if (fault && !lease_has_place(each) && is_stuck)
-            lease_give_up(each, fault);
-        else if (stand_aside && each->state != LEASE_PARKED && each->sent)
+        bool stands_aside = is_silent || (is_faulty && epoch_is_left_out(epoch));
+        if (is_faulty && !lease_has_place(each) && is_stuck)
+            lease_give_up(each, epoch_fault(epoch));
+        else if (stands_aside && each->state != LEASE_PARKED && each->sent)
             lease_move(each, LEASE_PARKED);
     }
 }
@@ -81,20 +89,24 @@ static void tick(void *table)
     /* After this process has stood still, its clients' heartbeats are still unread. */
     bool stood_still = now_ms - self->ticked_ms > 3 * self->tick_ms;
     self->ticked_ms = now_ms;
-    const char *fault =
-        epoch_unready_ms(self->epoch) >= UNREADY_PATIENCE_MS ? epoch_fault(self->epoch) : NULL;
+    bool fault = false;
+    for (size_t i = 0; i < self->partition_count; i++)
+        fault |= self->partitions[i].waiting_count > 0 && has_fault(&self->partitions[i]);
     lock_session *each = NULL;
     lock_session *following = NULL;
     DL_FOREACH_SAFE (self->busy_sessions, each, following) {
         bool silent =
             !each->is_local && !stood_still && now_ms - each->heard_ms > WAITER_SILENCE_MS;
         if (silent || fault)
-            check_waiters(each, silent || epoch_is_left_out(self->epoch), fault);
+            check_waiters(each, silent);
         if (each->is_local || now_ms - each->swept_ms > WAITER_SILENCE_MS)
             watchdog_sweep(each, each->is_local);
     }
-    if (self->waiting_count > 0 && now_ms - self->last_batch_ms >= PRESENCE_PERIOD_MS)
-        batch_send_presence(self);
+    for (size_t i = 0; i < self->partition_count; i++) {
+        lock_partition *partition = &self->partitions[i];
+        if (partition->waiting_count > 0 && now_ms - partition->last_batch_ms >= PRESENCE_PERIOD_MS)
+            batch_send_presence(partition);
+    }
     if (self->busy_sessions)
         edge_wake_in(self->edge, &self->watchdog, self->tick_ms);
 }

@@ -9,7 +9,10 @@
 #include "common/random.h"
 #include "daemon/store/sql/statements/clauses.h"
 
-#define SELECT_CLUSTER "SELECT epoch, longest_ttl_ms, secret FROM baton_cluster WHERE id = 1"
+#define SELECT_RECORD "SELECT epoch, longest_ttl_ms, secret"
+#define FROM_CLUSTER " FROM baton_cluster WHERE id = 1"
+#define PARTITION_EPOCH "GREATEST(p.epoch, p.void_below)"
+#define OF_TOTAL " FROM baton_partitions p WHERE p.total = %zu"
 #define SELECT_DAEMON                                                                              \
     "SELECT redis_database, redis_up, epoch, member_since, beat, stopped, id, node, "              \
     "redis_address, key_prefix, redis_run, mysql_server"
@@ -47,6 +50,12 @@ static void read_daemon(const db_row *row, daemon_row *daemon)
         .mysql_server = db_row_number(row, 11),
     };
     read_text(daemon->id, sizeof daemon->id, row, 6);
+    char *place = strchr(daemon->id, '/');
+    if (place) {
+        *place = '\0';
+        daemon->partition = strtoul(place + 1, &place, 10);
+        daemon->partitions = strtoul(place + (*place == '/'), NULL, 10);
+    }
     read_text(daemon->node, sizeof daemon->node, row, 7);
     read_text(daemon->redis_address, sizeof daemon->redis_address, row, 8);
     read_text(daemon->key_prefix, sizeof daemon->key_prefix, row, 9);
@@ -58,6 +67,11 @@ static void read_fact(void *context, const db_row *row)
     cluster_rows *rows = context;
     if (row->result == 0) {
         read_cluster(&rows->record, row);
+        rows->epochs = (partition_epochs){.counter = rows->record.epoch,
+                                          .recorded_partitions = (size_t)db_row_number(row, 3),
+                                          .row_count = (size_t)db_row_number(row, 4),
+                                          .latest = db_row_number(row, 5),
+                                          .own = db_row_number(row, 6)};
         return;
     }
     if (row->result == 2) {
@@ -73,16 +87,39 @@ static void read_fact(void *context, const db_row *row)
     read_daemon(row, &rows->daemons[rows->daemon_count++]);
 }
 
-db_status store_cluster_read(db *connection, const char *own_id, const char *other_id,
+daemon_row_id store_cluster_row_id(const char *daemon_id, const daemon_row *place)
+{
+    daemon_row_id id;
+    if (place->partitions == 0)
+        snprintf(id.text, sizeof id.text, "%s", daemon_id);
+    else
+        snprintf(id.text, sizeof id.text, "%.24s/%u/%u", daemon_id, (unsigned char)place->partition,
+                 (unsigned char)place->partitions);
+    return id;
+}
+
+db_status store_cluster_read(db *connection, const daemon_row *self, const char *other_id,
                              cluster_rows *out)
 {
     *out = (cluster_rows){0};
-    /* In this order, so that whoever raised the epoch that is read is among the rows. */
-    return db_queryf(connection, read_fact, out,
-                     SELECT_CLUSTER "; " SELECT_DAEMON " FROM baton_daemons "
-                                    "WHERE (epoch > 0 AND NOT stopped) OR id IN (%s, %s) "
-                                    "ORDER BY member_since DESC, id; " SELECT_SERVER,
-                     sql_name(own_id).text, sql_name(other_id).text);
+    size_t total = self->partitions;
+    /* In this order, so that whoever raised the epoch that is read is among the rows. The epochs
+     * are read in one statement, so that they are of one moment. */
+    db_status status = db_queryf(
+        connection, read_fact, out,
+        SELECT_RECORD ", COALESCE((SELECT p.total FROM baton_partitions p WHERE p.epoch > 0 "
+                      "ORDER BY p.epoch DESC LIMIT 1), 0), (SELECT COUNT(*)" OF_TOTAL "), "
+                      "COALESCE((SELECT MAX(" PARTITION_EPOCH ")" OF_TOTAL "), 0), "
+                      "COALESCE((SELECT " PARTITION_EPOCH OF_TOTAL
+                      " AND p.number = %zu), 0)" FROM_CLUSTER "; " SELECT_DAEMON
+                      " FROM baton_daemons WHERE (epoch > 0 AND NOT stopped AND "
+                      "(id NOT LIKE '%%/%zu' OR id LIKE '%%/%zu/%zu')) OR id IN (%s, %s) "
+                      "ORDER BY member_since DESC, id; " SELECT_SERVER,
+        total, total, total, self->partition, total, self->partition, total,
+        sql_name(store_cluster_row_id(self->id, self).text).text,
+        sql_name(store_cluster_row_id(other_id, self).text).text);
+    out->record.epoch = partition_epoch(&out->epochs, total);
+    return status;
 }
 
 static void add_listed(void *context, const db_row *row)
@@ -100,7 +137,8 @@ db_status store_cluster_list_daemons(db *connection, listed_daemons *out)
     *out = (listed_daemons){0};
     return db_query(connection,
                     SELECT_DAEMON ", version, " UNIX_MS(SQL_NOW) " - " UNIX_MS(
-                        "seen_at") " FROM baton_daemons ORDER BY seen_at DESC LIMIT 1000",
+                        "seen_at") " FROM baton_daemons WHERE id NOT LIKE '%/%' OR id LIKE '%/0/%' "
+                                   "ORDER BY seen_at DESC LIMIT 1000",
                     add_listed, out);
 }
 
@@ -121,49 +159,102 @@ db_status store_cluster_create(db *connection, const char *secret)
                   sql_name(*secret ? secret : fresh).text);
 }
 
-db_status store_cluster_catch_up(db *connection, const epoch_record *record, bool *done)
+db_status store_cluster_catch_up(db *connection, const epoch_record *record, int64_t most_epoch,
+                                 bool *done)
 {
     /* A later epoch has a longest TTL of its own. */
     db_status status = db_run(
         connection,
         SQL_REFUSE_IF_READ_ONLY
         "UPDATE baton_cluster SET secret = CASE WHEN longest_ttl_ms = 0 THEN %s ELSE secret END, "
-        "longest_ttl_ms = GREATEST(longest_ttl_ms, %" PRId64 "), epoch = %" PRId64
-        " WHERE id = 1 AND epoch <= %" PRId64,
-        sql_name(record->secret).text, record->longest_ttl_ms, record->epoch, record->epoch);
+        "longest_ttl_ms = GREATEST(longest_ttl_ms, %" PRId64 "), epoch = GREATEST(epoch, %" PRId64
+        ") WHERE id = 1 AND epoch <= %" PRId64,
+        sql_name(record->secret).text, record->longest_ttl_ms, record->epoch, most_epoch);
     *done = db_affected(connection) == 1;
     return status;
 }
 
+db_status store_partitions_void(db *connection, size_t partitions, int64_t epoch)
+{
+    buffer sql = {0};
+    buffer_puts(&sql, SQL_REFUSE_IF_READ_ONLY "INSERT INTO baton_partitions VALUES ");
+    for (size_t i = 0; i < partitions; i++)
+        buffer_printf(&sql, "%s(%zu, %zu, 0, %" PRId64 ")", i > 0 ? ", " : "", partitions, i,
+                      epoch);
+    buffer_printf(
+        &sql,
+        IF_TAKEN_SET("total, number") "void_below = GREATEST(baton_partitions.void_below, %" PRId64
+                                      ")",
+        epoch);
+    return statements_send(connection, &sql, NULL, NULL);
+}
+
+/* In a format, with the partitions, the partition and an epoch. */
+#define PARTITION_UP_TO "p.total = %zu AND p.number = %zu AND " PARTITION_EPOCH " <= %" PRId64
+
+db_status store_partition_catch_up(db *connection, const daemon_row *self, int64_t epoch,
+                                   bool *done)
+{
+    db_status status =
+        db_run(connection,
+               SQL_REFUSE_IF_READ_ONLY "UPDATE baton_partitions p SET epoch = %" PRId64
+                                       " WHERE " PARTITION_UP_TO,
+               epoch, self->partitions, self->partition, epoch);
+    *done = db_affected(connection) == 1;
+    return status;
+}
+
+static char *condition_of(const epoch_raise *how)
+{
+    const daemon_row *self = how->self;
+    buffer text = {0};
+    buffer_printf(&text, "c.id = 1 AND c.epoch = %" PRId64 " AND d.id = %s", how->counter,
+                  sql_name(store_cluster_row_id(self->id, self).text).text);
+    if (self->partitions > 0)
+        buffer_printf(&text, " AND " PARTITION_UP_TO, self->partitions, self->partition,
+                      how->stored_epoch);
+    buffer_text(&text);
+    return text.data;
+}
+
 db_status store_cluster_raise(db *connection, const epoch_raise *how, epoch_record *raised)
 {
-    const epoch_record *known = &how->beyond;
-    sql_literal id = sql_name(how->daemon_id);
+    const daemon_row *self = how->self;
+    int64_t epoch = how->beyond.epoch + 1;
+    const char *partitions = self->partitions > 0 ? ", baton_partitions p" : "";
     char *cluster =
-        xprintf(SQL_ON_MYSQL("c.") "epoch = GREATEST(c.epoch, %" PRId64 ") + 1, "
-                                   "longest_ttl_ms = GREATEST(longest_ttl_ms, %" PRId64 ")",
-                known->epoch, known->longest_ttl_ms);
-    char *daemon = xprintf(SQL_ON_MYSQL("d.") "epoch = %" PRId64 ", redis_run = %s",
-                           known->epoch + 1, sql_name(how->redis_run).text);
-    char *condition =
-        xprintf("c.id = 1 AND c.epoch = %" PRId64 " AND d.id = %s", how->stored_epoch, id.text);
+        xprintf(SQL_ON_MYSQL("c.") "epoch = %" PRId64
+                                   ", longest_ttl_ms = GREATEST(longest_ttl_ms, %" PRId64 ")",
+                epoch, how->beyond.longest_ttl_ms);
+    char *daemon = xprintf(SQL_ON_MYSQL("d.") "epoch = %" PRId64 ", redis_run = %s", epoch,
+                           sql_name(how->redis_run).text);
+    char *partition = xprintf(", p.epoch = %" PRId64, epoch);
+    char *condition = condition_of(how);
     db_status status =
         db_kind(connection) == SQL_MYSQL
             ? db_queryf(
                   connection, read_cluster, raised,
                   SQL_REFUSE_IF_READ_ONLY
-                  "UPDATE baton_cluster c, baton_daemons d SET %s, %s WHERE %s; " SELECT_CLUSTER,
-                  cluster, daemon, condition)
-            : db_queryf(connection, read_cluster, raised,
-                        "WITH raised AS (UPDATE baton_cluster c SET %s FROM baton_daemons d WHERE "
-                        "%s RETURNING d.id) UPDATE baton_daemons SET %s "
-                        "WHERE id IN (SELECT id FROM raised); " SELECT_CLUSTER,
-                        cluster, condition, daemon);
+                  "UPDATE baton_cluster c, baton_daemons d%s SET %s, %s%s WHERE %s; " SELECT_RECORD
+                      FROM_CLUSTER,
+                  partitions, cluster, daemon, *partitions ? partition : "", condition)
+            : db_queryf(
+                  connection, read_cluster, raised,
+                  "WITH raised AS (UPDATE baton_cluster c SET %s FROM baton_daemons d%s WHERE "
+                  "%s RETURNING d.id), noted AS (UPDATE baton_partitions SET epoch = %" PRId64
+                  " WHERE total = %zu AND number = %zu AND EXISTS (SELECT 1 FROM raised)) "
+                  "UPDATE baton_daemons SET %s WHERE id IN (SELECT id FROM raised); " SELECT_RECORD
+                      FROM_CLUSTER,
+                  cluster, partitions, condition, epoch, self->partitions, self->partition, daemon);
     free(condition);
+    free(partition);
     free(daemon);
     free(cluster);
-    if (db_affected(connection) == 0 || raised->epoch != known->epoch + 1)
-        raised->epoch = 0;
+    /* Meanwhile another partition may have moved the counter on. A single Redis is then overtaken.
+     */
+    bool is_raised =
+        db_affected(connection) > 0 && (self->partitions > 0 || raised->epoch == epoch);
+    raised->epoch = is_raised ? epoch : 0;
     return status;
 }
 
@@ -179,7 +270,7 @@ static db_status add_daemon(db *connection, const daemon_row *row)
     buffer_printf(&sql,
                   ", %s, %s, %s, %" PRId64 ", %s, %s, %" PRId64 ", %s, %" PRId64 ", %" PRId64
                   ", %s, %" PRId64 ")",
-                  sql_name(row->id).text, sql_name(row->node).text,
+                  sql_name(store_cluster_row_id(row->id, row).text).text, sql_name(row->node).text,
                   sql_name(BATON_BUILD_VERSION).text, row->redis_database,
                   sql_name(row->key_prefix).text, sql_flag(row->redis_up), row->epoch,
                   sql_name(row->redis_run).text, row->member_since_ms, row->beat,
@@ -198,7 +289,7 @@ db_status store_cluster_write_daemon(db *connection, const daemon_row *row, bool
                   "mysql_server = %" PRId64 ", seen_at = " SQL_NOW " WHERE id = %s",
                   sql_flag(row->redis_up), row->epoch, sql_name(row->redis_run).text,
                   row->member_since_ms, row->beat, sql_flag(row->stopped), row->mysql_server,
-                  sql_name(row->id).text);
+                  sql_name(store_cluster_row_id(row->id, row).text).text);
 }
 
 db_status store_cluster_prune_daemons(db *connection)

@@ -133,7 +133,7 @@ void grant_answer(exchange *asker, const Baton__Hello *holder, const Baton__Clai
                   const Baton__Grant *grant, int64_t held_ms)
 {
     int64_t until_ms = grant_valid_until_ms(grant);
-    lock_health locks = lock_service_health(exchange_services(asker)->locks);
+    lock_health locks = lock_service_health_for(exchange_services(asker)->locks, claim);
     Baton__Claim granted = *claim;
     granted.ttl_ms = grant->ttl_ms;
     Baton__Resume lease = BATON__RESUME__INIT;

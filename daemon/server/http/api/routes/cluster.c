@@ -79,7 +79,7 @@ static void on_roll(exchange *self, const Baton__Reply *reply)
     if (!exchange_goes_on(self, reply))
         return;
     json_object *document = self->document;
-    json_set_text(document, "id", redis_link_daemon_id(exchange_services(self)->redis));
+    json_set_text(document, "id", redis_links_daemon_id(exchange_services(self)->redis));
     json_set_text(document, "time", time_format(clock_wall_us() / 1000).text);
     json_set_value(document, "token", describe_pass(&self->caller.pass));
     set_told(document, "redis_fault", reply->roll->redis_fault);

@@ -51,13 +51,16 @@ void route_acquire(exchange *self)
         claimant_acquire(who, self, wait_ms, on_acquired);
 }
 
-/* A daemon promises nothing beyond a TTL after the Sentinels' last word. A native client hears of
- * the stall and leaves. This one would stay, and come back when too little time is left. */
+/* A daemon promises nothing beyond a TTL after a majority's last word for its Redis. A native
+ * client hears of the stall and leaves. This one would stay, and come back when too little time is
+ * left. */
 static bool is_cut_short(const exchange *self, const Baton__Grant *grant, int64_t hold_left_ms)
 {
+    const Baton__Handle *handle = self->state;
     int64_t due_ms = MIN(grant->ttl_ms, hold_left_ms);
     return grant_valid_until_ms(grant) - self->arrived_ms < due_ms * 9 / 10 &&
-           lock_service_health(exchange_services(self)->locks).stalled_ms > 0;
+           lock_service_health_for(exchange_services(self)->locks, handle->lease->claim)
+                   .stalled_ms > 0;
 }
 
 /* Of a time in a handle, which its owner could have forged. */
@@ -76,7 +79,7 @@ static void on_renewed(exchange *self, const Baton__Reply *reply)
     int64_t hold_left_ms = max_hold_ms != 0 ? bounded(max_hold_ms) - held_ms : INT64_MAX;
     if (reply->grant->valid_ms > 0 && is_cut_short(self, reply->grant, hold_left_ms))
         exchange_finish(self, BATON__STATUS__STATUS_UNAVAILABLE,
-                        "no majority of the Sentinels confirms the Redis primary");
+                        edge_unconfirmed_fault(&exchange_services(self)->config->redis));
     else if (reply->grant->valid_ms > 0)
         grant_answer(self, handle->holder, handle->lease->claim, reply->grant, held_ms);
     else if (hold_left_ms <= reply->grant->ttl_ms / 10)
@@ -102,7 +105,8 @@ void route_renew(exchange *self)
     Baton__Handle *handle = exchange_read(self, members) ? claimant_return(self, text) : NULL;
     if (!handle)
         return;
-    lock_health locks = lock_service_health(exchange_services(self)->locks);
+    lock_health locks =
+        lock_service_health_for(exchange_services(self)->locks, handle->lease->claim);
     if (locks.epoch == 0) {
         exchange_finish(self, BATON__STATUS__STATUS_UNAVAILABLE, locks.fault ? locks.fault : "");
         return;
