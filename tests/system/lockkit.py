@@ -160,3 +160,13 @@ def lock_keys(redis):
     """Every key but the marker and the daemons' cards."""
     return [key for key in redis.client.scan_iter()
             if not key.endswith((b"\x01marker", b"\x01cards"))]
+
+
+def partitions_of(daemon):
+    """Its Health.partitions."""
+    with contextlib.closing(Wire(daemon)) as client:
+        return list(client.call(health={}).health.partitions)
+
+
+def epochs_of(daemon):
+    return [each.epoch for each in partitions_of(daemon)]

@@ -201,7 +201,7 @@ def test_an_epoch_raised_before_another_loss_is_never_installed(make_daemon, mak
     proxy = make_proxy(mysql)
     settings = {"lease": {"ttl": "500ms"}}
     slow = make_daemon({**settings, "mysql": proxy.settings})
-    raising = proxy.on(b") + 1,", lambda link: slow.freeze())
+    raising = proxy.on(b", longest_ttl_ms = GREATEST", lambda link: slow.freeze())
     redis.client.flushdb()
     raising.wait()
     wait_until(lambda: mysql.value("SELECT epoch FROM baton_cluster") == 2)
@@ -217,7 +217,7 @@ def test_a_new_cluster_does_not_wait_even_if_its_first_epoch_was_abandoned(make_
                                                                            mysql, baton):
     proxy = make_proxy(mysql)
     first = make_daemon({"mysql": proxy.settings}, start=False)
-    raising = proxy.on(b") + 1,", lambda link: first.freeze())
+    raising = proxy.on(b", longest_ttl_ms = GREATEST", lambda link: first.freeze())
     first.start(wait=False)
     raising.wait()
     wait_until(lambda: mysql.value("SELECT epoch FROM baton_cluster") == 1)

@@ -40,15 +40,22 @@ def name_in(number, partitions, stem="job"):
 class ClusterNode(RedisServer):
     """It keeps its id and its view of the cluster over a restart, and loses its data."""
 
-    def __init__(self, scope, *arguments, **options):
+    def __init__(self, scope, *arguments, tls=None, **options):
+        """With `tls`, an Authority, it announces "localhost" and a further port with TLS."""
         self.bus_port = scope.port()
+        self.tls_port = tls and scope.port()
+        if tls:
+            cert, key = tls.issue()
+            arguments = ("--tls-port", self.tls_port, "--tls-cert-file", cert, "--tls-key-file",
+                         key, "--tls-ca-cert-file", tls.path, "--tls-cluster", "yes",
+                         "--cluster-announce-hostname", "localhost", *arguments)
         super().__init__(scope, "--cluster-enabled", "yes", "--cluster-port", self.bus_port,
                          "--repl-diskless-sync-delay", "0", *arguments, **options)
         self.id = self.cluster("MYID").decode()
 
     @property
     def address(self):
-        return f"{self.host}:{self.port}"
+        return f"localhost:{self.tls_port}" if self.tls_port else f"{self.host}:{self.port}"
 
     def cluster(self, *words):
         """The reply to CLUSTER, without redis-py's parsing."""
@@ -88,7 +95,7 @@ class RedisCluster:
         for number, node in enumerate(self.nodes):
             node.cluster("SET-CONFIG-EPOCH", number + 1)
         for node, other in itertools.combinations(self.nodes, 2):
-            node.cluster("MEET", other.host, other.port, other.bus_port)
+            node.cluster("MEET", other.host, other.tls_port or other.port, other.bus_port)
         ids = {node.id for node in self.nodes}
         wait_until(lambda: all(ids <= set(node.view) for node in self.nodes), "the nodes to meet")
         for replica, primary in zip(self.replicas, itertools.cycle(self.primaries)):

@@ -258,7 +258,7 @@ static bool judge_partitions(const cluster_facts *facts, failure *why)
     return recorded == 0 || recorded == own ||
            fail(why,
                 "the %s database records redis.partitions = %zu, and this daemon has %zu; give it "
-                "the same. To change the number, stop every daemon and run DELETE FROM "
+                "the same. To change the number, stop every daemon and empty the table "
                 "baton_partitions",
                 facts->product, recorded, own);
 }
