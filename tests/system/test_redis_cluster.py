@@ -251,6 +251,7 @@ def test_the_database_is_mended_or_obeyed_for_every_partition(shards, make_clust
     assert [epochs_of(each.wait_ready()) for each in daemons] == [later, later]
 
     mysql.load(backup, pause_s=0.05)  # they see one table restored before the other
-    wait_until(lambda: mysql.value("SELECT MIN(epoch) FROM baton_partitions") >= min(later))
+    wait_until(lambda: mysql.value(
+        "SELECT MIN(GREATEST(epoch, void_below)) FROM baton_partitions") >= min(later))
     assert all(now >= then for now, then in zip(epochs_of(daemons[0].wait_ready()), later))
     holder.release()

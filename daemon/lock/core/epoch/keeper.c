@@ -1,17 +1,15 @@
 #include "daemon/lock/core/epoch/keeper.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "common/duration.h"
 #include "common/memory.h"
+#include "daemon/lock/core/epoch/inquiry.h"
 #include "daemon/lock/core/epoch/report.h"
-#include "daemon/lock/core/epoch/standing.h"
 #include "daemon/lock/core/epoch/tenure.h"
 #include "daemon/store/redis/refusal.h"
-#include "proto/lease_timing.h"
 
 enum {
     LOOK_PERIOD_MS = 250, /* well inside STALL_MS of scripts/marker.lua */
@@ -56,9 +54,7 @@ struct epoch_keeper {
     bool looking;
     int64_t looked_ms;
     bool claiming;
-    uint64_t nonce_seed;
-    uint64_t nonce_count;
-    char nonce[33];
+    epoch_nonce nonce;
 };
 
 #define YET_TO_COMPARE "the locks in Redis have yet to be compared with "
@@ -263,69 +259,14 @@ static redis_arguments server_arguments(const epoch_keeper *self)
     return arguments;
 }
 
-static const char *next_action(epoch_keeper *self)
-{
-    if (self->stopping)
-        return "leave";
-    if (self->standing.is_raising)
-        return "keep";
-    if (self->standing.raised.epoch > 0)
-        return "install";
-    snprintf(self->nonce, sizeof self->nonce, "%016" PRIx64 "%016" PRIx64, self->nonce_seed,
-             ++self->nonce_count);
-    self->claiming = standing_may_raise(&self->standing);
-    return self->claiming ? "claim" : "look";
-}
-
-static const char *stance(const epoch_keeper *self)
-{
-    const standing *now = &self->standing;
-    if (now->self.stopped && !now->has_failed)
-        return "stopped";
-    bool serves = self->ready && sight(self)->unconfirmed_ms == 0;
-    return now->knocks ? "knock" : now->is_proven ? "barred" : serves ? "serve" : "wait";
-}
-
-static void add_standing(const epoch_keeper *self, redis_arguments *arguments)
-{
-    const standing *now = &self->standing;
-    char membership[2 * NAME_SIZE] = "";
-    if (now->self.member_since_ms != 0)
-        snprintf(membership, sizeof membership, "%" PRId64 " %" PRId64 " %s", now->self.beat,
-                 now->self.member_since_ms, now->self.node);
-    redis_add_number(arguments,
-                     now->has_recorded_ttl ? (uint64_t)self->edge->config->lease_ttl_ms : 0);
-    redis_add_number(arguments, (uint64_t)MAX(now->void_below, self->served.record.epoch));
-    redis_add_number(arguments, (uint64_t)self->served.record.epoch);
-    redis_add_number(arguments, (uint64_t)self->served.opens_ms);
-    redis_add_text(arguments, stance(self));
-    redis_add_text(arguments, membership);
-    redis_add_text(arguments, self->edge->config->sql.database);
-    redis_add_number(arguments, tenure_proven_term(&self->tenure));
-}
-
-static void add_installation(epoch_keeper *self, redis_arguments *arguments)
-{
-    epoch_record *raised = &self->standing.raised;
-    /* A daemon records its TTL before it grants anything, so a new cluster need not wait. */
-    int64_t longest_ms = MAX(raised->longest_ttl_ms, self->served.record.longest_ttl_ms);
-    longest_ms = MAX(longest_ms, self->standing.marker.record.longest_ttl_ms);
-    redis_add_number(arguments, (uint64_t)raised->epoch);
-    redis_add_number(arguments, longest_ms ? (uint64_t)lease_recovery_wait_ms(longest_ms) : 0);
-    redis_add_number(arguments, (uint64_t)raised->longest_ttl_ms);
-    redis_add_text(arguments, raised->secret);
-    raised->epoch = 0; /* one try: an epoch is never offered twice */
-}
-
 static void look(epoch_keeper *self)
 {
     redis_arguments arguments = server_arguments(self);
-    redis_add_text(&arguments, next_action(self));
-    redis_add_text(&arguments, self->edge->daemon_id);
-    redis_add_text(&arguments, self->nonce);
-    add_standing(self, &arguments);
-    if (self->standing.raised.epoch > 0)
-        add_installation(self, &arguments);
+    inquiry_state state = {.served = &self->served,
+                           .proven_term = tenure_proven_term(&self->tenure),
+                           .serves = self->ready && sight(self)->unconfirmed_ms == 0,
+                           .is_stopping = self->stopping};
+    self->claiming = inquiry_write(&self->nonce, &self->standing, &state, &arguments);
     self->looking = true;
     self->looked_ms = self->edge->now_ms;
     if (tenure_look(&self->tenure) && !self->claiming)
@@ -385,7 +326,7 @@ epoch_keeper *epoch_keeper_new(lock_edge *edge, size_t partition, uint64_t nonce
         .ticked_ms = edge->now_ms,
         .unready_since_ms = edge->now_ms,
         .awake_since_ms = edge->now_ms,
-        .nonce_seed = nonce_seed,
+        .nonce.seed = nonce_seed,
     };
     standing_init(&self->standing, edge, partition);
     edge_wake_in(self->edge, &self->tick, LOOK_PERIOD_MS);

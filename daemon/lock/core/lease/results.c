@@ -100,7 +100,8 @@ static void refuse_claim(lease *self, const operation_result *result)
         status = BATON__STATUS__STATUS_UNAVAILABLE;
         fail(&why, "Redis is out of memory (OOM), so no new lock is granted; raise its maxmemory");
     } else if (result->recovering) {
-        fail(&why, "Redis lost its data, so no lock is granted for another %s",
+        fail(&why, "%sRedis lost its data, so no lock is granted for another %s",
+             redis_partition_label(&self->table->edge->config->redis, self->partition->number).text,
              duration_format_roughly(epoch_recovery_ms(self->partition->epoch)).text);
     } else {
         fail(&why, "the lock is busy");
