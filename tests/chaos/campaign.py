@@ -14,11 +14,13 @@ from pathlib import Path
 import check_cron
 import check_ledger
 import check_locks
+import check_partitions
 import check_reads
 import records
 from check_locks import SECOND
+from cluster_scenes import CLUSTER_SCENES
 from eras import Eras
-from faults import NEVER_KILLED, plan_episode
+from faults import CLUSTER_FAULTS, FAULTS, NEVER_KILLED, plan_episode
 from harness.scope import Scope
 from harness.stores import STORES
 from history import Fault, now
@@ -37,7 +39,8 @@ class Campaign:
     def episodes(self):
         """Plays one episode for each value that it yields."""
         chance = self.stage.chance
-        scenes = [scene for scene in SCENES if not self.only or scene.__name__ in self.only]
+        known = SCENES + CLUSTER_SCENES if self.world.cluster else SCENES
+        scenes = [scene for scene in known if not self.only or scene.__name__ in self.only]
         has_faults = not self.only or len(scenes) < len(self.only)
         for scene in deal(chance, scenes) if scenes else itertools.repeat(None):
             if scene:
@@ -79,6 +82,8 @@ class Campaign:
         history, mysql = self.world.history, self.world.mysql
         fenced_value = mysql.value("SELECT value FROM fenced")
         yield from check_locks.check(history, TTL_S * SECOND, fenced_value)
+        if self.world.cluster:
+            yield from check_partitions.check(history)
         eras = Eras(history.restores, records.read_journal(mysql), records.read_balances(mysql))
         yield from check_ledger.check(history, OPENING, eras)
         yield from check_reads.check(history, eras)
@@ -101,7 +106,13 @@ class Campaign:
         history, recoveries = self.world.history, self.stage.recoveries
         calls = collections.Counter(call.kind for call in history.calls)
         kinds = collections.Counter(fault.kind for fault in history.faults[1:])
+        del kinds["stranded"]  # these are part of a split
         print(f"{kinds.total()} faults: {dict(kinds)}")
+        if cluster := self.world.cluster:
+            print(f"seen in the cluster: {dict(sorted(cluster.seen.items()))}")
+            grants = collections.Counter(history.partition_of(lease.names[0])
+                                         for lease in history.leases.values())
+            print(f"grants in each partition: {[grants[n] for n in range(cluster.partitions)]}")
         print(f"{len(history.calls) + len(history.firings)} operations: {dict(calls)}, "
               f"{len(history.firings)} cron firings")
         print(f"{sum(call.client in HTTP_CLIENTS for call in history.calls)} of them over HTTP")
@@ -131,22 +142,42 @@ class Campaign:
         print("The faults:", *self.world.history.faults[-300:], sep="\n    ")
 
 
+def playable(on_cluster):
+    """What --only may name."""
+    faults, scenes = (CLUSTER_FAULTS, SCENES + CLUSTER_SCENES) if on_cluster else (FAULTS, SCENES)
+    return {*(scene.__name__ for scene in scenes),
+            *(f"{fault.__name__}:{kind}" for fault, kinds in faults.items() for kind in kinds)}
+
+
 def main():
     parser = argparse.ArgumentParser(prog="tests/chaos/run", description=__doc__)
     parser.add_argument("--seconds", type=float, default=60)
     parser.add_argument("--seed", type=int, default=random.randrange(10**6))
     parser.add_argument("--store", choices=STORES,
                         default=os.environ.get("BATON_TEST_STORE") or "mysql")
+    parser.add_argument("--redis", choices=("sentinel", "cluster"), default="sentinel")
+    parser.add_argument("--partitions", type=int, choices=range(1, 65), metavar="N",
+                        help="of a cluster: 1 to 64, and 3 by default")
     parser.add_argument("--only", nargs="+", metavar="FAULT",
                         help="a fault and a kind of part, such as stop:daemon; or one of "
-                        + ", ".join(scene.__name__ for scene in SCENES))
+                        + ", ".join(scene.__name__ for scene in SCENES)
+                        + "; on a cluster also kill:primary, stop:replica and the like, or "
+                        + ", ".join(scene.__name__ for scene in CLUSTER_SCENES))
     parser.add_argument("--batond", metavar="PATH", type=os.path.abspath,
                         help="a daemon of release 0.1.0: so no HTTP clients, multis or refunds")
     options = parser.parse_args()
-    print(f"seed {options.seed}, on {STORES[options.store].product}", flush=True)
+    partitions = (options.partitions or 3) if options.redis == "cluster" else 0
+    if options.partitions and not partitions:
+        parser.error("--partitions needs --redis cluster")
+    if options.batond and partitions:
+        parser.error("release 0.1.0 cannot use a cluster")
+    if unknown := set(options.only or ()) - playable(partitions):
+        parser.error(f"no such fault or scene with --redis {options.redis}: {', '.join(unknown)}")
+    print(f"seed {options.seed}, on {STORES[options.store].product}"
+          + f" and a Redis Cluster with {partitions} partitions" * bool(partitions), flush=True)
     scope = Scope()
     try:
-        world = World(scope, options.seed, STORES[options.store], options.batond)
+        world = World(scope, options.seed, STORES[options.store], options.batond, partitions)
         campaign = Campaign(world, options.seed, options.only)
         campaign.run(options.seconds)
         campaign.report()

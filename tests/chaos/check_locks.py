@@ -8,6 +8,7 @@ SECOND = 1000000
 # How late a process may be on a busy machine. It widens only the checks of timeliness.
 SLACK = SECOND
 HARMLESS = {"clock", "flood", "wrong_daemon"}
+GONE = {"kill", "stop", "stranded"}  # the last: on the side of a split that has no majority
 SURE_ANSWERS = {"lock": {"ok", "timeout", "unavailable", "lost"},
                 "try-lock": {"ok", "busy", "timeout", "unavailable", "lost"},
                 "read": {"ok", "timeout", "unavailable"},
@@ -46,15 +47,22 @@ def check_exclusion(history):
             yield "P2", f"a holder of {name} had not been told when another was granted", group
 
 
+def falling_tokens(leases):
+    """The pairs whose second was asked for after the first was granted, and has no larger token."""
+    leases = sorted(leases, key=lambda lease: lease.granted)
+    times = [lease.granted for lease in leases]
+    highest = list(itertools.accumulate(leases, lambda a, b: a if a.token > b.token else b))
+    for lease in leases:
+        earlier = bisect.bisect_left(times, lease.asked)
+        if earlier and highest[earlier - 1].token >= lease.token:
+            yield [highest[earlier - 1], lease]
+
+
 def check_tokens(history):
     for name, leases in by_name(history):
         leases = sorted(leases, key=lambda lease: lease.granted)
-        times = [lease.granted for lease in leases]
-        highest = list(itertools.accumulate(leases, lambda a, b: a if a.token > b.token else b))
-        for lease in leases:
-            earlier = bisect.bisect_left(times, lease.asked)
-            if earlier and highest[earlier - 1].token >= lease.token:
-                yield "P3", f"a token of {name} did not rise", [highest[earlier - 1], lease]
+        for pair in falling_tokens(leases):
+            yield "P3", f"a token of {name} did not rise", pair
         in_use = [lease for lease in leases if lease.believed]
         for first, second in itertools.pairwise(in_use):
             if first.token >= second.token and not may_share([first, second]):
@@ -78,17 +86,24 @@ def faults_between(history, began, ended):
     return [fault for fault in history.faults if fault.began <= ended and fault.ended >= began]
 
 
+def faults_upon(history, lease, began, ended):
+    """Without those that are confined to other partitions."""
+    return [fault for fault in faults_between(history, began, ended)
+            if fault.reaches(history.partition_of(lease.names[0]))]
+
+
 def check_losses(history, ttl):
-    """One daemon's trouble, a clock, or MySQL, a mistake or a flood must not cost a lock."""
+    """One daemon's trouble, a clock, MySQL, another shard, a mistake or a flood must not cost a
+    lock."""
     for lease in history.leases.values():
         if lease.lost:
             client = lease.id.partition(".")[0]
-            faults = faults_between(history, lease.granted - ttl, lease.ended)
+            faults = faults_upon(history, lease, lease.granted - ttl, lease.ended)
             around = [fault for fault in faults
                       if fault.kind not in HARMLESS and fault.target != "mysql"
                       and (fault.target == client or not fault.target.startswith("client"))]
             daemons = {fault.target for fault in around if fault.target.startswith("daemon")}
-            if len(daemons) <= 1 and all(fault.target in daemons and fault.kind in ("kill", "stop")
+            if len(daemons) <= 1 and all(fault.target in daemons and fault.kind in GONE
                                          for fault in around):
                 if any(fault.kind == "flood" for fault in faults):
                     yield "P9", "another client's flood cost a lease", [lease, *faults]
@@ -119,7 +134,7 @@ def check_order(history):
         latest = None
         for lease in leases:
             if (latest and latest.asked > lease.asked + SLACK and latest.granted < lease.granted
-                    and not faults_between(history, lease.asked - SLACK, lease.granted)):
+                    and not faults_upon(history, lease, lease.asked - SLACK, lease.granted)):
                 yield "P5", f"a waiter for {name} was overtaken", [lease, latest]
             if not latest or lease.asked > latest.asked:
                 latest = lease

@@ -16,6 +16,17 @@
 
 #include "common/clock.h"
 
+tag_list read_tags(void)
+{
+    tag_list tags = {0};
+    const char *rest = getenv("CHAOS_TAGS");
+    for (int size = 0; rest && tags.count < MOST_PARTITIONS &&
+                       sscanf(rest, "%23s%n", tags.of[tags.count].text, &size) == 1;
+         rest += size)
+        tags.count++;
+    return tags;
+}
+
 unique_id new_id(worker *self)
 {
     unique_id id;
@@ -77,8 +88,16 @@ static int be_cron_job(void)
 
 static worker new_worker(process *owner, size_t number, unsigned long seed)
 {
-    return (worker){owner,
-                    {(unsigned short)number, (unsigned short)seed, (unsigned short)(seed >> 16)}};
+    return (worker){
+        .process = owner,
+        .seed = {(unsigned short)number, (unsigned short)seed, (unsigned short)(seed >> 16)}};
+}
+
+static void start_task(task *self, worker with)
+{
+    self->worker = with;
+    if (pthread_create(&self->thread, NULL, run_task, self) != 0)
+        abort();
 }
 
 static void work(process *self, unsigned long seed)
@@ -96,16 +115,23 @@ static void work(process *self, unsigned long seed)
         {.work = crowd_semaphore},  {.work = crowd_shared_lock}, {.work = write_fenced},
         {.work = move_money},       {.work = move_money},        {.work = deduct_slowly},
         {.work = read_accounts},    {.work = keep_own_lock}};
-    for (size_t i = 0; i < COUNT_OF(tasks); i++) {
-        tasks[i].worker = new_worker(self, i, seed);
-        if (pthread_create(&tasks[i].thread, NULL, run_task, &tasks[i]) != 0)
-            abort();
+    for (size_t i = 0; i < COUNT_OF(tasks); i++)
+        start_task(&tasks[i], new_worker(self, i, seed));
+    task contenders[MOST_PARTITIONS];
+    size_t partitions = (size_t)self->tags.count;
+    for (size_t i = 0; i < partitions; i++) {
+        worker contender = new_worker(self, COUNT_OF(tasks) + i, seed);
+        contender.tag = self->tags.of[i].text;
+        contenders[i].work = contend_in_partition;
+        start_task(&contenders[i], contender);
     }
     for (int order = 0; sigwait(&orders, &order) == 0 && order == SIGUSR1;)
         self->pause_wanted = true;
     self->stopping = true;
     for (size_t i = 0; i < COUNT_OF(tasks); i++)
         pthread_join(tasks[i].thread, NULL);
+    for (size_t i = 0; i < partitions; i++)
+        pthread_join(contenders[i].thread, NULL);
     baton_close(self->client);
 }
 
@@ -119,6 +145,7 @@ int main(int argc, char **argv)
     if (argc != 6)
         return argc == 1 ? be_cron_job() : flood();
     process self = {.id = argv[3], .history = open(argv[5], O_WRONLY | O_APPEND | O_CREAT, 0644)};
+    self.tags = read_tags();
     failure why;
     if (self.history < 0 || !settings_load(argv[2], &self.config, &why))
         return 1;

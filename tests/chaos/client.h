@@ -8,13 +8,22 @@
 #include <stdbool.h>
 
 #include "common/config/settings.h"
+#include "common/name.h"
+#include "common/partition.h"
 #include "tests/chaos/true_time.h"
 
 enum { ACCOUNT_COUNT = 8 };
 
+/* From CHAOS_TAGS: a {tag} for each partition of a Redis Cluster. Without one, the first is "". */
+typedef struct {
+    hash_tag of[MOST_PARTITIONS];
+    long count;
+} tag_list;
+
 typedef struct {
     const char *id; /* of the process */
     settings config;
+    tag_list tags;
     baton_client *client;
     int history;
     atomic_bool stopping;
@@ -25,12 +34,14 @@ typedef struct {
 typedef struct {
     process *process;
     unsigned short seed[3];
+    const char *tag; /* of the partition that it keeps to, if any */
 } worker;
 
 typedef struct {
     char text[48];
 } unique_id;
 
+tag_list read_tags(void);
 unique_id new_id(worker *self);
 long choose(worker *self, long count);
 const char *account_name(long number);
@@ -45,6 +56,7 @@ void take_busy_locks(worker *self);
 void take_quiet_locks(worker *self);
 void take_long_locks(worker *self);
 void keep_own_lock(worker *self);
+void contend_in_partition(worker *self);
 void crowd_semaphore(worker *self);
 void crowd_shared_lock(worker *self);
 void write_fenced(worker *self);

@@ -77,6 +77,21 @@ def fail_over(world, name, chance):
     return lambda: None
 
 
+def wipe_shard(world, name, chance):
+    # Another fault may have made it a replica.
+    with contextlib.suppress(redis.ReadOnlyError, redis.BusyLoadingError):
+        client = world.parts[name].client
+        had_keys = client.dbsize() > 0
+        client.flushall()
+        world.cluster.seen["shard wiped"] += had_keys
+    return lambda: None
+
+
+def promote(world, name, chance):
+    world.cluster.order_failover(world.parts[name])
+    return lambda: None
+
+
 def crash_stalled(world, name, chance):
     server = world.parts[name]
     server.stall_disk()
@@ -97,18 +112,35 @@ def stall_disk(world, name, chance):
 FAULTS = {kill: EVERYONE, stop: EVERYONE, partition: EVERYONE, one_way: EVERYONE, loss: EVERYONE,
           clock: ("daemon", "client"), wipe: ("redis",), roll_back: ("redis",),
           fail_over: ("sentinel",), stall_disk: ("mysql",), crash_stalled: ("mysql",)}
+ON_A_CLUSTER = ("mysql", "primary", "primary", "replica", "daemon", "daemon", "client")
+CLUSTER_FAULTS = {
+    **dict.fromkeys((kill, stop, partition, one_way, loss), ON_A_CLUSTER),
+    clock: ("daemon", "client"), wipe_shard: ("primary",), roll_back: ("primary",),
+    promote: ("replica",), stall_disk: ("mysql",), crash_stalled: ("mysql",)}
+FAVOURED = (wipe, wipe_shard, roll_back, fail_over, promote)
 # Its memory and descriptors are watched for the whole campaign.
 NEVER_KILLED = "daemon0"
 
 
 def plan_episode(world, chance, only):
     """One to three faults on different hosts: (start, length, fault, target), in seconds."""
-    choices = [(fault, name) for fault, kinds in FAULTS.items() for kind in kinds
+    faults = CLUSTER_FAULTS if world.cluster else FAULTS
+    choices = [(fault, name) for fault, kinds in faults.items() for kind in kinds
                for name in world.named(kind) for _ in range(12 // len(world.named(kind)))
                if (fault, name) != (kill, NEVER_KILLED)
                and (not only or f"{fault.__name__}:{kind}" in only)]
-    weights = [3 if fault in (wipe, roll_back, fail_over) else 1 for fault, _ in choices]
+    weights = [3 if fault in FAVOURED else 1 for fault, _ in choices]
     picked = dict((name, fault) for fault, name in
                   chance.choices(choices, weights, k=1 if only else chance.randint(1, 3)))
     return [(chance.uniform(0, 1), chance.uniform(0.3, 5), fault, name)
             for name, fault in picked.items()]
+
+
+def reach_of(world, plan):
+    """For each node of a cluster in the plan, the partitions that the plan may disturb."""
+    if not world.cluster:
+        return {}
+    faults = {world.parts[name]: fault for _, _, fault, name in plan if name.startswith("redis")}
+    promoted = {node for node, fault in faults.items() if fault is promote}
+    reach = world.cluster.reach(faults.keys() - promoted, promoted)
+    return {node.name: reach for node in faults}

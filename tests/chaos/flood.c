@@ -15,10 +15,11 @@ typedef struct {
 
 static void ask(baton_client *client, crowd *claims, size_t width, int64_t wait_ms)
 {
-    char names[WIDE][16];
+    tag_list tags = read_tags();
+    char names[WIDE][NAME_SIZE];
     const char *list[WIDE];
     for (size_t i = 0; i < WIDE; i++) {
-        snprintf(names[i], sizeof names[i], "flood-%zu", i);
+        snprintf(names[i], sizeof names[i], "%sflood-%zu", tags.of[0].text, i);
         list[i] = names[i];
     }
     baton_lock_options options = {
@@ -53,8 +54,11 @@ int flood(void)
     crowd *claims = calloc(1, sizeof *claims);
     if (!claims || baton_open(NULL, &client) != BATON_OK)
         abort();
+    tag_list tags = read_tags();
+    char first[NAME_SIZE];
+    snprintf(first, sizeof first, "%sflood-0", tags.of[0].text);
     baton_lock *writer = NULL;
-    if (baton_lock_acquire(client, "flood-0", WAIT_MS, NULL, &writer) == BATON_OK) {
+    if (baton_lock_acquire(client, first, WAIT_MS, NULL, &writer) == BATON_OK) {
         ask(client, claims, 1, WAIT_MS);
         clock_sleep_us(QUEUEING_US);
         baton_lock_release(writer);

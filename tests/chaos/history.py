@@ -15,19 +15,26 @@
 
 import collections
 import dataclasses
+import functools
 import sys
 import time
 
 Answer = collections.namedtuple("Answer", "status balance began ended")
 Read = collections.namedtuple("Read", "client account began ended balance held seq key")
 Call = collections.namedtuple("Call", "client kind began ended allowed status")
-Fault = collections.namedtuple("Fault", "kind target began ended")
 # `ran` is (token, began, ended) if this firing ran the job.
 Firing = collections.namedtuple("Firing", "client began ended exit_code stderr ran")
 
 
 def now():
     return time.clock_gettime_ns(time.CLOCK_BOOTTIME) // 1000
+
+
+class Fault(collections.namedtuple("Fault", "kind target began ended partitions", defaults=[None])):
+    """A fault of a Redis Cluster names the partitions that it may disturb."""
+
+    def reaches(self, partition):
+        return self.partitions is None or partition in self.partitions
 
 
 @dataclasses.dataclass(slots=True)
@@ -57,7 +64,8 @@ class Job:
 
 
 class History:
-    def __init__(self):
+    def __init__(self, partition_of=lambda name: 0):
+        self.partition_of = functools.cache(partition_of)
         self.leases, self.jobs, self.writes = {}, {}, {}
         self.calls, self.faults, self.firings = [], [], []
         self.reads, self.restores = [], []

@@ -18,6 +18,7 @@ RATE = 1 + int(os.environ.get("CLOCK_RATE_PPM", 0)) / 1e6
 TTL_S, LOCK_WAIT_S, JOB_WAIT_S = 2, 8, 3
 # Beyond its wait, a call may try each of three daemons once.
 ROUND_S = 3 * 2.5
+TAGS = os.environ.get("CHAOS_TAGS", "").split()  # one for each partition of a Redis Cluster
 true_clock = time.clock_gettime
 
 
@@ -65,8 +66,11 @@ class Process:
         self.call("release", TTL_S, lease.release)
 
     def take_briefly(self, chance, name_count):
-        names = [f"{chance.randrange(name_count)}-of-{name_count}"
-                 for _ in range(chance.choice([1, 1, 1, 2]))]
+        """The names are those of locks.c."""
+        numbers = [chance.randrange(name_count) for _ in range(chance.choice([1, 1, 1, 2]))]
+        groups = min(len(TAGS), name_count // 2) or 1
+        tag = TAGS[numbers[0] % groups] if TAGS else ""
+        names = [f"{tag}{number // groups}-of-{name_count}" for number in numbers]
         self.hold(names, chance.choice("xxxxss22"), chance.uniform(0, 0.004))
 
     def move_money(self, chance):

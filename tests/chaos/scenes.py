@@ -3,6 +3,7 @@
 import itertools
 import signal
 
+from check_partitions import COUNTER_BITS
 from faults import NEVER_KILLED, crash_stalled, kill, stop, wipe
 from harness import Database, program
 from harness.process import stat_of
@@ -11,7 +12,6 @@ from records import Backup
 
 PATIENCE_S = 60
 LONGEST_MENDING_S = 10
-COUNTER_BITS = 43  # of a token, below its epoch
 
 
 def lose_unsynced(stage):
@@ -39,6 +39,22 @@ def _await_mending(stage, epoch):
         mysql.query("UPDATE baton_cluster SET epoch = GREATEST(epoch, %s)", epoch)
 
 
+def _await_mended_partitions(stage, epochs):
+    """A partition's row may lag only while the counter is ahead of every row, and stands in."""
+    mysql = stage.world.mysql
+
+    def unmended():
+        rows = dict(mysql.query("SELECT number, GREATEST(epoch, void_below) FROM baton_partitions "
+                                "WHERE total = %s", len(epochs)))
+        if mysql.value("SELECT epoch FROM baton_cluster") > max(rows.values(), default=0):
+            return []
+        return [(number, epoch) for number, epoch in enumerate(epochs)
+                if rows.get(number, 0) < epoch]
+
+    if not stage.wait(LONGEST_MENDING_S, lambda: not unmended()):
+        stage.violations.append(("P8", "a restored partition's row was not mended", unmended()))
+
+
 def restore(stage):
     """The backup is from an earlier epoch. Redis is lost again at once, or later, or not at all."""
     world = stage.world
@@ -48,12 +64,15 @@ def restore(stage):
     stage.play(_lose_redis(world))
     with stage.fault("restore", "mysql"):
         epoch = world.mysql.value("SELECT fence FROM fenced") >> COUNTER_BITS
+        epochs = [world.cluster.epoch(number) for number in range(len(world.tags))]
         world.history.restores.append(backup.restore())
         if disconnects:
             world.mysql.kill_connections()
         if sequel == "at once":
             stage.play(_lose_redis(world))
-        _await_mending(stage, epoch)
+        _await_mending(stage, max([epoch, *epochs]))
+        if epochs:
+            _await_mended_partitions(stage, epochs)
     if sequel == "later":
         stage.play(_forget_everything(world))
 
@@ -64,7 +83,8 @@ def wrong_daemon(stage):
     empty = Database(world.parts["mysql"])
     setting, mistake = stage.chance.choice([
         ("key_prefix", {"redis": {"key_prefix": "typo:"}}),
-        ("redis_database", {"redis": {"database": 1}}),
+        ("partitions", {"redis": {"partitions": world.cluster.partitions % 64 + 1}})
+        if world.cluster else ("redis_database", {"redis": {"database": 1}}),
         ("mysql_database", {"mysql": {"database": empty.name}})])
     with stage.fault("wrong_daemon", setting):
         daemon = world.start_daemon("stray", mistake)

@@ -4,10 +4,13 @@ import contextlib
 import time
 
 from check_locks import SECOND
+from faults import reach_of
 from history import Fault, now
 
 # Sentinel ignores failures for 30 s after it has been stopped, and then needs an election.
 LONGEST_RECOVERY_S = 90
+# How long a Redis Cluster gets to become whole by itself, and then after each repair.
+SELF_HEALING_S = 20
 
 
 class Stage:
@@ -16,38 +19,58 @@ class Stage:
         self.violations, self.recoveries = [], []
         self.broken = False  # there is no point in going on
 
-    def wait(self, seconds, condition=lambda: False):
+    def wait(self, seconds, condition=lambda: False, every_s=0.05):
         """Returns whether the condition came true in that time."""
         until = now() + seconds * SECOND
         while not (met := condition()) and now() < until:
             self.world.tend()
-            time.sleep(0.05)
+            time.sleep(every_s)
         return met
 
     def give_up(self, promise, text, evidence):
         self.violations.append((promise, text, evidence))
         self.broken = True
 
-    def await_service(self):
+    def _mend_cluster(self):
+        cluster, began = self.world.cluster, now()
+        if self.wait(SELF_HEALING_S, cluster.is_whole):
+            return
+        print("The cluster needs a repair:", *cluster.describe(), sep="\n", flush=True)
+        for repair in (cluster.nudge, cluster.rebuild, cluster.rebuild):
+            repair()
+            if self.wait(SELF_HEALING_S, cluster.is_whole):
+                self._await_clients()
+                self.world.history.faults.append(Fault(repair.__name__, "redis", began, now()))
+                return
+        self.give_up("campaign", "the cluster did not become whole", cluster.describe())
+
+    def _await_clients(self):
         healed = now()
         if not self.broken and not self.wait(LONGEST_RECOVERY_S,
                                              lambda: not self.world.unserved_since(healed)):
             self.give_up("P4", "service did not return", self.world.unserved_since(healed))
+
+    def await_service(self):
+        """A cluster must be whole first, since a failover may yet be on its way."""
+        healed = now()
+        if self.world.cluster and not self.broken:
+            self._mend_cluster()
+        self._await_clients()
         self.recoveries.append((now() - healed) / SECOND)
 
     @contextlib.contextmanager
-    def fault(self, kind, target):
+    def fault(self, kind, target, partitions=None):
         """A fault lasts until service is back: TCP, Sentinel and the recovery wait outlive it."""
         began = now()
         yield
         self.await_service()
-        self.world.history.faults.append(Fault(kind, target, began, now()))
+        self.world.history.faults.append(Fault(kind, target, began, now(), partitions))
 
     def play(self, plan):
         """Applies and cures faults, given as (start, length, fault, target) in seconds."""
         steps = sorted((start + length * heals, heals, index)
                        for index, (start, length, _, _) in enumerate(plan) for heals in (0, 1))
-        began, cures = now(), {}
+        began, cures, reach = now(), {}, reach_of(self.world, plan)
         for at, heals, index in steps:
             self.wait(at - (now() - began) / SECOND)
             _, _, fault, name = plan[index]
@@ -56,5 +79,6 @@ class Stage:
             else:
                 cures[index] = now(), fault(self.world, name, self.chance)
         self.await_service()
-        self.world.history.faults += [Fault(fault.__name__, name, cures[index][0], now())
-                                      for index, (_, _, fault, name) in enumerate(plan)]
+        self.world.history.faults += [
+            Fault(fault.__name__, name, cures[index][0], now(), reach.get(name))
+            for index, (_, _, fault, name) in enumerate(plan)]

@@ -1,4 +1,5 @@
-"""The cluster under test: a database, Redis under Sentinel, daemons and clients, a host each.
+"""All that is under test, a host each: a database, daemons, clients, and Redis, either under
+Sentinel or as a cluster.
 
 The database's host is called "mysql", whichever kind it is.
 """
@@ -18,6 +19,7 @@ from harness.process import Server
 from history import Firing, History, now
 from lockkit import messages
 from network import make_hosts
+from shards import SHARDS, Shards
 
 TTL_S = 2
 CRON_GAP_S = 2
@@ -27,6 +29,7 @@ HTTP_CLIENTS = ("client-http0", "client-http1")
 KINDS_OF_HTTP_CALL = ("lock", "job")
 BREEDERS = ("mortals", "heirs")
 SUCCESS = re.compile(rb"^call (\S+) (\d+) \d+ \d+ ok$", re.M)
+TAGGED_GRANT = re.compile(rb"^grant \S+ \S+ (\{\w+\})\S+ (\d+)", re.M)
 
 
 def clock_gains(seed, names):
@@ -68,22 +71,26 @@ class HttpClient(Program):
 
 
 class World:
-    def __init__(self, scope, seed, store, old_batond):
-        self.scope, self.history = scope, History()
+    def __init__(self, scope, seed, store, old_batond, partitions):
+        """With no `partitions`, Redis is under Sentinel."""
+        self.scope, self.cluster = scope, None
         self._batond, self._is_old = old_batond or program("batond"), bool(old_batond)
-        counts = {"redis": 2, "sentinel": 3, "daemon": 3, "client": 4}
+        counts = {"redis": 2 * SHARDS} if partitions else {"redis": 2, "sentinel": 3}
+        counts.update(daemon=3, client=4)
         names = [f"{kind}{i}" for kind, count in counts.items() for i in range(count)]
         names += [] if self._is_old else HTTP_CLIENTS
         self.hosts = make_hosts(
             scope, clock_gains(seed, ["mysql", *names, "mortals", "flood", "stray"]))
         self.parts = {}
         self._token = secrets.token_hex(12)
-        self._start_stores(store)
-        self._start_daemons()
+        self._start_database(store)
+        self._start_daemons(self._start_cluster(partitions) if partitions
+                            else self._start_sentinels())
+        self.history = History(self.cluster.partition_of) if partitions else History()
         self._create_accounts()
         self._firings = {}
         self._tails = {}
-        self._served = {}  # (client, kind of call): when the latest one that succeeded began
+        self._served = {}  # (client, kind of call or {tag}): when its latest success began
         self._firing = {}  # the clients on whose hosts the cron job is fired
         self._seeds, self._lives = itertools.count(seed % 10**5 * 10**4), itertools.count()
         daemons = self.named("daemon")
@@ -94,17 +101,35 @@ class World:
             self.parts[role] = self._start_recorded("mortals", role, daemons)
 
     def named(self, kind):
+        if kind in ("primary", "replica"):
+            nodes = self.cluster.primaries if kind == "primary" else self.cluster.replicas
+            return [node.name for node in nodes]
         return [name for name in self.hosts if name.startswith(kind)]
 
     @property
     def native_clients(self):
         return [name for name in self.named("client") if name not in HTTP_CLIENTS]
 
-    def _start_stores(self, store):
+    @property
+    def tags(self):
+        """A {tag} for each partition of a cluster."""
+        return self.cluster.tags if self.cluster else []
+
+    def _start_database(self, store):
         self.parts["mysql"] = on_host(store.server, self.hosts["mysql"])
         self.mysql = Database(self.parts["mysql"])
         self.mysql.query("CREATE TABLE fenced (fence BIGINT, value BIGINT)")
         self.mysql.query("INSERT INTO fenced VALUES (0, 0)")
+
+    def _start_cluster(self, partitions):
+        """Returns the daemons' `redis` settings. They have to find half of the nodes."""
+        self.cluster = Shards([self.hosts[name] for name in self.named("redis")], partitions)
+        self.parts.update({node.name: node for node in self.cluster.nodes})
+        return {"cluster": [node.address for node in self.cluster.primaries],
+                "partitions": partitions}
+
+    def _start_sentinels(self):
+        """Returns the daemons' `redis` settings."""
         common = "protected-mode no\nrepl-diskless-sync-delay 0\n"
         first = self.parts["redis0"] = on_host(RedisServer, self.hosts["redis0"], config=common)
         self.parts["redis1"] = on_host(RedisServer, self.hosts["redis1"],
@@ -115,15 +140,16 @@ class World:
                 f"protected-mode no\nsentinel monitor main {first.host} {first.port} 2\n"
                 "sentinel down-after-milliseconds main 1500\n"
                 "sentinel failover-timeout main 3000\n"))
-
-    def _start_daemons(self):
         sentinels = [f"{self.parts[name].host}:{self.parts[name].port}"
                      for name in self.named("sentinel")]
+        return {"sentinels": sentinels, "master": "main"}
+
+    def _start_daemons(self, redis_settings):
         self._settings = {
             "listen": ["0.0.0.0:7420"], "lease": {"ttl": TTL_S},
             **({} if self._is_old else {"api": ["0.0.0.0:7422"]}),
             "mysql": self.mysql.settings,
-            "redis": {"sentinels": sentinels, "master": "main"},
+            "redis": redis_settings,
             "auth": {"tokens": [{"name": "chaos", "token": self._token,
                                  "allow": ["locks", "ledger"]}]}}
         self.config = self._write_config({})
@@ -145,7 +171,8 @@ class World:
     def client_variables(self, daemons):
         return {"BATON_SERVERS": ",".join(self.hosts[name].ip for name in daemons),
                 "BATON_API": ",".join(f"http://{self.hosts[name].ip}:7422" for name in daemons),
-                "BATON_TOKEN": self._token, **({"CHAOS_NO_ORDERS": 1} if self._is_old else {})}
+                "BATON_TOKEN": self._token, **({"CHAOS_NO_ORDERS": 1} if self._is_old else {}),
+                "CHAOS_TAGS": " ".join(self.tags) or None}
 
     def status(self, daemon):
         return self.scope.run(program("baton"), "--json", "status",
@@ -198,8 +225,9 @@ class World:
             text = tail.read()
             whole = text.rfind(b"\n") + 1
             tail.seek(whole - len(text), os.SEEK_CUR)
-            for kind, began in SUCCESS.findall(text, 0, whole):
-                self._served[name, kind.decode()] = int(began)
+            for pattern in (SUCCESS, TAGGED_GRANT) if self.cluster else (SUCCESS,):
+                for kind, began in pattern.findall(text, 0, whole):
+                    self._served[name, kind.decode()] = int(began)
             self._tend_cron(name, fire and name in self._firing)
 
     def read_histories(self):
@@ -224,9 +252,11 @@ class World:
         return self._served.get((client, kind), 0) >= moment
 
     def unserved_since(self, moment):
-        """The kinds of call that some client has not had answered with success since then."""
+        """The kinds of call that some client has not had answered with success since then,
+        and the partitions in which one has had no grant."""
+        native = (*KINDS_OF_CALL, *self.tags)
         missing = [(name, kind) for name in self.named("client")
-                   for kind in (KINDS_OF_HTTP_CALL if name in HTTP_CLIENTS else KINDS_OF_CALL)
+                   for kind in (KINDS_OF_HTTP_CALL if name in HTTP_CLIENTS else native)
                    if not self.served_since(moment, name, kind)]
         fired = any(firing.began > moment and firing.exit_code == 0
                     for firing in self.history.firings[-20:])

@@ -10,6 +10,7 @@ sys.path.append(str(ROOT / "tests/chaos"))
 import check_cron  # noqa: E402
 import check_ledger  # noqa: E402
 import check_locks  # noqa: E402
+import check_partitions  # noqa: E402
 import check_reads  # noqa: E402
 from eras import Eras, Restore, Row  # noqa: E402
 from history import Fault, Firing, History  # noqa: E402
@@ -73,6 +74,42 @@ def test_a_flood_that_got_nothing_proves_nothing():
     history = history_of(faults=[("flood", "daemon1")])
     history.floods = [(0, 16000)]
     assert promises(check_locks.check(history, 2 * S, 0)) == {"campaign"}
+
+
+def cluster_history_of(grants, faults):
+    """A name's partition is its first letter. The grants are (names, epoch, counter), in order."""
+    history = History(lambda name: "ab".index(name[0]))
+    history.faults = [Fault(kind, target, 0, 99 * S, reach) for kind, target, reach in faults]
+    for at, (names, epoch, counter) in enumerate(grants):
+        token = epoch << check_partitions.COUNTER_BITS | counter
+        history.add("client0", f"grant client0.{at} x {names} {at * S} {at * S + 1} {token}")
+    return history
+
+
+@pytest.mark.parametrize("grants, faults, expected", [
+    ([("b", 2, 9), ("a", 1, 1), ("b1,b2", 2, 10)], [], set()),
+    ([("a1", 1, 2), ("a2", 1, 1)], [], {"P3"}),
+    ([("a,b", 1, 1)], [], {"P8"}),
+    ([("a", 1, 1), ("b", 1, 1)], [], {"epoch"}),
+    ([("a", 1, 1), ("b", 1, 1)], [("restore", "mysql", None)], set()),
+    ([("a", 1, 1), ("a", 3, 1)], [("reshard", "redis0", {0})], set()),
+    ([("a", 1, 1), ("a", 3, 1)], [("reshard", "redis1", {1})], {"epoch"}),
+    ([("a", 1, 1), ("a", 3, 1)], [("stranded", "daemon0", None)], {"epoch"}),
+])
+def test_partitions(grants, faults, expected):
+    assert promises(check_partitions.check(cluster_history_of(grants, faults))) == expected
+
+
+@pytest.mark.parametrize("faults, expected", [
+    ([("kill", "redis0", {0})], set()),
+    ([("kill", "redis1", {1})], {"P4"}),
+    ([("cut_off_primary", "redis1", {1}), ("stranded", "daemon0", None)], {"P4"}),
+    ([("cut_off_primary", "redis1", {1}), ("stranded", "client0", None)], set()),
+])
+def test_another_shard_excuses_no_loss(faults, expected):
+    history = cluster_history_of([("a", 1, 1)], faults)
+    history.add("client0", "end client0.0 9 lost")
+    assert promises(check_locks.check_losses(history, 2 * S)) == expected
 
 
 def job(key, status, balance, began, ended, operation="deduct"):
