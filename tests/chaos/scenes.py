@@ -4,7 +4,7 @@ import itertools
 import signal
 
 from check_partitions import COUNTER_BITS
-from faults import NEVER_KILLED, crash_stalled, kill, stop, wipe
+from faults import NEVER_KILLED, crash_stalled, kill, stop, wipe, wipe_shard
 from harness import Database, program
 from harness.process import stat_of
 from history import now
@@ -20,6 +20,8 @@ def lose_unsynced(stage):
 
 
 def _lose_redis(world, at=0):
+    if world.cluster:
+        return [(at, 0, wipe_shard, name) for name in world.named("primary")]
     return [(at, 0, wipe, name) for name in world.named("redis")]
 
 
