@@ -117,12 +117,12 @@ static void work(process *self, unsigned long seed)
         {.work = read_accounts},    {.work = keep_own_lock}};
     for (size_t i = 0; i < COUNT_OF(tasks); i++)
         start_task(&tasks[i], new_worker(self, i, seed));
-    task contenders[MOST_PARTITIONS];
-    size_t partitions = (size_t)self->tags.count;
-    for (size_t i = 0; i < partitions; i++) {
+    task contenders[2 * MOST_PARTITIONS];
+    size_t contender_count = 2 * (size_t)self->tags.count;
+    for (size_t i = 0; i < contender_count; i++) {
         worker contender = new_worker(self, COUNT_OF(tasks) + i, seed);
-        contender.tag = self->tags.of[i].text;
-        contenders[i].work = contend_in_partition;
+        contender.tag = self->tags.of[i / 2].text;
+        contenders[i].work = i % 2 ? relay_in_partition : contend_in_partition;
         start_task(&contenders[i], contender);
     }
     for (int order = 0; sigwait(&orders, &order) == 0 && order == SIGUSR1;)
@@ -130,7 +130,7 @@ static void work(process *self, unsigned long seed)
     self->stopping = true;
     for (size_t i = 0; i < COUNT_OF(tasks); i++)
         pthread_join(tasks[i].thread, NULL);
-    for (size_t i = 0; i < partitions; i++)
+    for (size_t i = 0; i < contender_count; i++)
         pthread_join(contenders[i].thread, NULL);
     baton_close(self->client);
 }

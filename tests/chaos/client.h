@@ -57,6 +57,7 @@ void take_quiet_locks(worker *self);
 void take_long_locks(worker *self);
 void keep_own_lock(worker *self);
 void contend_in_partition(worker *self);
+void relay_in_partition(worker *self);
 void crowd_semaphore(worker *self);
 void crowd_shared_lock(worker *self);
 void write_fenced(worker *self);

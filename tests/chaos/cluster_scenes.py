@@ -10,6 +10,7 @@ PATIENCE_S = 30
 UNAWARE_MS = 120000  # a node with this timeout notices no split
 # A new primary's recovery wait, and then time for both sides to grant.
 RIVALRY_S = TTL_S + 2.5
+FALSE_STARTS = 40
 
 
 def _verify(stage, happened, what):
@@ -219,5 +220,26 @@ def abandon_at_once(stage):
     _abandon(stage, "abandon_at_once", migrate)
 
 
+def abandon_unmoved(stage):
+    """A migration begins and ends again and again, and moves no key. That leaves no trace and
+    begins no epoch, so no recovery wait hides what a script did that failed half way."""
+    cluster = stage.world.cluster
+    number, source, _ = _pick(stage)
+    target, slot = _other_primary(stage, source), cluster.slot(number)
+
+    def refusals():
+        return source.client.info("stats")["total_error_replies"]
+
+    with _disturbing(stage, "abandon_unmoved", source):
+        before = refusals()
+        for _ in range(FALSE_STARTS):
+            cluster.begin_move(slot, source, target)
+            stage.wait(stage.chance.uniform(0.005, 0.05), every_s=0.005)
+            cluster.abandon_move(slot, source, target)
+            stage.wait(stage.chance.uniform(0.02, 0.2), every_s=0.02)
+        _verify(stage, refusals() > before, "scripts refused in abandon_unmoved")
+
+
 CLUSTER_SCENES = [even_split, abandon_at_once, reshard, cut_off_primary, fail_over_and_back,
-                  abandon_slowly, force_in_split, take_over_alone, take_over_in_split]
+                  abandon_slowly, force_in_split, abandon_unmoved, take_over_alone,
+                  take_over_in_split]

@@ -4,7 +4,7 @@
 #include "common/clock.h"
 #include "tests/chaos/holding.h"
 
-enum { STEADY_WAIT_MS = 300, STEADY_HOLD_MS = 1500 };
+enum { STEADY_WAIT_MS = 300, STEADY_HOLD_MS = 1500, RELAY_HOLD_US = 200000 };
 
 /* On a cluster the names are in groups of two or more, each with the tag of a partition. */
 static void choose_names(worker *self, long name_count, char names[2][NAME_SIZE])
@@ -83,6 +83,23 @@ void contend_in_partition(worker *self)
     snprintf(name, sizeof name, "%ssteady", self->tag);
     while (!self->process->stopping)
         hold(self, name, STEADY_WAIT_MS, STEADY_HOLD_MS, LOOK_EVERY_US);
+}
+
+/* A handoff after a brief hold needs no confirmation, and one of two names takes several steps. The
+ * heir often holds for long enough to meet a rival, if such a handoff was left half done. */
+void relay_in_partition(worker *self)
+{
+    char names[2][NAME_SIZE];
+    for (size_t i = 0; i < COUNT_OF(names); i++)
+        snprintf(names[i], NAME_SIZE, "%srelay-%zu", self->tag, i);
+    baton_lock_options options = {.also = (const char *[]){names[1]}, .also_count = 1};
+    for (; !self->process->stopping; clock_sleep_us(LOOK_EVERY_US)) {
+        holding held;
+        if (holding_take(self, names[0], LOCK_WAIT_MS, options, &held)) {
+            clock_sleep_us(choose(self, 2) ? 0 : choose(self, RELAY_HOLD_US));
+            holding_release(self, &held);
+        }
+    }
 }
 
 /* Somebody always waits for these, and their holders live through renewals and faults. */
