@@ -2,6 +2,8 @@
 
 import contextlib
 
+import redis
+
 from history import Fault, now
 from shards import FAILOVER_LASTS_S, NODE_TIMEOUT_MS, REFUSALS, SHARDS
 from world import TTL_S
@@ -30,14 +32,12 @@ def _pick(stage):
 
 @contextlib.contextmanager
 def _disturbing(stage, kind, primary):
-    """No replica stands for election meanwhile, so the other shards have no cause to change."""
-    cluster = stage.world.cluster
-    for node in cluster.nodes:
-        node.allow_election(False)
-    with stage.fault(kind, primary.name, cluster.partitions_on(primary)):
-        yield
-    for node in cluster.nodes:
-        node.allow_election(True)
+    """A scene that Redis breaks off is reported. The cluster is mended, and the run goes on."""
+    with stage.fault(kind, primary.name, stage.world.cluster.partitions_on(primary)):
+        try:
+            yield
+        except redis.RedisError as error:
+            stage.violations.append(("campaign", f"Redis broke off {kind}", [repr(error)]))
 
 
 def _promote(stage, heir, *how):
@@ -71,12 +71,14 @@ def _split(stage, nodes, shares_database):
         host.drop_input("split", outside)
     for host in outside:
         host.drop_input("split", inside)
-    yield [name for name in clients + daemons
-           if name in names or name in daemons and len(nodes) == SHARDS]
-    for host in inside + outside:
-        host.drop_input("split", [])
-    for node in nodes:
-        node.set_timeout(NODE_TIMEOUT_MS)
+    try:
+        yield [name for name in clients + daemons
+               if name in names or name in daemons and len(nodes) == SHARDS]
+    finally:
+        for host in inside + outside:
+            host.drop_input("split", [])
+        for node in nodes:
+            node.set_timeout(NODE_TIMEOUT_MS)
 
 
 def _rivals(stage, kind, cut_off, how, shares_database=None):
@@ -89,7 +91,7 @@ def _rivals(stage, kind, cut_off, how, shares_database=None):
     cluster = stage.world.cluster
     number, primary, heir = _pick(stage)
     shares_database = shares_database or stage.chance.random() < 0.4
-    began, nodes = now(), cut_off(primary, heir)
+    began, nodes, stranded = now(), cut_off(primary, heir), []
     with _disturbing(stage, kind, primary), _split(stage, nodes, shares_database) as stranded:
         if how:
             _promote(stage, heir, how)
@@ -151,10 +153,10 @@ def _move(stage, number, source, target):
     """As redis-cli does it, or with pauses and a few keys at a time."""
     cluster, slot = stage.world.cluster, stage.world.cluster.slot(number)
     pause_s, batch = stage.chance.choice([(0, 100), (0.1, 10), (0.5, 10)])
+    moved = 0
     with _disturbing(stage, "reshard", source):
         cluster.begin_move(slot, source, target)
         stage.wait(pause_s)
-        moved = 0
         while keys := source.cluster("GETKEYSINSLOT", slot, batch):
             cluster.move_keys(source, target, keys)
             moved += len(keys)

@@ -50,7 +50,7 @@ class Node(ClusterNode):
         self.client.config_set("cluster-node-timeout", milliseconds)
 
     def allow_election(self, allowed):
-        """An ordered failover is allowed either way."""
+        """It is when the node starts. An ordered failover is allowed either way."""
         self.client.config_set("cluster-replica-no-failover", "no" if allowed else "yes")
 
 
@@ -111,6 +111,11 @@ class Shards(RedisCluster):
 
     def primary_beside(self, node):
         return node if node in self.primaries else self.partner(node)
+
+    def allow_elections(self, allowed):
+        for node in self.nodes:
+            if node.running:
+                node.allow_election(allowed)
 
     def partitions_on(self, *nodes):
         return frozenset(number for number, home in enumerate(self.homes) if home in nodes)

@@ -35,6 +35,9 @@ class Stage:
         cluster, began = self.world.cluster, now()
         if self.wait(SELF_HEALING_S, cluster.is_whole):
             return
+        if dead := [node.process for node in cluster.nodes if not node.running]:
+            self.give_up("crash", "a Redis node ended by itself", dead)
+            return
         print("The cluster needs a repair:", *cluster.describe(), sep="\n", flush=True)
         for repair in (cluster.nudge, cluster.rebuild, cluster.rebuild):
             repair()
@@ -55,6 +58,8 @@ class Stage:
         healed = now()
         if self.world.cluster and not self.broken:
             self._mend_cluster()
+            # Else a busy machine could set off a failover that no fault accounts for.
+            self.world.cluster.allow_elections(False)
         self._await_clients()
         self.recoveries.append((now() - healed) / SECOND)
 
@@ -71,6 +76,8 @@ class Stage:
         steps = sorted((start + length * heals, heals, index)
                        for index, (start, length, _, _) in enumerate(plan) for heals in (0, 1))
         began, cures, reach = now(), {}, reach_of(self.world, plan)
+        if reach:
+            self.world.cluster.allow_elections(True)
         for at, heals, index in steps:
             self.wait(at - (now() - began) / SECOND)
             _, _, fault, name = plan[index]
