@@ -1,5 +1,6 @@
 /* Redis checks a user's rights before it looks at a key. So on a scratch key that holds a string,
- * each command is either refused for the user or harmless. ACL DRYRUN would need an admin. */
+ * each command is either refused for the user or harmless. ACL DRYRUN would need an admin.
+ * A cluster's node checks the rights before it redirects, so the key need not be its own. */
 #include "daemon/doctor/acl.h"
 
 #include <stdlib.h>
@@ -40,7 +41,13 @@ static const char *const trials[][5] = {
     {"lrange", "@", "0", "0"},
     {"del", "@"},
     {"publish", "@", ""},
-    {"subscribe", "@"},
+};
+
+static const char *const cluster_trials[][5] = {
+    {"cluster", "nodes"},
+    {"cluster", "myid"},
+    {"cluster", "countkeysinslot", "0"},
+    {"spublish", "@", ""},
 };
 
 static bool is_refusal(const char *error)
@@ -78,18 +85,47 @@ static void report(visit *self, const talk *server, const char *lacking)
                      user);
 }
 
+static void attempt(talk *server, const char *const *trial, const char *key, buffer *lacking)
+{
+    bool has_parts = strcmp(trial[0], "cluster") == 0;
+    if (is_refused(server, trial, key))
+        buffer_printf(lacking, " +%s%s%s", trial[0], has_parts ? "|" : "",
+                      has_parts ? trial[1] : "");
+}
+
+/* Not in a partition's slot: while keys migrate, a change in their number there counts as a loss.
+ */
+static char *make_scratch_key(const visit *self)
+{
+    for (;;) {
+        char unique[17];
+        random_hex(unique, sizeof unique);
+        char *key = xprintf("%s\001doctor:%s", self->config->redis.key_prefix, unique);
+        size_t size = strlen(key);
+        size_t total = self->partition_count;
+        if (!redis_is_cluster(&self->config->redis) ||
+            slot_of_key(key, size) != partition_slot(partition_of_name(key, size, total), total))
+            return key;
+        free(key);
+    }
+}
+
 void acl_examine(visit *self, talk *server)
 {
-    char unique[17];
-    random_hex(unique, sizeof unique);
-    char *key = xprintf("%sdoctor:%s", self->own_prefix, unique);
+    bool is_cluster = redis_is_cluster(&self->config->redis);
+    char *key = make_scratch_key(self);
     buffer lacking = {0};
     /* Without the string, the other writes would leave a key that never expires. */
-    bool may_set = !is_refused(server, (const char *[]){"set", "@", "", "PX", "60000"}, key);
-    buffer_puts(&lacking, may_set ? "" : " +set");
-    for (size_t i = 0; may_set && i < COUNT_OF(trials); i++) {
-        if (is_refused(server, trials[i], key))
-            buffer_printf(&lacking, " +%s", trials[i][0]);
+    attempt(server, (const char *[]){"set", "@", "", "PX", "60000"}, key, &lacking);
+    if (lacking.size == 0) {
+        for (size_t i = 0; i < COUNT_OF(trials); i++)
+            attempt(server, trials[i], key, &lacking);
+        for (size_t i = 0; is_cluster && i < COUNT_OF(cluster_trials); i++)
+            attempt(server, cluster_trials[i], key, &lacking);
+        /* Last, since a connection that has subscribed takes little else. */
+        attempt(server, (const char *[]){"subscribe", "@", NULL}, key, &lacking);
+        if (is_cluster)
+            attempt(server, (const char *[]){"ssubscribe", "@", NULL}, key, &lacking);
     }
     report(self, server, buffer_text(&lacking));
     buffer_free(&lacking);

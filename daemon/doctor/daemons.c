@@ -20,18 +20,45 @@ static void take_signs(void *signs, const redisReply *reply)
     roll_signs_add_redis(signs, reply);
 }
 
-static Baton__Roll *read_roll(const visit *self)
+static Baton__Roll *read_roll(const visit *self, listed_daemons *rows)
 {
+    const visited_partition *first = &self->partitions[0]; /* it has the cards */
     roll_signs *signs = roll_signs_new();
-    const char *words[] = {"EVAL", roll_script_text(), "0", self->own_prefix, "read", NULL};
-    bool has_redis = self->redis && talk_ask(self->redis, words, take_signs, signs);
-    listed_daemons rows = {0};
+    const char *own = first->own_prefix;
+    const char *words[] = {"EVAL", roll_script_text(), "1", own, own, "read", NULL};
+    bool has_redis = first->primary && talk_ask(first->primary, words, take_signs, signs);
     bool has_mysql = self->mysql && (!self->may_read_mysql ||
-                                     store_cluster_list_daemons(self->mysql, &rows) == DB_OK ||
+                                     store_cluster_list_daemons(self->mysql, rows) == DB_OK ||
                                      db_error_is_missing_table(self->mysql));
-    roll_signs_add_rows(signs, &rows);
-    free(rows.items);
+    roll_signs_add_rows(signs, rows);
     return roll_signs_finish(signs, has_redis ? "" : "unread", has_mysql ? "" : "unread");
+}
+
+static failure describe_layout(size_t partitions)
+{
+    failure words = {"a single Redis"};
+    if (partitions > 0)
+        fail(&words, "a Redis Cluster with redis.partitions = %zu", partitions);
+    return words;
+}
+
+/* False if it spreads names in another way, and so has other keys. */
+static bool judge_partitions(visit *self, const listed_daemons *rows, const Baton__Member *daemon)
+{
+    size_t own = redis_is_cluster(&self->config->redis) ? self->partition_count : 0;
+    for (size_t i = 0; i < rows->count; i++) {
+        const daemon_row *row = &rows->items[i].row;
+        if (strcmp(row->id, daemon->id) != 0 || row->partitions == own)
+            continue;
+        findings_cure(
+            findings_add(&self->found, FINDING_DANGER, "daemons",
+                         "the daemon '%s' shares this %s database, but has %s, not %s (P8)",
+                         daemon->node, sql_product(&self->config->sql),
+                         describe_layout(row->partitions).text, describe_layout(own).text),
+            SAME_STORES);
+        return false;
+    }
+    return true;
 }
 
 /* False if it has other stores, and so nothing else about it matters. */
@@ -160,7 +187,8 @@ static void judge_living(visit *self, const Baton__Roll *roll, const Baton__Memb
 
 daemons_seen daemons_examine(visit *self)
 {
-    Baton__Roll *roll = read_roll(self);
+    listed_daemons rows = {0};
+    Baton__Roll *roll = read_roll(self, &rows);
     size_t before = self->found.troubles;
     daemons_seen seen = {0, self->config->lease_ttl_ms};
     buffer nodes = {0};
@@ -174,7 +202,8 @@ daemons_seen daemons_examine(visit *self)
                           "forgotten after a day.");
         if (daemon->presence != BATON__PRESENCE__PRESENCE_LIVING)
             continue;
-        judge_living(self, roll, daemon);
+        if (judge_partitions(self, &rows, daemon))
+            judge_living(self, roll, daemon);
         buffer_printf(&nodes, "%s%s", seen.living++ > 0 ? ", " : "", daemon->node);
         if (daemon->card)
             seen.longest_ttl_ms = MAX(seen.longest_ttl_ms, (int64_t)daemon->card->lease_ttl_ms);
@@ -193,6 +222,7 @@ daemons_seen daemons_examine(visit *self)
                                "stores, or is of 0.1.0 and idle (P8)"),
                   "'baton status' asks each one that the clients know.");
     buffer_free(&nodes);
+    free(rows.items);
     baton__roll__free_unpacked(roll, NULL);
     return seen;
 }

@@ -11,7 +11,6 @@
 #include "daemon/doctor/epoch.h"
 #include "daemon/doctor/own_settings.h"
 #include "daemon/doctor/redis.h"
-#include "daemon/store/redis/link.h"
 #include "daemon/store/tls.h"
 
 static void examine_all(visit *self, const char *path)
@@ -24,7 +23,6 @@ static void examine_all(visit *self, const char *path)
     epoch_examine(self, daemons.longest_ttl_ms);
     clocks_examine(self);
     database_leave(servers);
-    talk_close(self->redis);
 }
 
 int doctor_run(struct event_base *base, const char *path, const settings *config)
@@ -36,9 +34,9 @@ int doctor_run(struct event_base *base, const char *path, const settings *config
         fprintf(stderr, "batond: %s\n", why.text);
         return EXIT_BAD_CONFIG;
     }
-    self.own_prefix = redis_private_prefix(&config->redis, 0);
+    visit_prepare(&self);
     examine_all(&self, path);
-    free(self.own_prefix);
+    visit_free(&self);
     SSL_CTX_free(self.redis_tls);
 
     bool is_safe = false;

@@ -49,9 +49,10 @@ static void judge_stores(visit *self)
     const settings *config = self->config;
     address redis = {0};
     snprintf(redis.host, sizeof redis.host, "%s", config->redis.host);
-    bool is_redis_far = config->redis.master
-                            ? first_beyond_loopback(&config->redis.sentinels) != NULL
-                            : !address_is_local(&redis);
+    const text_list *listed =
+        config->redis.master ? &config->redis.sentinels : &config->redis.cluster;
+    bool is_redis_far =
+        listed->count > 0 ? first_beyond_loopback(listed) != NULL : !address_is_local(&redis);
     address mysql = settings_sql_server(&config->sql, 0);
     if (is_redis_far && !config->redis.password)
         findings_cure(findings_add(&self->found, FINDING_WARNING, "access",

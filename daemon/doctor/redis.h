@@ -1,7 +1,8 @@
-/* Examines the Redis primary and, under Sentinel, the replicas that may take its place. */
+/* Examines each Redis primary and, under Sentinel or in a cluster, the replicas that may take its
+ * place. */
 #pragma once
 
 #include "daemon/doctor/visit.h"
 
-/* Sets `redis`, if there is a primary that locks can be kept on. */
+/* Sets the primary of each partition that has one on which locks can be kept. */
 void redis_examine(visit *self);

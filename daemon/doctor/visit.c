@@ -1,10 +1,37 @@
 #include "daemon/doctor/visit.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "common/clock.h"
+#include "common/memory.h"
+#include "daemon/store/redis/link.h"
 
 enum { DAY_S = 86400, CERTIFICATE_WARNING_DAYS = 30 };
+
+void visit_prepare(visit *self)
+{
+    self->partition_count = (size_t)self->config->redis.partitions;
+    for (size_t i = 0; i < self->partition_count; i++)
+        self->partitions[i].own_prefix = redis_private_prefix(&self->config->redis, i);
+}
+
+void visit_free(visit *self)
+{
+    for (size_t i = 0; i < self->server_count; i++)
+        talk_close(self->servers[i]);
+    free(self->servers);
+    for (size_t i = 0; i < self->partition_count; i++) {
+        free(self->partitions[i].own_prefix);
+        free(self->partitions[i].place);
+    }
+}
+
+void visit_keep(visit *self, talk *server)
+{
+    self->servers = xrealloc(self->servers, self->server_count + 1, sizeof(talk *));
+    self->servers[self->server_count++] = server;
+}
 
 talk *visit_dial(const visit *self, address to, bool is_sentinel)
 {

@@ -57,7 +57,7 @@ def test_a_sound_cluster_passes_and_every_assumption_has_a_finding(doctor, baton
     named = {topic for row in manual.table("guarantees.md", "Assumptions")
              for topic in row[-1].split(", ")}
     found = set(report.topics("ok", "assumed"))
-    assert named <= found | {"mysql"}
+    assert named <= found | {"mysql", "cluster", "partitions"}
     assert found <= {row[0] for row in manual.table("doctor.md", "What it checks")}
 
     two = {"sentinels": sentinel.settings["sentinels"][:2]}
