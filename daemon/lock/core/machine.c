@@ -137,8 +137,12 @@ void machine_confirmed(lock_machine *self, size_t partition, const lock_moment *
 void machine_take_reply(lock_machine *self, script_call *call, const script_value *reply,
                         const lock_moment *now)
 {
+    lock_partition *partition = &self->table.partitions[call->partition];
+    bool is_look = call->script == SCRIPT_EPOCH;
     begin(&self->edge, now);
     call->take(call, reply);
+    if (is_look) /* it may have proven a new term, for which grants are waiting */
+        offer_retry_unconfirmed(partition);
 }
 
 void machine_take_notice(lock_machine *self, const char *notice, const lock_moment *now)
