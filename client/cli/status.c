@@ -4,12 +4,14 @@
 #include <string.h>
 
 #include "client/cli/kit/output.h"
+#include "client/cli/status_partitions.h"
 #include "client/cli/verbs.h"
 #include "client/lib/call.h"
 #include "client/lib/servers.h"
 #include "common/duration.h"
 #include "common/endpoint.h"
 #include "common/memory.h"
+#include "proto/json/health.h"
 
 typedef struct {
     const char *server;
@@ -82,28 +84,54 @@ static void add_json(json_object *list, const probe *self, const Baton__Health *
     json_set_number(row, "connections", (int64_t)health->connections);
     json_set_number(row, "leases", (int64_t)health->leases);
     json_set_number(row, "waiters", (int64_t)health->waiters);
+    partitions_to_json(row, health);
+}
+
+static void add_states(text_table *table, const Baton__Health *health)
+{
+    partition_tally tally = partitions_tally(health);
+    duration_text left = duration_format_roughly((int64_t)health->recovery_ms);
+    if (!health->ready || health->recovery_ms == 0)
+        text_table_cell(table, "%s", health->ready ? "ready" : "not ready");
+    else if (tally.recovering < health->n_partitions)
+        text_table_cell(table, "%zu of %zu recovering for %s", tally.recovering,
+                        health->n_partitions, left.text);
+    else
+        text_table_cell(table, "recovering for %s", left.text);
+    if (*health->redis_fault && tally.down > 0 && tally.down < health->n_partitions)
+        text_table_cell(table, "%zu of %zu down", tally.down, health->n_partitions);
+    else
+        text_table_cell(table, "%s", *health->redis_fault ? "down" : "ok");
+    text_table_cell(table, "%s", *health->mysql_fault ? "down" : "ok");
 }
 
 static void add_row(text_table *table, const probe *self, const Baton__Health *health)
 {
     text_table_cell(table, "%s", self->server);
     text_table_cell(table, "%s", health ? health->node : "-");
-    if (health && health->ready && health->recovery_ms > 0)
-        text_table_cell(table, "recovering for %s",
-                        duration_format_roughly((int64_t)health->recovery_ms).text);
-    else
-        text_table_cell(table, "%s",
-                        !health         ? baton_status_name(self->status)
-                        : health->ready ? "ready"
-                                        : "not ready");
-    text_table_cell(table, "%s", !health ? "-" : *health->redis_fault ? "down" : "ok");
-    text_table_cell(table, "%s", !health ? "-" : *health->mysql_fault ? "down" : "ok");
     if (health) {
+        add_states(table, health);
         text_table_cell(table, "%" PRIu64, health->leases);
         text_table_cell(table, "%" PRIu64, health->waiters);
     } else {
-        text_table_cell(table, "-");
-        text_table_cell(table, "-");
+        text_table_cell(table, "%s", baton_status_name(self->status));
+        for (int i = 0; i < 4; i++)
+            text_table_cell(table, "-");
+    }
+}
+
+/* The daemon's own faults name one partition at most. Each other cause is told once. */
+static void explain_partitions(const probe *self, const Baton__Health *health)
+{
+    for (size_t i = 0; i < health->n_partitions; i++) {
+        const char *fault = health->partitions[i]->fault;
+        bool is_told = strstr(health->redis_fault, fault) || strstr(health->mysql_fault, fault) ||
+                       strstr(health->lock_fault, fault);
+        for (size_t j = 0; j < i; j++)
+            is_told |= strcmp(health->partitions[j]->fault, fault) == 0;
+        if (!is_told)
+            complain("%s: partition %" PRIu32 ": %s", self->server, health->partitions[i]->number,
+                     fault);
     }
 }
 
@@ -121,6 +149,7 @@ static int explain(const probe *self, const Baton__Health *health)
     if (*health->lock_fault && strcmp(health->lock_fault, health->redis_fault) != 0 &&
         strcmp(health->lock_fault, health->mysql_fault) != 0)
         complain("%s: %s", self->server, health->lock_fault);
+    explain_partitions(self, health);
     return health->ready ? EXIT_DONE : EXIT_UNAVAILABLE;
 }
 
@@ -146,9 +175,11 @@ static int report(const invocation *call, probe *probes, size_t count)
         int own_code = explain(&probes[i], health);
         exit_code = exit_code == EXIT_DONE ? own_code : exit_code;
     }
-    free(healths);
     json_set_flag(document, "ready", exit_code == EXIT_DONE);
     output_either(call->json, document, &table);
+    if (!call->json)
+        partitions_print(healths, count);
+    free(healths);
     return exit_code;
 }
 

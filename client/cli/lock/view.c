@@ -99,7 +99,7 @@ void lock_view_print(lock_view *self, bool json)
     else
         say("%s is free", json_object_get_string(json_object_object_get(self->document, "name")));
     if (!json && self->recovery_ms > 0)
-        complain("Redis lost its data, so nothing is granted for another %s",
+        complain("Redis lost its data, so it is granted to nobody for another %s",
                  duration_format_roughly((int64_t)self->recovery_ms).text);
     lock_view_free(self);
 }

@@ -1,5 +1,6 @@
 // Every daemon that either store knows of.
 import { h } from './dom.js';
+import { drawPartitions, recoveringPart } from './partitions.js';
 import { aside, badge, count, duration, fault, msSince, number, table, text, trouble } from './parts.js';
 
 const CERTIFICATE_WARNING_MS = 30 * 86400000;
@@ -29,8 +30,9 @@ function certificate({ health }) {
 
 function redis({ health, redis: row, presence }) {
   const where = health ? health.redis_server : row && row.address;
-  return [where && text(where),
-    row && aside(`database ${row.database}, prefix `, text(row.key_prefix)),
+  const partitions = health && health.partitions;
+  return [partitions ? `Cluster, ${count(partitions.length, 'partition')}` : where && text(where),
+    row && aside(partitions ? 'prefix ' : `database ${row.database}, prefix `, text(row.key_prefix)),
     fault(health ? health.redis_fault : presence === 'living' && row && !row.up && 'It cannot reach it.')];
 }
 
@@ -39,12 +41,19 @@ function database({ health }) {
     fault(health.mysql_fault)];
 }
 
+function recovery(cluster) {
+  const part = recoveringPart(cluster);
+  const left = duration(recoveryMs(cluster));
+  const isUneven = cluster.daemons.some(({ health }) => health && health.partitions && health.partitions.length > 1);
+  return trouble('recovery', `Recovery wait${part ? ` in ${part}` : ''}: Redis may have lost leases, so no new lock `,
+    `is granted ${part ? 'there ' : ''}for ${isUneven ? 'up to' : 'another'} ${left}. Holders keep theirs.`);
+}
+
 export function drawDaemons(cluster) {
   const product = cluster.store === 'postgres' ? 'PostgreSQL' : 'MySQL';
   const missing = (store, why) => why && trouble(store, `This list lacks what ${store} knows: `, text(why));
   return [
-    recoveryMs(cluster) > 0 && trouble('recovery', 'Recovery wait: Redis may have lost leases, so no new lock is ',
-      `granted for another ${duration(recoveryMs(cluster))}. Holders keep theirs.`),
+    recoveryMs(cluster) > 0 && recovery(cluster),
     missing('Redis', cluster.redis_fault),
     missing(product, cluster.mysql_fault),
     table(cluster.daemons, daemon => daemon.id, {
@@ -56,6 +65,7 @@ export function drawDaemons(cluster) {
       [product]: database,
       '>Epoch': ({ health }) => health && number(health.epoch),
     }),
+    drawPartitions(cluster),
   ];
 }
 
@@ -63,7 +73,10 @@ export function summariseDaemons(cluster) {
   const meant = cluster.daemons.filter(daemon => daemon.presence !== 'stopped');
   const ready = meant.filter(isReady).length;
   const words = ready === meant.length ? `${count(ready, 'daemon')} ready` : `${ready} of ${meant.length} ready`;
-  if (recoveryMs(cluster) > 0) return ['warn', `${words}, recovering for ${duration(recoveryMs(cluster))}`];
+  if (recoveryMs(cluster) > 0) {
+    const part = recoveringPart(cluster);
+    return ['warn', `${words}, ${part ? `${part} ` : ''}recovering for ${duration(recoveryMs(cluster))}`];
+  }
   if (ready < meant.length) return [ready > 0 ? 'warn' : 'bad', words];
   return meant.some(certificate) ? ['warn', `${words}, a certificate is ending`] : ['good', words];
 }

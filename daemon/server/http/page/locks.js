@@ -28,6 +28,11 @@ function group(totals) {
     totals.waiters > 0 && h('span', { class: 'warn' }, `, ${number(totals.waiters)} waiting`));
 }
 
+function emptiness({ partial, prefix }) {
+  if (partial) return 'No held lock was found.';
+  return prefix ? 'No lock with this prefix is held.' : 'No lock is held.';
+}
+
 export const locks = {
   rights: ['locks', 'admin', 'read'],
   load: prefix => get('locks/overview', { prefix, limit: SHOWN_LOCKS }),
@@ -41,9 +46,10 @@ export const locks = {
 
   draw(found) {
     return [
-      found.partial && trouble('partial', 'There was no time to look at every lock, so a longer wait may be missing.'),
+      found.partial && trouble('partial', 'There was no time to look at every lock, or a part of Redis is down, ',
+        'so a longer wait may be missing.'),
       found.groups.length > 0 && h('div', { class: 'groups' }, found.groups.map(group)),
-      found.locks.length === 0 ? note(found.prefix ? 'No lock with this prefix is held.' : 'No lock is held.')
+      found.locks.length === 0 ? note(emptiness(found))
         : table(found.locks, lock => lock.name, {
           Lock: lock => [link('lock', lock.name),
             lock.holders.length > 0 && lock.holders[0].mode !== 'exclusive' && aside(modeOf(lock.holders[0]))],

@@ -1,6 +1,7 @@
 #include "daemon/server/http/api/routes/about.h"
 
 #include "common/embedded.h"
+#include "proto/json/health.h"
 
 extern const embedded_file api_files[];
 
@@ -27,6 +28,7 @@ static void on_health(exchange *self, const Baton__Reply *reply)
     json_set_number(document, "epoch", (int64_t)health->epoch);
     json_set_number(document, "recovery_ms", (int64_t)health->recovery_ms);
     json_set_number(document, "lease_ttl_ms", exchange_services(self)->config->lease_ttl_ms);
+    partitions_to_json(document, health);
     exchange_finish(self, BATON__STATUS__STATUS_OK, "");
 }
 

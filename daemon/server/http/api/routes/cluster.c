@@ -2,6 +2,7 @@
 
 #include "common/clock.h"
 #include "proto/bytes.h"
+#include "proto/json/health.h"
 
 /* Another daemon wrote it. Null if it is empty. */
 static void set_told(json_object *into, const char *key, const char *text)
@@ -34,6 +35,7 @@ static json_object *describe_card(const Baton__Member *daemon)
     set_told(out, "certificate", card->certificate);
     json_set_text(out, "certificate_ends",
                   has_end ? time_format(1000 * card->certificate_unix_s).text : NULL);
+    partitions_to_json(out, health);
     return out;
 }
 
