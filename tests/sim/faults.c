@@ -1,5 +1,7 @@
 #include "tests/sim/faults.h"
 
+#include "tests/sim/redis_faults.h"
+
 bool is_client_of(const sim_client *client, const sim_daemon *daemon)
 {
     return client->party.daemon_trouble_until_us == &daemon->troubled_until_us;
@@ -123,22 +125,22 @@ static void hurt_client_link(fault *self)
 
 static void hurt_redis_link(fault *self)
 {
-    redis_session *session = self->daemon->link.session;
+    redis_session *session = self->daemon->lanes[self->partition].link.session;
     trouble_daemon(self);
     if (session)
         hurt_wire(self, &session->commands,
                   sim_chance(self->dice, 50) ? &session->replies : &session->notices);
 }
 
-static void hide_sentinels(fault *self)
+static void hide_majority(fault *self)
 {
     trouble_daemon(self);
-    self->daemon->link.astray_until_us = MAX(self->daemon->link.astray_until_us, self->until_us);
+    lead_astray(self->daemon, self->until_us, false);
 }
 
 static void outsleep_notices(fault *self)
 {
-    redis_session *session = self->daemon->link.session;
+    redis_session *session = self->daemon->lanes[self->partition].link.session;
     self->until_us = self->dice->now_us + sim_between(self->dice, SECOND, 2 * SECOND);
     freeze_client(self);
     self->until_us += sim_spread(self->dice, MS, SECOND);
@@ -155,103 +157,7 @@ static void slow_network(fault *self)
     self->dice->slowest_us = sim_spread(self->dice, 5 * MS, SECOND);
 }
 
-/* ---- Stores ---- */
-
-static void stall_redis(fault *self)
-{
-    self->victim = &self->redis->process;
-    self->outage_us = self->span_us + 300 * MS;
-    self->cuts_links = self->outage_us > self->world->config.redis.timeout_ms * MS;
-    /* The queues outlast it by the longest TTL, less the time between their refreshes. */
-    int64_t ttl_us = self->world->config.lease_ttl_ms * MS;
-    self->breaks_order =
-        self->span_us > MAX(ttl_us, 2 * SECOND) - self->world->longest_ttl_ms * MS / 3 - 100 * MS;
-    if (self->span_us < 2 * SECOND && sim_chance(self->dice, 30)) {
-        self->redis->pause_us = self->span_us;
-        self->breaks_order = true;
-    } else {
-        self->redis->process.frozen_until_us =
-            MAX(self->redis->process.frozen_until_us, self->until_us);
-    }
-}
-
-static void wipe_redis(fault *self)
-{
-    self->victim = &self->redis->process;
-    self->outage_us = 400 * MS;
-    if (self->redis->script_us < self->dice->now_us)
-        redis_server_wipe(self->redis);
-}
-
-/* It comes back empty, or rolled back to the last snapshot. */
-static void restart_redis(fault *self)
-{
-    self->victim = &self->redis->process;
-    self->outage_us = self->span_us + 700 * MS;
-    self->cuts_links = true;
-    redis_server_kill(self->redis);
-    world_start_redis(self->world, self->victim,
-                      sim_chance(self->dice, 70) ? self->snapshot : NULL);
-    self->world->redis.server->process.frozen_until_us = self->until_us;
-}
-
-static void promote(const fault *self, size_t place)
-{
-    redis_primary *primary = &self->world->redis;
-    if (primary->at[place]) /* its daemons may not hear that it has been a replica */
-        primary->at[place]->process.dead = true;
-    primary->address = place;
-    primary->term++;
-    world_start_redis(self->world, NULL, self->snapshot);
-}
-
-typedef struct {
-    fault first;
-    size_t address;
-    sim_event due;
-} failback;
-
-static void on_failback(void *context)
-{
-    const failback *self = context;
-    if (self->first.world->redis.address == self->address)
-        return;
-    TRACE(self->first.victim, "FAULT becomes the primary again");
-    promote(&self->first, self->address);
-}
-
-/* To a replica that is behind. The old primary goes on, for daemons that are cut off with it. */
-static void fail_over(fault *self)
-{
-    if (!self->world->redis.has_sentinels) {
-        restart_redis(self);
-        return;
-    }
-    self->victim = &self->redis->process;
-    self->is_storm = true;
-    for (size_t i = 0; i < DAEMON_COUNT; i++) {
-        sim_daemon *daemon = self->world->daemons[i];
-        if (sim_chance(self->dice, 60))
-            continue;
-        daemon->link.astray_until_us = self->until_us;
-        if (sim_chance(self->dice, 70)) /* or MySQL tells it of the new epoch within a second */
-            daemon->worker.cut_until_us = self->until_us;
-    }
-    size_t former = self->world->redis.address;
-    promote(self, (former + (size_t)sim_between(self->dice, 1, 2)) % REDIS_ADDRESSES);
-    if (sim_chance(self->dice, 30)) {
-        failback *later = xcalloc(1, sizeof *later);
-        *later = (failback){.first = *self, .address = former};
-        event_init(&later->due, &self->world->outside, on_failback, later);
-        event_in(&later->due, sim_between(self->dice, self->span_us / 2, self->span_us));
-    }
-}
-
-static void flush_scripts(fault *self)
-{
-    self->victim = &self->redis->process;
-    memset(self->redis->knows, 0, sizeof self->redis->knows);
-}
+/* ---- The database ---- */
 
 static void hurt_database(fault *self)
 {
@@ -274,11 +180,16 @@ const fault_kind fault_kinds[FAULT_KINDS] = {
     {"has a bad link to its daemon", hurt_client_link, 1},
     {"has a bad link to Redis", hurt_redis_link, 2},
     {"freezes, and its daemon's notices come after it has woken", outsleep_notices, 2},
-    {"reaches no Sentinel", hide_sentinels, 1},
+    {"reaches no majority", hide_majority, 1},
     {"the network is slow", slow_network, 1},
     {"stalls", stall_redis, 4},
     {"is wiped", wipe_redis, 2},
     {"restarts", restart_redis, 2},
     {"forgets its scripts", flush_scripts, 1},
     {"MySQL is down or slow", hurt_database, 1},
+    [SINGLE_FAULT_KINDS] = {"fails over and back, in one run", fail_over_and_back, 4},
+    {"fails over, and wins its slots back with its own data", win_slots_back, 4},
+    {"migrates a partition", finish_migration, 3},
+    {"begins to migrate a partition, and abandons that", abandon_migration, 4},
+    {"migrates other slots", migrate_other_slots, 3},
 };

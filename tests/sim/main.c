@@ -14,13 +14,15 @@
 enum { SEED_LENGTH = 30000, HUNG_AFTER_S = 120 };
 
 #define USAGE                                                                                      \
-    "usage: tests/sim/run [--seconds S] [--seed N] [--trace]\n"                                    \
+    "usage: tests/sim/run [--seconds S] [--seed N] [--cluster] [--trace]\n"                        \
     "Runs the seeds from N on for S seconds (30), and stops at the first that breaks a promise.\n" \
+    "--cluster skips all but those on a Redis Cluster.\n"                                          \
     "With --seconds 0 it runs seed N alone. --trace prints all that happens.\n"
 
 typedef struct {
     uint64_t seconds;
     uint64_t seed;
+    bool cluster;
     bool trace;
 } options;
 
@@ -35,12 +37,15 @@ static bool read_options(int argc, char **argv, options *out)
 {
     static const struct option known[] = {{"seconds", required_argument, NULL, 's'},
                                           {"seed", required_argument, NULL, 'n'},
+                                          {"cluster", no_argument, NULL, 'c'},
                                           {"trace", no_argument, NULL, 't'},
                                           {0}};
     *out = (options){.seconds = 30, .seed = 1};
     for (int option = 0; (option = getopt_long(argc, argv, "", known, NULL)) != -1;) {
         if (option == 't')
             out->trace = true;
+        else if (option == 'c')
+            out->cluster = true;
         else if (option == '?' || !read_number(optarg, option == 's' ? &out->seconds : &out->seed))
             return false;
     }
@@ -112,6 +117,8 @@ int main(int argc, char **argv)
     double covered = 0;
     double started = real_seconds();
     do {
+        while (given.cluster && !seed_is_cluster(seed))
+            seed++;
         report_reset(out, given.trace, given.trace);
         if (!passes(seed, &library, out)) {
             explain(seed, &library, out);

@@ -14,7 +14,7 @@ typedef struct {
     size_t client; /* the latest victim */
     sim_event next;
     sim_event backup;
-    keyspace snapshot;
+    keyspace snapshots[SIM_SHARDS];
     sim_event restart[DAEMON_COUNT];
 } schedule;
 
@@ -35,14 +35,18 @@ static void on_restart(void *context)
 static void on_backup(void *context)
 {
     schedule *self = context;
-    keyspace_copy(&self->snapshot, &self->world->redis.server->model.data);
+    const redis_layout *layout = &self->world->redis;
+    for (size_t i = 0; i < layout->shard_count; i++)
+        keyspace_copy(&self->snapshots[i], &layout->shards[i].server->model.data);
     event_in(&self->backup, sim_spread(self->dice, 300 * MS, 20 * SECOND));
 }
 
-static size_t draw_kind(sim *dice, unsigned among)
+static size_t draw_kind(const schedule *self, unsigned among)
 {
+    sim *dice = self->dice;
+    int64_t kinds = self->world->redis.is_cluster ? FAULT_KINDS : SINGLE_FAULT_KINDS;
     for (;;) {
-        size_t kind = (size_t)sim_between(dice, 0, FAULT_KINDS - 1);
+        size_t kind = (size_t)sim_between(dice, 0, kinds - 1);
         if (among & 1U << kind && sim_chance(dice, 25 * fault_kinds[kind].weight))
             return kind;
     }
@@ -77,20 +81,29 @@ static void choose_victims(schedule *self, fault *one)
     one->daemon = cluster->daemons[one->host];
 }
 
+static void choose_partition(schedule *self, fault *one)
+{
+    const redis_layout *layout = &self->world->redis;
+    one->partition = (size_t)sim_between(self->dice, 0, (int64_t)layout->partition_count - 1);
+    one->shard = layout->shard_of[one->partition];
+    one->partitions = redis_partitions_on(layout, one->shard);
+    one->redis = layout->shards[one->shard].server;
+    one->snapshot = &self->snapshots[one->shard];
+}
+
 static fault apply_one(schedule *self)
 {
     world *cluster = self->world;
     sim *dice = self->dice;
-    fault one = {
-        .world = cluster, .snapshot = &self->snapshot, .dice = dice, .victim = &cluster->outside};
+    fault one = {.world = cluster, .dice = dice, .victim = &cluster->outside};
     one.span_us = sim_chance(dice, 50) ? sim_spread(dice, 5 * MS, 3 * cluster->longest_ttl_ms * MS)
                                        : sim_between(dice, 300 * MS, 2500 * MS);
     one.until_us = dice->now_us + one.span_us;
     one.until_us = sim_steer(dice, one.until_us - one.span_us / 2, one.until_us, 0, one.until_us);
     one.span_us = one.until_us - dice->now_us;
     choose_victims(self, &one);
-    one.redis = cluster->redis.server;
-    size_t kind = draw_kind(dice, self->enabled);
+    choose_partition(self, &one);
+    size_t kind = draw_kind(self, self->enabled);
     fault_kinds[kind].apply(&one);
     if (one.ends_daemon)
         event_at(&self->restart[one.host], one.until_us);
@@ -120,8 +133,9 @@ static void on_next(void *context)
         /* A daemon may wait for 10 s of another's silence before it begins an epoch. */
         now->storm_until_us = MAX(now->storm_until_us, calm_us + recovery_us + 10 * SECOND);
     } else if (one.outage_us > 0) {
-        *now = (weather){now->storm_until_us, one.until_us + recovery_us + SECOND, one.outage_us,
-                         !one.breaks_order, one.cuts_links};
+        roll_note_outage(&self->world->roll, one.partitions,
+                         (weather){now->storm_until_us, one.until_us + recovery_us + SECOND,
+                                   one.outage_us, !one.breaks_order, one.cuts_links});
     }
     self->left_in_storm -= self->left_in_storm > 0;
     int64_t from_us = MAX(calm_us, MAX(now->storm_until_us, now->outage_until_us));
@@ -141,13 +155,16 @@ void schedule_start(world *cluster)
     schedule *self = xcalloc(1, sizeof *self);
     sim *dice = &cluster->sim;
     *self = (schedule){.world = cluster, .dice = dice};
+    bool has_sentinels = cluster->redis.has_jury && !cluster->redis.is_cluster;
     for (int64_t draws = sim_spread(dice, 1, 30); draws > 0; draws--)
-        self->enabled |= 1U << draw_kind(dice, ~0U);
+        self->enabled |= 1U << draw_kind(self, ~0U);
     self->storms = sim_chance(dice, 60) ? 0 : (int)sim_between(dice, 40, 100);
-    self->restless = sim_chance(dice, cluster->redis.has_sentinels ? 60 : 20);
+    self->restless = sim_chance(dice, has_sentinels ? 60 : cluster->redis.is_cluster ? 40 : 20);
     if (cluster->is_sparse && sim_chance(dice, 40)) /* queues that nobody is left to refresh */
         *self = (schedule){.world = cluster, .dice = dice, .enabled = 1U << FAULT_HOST_LOST};
-    self->enabled |= (unsigned)cluster->redis.has_sentinels << FAULT_FAILOVER;
+    self->enabled |= (unsigned)has_sentinels << FAULT_FAILOVER;
+    if (cluster->redis.is_cluster)
+        self->enabled |= 1U << draw_kind(self, ~0U << SINGLE_FAULT_KINDS | 1U << FAULT_FAILOVER);
     for (size_t i = 0; i < DAEMON_COUNT; i++)
         event_init(&self->restart[i], &cluster->outside, on_restart, self);
     event_init(&self->backup, &cluster->outside, on_backup, self);

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "common/partition.h"
 #include "proto/lease_timing.h"
 #include "tests/sim/judge/deadlocks.h"
 #include "tests/sim/judge/judge.h"
@@ -96,15 +97,17 @@ void world_start_daemon(world *self, size_t which)
     self->host_is_silent[which] = false;
 }
 
-void world_start_redis(world *self, const process *host, const keyspace *data)
+void world_start_redis(world *self, size_t shard, const process *host, const keyspace *data)
 {
     process made = new_process(self, "redis", WALL_CLOCK_US + sim_between(&self->sim, 0, SECOND));
     if (host) {
         made.clock_offset_us = host->clock_offset_us;
         made.clock_ppm = host->clock_ppm;
     }
-    self->redis.server = redis_server_new(&made, self->library, data);
-    self->redis.at[self->redis.address] = self->redis.server;
+    redis_shard *own = &self->redis.shards[shard];
+    own->server = own->at[own->address] =
+        redis_server_new(&made, self->library, &self->redis, data);
+    redis_server_own(own->server, redis_partitions_on(&self->redis, shard));
 }
 
 static wire *dial(void *context, size_t which, party *who, wire **replies, bool *refused)
@@ -139,7 +142,8 @@ static void replace_dead_clients(void *context)
 static void list_deadlines(void *context, deadline_search *search)
 {
     world *self = context;
-    redis_server_list_deadlines(self->redis.server, search);
+    for (size_t i = 0; i < self->redis.shard_count; i++)
+        redis_server_list_deadlines(self->redis.shards[i].server, search);
     if (sim_chance(&self->sim, 60)) /* the expiries of keys have the most edges */
         return;
     roll_list_deadlines(&self->roll, search);
@@ -151,16 +155,72 @@ static void list_deadlines(void *context, deadline_search *search)
 static void after_step(void *context)
 {
     world *self = context;
-    const redis_server *server = self->redis.server;
+    bool has_changed = false;
     deadlocks_pass_time(&self->roll);
-    if (server != self->viewed || server->version != self->viewed_version) {
-        view_refresh(&self->roll, &self->redis, judge_turn);
+    for (size_t i = 0; i < self->redis.partition_count; i++) {
+        const redis_server *server = redis_primary_of(&self->redis, i);
+        if (server == self->viewed[i].server && server->version == self->viewed[i].version)
+            continue;
+        view_refresh(&self->roll, &self->redis, i);
+        self->viewed[i].server = server;
+        self->viewed[i].version = server->version;
+        has_changed = true;
+    }
+    if (has_changed) {
         roll_prune(&self->roll);
         deadlocks_review(&self->roll);
     }
-    self->viewed = server;
-    self->viewed_version = server->version;
     judge_step(&self->roll);
+}
+
+/* The one way in which a fault of other slots may cost a partition its epoch. */
+static void on_misled(void *context, size_t partition)
+{
+    world *self = context;
+    weather *now = &self->roll.weather;
+    TRACE(&self->outside, "FAULT partition %zu cannot tell whose keys have migrated", partition);
+    roll_note_shaken(&self->roll, 1U << partition);
+    now->storm_until_us = MAX(now->storm_until_us,
+                              self->sim.now_us + self->longest_ttl_ms * MS * 11 / 10 + 5 * SECOND);
+}
+
+static void draw_redis(world *self, bool is_cluster)
+{
+    sim *dice = &self->sim;
+    self->redis = (redis_layout){.has_jury = is_cluster || sim_chance(dice, 30),
+                                 .shard_count = 1,
+                                 .misleads = on_misled,
+                                 .world = self};
+    if (is_cluster) {
+        static char *seeds[] = {"seed"};
+        self->config.redis.cluster = (text_list){.items = seeds, .count = 1};
+        self->config.redis.partitions =
+            sim_chance(dice, 20) ? 1 : sim_between(dice, 2, SIM_PARTITIONS);
+        self->redis.shard_count =
+            sim_chance(dice, 20) ? 1 : (size_t)sim_between(dice, 2, SIM_SHARDS);
+    }
+    redis_layout_init(&self->redis, &self->config.redis, dice);
+}
+
+/* Names of one partition share their tag, so that they can be taken together. */
+static void place_names(world *self)
+{
+    roll *all = &self->roll;
+    size_t count = all->partition_count = self->redis.partition_count;
+    for (size_t i = 0; i < count; i++)
+        all->partitions[i].opens_us = NEVER;
+    roll_note_shaken(all, ~0U);
+    for (int name = 0; name < NAME_COUNT; name++) {
+        size_t partition = (size_t)sim_between(&self->sim, 0, (int64_t)count - 1);
+        all->partition_of[name] = partition;
+        all->spellings[name] =
+            xprintf("%s%c", count > 1 ? partition_tag(partition, count).text : "", 'a' + name);
+    }
+}
+
+bool seed_is_cluster(uint64_t seed)
+{
+    return seed % 3 == 2;
 }
 
 void world_start(world *self, uint64_t seed, script_library *library, report *out)
@@ -195,15 +255,17 @@ void world_start(world *self, uint64_t seed, script_library *library, report *ou
         make_sparse(self);
     else if (sim_chance(dice, 15))
         make_mortal(self);
-    self->redis.has_sentinels = sim_chance(dice, 30);
-    if (self->redis.has_sentinels) /* a lease may be shorter than the news of a failover takes */
+    draw_redis(self, seed_is_cluster(seed));
+    if (self->redis.has_jury) /* a lease may be shorter than the news of a failover takes */
         self->habits.short_ttl = MAX(self->habits.short_ttl, 50);
-    self->roll = (roll){.sim = dice, .permits = self->habits.permits, .opens_us = NEVER};
-    if (self->redis.has_sentinels)
+    self->roll = (roll){.sim = dice, .permits = self->habits.permits};
+    if (self->redis.has_jury)
         self->roll.unconfirmed_us = (UNCONFIRMED_MS + 1) * MS;
     self->roll.weather.storm_until_us = 3 * SECOND;
+    place_names(self);
 
-    world_start_redis(self, NULL, NULL);
+    for (size_t i = 0; i < self->redis.shard_count; i++)
+        world_start_redis(self, i, NULL, NULL);
     for (size_t i = 0; i < DAEMON_COUNT; i++)
         world_start_daemon(self, i);
     event_init(&self->upkeep, &self->outside, replace_dead_clients, self);

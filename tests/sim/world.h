@@ -17,7 +17,7 @@ typedef struct {
     roll roll;
 
     script_library *library;
-    redis_primary redis;
+    redis_layout redis;
     database database;
     sim_daemon *daemons[DAEMON_COUNT];
     bool host_is_silent[DAEMON_COUNT];
@@ -25,12 +25,16 @@ typedef struct {
     size_t client_count;
     int process_count;
 
-    const redis_server *viewed;
-    uint64_t viewed_version;
+    struct {
+        const redis_server *server;
+        uint64_t version;
+    } viewed[SIM_PARTITIONS];
     sim_event upkeep;
 } world;
 
+/* Every third seed runs on a Redis Cluster. */
+bool seed_is_cluster(uint64_t seed);
 void world_start(world *self, uint64_t seed, script_library *library, report *out);
 void world_start_daemon(world *self, size_t which);
-/* Makes it the primary. `host` is the one to share a clock with, or NULL. */
-void world_start_redis(world *self, const process *host, const keyspace *data);
+/* Makes it that shard's primary. `host` is the one to share a clock with, or NULL. */
+void world_start_redis(world *self, size_t shard, const process *host, const keyspace *data);

@@ -5,7 +5,8 @@ import re
 
 import pytest
 
-from harness import ROOT, RedisServer, program
+from harness import ROOT, RedisServer, program, wait_until
+from harness.redis_cluster import ClusterNode, slot_of
 from harness.redis_server import REDIS_SERVER
 from test_lock_scripts import PARTS, random_operation
 
@@ -43,21 +44,26 @@ def described(reply):
     return "nil" if reply is None else str(reply)
 
 
-@pytest.fixture
-def server(scope):
+def held_still(kind, scope):
     """A real Redis whose clock stands still until a script calls math.sinh."""
     if REDIS_SERVER.endswith("valkey-server"):
         pytest.skip("Valkey counts the processor's ticks, which cannot be held still")
-    server = RedisServer(scope, "--enable-debug-command", "yes", env={
+    server = kind(scope, "--enable-debug-command", "yes", env={
         "LD_PRELOAD": program("owned_clock.so"), "OWNED_CLOCK_US": str(START_US)})
     # The sweep of Redis 8 takes a key in its last millisecond, when a command would still find it.
     server.client.execute_command("DEBUG", "SET-ACTIVE-EXPIRE", 0)
     return server
 
 
-def compare(scope, server, scripts):
+@pytest.fixture
+def server(scope):
+    return held_still(RedisServer, scope)
+
+
+def compare(scope, server, scripts, start_us=START_US):
     """Returns what both have answered."""
-    modelled = scope.run(program("sim_redis"), START_US, stdin="\0".join([*scripts, ""]),
+    history = server.client.info("replication")["master_replid"]
+    modelled = scope.run(program("sim_redis"), start_us, history, stdin="\0".join([*scripts, ""]),
                          expect=0).stdout.splitlines()
     assert len(modelled) == len(scripts)
     for script, answer in zip(scripts, modelled):
@@ -127,16 +133,49 @@ def test_the_lease_script_gives_the_same_results_on_both(scope, server, seed):
     assert compare(scope, server, scripts).count('"grant ') >= 3
 
 
-def test_a_seed_runs_the_same_way_each_time_and_another_does_not(scope):
+def test_the_guard_of_a_cluster_voids_the_same_markers_on_both(scope):
+    node = held_still(ClusterNode, scope)
+    node.cluster("ADDSLOTSRANGE", 0, 16383)
+    passed_us = 0
+
+    def serves():
+        nonlocal passed_us
+        passed_us += 10**6
+        node.client.eval(f"math.sinh({10**6})", 0)
+        return b"cluster_state:ok" in node.cluster("INFO")
+
+    wait_until(serves)
+    guard = (ROOT / "daemon/store/redis/guard.lua").read_text()
+    chance, scripts = random.Random(0), []
+    for _ in range(1500):
+        key = "{p}" + chance.choice("abc")
+        work = chance.choice([["SET", key, 1, "PX", chance.choice([50, 400, 5000])], ["GET", key],
+                              ["DEL", key], ["SPUBLISH", "{p}channel", "x"]])
+        between = chance.choice([
+            ["MIGRATE", node.host, node.port, "{other}missing", 0, 1], ["DEL", key],
+            ["SET", "{other}" + chance.choice("abc"), 1], *[["TIME"]] * 3,
+            *[["HSET", "{p}marker", "guard", "another 1 0 0"]] * (chance.random() < 0.2)])
+        scripts += [f"""local KEYS = {{ {lua("{p}marker", f"{{p}}never:{slot_of('p')}")} }}
+            local function script()
+              return {{ redis.call('HSET', KEYS[1], 'run', 'r') == 1 and 'void' or 'kept',
+                        redis.call('HGET', KEYS[1], 'guard'), redis.call({lua(*work)}) }}
+            end\n{guard}""", f"redis.call({lua(*between)}) "
+                    f"math.sinh({chance.choice([0, 1000, 60000, 100000, 500000])})"]
+    answers = compare(scope, node, scripts, START_US + passed_us)
+    assert answers.count('"void"') > 100 and answers.count('"kept"') > 1000
+
+
+@pytest.mark.parametrize("seed", [7, 8], ids=["single", "cluster"])
+def test_a_seed_runs_the_same_way_each_time_and_another_does_not(scope, seed):
     def run(seed, *options):
         output = scope.run(program("simulation"), "--seconds", 0, "--seed", seed, *options,
                            expect=0).stdout
         return re.sub(r" in [\d.]+ s, which is \d+ times", "", output).splitlines()
 
-    traced = run(7, "--trace")
-    assert len(traced) > 100 and traced == run(7, "--trace")
-    assert traced[-2:] == run(7)
-    assert run(8)[-1].split()[-1] != traced[-1].split()[-1]
+    traced = run(seed, "--trace")
+    assert len(traced) > 100 and traced == run(seed, "--trace")
+    assert traced[-2:] == run(seed)
+    assert run(seed + 3)[-1].split()[-1] != traced[-1].split()[-1]
 
 
 @pytest.mark.parametrize("words", [["--seconds", "-1"], ["--seed", "x"], ["--sconds", "1"], ["30"]])

@@ -11,6 +11,8 @@
 #define SECOND INT64_C(1000000)
 #define NEVER INT64_MAX
 
+enum { SIM_PARTITIONS = 3, SIM_SHARDS = 3 }; /* at most */
+
 typedef struct deadline_search deadline_search;
 
 typedef struct {

@@ -2,6 +2,7 @@
 
 #include <utlist.h>
 
+#include "proto/bytes.h"
 #include "proto/frame.h"
 
 typedef struct {
@@ -43,7 +44,7 @@ static void answer_heartbeat(connection *self, request *asked, const lock_moment
 {
     machine_heartbeat(self->session, now);
     Baton__Pulse pulse = BATON__PULSE__INIT;
-    pulse.stalled_ms = (uint64_t)machine_health(self->daemon->machine, now).stalled_ms;
+    pulse.stalled_ms = (uint64_t)machine_stalled_ms(self->session, now);
     Baton__Reply reply = BATON__REPLY__INIT;
     reply.body_case = BATON__REPLY__BODY_PULSE;
     reply.pulse = &pulse;
@@ -76,9 +77,8 @@ static void dispatch(connection *self, const Baton__Request *message, request *a
     if (message->body_case == BATON__REQUEST__BODY_HEARTBEAT) {
         answer_heartbeat(self, asked, &now);
     } else if (message->body_case == BATON__REQUEST__BODY_BREAK_LOCK) {
-        char name[] = {(char)message->break_lock->name.data[0], '\0'};
-        machine_break((lock_onlooker){self->session, deadline_ms, answer, asked}, name, 0,
-                      "an operator", &now);
+        machine_break((lock_onlooker){self->session, deadline_ms, answer, asked},
+                      printable_of(message->break_lock->name).text, 0, "an operator", &now);
     } else {
         pass_claim(self, message, asked, deadline_ms, &now);
     }
@@ -147,6 +147,8 @@ void connections_die(sim_daemon *daemon, bool host_lives)
     daemon->process.frozen_until_us = 0;
     for (connection *each = daemon->connections; each && host_lives; each = each->next)
         wire_end(&each->replies);
-    if (daemon->link.session && host_lives)
-        wire_end(&daemon->link.session->commands);
+    for (size_t i = 0; i < daemon->lane_count && host_lives; i++) {
+        if (daemon->lanes[i].link.session)
+            wire_end(&daemon->lanes[i].link.session->commands);
+    }
 }

@@ -5,8 +5,9 @@
 
 lock_moment daemon_now(sim_daemon *self)
 {
-    self->sight = model_link_sight(&self->link);
-    return (lock_moment){process_clock_us(&self->process, self->process.sim->now_us), &self->sight};
+    for (size_t i = 0; i < self->lane_count; i++)
+        self->sights[i] = model_link_sight(&self->lanes[i].link);
+    return (lock_moment){process_clock_us(&self->process, self->process.sim->now_us), self->sights};
 }
 
 void daemon_settle(sim_daemon *self)
@@ -26,11 +27,12 @@ static void pass(sim_daemon *self, void (*happening)(lock_machine *, const lock_
     daemon_settle(self);
 }
 
-static void pass_from_link(sim_daemon *self,
-                           void (*happening)(lock_machine *, size_t, const lock_moment *))
+static void pass_from(const daemon_lane *lane,
+                      void (*happening)(lock_machine *, size_t, const lock_moment *))
 {
+    sim_daemon *self = lane->daemon;
     lock_moment now = daemon_now(self);
-    happening(self->machine, 0, &now);
+    happening(self->machine, lane->link.partition, &now);
     daemon_settle(self);
 }
 
@@ -48,24 +50,25 @@ static void on_flush(void *context)
 
 static void on_link_changed(void *owner)
 {
-    sim_daemon *self = owner;
-    TRACE(&self->process, "its link to Redis is %s", self->link.session ? "up" : "down");
-    pass_from_link(self, machine_link_changed);
+    const daemon_lane *lane = owner;
+    TRACE(&lane->daemon->process, "its link to Redis for partition %zu is %s", lane->link.partition,
+          lane->link.session ? "up" : "down");
+    pass_from(lane, machine_link_changed);
 }
 
 static void on_confirmed(void *owner)
 {
-    pass_from_link(owner, machine_confirmed);
+    pass_from(owner, machine_confirmed);
 }
 
 static void on_compared(void *owner)
 {
-    pass_from_link(owner, machine_compared);
+    pass_from(owner, machine_compared);
 }
 
 static void on_reply(void *owner, script_call *call, const script_value *reply)
 {
-    sim_daemon *self = owner;
+    sim_daemon *self = ((daemon_lane *)owner)->daemon;
     lock_moment now = daemon_now(self);
     machine_take_reply(self->machine, call, reply, &now);
     daemon_settle(self);
@@ -73,7 +76,7 @@ static void on_reply(void *owner, script_call *call, const script_value *reply)
 
 static void on_notice(void *owner, const char *text)
 {
-    sim_daemon *self = owner;
+    sim_daemon *self = ((daemon_lane *)owner)->daemon;
     lock_moment now = daemon_now(self);
     TRACE(&self->process, "hears %s", text);
     self->process.sim->report->counts[COUNT_HANDOFFS] += *text == 'g';
@@ -83,19 +86,18 @@ static void on_notice(void *owner, const char *text)
 
 static void run_script(void *driver, script_call *call)
 {
-    model_link_run(&((sim_daemon *)driver)->link, call);
+    model_link_run(&((sim_daemon *)driver)->lanes[call->partition].link, call);
 }
 
 static void confirm(void *driver, size_t partition, int64_t since_ms)
 {
-    (void)partition, (void)since_ms;
-    model_link_confirm(&((sim_daemon *)driver)->link);
+    (void)since_ms;
+    model_link_confirm(&((sim_daemon *)driver)->lanes[partition].link);
 }
 
 static void compare(void *driver, size_t partition, epoch_comparison *comparison)
 {
-    (void)partition;
-    db_worker_compare(&((sim_daemon *)driver)->worker, comparison);
+    db_worker_compare(&((sim_daemon *)driver)->lanes[partition].worker, comparison);
 }
 
 /* Nothing else uses the database here. */
@@ -119,7 +121,8 @@ static void on_stop(void *context)
         event_in(&self->stop, 10 * MS);
         return;
     }
-    model_link_close(&self->link);
+    for (size_t i = 0; i < self->lane_count; i++)
+        model_link_close(&self->lanes[i].link);
     now = daemon_now(self);
     machine_free(self->machine, &now);
     self->process.dead = true;
@@ -131,7 +134,7 @@ void daemon_stop(sim_daemon *self)
     event_in(&self->stop, 20 * MS);
 }
 
-sim_daemon *daemon_start(const process *host, const settings *config, const redis_primary *primary,
+sim_daemon *daemon_start(const process *host, const settings *config, const redis_layout *layout,
                          database *arbiter)
 {
     sim_daemon *self = xcalloc(1, sizeof *self);
@@ -144,15 +147,20 @@ sim_daemon *daemon_start(const process *host, const settings *config, const redi
     event_init(&self->wake, &self->process, on_wake, self);
     event_init(&self->flush, &self->process, on_flush, self);
     event_init(&self->stop, &self->process, on_stop, self);
-    db_worker_init(&self->worker, arbiter, &self->process, on_compared, self);
-    self->link = (model_link){
-        .daemon = &self->process,
-        .config = &self->config,
-        .daemon_id = self->id,
-        .primary = primary,
-        .listener = {on_link_changed, on_confirmed, on_reply, on_notice, self},
-    };
-    model_link_start(&self->link);
+    for (; self->lane_count < layout->partition_count; self->lane_count++) {
+        daemon_lane *lane = &self->lanes[self->lane_count];
+        lane->daemon = self;
+        db_worker_init(&lane->worker, arbiter, &self->process, on_compared, lane);
+        lane->link = (model_link){
+            .daemon = &self->process,
+            .config = &self->config,
+            .daemon_id = self->id,
+            .layout = layout,
+            .partition = self->lane_count,
+            .listener = {on_link_changed, on_confirmed, on_reply, on_notice, lane},
+        };
+        model_link_start(&lane->link);
+    }
     machine_setup setup = {
         .config = &self->config,
         .meters = metrics_new(),

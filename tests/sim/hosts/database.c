@@ -25,23 +25,45 @@ static db_status outcome(const db *connection)
     return connection->lost ? DB_LOST : DB_OK;
 }
 
-static daemon_row *find_row(database *server, const char *id)
+static daemon_row *find_row(database *server, const daemon_row *like)
 {
     for (size_t i = 0; i < server->row_count; i++) {
-        if (strcmp(server->rows[i].id, id) == 0)
+        if (server->rows[i].partition == like->partition &&
+            strcmp(server->rows[i].id, like->id) == 0)
             return &server->rows[i];
     }
     return NULL;
+}
+
+static int64_t epoch_of(const database *server, size_t partition)
+{
+    return MAX(server->partitions[partition].epoch, server->partitions[partition].void_below);
+}
+
+static partition_epochs read_epochs(const database *server, size_t partition)
+{
+    partition_epochs epochs = {.counter = server->record.epoch,
+                               .row_count = server->partition_count,
+                               .own = epoch_of(server, partition)};
+    for (size_t i = 0; i < server->partition_count; i++) {
+        epochs.latest = MAX(epochs.latest, epoch_of(server, i));
+        if (server->partitions[i].epoch > 0)
+            epochs.recorded_partitions = server->partition_count;
+    }
+    return epochs;
 }
 
 db_status store_cluster_read(db *connection, const daemon_row *self, const char *other_id,
                              cluster_rows *out)
 {
     const database *server = connection->server;
-    *out = (cluster_rows){.record = server->record, .epochs.counter = server->record.epoch};
+    *out = (cluster_rows){.record = server->record, .epochs = read_epochs(server, self->partition)};
+    out->record.epoch = partition_epoch(&out->epochs, self->partitions);
     out->daemons = xrealloc(NULL, server->row_count + 1, sizeof *out->daemons);
     for (size_t i = server->row_count; i-- > 0;) {
         const daemon_row *row = &server->rows[i];
+        if (row->partition != self->partition)
+            continue;
         if ((row->epoch > 0 && !row->stopped) || strcmp(row->id, self->id) == 0 ||
             strcmp(row->id, other_id) == 0)
             out->daemons[out->daemon_count++] = *row;
@@ -74,31 +96,47 @@ db_status store_cluster_catch_up(db *connection, const epoch_record *record, int
 
 db_status store_partitions_void(db *connection, size_t partitions, int64_t epoch)
 {
-    (void)connection, (void)partitions, (void)epoch;
-    return DB_FAILED;
+    database *server = connection->server;
+    if (!runs(connection))
+        return outcome(connection);
+    server->partition_count = partitions;
+    for (size_t i = 0; i < partitions; i++)
+        server->partitions[i].void_below = MAX(server->partitions[i].void_below, epoch);
+    return outcome(connection);
+}
+
+static bool is_up_to(const database *server, size_t partition, int64_t epoch)
+{
+    return partition < server->partition_count && epoch_of(server, partition) <= epoch;
 }
 
 db_status store_partition_catch_up(db *connection, const daemon_row *self, int64_t epoch,
                                    bool *done)
 {
-    (void)connection, (void)self, (void)epoch;
-    *done = false;
-    return DB_FAILED;
+    database *server = connection->server;
+    *done = runs(connection) && is_up_to(server, self->partition, epoch);
+    if (*done)
+        server->partitions[self->partition].epoch = epoch;
+    return outcome(connection);
 }
 
 db_status store_cluster_raise(db *connection, const epoch_raise *how, epoch_record *raised)
 {
     epoch_record *stored = &connection->server->record;
-    daemon_row *row = find_row(connection->server, how->self->id);
+    daemon_row *row = find_row(connection->server, how->self);
+    bool is_cluster = how->self->partitions > 0;
     raised->epoch = 0;
-    if (!runs(connection) || !row || stored->epoch != how->counter)
+    if (!runs(connection) || !row || stored->epoch != how->counter ||
+        (is_cluster && !is_up_to(connection->server, how->self->partition, how->stored_epoch)))
         return outcome(connection);
-    stored->epoch = MAX(stored->epoch, how->beyond.epoch) + 1;
+    stored->epoch = how->beyond.epoch + 1;
+    if (is_cluster)
+        connection->server->partitions[how->self->partition].epoch = stored->epoch;
     stored->longest_ttl_ms = MAX(stored->longest_ttl_ms, how->beyond.longest_ttl_ms);
     row->epoch = how->beyond.epoch + 1;
     snprintf(row->redis_run, sizeof row->redis_run, "%s", how->redis_run);
     connection->server->sim->report->counts[COUNT_EPOCHS]++;
-    if (!connection->lost && stored->epoch == row->epoch)
+    if (!connection->lost)
         *raised = *stored;
     return outcome(connection);
 }
@@ -106,7 +144,7 @@ db_status store_cluster_raise(db *connection, const epoch_raise *how, epoch_reco
 db_status store_cluster_write_daemon(db *connection, const daemon_row *row, bool is_new)
 {
     database *server = connection->server;
-    daemon_row *stored = find_row(server, row->id);
+    daemon_row *stored = find_row(server, row);
     if (stored && is_new)
         return DB_DUPLICATE;
     if (!runs(connection))

@@ -2,13 +2,18 @@
  * that runs on it is the real one, and other daemons' may fall between its read and its writes. */
 #pragma once
 
+#include "common/partition.h"
 #include "daemon/lock/check.h"
 #include "tests/sim/base/sim.h"
 
 typedef struct {
     sim *sim;
     epoch_record record;
-    daemon_row rows[256];
+    struct {
+        int64_t epoch, void_below;
+    } partitions[MOST_PARTITIONS];
+    size_t partition_count; /* of those rows */
+    daemon_row rows[768];
     size_t row_count;
     int64_t down_until_us;
     int64_t slow_until_us;

@@ -91,7 +91,8 @@ static size_t list_outer(const thread *self, baton_lock **locks, const claim **c
 
 static void ask(thread *self)
 {
-    static const char *const names[NAME_COUNT] = {"a", "b", "c"};
+    const roll *all = self->client->party.roll;
+    const char *const *names = all->spellings;
     sim *world = sim_of(self);
     const habits *how = self->habits;
     claim_kind kind = choose_kind(world, how);
@@ -105,6 +106,8 @@ static void ask(thread *self)
     if (held_names & 1U << first && !sim_chance(world, how->nests_on_own))
         first = (first + 1) % how->names;
     int64_t second = sim_chance(world, how->two_names) ? (first + 1) % how->names : first;
+    if (all->partition_of[second] != all->partition_of[first] && !sim_chance(world, 10))
+        second = first;
     options.also = &names[second];
     options.also_count = second != first;
     int64_t wait_ms = sim_chance(world, how->only_try)   ? 0
@@ -130,9 +133,8 @@ static void ask(thread *self)
 static void break_a_lock(thread *self)
 {
     int64_t name = sim_between(sim_of(self), 0, self->habits->names - 1);
-    char text[] = {(char)('a' + name), '\0'};
     Baton__BreakLock which = BATON__BREAK_LOCK__INIT;
-    which.name = bytes_of(text);
+    which.name = bytes_of(self->client->party.roll->spellings[name]);
     Baton__Request request = BATON__REQUEST__INIT;
     request.body_case = BATON__REQUEST__BODY_BREAK_LOCK;
     request.break_lock = &which;
@@ -142,7 +144,7 @@ static void break_a_lock(thread *self)
     buffer_commit(&call->body,
                   baton__request__pack(&request, (uint8_t *)buffer_reserve(&call->body, size)));
     call->detached = true;
-    TRACE(&self->client->process, "breaks '%s'", text);
+    TRACE(&self->client->process, "breaks '%c'", (char)('a' + name));
     roll_note_break(self->client->party.roll, (int)name);
     pause_a_while(self);
 }

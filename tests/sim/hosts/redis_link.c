@@ -68,6 +68,8 @@ static void on_reply(void *context, parcel *arrived)
         send_exchange(self, asked);
         return;
     }
+    if (value_error(asked->reply) && strncmp(asked->reply->text, "MOVED ", 6) == 0)
+        model_link_confirm(self);
     self->listener.reply(self->listener.owner, asked->call, asked->reply);
     value_free(asked->reply);
     buffer_free(&asked->arguments);
@@ -86,12 +88,13 @@ static void on_notice(void *context, parcel *arrived)
 static void connect_to_target(model_link *self)
 {
     const process *server = &self->target->process;
-    if (!process_is_running(server) ||
+    if (!process_is_running(server) || !self->target->slots[self->partition].is_owned ||
         MAX(server->cut_until_us, self->daemon->cut_until_us) > server->sim->now_us)
         return;
     redis_session *session = self->session = xcalloc(1, sizeof *session);
-    snprintf(session->channel, sizeof session->channel, "%s\001daemon:%s",
-             self->config->redis.key_prefix, self->daemon_id);
+    session->place = &self->layout->places[self->partition];
+    snprintf(session->channel, sizeof session->channel, "%s\001daemon:%s", session->place->prefix,
+             self->daemon_id);
     wire_init(&session->replies, server, self->daemon, on_reply, self);
     wire_init(&session->notices, server, self->daemon, on_notice, self);
     redis_server_accept(self->target, session, self->daemon);
@@ -110,11 +113,13 @@ void model_link_confirm(model_link *self)
 static void on_answer(void *context)
 {
     model_link *self = context;
-    const redis_primary *primary = self->primary;
+    size_t shard = self->layout->shard_of[self->partition];
+    const redis_shard *primary = &self->layout->shards[shard];
     if (MAX(self->astray_until_us, self->daemon->cut_until_us) > self->daemon->sim->now_us)
         return;
-    if (self->address != primary->address)
+    if (self->shard != shard || self->address != primary->address)
         model_link_close(self);
+    self->shard = shard;
     self->address = primary->address;
     self->term = primary->term;
     self->confirmed_ms = self->asked_ms;
@@ -126,8 +131,8 @@ static void on_answer(void *context)
 static bool follow_primary(model_link *self)
 {
     if (!self->session)
-        self->target = self->primary->at[self->address];
-    if (!self->primary->has_sentinels)
+        self->target = self->layout->shards[self->shard].at[self->address];
+    if (!self->layout->has_jury)
         return true;
     self->unconfirmed_periods++;
     model_link_confirm(self);
@@ -148,9 +153,10 @@ static void on_tick(void *context)
 
 void model_link_start(model_link *self)
 {
-    self->address = self->primary->address;
-    self->target = self->primary->server;
-    self->confirmed_ms = self->primary->has_sentinels ? INT32_MIN : NEVER_MS;
+    self->shard = self->layout->shard_of[self->partition];
+    self->address = self->layout->shards[self->shard].address;
+    self->target = self->layout->shards[self->shard].server;
+    self->confirmed_ms = self->layout->has_jury ? INT32_MIN : NEVER_MS;
     event_init(&self->answer, self->daemon, on_answer, self);
     event_init(&self->tick, self->daemon, on_tick, self);
     event_in(&self->tick, MS);

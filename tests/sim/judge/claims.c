@@ -56,6 +56,9 @@ claim *claim_open(party *who, uint64_t number, unsigned names, claim_kind kind, 
     for (int name = 0; name < NAME_COUNT; name++) {
         if (!(names & 1U << name))
             continue;
+        const judged_partition *partition = &all->partitions[all->partition_of[name]];
+        self->is_split |= self->partition && self->partition != partition;
+        self->partition = partition;
         used +=
             snprintf(self->title + used, sizeof self->title - (size_t)used, " '%c'", 'a' + name);
         for (size_t each = 0; each < COUNT_OF(kinds); each++)
@@ -85,6 +88,32 @@ bool kinds_conflict(claim_kind a, claim_kind b)
     return a != b || a == KIND_EXCLUSIVE;
 }
 
+weather claim_weather(const claim *self)
+{
+    weather latest = self->party->roll->weather;
+    int64_t own_us = MAX(self->partition->outage_until_us, self->party->outage_until_us);
+    if (own_us >= latest.outage_until_us)
+        return latest;
+    return (weather){latest.storm_until_us, own_us, .outage_us = NEVER};
+}
+
+void roll_note_outage(roll *self, unsigned partitions, weather outage)
+{
+    self->weather = outage;
+    for (size_t i = 0; i < self->partition_count; i++) {
+        if (partitions & 1U << i)
+            self->partitions[i].outage_until_us = outage.outage_until_us;
+    }
+}
+
+void roll_note_shaken(roll *self, unsigned partitions)
+{
+    for (size_t i = 0; i < self->partition_count; i++) {
+        if (partitions & 1U << i)
+            self->partitions[i].shaken_us = MAX(self->sim->now_us, 1);
+    }
+}
+
 void roll_note_break(roll *self, int name)
 {
     self->broken_until_us[name] = self->sim->now_us + 6 * SECOND;
@@ -107,7 +136,8 @@ void roll_prune(roll *self)
 
 void roll_list_deadlines(const roll *self, deadline_search *search)
 {
-    search_offer(search, self->opens_us);
+    for (size_t i = 0; i < self->partition_count; i++)
+        search_offer(search, self->partitions[i].opens_us);
     for (const claim *each = self->claims; each; each = each->next) {
         search_offer(search, each->valid_until_us);
         search_offer(search, each->waits_until_us);

@@ -4,7 +4,7 @@
 
 #include "tests/sim/base/sim.h"
 
-enum { NAME_COUNT = 3 }; /* the locks are "a", "b" and "c" */
+enum { NAME_COUNT = 3 }; /* the locks are "a", "b" and "c", each after a {tag} if they must be */
 enum { MOST_OUTER = 2 }; /* that a thread holds while it asks for another */
 
 typedef enum { KIND_EXCLUSIVE, KIND_SHARED, KIND_SEMAPHORE } claim_kind;
@@ -22,8 +22,23 @@ typedef struct {
 } weather;
 
 typedef struct {
+    int64_t outage_until_us; /* of the latest that hit it */
+    int64_t shaken_us; /* when a fault last gave it cause for a new epoch; 0 once that is over */
+
+    /* As its primary has them. */
+    int64_t seen_us;      /* the end of its latest script, which may be ahead of the present */
+    int64_t opens_us;     /* NEVER without an epoch */
+    int64_t epoch;        /* 0 without one */
+    int64_t latest_epoch; /* that any of its primaries has had */
+} judged_partition;
+
+typedef struct {
     sim *sim;
-    weather weather;
+    weather weather; /* with the latest outage of any partition */
+    judged_partition partitions[SIM_PARTITIONS];
+    size_t partition_count;
+    const char *spellings[NAME_COUNT];
+    size_t partition_of[NAME_COUNT];
     uint32_t permits;
     int64_t ghosts_until_us; /* a daemon in trouble may queue a claim that has long ended */
     int64_t unconfirmed_us;  /* for how long a replaced primary's grants still count */
@@ -33,9 +48,7 @@ typedef struct {
     uint64_t top_token[NAME_COUNT][3]; /* by claim_kind */
     int64_t broken_until_us[NAME_COUNT];
 
-    /* As the primary Redis has them. */
-    int64_t seen_us;  /* the end of its latest script, which may be ahead of the present */
-    int64_t opens_us; /* NEVER without an epoch */
+    /* As their primaries have them. */
     int64_t taken_until_us[NAME_COUNT];
     int64_t released_us[NAME_COUNT]; /* when a script last left it free */
 } roll;
@@ -47,6 +60,7 @@ typedef struct {
     char session_id[25];
     int64_t silent_since_us; /* frozen, cut off or dead */
     int64_t silent_until_us;
+    int64_t outage_until_us;                /* of a partition in which it had a claim meanwhile */
     int64_t moving_until_us;                /* between daemons */
     const int64_t *daemon_trouble_until_us; /* of the one that it reached last */
 } party;
@@ -58,6 +72,8 @@ struct claim {
     char id[48];    /* as in Redis */
     char title[48]; /* for the trace */
     unsigned names; /* a bit each */
+    const judged_partition *partition;
+    bool is_split; /* over several, so it is to be refused */
     claim_kind kind;
     claim_state state;
     int64_t asked_us;
@@ -105,6 +121,12 @@ char claims_share(const claim *a, const claim *b);
 /* Whether no number of permits lets them hold a name together. */
 bool kinds_conflict(claim_kind a, claim_kind b);
 
+/* Its own: an outage is none of its business unless that hit a partition which its client uses. */
+weather claim_weather(const claim *self);
+
+/* `partitions` has a bit for each. */
+void roll_note_outage(roll *self, unsigned partitions, weather outage);
+void roll_note_shaken(roll *self, unsigned partitions);
 void roll_note_break(roll *self, int name);
 /* Forgets the claims that no longer matter. */
 void roll_prune(roll *self);

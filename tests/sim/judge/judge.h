@@ -8,6 +8,8 @@
 
 /* After every step. */
 void judge_step(roll *all);
+/* A partition's epoch is about to change, to 0 if its marker is void. */
+void judge_epoch(roll *all, size_t partition, int64_t epoch);
 /* Redis has made it a holder. */
 void judge_turn(const claim *self);
 

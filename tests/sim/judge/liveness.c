@@ -28,7 +28,7 @@ static int64_t troubled_until_us(const party *who)
 
 static bool is_calm_since(const claim *self, int64_t since_us)
 {
-    return since_us >= self->party->roll->weather.outage_until_us &&
+    return since_us >= claim_weather(self).outage_until_us &&
            since_us >= troubled_until_us(self->party);
 }
 
@@ -44,18 +44,20 @@ static int64_t broken_until_us(const claim *self)
 
 void note_excuses(claim *self)
 {
-    const weather *now = &self->party->roll->weather;
+    if (now_of(self) < self->partition->outage_until_us)
+        self->party->outage_until_us = self->partition->outage_until_us;
+    const weather now = claim_weather(self);
     int64_t until_us = after(self->party->silent_until_us, BACK_IN_LINE_US);
     until_us = MAX(until_us, troubled_until_us(self->party));
     if (self->held_since_us != 0) /* an offer that is broken is given back, until a heartbeat */
         until_us = MAX(until_us, broken_until_us(self));
-    if (!now->outage_keeps_order || (!self->has_ticket && now->outage_cuts_links))
-        until_us = MAX(until_us, now->outage_until_us);
+    if (!now.outage_keeps_order || (!self->has_ticket && now.outage_cuts_links))
+        until_us = MAX(until_us, now.outage_until_us);
     if (now_of(self) >= until_us)
         return;
     self->excused_until_us = now_of(self) + TRIPS_US;
     /* With its ticket it gets its place back. Without, those who come meanwhile may stay ahead. */
-    if (self->placed_us != 0 && (!self->has_ticket || now_of(self) < now->storm_until_us))
+    if (self->placed_us != 0 && (!self->has_ticket || now_of(self) < now.storm_until_us))
         self->placed_us = self->excused_until_us;
 }
 
@@ -69,15 +71,15 @@ bool is_troubled(const claim *self)
 void check_loss_had_cause(const claim *self)
 {
     const party *who = self->party;
-    const weather *now = &who->roll->weather;
+    const weather now = claim_weather(self);
     int64_t ttl_us = self->ttl_ms * MS;
     int64_t since_us = now_of(self) - ttl_us - TRIPS_US;
     bool at_limit = self->max_hold_ms > 0 &&
                     now_of(self) - self->granted_us > self->max_hold_ms * MS * 9 / 10 - TRIPS_US;
-    bool outlasted = since_us < now->outage_until_us && now->outage_us > ttl_us / 2;
+    bool outlasted = since_us < now.outage_until_us && now.outage_us > ttl_us / 2;
     bool too_short_to_move = self->ttl_ms < 400 && !is_calm_since(self, since_us);
     if (!at_limit && !outlasted && !too_short_to_move &&
-        since_us >= MAX(who->silent_until_us, MAX(now->storm_until_us, broken_until_us(self))))
+        since_us >= MAX(who->silent_until_us, MAX(now.storm_until_us, broken_until_us(self))))
         VIOLATION(self, "P4: %s, with a TTL of %" PRId64 " ms, was lost without cause", self->title,
                   self->ttl_ms);
 }
@@ -123,7 +125,7 @@ static bool may_be_giving_up(const claim *self)
 
 static bool must_be_served(const claim *self)
 {
-    int64_t seen_us = MAX(now_of(self), self->party->roll->seen_us);
+    int64_t seen_us = MAX(now_of(self), self->partition->seen_us);
     return self->state == CLAIM_ASKING && self->placed_us != 0 &&
            now_of(self) >= self->excused_until_us && seen_us < self->waits_until_us &&
            !may_be_giving_up(self);
@@ -147,9 +149,8 @@ void check_overtakes_nobody(const claim *self)
 /* Whoever came now would overtake a waiter that is missing from a queue. */
 void check_keeps_place(const claim *self)
 {
-    const roll *all = self->party->roll;
-    if (must_be_served(self) && now_of(self) >= all->opens_us && self->held_since_us == 0 &&
-        self->queued_until_us + MS < now_of(self))
+    if (must_be_served(self) && now_of(self) >= self->partition->opens_us &&
+        self->held_since_us == 0 && self->queued_until_us + MS < now_of(self))
         VIOLATION(self, "P5: %s has lost its place in the queue", self->title);
 }
 
@@ -183,7 +184,7 @@ void check_served_promptly(claim *self)
         self->excused_until_us < self->held_since_us &&
         now_of(self) > self->held_since_us + TRIPS_US)
         VIOLATION(self, "P5: Redis has granted %s, and its client has not heard", self->title);
-    int64_t free_us = MAX(self->held_up_us, all->opens_us);
+    int64_t free_us = MAX(self->held_up_us, self->partition->opens_us);
     int64_t released_us = 0;
     for (int name = 0; name < NAME_COUNT; name++) {
         if (self->names & 1U << name) {

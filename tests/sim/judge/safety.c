@@ -27,10 +27,11 @@ static void check_beside_others(const claim *self, int name)
 static void check_backed_by_redis(const claim *self)
 {
     const roll *all = self->party->roll;
-    int64_t safe_until_us = MAX(self->held_until_us - all->unconfirmed_us, all->opens_us);
-    if (is_valid(self, MAX(safe_until_us, all->seen_us)))
+    int64_t safe_until_us =
+        MAX(self->held_until_us - all->unconfirmed_us, self->partition->opens_us);
+    if (is_valid(self, MAX(safe_until_us, self->partition->seen_us)))
         VIOLATION(self, "P1: %s is valid for %" PRId64 " us after Redis would grant it to another",
-                  self->title, self->valid_until_us - MAX(safe_until_us, all->seen_us));
+                  self->title, self->valid_until_us - MAX(safe_until_us, self->partition->seen_us));
 }
 
 void check_one_holder(const roll *all)

@@ -2,7 +2,9 @@
 
 #include <stdio.h>
 
-#define OWN SIM_KEY_PREFIX "\001"
+#include "tests/sim/judge/judge.h"
+
+#define OWN "\001"
 
 typedef struct {
     const redis_key *lock, *holders, *expiries, *queue;
@@ -11,6 +13,7 @@ typedef struct {
 
 typedef struct {
     const redis_server *server;
+    const char *prefix;
     int64_t now_ms; /* on its clock */
     const char *epoch;
     lock_keys locks[NAME_COUNT];
@@ -19,7 +22,7 @@ typedef struct {
 static const redis_key *find(const view *self, const char *start, bool with_epoch, const char *end)
 {
     char name[128];
-    char *at = stpcpy(name, start);
+    char *at = stpcpy(stpcpy(name, self->prefix), start);
     if (with_epoch)
         at = stpcpy(stpcpy(at, self->epoch), ":");
     stpcpy(at, end);
@@ -32,21 +35,32 @@ static const char *field(const redis_key *hash, const char *name)
     return found ? found->text : "";
 }
 
-static int64_t read_marker(view *self, uint64_t term)
+/* Void too is one that no script has yet had the chance to find so, and one that only the database
+ * knows to be overtaken. Whoever is served from either soon has a rival, or too low a token. */
+static void read_marker(view *self, roll *all, const redis_layout *layout, size_t number)
 {
+    judged_partition *partition = &all->partitions[number];
     const redis_key *marker = find(self, OWN, false, "marker");
-    bool is_current = strcmp(field(marker, "run"), self->server->process.name) == 0 &&
-                      strtoull(field(marker, "term"), NULL, 10) >= term;
-    self->epoch = is_current ? field(marker, "epoch") : "";
-    if (!*self->epoch)
-        return NEVER;
-    return process_when_us(&self->server->process, strtoll(field(marker, "opens"), NULL, 10));
+    int64_t epoch = strtoll(field(marker, "epoch"), NULL, 10);
+    bool is_current =
+        strcmp(field(marker, "run"), self->server->process.name) == 0 &&
+        (layout->is_cluster
+             ? !self->server->slots[number].is_tampered && epoch >= partition->latest_epoch
+             : strtoull(field(marker, "term"), NULL, 10) >= layout->shards[0].term);
+    epoch = is_current ? epoch : 0;
+    if (epoch != partition->epoch)
+        judge_epoch(all, number, epoch);
+    self->epoch = epoch ? field(marker, "epoch") : "";
+    partition->epoch = epoch;
+    partition->latest_epoch = MAX(partition->latest_epoch, epoch);
+    partition->opens_us =
+        epoch ? process_when_us(&self->server->process, strtoll(field(marker, "opens"), NULL, 10))
+              : NEVER;
 }
 
-static lock_keys read_lock(const view *self, int name)
+static lock_keys read_lock(const view *self, const char *text)
 {
-    char text[] = {(char)('a' + name), '\0'};
-    lock_keys keys = {.lock = find(self, SIM_KEY_PREFIX, false, text),
+    lock_keys keys = {.lock = find(self, "", false, text),
                       .queue = find(self, OWN "queue:", true, text)};
     const char *epoch = keys.lock ? keys.lock->text + strlen("baton1 ") : "";
     size_t size = strlen(self->epoch);
@@ -109,15 +123,19 @@ static bool read_claim(const view *self, claim *which, int64_t seen_us)
     return held_ms >= self->now_ms && !was_held;
 }
 
-void view_refresh(roll *all, const redis_primary *primary, void (*granted)(const claim *which))
+void view_refresh(roll *all, const redis_layout *layout, size_t partition)
 {
-    const redis_server *server = primary->server;
-    int64_t seen_us = all->seen_us = MAX(server->script_us, all->sim->now_us);
-    view self = {.server = server, .now_ms = process_now_ms(&server->process)};
-    all->opens_us = read_marker(&self, primary->term);
+    const redis_server *server = redis_primary_of(layout, partition);
+    int64_t seen_us = all->partitions[partition].seen_us = MAX(server->script_us, all->sim->now_us);
+    view self = {.server = server,
+                 .prefix = layout->places[partition].prefix,
+                 .now_ms = process_now_ms(&server->process)};
+    read_marker(&self, all, layout, partition);
     for (int name = 0; name < NAME_COUNT; name++) {
         const lock_keys *keys = &self.locks[name];
-        self.locks[name] = read_lock(&self, name);
+        if (all->partition_of[name] != partition)
+            continue;
+        self.locks[name] = read_lock(&self, all->spellings[name]);
         if (!keys->record && all->taken_until_us[name] > seen_us + MS)
             all->released_us[name] = seen_us;
         if (keys->record)
@@ -129,10 +147,10 @@ void view_refresh(roll *all, const redis_primary *primary, void (*granted)(const
     const claim *fresh[64];
     size_t count = 0;
     for (claim *each = all->claims; each; each = each->next) {
-        if (read_claim(&self, each, seen_us) && each->state == CLAIM_ASKING &&
-            count < COUNT_OF(fresh))
+        if (each->partition == &all->partitions[partition] && read_claim(&self, each, seen_us) &&
+            each->state == CLAIM_ASKING && count < COUNT_OF(fresh))
             fresh[count++] = each;
     }
     for (size_t i = 0; i < count; i++)
-        granted(fresh[i]);
+        judge_turn(fresh[i]);
 }

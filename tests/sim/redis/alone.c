@@ -1,5 +1,5 @@
 /* The model of Redis by itself, to be compared with a real one.
- *   sim_redis START_US <scripts
+ *   sim_redis START_US REPLICATION_ID <scripts
  * Scripts end with a NUL, and each gets one line in answer. As tests/preload/owned_clock.c arranges
  * for the real server, the clock stands still, and math.sinh(N) moves it on by N microseconds. */
 #include <lauxlib.h>
@@ -16,9 +16,10 @@ static int pass_time(lua_State *lua)
 
 int main(int argc, char **argv)
 {
-    if (argc != 2)
+    if (argc != 3)
         return 64;
     redis_model model = {.clock_us = strtoll(argv[1], NULL, 10)};
+    snprintf(model.history, sizeof model.history, "%s", argv[2]);
     interpreter scripts;
     interpreter_init(&scripts);
     lua_getglobal(scripts.lua, "math");
@@ -29,7 +30,8 @@ int main(int argc, char **argv)
     char *source = NULL;
     for (size_t room = 0; getdelim(&source, &room, '\0', stdin) > 0;) {
         int script = interpreter_load(&scripts, source);
-        script_value *result = interpreter_run(&scripts, script, &model, &(buffer){0});
+        script_value *result =
+            interpreter_run(&scripts, script, &model, (const char *[]){NULL}, &(buffer){0});
         buffer line = {0};
         value_describe(result, &line);
         puts(buffer_text(&line));

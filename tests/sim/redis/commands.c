@@ -46,6 +46,14 @@ static const char *give_text(const command *self, const char *text)
     return NULL;
 }
 
+static const char *give_status(const command *self, const char *text)
+{
+    lua_createtable(self->lua, 0, 1);
+    give_text(self, text);
+    lua_setfield(self->lua, -2, "ok");
+    return NULL;
+}
+
 static const char *give_score(const command *self, double score)
 {
     char text[32];
@@ -61,7 +69,11 @@ static void append(const command *self)
 
 static redis_key *find(const command *self, size_t word)
 {
-    return keyspace_find(&self->model->data, self->words[word], self->model->started_ms);
+    redis_model *model = self->model;
+    redis_key *key = keyspace_find(&model->data, self->words[word], model->started_ms);
+    if (!key)
+        keyspace_touch(&model->data, self->words[word], model->started_ms);
+    return key;
 }
 
 static redis_key *make(const command *self, key_type type)
@@ -159,10 +171,7 @@ static const char *run_set(const command *self)
     redis_key *key = keyspace_add(&self->model->data, self->words[1], KEY_STRING);
     key->text = xstrdup(self->words[2]);
     key->expires_ms = expires_ms;
-    lua_createtable(self->lua, 0, 1);
-    give_text(self, "OK");
-    lua_setfield(self->lua, -2, "ok");
-    return NULL;
+    return give_status(self, "OK");
 }
 
 /* ---- Hashes and sorted sets ---- */
@@ -313,6 +322,39 @@ static const char *run_zrangebyscore(const command *self)
                       count_below(self->key, self->words[3], true));
 }
 
+/* ---- What guard.lua asks ---- */
+
+/* Of each section, only the line that is read. */
+static const char *run_info(const command *self)
+{
+    char text[96] = "";
+    if (strcmp(self->words[1], "replication") == 0)
+        snprintf(text, sizeof text, "master_replid:%s\r\n", self->model->history);
+    else if (strcmp(self->words[1], "commandstats") != 0)
+        not_modelled(self, self->words[1]);
+    else if (self->model->migrations > 0)
+        snprintf(text, sizeof text, "cmdstat_migrate:calls=%" PRId64 ",usec=1\r\n",
+                 self->model->migrations);
+    return give_text(self, text);
+}
+
+static const char *run_cluster(const command *self)
+{
+    if (strcmp(self->words[1], "COUNTKEYSINSLOT") != 0)
+        not_modelled(self, self->words[1]);
+    unsigned slot = (unsigned)strtoul(self->words[2], NULL, 10);
+    return give_number(self, (int64_t)keyspace_count(&self->model->data, slot));
+}
+
+/* No script calls it. With a key that is missing, it lets a test move the count on both servers. */
+static const char *run_migrate(const command *self)
+{
+    if (find(self, 3))
+        not_modelled(self, self->words[3]);
+    self->model->migrations++;
+    return give_status(self, "NOKEY");
+}
+
 enum { ANY_TYPE = -1, NO_KEY = -2 };
 
 static const struct {
@@ -335,6 +377,10 @@ static const struct {
     {"PEXPIREAT", 3, ANY_TYPE, run_pexpire},
     {"PTTL", 2, ANY_TYPE, run_pttl},
     {"PUBLISH", 3, NO_KEY, run_publish},
+    {"SPUBLISH", 3, NO_KEY, run_publish},
+    {"INFO", 2, NO_KEY, run_info},
+    {"CLUSTER", 3, NO_KEY, run_cluster},
+    {"MIGRATE", 6, NO_KEY, run_migrate},
     {"ZADD", 4, KEY_SORTED, run_zadd},
     {"ZCARD", 2, KEY_SORTED, run_zcard},
     {"ZRANGE", 4, KEY_SORTED, run_zrange},

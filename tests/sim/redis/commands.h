@@ -12,6 +12,8 @@ typedef struct {
      */
     int64_t started_ms;
     int64_t clock_us;
+    char history[41];   /* its replication id */
+    int64_t migrations; /* calls of MIGRATE */
 
     /* Optional. The first may move the clock on; the second returns how many have heard. */
     void (*before_command)(void *owner);

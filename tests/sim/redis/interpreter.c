@@ -91,6 +91,16 @@ int interpreter_load(interpreter *self, const char *source)
     return luaL_ref(self->lua, LUA_REGISTRYINDEX);
 }
 
+static void set_keys(lua_State *lua, const char *const *keys)
+{
+    lua_newtable(lua);
+    for (int i = 0; keys[i]; i++) {
+        lua_pushstring(lua, keys[i]);
+        lua_rawseti(lua, -2, i + 1);
+    }
+    lua_setglobal(lua, "KEYS");
+}
+
 static void set_arguments(lua_State *lua, const buffer *encoded)
 {
     lua_createtable(lua, 16, 0);
@@ -144,10 +154,11 @@ static script_value pop_value(lua_State *lua)
 }
 
 script_value *interpreter_run(interpreter *self, int script, redis_model *model,
-                              const buffer *arguments)
+                              const char *const *keys, const buffer *arguments)
 {
     self->model = model;
     model->started_ms = model->clock_us / 1000;
+    set_keys(self->lua, keys);
     set_arguments(self->lua, arguments);
     lua_rawgeti(self->lua, LUA_REGISTRYINDEX, script);
     bool failed = lua_pcall(self->lua, 0, 1, 0) != 0;

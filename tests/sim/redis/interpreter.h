@@ -13,9 +13,10 @@ typedef struct {
 void interpreter_init(interpreter *self);
 /* Returns the script's number. Ends the program if it does not compile. */
 int interpreter_load(interpreter *self, const char *source);
-/* `arguments` are bulk strings in Redis's encoding. value_free frees the result. */
+/* `keys` ends with NULL, and `arguments` are bulk strings in Redis's encoding. value_free frees the
+ * result. */
 script_value *interpreter_run(interpreter *self, int script, redis_model *model,
-                              const buffer *arguments);
+                              const char *const *keys, const buffer *arguments);
 void value_free(script_value *self);
 /* On one line, for people and for comparing. */
 void value_describe(const script_value *self, buffer *out);

@@ -1,5 +1,7 @@
 #include "tests/sim/redis/keyspace.h"
 
+#include "common/partition.h"
+
 static redis_key *find_any(const keyspace *self, const char *name)
 {
     redis_key *found = NULL;
@@ -20,6 +22,7 @@ redis_key *keyspace_add(keyspace *self, const char *name, key_type type)
         keyspace_remove(self, key);
     key = xcalloc(1, sizeof *key);
     *key = (redis_key){.name = xstrdup(name), .type = type, .expires_ms = INT64_MAX};
+    key->slot = slot_of_key(name, strlen(name));
     HASH_ADD_KEYPTR(hh, self->keys, key->name, strlen(key->name), key);
     return key;
 }
@@ -45,19 +48,39 @@ void keyspace_expire(keyspace *self, int64_t now_ms)
     }
 }
 
+void keyspace_touch(keyspace *self, const char *name, int64_t now_ms)
+{
+    redis_key *found = find_any(self, name);
+    if (found && now_ms > found->expires_ms)
+        keyspace_remove(self, found);
+}
+
+redis_key *keyspace_add_copy(keyspace *self, const redis_key *key)
+{
+    redis_key *copy = keyspace_add(self, key->name, key->type);
+    copy->expires_ms = key->expires_ms;
+    copy->text = key->text ? xstrdup(key->text) : NULL;
+    for (size_t i = 0; i < key->count; i++) {
+        member *each = key_insert(copy, i, key->members[i].name);
+        each->text = key->members[i].text ? xstrdup(key->members[i].text) : NULL;
+        each->score = key->members[i].score;
+    }
+    return copy;
+}
+
 void keyspace_copy(keyspace *self, const keyspace *from)
 {
     keyspace_expire(self, INT64_MAX);
-    for (const redis_key *key = from->keys; key; key = key->hh.next) {
-        redis_key *copy = keyspace_add(self, key->name, key->type);
-        copy->expires_ms = key->expires_ms;
-        copy->text = key->text ? xstrdup(key->text) : NULL;
-        for (size_t i = 0; i < key->count; i++) {
-            member *each = key_insert(copy, i, key->members[i].name);
-            each->text = key->members[i].text ? xstrdup(key->members[i].text) : NULL;
-            each->score = key->members[i].score;
-        }
-    }
+    for (const redis_key *key = from->keys; key; key = key->hh.next)
+        keyspace_add_copy(self, key);
+}
+
+size_t keyspace_count(const keyspace *self, unsigned slot)
+{
+    size_t count = 0;
+    for (const redis_key *key = self->keys; key; key = key->hh.next)
+        count += key->slot == slot;
+    return count;
 }
 
 member *key_member(const redis_key *key, const char *name)

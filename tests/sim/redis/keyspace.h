@@ -16,6 +16,7 @@ typedef struct {
 
 typedef struct {
     char *name;
+    unsigned slot;
     key_type type;
     int64_t expires_ms; /* the last millisecond of its life, or INT64_MAX */
     char *text;
@@ -36,7 +37,13 @@ redis_key *keyspace_add(keyspace *self, const char *name, key_type type);
 void keyspace_remove(keyspace *self, redis_key *key);
 /* Removes the keys that have expired; with INT64_MAX, all. */
 void keyspace_expire(keyspace *self, int64_t now_ms);
+/* Removes that key if it has expired, as Redis does when a command looks it up. */
+void keyspace_touch(keyspace *self, const char *name, int64_t now_ms);
 void keyspace_copy(keyspace *self, const keyspace *from);
+/* In place of any key of that name. */
+redis_key *keyspace_add_copy(keyspace *self, const redis_key *key);
+/* With those that have expired and are still there. */
+size_t keyspace_count(const keyspace *self, unsigned slot);
 
 /* Accepts a NULL key. */
 member *key_member(const redis_key *key, const char *name);
