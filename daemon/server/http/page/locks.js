@@ -38,10 +38,11 @@ export const locks = {
   load: prefix => get('locks/overview', { prefix, limit: SHOWN_LOCKS }),
 
   summary(found) {
-    const held = `${found.partial ? 'over ' : ''}${number(found.held)} held`;
+    const held = `${found.partial ? 'at least ' : ''}${number(found.held)} held`;
     const words = found.waiters > 0
       ? `${held}, ${number(found.waiters)} waiting up\u00a0to\u00a0${duration(found.longest_wait_ms)}` : held;
-    return [found.waiters > 0 ? 'busy' : 'good', found.prefix ? `${words} under the prefix` : words];
+    const tone = found.partial ? 'warn' : found.waiters > 0 ? 'busy' : 'good';
+    return [tone, found.prefix ? `${words} under the prefix` : words];
   },
 
   draw(found) {
