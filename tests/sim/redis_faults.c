@@ -179,22 +179,35 @@ void fail_over_and_back(fault *self)
         redis_server_own(self->redis, 0);
 }
 
+/* Some daemons stay with the other, and some are slow to hear of its epoch from the database. */
 static void on_won_back(void *context)
 {
     const sequel *self = context;
     const fault *first = &self->first;
-    if (redis_server_owned(first->redis) == redis_partitions_on(&first->world->redis, first->shard))
-        reinstate(self);
+    if (redis_server_owned(first->redis) !=
+            redis_partitions_on(&first->world->redis, first->shard) ||
+        !reinstate(self))
+        return;
+    for (size_t i = 0; i < DAEMON_COUNT; i++) {
+        sim_daemon *daemon = first->world->daemons[i];
+        daemon_lane *lane = &daemon->lanes[first->partition];
+        int64_t until_us = first->dice->now_us + sim_between(first->dice, MS, 2 * SECOND);
+        if (lane->link.target == first->redis && sim_chance(first->dice, 70))
+            lane->worker.cut_until_us = MAX(lane->worker.cut_until_us, until_us);
+        else if (lane->link.target != first->redis && sim_chance(first->dice, 70))
+            lead_astray(daemon, until_us, false);
+    }
 }
 
 /* It never hears of the other, and gets a higher config-epoch: nothing in it shows the interval.
- * That often lasts for long enough that the other has granted locks. */
+ * That often ends as the other begins an epoch, or once the other has granted locks. */
 void win_slots_back(fault *self)
 {
-    if (sim_chance(self->dice, 60)) {
+    if (sim_chance(self->dice, 40))
+        self->span_us = sim_between(self->dice, 5 * MS, 300 * MS);
+    else if (sim_chance(self->dice, 40))
         self->span_us += self->world->longest_ttl_ms * MS * 11 / 10;
-        self->until_us = self->dice->now_us + self->span_us;
-    }
+    self->until_us = self->dice->now_us + self->span_us;
     self->victim = &self->redis->process;
     continue_at(self, self->until_us, on_won_back);
     replace_primary(self);

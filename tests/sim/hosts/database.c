@@ -205,6 +205,13 @@ static void on_step(void *context)
 {
     db_worker *self = context;
     int64_t now_ms = process_now_ms(self->step.owner);
+    if (self->cut_until_us > self->step.owner->sim->now_us &&
+        now_ms < self->comparison->deadline_ms) {
+        event_at(&self->step,
+                 MIN(self->cut_until_us,
+                     process_when_us(self->step.owner, self->comparison->deadline_ms)));
+        return;
+    }
     self->connection.lost |= now_ms >= self->comparison->deadline_ms;
     if (self->stage == WORKER_ENDS) {
         check_end(self->comparison, &self->connection, now_ms);

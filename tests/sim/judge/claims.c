@@ -64,6 +64,8 @@ claim *claim_open(party *who, uint64_t number, unsigned names, claim_kind kind, 
         for (size_t each = 0; each < COUNT_OF(kinds); each++)
             self->token_floor = MAX(self->token_floor, all->top_token[name][each]);
     }
+    if (self->asked_us > self->partition->latest_since_us + 2 * all->unconfirmed_us)
+        self->epoch_floor = self->partition->latest_epoch;
     self->title[used] = ')';
     DL_APPEND(all->claims, self);
     TRACE(who->process, "asks for %s, waiting %" PRId64 " ms", self->title, wait_ms);

@@ -30,6 +30,7 @@ typedef struct {
     int64_t opens_us;     /* NEVER without an epoch */
     int64_t epoch;        /* 0 without one */
     int64_t latest_epoch; /* that any of its primaries has had */
+    int64_t latest_since_us;
 } judged_partition;
 
 typedef struct {
@@ -79,6 +80,7 @@ struct claim {
     int64_t asked_us;
     int64_t waits_until_us;
     uint64_t token_floor; /* the highest that any client had for these names by then */
+    int64_t epoch_floor;  /* and one that had by then replaced all before it */
     int64_t max_hold_ms;
     bool has_ticket;
     const claim *outer[MOST_OUTER]; /* what its thread held when it asked */

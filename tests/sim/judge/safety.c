@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+enum { COUNTER_BITS = 43 }; /* of a token, below its epoch */
+
 static bool is_valid(const claim *self, int64_t at_us)
 {
     return self->valid_until_us > at_us;
@@ -75,4 +77,8 @@ void check_token_rises(const claim *self, uint64_t token)
     if (token <= floor)
         VIOLATION(self, "P3: %s got the token %" PRIx64 " after %" PRIx64, self->title, token,
                   floor);
+    /* As for P1, this needs no rival: one could have had a token of that epoch. */
+    if ((int64_t)(token >> COUNTER_BITS) < self->epoch_floor)
+        VIOLATION(self, "P3: %s got the token %" PRIx64 ", and had asked in epoch %" PRId64,
+                  self->title, token, self->epoch_floor);
 }

@@ -52,7 +52,10 @@ static void read_marker(view *self, roll *all, const redis_layout *layout, size_
         judge_epoch(all, number, epoch);
     self->epoch = epoch ? field(marker, "epoch") : "";
     partition->epoch = epoch;
-    partition->latest_epoch = MAX(partition->latest_epoch, epoch);
+    if (epoch > partition->latest_epoch) {
+        partition->latest_epoch = epoch;
+        partition->latest_since_us = partition->seen_us;
+    }
     partition->opens_us =
         epoch ? process_when_us(&self->server->process, strtoll(field(marker, "opens"), NULL, 10))
               : NEVER;
