@@ -5,11 +5,15 @@ import re
 import pytest
 
 import manual
+import test_doctor
+import test_status_page
 from apikit import ON, Api
 from harness import wait_until
 from harness.redis_cluster import ClusterNode, partition_tag
-from test_doctor import acl_words, doctor  # noqa: F401
-from test_status_page import browser, page  # noqa: F401
+from test_doctor import acl_words
+
+doctor = test_doctor.doctor
+browser, page = test_status_page.browser, test_status_page.page
 
 LOOSE = ("--cluster-require-full-coverage", "no")
 CLUSTER_WORDS = ["+spublish", "+ssubscribe", "+cluster|nodes", "+cluster|myid",
