@@ -7,7 +7,8 @@
 #include "daemon/doctor/redis_server.h"
 
 #define EACH(entry, all)                                                                           \
-    for (const census_entry *entry = (all)->entries; entry < (all)->entries + (all)->count; entry++)
+    for (const census_entry *(entry) = (all)->entries; (entry) < (all)->entries + (all)->count;    \
+         (entry)++)
 
 enum { ELECTION_MS = 1000, LEAST_NODE_TIMEOUT_MS = 500, FEWEST_PRIMARIES = 3 };
 

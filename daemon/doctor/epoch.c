@@ -53,7 +53,7 @@ static void refuse_number(visit *self, size_t recorded)
                                "have %zu, so a daemon with them serves no lock (P8)",
                                sql_product(&self->config->sql), recorded, self->partition_count),
                   "Set redis.cluster, with redis.partitions = %zu. To change the number, stop "
-                  "every daemon and run: DELETE FROM baton_partitions",
+                  "every daemon and empty the table baton_partitions.",
                   recorded);
 }
 

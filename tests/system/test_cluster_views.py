@@ -66,7 +66,7 @@ def test_the_doctor_shows_each_partition_and_what_is_set_wrongly(doctor, shards,
     report.find("warning", "cluster", "holders lose", "cluster-node-timeout 5000", "to 53s")
     report.find("warning", "cluster", "cluster-require-full-coverage yes")
     report.find("danger", "eviction", shards.nodes[2].address)
-    report.find("danger", "partitions", "records 3", "have 6", "DELETE FROM baton_partitions")
+    report.find("danger", "partitions", "records 3", "have 6", "baton_partitions")
     report.find("danger", "daemons", "'n1'", "redis.partitions = 3, not")
     cure = report.find("danger", "acl", f"{shards.nodes[0].address} ")["cure"]
     assert set(cure.split("&lock:* ")[1].split()) == set(CLUSTER_WORDS) - {"+cluster|nodes"}

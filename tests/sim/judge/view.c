@@ -83,7 +83,7 @@ static int64_t held_until_ms(const lock_keys *keys, const char *id)
     if (keys->record && strncmp(keys->record, id, size) == 0 && keys->record[size] == ' ')
         return keys->lock->expires_ms;
     const member *expiry = key_member(keys->expiries, id);
-    if (!expiry || !key_member(keys->holders, id))
+    if (!keys->holders || !keys->expiries || !expiry || !key_member(keys->holders, id))
         return 0;
     int64_t keys_ms = MIN(keys->holders->expires_ms, keys->expiries->expires_ms);
     return MIN(MIN(keys->lock->expires_ms, keys_ms), (int64_t)expiry->score);
