@@ -104,6 +104,7 @@ def test_status_and_the_api_tell_one_partitions_trouble_from_the_others(baton, s
     assert daemons[0][2:4] == ["not ready", "1 of 3 down"] and partitions[2][5] == "down"
 
 
+@pytest.mark.long
 def test_a_single_redis_shows_no_partition(baton, make_daemon):
     daemon = make_daemon(ON)
     assert "partitions" not in Api(daemon).get("status")
