@@ -5,6 +5,7 @@ import pytest
 from apikit import ON, Api
 from harness import holds_for, wait_until
 from lockkit import Holder, Wire, epochs_of, hold, now_ms, partitions_of, pids, queue, status_of
+from test_ledger_protocol import create_scratch
 from test_redis_cluster import check_a_deadlock
 
 PARTIAL = ("--cluster-require-full-coverage", "no")
@@ -198,3 +199,99 @@ def test_a_full_shard_still_renews_and_releases(shards, make_daemon, baton):
     assert baton("run", "-n", shards.name_in(0, "x"), "true").returncode == 69
     holds_for(2.5, lambda: holder.process.running)
     holder.release()
+
+
+@pytest.mark.long
+def test_a_stray_key_that_is_put_back_gives_no_second_holder(make_shards, make_daemon, baton):
+    """As redis-cli --cluster fix --cluster-replace does."""
+    shards = make_shards(primaries=2, partitions=2)
+    daemon = make_daemon({**ON, "lease": {"ttl": "6s"}}, store=shards)
+    (source, target), name, slot = shards.primaries, shards.name_in(0), shards.slot(0)
+    api, before = Api(daemon), epochs_of(daemon)
+    grant = api.acquire(name)
+    shards.begin_move(slot, source, target)
+    shards.move_keys(source, target, [shards.key(name)])
+    source.cluster("SETSLOT", slot, "STABLE")
+    wait_until(lambda: epochs_of(daemon) != before)
+    wait_until(lambda: partitions_of(daemon)[0].recovery_ms < 4000)
+    grant = api.renew(grant)
+    shards.move_keys(target, source, [shards.key(name)])
+    assert source.client.get(shards.key(name)).startswith(b"baton1 %d " % before[0])
+    hold(baton, name, servers=daemon)
+    assert now_ms() >= grant.valid_until_ms
+
+
+@pytest.mark.long
+def test_renewals_for_a_stalled_partition_do_not_hang(make_shards, make_daemon):
+    """They would take up the few that a client has out at a time."""
+    shards = make_shards(*PARTIAL)
+    api = Api(make_daemon({**ON, "redis": {"timeout": "60s"}}, store=shards))
+    stalled, well = api.acquire(shards.name_in(1)), api.acquire(shards.name_in(2))
+    shards.primaries[1].freeze()
+    for _ in range(10):  # in 5 s each, they would outlast the other lease
+        api.renew(stalled, expect=503)
+    api.renew(well)
+
+
+@pytest.mark.long
+def test_a_shard_that_comes_late_goes_to_no_other_cluster_and_holds_up_no_job(
+        make_shards, make_daemon, baton):
+    shards, other = make_shards(*PARTIAL), make_shards(primaries=1)
+    short = {"lease": {"ttl": "1s"}}
+    shards.primaries[2].kill()
+    right = make_daemon(short, store=shards, wait=False).wait_listening()
+    wait_until(lambda: all(epochs_of(right)[:2]))
+    wrong = make_daemon(short, store=other, wait=False).wait_unready("uses another Redis")
+    holds_for(3, lambda: not any(epochs_of(wrong)))
+    wire = Wire(right)
+    create_scratch(wire, "lab/a")
+    shards.primaries[2].start()
+
+    def is_ready():
+        job = {"key": b"%d" % now_ms(), "account": b"lab/a", "amount": b"1"}
+        reply = wire.call(ledger={"job": job}, timeout_ms=1500)
+        assert status_of(reply) not in ("unavailable", "timeout", "unknown"), reply
+        return right.ready
+
+    wait_until(is_ready)
+    assert not wrong.ready
+
+
+def join(node, cluster):
+    node.cluster("RESET", "SOFT")
+    node.cluster("MEET", cluster.nodes[0].host, cluster.nodes[0].port, cluster.nodes[0].bus_port)
+    wait_until(lambda: cluster.nodes[0].id in node.view)
+
+
+@pytest.mark.long
+def test_a_daemon_does_not_follow_a_node_into_another_cluster(make_shards, make_daemon, baton):
+    shards, other = make_shards(replicas=1, node_timeout_ms=60000), make_shards(primaries=1)
+    leaver, seeds = shards.replicas[0], [shards.nodes[0].address, shards.replicas[0].address]
+    baton.servers = daemon = make_daemon({"lease": {"ttl": "2s"}, "redis": {"cluster": seeds}},
+                                         store=shards)
+    before, rest = epochs_of(daemon), [node for node in shards.nodes if node is not leaver]
+    for node in rest:
+        node.cluster("FORGET", leaver.id)
+    join(leaver, other)
+    holds_for(2, lambda: daemon.ready)
+    for node in rest:
+        node.freeze()
+    daemon.wait_unready("no majority")
+    holds_for(2, lambda: not daemon.ready)
+    for node in rest:
+        node.thaw()
+    assert epochs_of(daemon.wait_ready()) == before
+    assert not other.nodes[0].client.keys()
+
+
+@pytest.mark.long
+def test_a_cluster_that_is_made_anew_at_the_same_address_is_taken(make_shards, make_daemon, baton):
+    shards = make_shards(primaries=1)
+    baton.servers = daemon = make_daemon({"lease": {"ttl": "1s"}}, store=shards)
+    before, node = epochs_of(daemon), shards.nodes[0]
+    node.kill()
+    (node.folder / "nodes.conf").unlink()
+    node.start()
+    node.cluster("ADDSLOTSRANGE", 0, 16383)
+    daemon.wait_unready("another cluster")
+    assert min(epochs_of(daemon.wait_ready())) > max(before)

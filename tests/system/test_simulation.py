@@ -154,7 +154,7 @@ def test_the_guard_of_a_cluster_voids_the_same_markers_on_both(scope):
         between = chance.choice([
             ["MIGRATE", node.host, node.port, "{other}missing", 0, 1], ["DEL", key],
             ["SET", "{other}" + chance.choice("abc"), 1], *[["TIME"]] * 3,
-            *[["HSET", "{p}marker", "guard", "another 1 0 0"]] * (chance.random() < 0.2)])
+            *[["HSET", "{p}marker", "guard", "another 1 0 0 -"]] * (chance.random() < 0.2)])
         scripts += [f"""local KEYS = {{ {lua("{p}marker", f"{{p}}never:{slot_of('p')}")} }}
             local function script()
               return {{ redis.call('HSET', KEYS[1], 'run', 'r') == 1 and 'void' or 'kept',

@@ -9,7 +9,7 @@ local prefix, run, term = ARGV[1], ARGV[2], tonumber(ARGV[3])
 local own = prefix .. '\1'
 local marker = own .. 'marker'
 
-local clock = call('TIME')
+local clock = KEYS[1] and guard_clock or call('TIME') -- on a cluster, as guard.lua has read it
 local now_us = clock[1] * 1000000 + clock[2]
 local now = math.floor(now_us / 1000)
 local now_text = format('%d', now)

@@ -7,11 +7,16 @@
 #include "common/clock.h"
 #include "common/hash_table.h"
 #include "common/memory.h"
+#include "daemon/observe/log.h"
+#include "daemon/store/redis/roster.h"
 #include "daemon/store/redis/votes.h"
 #include "daemon/store/timer.h"
 
-/* A node that the others have stopped listing is asked for this much longer. */
-enum { FORGET_MS = 10000 };
+enum {
+    FORGET_MS =
+        10000, /* a node that the others have stopped listing is asked for this much longer */
+    REPLACED_MS = 10000, /* after this silence, the cluster may have been made anew */
+};
 
 typedef struct cluster_watch cluster_watch;
 
@@ -26,6 +31,7 @@ typedef struct {
     int64_t asking_ms;
     cluster_vote vote; /* among the watch's once its view is not empty */
     int64_t listed_ms;
+    bool is_stranger; /* its latest view was of another cluster */
     failure fault;
     UT_hash_handle hh;
 } voter;
@@ -36,6 +42,8 @@ struct cluster_watch {
     voter *seeds;
     voter *nodes; /* by id */
     cluster_vote *votes;
+    cluster_roster roster; /* as a member of the latest majority lists them */
+    bool wants_roster;
     bool wants_seeds;
     int64_t listed_ms; /* when any node last listed the others */
     timer *timer;
@@ -116,14 +124,12 @@ static void meet(cluster_watch *self, const cluster_node *listed)
 
 static void meet_all(const voter *teller, const cluster_view *view)
 {
-    if (*teller->id && view->count == 1 && !view->primaries[0])
-        return; /* it has been reset */
     teller->watch->listed_ms = clock_now_ms();
     for (size_t i = 0; i < view->count; i++)
         meet(teller->watch, &view->nodes[i]);
 }
 
-static bool read_view(const voter *self, const redisReply *reply, cluster_view *out, failure *why)
+static bool read_view(voter *self, const redisReply *reply, cluster_view *out, failure *why)
 {
     size_t partitions = (size_t)self->watch->setup.config->partitions;
     if (reply->type == REDIS_REPLY_ERROR)
@@ -131,6 +137,10 @@ static bool read_view(const voter *self, const redisReply *reply, cluster_view *
     if (reply->type != REDIS_REPLY_STRING ||
         !cluster_view_read(out, reply->str, &self->how.to, partitions))
         return fail(why, "CLUSTER NODES gives no list of nodes");
+    if (self->is_routine)
+        self->is_stranger = !cluster_roster_owns(&self->watch->roster, out);
+    if (self->is_stranger)
+        return fail(why, "it has been reset, or is now part of another cluster");
     return !*self->id || strcmp(out->self->id, self->id) == 0 ||
            fail(why, "it is no longer the node %s, which the others expect there", self->id);
 }
@@ -171,9 +181,37 @@ static void forget(cluster_watch *self, voter *node)
     free(node);
 }
 
+static bool is_replaced(const cluster_watch *self)
+{
+    size_t strangers = 0;
+    for (size_t i = 0; i < self->setup.config->cluster.count; i++)
+        strangers += self->seeds[i].is_stranger;
+    return strangers > self->setup.config->cluster.count / 2 &&
+           clock_now_ms() - self->listed_ms > REPLACED_MS;
+}
+
+static void start_afresh(cluster_watch *self)
+{
+    voter *each = NULL;
+    voter *following = NULL;
+    HASH_ITER (hh, self->nodes, each, following)
+        forget(self, each);
+    for (size_t i = 0; i < self->setup.config->cluster.count; i++) {
+        hang_up(&self->seeds[i]);
+        self->seeds[i].is_stranger = false;
+    }
+    cluster_roster_clear(&self->roster);
+}
+
 static void ask_all(void *context)
 {
     cluster_watch *self = context;
+    if (is_replaced(self)) {
+        log_event(LEVEL_WARNING, "redis_down",
+                  "the Redis Cluster is gone, and redis.cluster leads to another; using that");
+        start_afresh(self);
+    }
+    self->wants_roster = true;
     voter *each = NULL;
     voter *following = NULL;
     HASH_ITER (hh, self->nodes, each, following) {
@@ -251,6 +289,9 @@ static bool verdict(jury *base, size_t partition, int64_t since_ms, jury_verdict
         self->wants_seeds = true;
         return explain(self, &tally, partition, why);
     }
+    if (self->wants_roster)
+        cluster_roster_set(&self->roster, tally.view);
+    self->wants_roster = false;
     const voter *known = NULL;
     HASH_FIND_STR(self->nodes, tally.leader->id, known);
     *out = (jury_verdict){.primary = known && known->how.to.port ? known->how.to : tally.leader->at,
@@ -269,12 +310,7 @@ static void set_tls(jury *base, SSL_CTX *tls)
 static void destroy(jury *base)
 {
     cluster_watch *self = CONTAINER_OF(base, cluster_watch, base);
-    voter *each = NULL;
-    voter *following = NULL;
-    HASH_ITER (hh, self->nodes, each, following)
-        forget(self, each);
-    for (size_t i = 0; i < self->setup.config->cluster.count; i++)
-        hang_up(&self->seeds[i]);
+    start_afresh(self);
     timer_free(self->timer);
     free(self->seeds);
     free(self);

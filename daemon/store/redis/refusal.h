@@ -1,4 +1,4 @@
-/* What the errors of a Redis Cluster mean for its operator. No I/O. */
+/* What Redis's refusals mean for its operator. No I/O. */
 #pragma once
 
 #include <string.h>
@@ -12,5 +12,7 @@ static inline const char *redis_refusal_hint(const char *error)
     if (strncmp(error, "CLUSTERDOWN ", 12) == 0)
         return " (this node is cut off, or a shard has no primary and "
                "cluster-require-full-coverage is on)";
+    if (strstr(error, "can't run this command") || strstr(error, "ACL failure"))
+        return " (`baton doctor` lists the commands that redis.user lacks)";
     return "";
 }

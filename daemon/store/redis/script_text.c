@@ -6,7 +6,7 @@ void redis_script_text(const embedded_file *files, const char *const *names, boo
                        buffer *out)
 {
     if (is_cluster)
-        buffer_puts(out, "local function script() ");
+        buffer_puts(out, "local function script(guard_clock) ");
     embedded_join(files, names, out);
     if (!is_cluster)
         return;

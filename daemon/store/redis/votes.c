@@ -20,7 +20,7 @@ bool cluster_vote_names(const cluster_vote *self, size_t partition, const char *
 /* `first` is the latest vote for its candidate. */
 static cluster_tally count_like(const cluster_vote *first, size_t partition, int64_t since_ms)
 {
-    cluster_tally tally = {.leader = first->view.primaries[partition]};
+    cluster_tally tally = {.leader = first->view.primaries[partition], .view = &first->view};
     const char *id = tally.leader->id;
     for (const cluster_vote *each = first; each && each->asked_ms >= since_ms; each = each->next) {
         if (cluster_vote_names(each, partition, id)) {

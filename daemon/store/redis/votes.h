@@ -12,6 +12,7 @@ typedef struct cluster_vote {
 typedef struct {
     enum { TALLY_NO_MAJORITY, TALLY_MAJORITY, TALLY_TWO_CLUSTERS } outcome;
     const cluster_node *leader; /* as the latest of its voters describes it; NULL without votes */
+    const cluster_view *view;   /* of that voter */
     size_t votes;
     size_t electorate; /* the most nodes that any of its voters knows, living or not */
     uint64_t term;

@@ -1,3 +1,4 @@
+#include "daemon/store/redis/roster.h"
 #include "daemon/store/redis/votes.h"
 
 #include <setjmp.h>
@@ -117,6 +118,22 @@ static void two_majorities_are_two_clusters(void **state)
     discard(&all);
 }
 
+static void a_node_that_has_left_is_not_of_the_cluster(void **state)
+{
+    (void)state;
+    ballot all = {0};
+    vote(&all, 0, 6, 1, 1, 10);
+    vote(&all, 3, 9, 4, 1, 10);
+    vote(&all, 4, 9, 4, 1, 10);
+    cluster_roster roster = {0};
+    assert_true(cluster_roster_owns(&roster, &all.items[2].view));
+    cluster_roster_set(&roster, &all.items[0].view);
+    assert_true(cluster_roster_owns(&roster, &all.items[1].view));
+    assert_false(cluster_roster_owns(&roster, &all.items[2].view));
+    cluster_roster_clear(&roster);
+    discard(&all);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -124,6 +141,7 @@ int main(void)
         cmocka_unit_test(a_view_has_the_addresses_and_the_slots_of_every_version),
         cmocka_unit_test(half_of_the_nodes_are_no_majority),
         cmocka_unit_test(two_majorities_are_two_clusters),
+        cmocka_unit_test(a_node_that_has_left_is_not_of_the_cluster),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -51,6 +51,11 @@ typedef struct {
     const redis_sight *redis;
 
     wakeup_queue wakeups;
+
+    /* What the keepers tell each other, with a bit for each partition whose Redis is in sight. */
+    uint64_t uncompared; /* it has yet to be compared with the database */
+    uint64_t opposed;    /* the stores disagree */
+    bool has_compared_any;
 } lock_edge;
 
 static inline const char *edge_unconfirmed_fault(const redis_settings *config)

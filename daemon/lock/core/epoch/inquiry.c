@@ -16,7 +16,7 @@ static const char *next_action(epoch_nonce *nonce, const standing *now, const in
         return "install";
     snprintf(nonce->text, sizeof nonce->text, "%016" PRIx64 "%016" PRIx64, nonce->seed,
              ++nonce->count);
-    return standing_may_raise(now) ? "claim" : "look";
+    return state->may_claim && standing_may_raise(now) ? "claim" : "look";
 }
 
 static const char *stance(const standing *now, bool serves)

@@ -13,7 +13,8 @@ typedef struct {
 typedef struct {
     const marker_view *served;
     uint64_t proven_term;
-    bool serves; /* and so vouches for the marker */
+    bool serves;    /* and so vouches for the marker */
+    bool may_claim; /* for all that the other partitions show */
     bool is_stopping;
 } inquiry_state;
 

@@ -6,6 +6,7 @@
 
 #include "common/duration.h"
 #include "common/memory.h"
+#include "daemon/lock/core/epoch/gate.h"
 #include "daemon/lock/core/epoch/inquiry.h"
 #include "daemon/lock/core/epoch/report.h"
 #include "daemon/lock/core/epoch/tenure.h"
@@ -14,8 +15,6 @@
 enum {
     LOOK_PERIOD_MS = 250, /* well inside STALL_MS of scripts/marker.lua */
     RETRY_MS = 20,
-    /* How long a daemon that has heard from one store waits for the other, before it goes on. */
-    STORE_PATIENCE_MS = 1000,
     /* After standing still for this long, it may have been taken for dead. */
     STOOD_STILL_MS = 4000,
     /* Less than the silence after which a daemon on another Redis goes on. */
@@ -32,7 +31,6 @@ struct epoch_keeper {
     void (*became_ready)(void *owner);
     void *owner;
     wakeup tick;
-    int64_t started_ms;
     int64_t ticked_ms;
     standing standing;
 
@@ -103,41 +101,21 @@ static void note_error(epoch_keeper *self, const char *what, const char *cause)
     set_unready(self, why.text);
 }
 
-static bool is_barred(const standing *self)
-{
-    return self->finding == EPOCH_OTHER_DATABASE || self->finding == EPOCH_OTHER_REDIS;
-}
-
-/* The ledger needs no Redis, so without one the database goes unquestioned. */
-static void set_gate(epoch_keeper *self)
-{
-    const standing *now = &self->standing;
-    bool awaited =
-        !now->has_compared &&
-        (now->self.redis_up || self->edge->now_ms - self->started_ms < STORE_PATIENCE_MS);
-    const lock_outputs *out = &self->edge->out;
-    if (now->finding == EPOCH_OTHER_DATABASE)
-        out->set_gate(out->driver, self->partition, DATABASE_BARRED, now->disagreement.text);
-    else if (awaited)
-        out->set_gate(out->driver, self->partition, DATABASE_HELD,
-                      now->has_failed
-                          ? now->fault.text
-                          : naming_database(self, "", " has yet to be compared with Redis").text);
-    else
-        out->set_gate(out->driver, self->partition, DATABASE_OPEN, "");
-}
-
 /* Says why no epoch can be served. False if nothing is in the way of a new one. */
 static bool explain_wait(epoch_keeper *self)
 {
     const standing *now = &self->standing;
     bool is_opposed = now->has_rival && *now->disagreement.text;
+    bool follows = gate_holds_back(&self->standing, self->edge->opposed);
     if (now->has_failed)
         note_error(self, naming_database(self, "a new epoch of locks needs ", "").text,
                    now->fault.text);
     else
-        set_unready(self, is_opposed ? now->disagreement.text : "a new epoch of locks is starting");
-    return now->has_failed || is_opposed;
+        set_unready(self, is_opposed ? now->disagreement.text
+                          : follows
+                              ? "no epoch begins while the stores disagree about another partition"
+                              : "a new epoch of locks is starting");
+    return now->has_failed || is_opposed || follows;
 }
 
 /* ---- A marker with an epoch ---- */
@@ -241,8 +219,8 @@ static void on_look(script_call *call, const script_value *reply)
     if (report.is_claimed)
         standing_raise(&self->standing);
     standing_attend(&self->standing, false);
-    set_gate(self);
-    if (is_barred(&self->standing))
+    gate_set(self->edge, &self->standing);
+    if (standing_is_barred(&self->standing))
         set_unready(self, self->standing.disagreement.text);
     else if (marker.installed)
         consider(self, &marker, MAX(marker.opens_ms - redis_now_ms, 0));
@@ -265,6 +243,8 @@ static void look(epoch_keeper *self)
     inquiry_state state = {.served = &self->served,
                            .proven_term = tenure_proven_term(&self->tenure),
                            .serves = self->ready && sight(self)->unconfirmed_ms == 0,
+                           .may_claim = !gate_holds_back(&self->standing, self->edge->uncompared |
+                                                                              self->edge->opposed),
                            .is_stopping = self->stopping};
     self->claiming = inquiry_write(&self->nonce, &self->standing, &state, &arguments);
     self->looking = true;
@@ -298,12 +278,12 @@ static void tick(void *context)
         look(self);
     if (!self->claiming) /* a claim must find the connection free for its raise */
         standing_attend(&self->standing, woke);
-    set_gate(self);
+    gate_set(self->edge, &self->standing);
 }
 
 static void follow_standing(epoch_keeper *self)
 {
-    if (is_barred(&self->standing))
+    if (standing_is_barred(&self->standing))
         set_unready(self, self->standing.disagreement.text);
     else if (self->standing.least_epoch > self->served.record.epoch && self->ready)
         set_unready(self, "a new epoch of locks is starting");
@@ -322,7 +302,6 @@ epoch_keeper *epoch_keeper_new(lock_edge *edge, size_t partition, uint64_t nonce
         .became_ready = became_ready,
         .owner = owner,
         .tick = {.ring = tick, .context = self},
-        .started_ms = edge->now_ms,
         .ticked_ms = edge->now_ms,
         .unready_since_ms = edge->now_ms,
         .awake_since_ms = edge->now_ms,
@@ -330,7 +309,7 @@ epoch_keeper *epoch_keeper_new(lock_edge *edge, size_t partition, uint64_t nonce
     };
     standing_init(&self->standing, edge, partition);
     edge_wake_in(self->edge, &self->tick, LOOK_PERIOD_MS);
-    set_gate(self);
+    gate_set(self->edge, &self->standing);
     return self;
 }
 

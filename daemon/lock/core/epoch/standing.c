@@ -197,6 +197,11 @@ void standing_attend(standing *self, bool at_once)
         start_check(self);
 }
 
+bool standing_is_barred(const standing *self)
+{
+    return self->finding == EPOCH_OTHER_DATABASE || self->finding == EPOCH_OTHER_REDIS;
+}
+
 bool standing_blames_database(const standing *self)
 {
     if (!self->self.redis_up || self->finding == EPOCH_OTHER_REDIS)

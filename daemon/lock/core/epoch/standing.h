@@ -5,6 +5,9 @@
 #include "daemon/lock/core/edge/edge.h"
 #include "daemon/lock/core/epoch/comparison.h"
 
+/* How long a daemon that has heard from one store waits for the other, before it goes on. */
+enum { STORE_PATIENCE_MS = 1000 };
+
 typedef struct {
     /* For the keeper to read. */
     marker_view marker;
@@ -50,6 +53,8 @@ void standing_attend(standing *self, bool at_once);
 void standing_compared(standing *self);
 /* The database has come up or gone down. */
 void standing_hurry(standing *self);
+/* Whether the two stores do not belong together. */
+bool standing_is_barred(const standing *self);
 /* Whether Redis is in sight and in order, while MySQL is not. */
 bool standing_blames_database(const standing *self);
 /* Whether a new epoch could be raised now. */

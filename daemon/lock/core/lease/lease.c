@@ -13,6 +13,8 @@
 
 enum { BETWEEN_TURNS_MS = 500 }; /* well inside PRESENCE_MS of scripts/layout.lua */
 
+enum { IN_THE_WAY_MS = 250 };
+
 #define TO(state) (1U << LEASE_##state)
 
 static const unsigned allowed_moves[] = {
@@ -302,6 +304,17 @@ void lease_give_up(lease *self, const char *message)
         lease_move(self, LEASE_LEAVING); /* the next turn finds its place */
     else
         lease_move(self, is_waiting(self) ? LEASE_ENDING : LEASE_OVER);
+}
+
+bool lease_give_up_if_in_the_way(lease *self)
+{
+    const epoch_keeper *epoch = self->partition->epoch;
+    if (self->table->partition_count == 1 || self->state != LEASE_RESUMING ||
+        !session_is_turn(self->session) || epoch_stalled_ms(epoch) < IN_THE_WAY_MS)
+        return false;
+    lease_give_up(self, epoch_unready_ms(epoch) > 0 ? epoch_fault(epoch)
+                                                    : "Redis did not answer in time");
+    return true;
 }
 
 void lease_end_deadlock(lease *self, const char *message)

@@ -18,6 +18,9 @@ void lease_set_timer(lease *self);
 void lease_refuse(lease *self, Baton__Status status, const char *message);
 /* Answers "unavailable", and takes back whatever may have reached Redis. */
 void lease_give_up(lease *self, const char *message);
+/* Gives up a turn's renewal if its partition is stalled, and there are others. Its caller has few
+ * renewals out at a time, and those for the others would wait behind it. */
+bool lease_give_up_if_in_the_way(lease *self);
 /* Ends a wait, and answers "deadlock" once it is out of the queue, or Redis is slow to say so. */
 void lease_end_deadlock(lease *self, const char *message);
 void lease_lose(lease *self, const char *reason);

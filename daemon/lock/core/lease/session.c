@@ -231,7 +231,8 @@ void session_resume(lock_session *session, lock_claim *claim, const Baton__Resum
     self->receipt = details->receipt;
     self->since_us -= 1000 * (int64_t)MIN(details->held_ms, (uint64_t)DURATION_MAX_MS);
     lease_await(self, session->client.answer, request, deadline_ms);
-    due_add(self);
+    if (!lease_give_up_if_in_the_way(self))
+        due_add(self);
 }
 
 void session_release(lock_session *session, lock_claim *claim, bool again, int64_t deadline_ms,

@@ -97,6 +97,8 @@ static void tick(void *table)
     DL_FOREACH_SAFE (self->busy_sessions, each, following) {
         bool silent =
             !each->is_local && !stood_still && now_ms - each->heard_ms > WAITER_SILENCE_MS;
+        if (each->holding && lease_give_up_if_in_the_way(each->holding))
+            continue;
         if (silent || fault)
             check_waiters(each, silent);
         if (each->is_local || now_ms - each->swept_ms > WAITER_SILENCE_MS)
