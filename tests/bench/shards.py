@@ -62,23 +62,27 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--seconds", type=float, default=3)
+    parser.add_argument("--only", default="", help="a word of the loads to measure")
     options = parser.parse_args()
     loads = {
-        "Pairs, pipelined": lambda side: side.pairs(options.seconds, names=3200, pipeline=32),
-        "Pairs, a lock each": lambda side: side.pairs(options.seconds, names=100),
+        "Pairs, 12,800 in flight":
+            lambda side: side.pairs(options.seconds, names=12800, pipeline=128),
+        "Pairs, 3,200 in flight":
+            lambda side: side.pairs(options.seconds, names=3200, pipeline=32),
+        "Pairs, 100 in flight": lambda side: side.pairs(options.seconds, names=100),
         "Renewals of 100,000 leases": Side.renewals,
     }
     with staged(daemons=3) as stage:
         sides = {"Single": Side(stage), "1 shard": Side(stage, 1), "3 shards": Side(stage, 3),
                  "3 with replicas": Side(stage, 3, replicas=1)}
-        results = {(load, side): [] for load in loads for side in sides}
+        results = {(load, side): [] for load in loads if options.only in load for side in sides}
         for number in range(options.rounds):
             progress(f"round {number + 1} of {options.rounds}")
             for load, side in list(results)[::-1 if number % 2 else 1]:
                 results[load, side].append(loads[load](sides[side]))
         print_heading(stage, "Load", "Redis", "A second", "In a script",
                       "µs of the busiest primary for each", "Of the single Redis's",
-                      "Votes, % of a core")
+                      "Of one shard's", "Votes, % of a core")
 
     def median(load, side, field):
         return statistics.median(each[field] for each in results[load, side])
@@ -86,7 +90,8 @@ def main():
     for (load, side), rounds in results.items():
         print_row(load, side, figure(median(load, side, "rate")),
                   figure(median(load, side, "batch")), spread([each["us"] for each in rounds]),
-                  figure(median(load, side, "us") / median(load, "Single", "us")),
+                  *(figure(median(load, side, "us") / median(load, peer, "us"))
+                    for peer in ("Single", "1 shard")),
                   figure(median(load, side, "votes")))
 
 

@@ -33,6 +33,27 @@ static void only_a_busy_daemon_with_unhurried_clients_pauses(void **state)
     }
 }
 
+static void a_partition_rests_for_at_most_half_a_hold_and_only_in_a_rush(void **state)
+{
+    (void)state;
+    static const struct {
+        int64_t gap_us, hold_us, quiet_us, rest_ms;
+    } cases[] = {
+        {100, 7000, 0, 3},     {100, 60000000, 0, PACING_LONGEST_REST_MS},
+        {20, 1000, 0, 0},      {1000, 50000, 0, 0},
+        {100, 50000, 9000, 0},
+    };
+    for (size_t i = 0; i < COUNT_OF(cases); i++) {
+        pacing self = {0};
+        int64_t now_us = 1000000000;
+        for (int release = 0; release < 500; release++) {
+            now_us += cases[i].gap_us;
+            pacing_note_release(&self, now_us - cases[i].hold_us, now_us);
+        }
+        assert_int_equal(pacing_rest_ms(&self, now_us + cases[i].quiet_us), cases[i].rest_ms);
+    }
+}
+
 static void a_first_release_makes_no_pause(void **state)
 {
     (void)state;
@@ -45,6 +66,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(only_a_busy_daemon_with_unhurried_clients_pauses),
+        cmocka_unit_test(a_partition_rests_for_at_most_half_a_hold_and_only_in_a_rush),
         cmocka_unit_test(a_first_release_makes_no_pause),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

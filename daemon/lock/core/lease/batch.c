@@ -149,6 +149,22 @@ static void fill(batch *self, fair_queue *from, size_t full_names)
     }
 }
 
+/* The driver asks what is due after every event. */
+static void end_rest(void *context)
+{
+    (void)context;
+}
+
+static void begin_rest(lock_partition *partition)
+{
+    const lease_table *table = partition->table;
+    int64_t rest_ms =
+        table->partition_count > 1 ? pacing_rest_ms(&table->pacing, table->edge->now_us) : 0;
+    partition->rest.ring = end_rest;
+    if (rest_ms > 0)
+        edge_wake_in(table->edge, &partition->rest, rest_ms);
+}
+
 static void send_batch(lock_partition *partition)
 {
     const lock_edge *edge = partition->table->edge;
@@ -167,6 +183,7 @@ static void send_batch(lock_partition *partition)
     redis_add_number(&arguments, self->count);
     for (size_t i = 0; i < self->count; i++)
         add_operation(&arguments, self->leases[i], self->sent_ms);
+    begin_rest(partition);
     partition->batches_in_flight++;
     partition->last_batch_ms = self->sent_ms;
     self->call =
@@ -182,7 +199,9 @@ static bool may_send(const lock_partition *partition)
 
 static bool is_due(const lock_partition *partition)
 {
-    return due_count(partition) > 0 && may_send(partition);
+    bool rests = wakeup_is_set(&partition->rest) && partition->line_count == 0 &&
+                 partition->renewals.count == 0 && due_count(partition) < BATCH_FULL_NAMES;
+    return due_count(partition) > 0 && !rests && may_send(partition);
 }
 
 bool batch_is_due(const lease_table *table)
@@ -200,7 +219,7 @@ int64_t batch_pause_us(const lease_table *table)
     bool may_pause = !table->lines && batch_is_due(table);
     for (size_t i = 0; may_pause && i < table->partition_count; i++) {
         const lock_partition *each = &table->partitions[i];
-        may_pause = due_count(each) < BATCH_LARGE_ENOUGH || !may_send(each);
+        may_pause = due_count(each) < BATCH_LARGE_ENOUGH || !is_due(each);
     }
     return may_pause ? pacing_pause_us(&table->pacing, table->edge->now_us) : 0;
 }

@@ -82,6 +82,7 @@ typedef struct {
     size_t inspections_in_flight;
     size_t batches_in_flight;
     int64_t last_batch_ms;
+    wakeup rest; /* while it is set, requests gather for a larger batch */
     wakeup linger;
     int64_t linger_until_ms; /* until then, leaving waiters keep their places; 0: they do not */
 } lock_partition;
