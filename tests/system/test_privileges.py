@@ -42,7 +42,8 @@ def test_the_manual_and_compose_have_the_same_privileges(pattern):
 
 
 def test_the_acl_allows_every_command_that_a_script_names():
-    source = "".join(path.read_text() for path in (ROOT / "daemon").rglob("*.lua"))
+    source = "".join(path.read_text() for path in (ROOT / "daemon").rglob("*.lua")
+                     if path.name != "guard.lua")  # test_redis_cluster.py runs that under its ACL
     used = {f"+{word.lower()}" for word in re.findall(r"call\(\s*'([A-Z]+)'", source)}
     assert used and used <= set(granted(ACL).split())
 

@@ -171,6 +171,7 @@ def test_the_wrong_kind_of_redis_or_two_clusters_are_named(shards, make_shards, 
         assert daemon.wait_unready(cause).terminate() == 0
 
 
+@pytest.mark.long
 @pytest.mark.both_stores
 def test_the_number_of_partitions_is_recorded(make_shards, redis, make_daemon, baton, mysql):
     shards = make_shards(primaries=1)

@@ -44,6 +44,7 @@ def test_a_killed_primary_is_followed_although_it_was_a_seed(make_shards, make_c
     comes_through(shards, daemons, baton, shards.primaries[0].kill)
 
 
+@pytest.mark.long
 def test_a_slot_that_moves_costs_nothing_to_those_on_either_node(make_shards, make_cluster, baton):
     shards = make_shards(primaries=2, partitions=4)
     daemons = make_cluster(2, ttl="3s", overrides={"redis": shards.settings})

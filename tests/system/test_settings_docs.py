@@ -69,6 +69,10 @@ def test_the_sample_is_valid_as_shipped_and_with_every_line_switched_on(scope):
         (scope.folder / secret).write_text("secret")
     text = re.sub(r"/etc/baton/|/run/credentials/batond.service/", "", switched_on("batond.conf"))
     text = text.replace("tls = false", "tls = true")
+    (scope.folder / "cluster.conf").write_text(
+        re.sub(r"    (sentinel\w*|master|socket) = ", "#", text))
+    scope.run(program("batond"), "--check", "--config", "cluster.conf", expect=0)
+    text = text.replace("    cluster = ", "#")
     for rival, code in (("    socket = ", 0), ("    hosts = ", 0), ("# neither", 78)):
         for group in ("mysql = {", "postgres = {"):
             (scope.folder / "all.conf").write_text(

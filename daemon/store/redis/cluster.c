@@ -173,9 +173,8 @@ static void on_nodes(void *context, const redisReply *reply)
     watch->setup.answered(watch->setup.owner);
 }
 
-static void forget(cluster_watch *self, voter *node)
+static void free_node(voter *node)
 {
-    HASH_DEL(self->nodes, node);
     hang_up(node);
     withdraw_vote(node);
     free(node);
@@ -192,10 +191,12 @@ static bool is_replaced(const cluster_watch *self)
 
 static void start_afresh(cluster_watch *self)
 {
-    voter *each = NULL;
-    voter *following = NULL;
-    HASH_ITER (hh, self->nodes, each, following)
-        forget(self, each);
+    voter *each = self->nodes;
+    HASH_CLEAR(hh, self->nodes);
+    for (voter *next = NULL; each; each = next) {
+        next = each->hh.next;
+        free_node(each);
+    }
     for (size_t i = 0; i < self->setup.config->cluster.count; i++) {
         hang_up(&self->seeds[i]);
         self->seeds[i].is_stranger = false;
@@ -215,10 +216,12 @@ static void ask_all(void *context)
     voter *each = NULL;
     voter *following = NULL;
     HASH_ITER (hh, self->nodes, each, following) {
-        if (self->listed_ms - each->listed_ms > FORGET_MS)
-            forget(self, each);
-        else
+        if (self->listed_ms - each->listed_ms > FORGET_MS) {
+            HASH_DEL(self->nodes, each);
+            free_node(each);
+        } else {
             ask(each, true);
+        }
     }
     for (size_t i = 0; self->wants_seeds && i < self->setup.config->cluster.count; i++)
         ask(&self->seeds[i], true);
