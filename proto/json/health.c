@@ -2,8 +2,7 @@
 
 #include "proto/bytes.h"
 
-/* Another daemon may have written it. Null if it is empty. */
-static void set_told(json_object *into, const char *key, const char *text)
+void json_set_told(json_object *into, const char *key, const char *text)
 {
     failure clean;
     name_printable(clean.text, sizeof clean.text, text, strlen(text));
@@ -18,10 +17,10 @@ void partitions_to_json(json_object *into, const Baton__Health *health)
         json_object *row = json_add_object(list);
         json_set_number(row, "number", partition->number);
         json_set_number(row, "slot", partition->slot);
-        set_told(row, "key_prefix", partition->key_prefix);
-        set_told(row, "server", partition->server);
+        json_set_told(row, "key_prefix", partition->key_prefix);
+        json_set_told(row, "server", partition->server);
         json_set_number(row, "epoch", (int64_t)partition->epoch);
         json_set_number(row, "recovery_ms", (int64_t)partition->recovery_ms);
-        set_told(row, "fault", partition->fault);
+        json_set_told(row, "fault", partition->fault);
     }
 }

@@ -7,3 +7,5 @@
 
 /* Adds the list `partitions`, but only for a daemon on a Redis Cluster. */
 void partitions_to_json(json_object *into, const Baton__Health *health);
+/* For a text that another daemon may have written. Null if it is empty. */
+void json_set_told(json_object *into, const char *key, const char *text);

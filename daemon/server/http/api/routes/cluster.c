@@ -4,26 +4,18 @@
 #include "proto/bytes.h"
 #include "proto/json/health.h"
 
-/* Another daemon wrote it. Null if it is empty. */
-static void set_told(json_object *into, const char *key, const char *text)
-{
-    failure clean;
-    name_printable(clean.text, sizeof clean.text, text, strlen(text));
-    json_set_text(into, key, *text ? clean.text : NULL);
-}
-
 static json_object *describe_card(const Baton__Member *daemon)
 {
     const Baton__Card *card = daemon->card;
     const Baton__Health *health = card->health;
     json_object *out = json_document();
     json_set_flag(out, "ready", health->ready);
-    set_told(out, "redis_server", card->redis_server);
-    set_told(out, "redis_fault", health->redis_fault);
-    set_told(out, "mysql_server", health->mysql_server);
-    set_told(out, "mysql_database", card->mysql_database);
-    set_told(out, "mysql_fault", health->mysql_fault);
-    set_told(out, "lock_fault", health->lock_fault);
+    json_set_told(out, "redis_server", card->redis_server);
+    json_set_told(out, "redis_fault", health->redis_fault);
+    json_set_told(out, "mysql_server", health->mysql_server);
+    json_set_told(out, "mysql_database", card->mysql_database);
+    json_set_told(out, "mysql_fault", health->mysql_fault);
+    json_set_told(out, "lock_fault", health->lock_fault);
     json_set_number(out, "epoch", (int64_t)health->epoch);
     json_set_number(out, "recovery_ms", (int64_t)health->recovery_ms);
     json_set_number(out, "lease_ttl_ms", (int64_t)card->lease_ttl_ms);
@@ -32,7 +24,7 @@ static json_object *describe_card(const Baton__Member *daemon)
     json_set_number(out, "leases", (int64_t)health->leases);
     json_set_number(out, "waiters", (int64_t)health->waiters);
     bool has_end = card->certificate_unix_s > 0 && card->certificate_unix_s < INT64_MAX / 1000;
-    set_told(out, "certificate", card->certificate);
+    json_set_told(out, "certificate", card->certificate);
     json_set_text(out, "certificate_ends",
                   has_end ? time_format(1000 * card->certificate_unix_s).text : NULL);
     partitions_to_json(out, health);
@@ -53,8 +45,8 @@ static void describe_member(json_object *out, const Baton__Member *daemon)
 {
     static const char *const presences[] = {"living", "silent", "stopped"};
     json_set_text(out, "id", daemon->id);
-    set_told(out, "node", daemon->node);
-    set_told(out, "version", daemon->version);
+    json_set_told(out, "node", daemon->node);
+    json_set_told(out, "version", daemon->version);
     json_set_text(out, "presence", presences[daemon->presence]);
     json_set_number(out, "silent_ms", (int64_t)daemon->silent_ms);
     json_set_value(out, "health", daemon->card ? describe_card(daemon) : NULL);
@@ -84,9 +76,9 @@ static void on_roll(exchange *self, const Baton__Reply *reply)
     json_set_text(document, "id", redis_links_daemon_id(exchange_services(self)->redis));
     json_set_text(document, "time", time_format(clock_wall_us() / 1000).text);
     json_set_value(document, "token", describe_pass(&self->caller.pass));
-    set_told(document, "redis_fault", reply->roll->redis_fault);
+    json_set_told(document, "redis_fault", reply->roll->redis_fault);
     json_set_text(document, "store", sql_group(&exchange_services(self)->config->sql));
-    set_told(document, "mysql_fault", reply->roll->mysql_fault);
+    json_set_told(document, "mysql_fault", reply->roll->mysql_fault);
     json_object *daemons = json_set_list(document, "daemons");
     for (size_t i = 0; i < reply->roll->n_members; i++)
         describe_member(json_add_object(daemons), reply->roll->members[i]);
