@@ -4,20 +4,22 @@
  *     bench_direct KIND BATOND_CONFIG CLIENTS NAMES SECONDS
  *
  * KIND is for-update, order or merged-order, which expect the accounts direct-0, direct-1 and so
- * on; or get-lock or set-nx. It prints the fields of `baton bench --json`, and exits 1 if an
- * operation fails or two clients hold one lock. */
+ * on; or get-lock or set-nx; or echo, which finds bench_echo at Redis's port. It prints the fields
+ * of `baton bench --json`, and exits 1 if an operation fails or two clients hold one lock. */
 #include <hiredis/hiredis.h>
 #include <inttypes.h>
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
 
 #include "client/coordinator/base/statistics.h"
 #include "client/coordinator/bench/histogram.h"
 #include "common/clock.h"
 #include "common/memory.h"
 #include "common/sql/db.h"
+#include "tests/bench/loopback.h"
 
 /* MySQL has autocommit off instead. Neither costs a round trip. */
 #define BEGIN SQL_ON_POSTGRES("BEGIN;")
@@ -29,6 +31,7 @@ typedef struct {
     long index;
     db *mysql;
     redisContext *redis;
+    int socket;
     char release_hash[41];
     unsigned short seed[3];
     int64_t operations;
@@ -183,12 +186,26 @@ static bool set_nx(client *self)
                                   name, owner));
 }
 
+static bool echo(client *self)
+{
+    char bytes[64] = "";
+    int64_t began_us = clock_now_us();
+    bool good = send(self->socket, bytes, sizeof bytes, MSG_NOSIGNAL) == sizeof bytes &&
+                recv(self->socket, bytes, sizeof bytes, MSG_WAITALL) == sizeof bytes;
+    histogram_add(&self->race->latencies, clock_now_us() - began_us);
+    return good;
+}
+
 static bool connect_client(client *self)
 {
     static const char release[] = "if redis.call('GET', KEYS[1]) == ARGV[1] then return "
                                   "redis.call('DEL', KEYS[1]) end return 0";
     const settings *config = &self->race->config;
     failure why;
+    if (self->race->operate == echo) {
+        self->socket = loopback_connect(config->redis.port);
+        return true;
+    }
     if (self->race->operate != set_nx) {
         self->mysql = db_connect(&config->sql, 70000, &why);
         return self->mysql &&
@@ -277,7 +294,8 @@ int main(int argc, char **argv)
     } kinds[] = {{"for-update", deduct},
                  {"order", order},
                  {"merged-order", merged_order},
-                 {"get-lock", get_lock}};
+                 {"get-lock", get_lock},
+                 {"echo", echo}};
     self.operate = set_nx;
     for (size_t i = 0; i < COUNT_OF(kinds); i++)
         self.operate = strcmp(argv[1], kinds[i].name) == 0 ? kinds[i].operate : self.operate;

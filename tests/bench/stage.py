@@ -19,19 +19,31 @@ SETTINGS = {"mysql": ("--innodb-flush-log-at-trx-commit=1", "--innodb-buffer-poo
 
 
 class Stage:
-    """One Redis, one database and some daemons, all on loopback TCP."""
+    """One Redis, one database and some daemons, all on loopback TCP.
 
-    def __init__(self, scope, daemons, store):
-        self.scope = scope
+    With `delay_us`, the daemons and the peers reach every store that much later, each way.
+    """
+
+    def __init__(self, scope, daemons, store, delay_us):
+        self.scope, self.delay_us = scope, delay_us
         self.redis = RedisServer(scope)
         self.mysql = Database(STORES[store].server(scope, *SETTINGS[store]))
+        self.stores = {name: {**group, "port": self.link_to(group["port"])} for name, group in
+                       (("redis", self.redis.settings), ("mysql", self.mysql.settings))}
         self.cluster = Cluster(self.new_daemon(f"n{i}") for i in range(daemons))
         self.baton = Baton(scope)
         self.baton.servers = self.cluster
 
-    def new_daemon(self, node):
-        return Daemon(self.scope, {"node": node, "redis": self.redis.settings,
-                                   "mysql": self.mysql.settings}).start()
+    def link_to(self, port):
+        """The port at which a store's clients reach it."""
+        if not self.delay_us:
+            return port
+        near = self.scope.port()
+        self.scope.spawn(program("bench_link"), self.delay_us, near, port).wait_for_output("ready")
+        return near
+
+    def new_daemon(self, node, **settings):
+        return Daemon(self.scope, {"node": node, "api": True, **self.stores, **settings}).start()
 
     def bench(self, kind, seconds, **options):
         """`baton bench`, which exits 1 unless its own check of the result passes."""
@@ -43,10 +55,10 @@ class Stage:
 
 
 @contextlib.contextmanager
-def staged(daemons, store="mysql"):
+def staged(daemons, store="mysql", delay_us=0):
     scope = Scope()
     try:
-        yield Stage(scope, daemons, store)
+        yield Stage(scope, daemons, store, delay_us)
     finally:
         scope.close()
 

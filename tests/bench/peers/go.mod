@@ -2,7 +2,10 @@ module baton/tests/bench/peers
 
 go 1.26.0
 
+replace baton.example/baton.git/client/go => ../../../client/go
+
 require (
+	baton.example/baton.git/client/go v0.0.0
 	github.com/go-redsync/redsync/v4 v4.18.1
 	github.com/redis/go-redis/v9 v9.24.0
 	github.com/redis/rueidis v1.0.80

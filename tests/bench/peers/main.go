@@ -1,7 +1,7 @@
-// Contends for one lock through etcd's mutex, redsync or rueidislock, each with its defaults and a
-// connection for every client, and prints the fields of `baton bench --json`.
+// Takes locks through baton's Go client, etcd's mutex, redsync or rueidislock, each with its defaults
+// and a connection for every client, and prints the fields of `baton bench --json`.
 //
-//	peers etcd|redsync|rueidislock ADDRESS CLIENTS SECONDS
+//	peers baton|etcd|redsync|rueidislock ADDRESS,... CLIENTS NAMES SECONDS
 package main
 
 import (
@@ -12,10 +12,12 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	baton "baton.example/baton.git/client/go"
 	"github.com/go-redsync/redsync/v4"
 	"github.com/go-redsync/redsync/v4/redis/goredis/v9"
 	"github.com/redis/go-redis/v9"
@@ -39,19 +41,27 @@ func check(err error) {
 	}
 }
 
-func etcdLocker(address string) locker {
+func batonLocker(address, name string) locker {
+	client := must(baton.NewClient(baton.WithURLs(address)))
+	return func() func() {
+		lease := must(client.Lock(context.Background(), name))
+		return func() { check(lease.Release(context.Background())) }
+	}
+}
+
+func etcdLocker(address, name string) locker {
 	client := must(etcd.New(etcd.Config{Endpoints: []string{address}}))
-	mutex := concurrency.NewMutex(must(concurrency.NewSession(client)), "/peer")
+	mutex := concurrency.NewMutex(must(concurrency.NewSession(client)), "/"+name)
 	return func() func() {
 		check(mutex.Lock(context.Background()))
 		return func() { check(mutex.Unlock(context.Background())) }
 	}
 }
 
-func redsyncLocker(address string) locker {
+func redsyncLocker(address, name string) locker {
 	client := redis.NewClient(&redis.Options{Addr: address})
 	check(client.Ping(context.Background()).Err())
-	mutex := redsync.New(goredis.NewPool(client)).NewMutex("peer:redsync")
+	mutex := redsync.New(goredis.NewPool(client)).NewMutex("redsync:" + name)
 	return func() func() {
 		// It gives up after 32 tries. The wait goes on, as it would for a caller that needs the lock.
 		for err := mutex.Lock(); err != nil; err = mutex.Lock() {
@@ -64,7 +74,7 @@ func redsyncLocker(address string) locker {
 	}
 }
 
-func rueidisLocker(address string) locker {
+func rueidisLocker(address, name string) locker {
 	// Its documentation gives these two options for a single Redis 7.
 	client := must(rueidislock.NewLocker(rueidislock.LockerOption{
 		ClientOption:   rueidis.ClientOption{InitAddress: []string{address}},
@@ -75,7 +85,7 @@ func rueidisLocker(address string) locker {
 		// Without a timeout, a run can hang with a waiter that is never woken.
 		for {
 			patience, giveUp := context.WithTimeout(context.Background(), 10*time.Second)
-			_, cancel, err := client.WithContext(patience, "peer")
+			_, cancel, err := client.WithContext(patience, name)
 			if err == nil {
 				return func() { cancel(); giveUp() }
 			}
@@ -89,13 +99,14 @@ func rueidisLocker(address string) locker {
 
 // Returns each client's waits, and the number of grants within the duration. The last waiters may
 // take long after it, which must not lower the rate.
-func contend(lockers []locker, duration time.Duration) ([][]time.Duration, int64) {
+func contend(lockers []locker, names int, duration time.Duration) ([][]time.Duration, int64) {
 	waits := make([][]time.Duration, len(lockers))
 	var inTime atomic.Int64
 	until := time.Now().Add(duration)
-	var holders atomic.Int32
+	holdersOf := make([]atomic.Int32, names)
 	var running sync.WaitGroup
 	for index, lock := range lockers {
+		holders := &holdersOf[index%names]
 		running.Go(func() {
 			for began := time.Now(); began.Before(until); began = time.Now() {
 				release := lock()
@@ -116,18 +127,22 @@ func contend(lockers []locker, duration time.Duration) ([][]time.Duration, int64
 }
 
 func main() {
-	kinds := map[string]func(string) locker{
-		"etcd": etcdLocker, "redsync": redsyncLocker, "rueidislock": rueidisLocker,
+	kinds := map[string]func(address, name string) locker{
+		"baton": batonLocker, "etcd": etcdLocker, "redsync": redsyncLocker,
+		"rueidislock": rueidisLocker,
 	}
-	if len(os.Args) != 5 || kinds[os.Args[1]] == nil {
-		log.Fatal("usage: peers etcd|redsync|rueidislock ADDRESS CLIENTS SECONDS")
+	if len(os.Args) != 6 || kinds[os.Args[1]] == nil {
+		log.Fatal("usage: peers baton|etcd|redsync|rueidislock ADDRESS,... CLIENTS NAMES SECONDS")
 	}
+	addresses := strings.Split(os.Args[2], ",")
 	lockers := make([]locker, must(strconv.Atoi(os.Args[3])))
+	names := must(strconv.Atoi(os.Args[4]))
 	for index := range lockers {
-		lockers[index] = kinds[os.Args[1]](os.Args[2])
+		name := "peer-" + strconv.Itoa(index%names)
+		lockers[index] = kinds[os.Args[1]](addresses[index%len(addresses)], name)
 	}
-	duration := must(time.ParseDuration(os.Args[4] + "s"))
-	waits, inTime := contend(lockers, duration)
+	duration := must(time.ParseDuration(os.Args[5] + "s"))
+	waits, inTime := contend(lockers, names, duration)
 
 	squares := 0.0
 	for _, own := range waits {
