@@ -30,6 +30,7 @@ type Lease struct {
 	obstacle   string // why the latest renewal did not extend it
 	loss       *Error
 	releasing  bool
+	upkeep     *time.Timer // starts its goroutines, which a brief lease never needs
 
 	released   chan struct{}
 	releaseErr error // set before released is closed
@@ -50,8 +51,14 @@ func (c *Client) newLease(ctx context.Context, name string, grant *reply, outer 
 	c.mu.Lock()
 	c.leases[l] = struct{}{}
 	c.mu.Unlock()
-	go l.watchDeadline()
-	go l.keepRenewed(fromMillis(grant.TTLMs), grant.validUntil())
+	ttl := fromMillis(grant.TTLMs)
+	due := l.validUntil - ttl + ttl/3
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.upkeep = time.AfterFunc(least(due-c.now(), longestNap), func() {
+		go l.watchDeadline()
+		l.keepRenewed(ttl, due)
+	})
 	return l
 }
 
@@ -158,8 +165,7 @@ func (l *Lease) watchDeadline() {
 	}
 }
 
-func (l *Lease) keepRenewed(ttl, validUntil time.Duration) {
-	due := validUntil - ttl + ttl/3
+func (l *Lease) keepRenewed(ttl, due time.Duration) {
 	for {
 		l.client.sleepUntil(l.ctx, due)
 		grant := l.renew(least(most(ttl/6, 100*time.Millisecond), 2*time.Second))
@@ -248,6 +254,7 @@ func (l *Lease) startRelease(tell bool) {
 	}
 	wait := least(most(l.remaining(), shortPatience), patience)
 	l.releasing = true
+	l.upkeep.Stop()
 	l.end()
 	go func(err *Error) {
 		if tell {

@@ -52,20 +52,21 @@ class Scripts:
         return ttls
 
 
-def random_operation(chance, claims):
+def random_operation(chance, claims, tokens=()):
     if not claims or (len(claims) < 8 and chance.random() < 0.5):
-        lease = f"{chance.getrandbits(48):x}{chance.choice('...-')}1"
+        lease = f"{chance.getrandbits(48):x}{chance.choice('..-')}1"
         names = "\n".join(sorted(chance.sample(NAMES, chance.choice([1, 1, 1, 1, 2]))))
         claims[lease] = (names, chance.choice("xxxxs2"))
         return ["a", lease, ("-" in lease) << 20, *claims[lease], TTL_MS,
                 chance.choice(["new"] * 4 + ["try"]), "info"]
     lease = chance.choice(list(claims))
     names, kind = claims[lease]
-    letter, generation = chance.choice("rrrkkap"), chance.randrange(2)
+    letter, generation = chance.choice("rrreekkaap"), chance.randrange(2)
     generation = (generation + 1) << 20 if "-" in lease else generation
-    if letter == "r":
+    if letter == "r" and ("-" not in lease or chance.random() < 0.7):  # a turn may arrive after it
         del claims[lease]
-    return {"r": ["r", lease, FINAL, names], "p": ["p", lease, generation, names],
+    return {"e": ["e", lease, FINAL, names, chance.choice([*tokens[-2:], "1 0"])],
+            "r": ["r", lease, FINAL, names], "p": ["p", lease, generation, names],
             "k": ["k", lease, generation, names, TTL_MS],
             "a": ["a", lease, generation, names, kind, TTL_MS, "new", "info"]}[letter]
 
@@ -85,15 +86,16 @@ def test_the_shortcuts_change_nothing_and_holders_never_conflict(redis, seed):
     assert re.findall(r'"(\w+)\.lua"', listed)[:len(PARTS)] == PARTS
     quick = Scripts(redis.client, "quick:", PARTS)
     general = Scripts(redis.client, "general:", [part for part in PARTS if part != "shortcuts"])
-    chance, claims, grants = random.Random(seed), {}, 0
+    chance, claims, grants, tokens = random.Random(seed), {}, 0, []
     for _ in range(400):
         daemon = chance.choice(["d1", "d2"])
-        batch = [random_operation(chance, claims) for _ in range(chance.randint(1, 3))]
+        batch = [random_operation(chance, claims, tokens) for _ in range(chance.randint(1, 3))]
         outcome = quick.run(daemon, batch)
         assert outcome == general.run(daemon, batch), batch
         contents = quick.contents()
         assert contents == general.contents(), batch
         assert quick.age() == general.age(), batch
+        tokens += [f"1 {result[2]}" for result in outcome[1] if result[0] in (GRANTED, HELD)]
         grants += len(outcome[0]) + [result[0] for result in outcome[1]].count(GRANTED)
         for name in NAMES:
             holders = holders_of(contents, name)

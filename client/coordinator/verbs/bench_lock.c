@@ -24,6 +24,7 @@ typedef struct {
 
 typedef struct {
     baton_call *call;
+    baton_lock *lock;
     int64_t name;
     int64_t started_us;
 } slot;
@@ -69,31 +70,39 @@ static void hold(referee *state, watched_lock *watched, uint64_t token)
     watched->holders--;
 }
 
-/* Turns the slot's acquire into its release. */
-static void pass_through(bench *self, bench_client *me, slot *oldest)
+static void finish_acquire(bench *self, bench_client *me, slot *oldest)
 {
     referee *state = self->state;
-    baton_lock *lock = NULL;
-    bool granted = bench_accept(self, baton_lock_finish(oldest->call, &lock));
+    if (oldest->call && bench_accept(self, baton_lock_finish(oldest->call, &oldest->lock))) {
+        bench_count(self, me, oldest->started_us);
+        hold(state, &state->locks[oldest->name], baton_lock_token(oldest->lock));
+    }
     oldest->call = NULL;
-    if (!granted)
-        return;
-    bench_count(self, me, oldest->started_us);
-    hold(state, &state->locks[oldest->name], baton_lock_token(lock));
-    if (!bench_accept(self, baton_lock_release_start(lock, &oldest->call)))
-        oldest->call = NULL;
 }
 
+static void start_release(bench *self, slot *held)
+{
+    if (held->lock && !bench_accept(self, baton_lock_release_start(held->lock, &held->call)))
+        held->call = NULL;
+    held->lock = NULL;
+}
+
+/* Every finish sends what has been started. So where no slot waits for another's name, all the
+ * acquires are finished first, and the releases leave in one write. */
 static void drive(bench *self, bench_client *me)
 {
     slot *slots = xcalloc((size_t)self->pipeline, sizeof *slots);
+    bool share_names = self->names < self->client_count * self->pipeline;
     for (int64_t round = 0; bench_continues(self); round++) {
         for (int64_t i = 0; i < self->pipeline; i++)
             start(self, me, &slots[i], name_for(self, me, i, round));
         for (int64_t i = 0; i < self->pipeline; i++) {
-            if (slots[i].call)
-                pass_through(self, me, &slots[i]);
+            finish_acquire(self, me, &slots[i]);
+            if (share_names)
+                start_release(self, &slots[i]);
         }
+        for (int64_t i = 0; !share_names && i < self->pipeline; i++)
+            start_release(self, &slots[i]);
         for (int64_t i = 0; i < self->pipeline; i++) {
             if (slots[i].call)
                 bench_accept(self, baton_lock_release_finish(slots[i].call));

@@ -33,6 +33,10 @@ local function next_counter()
   return format('%d', counter)
 end
 
+-- operations.lua describes turns.
+local cancelled_prefix = own .. 'cancelled:'
+local function is_in_turns(id) return find(id, '-', 1, true) end
+
 -- How long ago a daemon last ran a script, and its own clock when it sent it. Nil if it is gone.
 local function find_daemon(id)
   if id == me then return 0, stamp end

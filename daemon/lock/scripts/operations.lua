@@ -11,10 +11,6 @@
 local FOREIGN_POLL_MS = 50
 local PINNED = '4503599626321920'
 
-local function is_in_turns(id)
-  return find(id, '-', 1, true)
-end
-
 local function is_of_other_turn(record, generation)
   return record.generation ~= generation and generation ~= FINAL and is_in_turns(record.id) and
          math.floor(record.generation / 2 ^ 20) ~= math.floor(generation / 2 ^ 20)
@@ -76,7 +72,7 @@ end
 
 -- `place` is 'try', 'new', or the ticket that the waiter was given before.
 local function acquire(id, generation, names, kind, ttl, place, info)
-  if is_in_turns(id) and call('EXISTS', own .. 'cancelled:' .. id) == 1 then return CANCELLED end
+  if is_in_turns(id) and call('EXISTS', cancelled_prefix .. id) == 1 then return CANCELLED end
   -- Even a first try may arrive last, from a daemon that the client has left.
   local result, token_epoch, number = keep(id, generation, names, ttl, info, kind)
   if result ~= GONE then return result, token_epoch, number end
@@ -153,7 +149,7 @@ local function let_go(leave, id, generation, names, token)
   -- newcomer, and grows only for ids that it had.
   if generation == FINAL and not token and is_in_turns(id) and
      (w or result == DONE or not is_full) then
-    call('SET', own .. 'cancelled:' .. id, '', 'PX', KEEP_MS)
+    call('SET', cancelled_prefix .. id, '', 'PX', KEEP_MS)
     if w then tell(w.daemon, 'turn ' .. id) end
   end
   serve(names, cause)

@@ -14,10 +14,11 @@ while ARGV[at] and recovery_ms == 0 and not is_full do
 
   if letter == 'a' then
     local ttl, info = ARGV[at + 5], ARGV[at + 7]
-    if generation ~= '0' or ARGV[at + 4] ~= 'x' or ARGV[at + 6] ~= 'new' then break end
+    if ARGV[at + 4] ~= 'x' or ARGV[at + 6] ~= 'new' then break end
+    if is_in_turns(id) and call('EXISTS', cancelled_prefix .. id) == 1 then break end
     local is_first = call('EXISTS', queue, waiter_prefix .. id) == 0
-    if is_first and call('SET', key, tag .. id .. ' 0' .. record_middle .. next_counter() ..
-                                     record_end .. info, 'NX', 'PX', ttl) then
+    if is_first and call('SET', key, tag .. id .. ' ' .. generation .. record_middle ..
+                                     next_counter() .. record_end .. info, 'NX', 'PX', ttl) then
       result, first, second = GRANTED, epoch_number, counter
     else
       if is_first then counter = counter - 1 end
@@ -25,8 +26,8 @@ while ARGV[at] and recovery_ms == 0 and not is_full do
       if type(value) ~= 'string' or not find(value, '^' .. tag .. '%x') then break end
       if find(value, id .. ' ', id_at, true) == id_at then break end
       local place = format('%d', ticket + 1)
-      if not call('SET', waiter_prefix .. id, '0 ' .. me .. ' ' .. place .. ' x ' .. ttl .. ' ' ..
-                                              name .. '\r' .. info, 'NX', 'PX', KEEP_MS) then
+      if not call('SET', waiter_prefix .. id, generation .. ' ' .. me .. ' ' .. place .. ' x ' ..
+                         ttl .. ' ' .. name .. '\r' .. info, 'NX', 'PX', KEEP_MS) then
         break
       end
       ticket = ticket + 1
@@ -36,7 +37,7 @@ while ARGV[at] and recovery_ms == 0 and not is_full do
     end
     at = at + 8
 
-  elseif letter == 'r' or letter == 'k' then
+  elseif letter == 'r' or letter == 'e' or letter == 'k' then
     local value = redis.pcall('GET', key)
     if type(value) ~= 'string' or find(value, tag .. id .. ' ', 1, true) ~= 1 then break end
     if letter == 'k' then
@@ -46,7 +47,8 @@ while ARGV[at] and recovery_ms == 0 and not is_full do
       if call('PTTL', key) <= tonumber(ttl) then call('PEXPIRE', key, ttl) end
       result, first, second = HELD, tonumber(token_epoch), tonumber(number)
       at = at + 5
-    elseif generation ~= FINAL or find(id, '-', 1, true) then
+    elseif generation ~= FINAL or (letter == 'r' and is_in_turns(id)) or
+           (letter == 'e' and match(value, '^%S+ %d+ %S+ (%d+ %d+)', id_at) ~= ARGV[at + 4]) then
       break
     else
       local heir = call('ZRANGE', queue, '0', '0')[1]
@@ -67,7 +69,7 @@ while ARGV[at] and recovery_ms == 0 and not is_full do
       else
         call('DEL', key)
       end
-      at = at + 4
+      at = at + (letter == 'e' and 5 or 4)
     end
   else
     break

@@ -58,8 +58,9 @@ class Hold:
         self.given_up = False
         self._listeners: list[Callable[[], None]] | None = []
 
-        self._timer = self._runtime.loop.call_at(self._deadline, self._look_at_clock)
-        self._renewals = self._runtime.spawn(self._renew())
+        self._renewals: asyncio.Task[None] | None = None  # a brief lease never needs them
+        self._timer = self._runtime.loop.call_at(self._deadline - self._ttl * 2 / 3,
+                                                 self._start_renewals)
         holds.add(self)
 
     def loss(self) -> str | None:
@@ -134,7 +135,8 @@ class Hold:
 
     def _stop(self) -> None:
         self._timer.cancel()
-        self._renewals.cancel()
+        if self._renewals:
+            self._renewals.cancel()
 
     def _notify(self) -> None:
         with self._lock:
@@ -145,6 +147,10 @@ class Hold:
             except RuntimeError as error:  # no thread to be had, or its event loop has closed
                 log.warning("cannot give notice about the lease on %r: %s", self.name, error)
 
+    def _start_renewals(self) -> None:
+        self._renewals = self._runtime.spawn(self._renew())
+        self._look_at_clock()
+
     def _look_at_clock(self) -> None:
         if now() < self._deadline:
             self._timer = self._runtime.loop.call_at(self._deadline, self._look_at_clock)
@@ -154,7 +160,7 @@ class Hold:
     async def _renew(self) -> None:
         each_try = min(max(self._ttl / 6, 0.1), 2.0)
         tries = Tries(self._transport, longest_pause=min(each_try, 1.0), quiet=True)
-        due = self._deadline - self._ttl * 2 / 3
+        due = now()
         while True:
             await asyncio.sleep(due - now())
             async with self._transport.renewing(each_try):

@@ -21,9 +21,10 @@ class Connection:
     def close(self) -> None:
         self._writer.abort()
 
-    async def exchange(self, request: bytes) -> tuple[int, bytes]:
+    async def exchange(self, request: bytes, deadline: float) -> tuple[int, bytes]:
         """The code and body of the answer. Raises OSError, with no text of the peer's in it."""
         self._writer.write(request)
+        timer = asyncio.get_running_loop().call_at(deadline, self._time_out)
         try:
             code = 100
             while code < 200:
@@ -33,6 +34,13 @@ class Connection:
             raise ConnectionError("the connection was closed before the answer") from None
         except (ValueError, asyncio.LimitOverrunError):
             raise ConnectionError("the answer is not HTTP, or is too large") from None
+        finally:
+            timer.cancel()
+
+    def _time_out(self) -> None:
+        self._keep_alive = False
+        self._reader.set_exception(TimeoutError("no answer in time"))
+        self.close()  # wakes a read that begins between two pieces of the answer
 
     async def _read_head(self) -> tuple[int, dict[bytes, bytes]]:
         first, *lines = (await self._reader.readuntil(b"\r\n\r\n")).lower().splitlines()

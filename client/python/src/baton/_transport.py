@@ -156,7 +156,7 @@ class Tries:
     async def _exchange(self, connection: Connection, request: bytes, deadline: float) -> Reply:
         sent_at = now()
         try:
-            code, body = await self._runtime.within(deadline, connection.exchange(request))
+            code, body = await connection.exchange(request, deadline)
             return Reply(code, body, sent_at)
         except (OSError, asyncio.CancelledError):
             self.doubt = True
