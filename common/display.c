@@ -25,6 +25,11 @@ void display_append(buffer *out, const char *text)
 
 void display_append_line(buffer *out, const char *text)
 {
+    size_t plain = 0;
+    while (text[plain] >= ' ' && text[plain] <= '~')
+        plain++;
+    buffer_append(out, text, plain);
+    text += plain;
     size_t size = strlen(text);
     char *printable = xcalloc(size + 1, 1);
     display_append(out, name_printable(printable, size + 1, text, size));

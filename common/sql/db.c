@@ -5,6 +5,15 @@
 
 #include "common/sql/handle.h"
 
+db_status db_end_call(db *self, db_status status)
+{
+    self->last = status;
+    /* A demoted primary keeps its connections open, and the address may now lead elsewhere. */
+    if (status == DB_LOST || (status != DB_OK && db_error_is_read_only(self)))
+        db_break(self);
+    return status;
+}
+
 db_status db_query(db *self, const char *sql, db_row_callback *on_row, void *context)
 {
     self->affected = 0;
@@ -12,12 +21,10 @@ db_status db_query(db *self, const char *sql, db_row_callback *on_row, void *con
         return DB_LOST;
     buffer own = {0};
     sql_choose(&own, self->kind, sql);
-    self->last = self->driver->send(self, buffer_text(&own), &(row_reader){on_row, context, 0});
+    db_status status =
+        self->driver->send(self, buffer_text(&own), &(row_reader){on_row, context, 0});
     buffer_free(&own);
-    /* A demoted primary keeps its connections open, and the address may now lead elsewhere. */
-    if (self->last == DB_LOST || (self->last != DB_OK && db_error_is_read_only(self)))
-        db_break(self);
-    return self->last;
+    return db_end_call(self, status);
 }
 
 PRINTF_LIKE(4, 0)

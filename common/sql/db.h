@@ -41,6 +41,19 @@ db_status db_run(db *self, const char *format, ...) PRINTF_LIKE(2, 3) MUST_CHECK
 /* The first cell of the last row. `out` is left as it is if there is no row, or a NULL. */
 db_status db_number(db *self, int64_t *out, const char *format, ...) PRINTF_LIKE(3, 4) MUST_CHECK;
 
+typedef struct {
+    const char *text; /* NULL for a number */
+    int64_t number;
+} db_value;
+
+/* Has the server parse one statement with a '?' for each value, unless it is the one that it has
+ * kept. False, with nothing changed, where it cannot: on PostgreSQL, in a cluster, or at the
+ * server's limit. */
+bool db_keep_statement(db *self, const char *sql) MUST_CHECK;
+db_status db_run_kept(db *self, const db_value *values, size_t count) MUST_CHECK;
+/* A long one takes megabytes of the server's memory. */
+void db_forget_statement(db *self);
+
 /* Rows matched by all the statements of the last call together. */
 uint64_t db_affected(const db *self);
 /* MySQL's KILL found none. */

@@ -50,6 +50,8 @@ struct db {
     const cluster_kind *cluster; /* as db_read_role found; NULL for a server on its own */
     bool is_pooled;
     buffer locals; /* behind a pooler: the statements that open each transaction */
+    void *kept;    /* MySQL's prepared statement, or NULL */
+    buffer kept_sql;
 
     bool broken;
     unsigned troubles;
@@ -59,3 +61,6 @@ struct db {
     error_meaning meaning;
     failure error;
 };
+
+/* Notes how a call has ended, and breaks the connection if that leaves it of no use. */
+db_status db_end_call(db *self, db_status status);

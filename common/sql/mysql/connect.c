@@ -228,5 +228,6 @@ bool my_prepare(db *self, const sql_settings *config, db_creator *create, failur
 
 void my_close(db *self)
 {
+    db_forget_statement(self);
     mysql_close(self->library);
 }

@@ -14,3 +14,5 @@ bool my_roll_back(db *self);
 void my_close(db *self);
 
 db_status my_classify(unsigned error_number);
+/* Sets `meaning`, `error` and `troubles`. */
+db_status my_note_error(db *self, unsigned number, const char *said);

@@ -79,11 +79,9 @@ static bool is_aborted_commit(const db *self, unsigned number, const char *said)
            strstr(said, " 149 "); /* a deadlock */
 }
 
-static db_status note_error(db *self)
+db_status my_note_error(db *self, unsigned number, const char *said)
 {
     enum { WRONG_VALUE_FOR_VARIABLE = 1231, WRONG_VALUE_FOR_COLUMN = 1366 };
-    const char *said = mysql_error(self->library);
-    unsigned number = mysql_errno(self->library);
     db_status status = is_aborted_commit(self, number, said) ? DB_DEADLOCK : my_classify(number);
     self->meaning = meaning_of(number);
     fail(&self->error, "%s: %s (error %u)",
@@ -95,6 +93,11 @@ static db_status note_error(db *self)
     }
     self->troubles |= trouble_of(number, said);
     return status;
+}
+
+static db_status note_error(db *self)
+{
+    return my_note_error(self, mysql_errno(self->library), mysql_error(self->library));
 }
 
 static bool read_rows(db *self, unsigned index, db_row_callback *on_row, void *context)

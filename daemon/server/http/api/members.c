@@ -246,14 +246,15 @@ static bool read_choice(json_object *value, const char *const *choices, int *out
 {
     ProtobufCBinaryData word;
     bool is_word = read_text(value, MEMBER_NAME, &word, why);
-    fail(why, "must be one of");
-    for (int i = 0; choices[i]; i++) {
-        if (is_word && strcmp(json_object_get_string(value), choices[i]) == 0) {
+    for (int i = 0; is_word && choices[i]; i++) {
+        if (strcmp(json_object_get_string(value), choices[i]) == 0) {
             *out = i;
             return true;
         }
-        fail(why, "%s%s \"%s\"", why->text, i > 0 ? "," : "", choices[i]);
     }
+    fail(why, "must be one of");
+    for (int i = 0; choices[i]; i++)
+        fail(why, "%s%s \"%s\"", why->text, i > 0 ? "," : "", choices[i]);
     return false;
 }
 
@@ -294,12 +295,13 @@ static bool read_one(json_object *value, bool is_query, const member *row, failu
 
 static bool check_known(const char *key, const member *table, failure *why)
 {
-    fail(why, "the member '%s' is unknown; this request takes%s", key, table->name ? "" : " none");
     for (const member *row = table; row->name; row++) {
         if (strcmp(row->name, key) == 0)
             return true;
-        fail(why, "%s%s %s", why->text, row > table ? "," : "", row->name);
     }
+    fail(why, "the member '%s' is unknown; this request takes%s", key, table->name ? "" : " none");
+    for (const member *row = table; row->name; row++)
+        fail(why, "%s%s %s", why->text, row > table ? "," : "", row->name);
     return false;
 }
 

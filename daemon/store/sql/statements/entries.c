@@ -2,6 +2,7 @@
  * be. And printf would take most of the time that a large batch spends in the daemon. */
 #include "daemon/store/sql/statements/entries.h"
 
+#include <assert.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -9,7 +10,7 @@
 #include "common/memory.h"
 #include "daemon/store/sql/statements/clauses.h"
 
-enum { FEWEST_FOR_ARRAYS = 6 };
+enum { FEWEST_FOR_ARRAYS = 6, BLOCK_ROWS = 2000 /* a whole piece of a file */ };
 
 enum {
     KEY,
@@ -28,11 +29,7 @@ enum {
     COLUMNS
 };
 
-typedef struct {
-    const char *text; /* NULL for a number */
-    int64_t number;
-} cell;
-
+typedef db_value cell;
 typedef cell row[COLUMNS];
 
 static const struct {
@@ -166,14 +163,15 @@ static void append_columns(buffer *sql, const table *self)
     }
 }
 
-void append_insert_of_entries(buffer *sql, sql_kind kind, const entry *entries)
+/* Of at most `most` entries. Appends the statement as far as its rows. */
+static table begin_insert(buffer *sql, const entry *entries, size_t most)
 {
     table self = {0};
-    for (const entry *each = entries; each; each = each->next)
+    for (const entry *each = entries; each && self.count < most; each = each->next)
         self.count++;
-    row *next = self.rows = xcalloc(self.count, sizeof(row));
-    for (const entry *each = entries; each; each = each->next)
-        fill_row(*next++, each);
+    self.rows = xcalloc(self.count, sizeof(row));
+    for (size_t i = 0; i < self.count; i++, entries = entries->next)
+        fill_row(self.rows[i], entries);
 
     for (size_t column = 0; column < COLUMNS; column++) {
         self.is_sent[column] =
@@ -184,10 +182,56 @@ void append_insert_of_entries(buffer *sql, sql_kind kind, const entry *entries)
         }
     }
     buffer_puts(sql, ") ");
+    return self;
+}
+
+void append_insert_of_entries(buffer *sql, sql_kind kind, const entry *entries)
+{
+    table self = begin_insert(sql, entries, SIZE_MAX);
     if (kind == SQL_POSTGRES && self.count >= FEWEST_FOR_ARRAYS)
         append_columns(sql, &self);
     else
         append_rows(sql, &self);
     buffer_puts(sql, ";");
     free(self.rows);
+}
+
+/* Moves the cells that are sent to the front of the table, and returns their number. */
+static size_t append_placeholders(buffer *sql, table *self)
+{
+    static const char marks[] = ",?,?,?,?,?,?,?,?,?,?,?,?";
+    static_assert(sizeof marks == 2 * COLUMNS - 1, "one for each column but the first");
+    cell *packed = (cell *)self->rows;
+    size_t count = 0;
+    for (size_t i = 0; i < self->count; i++) {
+        for (size_t column = 0; column < COLUMNS; column++) {
+            if (self->is_sent[column])
+                packed[count++] = self->rows[i][column];
+        }
+        buffer_puts(sql, i == 0 ? "VALUES (?" : "),(?");
+        buffer_append(sql, marks, 2 * (count / (i + 1) - 1));
+    }
+    buffer_puts(sql, ")");
+    return count;
+}
+
+db_status insert_block_of_entries(db *connection, const entry **entries)
+{
+    size_t length = 0;
+    const entry *rest = *entries;
+    for (; rest && length < BLOCK_ROWS; rest = rest->next)
+        length++;
+    if (length < BLOCK_ROWS || db_kind(connection) != SQL_MYSQL)
+        return DB_OK;
+    buffer sql = {0};
+    table self = begin_insert(&sql, *entries, BLOCK_ROWS);
+    size_t count = append_placeholders(&sql, &self);
+    db_status status = DB_OK;
+    if (db_keep_statement(connection, buffer_text(&sql))) {
+        status = db_run_kept(connection, (cell *)self.rows, count);
+        *entries = rest;
+    }
+    buffer_free(&sql);
+    free(self.rows);
+    return status;
 }

@@ -6,10 +6,13 @@
  */
 #pragma once
 
-#include "common/sql/text.h"
+#include "common/sql/db.h"
 #include "daemon/store/sql/ledger_rows.h"
 
 /* One statement for at least one entry, which fails on a server that is read-only. */
 void append_insert_of_entries(buffer *sql, sql_kind kind, const entry *entries);
+/* Inserts the first 2,000, if there are that many and the server can be spared parsing them, and
+ * moves `entries` past them. That is one statement, which does not ask whether it is read-only. */
+db_status insert_block_of_entries(db *connection, const entry **entries) MUST_CHECK;
 /* Makes a head of the row that stands for it. */
 void unpack_head(entry *self);

@@ -209,10 +209,12 @@ static void append_new_accounts(buffer *sql, const account *accounts)
     end_rows(sql, rows, "");
 }
 
-/* The entries in one statement, and then what goes with them. */
-static void append_journal(buffer *sql, const db *connection, const entry *entries)
+/* The entries from `unsent` on in one statement, and then what goes with all of them. */
+static void append_journal(buffer *sql, const db *connection, const entry *entries,
+                           const entry *unsent)
 {
-    append_insert_of_entries(sql, db_kind(connection), entries);
+    if (unsent)
+        append_insert_of_entries(sql, db_kind(connection), unsent);
     append_memos(sql, entries);
     append_refunds(sql, entries);
     for (const entry *each = entries; each; each = each->next)
@@ -274,7 +276,7 @@ static void append_locked_updates(buffer *sql, const account *accounts)
 db_status store_write_entries(db *connection, const entry *entries)
 {
     buffer sql = {0};
-    append_journal(&sql, connection, entries);
+    append_journal(&sql, connection, entries, entries);
     return statements_send(connection, &sql, NULL, NULL);
 }
 
@@ -286,7 +288,7 @@ db_status store_commit(db *connection)
 db_status store_commit_entries(db *connection, const entry *entries)
 {
     buffer sql = {0};
-    append_journal(&sql, connection, entries);
+    append_journal(&sql, connection, entries, entries);
     buffer_puts(&sql, "COMMIT");
     return statements_send(connection, &sql, NULL, NULL);
 }
@@ -295,16 +297,21 @@ db_status store_commit_locked(db *connection, const entry *entries, const accoun
                               bool *may_resend)
 {
     /* The journal goes in before anything else: a known key then undoes that one statement. */
+    const entry *unsent = entries;
+    db_status status = insert_block_of_entries(connection, &unsent);
+    *may_resend = status == DB_DUPLICATE;
+    if (status != DB_OK)
+        return status;
     buffer sql = {0};
     buffer_puts(&sql, SQL_ON_POSTGRES("SAVEPOINT entries;"));
-    append_journal(&sql, connection, entries);
+    append_journal(&sql, connection, entries, unsent);
     /* Changing a row under a savepoint that was locked before it would cost a multixact. */
     buffer_puts(&sql, SQL_ON_POSTGRES("RELEASE entries;"));
     append_new_accounts(&sql, accounts);
     append_locked_updates(&sql, accounts);
-    buffer_puts(&sql, "COMMIT");
-    db_status status = statements_send(connection, &sql, NULL, NULL);
-    *may_resend = status == DB_DUPLICATE && db_affected(connection) == 0;
+    buffer_puts(&sql, unsent ? "COMMIT" : SQL_COMMIT);
+    status = statements_send(connection, &sql, NULL, NULL);
+    *may_resend = status == DB_DUPLICATE && unsent == entries && db_affected(connection) == 0;
     if (*may_resend && db_kind(connection) == SQL_POSTGRES)
         *may_resend = db_run(connection, "ROLLBACK TO entries; RELEASE entries") == DB_OK;
     return status;

@@ -55,6 +55,7 @@ db_status store_keep_committing(db *connection, uint64_t *ids, size_t *count)
 
 db_status store_ping(db *connection)
 {
+    db_forget_statement(connection);
     return db_run(connection, SQL_FAIL_IF_READ_ONLY);
 }
 

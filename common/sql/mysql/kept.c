@@ -1,0 +1,58 @@
+/* A connection's one prepared statement. MariaDB's bulk protocol would need no long one, but some
+ * of its releases insert only the first row where the table has a trigger (MDEV-24411). */
+#include <assert.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "common/memory.h"
+#include "common/sql/mysql/driver.h"
+
+static db_status end_in_error(db *self)
+{
+    return db_end_call(
+        self, my_note_error(self, mysql_stmt_errno(self->kept), mysql_stmt_error(self->kept)));
+}
+
+void db_forget_statement(db *self)
+{
+    if (self->kept)
+        mysql_stmt_close(self->kept);
+    self->kept = NULL;
+    buffer_free(&self->kept_sql);
+}
+
+bool db_keep_statement(db *self, const char *sql)
+{
+    if (self->kind != SQL_MYSQL || self->cluster || self->broken)
+        return false;
+    if (self->kept && strcmp(buffer_text(&self->kept_sql), sql) == 0)
+        return true;
+    db_forget_statement(self);
+    self->kept = mysql_stmt_init(self->library);
+    if (!self->kept)
+        out_of_memory();
+    if (mysql_stmt_prepare(self->kept, sql, strlen(sql)) != 0) {
+        end_in_error(self);
+        db_forget_statement(self);
+        return false;
+    }
+    buffer_puts(&self->kept_sql, sql);
+    return true;
+}
+
+db_status db_run_kept(db *self, const db_value *values, size_t count)
+{
+    assert(self->kept && count == mysql_stmt_param_count(self->kept));
+    MYSQL_BIND *binds = xcalloc(count, sizeof *binds);
+    for (size_t i = 0; i < count; i++) {
+        const char *text = values[i].text;
+        binds[i].buffer_type = text ? MYSQL_TYPE_BLOB : MYSQL_TYPE_LONGLONG;
+        binds[i].buffer = text ? (void *)text : (void *)&values[i].number;
+        binds[i].buffer_length = text ? strlen(text) : 0;
+    }
+    self->maybe_in_transaction = true;
+    bool good = !mysql_stmt_bind_param(self->kept, binds) && mysql_stmt_execute(self->kept) == 0;
+    free(binds);
+    self->affected = good ? mysql_stmt_affected_rows(self->kept) : 0;
+    return good ? db_end_call(self, DB_OK) : end_in_error(self);
+}
