@@ -4,7 +4,6 @@ import itertools
 import json
 import shlex
 import sys
-import time
 from pathlib import Path
 
 from harness import Daemon, program, wait_until
@@ -100,15 +99,7 @@ class Contest:
         return result
 
     def submit(self):
-        name = f"batch-{next(self.numbers)}"
-        path = self.stage.scope.folder / "rows.csv"
-        path.write_text("account,amount\n" + f"{name},1\n" * SUBMITTED_ROWS)
-        self.stage.baton("account", "create", name, "--balance", SUBMITTED_ROWS, expect=0)
-        began = time.monotonic()
-        self.stage.baton("submit", path, "--job", name, expect=0, timeout=600)
-        seconds = time.monotonic() - began
-        assert self.stage.baton.json("account", "show", name)["balance"] == "0"
-        return {"ops_per_s": SUBMITTED_ROWS / seconds}
+        return self.stage.submit(f"batch-{next(self.numbers)}", SUBMITTED_ROWS)
 
     def etcd_address(self):
         if not self.etcd:

@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum { AT_ONCE = 1000 };
 
@@ -34,8 +35,8 @@ static long hold_leases(baton_client *client, baton_call **calls, long count)
     baton_lock **locks = calloc((size_t)count, sizeof(baton_lock *));
     require(locks ? BATON_OK : BATON_NO_RESOURCES);
     for (long i = 0; i < count + AT_ONCE; i++) {
-        char name[32];
-        snprintf(name, sizeof name, "crowd-%ld", i);
+        char name[48];
+        snprintf(name, sizeof name, "crowd-%d-%ld", getpid(), i);
         if (i < count)
             require(baton_lock_start(client, name, 0, NULL, &calls[i]));
         if (i >= AT_ONCE)

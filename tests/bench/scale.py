@@ -8,6 +8,7 @@ import statistics
 import subprocess
 import time
 import timeit
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -52,14 +53,20 @@ def idle(stage, daemon, size, options):
 
 
 def leases(stage, daemon, size, options):
-    count, before = 100000 // size, resident_bytes(daemon)
-    crowd = start_crowd(stage, daemon, "leases", count)
+    """Ten clients, each within limits.locks."""
+    count, before = 1000000 // size, resident_bytes(daemon)
+    crowds = [start_crowd(stage, daemon, "leases", count // 10) for _ in range(10)]
     cpu = percent_of_a_core([daemon.pid, stage.redis.pid], options.minutes * 60 / size)
     memory = (resident_bytes(daemon) - before) / count
-    return {"100,000 leases: lost": failures_of(crowd),
-            "100,000 leases: daemon bytes each": memory,
-            "100,000 leases: daemon, % of a core": cpu[0],
-            "100,000 leases: Redis, % of a core": cpu[1]}
+    in_redis = stage.redis.client.info("memory")["used_memory"]
+    lost = sum(map(failures_of, crowds))
+    peak = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{daemon.pid}/status").read_text())[1]
+    return {"1,000,000 leases: lost": lost,
+            "1,000,000 leases: daemon's peak, MB": int(peak) * 1024 / 1e6,
+            "1,000,000 leases: daemon bytes each": memory,
+            "1,000,000 leases: Redis bytes each": in_redis / count,
+            "1,000,000 leases: daemon, % of a core": cpu[0],
+            "1,000,000 leases: Redis, % of a core": cpu[1]}
 
 
 def page(stage, daemon, size, options):
@@ -128,6 +135,19 @@ def journal(stage, daemon, size, options):
     return {"5,000,000 journal rows: times slower than none": empty / rate()}
 
 
+def files(stage, daemon, size, options):
+    """Each into an empty journal. Random keys land all over its index."""
+    def rate(number, new_key):
+        stage.mysql.query("TRUNCATE baton_journal")
+        name = f"file-{size}-{number}-{bool(new_key)}"
+        return stage.submit(name, 1000000 // size, new_key, servers=daemon)["ops_per_s"]
+
+    keys = {"numbered": None, "random UUID": uuid.uuid4}
+    rounds = [[rate(number, new_key) for new_key in keys.values()] for number in range(3)]
+    return {f"`submit` of 1,000,000 rows, {kind} keys: rows a second": statistics.median(rates)
+            for kind, rates in zip(keys, zip(*rounds))}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=5, help="for which leases are held")
@@ -137,7 +157,7 @@ def main():
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     with staged(daemons=0) as stage:
         print_heading(stage, "Measurement", "At a tenth", "In full")
-        for measure in (idle, leases, page, connections, waiters, journal):
+        for measure in (idle, leases, page, connections, waiters, journal, files):
             if not re.search(options.only, measure.__name__):
                 continue
             progress(measure.__name__)

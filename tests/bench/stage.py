@@ -4,6 +4,7 @@ import contextlib
 import os
 import statistics
 import sys
+import time
 from pathlib import Path
 
 from harness import Cluster, Daemon, Database, RedisServer, program
@@ -49,6 +50,19 @@ class Stage:
         """`baton bench`, which exits 1 unless its own check of the result passes."""
         words = [word for name, value in options.items() for word in (f"--{name}", value)]
         return self.baton.json("bench", kind, "--duration", seconds, *words, timeout=600)
+
+    def submit(self, name, rows, new_key=None, **options):
+        """Deductions from a new account. Without `new_key`, baton numbers the rows' keys."""
+        path = self.scope.folder / f"{name}.csv"
+        lines = (f"{name},1,{new_key()}\n" if new_key else f"{name},1\n" for _ in range(rows))
+        path.write_text(("account,amount,key\n" if new_key else "account,amount\n") + "".join(lines))
+        self.baton("account", "create", name, "--balance", rows, expect=0, **options)
+        began = time.monotonic()
+        self.baton("submit", path, "--job", name, expect=0, timeout=600, **options)
+        seconds = time.monotonic() - began
+        assert self.baton.json("account", "show", name, **options)["balance"] == "0"
+        path.unlink()
+        return {"ops_per_s": rows / seconds}
 
     def peer(self, name, *arguments):
         return self.scope.run(program(name), *arguments, expect=0, timeout=600).json

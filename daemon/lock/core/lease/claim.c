@@ -36,8 +36,9 @@ static bool read_names(const Baton__Claim *message, lock_claim *out, failure *wh
         buffer_puts(&joined, names[i]);
         out->name_count++;
     }
-    buffer_text(&joined);
-    out->names = joined.data;
+    out->names =
+        xstrdup(buffer_text(&joined)); /* a buffer has room to spare, and leases are many */
+    buffer_free(&joined);
     return true;
 }
 
