@@ -31,7 +31,7 @@ class Stage:
         self.mysql = Database(STORES[store].server(scope, *SETTINGS[store]))
         self.stores = {name: {**group, "port": self.link_to(group["port"])} for name, group in
                        (("redis", self.redis.settings), ("mysql", self.mysql.settings))}
-        self.cluster = Cluster(self.new_daemon(f"n{i}") for i in range(daemons))
+        self.cluster = Cluster(self.new_daemon(f"n{i}", api=True) for i in range(daemons))
         self.baton = Baton(scope)
         self.baton.servers = self.cluster
 
@@ -44,7 +44,7 @@ class Stage:
         return near
 
     def new_daemon(self, node, **settings):
-        return Daemon(self.scope, {"node": node, "api": True, **self.stores, **settings}).start()
+        return Daemon(self.scope, {"node": node, **self.stores, **settings}).start()
 
     def bench(self, kind, seconds, **options):
         """`baton bench`, which exits 1 unless its own check of the result passes."""

@@ -1,0 +1,65 @@
+"""On MySQL, 2,000 entries at a time are a prepared statement, and fewer are text."""
+
+import csv
+
+import pytest
+
+from harness import wait_until
+from ledger_kit import assert_clean_audit, balances, jobs_in_journal, plant_accounts
+from lockkit import Wire, status_of
+
+pytestmark = pytest.mark.mysql_only("PostgreSQL gets arrays")
+
+ACCOUNTS = ["plain", "o'neil \\ \"é\" ?"]
+JOURNAL = ("SELECT job_key, part, account, seq, operation, status, amount, scale, delta, "
+           "held_delta, balance, other FROM baton_journal ORDER BY job_key, part")
+
+
+def write_rows(scope, name, numbers):
+    """The first 2,000 make an entry each, and transfers follow. Some of both are refused."""
+    path = scope.folder / f"{name}.csv"
+    with path.open("w", newline="", encoding="utf-8") as file:
+        rows = csv.writer(file)
+        rows.writerow(["op", "account", "to", "amount", "key"])
+        for number in numbers:
+            account, other = ACCOUNTS[number % 2], ACCOUNTS[1 - number % 2]
+            op = ["deduct", "credit", "deduct" if number < 2000 else "transfer"][number % 3]
+            rows.writerow([op, account, other if op == "transfer" else "",
+                           2**62 if number % 300 == 0 else number % 7 + 1, f"k'\\ü{number}"])
+    return path
+
+
+def test_the_journal_is_the_same_where_the_server_prepares_nothing(scope, private_mysql, daemon,
+                                                                   baton):
+    mysql, journals = private_mysql, []
+    path = write_rows(scope, "rows", range(4500))
+    for limit, name in ((0, "text"), (100, "prepared")):
+        mysql.query(f"SET GLOBAL max_prepared_stmt_count = {limit}")
+        for table in ("baton_journal", "baton_accounts"):
+            mysql.query(f"DELETE FROM {table}")
+        plant_accounts(mysql, ACCOUNTS, 10**6)
+        assert baton.json("submit", path, "--job", name, expect=1)["refused"] == 15
+        assert int(mysql.server.status("Com_stmt_execute")) == (2 if limit else 0)
+        journals.append(mysql.query(JOURNAL))
+    assert journals[0] == journals[1]
+    assert_clean_audit(baton)
+    wait_until(lambda: int(mysql.server.status("Prepared_stmt_count")) == 0)
+
+
+def test_a_known_key_in_the_block_or_after_it_is_charged_once(scope, mysql, daemon, baton):
+    plant_accounts(mysql, ACCOUNTS, 10**6)
+    baton("submit", write_rows(scope, "some", [1000, 3999]), "--job", "some", expect=0)
+    summary = baton.json("submit", write_rows(scope, "all", range(4000)), "--job", "all", expect=1)
+    assert (summary["applied"], summary["replayed"], summary["refused"]) == (3984, 2, 14)
+    assert jobs_in_journal(mysql) == 4000
+    assert_clean_audit(baton)
+
+
+def test_a_demoted_primary_takes_no_block(private_mysql, daemon):
+    """From an account that read_only does not bind."""
+    plant_accounts(private_mysql, ["a"], 5000)
+    jobs = [{"key": b"k%d" % number, "account": b"a", "amount": b"1"} for number in range(2000)]
+    wire = Wire(daemon)
+    private_mysql.server.set_read_only()
+    reply = wire.reply(wire.send(timeout_ms=2000, ledger={"apply_rows": {"jobs": jobs}}))
+    assert status_of(reply) == "unavailable" and balances(private_mysql) == {"a": 5000}
