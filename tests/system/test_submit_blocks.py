@@ -42,8 +42,8 @@ def test_the_journal_is_the_same_where_the_server_prepares_nothing(scope, privat
         assert int(mysql.server.status("Com_stmt_execute")) == (2 if limit else 0)
         journals.append(mysql.query(JOURNAL))
     assert journals[0] == journals[1]
-    assert_clean_audit(baton)
     wait_until(lambda: int(mysql.server.status("Prepared_stmt_count")) == 0)
+    assert_clean_audit(baton)
 
 
 def test_a_known_key_in_the_block_or_after_it_is_charged_once(scope, mysql, daemon, baton):
