@@ -231,6 +231,12 @@ def test_a_task_cancelled_just_as_it_is_granted_gives_the_lock_back(client):
     asyncio.run(main())
 
 
+def test_a_loss_at_max_hold_says_so(api):
+    with Client() as client, pytest.raises(LeaseLost, match="max_hold"):
+        with client.lock("a", max_hold=1) as lease:
+            assert lease.wait_lost(PATIENCE_S)
+
+
 def test_a_loss_can_cancel_the_task_that_holds_the_lock(api, baton):
     async def work(client):
         async with client.campaign("boss", "me", ttl=3) as lease:

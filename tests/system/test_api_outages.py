@@ -25,6 +25,15 @@ def test_a_ticket_keeps_a_place_through_a_loss_of_redis_for_its_own_id_only(make
     assert not any(call.is_answered for call in (late, *calls))
 
 
+def test_a_waiter_gets_the_shorter_ttl_of_the_daemon_that_it_moves_to(make_daemon):
+    long, short = (Api(make_daemon({**ON, "lease": {"ttl": ttl}})) for ttl in ("9s", "1s"))
+    holder = long.acquire("a")
+    ticket = long.acquire("a", id="x", ttl_ms=5000, wait_ms=50, expect=409)["ticket"]
+    long.release(holder)
+    assert "'ttl_ms'" in short.acquire("a", id="x", ttl_ms=5000, expect=400)["error"]
+    assert short.acquire("a", id="x", ttl_ms=5000, ticket=ticket, wait_ms=5000)["ttl_ms"] == 1000
+
+
 def test_a_waiter_is_not_passed_over_when_its_turn_ended_in_a_stall(make_daemon, make_proxy, redis):
     proxy = make_proxy(redis)
     api = Api(make_daemon({**ON, "redis": proxy.settings}))

@@ -62,6 +62,7 @@ def test_a_command_that_cannot_start_gives_126_or_127(daemon, baton, scope):
 @pytest.mark.parametrize("words, cause", [
     (["9"], "file descriptor"), (["-u", "9"], "lock break"), (["-F", "job", "true"], "must stay"),
     (["job"], "no command"), (["-s", "--permits", "2", "job", "true"], "cannot go together"),
+    (["-x", "--permits", "2", "job", "true"], "cannot go together"),
     (["--ttl", "10s", "--grace", "6s", "job", "true"], "at most 5s, or raise --ttl"),
     (["--max-hol", "1s", "job", "true"], "did you mean --max-hold"),
 ])

@@ -1,11 +1,14 @@
 """On MySQL, 2,000 entries at a time are a prepared statement, and fewer are text."""
 
 import csv
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from harness import wait_until
-from ledger_kit import assert_clean_audit, balances, jobs_in_journal, plant_accounts
+from ledger_kit import (
+    assert_clean_audit, balances, jobs_in_journal, locked, plant_accounts, waiting_statements,
+)
 from lockkit import Wire, status_of
 
 pytestmark = pytest.mark.mysql_only("PostgreSQL gets arrays")
@@ -63,3 +66,35 @@ def test_a_demoted_primary_takes_no_block(private_mysql, daemon):
     private_mysql.server.set_read_only()
     reply = wire.reply(wire.send(timeout_ms=2000, ledger={"apply_rows": {"jobs": jobs}}))
     assert status_of(reply) == "unavailable" and balances(private_mysql) == {"a": 5000}
+
+
+def test_a_deadlock_while_preparing_starts_the_piece_again(scope, private_mysql, daemon, baton):
+    """A report keeps an ALTER of the journal waiting, and then waits behind one of the accounts."""
+    mysql, path = private_mysql, scope.folder / "rows.csv"
+
+    def await_metadata_waits(count):
+        wait_until(lambda: count == mysql.value(
+            "SELECT COUNT(*) FROM information_schema.processlist WHERE state LIKE %s AND "
+            "(info LIKE %s OR info LIKE %s)", "%metadata lock%", "ALTER%", "%the report%"))
+
+    plant_accounts(mysql, ["a"], 5000)
+    path.write_text("key,account,amount\n" + "".join(f"k{i},a,1\n" for i in range(2000)))
+    with ThreadPoolExecutor(3) as pool, mysql.connect(autocommit=False) as report:
+        report.cursor().execute("SELECT COUNT(*) FROM baton_journal")
+        with locked(mysql, "a"):
+            run = baton.start("submit", path)
+            wait_until(lambda: waiting_statements(mysql))
+            changes = [pool.submit(mysql.query, f"ALTER TABLE {table} COMMENT 'x'")
+                       for table in ("baton_journal", "baton_accounts")]
+            await_metadata_waits(2)
+            read = pool.submit(report.cursor().execute,
+                               "SELECT 'the report' FROM baton_accounts LOCK IN SHARE MODE")
+            await_metadata_waits(3)
+        read.result()
+        report.commit()
+        with locked(mysql, "a"):
+            changes[0].result()
+            wait_until(lambda: waiting_statements(mysql))
+            assert jobs_in_journal(mysql) == 0
+    assert run.wait() == 0 and balances(mysql) == {"a": 3000}
+    assert_clean_audit(baton)

@@ -63,10 +63,11 @@ def test_a_second_run_says_when_the_first_was(baton, accounts, mysql):
 
 def test_a_malformed_file_is_refused_whole_with_its_faults(baton, accounts, mysql):
     text = PLAIN + ('a,north,0.001\nb,north,-1\ninv-1,north,9\n4.5E+17,north,1\n'
-                    'c,,1\nd,"nor')
+                    'NULL,north,1\nc,,1\nd,"nor')
     refusal = baton("--json", "submit", "-", stdin=text, expect=65)
     expected = [(6, 3, "never rounded"), (7, 3, "negative"), (8, 1, "line 2"),
-                (9, 1, "spreadsheet"), (10, 2, "empty"), (11, 2, "ends inside a quoted field")]
+                (9, 1, "spreadsheet"), (10, 1, "no value"), (11, 2, "empty"),
+                (12, 2, "ends inside a quoted field")]
     assert len(refusal.json["faults"]) == len(expected)
     for fault, (line, column, cause) in zip(refusal.json["faults"], expected):
         assert (fault["line"], fault["column"]) == (line, column) and cause in fault["cause"]

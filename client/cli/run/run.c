@@ -13,6 +13,8 @@
 #include "common/clock.h"
 #include "common/name.h"
 
+enum { MODE_NOT_GIVEN = -1 };
+
 typedef struct {
     supervision supervision;
     int64_t mode;
@@ -95,7 +97,9 @@ static int lock_and_run(run_plan *plan, invocation *call)
     supervision *child = &plan->supervision;
     const char *program = child->plan.command[0];
     baton_lock_options options = {.size = sizeof options};
-    options.mode = plan->permits ? BATON_SEMAPHORE : (baton_mode)plan->mode;
+    options.mode = plan->permits                ? BATON_SEMAPHORE
+                   : plan->mode == BATON_SHARED ? BATON_SHARED
+                                                : BATON_EXCLUSIVE;
     options.permits = (uint32_t)plan->permits;
     char label[NAME_SIZE]; /* the program only: its arguments may be secret */
     if (child->shell_command)
@@ -147,8 +151,9 @@ static int carry_out(run_plan *plan, invocation *call)
                                             "and to stop the command if it is lost");
     if (call->word_count == 0)
         return invocation_usage_error(call, "no lock name is given");
-    if (plan->permits && plan->mode == BATON_SHARED)
-        return invocation_usage_error(call, "--permits and -s cannot go together");
+    if (plan->permits && plan->mode != MODE_NOT_GIVEN)
+        return invocation_usage_error(call, "--permits and %s cannot go together",
+                                      plan->mode == BATON_SHARED ? "-s" : "-x");
     if (plan->no_wait)
         plan->wait_ms = 0;
     if (!supervision_prepare(&plan->supervision, call))
@@ -160,8 +165,10 @@ static int carry_out(run_plan *plan, invocation *call)
 
 static int run(invocation *call)
 {
-    run_plan plan = {
-        .supervision = SUPERVISION_START, .wait_ms = BATON_FOREVER, .conflict_code = EXIT_REFUSED};
+    run_plan plan = {.supervision = SUPERVISION_START,
+                     .mode = MODE_NOT_GIVEN,
+                     .wait_ms = BATON_FOREVER,
+                     .conflict_code = EXIT_REFUSED};
     bool ignored = false;
     const option options[] = {
         {"shared", 's', OPTION_CHOICE, &plan.mode, NULL, "take a shared lock", BATON_SHARED, 0},

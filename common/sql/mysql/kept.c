@@ -21,23 +21,32 @@ void db_forget_statement(db *self)
     buffer_free(&self->kept_sql);
 }
 
-bool db_keep_statement(db *self, const char *sql)
+/* Preparing takes metadata locks, so it can lose a deadlock, which ends the transaction. */
+static db_status end_in_refusal(db *self)
 {
-    if (self->kind != SQL_MYSQL || self->cluster || self->broken)
-        return false;
-    if (self->kept && strcmp(buffer_text(&self->kept_sql), sql) == 0)
-        return true;
+    db_status status = end_in_error(self);
     db_forget_statement(self);
-    self->kept = mysql_stmt_init(self->library);
-    if (!self->kept)
-        out_of_memory();
-    if (mysql_stmt_prepare(self->kept, sql, strlen(sql)) != 0) {
-        end_in_error(self);
+    bool stands =
+        status == DB_FAILED && db_run(self, "DO 0") == DB_OK && self->maybe_in_transaction;
+    return stands ? DB_OK : status;
+}
+
+db_status db_keep_statement(db *self, const char *sql, bool *is_kept)
+{
+    *is_kept = false;
+    if (self->kind != SQL_MYSQL || self->cluster || self->broken)
+        return DB_OK;
+    if (!self->kept || strcmp(buffer_text(&self->kept_sql), sql) != 0) {
         db_forget_statement(self);
-        return false;
+        self->kept = mysql_stmt_init(self->library);
+        if (!self->kept)
+            out_of_memory();
+        if (mysql_stmt_prepare(self->kept, sql, strlen(sql)) != 0)
+            return end_in_refusal(self);
+        buffer_puts(&self->kept_sql, sql);
     }
-    buffer_puts(&self->kept_sql, sql);
-    return true;
+    *is_kept = true;
+    return DB_OK;
 }
 
 db_status db_run_kept(db *self, const db_value *values, size_t count)

@@ -8,6 +8,17 @@
 #include "client/cli/ledger/file/operation.h"
 #include "client/cli/ledger/file/orders.h"
 
+static bool means_no_value(text_span cell)
+{
+    static const char *const words[] = {"NULL", "null", "\\N", "#N/A",     "N/A",
+                                        "None", "nan",  "NaN", "undefined"};
+    for (size_t i = 0; i < COUNT_OF(words); i++) {
+        if (span_equal(cell, span_of(words[i])))
+            return true;
+    }
+    return false;
+}
+
 static bool take_name(intake *self, const raw_row *raw, field which, char out[NAME_SIZE])
 {
     text_span cell = raw->cells[which];
@@ -27,6 +38,12 @@ static bool take_name(intake *self, const raw_row *raw, field which, char out[NA
     if (raw->json)
         return true;
     self->escaped += !self->outcome && escape_undo(cell).size < cell.size ? 1 : 0;
+    if (which == FIELD_KEY && !self->outcome && means_no_value(cell))
+        return faults_add(self->faults, place,
+                          "the key '%s' is an export's word for no value, and a later row with it "
+                          "would not be charged; give the row a key of its own, or delete it if "
+                          "'baton lookup' shows that it has been applied",
+                          out);
     return !number_is_scientific(cell) ||
            faults_add(self->faults, place,
                       "%s '%s' is in scientific notation: a spreadsheet has turned it into a "

@@ -23,12 +23,18 @@ class Grant:
     token: int
     ttl: float
     deadline: float
+    validity: float
 
     @classmethod
     def of(cls, reply: Reply) -> Grant:
         # Counted from the send: the lease may have started at any moment after it.
         return reply.read(lambda got: cls(got["lease"], int(got["token"]), got["ttl_ms"] / 1000,
-                                          reply.sent_at + got["valid_ms"] / 1000))
+                                          reply.sent_at + got["valid_ms"] / 1000,
+                                          got["valid_ms"] / 1000))
+
+
+def _limit_of(grant: Grant) -> str:
+    return " (it reached its max_hold)" if grant.validity < grant.ttl * 0.9 else ""
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ class Hold:
         self._transport, self._holds, self.is_cron = transport, holds, cron
         self._runtime = transport.runtime
         self._handle, self._ttl = grant.handle, grant.ttl
-        self._trouble = ""  # why the latest renewal failed
+        self._trouble = ""  # why the latest renewal failed, or fell short
         self._farewell: asyncio.Task[None] | None = None
 
         # The clock is read under the lock too, so no renewal revives a lease that was seen lost.
@@ -160,15 +166,16 @@ class Hold:
     async def _renew(self) -> None:
         each_try = min(max(self._ttl / 6, 0.1), 2.0)
         tries = Tries(self._transport, longest_pause=min(each_try, 1.0), quiet=True)
-        due = now()
+        due: float | None = None  # beside a busy thread, each turn of the loop waits for the GIL
         while True:
-            await asyncio.sleep(due - now())
+            if due is not None:
+                await asyncio.sleep(due - now())
             async with self._transport.renewing(each_try):
                 if now() >= self._deadline:
                     return
                 reply = await tries.send("POST /v1/locks/renew", {"lease": self._handle}, each_try)
             if reply is None:
-                self._trouble = f" ({tries.reasons})"
+                self._trouble, due = f" ({tries.reasons})", now()
                 if not await tries.go_on(self._deadline):
                     due = now() + each_try
                 continue
@@ -185,7 +192,7 @@ class Hold:
                 due = now() + each_try
 
     def _extend(self, grant: Grant) -> None:
-        self._handle, self._trouble = grant.handle, ""
+        self._handle, self._trouble = grant.handle, _limit_of(grant)
         with self._lock:
             if now() < self._deadline:
                 self._deadline = max(self._deadline, grant.deadline)

@@ -24,7 +24,14 @@ class Connection:
     async def exchange(self, request: bytes, deadline: float) -> tuple[int, bytes]:
         """The code and body of the answer. Raises OSError, with no text of the peer's in it."""
         self._writer.write(request)
-        timer = asyncio.get_running_loop().call_at(deadline, self._time_out)
+        loop = asyncio.get_running_loop()
+
+        def time_out_next_turn() -> None:
+            """If this thread was the slow one, the answer has come in this turn, and is read."""
+            nonlocal timer
+            timer = loop.call_soon(self._time_out)
+
+        timer: asyncio.Handle = loop.call_at(deadline, time_out_next_turn)
         try:
             code = 100
             while code < 200:

@@ -103,17 +103,20 @@ class Runtime:
         task.add_done_callback(tasks.discard)
         return task
 
-    async def within(self, deadline: float, work: Work[T]) -> T:
-        """asyncio.wait_for, which before Python 3.12 can swallow a cancellation."""
+    async def within(self, deadline: float, work: Work[T], discard: Callable[[T], object]) -> T:
+        """asyncio.wait_for, which before Python 3.12 can swallow a cancellation. A result that
+        comes too late for the caller is discarded."""
         task = self.spawn(work)
-        task.add_done_callback(lambda _: task.cancelled() or task.exception())
         try:
             await asyncio.wait([task], timeout=max(deadline - now(), 0))
             if not task.done():
                 raise TimeoutError("no answer in time")
-            return task.result()
-        finally:
+        except BaseException:
             task.cancel()
+            task.add_done_callback(
+                lambda _: task.cancelled() or task.exception() or discard(task.result()))
+            raise
+        return task.result()
 
     async def settle(self) -> None:
         """Waits a little for the farewells, also those of tasks that have just been cancelled."""

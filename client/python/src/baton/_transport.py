@@ -132,7 +132,7 @@ class Tries:
         excusable = connection is not None and pool.endpoint not in self._causes
         try:
             if connection is None:
-                connection = await self._runtime.within(deadline, pool.connect())
+                connection = await self._runtime.within(deadline, pool.connect(), Connection.close)
             reply = await self._exchange(connection, request, deadline)
         except asyncio.CancelledError:
             # Or callers with less patience than ours would stay with a frozen daemon for ever.

@@ -226,8 +226,9 @@ db_status insert_block_of_entries(db *connection, const entry **entries)
     buffer sql = {0};
     table self = begin_insert(&sql, *entries, BLOCK_ROWS);
     size_t count = append_placeholders(&sql, &self);
-    db_status status = DB_OK;
-    if (db_keep_statement(connection, buffer_text(&sql))) {
+    bool is_kept = false;
+    db_status status = db_keep_statement(connection, buffer_text(&sql), &is_kept);
+    if (is_kept) {
         status = db_run_kept(connection, (cell *)self.rows, count);
         *entries = rest;
     }

@@ -30,11 +30,14 @@ void route_acquire(exchange *self)
     claimant *who = new_claimant(self);
     int64_t wait_ms = 0;
     bool more = false;
+    /* The daemon that queued it may have allowed a longer TTL. The grant tells it the new one. */
+    int64_t longest_ms = exchange_services(self)->config->lease_ttl_ms;
+    bool is_queued = json_object_object_get(self->input, "ticket") != NULL;
     const member members[] = {
         CLAIMANT_IDENTITY(who, false),
         {"wait_ms", MEMBER_NUMBER, &wait_ms, .most = DURATION_MAX_MS},
         CLAIMANT_KIND(who),
-        CLAIMANT_TERMS(who, exchange_services(self)->config->lease_ttl_ms),
+        CLAIMANT_TERMS(who, is_queued ? DURATION_MAX_MS : longest_ms),
         {"label", MEMBER_NOTE, .target = &who->label},
         {"value", MEMBER_NOTE, .target = &who->value},
         {"more", MEMBER_FLAG, .target = &more},
@@ -44,6 +47,7 @@ void route_acquire(exchange *self)
     };
     if (!exchange_read(self, members))
         return;
+    who->ttl_ms = MIN(who->ttl_ms, longest_ms);
     if ((more || who->ticket != 0) && who->id.len == 0)
         exchange_refuse(self, BATON__STATUS__STATUS_INVALID, "the member '%s' needs an 'id'",
                         more ? "more" : "ticket");
