@@ -68,7 +68,7 @@ def measure(rows, delay_us, options):
 
 def report(rows, results, store):
     for work, ours, theirs, field in rows:
-        own, other = ([result[field] for result in results.get(name, ())] for name in (ours, theirs))
+        own, other = ([run[field] for run in results.get(name, ())] for name in (ours, theirs))
         peer = re.sub(" (hot|spread|alone|orders|each)$", "", theirs)
         if store == "postgres":
             peer = peer.replace("GET_LOCK", "advisory lock")

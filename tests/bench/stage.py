@@ -55,7 +55,7 @@ class Stage:
         """Deductions from a new account. Without `new_key`, baton numbers the rows' keys."""
         path = self.scope.folder / f"{name}.csv"
         lines = (f"{name},1,{new_key()}\n" if new_key else f"{name},1\n" for _ in range(rows))
-        path.write_text(("account,amount,key\n" if new_key else "account,amount\n") + "".join(lines))
+        path.write_text(f"account,amount{',key' if new_key else ''}\n" + "".join(lines))
         self.baton("account", "create", name, "--balance", rows, expect=0, **options)
         began = time.monotonic()
         self.baton("submit", path, "--job", name, expect=0, timeout=600, **options)

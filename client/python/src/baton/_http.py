@@ -25,13 +25,14 @@ class Connection:
         """The code and body of the answer. Raises OSError, with no text of the peer's in it."""
         self._writer.write(request)
         loop = asyncio.get_running_loop()
+        timer: asyncio.Handle
 
         def time_out_next_turn() -> None:
             """If this thread was the slow one, the answer has come in this turn, and is read."""
             nonlocal timer
             timer = loop.call_soon(self._time_out)
 
-        timer: asyncio.Handle = loop.call_at(deadline, time_out_next_turn)
+        timer = loop.call_at(deadline, time_out_next_turn)
         try:
             code = 100
             while code < 200:

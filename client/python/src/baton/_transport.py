@@ -132,7 +132,7 @@ class Tries:
         excusable = connection is not None and pool.endpoint not in self._causes
         try:
             if connection is None:
-                connection = await self._runtime.within(deadline, pool.connect(), Connection.close)
+                connection = await self._connect(pool, deadline)
             reply = await self._exchange(connection, request, deadline)
         except asyncio.CancelledError:
             # Or callers with less patience than ours would stay with a frozen daemon for ever.
@@ -152,6 +152,9 @@ class Tries:
         self._rounds, self._pause = _Rounds(len(self._transport.pools)), FIRST_PAUSE
         self._causes.clear()
         return reply
+
+    async def _connect(self, pool: Pool, deadline: float) -> Connection:
+        return await self._runtime.within(deadline, pool.connect(), Connection.close)
 
     async def _exchange(self, connection: Connection, request: bytes, deadline: float) -> Reply:
         sent_at = now()
