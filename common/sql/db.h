@@ -48,7 +48,7 @@ typedef struct {
 
 /* In a transaction, has the server parse one statement with a '?' for each value, unless it is the
  * one that it has kept. DB_OK without `is_kept` means that it will not, as on PostgreSQL, in a
- * cluster or at its limit, and that the transaction stands. */
+ * cluster or at one of its limits, and that the transaction stands. */
 db_status db_keep_statement(db *self, const char *sql, bool *is_kept) MUST_CHECK;
 db_status db_run_kept(db *self, const db_value *values, size_t count) MUST_CHECK;
 /* A long one takes megabytes of the server's memory. */

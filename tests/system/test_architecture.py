@@ -16,9 +16,10 @@ HOMES_OF_SQL = ("daemon/store/sql/statements/", "daemon/store/sql/mysql/",
                 "daemon/store/sql/postgres/", "client/coordinator/", "client/examples/",
                 "client/cli/init/templates/grants.sql")
 # common/sql is the connection that the daemon shares with the coordinator. It defines the tools,
-# and has no SQL but this: the session's mode, the server's role, the ends of a transaction, and the
-# condition that a name has a prefix.
+# and has no SQL but this: the session's mode, limits and state, the server's role, the ends of a
+# transaction, and the condition that a name has a prefix.
 SHARED_SQL = {"common/sql/mysql/connect.c": {"SET autocommit ="}, "common/sql/text.c": {"AND %s <"},
+              "common/sql/mysql/kept.c": {"DO 0", "SELECT "},
               "common/sql/mysql/role.c": {"SHOW GLOBAL", "SHOW SESSION", "WHERE"},
               "common/sql/postgres/role.c": {"SELECT ", "START TRANSACTION"},
               "common/sql/postgres/exchange.c": {"COMMIT", "ROLLBACK"}}

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from harness import ROOT, holds_for, wait_until
-from ledger_kit import assert_clean_audit, balances, open_accounts
+from ledger_kit import assert_clean_audit, balances, open_accounts, plant_accounts
 
 STORE = ROOT / "daemon/store/sql"
 
@@ -107,6 +107,23 @@ def test_idle_connections_outlive_their_short_timeout(make_daemon, make_proxy, m
     make_daemon({"mysql": {**proxy.settings, "idle_timeout": "2s", "pool": 2}})
     links = wait_until(lambda: len(proxy.links) >= 2 and proxy.links)
     holds_for(3.5, lambda: all(link.open for link in links))
+
+
+@pytest.mark.mysql_only("these are its variables")
+@pytest.mark.parametrize("default", ["sql_select_limit = 20", "sql_safe_updates = 1",
+                                     "max_join_size = 20"])
+def test_the_servers_defaults_for_sessions_change_no_answer(private_mysql, make_daemon, baton,
+                                                            default):
+    private_mysql.query(f"SET GLOBAL {default}")
+    baton.servers = make_daemon()
+    private_mysql.query(f"SET GLOBAL {default.split()[0]} = DEFAULT")
+    plant_accounts(private_mysql, [f"n{i}" for i in range(100)], 10)
+    baton("submit", "-", expect=0,
+          stdin="key,account,amount\n" + "".join(f"k{i},n{i},1\n" for i in range(100)))
+    assert len(baton.json("account", "list")["accounts"]) == 100
+    assert_clean_audit(baton)
+    private_mysql.query("UPDATE baton_accounts SET balance = 7 WHERE id = 'n99'")
+    baton("audit", expect=1)
 
 
 def test_the_documented_grants_are_enough(baton, make_daemon, mysql, scope):

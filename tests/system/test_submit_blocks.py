@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness import wait_until
+from harness import holds_for, wait_until
 from ledger_kit import (
     assert_clean_audit, balances, jobs_in_journal, locked, plant_accounts, waiting_statements,
 )
@@ -49,6 +49,17 @@ def test_the_journal_is_the_same_where_the_server_prepares_nothing(scope, privat
     assert_clean_audit(baton)
 
 
+def test_a_server_that_gives_a_session_little_memory_gets_text(private_mysql, make_daemon, baton):
+    if not private_mysql.query("SHOW VARIABLES LIKE 'max_session_mem_used'"):
+        pytest.skip("only MariaDB has that limit")
+    private_mysql.query(f"SET GLOBAL max_session_mem_used = {8 << 20}")
+    baton.servers = make_daemon()
+    plant_accounts(private_mysql, ["a"], 5000)
+    baton("submit", "-", "-w", 10, expect=0,
+          stdin="key,account,amount\n" + "".join(f"k{i},a,1\n" for i in range(4000)))
+    assert balances(private_mysql) == {"a": 1000}
+
+
 def test_a_known_key_in_the_block_or_after_it_is_charged_once(scope, mysql, daemon, baton):
     plant_accounts(mysql, ACCOUNTS, 10**6)
     baton("submit", write_rows(scope, "some", [1000, 3999]), "--job", "some", expect=0)
@@ -72,10 +83,13 @@ def test_a_deadlock_while_preparing_starts_the_piece_again(scope, private_mysql,
     """A report keeps an ALTER of the journal waiting, and then waits behind one of the accounts."""
     mysql, path = private_mysql, scope.folder / "rows.csv"
 
-    def await_metadata_waits(count):
-        wait_until(lambda: count == mysql.value(
+    def metadata_waits(*statements):
+        return sum(mysql.value(
             "SELECT COUNT(*) FROM information_schema.processlist WHERE state LIKE %s AND "
-            "(info LIKE %s OR info LIKE %s)", "%metadata lock%", "ALTER%", "%the report%"))
+            "info LIKE %s", "%metadata lock%", each) for each in statements)
+
+    def await_metadata_waits(count):
+        wait_until(lambda: metadata_waits("ALTER%", "%the report%") == count)
 
     plant_accounts(mysql, ["a"], 5000)
     path.write_text("key,account,amount\n" + "".join(f"k{i},a,1\n" for i in range(2000)))
@@ -91,10 +105,11 @@ def test_a_deadlock_while_preparing_starts_the_piece_again(scope, private_mysql,
                                "SELECT 'the report' FROM baton_accounts LOCK IN SHARE MODE")
             await_metadata_waits(3)
         read.result()
+        wait_until(lambda: waiting_statements(mysql) or metadata_waits("INSERT%"))
+        daemon.freeze()
         report.commit()
-        with locked(mysql, "a"):
-            changes[0].result()
-            wait_until(lambda: waiting_statements(mysql))
-            assert jobs_in_journal(mysql) == 0
+        changes[0].result()
+        holds_for(1, lambda: jobs_in_journal(mysql) == 0)
+        daemon.thaw()
     assert run.wait() == 0 and balances(mysql) == {"a": 3000}
     assert_clean_audit(baton)

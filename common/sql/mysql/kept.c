@@ -7,6 +7,9 @@
 #include "common/memory.h"
 #include "common/sql/mysql/driver.h"
 
+/* A statement of 2,000 rows takes 8 MB of the server's, and more while it runs. */
+enum { LEAST_SESSION_BYTES = 64 << 20 };
+
 static db_status end_in_error(db *self)
 {
     return db_end_call(
@@ -38,6 +41,12 @@ db_status db_keep_statement(db *self, const char *sql, bool *is_kept)
         return DB_OK;
     if (!self->kept || strcmp(buffer_text(&self->kept_sql), sql) != 0) {
         db_forget_statement(self);
+        int64_t has_room = 0;
+        db_status status =
+            db_number(self, &has_room, "SELECT 1 /*M! AND @@max_session_mem_used >= %d */",
+                      LEAST_SESSION_BYTES);
+        if (status != DB_OK || !has_room)
+            return status;
         self->kept = mysql_stmt_init(self->library);
         if (!self->kept)
             out_of_memory();
