@@ -39,6 +39,9 @@ def test_jobs_apply_once_and_answer_as_the_command_does(cluster, baton, mysql):
             ({"key": "7", "op": "hold"}, (200, "applied"))]:
         assert one.post("jobs", expect=None, **{**job, **change}).outcome == outcome
     assert two.get("accounts", account="a")["held"] == "25.00"
+    for everything in ({"op": "capture", "key": "6"},
+                       {"op": "refund", "key": "8", "original": "k"}):
+        assert two.post("jobs", None, amount=None, **everything).outcome == (400, "invalid_amount")
     assert two.post("jobs", op="capture", key="6", amount="5")["balance"] == "70.00"
     two.post("jobs", op="void", key="7")
 

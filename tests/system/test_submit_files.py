@@ -75,6 +75,16 @@ def test_a_malformed_file_is_refused_whole_with_its_faults(baton, accounts, mysq
     assert jobs_in_journal(mysql) == 0
 
 
+def test_no_word_for_a_missing_value_is_a_key(baton, accounts, mysql):
+    words = ["NA", "<NA>", "n/a", "Null", "(null)", "#REF!", "#VALUE!", "None", "undefined"]
+    keys = [*words, "nulls", "NA-1"]
+    for text in ("key,account,amount\n" + "".join(f"{key},north,1\n" for key in keys),
+                 json.dumps([{"key": key, "account": "north", "amount": "1"} for key in keys])):
+        faults = baton("--json", "submit", "-", stdin=text, expect=65).json["faults"]
+        assert ["no value" in fault["cause"] for fault in faults] == [True] * len(words)
+    assert jobs_in_journal(mysql) == 0
+
+
 def test_an_ambiguous_amount_needs_the_decimal_mark(baton, accounts, mysql):
     text = 'key,account,amount\nk,north,"1,250"\n'
     assert "--decimal" in baton("submit", "-", stdin=text, expect=65).stderr

@@ -180,6 +180,7 @@ def test_a_cancelled_job_stops_for_good_and_says_how_far_it_got(make_cluster, ba
 
     baton(*submit, "--detach", "--resume", stdin=text, expect=0)
     assert baton.json("job", "wait", "j")["state"] == api.get("submissions", name="j")["state"]
+    assert counts(baton.json("job", "wait", "j")) == [5001, 1002, 0, 3999]
     assert balances(mysql) == {"free": 5000, "blocked": 9999}
     assert "is done" in baton("job", "cancel", "j", expect=1).stderr
     baton("submit", "-", "--job", "attached", stdin="account,amount\nfree,1\n", expect=0)

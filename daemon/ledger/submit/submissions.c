@@ -84,7 +84,7 @@ db_status submissions_open(query *self, db *connection)
         return status;
 
     if (wanted->resume) {
-        status = store_resume_submission(connection, match_of(self, &wanted->digest));
+        status = store_resume_submission(connection, match_of(self, &wanted->digest), origin_new());
         if (query_note_change(self, status) != DB_OK)
             return status;
     }

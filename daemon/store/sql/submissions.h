@@ -45,5 +45,7 @@ db_status store_upload_piece(db *connection, submission_match which, uint64_t fi
  * running is "cancelling" until a daemon has counted its last piece, and the rest are "cancelled".
  */
 db_status store_cancel_submission(db *connection, submission_match which, bool *changed) MUST_CHECK;
-/* Makes one that is cancelled as it was when it was added. */
-db_status store_resume_submission(db *connection, submission_match which) MUST_CHECK;
+/* Makes one that is cancelled as it was when it was added. With a new origin, the rows of earlier
+ * runs count as replayed. */
+db_status store_resume_submission(db *connection, submission_match which,
+                                  int64_t origin) MUST_CHECK;

@@ -1,6 +1,7 @@
 #include "client/cli/ledger/file/accept.h"
 
 #include <string.h>
+#include <strings.h>
 
 #include "client/cli/ledger/file/column/evidence.h"
 #include "client/cli/ledger/file/escape.h"
@@ -10,10 +11,11 @@
 
 static bool means_no_value(text_span cell)
 {
-    static const char *const words[] = {"NULL", "null", "\\N", "#N/A",     "N/A",
-                                        "None", "nan",  "NaN", "undefined"};
+    static const char *const words[] = {
+        "null", "(null)", "\\N",  "none",  "nil",     "<nil>",  "nan",    "undefined", "NA",
+        "<NA>", "N/A",    "#N/A", "#REF!", "#VALUE!", "#NAME?", "#NULL!", "#NUM!",     "#DIV/0!"};
     for (size_t i = 0; i < COUNT_OF(words); i++) {
-        if (span_equal(cell, span_of(words[i])))
+        if (cell.size == strlen(words[i]) && strncasecmp(cell.start, words[i], cell.size) == 0)
             return true;
     }
     return false;
@@ -35,15 +37,15 @@ static bool take_name(intake *self, const raw_row *raw, field which, char out[NA
         return faults_add(self->faults, place, "%s %s", what, problem);
     memcpy(out, name.start, name.size);
     out[name.size] = '\0';
-    if (raw->json)
-        return true;
-    self->escaped += !self->outcome && escape_undo(cell).size < cell.size ? 1 : 0;
     if (which == FIELD_KEY && !self->outcome && means_no_value(cell))
         return faults_add(self->faults, place,
                           "the key '%s' is an export's word for no value, and a later row with it "
                           "would not be charged; give the row a key of its own, or delete it if "
                           "'baton lookup' shows that it has been applied",
                           out);
+    if (raw->json)
+        return true;
+    self->escaped += !self->outcome && escape_undo(cell).size < cell.size ? 1 : 0;
     return !number_is_scientific(cell) ||
            faults_add(self->faults, place,
                       "%s '%s' is in scientific notation: a spreadsheet has turned it into a "

@@ -248,7 +248,7 @@ db_status store_cancel_submission(db *connection, submission_match which, bool *
     return status;
 }
 
-db_status store_resume_submission(db *connection, submission_match which)
+db_status store_resume_submission(db *connection, submission_match which, int64_t origin)
 {
     int64_t answered = 0;
     sql_literal name = sql_name(which.name);
@@ -260,8 +260,8 @@ db_status store_resume_submission(db *connection, submission_match which)
                    "DELETE FROM baton_submission_rows WHERE name = %s;"
                    "UPDATE baton_submissions SET state = 'attached', uploaded = 0, applied = 0, "
                    "refused = 0, replayed = 0, replayed_refusals = 0, last_error = '', "
-                   "finished_at = NULL WHERE name = %s;" SQL_COMMIT,
-                   name.text, name.text);
+                   "finished_at = NULL, origin = %" PRId64 " WHERE name = %s;" SQL_COMMIT,
+                   name.text, origin, name.text);
     db_rollback(connection);
     return status;
 }

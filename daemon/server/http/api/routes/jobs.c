@@ -79,6 +79,17 @@ static Baton__Status check_amount(ProtobufCBinaryData text, failure *why)
     return IS(INVALID_AMOUNT);
 }
 
+/* JavaScript writes NaN as null, and a sum that went wrong must not move all there is. */
+static Baton__Status check_not_null(json_object *input, const Baton__Job *job, failure *why)
+{
+    if (job->amount.data || (job->operation != OP(CAPTURE) && job->operation != OP(REFUND)) ||
+        !json_object_object_get_ex(input, "amount", NULL))
+        return IS(OK);
+    fail(why, "the member 'amount' is null; to %s everything, leave it out",
+         operation_name(job->operation));
+    return IS(INVALID_AMOUNT);
+}
+
 static Baton__Status read_leg(json_object *input, Baton__Leg *out, failure *why)
 {
     int operation = 0;
@@ -150,6 +161,8 @@ void route_job(exchange *self)
     leg_list room;
     Baton__Status status =
         check_shape(&job, legs, &why) ? check_amount(job.amount, &why) : IS(INVALID);
+    if (status == IS(OK))
+        status = check_not_null(self->input, &job, &why);
     if (status == IS(OK) && legs)
         status = read_legs(legs, &room, &job, &why);
 
