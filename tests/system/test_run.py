@@ -9,7 +9,7 @@ import pytest
 
 from harness import program, wait_until
 from harness.process import children_of, is_alive
-from lockkit import Holder, hold, pids
+from lockkit import Holder, Wire, hold, pids
 
 # Each case is run with nobody, a reader, or a writer holding the lock.
 FLOCK_CASES = [
@@ -201,6 +201,35 @@ def test_a_copied_environment_does_not_reenter(daemon, baton):
     outer = baton.start("run", "job", "-c", 'echo "$BATON_HELD"; exec cat', stdin=subprocess.PIPE)
     outer.wait_for_output("job")
     baton("run", "-n", "job", "true", env={"BATON_HELD": outer.stdout.strip()}, expect=1)
+
+
+@pytest.mark.parametrize("has_lost_data", [False, True])
+def test_a_nested_run_on_another_cluster_does_not_reenter(make_daemon, make_redis, other_mysql,
+                                                          baton, has_lost_data):
+    """Two new clusters give the same first token."""
+    its_redis = make_redis()
+    here = make_daemon()
+    there = make_daemon({"mysql": other_mysql.settings, "lease": {"ttl": "6s"}}, store=its_redis)
+    hold(baton, "job", servers=there)
+    if has_lost_data:
+        its_redis.client.flushall()
+        wait_until(lambda: Wire(there).call(health={}).health.recovery_ms)
+    inner = f"baton --servers {there.address} run -n job echo twice"
+    assert baton("run", "job", "-c", inner, servers=here, expect=1).stdout == ""
+
+
+def test_a_nested_run_reenters_during_a_recovery_wait(make_daemon, redis, baton):
+    baton.servers = make_daemon({"lease": {"ttl": "6s"}})
+    outer = baton.start("run", "job", "-c", "echo held; read go; baton run job echo again",
+                        stdin=subprocess.PIPE)
+    outer.wait_for_output("held")
+    redis.client.flushdb()
+    outer.popen.stdin.close()
+    assert (outer.wait(), outer.stdout) == (0, "held\nagain\n")
+
+
+def test_one_permit_goes_with_the_exclusive_flag(daemon, baton):
+    baton("run", "-x", "--permits", 1, "job", "true", expect=0)
 
 
 def test_a_writer_inside_a_reader_is_refused_rather_than_left_waiting(daemon, baton):

@@ -8,11 +8,13 @@
 #include "client/cli/run/descendants.h"
 #include "client/lib/inspect.h"
 #include "client/lib/lock.h"
+#include "common/clock.h"
 #include "common/memory.h"
 #include "common/name.h"
 #include "proto/frame.h"
 
 enum { KIND_EXCLUSIVE = -1, KIND_SHARED = 0 }; /* otherwise a semaphore's permits */
+enum { RECLAIM_MS = 3000, LOOK_AGAIN_US = 50000 };
 
 static long kind_of(const baton_lock_options *options)
 {
@@ -52,8 +54,59 @@ static bool next_line(const char **cursor, held_line *out)
     return false;
 }
 
+/* The id on a lease's last line. */
+static ProtobufCBinaryData id_of(const held_line *proof)
+{
+    uint8_t *text = proof->name.data + 1;
+    return (ProtobufCBinaryData){strcspn((const char *)text, " \n"), text};
+}
+
+typedef struct {
+    uint64_t token;
+    ProtobufCBinaryData id; /* empty from a run of 0.1.0; another cluster has the same tokens */
+    bool held;
+    bool recovering;
+} lease_search;
+
+static lease_search search_for(const held_line *name, const char *rest)
+{
+    held_line line;
+    while (next_line(&rest, &line) && line.token == name->token &&
+           line.guard_pid == name->guard_pid) {
+        if (line.name.data[0] == '\t')
+            return (lease_search){.token = name->token, .id = id_of(&line)};
+    }
+    return (lease_search){.token = name->token};
+}
+
+static void find_lease(void *context, const Baton__LockState *page, uint64_t recovery_ms)
+{
+    lease_search *self = context;
+    self->recovering = recovery_ms > 0;
+    for (size_t i = 0; i < page->n_holders; i++) {
+        const Baton__Party *holder = page->holders[i];
+        self->held |=
+            holder->token == self->token &&
+            (self->id.len == 0 || (holder->id.len == self->id.len &&
+                                   memcmp(holder->id.data, self->id.data, self->id.len) == 0));
+    }
+}
+
+/* After Redis has lost its data, the lease shows again once its run has reclaimed it. */
+static baton_status await_lease(baton_client *client, const char *name, int64_t wait_ms,
+                                lease_search *search)
+{
+    int64_t until_ms = wait_ms == BATON_FOREVER ? INT64_MAX : clock_now_ms() + RECLAIM_MS;
+    for (;;) {
+        baton_status status = inspect_lock(client, name, find_lease, search);
+        if (status != BATON_OK || search->held || !search->recovering || clock_now_ms() >= until_ms)
+            return status;
+        clock_sleep_us(LOOK_AGAIN_US);
+    }
+}
+
 baton_status nesting_find(baton_client *client, const char *name, const baton_lock_options *wanted,
-                          enclosing_hold *out)
+                          int64_t wait_ms, enclosing_hold *out)
 {
     *out = (enclosing_hold){0};
     held_line line;
@@ -61,12 +114,11 @@ baton_status nesting_find(baton_client *client, const char *name, const baton_lo
         if (line.name.len != strlen(name) || memcmp(line.name.data, name, line.name.len) != 0 ||
             !process_is_ancestor(line.guard_pid))
             continue;
-        bool held = false;
-        bool recovering = false;
-        baton_status status = inspect_is_held(client, name, line.token, &held, &recovering);
+        lease_search search = search_for(&line, cursor);
+        baton_status status = await_lease(client, name, wait_ms, &search);
         if (status != BATON_OK)
             return status;
-        if (held || recovering)
+        if (search.held)
             *out = (enclosing_hold){line.token,
                                     line.kind == KIND_EXCLUSIVE || line.kind == kind_of(wanted)};
     }
@@ -79,7 +131,7 @@ static void add_lease(enclosing_leases *self, const held_line *proof,
 {
     char id[LEASE_ID_SIZE];
     const char *text = (const char *)proof->name.data + 1;
-    size_t size = strcspn(text, " \n");
+    size_t size = id_of(proof).len;
     if (count == 0 || size == 0 || size >= sizeof id || proof->kind < KIND_EXCLUSIVE ||
         proof->kind > CLAIM_MAX_PERMITS || self->list.name_count + count > COUNT_OF(self->names) ||
         !process_is_ancestor(proof->guard_pid))

@@ -2,7 +2,7 @@
  * and says what it holds while it waits.
  *
  * A line is "GUARD_PID TOKEN KIND NAME". It counts only if that guard is an ancestor, and so will
- * kill this process before the lock passes on, and if the daemons know that token as the holder.
+ * kill this process before the lock passes on, and if the daemons show that lease as the holder.
  *
  * After the names of a lease comes a line whose NAME is a tab, the lease's id and its receipt. No
  * lock has such a name, so 0.1.0 passes it on unread. */
@@ -20,7 +20,7 @@ typedef struct {
 } enclosing_hold;
 
 baton_status nesting_find(baton_client *client, const char *name, const baton_lock_options *wanted,
-                          enclosing_hold *out) MUST_CHECK;
+                          int64_t wait_ms, enclosing_hold *out) MUST_CHECK;
 
 typedef struct {
     holding_list list; /* its names are in the environment */

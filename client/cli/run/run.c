@@ -35,7 +35,7 @@ static baton_status find_missing(run_plan *plan, invocation *call, const baton_l
     for (size_t i = 0; i <= plan->also.count; i++) {
         const char *name = i == 0 ? call->words[0] : plan->also.items[i - 1];
         enclosing_hold outer;
-        baton_status status = nesting_find(call->client, name, wanted, &outer);
+        baton_status status = nesting_find(call->client, name, wanted, plan->wait_ms, &outer);
         if (status != BATON_OK)
             return status;
         if (outer.token && !outer.covers && plan->wait_ms == BATON_FOREVER)
@@ -151,7 +151,8 @@ static int carry_out(run_plan *plan, invocation *call)
                                             "and to stop the command if it is lost");
     if (call->word_count == 0)
         return invocation_usage_error(call, "no lock name is given");
-    if (plan->permits && plan->mode != MODE_NOT_GIVEN)
+    bool is_exclusive_anyway = plan->permits == 1 && plan->mode == BATON_EXCLUSIVE;
+    if (plan->permits && plan->mode != MODE_NOT_GIVEN && !is_exclusive_anyway)
         return invocation_usage_error(call, "--permits and %s cannot go together",
                                       plan->mode == BATON_SHARED ? "-s" : "-x");
     if (plan->no_wait)
