@@ -6,8 +6,14 @@
 #include "daemon/observe/log.h"
 #include "daemon/server/http/roster.h"
 
-/* For Redis, Sentinels, DNS and files. Each MySQL connection takes two more. */
-enum { RESERVED_DESCRIPTORS = 48 };
+enum {
+    /* For Redis, Sentinels, DNS and files. Each MySQL connection takes two more. */
+    RESERVED_DESCRIPTORS = 48,
+    /* Its two connections, a third at a reload, and its share of the database's. */
+    PARTITION_DESCRIPTORS = 4,
+    /* One for each node of a Redis Cluster, whose number is not known yet. */
+    NODE_DESCRIPTORS = 128,
+};
 
 bool port_certificates_load(const settings *config, bool has_api, port_certificates *out,
                             failure *why)
@@ -40,8 +46,11 @@ static size_t affordable_connections(const settings *config)
     if (setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max}) == 0)
         files.rlim_cur = files.rlim_max;
     bool has_api = config->api.count > 0;
-    int64_t reserved = RESERVED_DESCRIPTORS + WIRE_MOST_REFUSED + 2 * (config->sql.pool + 2) +
-                       (config->http ? HTTP_MOST_CONNECTIONS : 0) +
+    int64_t for_cluster = redis_is_cluster(&config->redis)
+                              ? NODE_DESCRIPTORS + PARTITION_DESCRIPTORS * config->redis.partitions
+                              : 0;
+    int64_t reserved = RESERVED_DESCRIPTORS + for_cluster + WIRE_MOST_REFUSED +
+                       2 * (config->sql.pool + 2) + (config->http ? HTTP_MOST_CONNECTIONS : 0) +
                        (has_api ? API_SPARE_DESCRIPTORS : 0);
     int64_t left = MAX(((int64_t)MIN(files.rlim_cur, INT32_MAX) - reserved) / (has_api ? 2 : 1), 4);
     if (left < config->limits.connections)

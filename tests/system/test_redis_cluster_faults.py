@@ -1,5 +1,7 @@
 """Locks when a shard of a Redis Cluster fails over, moves, or cannot be confirmed."""
 
+import re
+
 import pytest
 
 from apikit import ON, Api
@@ -296,3 +298,11 @@ def test_a_cluster_that_is_made_anew_at_the_same_address_is_taken(make_shards, m
     node.cluster("ADDSLOTSRANGE", 0, 16383)
     daemon.wait_unready("another cluster")
     assert min(epochs_of(daemon.wait_ready())) > max(before)
+
+
+@pytest.mark.long
+def test_clients_leave_the_descriptors_that_the_partitions_need(make_shards, make_daemon):
+    daemon = make_daemon(store=make_shards(partitions=64), wrapper=["prlimit", "-n1024"])
+    room = int(re.search(r"room for (\d+)", daemon.log)[1])
+    for_a_reload = 64
+    assert daemon.descriptors + room + for_a_reload < 1024

@@ -214,6 +214,19 @@ def test_redis_gets_a_client_certificate(scope, make_redis, authority, make_daem
     baton("run", "job", "true", servers=daemon.wait_ready(), expect=0)
 
 
+def test_a_reload_with_the_wrong_authority_for_redis_warns_at_once(scope, make_redis, authority,
+                                                                   make_daemon):
+    (cert, key), port = authority.issue(), scope.port()
+    redis = make_redis("--tls-port", port, "--tls-cert-file", cert, "--tls-key-file", key,
+                       "--tls-ca-cert-file", authority.path, "--tls-auth-clients", "no")
+    daemon = make_daemon({"redis": {"host": "localhost", "port": port, "tls": True,
+                                    "tls_ca": authority.path}}, store=redis)
+    daemon.configure({"redis": {"tls_ca": Authority(scope).path}})
+    daemon.reload()
+    daemon.wait_for_log("redis_tls_unusable")
+    assert daemon.ready
+
+
 @pytest.mark.parametrize("store", ["redis", "mysql"])
 def test_unusable_certificate_settings_are_refused_at_the_start(scope, authority, make_daemon,
                                                                 mysql, store):

@@ -63,13 +63,22 @@ static partition_label label(const redis_link *self)
     return redis_partition_label(self->settings, self->partition);
 }
 
-static void end_peek(void *owner, const char *reason)
+static void end_peek(redis_link *self)
 {
-    (void)reason;
-    redis_link *self = owner;
     redis_connection *ended = self->peek;
     self->peek = NULL;
     redis_connection_close(ended);
+}
+
+static void on_peek_failed(void *owner, const char *reason)
+{
+    redis_link *self = owner;
+    log_event(LEVEL_WARNING, "redis_tls_unusable",
+              "%sa new connection to Redis at %s fails with the reloaded TLS files, so this daemon "
+              "may not get back in once its present ones end: %s%s",
+              label(self).text, address_format(&self->how.to).text, reason,
+              redis_failure_hint(self->settings, reason));
+    end_peek(self);
 }
 
 static void on_peeked(void *context, const redisReply *reply)
@@ -78,23 +87,23 @@ static void on_peeked(void *context, const redisReply *reply)
     if (!reply)
         return;
     self->certificate_end = redis_connection_certificate_end(self->peek);
-    end_peek(self, "");
+    end_peek(self);
 }
 
 /* The link keeps the certificate that it began with, also after the server has got a new one. */
 static void peek(redis_link *self)
 {
     redis_dialing how = self->how;
-    how.failed = end_peek;
+    how.failed = on_peek_failed;
     how.message = NULL;
-    end_peek(self, "");
+    end_peek(self);
     self->peek = redis_connection_open(&how);
     redis_connection_send(self->peek, (const char *[]){"TIME", NULL}, NULL, on_peeked, self);
 }
 
 static void close_connections(redis_link *self)
 {
-    end_peek(self, "");
+    end_peek(self);
     bool was_up = redis_link_is_up(self);
     redis_connection *commands = self->commands;
     redis_connection *subscriber = self->subscriber;
