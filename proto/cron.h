@@ -19,6 +19,8 @@ enum {
     CRON_CLOCK_SLACK_S = 5,
     /* How long a firing waits for the lock before it looks for another host's row again. */
     CRON_LOOK_AGAIN_MS = 250,
+    /* After an outage, how long a firing waits for a runner to record an end that it could not. */
+    CRON_CATCH_UP_MS = 5000,
 };
 
 /* Whether the run with this token says, by waiting for its own lock, that it has ended. */

@@ -110,7 +110,11 @@ func (l *Lease) endRun(problem string) *Error {
 	} else if loss != nil {
 		m["detail"] = detailOf(loss.Error())
 	}
-	failed := l.giveBack(cronEndPatience, patience+allowance, "/v1/cron/end", m)
+	ended := l.client.now()
+	failed := l.giveBack(cronEndPatience, patience+allowance, "/v1/cron/end", func() members {
+		m["since_end_ms"] = (l.client.now() - ended).Milliseconds()
+		return m
+	})
 	recorded := failed == nil || failed.Status == ErrLost
 	l.startRelease(!recorded)
 	<-l.released

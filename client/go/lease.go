@@ -258,7 +258,7 @@ func (l *Lease) startRelease(tell bool) {
 	l.end()
 	go func(err *Error) {
 		if tell {
-			failed := l.giveBack(wait, allowance, "/v1/locks/release", members{})
+			failed := l.giveBack(wait, allowance, "/v1/locks/release", func() members { return members{} })
 			if err == nil {
 				err = failed
 			}
@@ -273,10 +273,12 @@ func (l *Lease) startRelease(tell bool) {
 	}(l.loss)
 }
 
-// giveBack sends a request that ends the lease. No context can stop it.
-func (l *Lease) giveBack(wait, timeout time.Duration, path string, m members) *Error {
+// giveBack sends a request that ends the lease, with the members that each try gets from next. No
+// context can stop it.
+func (l *Lease) giveBack(wait, timeout time.Duration, path string, next func() members) *Error {
 	t := l.client.tour()
 	_, err := t.ask(context.Background(), wait, func(time.Duration) *request {
+		m := next()
 		m["lease"], m["again"] = l.newestHandle(), t.unsure
 		return &request{method: http.MethodPost, path: path, members: m, timeout: timeout}
 	})

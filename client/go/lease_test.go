@@ -135,8 +135,11 @@ func TestACronJobThatPanicsIsRecordedAsFailed(t *testing.T) {
 	second := f.expect("/v1/cron/start").grant("h", hourMs).members
 	equal(t, second["id"], first.members["id"])
 	equal(t, second["late_ms"].(float64) >= 60000, true)
-	f.expect("/v1/cron/end").say(504, "unknown")
+	unheard := f.expect("/v1/cron/end")
+	f.pass(3 * time.Second)
+	unheard.say(504, "unknown")
 	end := f.expect("/v1/cron/end").say(200, "ok").members
+	equal(t, end["since_end_ms"].(float64) >= 3000 && end["since_end_ms"].(float64) < 60000, true)
 	equal(t, fmt.Sprint(end["exit_status"], end["again"], end["lost"]), "1 true false")
 	equal(t, fmt.Sprint(await(t, done)), "own")
 }

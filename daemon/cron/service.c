@@ -21,6 +21,8 @@ struct cron_service {
     metrics *meters;
     db_pool *pool;
     cron_census *census;
+    int64_t began_us;     /* when it first had the database */
+    int64_t disturbed_us; /* the latest sign of an outage since */
 };
 
 typedef struct {
@@ -153,6 +155,8 @@ static db_status end_run(cron_task *self, db *connection, const Baton__CronEnd *
         return status;
     self->wrote = true;
     int64_t ago_us = clock_now_us() - self->order.event_us;
+    if (before.token != 0 && before.started_us <= now_us)
+        ago_us = MIN(ago_us, now_us - before.started_us);
     status = store_cron_record_end(connection, &run, ago_us, told->output);
     bool is_success = run.state == BATON__RUN_STATE__RUN_SUCCEEDED;
     if (status == DB_OK && is_success)
@@ -306,6 +310,22 @@ static void describe(const cron_task *self, cron_run *run, described_run *place)
     out->output->tail = (ProtobufCBinaryData){self->tail.size, (uint8_t *)buffer_text(&self->tail)};
 }
 
+/* After an outage, a run may only look open because its end has yet to be sent again. */
+static uint64_t catch_up_ms(const cron_service *self, int64_t fired_us)
+{
+    int64_t since_us = MAX(self->disturbed_us, fired_us < self->began_us ? self->began_us : 0);
+    return since_us ? (uint64_t)MAX(CRON_CATCH_UP_MS - (clock_now_us() - since_us) / 1000, 0) : 0;
+}
+
+static void on_pool_changed(void *context)
+{
+    cron_service *self = context;
+    if (self->began_us != 0)
+        self->disturbed_us = clock_now_us();
+    else
+        self->began_us = clock_now_us();
+}
+
 static void end_task(db_task *task, db_task_end end)
 {
     cron_task *self = CONTAINER_OF(task, cron_task, task);
@@ -313,6 +333,14 @@ static void end_task(db_task *task, db_task_end end)
         self->status = BATON__STATUS__STATUS_UNAVAILABLE;
         fail(&self->why, "%s", db_pool_explain(task->pool, end));
     }
+    Baton__CronRequest__BodyCase kind = self->order.message->body_case;
+    if ((kind == BATON__CRON_REQUEST__BODY_START || kind == BATON__CRON_REQUEST__BODY_END) &&
+        (self->status == BATON__STATUS__STATUS_UNAVAILABLE ||
+         self->status == BATON__STATUS__STATUS_UNKNOWN))
+        self->service->disturbed_us = clock_now_us();
+    if (self->reply.open_token != 0)
+        self->reply.wait_ms =
+            MAX(self->reply.wait_ms, catch_up_ms(self->service, self->order.event_us));
     described_run *runs = xcalloc(self->rows.count, sizeof *runs);
     self->reply.runs = xcalloc(self->rows.count, sizeof(Baton__CronRun *));
     for (size_t i = 0; i < self->rows.count; i++) {
@@ -356,7 +384,9 @@ cron_service *cron_service_new(struct event_base *base, const settings *config, 
                                metrics *meters, cron_lookout lookout)
 {
     cron_service *self = xcalloc(1, sizeof *self);
-    *self = (cron_service){config, meters, db_pool_new(base, route, 1, "cron"), NULL};
+    *self = (cron_service){
+        .config = config, .meters = meters, .pool = db_pool_new(base, route, 1, "cron")};
+    db_pool_watch(self->pool, on_pool_changed, self);
     self->census = cron_census_new(base, config, self->pool, lookout);
     return self;
 }
@@ -373,6 +403,7 @@ const cron_census *cron_service_census(const cron_service *self)
 
 void cron_service_stop(cron_service *self)
 {
+    db_pool_watch(self->pool, NULL, NULL);
     db_pool_free(self->pool);
 }
 

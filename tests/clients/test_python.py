@@ -291,6 +291,15 @@ def test_a_cron_guard_skips_returns_and_records(client, baton):
     assert runs["async"]["detail"] == "KeyError" and runs["sync"]["every_ms"] == 7200000
 
 
+def test_an_end_that_is_sent_again_is_dated_when_the_job_ended(proxy, baton):
+    with Client(proxy.url) as client:
+        with client.cron("job"):
+            proxy.refuse()
+            proxy.cut()
+            threading.Timer(3, proxy.accept).start()
+    assert baton.json("runs", "job")["runs"][0]["duration_ms"] < 3000
+
+
 def test_a_cron_job_runs_and_is_recorded_though_answers_are_lost(proxy, baton):
     lost = [proxy.on(route, lambda link: link.cut_at_next(DOWN))
             for route in (b"/v1/cron/start", b"/v1/cron/end")]

@@ -5,6 +5,7 @@ import time
 import pytest
 
 from apikit import ON, Api
+from cronkit import let_time_pass
 from harness import DOWN, holds_for, program, wait_until
 from harness.redis_server import RedisServer
 from lockkit import lock_keys
@@ -139,3 +140,55 @@ def test_a_firing_that_waited_in_a_frozen_daemon_is_not_a_new_one(make_cluster, 
     holds_for(1.2, lambda: held_up.running)
     slow.thaw()
     assert held_up.wait() == 0 and held_up.json["status"] == "skipped"
+
+
+def ms_since(moment):
+    return int(1000 * (time.monotonic() - moment))
+
+
+@pytest.mark.parametrize("lost, has_ended", [("database", True), ("daemon", True),
+                                             pytest.param("daemon", False, marks=pytest.mark.long)])
+def test_after_an_outage_a_firing_waits_a_while_for_the_last_runs_end(make_daemon, make_proxy,
+                                                                      mysql, lost, has_ended):
+    proxy = make_proxy(mysql.server)
+    daemon = make_daemon({**ON, "mysql": proxy.settings, "lease": {"ttl": "60s"}})
+    api = Api(daemon)
+    run = api.post("cron/start", name="j")
+    let_time_pass(mysql, 60)
+    assert api.post("cron/start", name="j", expect=409)["status"] == "skipped"
+    ended = time.monotonic()
+    if lost == "database":
+        proxy.refuse()
+        proxy.cut()
+        assert api.post("cron/end", None, lease=run["lease"]).code in (503, 504)
+    else:
+        daemon.kill()
+    time.sleep(1)
+    fired = time.monotonic()
+    time.sleep(1)
+
+    def fire():
+        status = api.post("cron/start", None, name="j", id="next",
+                          late_ms=ms_since(fired))["status"]
+        return status if status != "unavailable" else None
+
+    proxy.accept() if lost == "database" else daemon.start()
+    assert wait_until(fire) == "timeout"
+    if has_ended:
+        api.post("cron/end", lease=run["lease"], since_end_ms=ms_since(ended))
+    assert wait_until(lambda: {fire()} - {"timeout"}) == {"ok" if has_ended else "skipped"}
+
+
+def test_an_end_is_not_dated_before_its_start(make_daemon, mysql):
+    api = Api(make_daemon(ON))
+    api.post("cron/end", lease=api.post("cron/start", name="j")["lease"], since_end_ms=10**9)
+    assert mysql.value("SELECT COUNT(*) FROM baton_cron_runs WHERE ended_at >= started_at") == 1
+
+
+def test_a_firing_from_before_the_daemons_host_booted_is_not_a_new_one(make_daemon, mysql):
+    api = Api(make_daemon(ON))
+    api.post("cron/end", lease=api.post("cron/start", name="j")["lease"])
+    before_boot_s = int(time.clock_gettime(time.CLOCK_BOOTTIME)) + 3600
+    let_time_pass(mysql, before_boot_s)
+    reply = api.post("cron/start", None, name="j", late_ms=1000 * before_boot_s)
+    assert reply.outcome == (409, "skipped")

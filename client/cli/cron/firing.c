@@ -13,8 +13,6 @@
 
 enum {
     STANDBY_LOOK_AGAIN_MS = 5000,
-    /* After an outage, a run that has ended may still hold its lock in order to record that. */
-    CATCH_UP_MS = 5000,
     FIRST_PAUSE_MS = 100,
     LONGEST_PAUSE_MS = 1000,
 };
@@ -250,7 +248,7 @@ static baton_status persist(firing *self, baton_lock **lock)
                      duration_format(plan->patience_ms).text, baton_last_error());
         pause_ms = MIN(MAX(2 * pause_ms, FIRST_PAUSE_MS), LONGEST_PAUSE_MS);
         clock_sleep_us(1000 * MIN(pause_ms, left_ms));
-        self->caught_up_ms = clock_now_ms() + CATCH_UP_MS;
+        self->caught_up_ms = clock_now_ms() + CRON_CATCH_UP_MS;
     }
 }
 

@@ -124,9 +124,11 @@ void cron_requests_handle(request *self)
     bool is_start = message->body_case == BATON__CRON_REQUEST__BODY_START;
     bool is_end = message->body_case == BATON__CRON_REQUEST__BODY_END;
     uint64_t event_ms = is_start ? message->start->fired_ms : is_end ? message->end->ended_ms : 0;
-    if (event_ms != 0 &&
-        event_ms < sent_ms) /* the time that it spent waiting, or on other daemons */
-        order.event_us -= 1000 * (int64_t)MIN(sent_ms - event_ms, (uint64_t)DURATION_MAX_MS);
+    /* The time that it spent waiting, or on other daemons. Over HTTP the clock is this host's, and
+     * an event from before it booted has a time below zero. */
+    int64_t ago_ms = (int64_t)(sent_ms - event_ms);
+    if (event_ms != 0 && ago_ms > 0)
+        order.event_us -= 1000 * MIN(ago_ms, DURATION_MAX_MS);
     if (is_start && message->start->token != 0)
         start_with_lock(cron, &order, self);
     else

@@ -226,11 +226,13 @@ class Hold:
 
     async def _end_run(self, outcome: Outcome) -> Reply:
         """Renewals go on meanwhile: were the lock to run out first, the run would show as lost."""
-        tries, deadline = Tries(self._transport), now() + CRON_END_PATIENCE
+        tries, ended = Tries(self._transport), now()
+        deadline = ended + CRON_END_PATIENCE
         while True:
             reply = await tries.send("POST /v1/cron/end", {
                 "lease": self._handle, "exit_status": outcome.exit_status, "detail": outcome.detail,
-                "lost": bool(self._loss), "again": tries.doubt}, PATIENCE)
+                "lost": bool(self._loss), "since_end_ms": int((now() - ended) * 1000),
+                "again": tries.doubt}, PATIENCE)
             if reply:
                 return reply
             if not await tries.go_on(min(deadline, self._deadline + PATIENCE)):

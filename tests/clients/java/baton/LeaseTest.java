@@ -146,8 +146,11 @@ final class LeaseTest {
     Json second = fake.expect("/v1/cron/start").grant("h", HOUR_MS).members;
     assertEquals(first.members.text("id"), second.text("id"));
     assertTrue(second.number("late_ms") >= 60_000);
-    fake.expect("/v1/cron/end").say(504, "unknown");
+    Call unheard = fake.expect("/v1/cron/end");
+    fake.passMillis(3000);
+    unheard.say(504, "unknown");
     Json end = fake.expect("/v1/cron/end").say(200, "ok").members;
+    assertTrue(end.number("since_end_ms") >= 3000 && end.number("since_end_ms") < 60_000);
     assertTrue(end.number("exit_status") == 1 && end.flag("again") && !end.flag("lost"));
     assertEquals("java.lang.StackOverflowError", end.text("detail"));
     task.failure(StackOverflowError.class);

@@ -16,7 +16,7 @@ typedef struct {
     claimant who;
     int64_t min_gap_ms;
     int64_t every_ms; /* -1: the job keeps its period */
-    int64_t fired_ms;
+    uint64_t fired_ms;
 
     /* From the latest judgement. */
     bool is_covered;
@@ -32,6 +32,13 @@ typedef struct {
     Baton__Status refusal;
     failure why;
 } firing;
+
+/* On the clock of a request's sent_ms, where 0 would mean now. */
+static uint64_t time_of_event(const exchange *self, int64_t ago_ms)
+{
+    int64_t time_ms = self->received_ms(self->port) - ago_ms;
+    return (uint64_t)(time_ms != 0 ? time_ms : -1);
+}
 
 static void ask(exchange *self, Baton__CronRequest *body, exchange_step *next)
 {
@@ -54,7 +61,7 @@ static void ask_to_start(exchange *self, exchange_step *next)
     plan->asked_us = clock_now_us();
     Baton__CronStart start = BATON__CRON_START__INIT;
     start.min_gap_ms = (uint64_t)plan->min_gap_ms;
-    start.fired_ms = (uint64_t)MAX(plan->fired_ms, 1);
+    start.fired_ms = plan->fired_ms;
     start.arrived_us = plan->arrived_us;
     start.token = plan->grant.token;
     if (start.token != 0)
@@ -201,7 +208,7 @@ void route_cron_start(exchange *self)
     };
     if (!exchange_read(self, members) || !claimant_open(&plan->who, self, false))
         return;
-    plan->fired_ms = self->received_ms(self->port) - late_ms;
+    plan->fired_ms = time_of_event(self, late_ms);
     if (plan->min_gap_ms < 0)
         plan->min_gap_ms = cron_default_gap_ms(plan->every_ms);
     ask_to_start(self, on_judged);
@@ -233,6 +240,7 @@ void route_cron_end(exchange *self)
     Baton__CronEnd end = BATON__CRON_END__INIT;
     ProtobufCBinaryData text = {0};
     int64_t exit_status = 0;
+    int64_t since_end_ms = 0;
     bool lost = false;
     bool again = false;
     const member members[] = {
@@ -240,6 +248,7 @@ void route_cron_end(exchange *self)
         {"exit_status", MEMBER_NUMBER, &exit_status, .most = 255},
         {"lost", MEMBER_FLAG, .target = &lost},
         {"detail", MEMBER_TEXT, .target = &end.detail},
+        {"since_end_ms", MEMBER_NUMBER, &since_end_ms, .most = DURATION_MAX_MS},
         {"again", MEMBER_FLAG, .target = &again},
         {0},
     };
@@ -254,6 +263,7 @@ void route_cron_end(exchange *self)
     }
     end.token = handle->lease->token;
     end.exit_status = (uint32_t)exit_status;
+    end.ended_ms = time_of_event(self, since_end_ms);
     end.lost = lost;
     end.reason = bytes_of(lost ? "lease_lost" : "exited");
     Baton__CronRequest body = BATON__CRON_REQUEST__INIT;

@@ -44,8 +44,8 @@ final class CronRun extends Claim {
     boolean lost = lease.loss() != null;
     Members members = result.with("lost", lost);
     try {
-      lost |= !Threads.uninterruptibly(
-          () -> lease.giveBack("/v1/cron/end", members, END_PATIENCE_MS, TRY_MS));
+      lost |= !Threads.uninterruptibly(() -> lease.giveBack("/v1/cron/end",
+          since -> members.with("since_end_ms", since), END_PATIENCE_MS, TRY_MS));
     } catch (BatonException e) {
       lease.startRelease(true).exceptionally(ignored -> null).join();
       if (!lost) {

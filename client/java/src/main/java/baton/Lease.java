@@ -8,6 +8,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
+import java.util.function.LongFunction;
 
 /**
  * A held lock, renewed in the background. Any thread may use it. Close it also after its loss: a
@@ -320,7 +321,7 @@ public final class Lease implements AutoCloseable {
         release = Threads.start(() -> {
           try {
             if (tell) {
-              giveBack("/v1/locks/release", Members.NONE, waitMs, Request.ALLOWANCE_MS);
+              giveBack("/v1/locks/release", since -> Members.NONE, waitMs, Request.ALLOWANCE_MS);
             }
             return null;
           } finally {
@@ -332,12 +333,16 @@ public final class Lease implements AutoCloseable {
     }
   }
 
-  /** Sends a request that ends the lease. Returns false, as its loss, if it had ended. */
-  boolean giveBack(String path, Members members, long waitMs, long timeoutMs)
+  /**
+   * Sends a request that ends the lease, whose members follow from the milliseconds since its first
+   * try. Returns false, as its loss, if it had ended.
+   */
+  boolean giveBack(String path, LongFunction<Members> members, long waitMs, long timeoutMs)
       throws InterruptedException {
     Tour tour = new Tour(daemons);
-    Reply reply = tour.ask(waitMs,
-        left -> Request.post(path, withHandle(members).with("again", tour.unsure()), timeoutMs));
+    long began = daemons.now();
+    Reply reply = tour.ask(waitMs, left -> Request.post(path,
+        withHandle(members.apply(daemons.now() - began)).with("again", tour.unsure()), timeoutMs));
     if (!reply.is(Status.LOST)) {
       reply.orThrow();
       return true;
