@@ -121,6 +121,8 @@ def test_a_lone_url_gets_several_tries_before_each_pause(make_cluster, proxied):
         return [proxy.on(route, lambda link: link.cut(), times=times) for proxy in proxies]
 
     drivers, proxies = proxied(make_cluster(1, ttl=f"{TTL_S}s", overrides=API)[0], OVER_HTTP)
+    # A JVM's first request can take a second, and a slow failure ends the round.
+    drivers.send("lock", name="{}").expect().then("release").expect()
     fail(b"/v1/locks/acquire", 2)
     # With a pause after every try, the lease would run out before the fourteenth.
     renewals = fail(b"/v1/locks/renew", 14)

@@ -24,6 +24,7 @@ var (
 """
 
 
+@pytest.mark.timeout(600)  # on a new machine it compiles Go's library for the race detector
 def test_its_own_tests_pass_under_the_race_detector(make_cluster, scope):
     daemon, = make_cluster(1, overrides={"api": True})
     run = scope.run(kit_go.own_tests(), "-test.v", env={"BATON_TEST_API": daemon.api_url},

@@ -121,7 +121,8 @@ def test_a_dump_from_before_the_cluster_was_rebuilt_begins_an_epoch(make_daemon,
     former.terminate()
     daemon = baton.servers = make_daemon(SHORT)
     before = next_token(baton)
-    mysql.load(dump)
+    # A daemon that finds the other epoch while the roll is still its own has nobody to wait for.
+    mysql.load(sorted(dump, key=lambda table: table[0] != "baton_daemons"))
     assert_refuses(baton, daemon, "just restored")
     daemon.wait_ready()
     assert next_token(baton) >> 43 > before >> 43
