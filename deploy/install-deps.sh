@@ -19,7 +19,7 @@ mariadb="mariadb-server-core mariadb-client-core"
 tests="g++ libcmocka-dev python3-pytest python3-pytest-xdist
     python3-pytest-timeout python3-redis python3-pymysql python3-protobuf clang-format clang-tidy
     shellcheck flake8 mypy faketime tmux procps openssl chromium nftables iproute2 clang
-    libclang-rt-dev git groff-base prometheus liblua5.1-0-dev galera-4 haproxy curl jq
+    libclang-rt-dev git groff-base prometheus liblua5.1-0-dev galera-4 haproxy curl jq strace
     python3-jsonschema python3-build python3-setuptools python3-wheel python3-venv python3-pip
     default-jdk-headless maven libmaven-compiler-plugin-java libmaven-jar-plugin-java
     libmaven-resources-plugin-java libsurefire-java libgoogle-gson-java libmariadb-java junit5

@@ -58,3 +58,18 @@ def test_a_client_whose_input_piles_up_is_dropped(daemon, start, repeated):
     began = daemon.cpu_ticks
     holds_for(1, lambda: daemon.running)
     assert daemon.cpu_ticks - began < 25 and daemon.ready
+
+
+def test_a_closed_connections_descriptor_is_not_touched_again(make_daemon, scope):
+    """A thread that connects to the database may have its number by then."""
+    trace = scope.folder / "trace"
+    daemon = make_daemon(wrapper=["strace", "-D", "-o", trace, "-e", "trace=epoll_ctl"],
+                         env={"ASAN_OPTIONS": "detect_leaks=0"})
+    for request in (b"GET /readyz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n",
+                    b"nonsense\r\n\r\n"):
+        with connect(daemon) as client:
+            client.sendall(request)
+            while client.recv(4096):
+                pass
+    assert daemon.ready
+    assert "EPOLL_CTL_DEL" in trace.read_text() and "EBADF" not in trace.read_text()

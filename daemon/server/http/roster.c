@@ -38,6 +38,14 @@ static void forget(struct evhttp_connection *closed, void *roster)
     self->count = kept;
 }
 
+/* Inside a stream's callback, evhttp closes the descriptor first and takes it out of epoll later,
+ * when another thread may have its number. */
+static void on_closing(struct evhttp_connection *closing, void *roster)
+{
+    bufferevent_disable(evhttp_connection_get_bufferevent(closing), EV_READ | EV_WRITE);
+    forget(closing, roster);
+}
+
 static void close_at(http_roster *self, size_t place)
 {
     struct evhttp_connection *unwanted = self->open[place];
@@ -58,7 +66,7 @@ static void enrol(void *roster)
     bufferevent_decref(self->newcomer);
     self->newcomer = NULL;
     if (connection) {
-        evhttp_connection_set_closecb(connection, forget, self);
+        evhttp_connection_set_closecb(connection, on_closing, self);
         self->open[self->count++] = connection;
     }
 }
