@@ -30,6 +30,7 @@ from harness import Cluster, Daemon, Database, Proxy, RedisCluster, RedisServer,
 from harness.authority import Authority
 from harness.cli import Baton
 from harness.daemon import merged
+from harness.process import BUILD
 from harness.redis_server import SuppliedRedis
 from harness.scope import Scope
 from harness.stores import STORES
@@ -124,6 +125,13 @@ def scope(request):
     request.node.scope_in_use = Scope()
     yield request.node.scope_in_use
     request.node.scope_in_use.close()
+
+
+@pytest.fixture
+def rlimits():
+    """For a test that limits the memory or the file size of `baton`."""
+    if b"__tsan_init" in (BUILD / "bin/baton").read_bytes():
+        pytest.skip("ThreadSanitizer cannot start within such limits")
 
 
 @pytest.fixture

@@ -117,7 +117,7 @@ def test_a_folders_name_stays_text_in_the_printed_commands(scope, init, work):
         scope.run("sh", "-c", f"ssh() {{ sh -n; }}; {command}", cwd=work, expect=0)
 
 
-def test_nothing_is_overwritten_and_a_failure_leaves_nothing(scope, init, work):
+def test_nothing_is_overwritten_and_a_failure_leaves_nothing(rlimits, scope, init, work):
     (work / "c").mkdir()
     init("c", *CLUSTER)
     (work / "file").write_text("mine")

@@ -73,7 +73,7 @@ def test_a_results_file_that_may_not_grow_ends_with_a_whole_row(baton, accounts,
     assert 0 < whole_rows((scope.folder / "out.csv").read_text()) < 1000
 
 
-def test_a_lack_of_memory_is_an_error_and_no_crash(baton, accounts, mysql):
+def test_a_lack_of_memory_is_an_error_and_no_crash(rlimits, baton, accounts, mysql):
     text = "key,account,amount\n" + "".join(f"{n},free,1\n" for n in range(400_000))
     if b"__asan_init" in (BUILD / "bin/baton").read_bytes():
         scarce = {"env": {"ASAN_OPTIONS": "allocator_may_return_null=1:max_allocation_size_mb=8"}}

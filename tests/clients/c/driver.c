@@ -29,6 +29,7 @@ typedef struct {
 
 struct driver {
     baton_client *client;
+    pthread_mutex_t talk; /* so a command comes after all that was answered before it */
     command commands[MOST_COMMANDS];
 };
 
@@ -80,12 +81,12 @@ __attribute__((format(printf, 2, 3))) static void say(const command *self, const
 {
     va_list arguments;
     va_start(arguments, format);
-    flockfile(stdout);
+    pthread_mutex_lock(&self->owner->talk);
     printf("%s ", self->words[0]);
     vprintf(format, arguments);
     putchar('\n');
     fflush(stdout);
-    funlockfile(stdout);
+    pthread_mutex_unlock(&self->owner->talk);
     va_end(arguments);
 }
 
@@ -391,14 +392,17 @@ static void start(driver *owner, const char *line)
 
 int main(void)
 {
-    static driver self;
+    static driver self = {.talk = PTHREAD_MUTEX_INITIALIZER};
     if (baton_open(NULL, &self.client) != BATON_OK)
         die(baton_last_error());
     puts("0 ready");
     fflush(stdout);
     char line[sizeof self.commands->line];
-    while (fgets(line, sizeof line, stdin))
+    while (fgets(line, sizeof line, stdin)) {
+        pthread_mutex_lock(&self.talk);
         start(&self, line);
+        pthread_mutex_unlock(&self.talk);
+    }
     /* baton_close is not allowed while other threads are in calls, which nothing can interrupt. */
     _exit(0);
 }
