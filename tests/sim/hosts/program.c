@@ -145,7 +145,7 @@ static void break_a_lock(thread *self)
                   baton__request__pack(&request, (uint8_t *)buffer_reserve(&call->body, size)));
     call->detached = true;
     TRACE(&self->client->process, "breaks '%c'", (char)('a' + name));
-    roll_note_break(self->client->party.roll, (int)name);
+    party_note_break(&self->client->party, (int)name);
     pause_a_while(self);
 }
 

@@ -38,8 +38,10 @@ void party_note_link(party *self, bool up)
     int64_t now_us = self->roll->sim->now_us;
     if (up && self->moving_until_us == NEVER) /* it cannot queue again while Redis is away */
         self->moving_until_us = MAX(now_us + 50 * MS, self->roll->weather.outage_until_us);
-    /* Clients also leave a daemon because Redis is stalled, and that must cost them nothing. */
-    if (!up && now_us >= self->roll->weather.outage_until_us)
+    /* Clients also leave a daemon because Redis is stalled, and that must cost them nothing. But
+     * one whose break is refused for one partition takes its waiters in the others along. */
+    bool may_be_refused = self->roll->partition_count > 1 && now_us < self->breaks_until_us;
+    if (!up && (may_be_refused || now_us >= self->roll->weather.outage_until_us))
         self->moving_until_us = NEVER;
 }
 
@@ -116,9 +118,10 @@ void roll_note_shaken(roll *self, unsigned partitions)
     }
 }
 
-void roll_note_break(roll *self, int name)
+void party_note_break(party *self, int name)
 {
-    self->broken_until_us[name] = self->sim->now_us + 6 * SECOND;
+    self->breaks_until_us = self->roll->sim->now_us + 6 * SECOND;
+    self->roll->broken_until_us[name] = self->breaks_until_us;
 }
 
 void roll_prune(roll *self)

@@ -62,6 +62,7 @@ typedef struct {
     int64_t silent_since_us; /* frozen, cut off or dead */
     int64_t silent_until_us;
     int64_t outage_until_us;                /* of a partition in which it had a claim meanwhile */
+    int64_t breaks_until_us;                /* while its request to break a lock may be out */
     int64_t moving_until_us;                /* between daemons */
     const int64_t *daemon_trouble_until_us; /* of the one that it reached last */
 } party;
@@ -129,7 +130,7 @@ weather claim_weather(const claim *self);
 /* `partitions` has a bit for each. */
 void roll_note_outage(roll *self, unsigned partitions, weather outage);
 void roll_note_shaken(roll *self, unsigned partitions);
-void roll_note_break(roll *self, int name);
+void party_note_break(party *self, int name);
 /* Forgets the claims that no longer matter. */
 void roll_prune(roll *self);
 void roll_list_deadlines(const roll *self, deadline_search *search);
