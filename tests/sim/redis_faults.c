@@ -256,6 +256,7 @@ static void on_finished(void *context)
     TRACE(self->victim, "FAULT has moved partition %zu to %s", self->partition, heir->process.name);
     redis_server_migrate(self->redis, self->partition, 100, heir);
     layout->shard_of[self->partition] = target;
+    self->world->roll.partitions[self->partition].moved_us = self->dice->now_us;
     raise_term(layout, target);
     redis_server_own(self->redis, redis_partitions_on(layout, self->shard));
     redis_server_own(heir, redis_partitions_on(layout, target));

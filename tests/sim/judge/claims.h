@@ -24,6 +24,7 @@ typedef struct {
 typedef struct {
     int64_t outage_until_us; /* of the latest that hit it */
     int64_t shaken_us; /* when a fault last gave it cause for a new epoch; 0 once that is over */
+    int64_t moved_us;  /* when it last went to another shard, which has another clock */
 
     /* As its primary has them. */
     int64_t seen_us;      /* the end of its latest script, which may be ahead of the present */
@@ -97,6 +98,7 @@ struct claim {
     int64_t held_since_us;
     int64_t held_until_us;
     uint64_t ticket;
+    uint64_t last_ticket; /* also after it has left the queue */
     bool is_broken;
 
     /* For deadlocks.c. */

@@ -136,11 +136,19 @@ static bool is_offered(const claim *self)
     return self->held_until_us + MS > now_of(self);
 }
 
+/* A ticket is the time on the server that gave it. */
+static bool is_ahead_by_clocks(const claim *self, const claim *other)
+{
+    int64_t moved_us = self->partition->moved_us;
+    return other->asked_us < moved_us && self->last_ticket != 0 &&
+           self->last_ticket < other->ticket;
+}
+
 void check_overtakes_nobody(const claim *self)
 {
     for (const claim *other = self->party->roll->claims; other; other = other->next) {
         if (claims_share(self, other) && must_be_served(other) && other->held_since_us == 0 &&
-            other->placed_us < self->asked_us)
+            other->placed_us < self->asked_us && !is_ahead_by_clocks(self, other))
             VIOLATION(self, "P5: %s is served before %s, which was waiting when it asked",
                       self->title, other->title);
     }

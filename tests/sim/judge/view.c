@@ -113,6 +113,7 @@ static bool read_claim(const view *self, claim *which, int64_t seen_us)
         const member *place = key_member(keys->queue, which->id);
         queued_ms = place ? MIN(queued_ms, keys->queue->expires_ms) : 0;
         which->ticket = place ? (uint64_t)place->score : 0;
+        which->last_ticket = place ? which->ticket : which->last_ticket;
     }
     const redis_key *record = queued_ms ? find(self, OWN "waiter:", true, which->id) : NULL;
     const process *host = &self->server->process;
