@@ -201,3 +201,19 @@ def test_a_wrong_url_is_not_taken_for_a_key_without_a_job(make_cluster, start_dr
         drivers = start_drivers({"BATON_API": daemon.api_url + path}, ["python", "go", "java"])
         for call in drivers.send("lookup", key="k").expect("not_found"):
             assert ("leg" in call.answer) == is_error, "the drivers give every error a leg"
+
+
+def test_jobs_that_every_daemon_refuses_cost_their_client_no_lock(make_cluster, make_proxy, mysql,
+                                                                  redis, start_drivers):
+    """Each refusal sends it to the next daemon, sooner than Redis answers there."""
+    database, far = make_proxy(mysql.server), make_proxy(redis)
+    cluster = make_cluster(2, ttl="4s", overrides={**API, "mysql": database.settings,
+                                                   "redis": far.settings})
+    drivers = start_drivers(reaching(cluster), ["c"])  # the others renew over any connection
+    leases = drivers.send("lock", name="{}").expect()
+    far.on(b"EVALSHA", lambda link: time.sleep(0.1), times=10**6)
+    database.refuse()
+    for number in range(200):
+        drivers.send("job", op="deduct", account="a", amount=1, key=f"{{}}{number}", wait_ms=300)
+        time.sleep(0.025)
+    leases.then("release").expect()

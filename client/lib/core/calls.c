@@ -165,6 +165,7 @@ void call_send(baton_call *call, Baton__Request *request, int64_t now_ms)
     buffer *output = &call->client->link.output;
     if (frame_append(output, &request->base, call->body.data, call->body.size)) {
         call->sent_ms = now_ms;
+        call->is_in_line = false;
         set_state(call, CALL_SENT);
     } else {
         output->failed = false;

@@ -281,6 +281,7 @@ static void take_item(baton_lock *lock, const Baton__LeaseNews *item, uint64_t e
     bool asking = lock->state == LOCK_ASKING;
     if (item->kind == BATON__NEWS_KIND__NEWS_QUEUED && asking) {
         lock->ticket = item->ticket;
+        lock->call->is_in_line = true;
         lock->call->patience_ms = MAX(lock->call->patience_ms, WAITER_PATIENCE_MS);
     } else if (item->kind == BATON__NEWS_KIND__NEWS_OFFERED && asking) {
         lock->client->link.beat_ms = 0;

@@ -228,11 +228,26 @@ static int64_t beat_at_ms(const client_core *client)
                                    : NO_DEADLINE;
 }
 
+static bool awaits_word_of_a_lock(const client_core *client)
+{
+    for (const baton_call *call = client->open_calls; call; call = call->next) {
+        if (call->kind && call->state == CALL_SENT && !call->is_in_line)
+            return true;
+    }
+    return false;
+}
+
+/* A refusal can come sooner than any answer from Redis. A client that is refused everywhere, as
+ * while the database is down, would otherwise move on for ever without hearing of its leases. */
 static int64_t leave_at_ms(const client_core *client)
 {
-    return client->link.leave_at_ms != NO_DEADLINE && client->jobs_sent == 0
-               ? 0
-               : client->link.leave_at_ms;
+    const client_link *self = &client->link;
+    if (self->leave_at_ms == NO_DEADLINE)
+        return NO_DEADLINE;
+    int64_t for_jobs_ms = client->jobs_sent > 0 ? self->leave_at_ms : 0;
+    return awaits_word_of_a_lock(client)
+               ? MAX(for_jobs_ms, self->up_since_ms + lease_silence_ms(pace_ttl_ms(client)))
+               : for_jobs_ms;
 }
 
 int64_t link_due_ms(const client_core *client)

@@ -96,6 +96,7 @@ struct baton_call {
     size_t refusals;
     char *obstacle; /* why a daemon last said that it could not serve this job */
     bool unsure;
+    bool is_in_line; /* an acquire, which the daemon that it was last sent to has queued */
 
     baton_status status;
     Baton__Reply *reply;
