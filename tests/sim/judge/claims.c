@@ -133,8 +133,13 @@ void roll_prune(roll *self)
         bool is_over = each->state == CLAIM_LET_GO || each->party->process->dead;
         int64_t last_us =
             MAX(MAX(each->queued_until_us, each->held_until_us), each->valid_until_us);
+        if (!is_over || now_us <= last_us)
+            continue;
+        each->state = CLAIM_LET_GO;
+        /* It may have been left with a daemon in trouble, which can queue it once more. */
+        bool may_return = each->excused_until_us != 0 && now_us <= self->ghosts_until_us;
         /* Not freed: its thread may be waiting for the end of its release. */
-        if (is_over && now_us > last_us)
+        if (!may_return)
             DL_DELETE(self->claims, each);
     }
 }
