@@ -34,6 +34,7 @@ from harness.process import BUILD
 from harness.redis_server import SuppliedRedis
 from harness.scope import Scope
 from harness.stores import STORES
+from lockkit import messages
 
 POSTGRES_PERCENT = 40
 
@@ -93,6 +94,12 @@ def pytest_runtest_makereport(item, call):
 def _skip_if_supplied(variable, store):
     if variable in os.environ:
         pytest.skip(f"needs a {store} of its own, and {variable} names a server of yours")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def protocol_is_compiled():
+    """On a busy machine that takes seconds, which no handshake or lease of a test can spare."""
+    messages()
 
 
 @pytest.fixture

@@ -306,9 +306,12 @@ def test_a_daemon_on_another_database_is_refused_and_takes_nobody_down(
         wait_until(lambda: mysql.value("SELECT beat FROM baton_daemons") > copied + 1)
     baton("cron", "nightly", "true", expect=0)
     wrong = make_daemon({**SHORT, "mysql": other_mysql.settings}, wait=False).wait_listening()
+    # Sent before it knows of its mistake. Making its tables can outlast the wait.
+    early = baton("deduct", "a", 1, "-w", 1, servers=wrong)
+    assert {69: f"{mysql.group}.database", 1: "nothing was done"}[early.returncode] in early.stderr
+    assert_refuses(baton, wrong, "'n1'", f"{other_mysql.group}.database")
     refused = baton("deduct", "a", 1, "-w", 1, servers=wrong, expect=69)
     assert f"{mysql.group}.database" in refused.stderr
-    assert_refuses(baton, wrong, "'n1'", f"{other_mysql.group}.database")
     assert baton("cron", "-w", 0, "nightly", "echo", "ran", servers=wrong, expect=69).stdout == ""
     baton("deduct", "a", 1, servers=Cluster([wrong, right]), expect=0)
     assert balances(mysql) == {"a": 99}
