@@ -42,8 +42,10 @@ void client_settle(sim_client *self)
     client_link *link = &self->core->link;
     close_if_down(self);
     if (self->was_up != (link->state == LINK_UP))
-        party_note_link(&self->party, !self->was_up);
+        party_note_link(&self->party, !self->was_up,
+                        self->meant_to_leave_ms < process_now_ms(&self->process));
     self->was_up = link->state == LINK_UP;
+    self->meant_to_leave_ms = self->was_up ? link->leave_at_ms : NO_DEADLINE;
     self->look(self->program);
     calls_send_queued(self->core, process_now_ms(&self->process));
     if (link->state >= LINK_GREETING && link->output.size > 0)
@@ -80,7 +82,7 @@ static void on_connected(void *context)
     } else if (refused) {
         link_drop(self->core, BATON_UNAVAILABLE, "it refused the connection", now_ms);
     } else {
-        party_note_link(&self->party, false);
+        party_note_link(&self->party, false, false);
     }
     client_settle(self);
 }

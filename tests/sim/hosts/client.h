@@ -23,6 +23,7 @@ typedef struct sim_client {
     size_t first_daemon;
     struct wire *requests, *replies;
     bool was_up;
+    int64_t meant_to_leave_ms;
     sim_event connected;
     sim_event timer;
     int64_t timer_ms;

@@ -33,15 +33,16 @@ void party_note_silence(party *self, int64_t until_us)
     self->silent_until_us = MAX(self->silent_until_us, until_us);
 }
 
-void party_note_link(party *self, bool up)
+void party_note_link(party *self, bool up, bool is_late)
 {
     int64_t now_us = self->roll->sim->now_us;
     if (up && self->moving_until_us == NEVER) /* it cannot queue again while Redis is away */
         self->moving_until_us = MAX(now_us + 50 * MS, self->roll->weather.outage_until_us);
     /* Clients also leave a daemon because Redis is stalled, and that must cost them nothing. But
-     * one whose break is refused for one partition takes its waiters in the others along. */
+     * one whose break is refused for one partition takes its waiters in the others along,
+     * and one that is late may leave when the stall is long over. */
     bool may_be_refused = self->roll->partition_count > 1 && now_us < self->breaks_until_us;
-    if (!up && (may_be_refused || now_us >= self->roll->weather.outage_until_us))
+    if (!up && (may_be_refused || is_late || now_us >= self->roll->weather.outage_until_us))
         self->moving_until_us = NEVER;
 }
 

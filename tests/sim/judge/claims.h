@@ -116,7 +116,8 @@ struct claim {
 void party_init(party *self, roll *claims, const process *client, const uint8_t *secret,
                 size_t size);
 void party_note_silence(party *self, int64_t until_us);
-void party_note_link(party *self, bool up);
+/* `is_late`: after a refusal, it stayed on to hear about its locks. */
+void party_note_link(party *self, bool up, bool is_late);
 
 /* A negative wait is endless. */
 claim *claim_open(party *who, uint64_t number, unsigned names, claim_kind kind, int64_t wait_ms);
