@@ -13,6 +13,7 @@ UNAWARE_MS = 120000  # a node with this timeout notices no split
 # A new primary's recovery wait, and then time for both sides to grant.
 RIVALRY_S = TTL_S + 2.5
 FALSE_STARTS = 40
+RELAY_WAIT_MS = 900  # over before a daemon misses the heartbeats
 
 
 def _verify(stage, happened, what):
@@ -224,22 +225,34 @@ def abandon_at_once(stage):
 
 def abandon_unmoved(stage):
     """A migration begins and ends again and again, and moves no key. That leaves no trace and
-    begins no epoch, so no recovery wait hides what a script did that failed half way."""
-    cluster = stage.world.cluster
+    begins no epoch, so no recovery wait hides what a script did that failed half way.
+
+    A daemon sends nothing more once one script has failed, and few scripts do harm when they stop
+    half way. So the scene takes the relay of locks.c, and hands it on just as the slot opens.
+    """
+    world, cluster = stage.world, stage.world.cluster
     number, source, _ = _pick(stage)
     target, slot = _other_primary(stage, source), cluster.slot(number)
+    relay = [f"{cluster.tags[number]}relay-{leg}".encode() for leg in (0, 1)]
 
     def refusals():
         return source.client.info("stats")["total_error_replies"]
 
+    def start_falsely(wire):
+        is_held = not wire.acquire("", names=relay, wait_ms=RELAY_WAIT_MS).status
+        cluster.begin_move(slot, source, target)
+        release = wire.send(release={"lease": 1, "names": relay})
+        stage.wait(stage.chance.uniform(0.005, 0.05), every_s=0.005)
+        cluster.abandon_move(slot, source, target)
+        wire.reply(release)
+        return is_held
+
     with _disturbing(stage, "abandon_unmoved", source):
-        before = refusals()
+        before, handoffs = refusals(), 0
         for _ in range(FALSE_STARTS):
-            cluster.begin_move(slot, source, target)
-            stage.wait(stage.chance.uniform(0.005, 0.05), every_s=0.005)
-            cluster.abandon_move(slot, source, target)
-            stage.wait(stage.chance.uniform(0.02, 0.2), every_s=0.02)
-        _verify(stage, refusals() > before, "scripts refused in abandon_unmoved")
+            with world.connect(stage.chance.choice(world.named("daemon"))) as wire:
+                handoffs += start_falsely(wire)
+        _verify(stage, handoffs and refusals() > before, "handoffs refused in abandon_unmoved")
 
 
 CLUSTER_SCENES = [even_split, abandon_at_once, reshard, cut_off_primary, fail_over_and_back,

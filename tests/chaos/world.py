@@ -4,20 +4,20 @@ Sentinel or as a cluster.
 The database's host is called "mysql", whichever kind it is.
 """
 
+import contextlib
 import itertools
 import os
 import random
 import re
 import secrets
-import socket
-import struct
 import sys
+import types
 
 from harness import ROOT, Database, RedisServer, program, wait_until
 from harness.daemon import libconfig_text, merged
 from harness.process import Server
 from history import Firing, History, now
-from lockkit import messages
+from lockkit import Wire
 from network import make_hosts
 from shards import SHARDS, Shards
 
@@ -182,17 +182,17 @@ class World:
         return self.scope.run(program("baton"), "--json", "audit", timeout=600,
                               env=self.client_variables([daemon]))
 
+    def connect(self, daemon):
+        """A connection of the campaign's own. What it does is in no history."""
+        return contextlib.closing(Wire(types.SimpleNamespace(port=7420), token=self._token,
+                                       host=self.hosts[daemon].ip))
+
     def _create_accounts(self):
-        requests = [{"hello": {"version": 1, "session": bytes(16), "token": self._token.encode()}}]
-        requests += [{"ledger": {"create_account": {
-            "account": name.encode(), "balance": str(balance).encode(),
-            "scratch": name == "scratch"}}} for name, balance in OPENING.items()]
-        with socket.create_connection((self.hosts["daemon0"].ip, 7420)) as link:
-            for request in requests:
-                payload = messages().Request(id=1, **request).SerializeToString()
-                link.sendall(struct.pack(">I", len(payload)) + payload)
-                (size,) = struct.unpack(">I", link.recv(4, socket.MSG_WAITALL))
-                assert not messages().Reply.FromString(link.recv(size, socket.MSG_WAITALL)).status
+        with self.connect("daemon0") as wire:
+            for name, balance in OPENING.items():
+                assert not wire.call(ledger={"create_account": {
+                    "account": name.encode(), "balance": str(balance).encode(),
+                    "scratch": name == "scratch"}}).status
 
     def _start_recorded(self, host, role, daemons):
         path = self.scope.folder / f"{host}.history"

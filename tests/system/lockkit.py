@@ -83,8 +83,8 @@ def status_of(reply):
 class Wire:
     """One connection. It sends no heartbeat unless asked to, or offered a lock."""
 
-    def __init__(self, target, session=None, token="", hello=True):
-        self.socket = socket.create_connection(("127.0.0.1", target.port), PATIENCE_S)
+    def __init__(self, target, session=None, token="", hello=True, host="127.0.0.1"):
+        self.socket = socket.create_connection((host, target.port), PATIENCE_S)
         self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.session = session or os.urandom(16)
         self.news = []
