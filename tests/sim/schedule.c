@@ -135,7 +135,7 @@ static void on_next(void *context)
     } else if (one.outage_us > 0) {
         roll_note_outage(&self->world->roll, one.partitions,
                          (weather){now->storm_until_us, one.until_us + recovery_us + SECOND,
-                                   one.outage_us, !one.breaks_order, one.cuts_links});
+                                   one.outage_us, !one.breaks_order, one.cuts_links, one.until_us});
     }
     self->left_in_storm -= self->left_in_storm > 0;
     int64_t from_us = MAX(calm_us, MAX(now->storm_until_us, now->outage_until_us));

@@ -42,7 +42,8 @@ void party_note_link(party *self, bool up, bool is_late)
      * one whose break is refused for one partition takes its waiters in the others along,
      * and one that is late may leave when the stall is long over. */
     bool may_be_refused = self->roll->partition_count > 1 && now_us < self->breaks_until_us;
-    if (!up && (may_be_refused || is_late || now_us >= self->roll->weather.outage_until_us))
+    bool is_after_stall = is_late && now_us >= self->roll->weather.outage_ends_us;
+    if (!up && (may_be_refused || is_after_stall || now_us >= self->roll->weather.outage_until_us))
         self->moving_until_us = NEVER;
 }
 

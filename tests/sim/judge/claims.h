@@ -19,6 +19,7 @@ typedef struct {
     int64_t outage_us;       /* for how long no lease could be renewed */
     bool outage_keeps_order;
     bool outage_cuts_links; /* so a place is lost if its ticket was still on the way */
+    int64_t outage_ends_us; /* without its effects */
 } weather;
 
 typedef struct {
