@@ -49,8 +49,9 @@ struct db {
     int64_t certificate_end;
     const cluster_kind *cluster; /* as db_read_role found; NULL for a server on its own */
     bool is_pooled;
-    buffer locals; /* behind a pooler: the statements that open each transaction */
-    void *kept;    /* MySQL's prepared statement, or NULL */
+    bool reads_whole; /* MySQL's limits on a result have been lifted */
+    buffer locals;    /* behind a pooler: the statements that open each transaction */
+    void *kept;       /* MySQL's prepared statement, or NULL */
     buffer kept_sql;
 
     bool broken;

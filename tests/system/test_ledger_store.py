@@ -126,6 +126,13 @@ def test_the_servers_defaults_for_sessions_change_no_answer(private_mysql, make_
     baton("audit", expect=1)
 
 
+@pytest.mark.mysql_only("these are its variables")
+def test_a_default_limit_on_rows_does_not_hide_that_a_server_is_read_only(private_mysql,
+                                                                          make_daemon):
+    private_mysql.query("SET GLOBAL read_only = 1, GLOBAL sql_select_limit = 1")
+    make_daemon(wait=False).wait_for_log("is read-only (read_only is set)")
+
+
 def test_the_documented_grants_are_enough(baton, make_daemon, mysql, scope):
     login = mysql.plain_user()
     scope.defer(lambda: mysql.drop_user(login["user"]))

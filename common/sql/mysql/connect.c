@@ -212,11 +212,10 @@ db_dial_end my_log_in(db *self, const db_dialing *how, failure *why)
 
 bool my_prepare(db *self, const sql_settings *config, db_creator *create, failure *why)
 {
-    /* Whatever the server's defaults are, a read gives all its rows and a write checks its keys.
+    /* Whatever the server's defaults are, a write checks its keys. my_read_role has seen to reads.
      * Causal reads come first: on a member that lags, even the database may be missing. */
     if (db_run(self,
                "SET autocommit = 1, completion_type = 0, time_zone = '+00:00', "
-               "sql_select_limit = 18446744073709551615, sql_big_selects = 1, "
                "sql_safe_updates = 0, sql_auto_is_null = 0, unique_checks = 1, "
                "sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION'%s%s",
                self->cluster ? ", " : "",

@@ -61,15 +61,28 @@ static void take_status(void *context, const db_row *row)
         snprintf(self->members, sizeof self->members, "%s", db_row_text(row, 1));
 }
 
+/* Whatever the server's defaults are, a read must give all its rows. They apply to SHOW as well. */
+static db_status lift_limits(db *self)
+{
+    if (self->reads_whole)
+        return DB_OK;
+    db_status status =
+        db_run(self, "SET sql_select_limit = 18446744073709551615, sql_big_selects = 1");
+    self->reads_whole = status == DB_OK;
+    return status;
+}
+
 bool my_read_role(db *self, db_role *out, failure *why)
 {
     findings found = {0};
-    db_status status =
-        db_query(self,
-                 "SHOW GLOBAL VARIABLES WHERE Variable_name IN ('read_only', 'innodb_read_only', "
-                 "'transaction_read_only', 'tx_read_only', 'wsrep_reject_queries', 'wsrep_on', "
-                 "'wsrep_provider', 'group_replication_group_name')",
-                 take_variable, &found);
+    db_status status = lift_limits(self);
+    if (status == DB_OK)
+        status = db_query(
+            self,
+            "SHOW GLOBAL VARIABLES WHERE Variable_name IN ('read_only', 'innodb_read_only', "
+            "'transaction_read_only', 'tx_read_only', 'wsrep_reject_queries', 'wsrep_on', "
+            "'wsrep_provider', 'group_replication_group_name')",
+            take_variable, &found);
     bool is_galera = found.has_wsrep && found.has_provider;
     if (status == DB_OK && is_galera)
         status = db_query(self, "SHOW SESSION VARIABLES LIKE 'wsrep_on'", take_variable, &found);
