@@ -103,6 +103,20 @@ def test_a_break_by_keyboard_needs_a_yes_and_spares_a_later_holder(page, make_cl
     wait_until(lambda: not page.texts("#details"))
 
 
+def test_a_question_that_is_asked_again_at_once_still_takes_a_yes(page, make_cluster):
+    """The browser reports the first one's end only after the second has opened."""
+    daemon = make_cluster(1, overrides={**ON, **TOKENS})[0]
+    Api(daemon, "secret-boss").acquire("job", label="holder")
+    page.open(daemon, "secret-boss").click("#locks a", "job")
+    page.click("#break")
+    page.run("for (const id of ['decline', 'break']) document.getElementById(id).click();"
+             "return new Promise(done => document.getElementById('confirmation')"
+             ".addEventListener('close', () => done()))")
+    assert "holder" in page.text("#confirmation")
+    page.click("#accept")
+    daemon.wait_for_log("lock_broken")
+
+
 def test_users_text_stays_text_everywhere_and_fits_a_phone(page, make_cluster, baton, scope):
     name = MARKUP + "W" * 120
     daemon = make_cluster(1, overrides={**ON, "node": MARKUP})[0]

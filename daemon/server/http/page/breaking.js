@@ -14,15 +14,18 @@ function confirm(name, holders) {
     h('ul', null, holders.slice(0, NAMED_HOLDERS).map(holder => h('li', null, who(holder))),
       holders.length > NAMED_HOLDERS && h('li', null, `and ${holders.length - NAMED_HOLDERS} more`)),
     h('p', null, 'The lock then passes on. A later holder is left alone. The break goes in the daemon’s log.'));
-  byId('accept').onclick = () => dialog.close('accepted');
   byId('decline').onclick = () => dialog.close();
-  dialog.returnValue = '';
   dialog.showModal();
   return new Promise(resolve => {
+    byId('accept').onclick = () => {
+      resolve(true);
+      dialog.close();
+    };
     dialog.onclose = () => {
+      if (dialog.open) return; // the event comes late, and may be that of an earlier question
       patch(byId('question'));
       patch(byId('consequence'));
-      resolve(dialog.returnValue === 'accepted');
+      resolve(false);
     };
   });
 }
