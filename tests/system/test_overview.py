@@ -191,6 +191,8 @@ def test_a_reload_shows_the_stores_renewed_certificates(scope, authority, make_r
     renew(2)
     redis.client.config_set("tls-cert-file", str(cert))
     database.server.reload_tls()
+    if database.group == "mysql":  # the daemon looks through a new session
+        database.query("SET GLOBAL sql_select_limit = 0")
     daemon.reload()
     renewed = [min(end_of(scope, cert), end_of(scope, authority.path)), end_of(scope, cert)]
     wait_until(lambda: shown() == renewed)

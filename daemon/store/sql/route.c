@@ -260,5 +260,10 @@ void db_route_stop(db_route *self)
 db *db_route_peek(db_route *self, db_origin origin, int64_t timeout_ms)
 {
     failure why;
-    return db_dialer_dial(self->dialer, origin.server, timeout_ms, &why);
+    db_role role;
+    db *connection = db_dialer_dial(self->dialer, origin.server, timeout_ms, &why);
+    if (connection && db_read_role(connection, &role, &why)) /* which any read must follow */
+        return connection;
+    db_close(connection);
+    return NULL;
 }
