@@ -20,7 +20,8 @@ HOMES_OF_SQL = ("daemon/store/sql/statements/", "daemon/store/sql/mysql/",
 # transaction, and the condition that a name has a prefix.
 SHARED_SQL = {"common/sql/mysql/connect.c": {"SET autocommit ="}, "common/sql/text.c": {"AND %s <"},
               "common/sql/mysql/kept.c": {"DO 0", "SELECT "},
-              "common/sql/mysql/role.c": {"SHOW GLOBAL", "SHOW SESSION", "WHERE"},
+              "common/sql/mysql/role.c": {"SET sql_select_limit =", "SHOW GLOBAL", "SHOW SESSION",
+                                          "WHERE"},
               "common/sql/postgres/role.c": {"SELECT ", "START TRANSACTION"},
               "common/sql/postgres/exchange.c": {"COMMIT", "ROLLBACK"}}
 
